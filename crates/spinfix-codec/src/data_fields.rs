@@ -1,0 +1,81 @@
+//! Which fields are read by length.
+
+use crate::Tag;
+
+const STANDARD_LENGTH_AND_DATA: [(u32, u32); 24] = [
+    (90, 91),
+    (93, 89),
+    (95, 96),
+    (212, 213),
+    (348, 349),
+    (350, 351),
+    (352, 353),
+    (354, 355),
+    (356, 357),
+    (358, 359),
+    (360, 361),
+    (362, 363),
+    (364, 365),
+    (445, 446),
+    (618, 619),
+    (621, 622),
+    (1184, 1185),
+    (1277, 1278),
+    (1280, 1281),
+    (1282, 1283),
+    (1397, 1398),
+    (1401, 1402),
+    (1403, 1404),
+    (1468, 1469),
+];
+
+const FILTER_LEN: usize = 2048;
+
+/// The pairs of a length field and a data field, whose value may hold any byte.
+#[derive(Clone, Debug)]
+pub struct DataFields {
+    /// `(data, length)`, sorted.
+    pairs: Vec<(Tag, Tag)>,
+    /// By the tag's low bits: whether it may be data or a password. One load clears all other fields.
+    filter: Box<[bool; FILTER_LEN]>,
+}
+
+impl DataFields {
+    /// The pairs that the FIX standard defines.
+    pub fn standard() -> Self {
+        let filter = Box::new(std::array::from_fn(|tag| Tag(tag as u32).is_password()));
+        let mut fields = Self { pairs: Vec::new(), filter };
+        for (length, data) in STANDARD_LENGTH_AND_DATA {
+            fields.insert(Tag(length), Tag(data));
+        }
+        fields
+    }
+
+    /// Adds a pair, or changes the length field of `data`.
+    pub fn insert(&mut self, length: Tag, data: Tag) {
+        match self.position(data) {
+            Ok(at) => self.pairs[at].1 = length,
+            Err(at) => self.pairs.insert(at, (data, length)),
+        }
+        self.filter[data.0 as usize % FILTER_LEN] = true;
+    }
+
+    /// Keeps the pairs for which `keep(length, data)` holds, for venues that reuse standard tags.
+    pub fn retain(&mut self, mut keep: impl FnMut(Tag, Tag) -> bool) {
+        self.pairs.retain(|&(data, length)| keep(length, data));
+    }
+
+    /// The field that gives the length of `data`.
+    pub fn length_of(&self, data: Tag) -> Option<Tag> {
+        self.position(data).ok().map(|at| self.pairs[at].1)
+    }
+
+    #[inline]
+    pub(crate) fn may_be_special(&self, tag: u32) -> bool {
+        self.filter[tag as usize % FILTER_LEN]
+    }
+
+    fn position(&self, data: Tag) -> Result<usize, usize> {
+        self.pairs.binary_search_by_key(&data, |pair| pair.0)
+    }
+}

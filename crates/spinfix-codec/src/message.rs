@@ -1,0 +1,88 @@
+//! A decoded frame.
+
+use std::fmt;
+use std::ops::Deref;
+
+use crate::{Fields, MsgType, Span, tag};
+
+/// A frame with its field index. It reads like [`Fields`].
+#[derive(Clone, Copy)]
+pub struct Message<'a> {
+    fields: Fields<'a>,
+    msg_type: MsgType,
+    holds_password: bool,
+}
+
+impl<'a> Message<'a> {
+    /// Puts a message together from [`bytes`](Self::bytes) and [`spans`](Self::spans) without parsing it
+    /// again. `None` unless it starts with tags 8, 9 and 35.
+    #[inline]
+    pub fn from_parts(bytes: &'a [u8], spans: &'a [Span], holds_password: bool) -> Option<Self> {
+        let [Span { tag: 8, .. }, Span { tag: 9, .. }, msg_type @ Span { tag: 35, .. }, ..] = spans else {
+            return None;
+        };
+        let msg_type = MsgType::from_bytes(msg_type.value(bytes)).unwrap_or(MsgType::MALFORMED);
+        Some(Self { fields: Fields { bytes, spans }, msg_type, holds_password })
+    }
+
+    /// The frame as it came.
+    #[inline]
+    pub fn bytes(&self) -> &'a [u8] {
+        self.fields.bytes
+    }
+
+    /// The field index.
+    #[inline]
+    pub fn spans(&self) -> &'a [Span] {
+        self.fields.spans
+    }
+
+    /// The value of BeginString(8).
+    #[inline]
+    pub fn begin_string(&self) -> &'a [u8] {
+        self.spans()[0].value(self.bytes())
+    }
+
+    /// The type. Its code is empty if tag 35 holds something that cannot be a type.
+    #[inline]
+    pub fn msg_type(&self) -> MsgType {
+        self.msg_type
+    }
+
+    /// Whether any field is a password, so that the bytes must not be stored or logged as they are.
+    #[inline]
+    pub fn holds_password(&self) -> bool {
+        self.holds_password
+    }
+
+    /// The tag of the field at `position` as the peer wrote it, which need not be a valid number.
+    pub fn tag_text(&self, position: usize) -> Option<&'a [u8]> {
+        let span = self.spans().get(position)?;
+        self.bytes().get(span.field_start(self.bytes())..(span.start as usize).checked_sub(1)?)
+    }
+
+    /// Overwrites the credentials in `copy`, a copy of this message's bytes, and mends its checksum.
+    pub fn mask_into(&self, copy: &mut [u8]) {
+        for span in self.spans().iter().filter(|span| tag::Tag(span.tag).is_credential()) {
+            copy.get_mut(span.start as usize..span.end as usize).unwrap_or_default().fill(b'*');
+        }
+        if copy.len() >= crate::TRAILER_LEN {
+            crate::write_trailer(copy, crate::Scanner::detect());
+        }
+    }
+}
+
+impl<'a> Deref for Message<'a> {
+    type Target = Fields<'a>;
+
+    #[inline]
+    fn deref(&self) -> &Fields<'a> {
+        &self.fields
+    }
+}
+
+impl fmt::Debug for Message<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.fields.fmt(f)
+    }
+}

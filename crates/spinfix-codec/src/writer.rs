@@ -1,0 +1,197 @@
+//! Writing fields in place.
+
+use crate::tag::{self, Tag};
+use crate::{Field, MsgType, SOH, Scanner, TRAILER_LEN, ToValue, digits, write_trailer};
+
+/// Why a message could not be written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum WriteError {
+    /// The buffer is too small.
+    #[error("the message does not fit its buffer")]
+    Full,
+    /// A text value holds SOH, which would end the field early.
+    #[error("{0} holds SOH, which only a data field may")]
+    Delimiter(Tag),
+    /// A value is empty, which FIX does not allow.
+    #[error("{0} is empty")]
+    Empty(Tag),
+    /// The session or the framing writes this tag, or it is 0.
+    #[error("{0} is not the application's to set")]
+    Reserved(Tag),
+}
+
+/// What a [`Writer`] wrote: any header fields, then the body's.
+#[derive(Clone, Copy)]
+pub struct Body<'a> {
+    /// The fields, each ending in SOH.
+    pub bytes: &'a [u8],
+    /// Whether one of them is a password.
+    pub holds_password: bool,
+}
+
+/// Writes fields into a buffer, in the order of the calls. Standard header fields, such as PossResend(97),
+/// move ahead of the body. A repeating group is its count field followed by its entries' fields.
+///
+/// The first error sticks and the message is not sent, so calls chain without checks.
+pub struct Writer<'a> {
+    buffer: &'a mut [u8],
+    len: usize,
+    header_len: usize,
+    error: Option<WriteError>,
+    holds_password: bool,
+    writes_session_fields: bool,
+}
+
+impl<'a> Writer<'a> {
+    /// A writer for the part of a message that an application owns. It refuses the tags that a session
+    /// writes: 8, 9, 10, 34, 35, 43, 49, 52, 56 and 122.
+    #[inline]
+    pub fn new(buffer: &'a mut [u8]) -> Self {
+        Self {
+            buffer,
+            len: 0,
+            header_len: 0,
+            error: None,
+            holds_password: false,
+            writes_session_fields: false,
+        }
+    }
+
+    /// Adds a field. The value may be text or bytes without SOH, a `char`, `bool`, integer,
+    /// [`Decimal`](crate::Decimal) or [`Timestamp`](crate::Timestamp).
+    #[inline(always)]
+    pub fn set<V: ToValue>(&mut self, tag: Tag, value: V) -> &mut Self {
+        self.push(tag, |out| {
+            let len = value.write_value(out).ok_or(WriteError::Full)?;
+            match out.get(..len) {
+                None => Err(WriteError::Full),
+                Some([]) => Err(WriteError::Empty(tag)),
+                Some(text) if V::MAY_HOLD_SOH && holds_soh(text) => Err(WriteError::Delimiter(tag)),
+                Some(_) => Ok(len),
+            }
+        })
+    }
+
+    /// Adds a field if there is a value for it.
+    #[inline(always)]
+    pub fn set_optional(&mut self, tag: Tag, value: Option<impl ToValue>) -> &mut Self {
+        match value {
+            Some(value) => self.set(tag, value),
+            None => self,
+        }
+    }
+
+    /// Adds a length field and its data field, whose value may hold any byte.
+    pub fn set_data(&mut self, length: Tag, data: Tag, value: &[u8]) -> &mut Self {
+        if value.is_empty() {
+            self.fail(WriteError::Empty(data));
+        }
+        self.set(length, value.len()).copy(Field { tag: data, value })
+    }
+
+    /// Adds a field of a received message as it came. Copy a data field together with its length field.
+    #[inline]
+    pub fn copy(&mut self, field: Field<'_>) -> &mut Self {
+        self.push(field.tag, |out| field.value.write_value(out).ok_or(WriteError::Full))
+    }
+
+    /// The fields, or the first error.
+    #[inline]
+    pub fn finish(self) -> Result<Body<'a>, WriteError> {
+        match self.error {
+            None => Ok(Body { bytes: &self.buffer[..self.len], holds_password: self.holds_password }),
+            Some(error) => Err(error),
+        }
+    }
+
+    // Inlined so that, for a constant tag, its digits and every test on it fold away.
+    #[inline(always)]
+    fn push(&mut self, tag: Tag, write: impl FnOnce(&mut [u8]) -> Result<usize, WriteError>) -> &mut Self {
+        let is_framing = matches!(tag.0, 0 | 8 | 9 | 10 | 35);
+        if is_framing || (matches!(tag.0, 34 | 43 | 49 | 52 | 56 | 122) && !self.writes_session_fields) {
+            self.fail(WriteError::Reserved(tag));
+            return self;
+        }
+        match write_field(&mut self.buffer[self.len..], tag, write) {
+            Ok(field_len) => {
+                self.len += field_len;
+                self.holds_password |= tag.is_password();
+                if tag.is_header() {
+                    self.move_to_header(field_len);
+                }
+            }
+            Err(error) => self.fail(error),
+        }
+        self
+    }
+
+    fn move_to_header(&mut self, field_len: usize) {
+        self.buffer[self.header_len..self.len].rotate_right(field_len);
+        self.header_len += field_len;
+    }
+
+    #[cold]
+    fn fail(&mut self, error: WriteError) {
+        self.error.get_or_insert(error);
+    }
+}
+
+#[inline(always)]
+fn write_field(
+    out: &mut [u8],
+    tag: Tag,
+    write: impl FnOnce(&mut [u8]) -> Result<usize, WriteError>,
+) -> Result<usize, WriteError> {
+    let tag_len = digits::count(u64::from(tag.0));
+    let (head, rest) = out.split_at_mut_checked(tag_len + 1).ok_or(WriteError::Full)?;
+    digits::fill(&mut head[..tag_len], u64::from(tag.0));
+    head[tag_len] = b'=';
+    let len = write(rest)?;
+    *rest.get_mut(len).ok_or(WriteError::Full)? = SOH;
+    Ok(tag_len + len + 2)
+}
+
+#[inline]
+fn holds_soh(text: &[u8]) -> bool {
+    // Most values are a few bytes, for which a call costs more than the search.
+    if text.len() <= 16 {
+        text.iter().fold(false, |found, byte| found | (*byte == SOH))
+    } else {
+        text.contains(&SOH)
+    }
+}
+
+/// Writes a whole frame at the start of `buffer`: tags 8, 9 and 35, what `fill` sets, and the checksum.
+pub fn encode<'a>(
+    buffer: &'a mut [u8],
+    begin_string: &str,
+    msg_type: MsgType,
+    fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
+) -> Result<&'a [u8], WriteError> {
+    if begin_string.as_bytes().contains(&SOH) {
+        return Err(WriteError::Delimiter(tag::BEGIN_STRING));
+    }
+    let type_len = "35=|".len() + msg_type.as_bytes().len();
+    let head_len = |length_digits: usize| "8=|9=|".len() + begin_string.len() + length_digits + type_len;
+    // Most bodies have a three-digit length; any other is moved once it is known.
+    let guessed_at = head_len(3);
+    let mut writer = Writer::new(buffer.get_mut(guessed_at..).ok_or(WriteError::Full)?);
+    writer.writes_session_fields = true;
+    fill(&mut writer);
+    let fields_len = writer.finish()?.bytes.len();
+
+    let body_len = type_len + fields_len;
+    let fields_at = head_len(digits::count(body_len as u64));
+    let frame_len = fields_at + fields_len + TRAILER_LEN;
+    let frame = buffer.get_mut(..frame_len).ok_or(WriteError::Full)?;
+    if fields_at != guessed_at {
+        frame.copy_within(guessed_at..guessed_at + fields_len, fields_at);
+    }
+    let full = WriteError::Full;
+    let mut at = write_field(frame, tag::BEGIN_STRING, |out| begin_string.write_value(out).ok_or(full))?;
+    at += write_field(&mut frame[at..], tag::BODY_LENGTH, |out| body_len.write_value(out).ok_or(full))?;
+    write_field(&mut frame[at..], tag::MSG_TYPE, |out| msg_type.write_value(out).ok_or(full))?;
+    write_trailer(frame, Scanner::detect());
+    Ok(frame)
+}
