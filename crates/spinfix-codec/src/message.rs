@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Deref;
 
-use crate::{Fields, MsgType, Span, tag};
+use crate::{Fields, MsgType, Span};
 
 /// A frame with its field index. It reads like [`Fields`].
 #[derive(Clone, Copy)]
@@ -59,16 +59,6 @@ impl<'a> Message<'a> {
     pub fn tag_text(&self, position: usize) -> Option<&'a [u8]> {
         let span = self.spans().get(position)?;
         self.bytes().get(span.field_start(self.bytes())..(span.start as usize).checked_sub(1)?)
-    }
-
-    /// Overwrites the credentials in `copy`, a copy of this message's bytes, and mends its checksum.
-    pub fn mask_into(&self, copy: &mut [u8]) {
-        for span in self.spans().iter().filter(|span| tag::Tag(span.tag).is_credential()) {
-            copy.get_mut(span.start as usize..span.end as usize).unwrap_or_default().fill(b'*');
-        }
-        if copy.len() >= crate::TRAILER_LEN {
-            crate::write_trailer(copy, crate::Scanner::detect());
-        }
     }
 }
 

@@ -1,0 +1,286 @@
+//! From a [`Spec`] to tables: names are resolved and components unfolded.
+
+use std::collections::{BTreeMap, HashMap};
+
+use spinfix_codec::{DataFields, Tag, tag};
+
+use crate::dictionary::{Dictionary, MessageLayout};
+use crate::format::{Format, ValueSet};
+use crate::scope::{MAX_MEMBERS, Member, Rule, Scope, Section};
+use crate::spec::{FieldSpec, Item, ItemKind, Problem, Spec};
+
+/// How deep groups and components may nest together. It also bounds the recursion of validation.
+const MAX_NESTING: usize = 32;
+/// Bounds the time and memory of unfolding, which can grow exponentially with the file.
+const MAX_UNFOLDED_ITEMS: usize = 2_000_000;
+/// The highest tag of any standard header.
+const LAST_HEADER_TAG: u32 = 1156;
+
+impl Dictionary {
+    /// Compiles `spec`. FIX 5.0 and later take their header and trailer from a `transport` dictionary.
+    pub fn compile(spec: &Spec, transport: Option<&Spec>) -> Result<Self, Problem> {
+        let frame_spec = transport.unwrap_or(spec);
+        let (names, frame_names) = (Names::of(spec), Names::of(frame_spec));
+        let all_fields = transport.into_iter().chain([spec]).flat_map(|spec| &spec.fields);
+        let mut compiler = Compiler::new(all_fields.map(|field| (field.tag, field.clone())).collect());
+
+        let mut header = Members::default();
+        compiler.unfold(&frame_names, &frame_spec.header, Place::top(Section::Header), &mut header)?;
+        compiler.unfold(&frame_names, &frame_spec.trailer, Place::top(Section::Trailer), &mut header)?;
+        add_session_fields(&mut header, frame_spec.header.is_empty());
+
+        for message in &spec.messages {
+            let mut members = header.clone();
+            compiler.unfold(&names, &message.items, Place::top(Section::Body), &mut members)?;
+            let scope = compiler.scope(&members, message.items.first().map_or(1, |item| item.line))?;
+            let layout = MessageLayout { msg_type: message.msg_type, name: message.name.clone(), scope };
+            compiler.dictionary.messages.push(layout);
+        }
+        Ok(compiler.finish())
+    }
+}
+
+/// Adds what a session itself may send, since venues trim their headers. An empty header gets every field.
+fn add_session_fields(members: &mut Members, has_no_header: bool) {
+    let of_session = |tag: Tag| matches!(tag.0, 8 | 9 | 10 | 34 | 35 | 43 | 49 | 52 | 56 | 97 | 122);
+    // The hops are a group, which cannot be made up here.
+    let of_standard = |tag: Tag| (tag.is_header() || tag.is_trailer()) && !(627..=630).contains(&tag.0);
+    for tag in
+        (1..=LAST_HEADER_TAG).map(Tag).filter(|tag| of_session(*tag) || (has_no_header && of_standard(*tag)))
+    {
+        let section = if tag.is_trailer() { Section::Trailer } else { Section::Header };
+        members.add(Member { tag: tag.0, sections: (section, section), ..Member::default() });
+    }
+}
+
+/// What the names in one file's layouts mean.
+struct Names<'a> {
+    tags: HashMap<&'a str, Vec<Tag>>,
+    components: &'a HashMap<String, Vec<Item>>,
+}
+
+impl<'a> Names<'a> {
+    fn of(spec: &'a Spec) -> Self {
+        let mut tags = HashMap::<_, Vec<_>>::new();
+        for field in &spec.fields {
+            let named = tags.entry(field.name.as_str()).or_default();
+            if named.last() != Some(&field.tag) {
+                named.push(field.tag);
+            }
+        }
+        Self { tags, components: &spec.components }
+    }
+
+    fn tags(&self, item: &Item) -> Result<&[Tag], Problem> {
+        let cause = || format!("{} is not defined under <fields>", item.name);
+        self.tags
+            .get(item.name.as_str())
+            .map(Vec::as_slice)
+            .ok_or_else(|| Problem { line: item.line, cause: cause() })
+    }
+
+    fn component(&self, item: &Item) -> Result<&'a [Item], Problem> {
+        let cause = || format!("{} is not defined under <components>", item.name);
+        self.components
+            .get(&item.name)
+            .map(Vec::as_slice)
+            .ok_or_else(|| Problem { line: item.line, cause: cause() })
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Place {
+    section: Section,
+    /// False inside an optional component, whose required fields are required only if it is used.
+    required: bool,
+    depth: usize,
+}
+
+impl Place {
+    fn top(section: Section) -> Self {
+        Self { section, required: true, depth: 0 }
+    }
+}
+
+#[derive(Clone, Default)]
+struct Members {
+    list: Vec<Member>,
+    positions: HashMap<u32, usize>,
+}
+
+impl Members {
+    fn add(&mut self, member: Member) {
+        let position = *self.positions.entry(member.tag).or_insert(self.list.len());
+        let Some(known) = self.list.get_mut(position) else { return self.list.push(member) };
+        known.required |= member.required;
+        known.sections = (known.sections.0.min(member.sections.0), known.sections.1.max(member.sections.1));
+        if matches!(member.rule, Rule::Counts(_)) {
+            known.rule = member.rule;
+        }
+    }
+}
+
+struct Compiler {
+    dictionary: Dictionary,
+    rules: HashMap<Tag, Rule>,
+    /// Groups by the address of their definition, so that every use of a component shares one table.
+    compiled_groups: HashMap<*const Item, Rule>,
+    unfolded_items: usize,
+}
+
+impl Compiler {
+    fn new(fields: BTreeMap<Tag, FieldSpec>) -> Self {
+        let (mut rules, mut value_sets) = (HashMap::new(), Vec::new());
+        // The list of messages says which types exist; the values of tag 35 often lag behind it.
+        let is_closed = |field: &&FieldSpec| {
+            !field.values.is_empty() && !field.allows_other_values && field.tag != tag::MSG_TYPE
+        };
+        for field in fields.values().filter(is_closed) {
+            rules.insert(field.tag, Rule::OneOf(value_sets.len() as u32));
+            value_sets.push(ValueSet::new(field.values.iter().map(|(value, _)| value.as_str())));
+        }
+        let data_fields = named_data_fields(&fields);
+        let dictionary = Dictionary {
+            fields,
+            messages: Vec::new(),
+            by_character: [None; 128],
+            groups: Vec::new(),
+            value_sets,
+            data_fields,
+        };
+        Self { dictionary, rules, compiled_groups: HashMap::new(), unfolded_items: 0 }
+    }
+
+    fn unfold(
+        &mut self,
+        names: &Names,
+        items: &[Item],
+        place: Place,
+        members: &mut Members,
+    ) -> Result<(), Problem> {
+        for item in items {
+            self.spend(1, item.line)?;
+            if place.depth > MAX_NESTING {
+                let cause = format!(
+                    "{} is nested more than {MAX_NESTING} deep; does a component contain itself?",
+                    item.name
+                );
+                return Err(Problem { line: item.line, cause });
+            }
+            let required = place.required && item.required;
+            let inside = Place { required, depth: place.depth + 1, ..place };
+            let group = match &item.kind {
+                ItemKind::Component => {
+                    self.unfold(names, names.component(item)?, inside, members)?;
+                    continue;
+                }
+                ItemKind::Group(entry) => {
+                    Some(self.group(names, item, entry, Place { required: true, ..inside })?)
+                }
+                ItemKind::Field => None,
+            };
+            let tags = names.tags(item)?;
+            self.spend(tags.len(), item.line)?;
+            for &tag in tags {
+                let format = self.format_of(tag);
+                self.pair_with_length(tag, format, members.list.last());
+                members.add(Member {
+                    tag: tag.0,
+                    rule: group.or_else(|| self.rules.get(&tag).copied()).unwrap_or_default(),
+                    position: 0,
+                    format: if group.is_some() { Format::Unsigned } else { format },
+                    required: required && tags.len() == 1,
+                    sections: (place.section, place.section),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    fn group(&mut self, names: &Names, item: &Item, entry: &[Item], place: Place) -> Result<Rule, Problem> {
+        if let Some(rule) = self.compiled_groups.get(&std::ptr::from_ref(item)) {
+            return Ok(*rule);
+        }
+        let mut members = Members::default();
+        self.unfold(names, entry, place, &mut members)?;
+        let scope = self.scope(&members, item.line)?;
+        let rule = Rule::Counts(self.dictionary.groups.len() as u32);
+        self.dictionary.groups.push(scope);
+        self.compiled_groups.insert(item, rule);
+        Ok(rule)
+    }
+
+    fn scope(&mut self, members: &Members, line: u32) -> Result<Scope, Problem> {
+        self.spend(members.list.len(), line)?;
+        if members.list.len() > MAX_MEMBERS {
+            return Err(Problem {
+                line,
+                cause: format!("a message or group has more than {MAX_MEMBERS} fields"),
+            });
+        }
+        Ok(Scope::new(&members.list))
+    }
+
+    fn spend(&mut self, items: usize, line: u32) -> Result<(), Problem> {
+        self.unfolded_items += items;
+        if self.unfolded_items > MAX_UNFOLDED_ITEMS {
+            return Err(Problem {
+                line,
+                cause: format!("the messages unfold to more than {MAX_UNFOLDED_ITEMS} fields"),
+            });
+        }
+        Ok(())
+    }
+
+    fn format_of(&self, tag: Tag) -> Format {
+        let Some(field) = self.dictionary.fields.get(&tag) else { return Format::Text };
+        match field.format {
+            Format::Char if field.values.iter().any(|(value, _)| value.len() > 1) => Format::Text,
+            format => format,
+        }
+    }
+
+    /// A data field whose name does not reveal its length field takes the one listed before it.
+    fn pair_with_length(&mut self, tag: Tag, format: Format, previous: Option<&Member>) {
+        let data_fields = &mut self.dictionary.data_fields;
+        if let Some(previous) = previous.filter(|previous| previous.format == Format::Length)
+            && format == Format::Data
+            && data_fields.length_of(tag).is_none()
+        {
+            data_fields.insert(Tag(previous.tag), tag);
+        }
+    }
+
+    fn finish(self) -> Dictionary {
+        let mut dictionary = self.dictionary;
+        dictionary.messages.sort_by_key(|layout| layout.msg_type);
+        for (position, layout) in dictionary.messages.iter().enumerate() {
+            if let [character] = *layout.msg_type.as_bytes() {
+                dictionary.by_character[usize::from(character)] = u16::try_from(position).ok();
+            }
+        }
+        dictionary
+    }
+}
+
+/// The standard pairs that the dictionary does not use for something else, and those that its names reveal.
+fn named_data_fields(fields: &BTreeMap<Tag, FieldSpec>) -> DataFields {
+    let tags: HashMap<_, _> = fields.values().map(|field| (field.name.as_str(), field.tag)).collect();
+    let length_by_name = |data: &FieldSpec| {
+        ["Len", "Length"]
+            .iter()
+            .find_map(|ending| tags.get(format!("{}{ending}", data.name).as_str()).copied())
+    };
+    let mut pairs = DataFields::standard();
+    pairs.retain(|length, data| {
+        fields
+            .get(&data)
+            .is_none_or(|data| data.format == Format::Data || length_by_name(data) == Some(length))
+    });
+    for data in fields.values().filter(|field| field.format == Format::Data) {
+        if let Some(length) = length_by_name(data) {
+            pairs.insert(length, data.tag);
+        }
+    }
+    pairs
+}

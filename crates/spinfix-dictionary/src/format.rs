@@ -1,0 +1,128 @@
+//! What the values of each FIX type look like.
+
+use spinfix_codec::{is_date, is_time_of_day};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Format {
+    #[default]
+    Text,
+    /// Words parted by spaces, each checked against the field's values.
+    Words,
+    Data,
+    Char,
+    Boolean,
+    Int,
+    Unsigned,
+    Length,
+    Decimal,
+    Timestamp,
+    Date,
+    TimeOfDay,
+}
+
+impl Format {
+    /// The format of a type as QuickFIX or the FIX repository spells it.
+    pub(crate) fn of_type(name: &str) -> Option<Self> {
+        Some(match name.to_ascii_uppercase().as_str() {
+            "MULTIPLEVALUESTRING" | "MULTIPLESTRINGVALUE" | "MULTIPLECHARVALUE" => Self::Words,
+            "DATA" | "XMLDATA" => Self::Data,
+            "CHAR" => Self::Char,
+            "BOOLEAN" => Self::Boolean,
+            "INT" | "LONG" | "TAGNUM" => Self::Int,
+            "SEQNUM" | "NUMINGROUP" | "DAYOFMONTH" => Self::Unsigned,
+            "LENGTH" => Self::Length,
+            "FLOAT" | "QTY" | "QUANTITY" | "PRICE" | "PRICEOFFSET" | "AMT" | "PERCENTAGE" => Self::Decimal,
+            "UTCTIMESTAMP" | "TIME" => Self::Timestamp,
+            "UTCDATE" | "UTCDATEONLY" | "DATE" => Self::Date,
+            "UTCTIMEONLY" => Self::TimeOfDay,
+            // Venues put tenors and the like in the local date and time types, and QuickFIX lets them.
+            "STRING" | "CURRENCY" | "EXCHANGE" | "COUNTRY" | "LANGUAGE" | "MONTHYEAR" | "LOCALMKTDATE"
+            | "LOCALMKTTIME" | "TZTIMEONLY" | "TZTIMESTAMP" | "XID" | "XIDREF" => Self::Text,
+            _ => return None,
+        })
+    }
+
+    /// This format in a dictionary of the given version: before FIX.4.2, CHAR is the name of any text.
+    pub(crate) fn in_version(self, begin_string: Option<&str>) -> Self {
+        if self == Self::Char && matches!(begin_string, Some("FIX.4.0" | "FIX.4.1")) {
+            Self::Text
+        } else {
+            self
+        }
+    }
+
+    /// Whether a value that is not empty has this format.
+    #[inline(always)]
+    pub(crate) fn admits(self, value: &[u8]) -> bool {
+        match self {
+            Self::Text | Self::Words | Self::Data => true,
+            Self::Char => value.len() == 1,
+            Self::Boolean => matches!(value, b"Y" | b"N"),
+            Self::Int => is_digits(without_sign(value)),
+            Self::Unsigned | Self::Length => is_digits(value),
+            Self::Decimal => is_decimal(without_sign(value)),
+            Self::Timestamp => {
+                matches!(value.split_at_checked(8), Some((date, [b'-', time @ ..])) if is_date(date) && is_time_of_day(time))
+            }
+            Self::Date => is_date(value),
+            Self::TimeOfDay => is_time_of_day(value),
+        }
+    }
+}
+
+#[inline]
+fn without_sign(value: &[u8]) -> &[u8] {
+    value.strip_prefix(b"-").unwrap_or(value)
+}
+
+#[inline]
+fn is_digits(value: &[u8]) -> bool {
+    !value.is_empty() && value.iter().all(u8::is_ascii_digit)
+}
+
+#[inline]
+fn is_decimal(value: &[u8]) -> bool {
+    match value.iter().position(|byte| !byte.is_ascii_digit()) {
+        None => !value.is_empty(),
+        Some(point) => {
+            value[point] == b'.' && value.len() > 1 && value[point + 1..].iter().all(u8::is_ascii_digit)
+        }
+    }
+}
+
+/// The values that a field may take.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct ValueSet {
+    /// One bit for each value of a single byte, which most are.
+    single: [u64; 4],
+    /// Sorted.
+    longer: Vec<Box<[u8]>>,
+}
+
+impl ValueSet {
+    pub(crate) fn new<'a>(values: impl Iterator<Item = &'a str>) -> Self {
+        let mut set = Self::default();
+        for value in values {
+            match *value.as_bytes() {
+                [byte] => set.single[usize::from(byte / 64)] |= 1 << (byte % 64),
+                _ => set.longer.push(value.as_bytes().into()),
+            }
+        }
+        set.longer.sort();
+        set
+    }
+
+    #[inline]
+    pub(crate) fn admits(&self, value: &[u8], format: Format) -> bool {
+        self.contains(value)
+            || (format == Format::Words && value.split(|byte| *byte == b' ').all(|word| self.contains(word)))
+    }
+
+    #[inline]
+    fn contains(&self, value: &[u8]) -> bool {
+        match *value {
+            [byte] => self.single[usize::from(byte / 64)] >> (byte % 64) & 1 == 1,
+            _ => self.longer.binary_search_by(|known| (**known).cmp(value)).is_ok(),
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! Checking a message in one pass over its fields.
+
+use spinfix_codec::{Field, Fields, Message, Tag, digits, tag};
+
+use crate::SessionRejectReason::{self, *};
+use crate::scope::{MAX_MEMBERS, Member, Rule, Scope, Section};
+use crate::{Dictionary, Violation};
+
+const FIRST_USER_DEFINED_TAG: u32 = 5000;
+
+/// The switches of validation. The defaults are QuickFIX's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Checks {
+    /// Header, body and trailer stand in that order.
+    pub section_order: bool,
+    /// No value is empty.
+    pub values_present: bool,
+    /// The message type defines every tag from 5000 on that it holds.
+    pub user_defined_tags: bool,
+    /// The message type defines every tag below 5000 that it holds.
+    pub standard_tags: bool,
+    /// The fields of a group's entry stand in the dictionary's order.
+    pub group_order: bool,
+}
+
+impl Default for Checks {
+    fn default() -> Self {
+        Self {
+            section_order: true,
+            values_present: true,
+            user_defined_tags: true,
+            standard_tags: true,
+            group_order: false,
+        }
+    }
+}
+
+impl Checks {
+    fn tolerates_unknown(&self, tag: Tag) -> bool {
+        tag.0 != 0
+            && !if tag.0 >= FIRST_USER_DEFINED_TAG { self.user_defined_tags } else { self.standard_tags }
+    }
+}
+
+/// Checks what needs no dictionary: tag numbers, empty values, and the place of standard header fields.
+pub fn validate_structure(message: &Message<'_>, checks: &Checks) -> Result<(), Violation> {
+    let mut in_body = false;
+    for field in message.iter() {
+        let tag = field.tag();
+        let reason = match field.value() {
+            _ if tag.0 == 0 => InvalidTagNumber,
+            [] if checks.values_present => TagWithoutValue,
+            _ if in_body && tag.is_header() && checks.section_order => TagOutOfOrder,
+            _ => {
+                // A venue's own fields may belong to its header.
+                in_body |= !tag.is_header() && tag.0 < FIRST_USER_DEFINED_TAG;
+                continue;
+            }
+        };
+        return Err(Violation::at(tag, reason));
+    }
+    Ok(())
+}
+
+impl Dictionary {
+    /// Checks a message. Of several faults it reports one of shape before a missing field, and that before
+    /// the first bad value.
+    #[inline]
+    pub fn validate(&self, message: &Message<'_>, checks: &Checks) -> Result<(), Violation> {
+        let layout = self.layout(message.msg_type()).ok_or(Violation::at(tag::MSG_TYPE, InvalidMsgType))?;
+        let mut walk = Walk { dictionary: self, fields: **message, checks, bad_value: None };
+        walk.message(&layout.scope)?;
+        walk.bad_value.map_or(Ok(()), Err)
+    }
+}
+
+/// Which members of a scope have been met.
+struct Seen {
+    bits: [u64; MAX_MEMBERS / 64],
+    required_count: usize,
+}
+
+impl Seen {
+    #[inline]
+    fn new() -> Self {
+        Self { bits: [0; MAX_MEMBERS / 64], required_count: 0 }
+    }
+
+    #[inline]
+    fn has(&self, member: &Member) -> bool {
+        self.bits[usize::from(member.position) % MAX_MEMBERS / 64] >> (member.position % 64) & 1 == 1
+    }
+
+    #[inline]
+    fn add(&mut self, member: &Member) {
+        self.bits[usize::from(member.position) % MAX_MEMBERS / 64] |= 1 << (member.position % 64);
+        self.required_count += usize::from(member.required);
+    }
+
+    fn clear(&mut self, scope: &Scope) {
+        self.bits[..scope.member_count.div_ceil(64)].fill(0);
+        self.required_count = 0;
+    }
+
+    #[inline]
+    fn check_complete(&self, scope: &Scope) -> Result<(), Violation> {
+        if self.required_count == scope.required_count {
+            return Ok(());
+        }
+        let missing =
+            scope.required().filter(|member| !self.has(member)).map(|member| (member.sections.0, member.tag));
+        Err(Violation { reason: RequiredTagMissing, tag: missing.min().map(|(_, tag)| Tag(tag)) })
+    }
+}
+
+/// The scopes around a group, innermost first.
+struct Around<'a>(&'a Scope, Option<&'a Around<'a>>);
+
+impl Around<'_> {
+    fn defines(&self, tag: Tag) -> bool {
+        self.0.get(tag).is_some() || self.1.is_some_and(|outer| outer.defines(tag))
+    }
+}
+
+struct Walk<'a> {
+    dictionary: &'a Dictionary,
+    fields: Fields<'a>,
+    checks: &'a Checks,
+    bad_value: Option<Violation>,
+}
+
+impl Walk<'_> {
+    #[inline]
+    fn message(&mut self, scope: &Scope) -> Result<(), Violation> {
+        let (mut seen, mut section, mut at) = (Seen::new(), Section::Header, 0);
+        let fields = self.fields;
+        while let Some(field) = fields.at(at) {
+            at += 1;
+            let Some(member) = scope.get(field.tag()) else {
+                self.stranger(field);
+                continue;
+            };
+            if member.sections.1 < section && self.checks.section_order {
+                return Err(Violation::at(field.tag(), TagOutOfOrder));
+            }
+            section = section.max(member.sections.0);
+            if seen.has(member) {
+                return Err(Violation::at(field.tag(), TagAppearsMoreThanOnce));
+            }
+            seen.add(member);
+            at = self.member(member, field, at, &Around(scope, None))?;
+        }
+        seen.check_complete(scope)
+    }
+
+    /// Checks a field's value, and the entries behind it if it counts a group. Returns the next position.
+    #[inline(always)]
+    fn member(
+        &mut self,
+        member: &Member,
+        field: Field<'_>,
+        next: usize,
+        around: &Around,
+    ) -> Result<usize, Violation> {
+        let value = field.value();
+        if value.is_empty() {
+            if self.checks.values_present {
+                self.note(field, TagWithoutValue);
+            }
+        } else if !member.format.admits(value) {
+            self.note(field, IncorrectDataFormat);
+        } else {
+            match member.rule {
+                Rule::None => {}
+                Rule::OneOf(set) if self.dictionary.value_sets[set as usize].admits(value, member.format) => {
+                }
+                Rule::OneOf(_) => self.note(field, ValueIsIncorrect),
+                Rule::Counts(group) => {
+                    return self.group(&self.dictionary.groups[group as usize], field, next, around);
+                }
+            }
+        }
+        Ok(next)
+    }
+
+    #[inline(never)]
+    fn group(
+        &mut self,
+        scope: &Scope,
+        count: Field<'_>,
+        mut at: usize,
+        around: &Around,
+    ) -> Result<usize, Violation> {
+        let declared = digits::parse(count.value()).unwrap_or(u64::MAX);
+        let (mut seen, mut entries, mut last_position) = (Seen::new(), 0, 0);
+        while let Some(field) = self.fields.at(at) {
+            let tag = field.tag();
+            let Some(member) = scope.get(tag) else {
+                if around.defines(tag) {
+                    break;
+                }
+                self.stranger(field);
+                at += 1;
+                continue;
+            };
+            let opens_entry = tag.0 == scope.first_tag;
+            let is_misplaced = !opens_entry
+                && (entries == 0
+                    || seen.has(member)
+                    || (self.checks.group_order && member.position < last_position));
+            // A tag that the group shares with a scope around it belongs there once the group is complete.
+            if (opens_entry || is_misplaced) && entries == declared && around.defines(tag) {
+                break;
+            }
+            if is_misplaced {
+                return Err(Violation::at(tag, GroupFieldsOutOfOrder));
+            }
+            if opens_entry {
+                if entries > 0 {
+                    seen.check_complete(scope)?;
+                }
+                seen.clear(scope);
+                entries += 1;
+            }
+            seen.add(member);
+            last_position = member.position;
+            at = self.member(member, field, at + 1, &Around(scope, Some(around)))?;
+        }
+        if entries != declared {
+            return Err(Violation::at(count.tag(), IncorrectNumInGroup));
+        }
+        if entries > 0 {
+            seen.check_complete(scope)?;
+        }
+        Ok(at)
+    }
+
+    /// A field that the layout does not have.
+    #[cold]
+    fn stranger(&mut self, field: Field<'_>) {
+        if field.value().is_empty() && self.checks.values_present {
+            self.note(field, TagWithoutValue);
+        } else if !self.checks.tolerates_unknown(field.tag()) {
+            let is_defined = self.dictionary.fields.contains_key(&field.tag());
+            self.note(field, if is_defined { TagNotDefinedForMessageType } else { InvalidTagNumber });
+        }
+    }
+
+    #[cold]
+    fn note(&mut self, field: Field<'_>, reason: SessionRejectReason) {
+        self.bad_value.get_or_insert(Violation::at(field.tag(), reason));
+    }
+}

@@ -1,0 +1,179 @@
+//! Loading dictionaries, and validating messages with them.
+
+use spinfix_codec::{DataFields, Decoder, MsgType, Scanner, Tag, write_trailer};
+use spinfix_dictionary::SessionRejectReason::{self, *};
+use spinfix_dictionary::{ApplVerId, Checks, Dictionary, Problem, Spec, validate_structure};
+
+const HEADER: &str = "34=2|49=A|52=20240102-03:04:05|56=B|";
+const ORDER: &str = "11=X|55=ACME|54=1|60=20240102-03:04:05.678|40=1|";
+
+type Verdict = Result<(), (SessionRejectReason, u32)>;
+
+fn standard(version: ApplVerId) -> Dictionary {
+    let transport = (version >= ApplVerId::Fix50).then(Spec::standard_transport);
+    Dictionary::compile(&Spec::standard(version).unwrap(), transport.as_ref()).unwrap()
+}
+
+fn load(xml: &str) -> Result<Dictionary, Problem> {
+    Dictionary::compile(&Spec::from_xml(xml)?, None)
+}
+
+fn verdict(dictionary: Option<&Dictionary>, checks: Checks, fields: &str) -> Verdict {
+    let mut frame = format!("8=FIX.4.4|9={}|{fields}10=000|", fields.len()).replace('|', "\x01").into_bytes();
+    write_trailer(&mut frame, Scanner::detect());
+    let (mut decoder, standard) = (Decoder::new(64), DataFields::standard());
+    let message = decoder.decode(&frame, dictionary.map_or(&standard, Dictionary::data_fields)).unwrap();
+    let result = match dictionary {
+        Some(dictionary) => dictionary.validate(&message, &checks),
+        None => validate_structure(&message, &checks),
+    };
+    result.map_err(|violation| (violation.reason, violation.tag.unwrap().0))
+}
+
+#[test]
+fn every_standard_dictionary_compiles_and_names_things() {
+    for code in 2..=9 {
+        let dictionary = standard(ApplVerId::from_code(code).unwrap());
+        assert!(dictionary.message_name(MsgType::new("D")).unwrap().contains("Order"));
+        assert_eq!(dictionary.field_name(Tag(54)), Some("Side"));
+        assert_eq!(dictionary.value_name(Tag(54), b"1"), Some("BUY"));
+        let order = format!("35=D|{HEADER}11=X|21=1|55=ACME|54=1|38=5|40=1|");
+        let order = if code > 3 { order + "60=20240102-03:04:05|" } else { order };
+        assert_eq!(verdict(Some(&dictionary), Checks::default(), &order), Ok(()), "{code}");
+    }
+}
+
+#[test]
+fn each_fault_has_its_reason_and_tag() {
+    let dictionary = standard(ApplVerId::Fix44);
+    let check = |fields: &str| verdict(Some(&dictionary), Checks::default(), fields);
+    for (more, expected) in [
+        ("38=002000.00|44=-.5|18=1 G|", Ok(())),
+        ("453=2|448=A|452=1|802=1|523=x|448=B|58=after|", Ok(())),
+        ("453=0|", Ok(())),
+        ("4999=x|", Err((InvalidTagNumber, 4999))),
+        ("5001=x|", Err((InvalidTagNumber, 5001))),
+        ("0=x|", Err((InvalidTagNumber, 0))),
+        ("112=x|", Err((TagNotDefinedForMessageType, 112))),
+        ("448=A|", Err((TagNotDefinedForMessageType, 448))),
+        ("58=|", Err((TagWithoutValue, 58))),
+        ("21=7|", Err((ValueIsIncorrect, 21))),
+        ("18=1 ?|", Err((ValueIsIncorrect, 18))),
+        ("38=+1|", Err((IncorrectDataFormat, 38))),
+        ("38=.|", Err((IncorrectDataFormat, 38))),
+        ("21=11|", Err((IncorrectDataFormat, 21))),
+        ("126=20240230-00:00:00|", Err((IncorrectDataFormat, 126))),
+        ("453=x|", Err((IncorrectDataFormat, 453))),
+        ("54=2|", Err((TagAppearsMoreThanOnce, 54))),
+        ("50=DESK|", Err((TagOutOfOrder, 50))),
+        ("93=1|89=x|58=late|", Err((TagOutOfOrder, 58))),
+        ("453=1|452=1|448=A|", Err((GroupFieldsOutOfOrder, 452))),
+        ("453=2|448=A|", Err((IncorrectNumInGroup, 453))),
+        ("453=1|448=A|448=B|", Err((IncorrectNumInGroup, 453))),
+        ("453=1|448=A|802=2|523=x|", Err((IncorrectNumInGroup, 802))),
+        ("453=99999999999999999999999|448=A|", Err((IncorrectNumInGroup, 453))),
+        ("453=2|448=A|7777=x|448=B|", Err((InvalidTagNumber, 7777))),
+    ] {
+        assert_eq!(check(&format!("35=D|{HEADER}{ORDER}{more}")), expected, "{more}");
+    }
+    assert_eq!(check(&format!("35=D|{HEADER}55=ACME|21=7|")), Err((RequiredTagMissing, 11)));
+    assert_eq!(check(&format!("35=D|34=2|49=A|52=20240102-03:04:05|{ORDER}")), Err((RequiredTagMissing, 56)));
+    assert_eq!(check(&format!("35=ZZ|{HEADER}")), Err((InvalidMsgType, 35)));
+    assert_eq!(check(&format!("35=far-too-long|{HEADER}")), Err((InvalidMsgType, 35)));
+}
+
+#[test]
+fn each_switch_changes_one_rule() {
+    let (dictionary, usual) = (standard(ApplVerId::Fix44), Checks::default());
+    let check =
+        |checks, more: &str| verdict(Some(&dictionary), checks, &format!("35=D|{HEADER}{ORDER}{more}"));
+    assert_eq!(check(Checks { section_order: false, ..usual }, "50=DESK|"), Ok(()));
+    assert_eq!(check(Checks { values_present: false, ..usual }, "38=|"), Ok(()));
+    let no_user_tags = Checks { user_defined_tags: false, ..usual };
+    assert_eq!(check(no_user_tags, "453=2|448=A|7777=x|448=B|7777=y|"), Ok(()));
+    assert_eq!(check(no_user_tags, "4999=x|"), Err((InvalidTagNumber, 4999)));
+    assert_eq!(check(Checks { standard_tags: false, ..usual }, "112=x|4999=x|"), Ok(()));
+    let unordered = "453=1|448=A|452=1|447=D|";
+    assert_eq!(check(usual, unordered), Ok(()));
+    assert_eq!(check(Checks { group_order: true, ..usual }, unordered), Err((GroupFieldsOutOfOrder, 447)));
+}
+
+#[test]
+fn without_a_dictionary_only_the_structure_counts() {
+    let check = |more: &str| verdict(None, Checks::default(), &format!("35=U1|{more}"));
+    assert_eq!(check("9001=x|34=2|448=A|448=B|"), Ok(()));
+    assert_eq!(check("55=A|34=2|"), Err((TagOutOfOrder, 34)));
+    assert_eq!(check("55=|"), Err((TagWithoutValue, 55)));
+    assert_eq!(check("-3=x|"), Err((InvalidTagNumber, 0)));
+}
+
+const VENUE: &str = r#"<fix major="4" minor="4">
+  <messages>
+    <message name="Old" msgtype="UQTE1"/>
+    <message name="Quote" msgtype="UQTE1">
+      <field name="SenderSubID" required="N"/> <field name="Ref" required="Y"/> <field name="Mode"/>
+      <field name="Size"/> <field name="Blob"/> <field name="Desk"/> <field name="Lots"/> <field name="RawData"/>
+      <group name="Legs" required="N"> <field name="Leg" required="Y"/> <field name="Mode" required="y"/> </group>
+    </message>
+  </messages>
+  <fields>
+    <field number="50" name="SenderSubID" type="STRING"/> <field number="96" name="RawData" type="DATA"/>
+    <field number="354" name="Lots" type="INT"/> <field number="355" name="Desk" type="STRING"/>
+    <field number="6001" name="Ref" type="STRING"/>
+    <field number="6002" name="Ref" type="STRING"/>
+    <field number="6003" name="Mode" type="INT"/>
+    <field number="6003" name="Mode" type="CHAR" allowOtherValues="true"><value enum="A"/></field>
+    <field number="7000" name="Size" type="LENGTH"/> <field number="100500" name="Blob" type="DATA"/>
+    <field number="6010" name="Legs" type="INT"/> <field number="6011" name="Leg" type="Ticker"/>
+  </fields>
+</fix>"#;
+
+#[test]
+fn a_venues_oddities_load_with_warnings() {
+    let lines: Vec<_> =
+        Spec::from_xml(VENUE).unwrap().warnings().iter().map(|warning| warning.line).collect();
+    assert_eq!(lines, [14, 16, 18, 4]);
+    let dictionary = load(VENUE).unwrap();
+    let check =
+        |more: &str| verdict(Some(&dictionary), Checks::default(), &format!("35=UQTE1|{HEADER}{more}"));
+    assert_eq!(check("6002=r|50=DESK|6003=Z|7000=3|100500=a|b|354=100|355=x|96=raw|"), Ok(()));
+    assert_eq!(check("6010=1|6011=a|6003=A|6003=B|"), Ok(()));
+    assert_eq!(check("6010=2|6011=a|6011=b|6003=A|"), Err((RequiredTagMissing, 6003)));
+}
+
+#[test]
+fn a_broken_dictionary_names_its_line_and_cause() {
+    let broken = |from: &str, to: &str| load(&VENUE.replacen(from, to, 1)).unwrap_err().to_string();
+    assert_eq!(broken(r#""Size"/>"#, r#""Sise"/>"#), "line 6: Sise is not defined under <fields>");
+    assert_eq!(
+        broken("<field name=\"Blob", "<component name=\"Blob"),
+        "line 6: Blob is not defined under <components>"
+    );
+    assert_eq!(broken("6001", "6o01"), "line 13: the number of Ref is \"6o01\", which is no tag");
+    assert_eq!(broken(r#" msgtype="UQTE1""#, ""), "line 3: <message> has no msgtype attribute");
+    assert!(broken("</group>", "</grupo>").starts_with("line 7: not well-formed XML"));
+    assert!(broken("</fix>", "").starts_with("line 19: not well-formed XML"));
+    assert!(load("<html/>").unwrap_err().cause.contains("<html>"));
+    assert!(load("").is_err());
+}
+
+#[test]
+fn dictionaries_without_end_are_refused() {
+    let with_components = |components: &str| {
+        load(&format!(
+            r#"<fix><messages><message name="M" msgtype="M"><component name="C0"/></message></messages>
+            <components>{components}</components><fields><field number="1" name="F" type="INT"/></fields></fix>"#
+        ))
+    };
+    let cycle = r#"<component name="C0"><group name="F"><component name="C0"/></group></component>"#;
+    assert!(with_components(cycle).unwrap_err().cause.contains("contain itself"));
+    let doubling = |n| {
+        format!(
+            r#"<component name="C{n}"><component name="C{0}"/><component name="C{0}"/></component>"#,
+            n + 1
+        )
+    };
+    let bomb = (0..30).map(doubling).collect::<String>() + r#"<component name="C30"/>"#;
+    assert!(with_components(&bomb).unwrap_err().cause.contains("unfold"));
+    assert!(load(&"<a b='/>'>".repeat(100_000)).unwrap_err().cause.contains("nested"));
+}
