@@ -180,8 +180,10 @@ impl Reader {
                 "component" => ItemKind::Component,
                 "group" => ItemKind::Group(self.items(elements(node))?),
                 other => {
-                    return Err(self
-                        .problem(node, format!("expected <field>, <group> or <component>, found <{other}>")));
+                    return Err(self.problem(
+                        node,
+                        format!("expected <field>, <group> or <component>, found <{other}>"),
+                    ));
                 }
             };
             let name = self.required(node, "name")?.to_owned();

@@ -1,0 +1,123 @@
+//! The files of one session's folder.
+
+use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
+use std::io::{self, Write};
+use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{FallocateFlags, fallocate};
+use rustix::io::Errno;
+
+use crate::OpenError;
+use crate::segment::{self, Header, Segment};
+
+const SEGMENT_EXTENSION: &str = "journal";
+
+/// A folder that this process has locked.
+pub(crate) struct Folder {
+    path: PathBuf,
+    /// Whether new files must reach the disk before they are used.
+    durable: bool,
+    _lock: File,
+}
+
+impl Folder {
+    pub(crate) fn lock(path: &Path, durable: bool) -> Result<Self, OpenError> {
+        let failed = OpenError::io(path);
+        DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(&failed)?;
+        // The keeper goes on using the path after the process may have changed its directory.
+        let path = path.canonicalize().map_err(&failed)?;
+        let lock = private_file().create(true).open(path.join("lock")).map_err(&failed)?;
+        match lock.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => return Err(OpenError::Locked { path }),
+            Err(TryLockError::Error(error)) => return Err(failed(error)),
+        }
+        if durable {
+            path.ancestors()
+                .skip(1)
+                .take(2)
+                .try_for_each(|parent| File::open(parent)?.sync_all())
+                .map_err(&failed)?;
+        }
+        Ok(Self { path, durable, _lock: lock })
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn segment_path(&self, number: u64) -> PathBuf {
+        self.path.join(format!("{number:010}.{SEGMENT_EXTENSION}"))
+    }
+
+    /// In rising order.
+    pub(crate) fn segment_numbers(&self) -> io::Result<Vec<u64>> {
+        let mut numbers = Vec::new();
+        for entry in fs::read_dir(&self.path)? {
+            let path = entry?.path();
+            let number = path.file_stem().and_then(|stem| stem.to_str()?.parse::<u32>().ok()).map(u64::from);
+            numbers.extend(number.filter(|number| path == self.segment_path(*number)));
+        }
+        numbers.sort_unstable();
+        Ok(numbers)
+    }
+
+    pub(crate) fn open_segment(&self, number: u64) -> io::Result<File> {
+        private_file().open(self.segment_path(number))
+    }
+
+    /// Makes an empty segment, allocated and touched. It gets its name only once it is whole.
+    pub(crate) fn create_segment(&self, number: u64, len: usize) -> io::Result<Segment> {
+        let draft = self.path.join("next.tmp");
+        let create = || {
+            let file = private_file().create(true).truncate(true).open(&draft)?;
+            file.write_all_at(&Header::encode(number, len), 0)?;
+            allocate(&file, len)?;
+            if self.durable {
+                file.sync_all()?;
+            }
+            let mut segment = Segment::map(&file, number)?;
+            segment.touch_from(segment::HEADER_LEN)?;
+            fs::rename(&draft, self.segment_path(number))?;
+            self.sync_names()?;
+            Ok(segment)
+        };
+        // What a failed attempt allocated would keep a full disk full.
+        create().inspect_err(|_| _ = fs::remove_file(&draft))
+    }
+
+    /// Saves bytes that recovery is about to drop, under a name that is not taken.
+    pub(crate) fn set_aside(&self, number: u64, offset: usize, bytes: &[u8]) -> io::Result<PathBuf> {
+        let mut paths =
+            (1..).map(|attempt| self.path.join(format!("{number:010}-at-{offset}.torn{attempt}")));
+        let path = paths.find(|path| !path.exists()).unwrap_or_default();
+        private_file().create_new(true).open(&path)?.write_all(bytes)?;
+        Ok(path)
+    }
+
+    pub(crate) fn sync_names(&self) -> io::Result<()> {
+        if self.durable { File::open(&self.path)?.sync_all() } else { Ok(()) }
+    }
+}
+
+fn private_file() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.read(true).write(true).mode(0o600);
+    options
+}
+
+/// Gives the file `len` bytes of real blocks, so that a write through the mapping cannot find the disk full.
+pub(crate) fn allocate(file: &File, len: usize) -> io::Result<()> {
+    match fallocate(file, FallocateFlags::empty(), 0, len as u64) {
+        Err(Errno::OPNOTSUPP | Errno::NOSYS) => write_zeros(file, file.metadata()?.len() as usize, len),
+        result => Ok(result?),
+    }
+}
+
+pub(crate) fn write_zeros(file: &File, from: usize, to: usize) -> io::Result<()> {
+    let zeros = vec![0; 1 << 16];
+    (from..to)
+        .step_by(zeros.len())
+        .try_for_each(|at| file.write_all_at(&zeros[..zeros.len().min(to - at)], at as u64))
+}

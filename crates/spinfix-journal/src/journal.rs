@@ -1,0 +1,175 @@
+//! The writing end, which the loop owns.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use crate::keeper::{Link, Shared};
+use crate::segment::{self, Tail};
+use crate::{Cursor, Entry, Position, Record, Sent, State, record};
+
+/// What [`Journal::has_room`] keeps free beyond what it was asked for. It holds record headers, and the
+/// session's own answers, down to a Logout when the disk is full.
+pub(crate) const RESERVE: usize = 24 * 1024;
+/// What a segment needs beside its other records: its header, checkpoint and seal.
+pub(crate) const OVERHEAD: usize = segment::HEADER_LEN + 2 * record::HEADER_LEN + 8 * State::WORDS;
+/// How many records a resend reads on from its last message before it uses the marks instead.
+const NEARBY_RECORDS: usize = 16;
+
+/// The record fits neither the current segment nor one that is ready.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the journal has no room")]
+pub struct NoRoom;
+
+/// One session's journal.
+pub struct Journal {
+    pub(crate) tail: Tail,
+    pub(crate) state: State,
+    pub(crate) next_mark_at: usize,
+    /// Where the current sequence begins.
+    pub(crate) sequence_start: Cursor,
+    /// Where the last search by number ended.
+    pub(crate) last_found: Cursor,
+    pub(crate) link: Link,
+}
+
+impl Journal {
+    /// What the records add up to.
+    #[inline]
+    pub fn state(&self) -> &State {
+        &self.state
+    }
+
+    /// Whether `len` bytes of messages can be appended now, with the reserve to spare. If not, the keeper is
+    /// asked to make room, and wakes the owner when it has.
+    #[inline]
+    pub fn has_room(&mut self, len: usize) -> bool {
+        len + RESERVE <= self.tail.room() || self.find_room(len)
+    }
+
+    #[cold]
+    fn find_room(&mut self, len: usize) -> bool {
+        let shared = &self.link.shared;
+        let needed = len + RESERVE + OVERHEAD;
+        match self.tail.segment().next.get() {
+            Some(next) if next.len() >= needed => return true,
+            Some(_) => {
+                // Only moving on makes the keeper prepare another, larger segment.
+                shared.wanted_len.fetch_max(needed, Ordering::Relaxed);
+                self.rotate(0, 0);
+            }
+            None => _ = shared.wanted_len.fetch_max(needed, Ordering::Relaxed),
+        }
+        false
+    }
+
+    /// Appends a record. It survives the process from the moment that this returns.
+    #[inline(always)]
+    pub fn append(&mut self, id: u64, time_ns: u64, record: Record<'_>) -> Result<(), NoRoom> {
+        if record.size() + RESERVE > self.tail.room() {
+            self.make_room(record.size(), id, time_ns)?;
+        }
+        if matches!(record, Record::Reset { .. }) {
+            self.sequence_start = self.end();
+            self.last_found = self.end();
+        }
+        self.write(&Entry { id, time_ns, record });
+        Ok(())
+    }
+
+    #[cold]
+    fn make_room(&mut self, size: usize, id: u64, time_ns: u64) -> Result<(), NoRoom> {
+        if self.tail.segment().next.get().is_some_and(|next| next.len() >= size + OVERHEAD) {
+            self.rotate(id, time_ns);
+        }
+        if size + Record::Seal.size() <= self.tail.room() { Ok(()) } else { Err(NoRoom) }
+    }
+
+    fn rotate(&mut self, id: u64, time_ns: u64) {
+        self.write(&Entry { id, time_ns, record: Record::Seal });
+        self.tail.advance();
+        self.next_mark_at = 0;
+        self.write(&Entry { id, time_ns, record: Record::Checkpoint(self.state) });
+        self.link.ask_for_segment();
+    }
+
+    #[inline(always)]
+    pub(crate) fn write(&mut self, entry: &Entry<'_>) {
+        let offset = self.tail.position().offset();
+        if offset >= self.next_mark_at {
+            self.next_mark_at = self.tail.segment().mark(offset, self.state.next_out);
+        }
+        self.tail.write(entry);
+        self.state.apply(entry.id, &entry.record);
+        self.link.shared.written.store(self.tail.position().0, Ordering::Release);
+    }
+
+    /// Where the next record will stand, or the seal that leads to it.
+    #[inline]
+    pub fn position(&self) -> Position {
+        self.tail.position()
+    }
+
+    /// A cursor that will read the next record appended.
+    pub fn end(&self) -> Cursor {
+        Cursor { segment: Arc::clone(self.tail.segment()), offset: self.position().offset() }
+    }
+
+    /// Where the current sequence begins.
+    pub fn sequence_start(&self) -> &Cursor {
+        &self.sequence_start
+    }
+
+    /// The message of the current sequence with this number. It reads a bounded number of records.
+    pub fn sent(&mut self, seq_num: u64) -> Option<Sent<'_>> {
+        if seq_num >= self.state.next_out {
+            return None;
+        }
+        let reaches =
+            |entry: &Entry<'_>| matches!(entry.record, Record::Sent(sent) if sent.seq_num >= seq_num);
+        if !self.last_found.seek(&mut { NEARBY_RECORDS }, reaches) || self.found(seq_num).is_none() {
+            self.last_found = self.cursor_before(seq_num);
+            self.last_found.seek(&mut { segment::RECORDS_BETWEEN_MARKS }, reaches);
+        }
+        self.found(seq_num)
+    }
+
+    fn found(&self, seq_num: u64) -> Option<Sent<'_>> {
+        match self.last_found.entry()?.record {
+            Record::Sent(sent) if sent.seq_num == seq_num => Some(sent),
+            _ => None,
+        }
+    }
+
+    fn cursor_before(&self, seq_num: u64) -> Cursor {
+        let Cursor { segment, offset } = &self.sequence_start;
+        let (mut segment, mut offset) = (segment, segment.offset_before(seq_num, *offset).unwrap_or(*offset));
+        while let Some(next) = segment.next.get()
+            && let Some(marked) = next.offset_before(seq_num, 0)
+        {
+            (segment, offset) = (next, marked);
+        }
+        Cursor { segment: Arc::clone(segment), offset }
+    }
+
+    /// Asks the keeper to put everything written so far on the disk, and to wake the owner afterwards.
+    pub fn request_sync(&self) {
+        self.link.ask_for_sync();
+    }
+
+    /// Everything before this position is on the disk.
+    #[inline]
+    pub fn synced(&self) -> Position {
+        Position(self.link.shared.synced.load(Ordering::Acquire))
+    }
+
+    /// Why the keeper cannot prepare the next segment. It keeps trying.
+    pub fn space_failure(&self) -> Option<io::Error> {
+        Shared::failure(&self.link.shared.space_errno)
+    }
+
+    /// Why a sync failed. The journal is never synced again, because the kernel may have dropped the pages.
+    pub fn sync_failure(&self) -> Option<io::Error> {
+        Shared::failure(&self.link.shared.sync_errno)
+    }
+}

@@ -1,0 +1,331 @@
+//! The file work, away from the loop: one thread prepares segments and another syncs.
+
+use std::collections::VecDeque;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, AtomicUsize, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+
+use crate::folder::Folder;
+use crate::recover::recover;
+use crate::segment::Segment;
+use crate::{OpenError, Position, Recovered};
+
+const MIN_SEGMENT_LEN: usize = 64 * 1024;
+const MAX_SEGMENT_LEN: usize = 1 << 30;
+/// A segment that fills faster than this is followed by a larger one, and a slower one by a smaller.
+const BRISK_FILL: Duration = Duration::from_secs(30);
+const RETRY_INTERVAL: Duration = Duration::from_millis(250);
+const IDLE_INTERVAL: Duration = Duration::from_secs(10);
+
+/// When a journal is forced to the disk.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum SyncMode {
+    /// Never: the kernel writes it back in its own time.
+    #[default]
+    None,
+    /// At this interval.
+    Interval(Duration),
+    /// Whenever the owner asks, which it does before each send.
+    Always,
+}
+
+/// How one journal is kept.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// When it is forced to the disk.
+    pub sync: SyncMode,
+    /// The length of the first segment, and the least of any.
+    pub first_segment_len: usize,
+    /// The length to which segments grow under load. One large message may need more.
+    pub max_segment_len: usize,
+}
+
+/// What a journal and the keeper tell each other.
+#[derive(Default)]
+pub(crate) struct Shared {
+    pub(crate) written: AtomicU64,
+    pub(crate) synced: AtomicU64,
+    pub(crate) wanted_len: AtomicUsize,
+    pub(crate) space_errno: AtomicI32,
+    pub(crate) sync_errno: AtomicI32,
+    wants_sync: AtomicBool,
+}
+
+impl Shared {
+    pub(crate) fn failure(errno: &AtomicI32) -> Option<io::Error> {
+        Some(errno.load(Ordering::Acquire)).filter(|errno| *errno != 0).map(io::Error::from_raw_os_error)
+    }
+}
+
+fn errno_of(error: &io::Error) -> i32 {
+    error.raw_os_error().unwrap_or(rustix::io::Errno::IO.raw_os_error())
+}
+
+/// A journal's way to the keeper.
+pub(crate) struct Link {
+    pub(crate) shared: Arc<Shared>,
+    bells: Bells,
+    /// Holds the lock for as long as the journal can write.
+    _folder: Arc<Folder>,
+}
+
+#[derive(Clone)]
+struct Bells {
+    segment: Sender<()>,
+    sync: Sender<()>,
+}
+
+// A bell that is full has been rung already, so a failed send loses nothing.
+impl Link {
+    pub(crate) fn ask_for_segment(&self) {
+        let _ = self.bells.segment.try_send(());
+    }
+
+    pub(crate) fn ask_for_sync(&self) {
+        self.shared.wants_sync.store(true, Ordering::Release);
+        let _ = self.bells.sync.try_send(());
+    }
+}
+
+/// Opens journals, and then starts the [`Keeper`] that serves them.
+pub struct KeeperBuilder {
+    bells: Bells,
+    segment_bell: Receiver<()>,
+    sync_bell: Receiver<()>,
+    supplies: Vec<Supply>,
+    syncs: Vec<Syncing>,
+}
+
+impl KeeperBuilder {
+    /// Opens the journal in `path`, or starts one there.
+    pub fn open(&mut self, path: &Path, mut options: Options) -> Result<Recovered, OpenError> {
+        options.max_segment_len = options.max_segment_len.clamp(MIN_SEGMENT_LEN, MAX_SEGMENT_LEN);
+        options.first_segment_len = options.first_segment_len.clamp(MIN_SEGMENT_LEN, options.max_segment_len);
+        let folder = Arc::new(Folder::lock(path, options.sync != SyncMode::None)?);
+        let shared = Arc::new(Shared::default());
+        let link =
+            Link { shared: Arc::clone(&shared), bells: self.bells.clone(), _folder: Arc::clone(&folder) };
+        let (recovered, segments) = recover(&folder, options.first_segment_len.next_multiple_of(4096), link)?;
+        shared.written.store(recovered.journal.position().0, Ordering::Release);
+        if options.sync != SyncMode::None {
+            let (segment, shared) = (Arc::clone(&segments[0]), Arc::clone(&shared));
+            self.syncs.push(Syncing {
+                shared,
+                mode: options.sync,
+                segment,
+                offset: 0,
+                last_sync: Instant::now(),
+            });
+        }
+        self.supplies.push(Supply { folder, shared, options, segments: segments.into(), last_made: None });
+        Ok(recovered)
+    }
+
+    /// Starts the threads. Each first calls `on_start`, and later `wake` whenever a journal has new room or
+    /// has been synced.
+    pub fn start(
+        self,
+        on_start: impl Fn() + Clone + Send + 'static,
+        wake: impl Fn() + Clone + Send + 'static,
+    ) -> io::Result<Keeper> {
+        let (stop, stopped) = bounded(0);
+        let mut keeper = Keeper { stop: Some(stop), threads: Vec::new() };
+        let worker = Worker { stopped, on_start, wake };
+        if !self.syncs.is_empty() {
+            keeper.threads.push(worker.clone().spawn("spinfix-sync", self.sync_bell, self.syncs)?);
+        }
+        keeper.threads.push(worker.spawn("spinfix-journal", self.segment_bell, self.supplies)?);
+        Ok(keeper)
+    }
+}
+
+/// The threads that serve a set of journals. Dropping it syncs them a last time and ends the threads.
+pub struct Keeper {
+    stop: Option<Sender<()>>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+impl Keeper {
+    /// A builder with no journals yet.
+    pub fn builder() -> KeeperBuilder {
+        let ((segment, segment_bell), (sync, sync_bell)) = (bounded(1), bounded(1));
+        KeeperBuilder {
+            bells: Bells { segment, sync },
+            segment_bell,
+            sync_bell,
+            supplies: Vec::new(),
+            syncs: Vec::new(),
+        }
+    }
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        self.stop = None;
+        for thread in self.threads.drain(..) {
+            // A panic there has been printed already, and a second one here would abort.
+            let _ = thread.join();
+        }
+    }
+}
+
+/// What one thread does for one journal.
+trait Chore: Send + 'static {
+    /// Does what is due, and returns how long it can be left alone.
+    fn attend(&mut self, wake: &dyn Fn()) -> Duration;
+
+    fn finish(&mut self) {}
+}
+
+#[derive(Clone)]
+struct Worker<S, W> {
+    stopped: Receiver<()>,
+    on_start: S,
+    wake: W,
+}
+
+impl<S: Fn() + Send + 'static, W: Fn() + Send + 'static> Worker<S, W> {
+    fn spawn(
+        self,
+        name: &str,
+        mut bell: Receiver<()>,
+        mut chores: Vec<impl Chore>,
+    ) -> io::Result<JoinHandle<()>> {
+        thread::Builder::new().name(name.into()).spawn(move || {
+            (self.on_start)();
+            loop {
+                let pause =
+                    chores.iter_mut().map(|chore| chore.attend(&self.wake)).min().unwrap_or(IDLE_INTERVAL);
+                crossbeam_channel::select! {
+                    recv(self.stopped) -> _ => return chores.iter_mut().for_each(Chore::finish),
+                    recv(bell) -> rung => if rung.is_err() { bell = crossbeam_channel::never() },
+                    default(pause) => {}
+                }
+            }
+        })
+    }
+}
+
+/// Keeps one segment ready ahead of a journal, and unmaps those behind every reader.
+struct Supply {
+    folder: Arc<Folder>,
+    shared: Arc<Shared>,
+    options: Options,
+    /// Never empty. Holding each segment makes sure that it is unmapped here and not on the loop.
+    segments: VecDeque<Arc<Segment>>,
+    last_made: Option<Instant>,
+}
+
+impl Chore for Supply {
+    fn attend(&mut self, wake: &dyn Fn()) -> Duration {
+        while self.segments.len() > 1 && Arc::strong_count(&self.segments[0]) == 1 {
+            self.segments.pop_front();
+        }
+        let last = Arc::clone(&self.segments[self.segments.len() - 1]);
+        if Position(self.shared.written.load(Ordering::Acquire)).segment() < last.number {
+            return IDLE_INTERVAL;
+        }
+        let outcome = self.create_after(&last);
+        let errno = outcome.as_ref().err().map_or(0, errno_of);
+        let previous_errno = self.shared.space_errno.swap(errno, Ordering::AcqRel);
+        match outcome {
+            Ok(next) => {
+                self.segments.push_back(Arc::clone(last.next.get_or_init(|| Arc::new(next))));
+                self.last_made = Some(Instant::now());
+                wake();
+                self.segments.iter().rev().skip(2).take(1).for_each(|sealed| sealed.release_pages());
+                IDLE_INTERVAL
+            }
+            Err(error) => {
+                if errno != previous_errno {
+                    tracing::error!(
+                        "cannot prepare the next journal segment in {}: {error}",
+                        self.folder.path().display()
+                    );
+                    wake();
+                }
+                RETRY_INTERVAL
+            }
+        }
+    }
+
+    // From the oldest on, so that no drop has to follow the whole chain.
+    fn finish(&mut self) {
+        while self.segments.pop_front().is_some() {}
+    }
+}
+
+impl Supply {
+    fn create_after(&self, last: &Segment) -> io::Result<Segment> {
+        let Options { first_segment_len, max_segment_len, .. } = self.options;
+        let paced_len = match self.last_made {
+            None => first_segment_len,
+            Some(made) if made.elapsed() < BRISK_FILL => last.len() * 4,
+            Some(_) => last.len() / 2,
+        };
+        let wanted_len = self.shared.wanted_len.swap(0, Ordering::Relaxed);
+        let create = |len: usize| {
+            self.folder.create_segment(last.number + 1, len.max(wanted_len).next_multiple_of(4096))
+        };
+        // A disk that is nearly full may still have room for a small one.
+        create(paced_len.clamp(first_segment_len, max_segment_len)).or_else(|_| create(MIN_SEGMENT_LEN))
+    }
+}
+
+/// Forces one journal to the disk. All that was written by then goes in one group.
+struct Syncing {
+    shared: Arc<Shared>,
+    mode: SyncMode,
+    segment: Arc<Segment>,
+    offset: usize,
+    last_sync: Instant,
+}
+
+impl Chore for Syncing {
+    fn attend(&mut self, wake: &dyn Fn()) -> Duration {
+        let SyncMode::Interval(interval) = self.mode else {
+            if self.shared.wants_sync.swap(false, Ordering::AcqRel) {
+                self.finish();
+                wake();
+            }
+            return IDLE_INTERVAL;
+        };
+        if self.last_sync.elapsed() >= interval {
+            self.last_sync = Instant::now();
+            self.finish();
+        }
+        interval.saturating_sub(self.last_sync.elapsed())
+    }
+
+    fn finish(&mut self) {
+        if Shared::failure(&self.shared.sync_errno).is_none()
+            && let Err(error) = self.catch_up()
+        {
+            tracing::error!("cannot sync a journal: {error}");
+            self.shared.sync_errno.store(errno_of(&error), Ordering::Release);
+        }
+    }
+}
+
+impl Syncing {
+    fn catch_up(&mut self) -> io::Result<()> {
+        let written = Position(self.shared.written.load(Ordering::Acquire));
+        while self.segment.number < written.segment()
+            && let Some(next) = self.segment.next.get().cloned()
+        {
+            self.segment.sync(self.offset, self.segment.len())?;
+            (self.segment, self.offset) = (next, 0);
+        }
+        if self.offset < written.offset() {
+            self.segment.sync(self.offset, written.offset())?;
+            self.offset = written.offset();
+        }
+        self.shared.synced.store(written.0, Ordering::Release);
+        Ok(())
+    }
+}

@@ -1,0 +1,21 @@
+//! One session's messages and sequence numbers on disk. An internal crate of `spinfix`: depend on that instead.
+//!
+//! A [`Journal`] appends to a memory-mapped segment with no system call or allocation, so a record survives
+//! the process as soon as [`Journal::append`] returns. A [`Keeper`] does the file work on threads of its own:
+//! it keeps the next segment allocated and touched, and syncs. `docs/journal.md` has the format.
+
+mod cursor;
+mod folder;
+mod journal;
+mod keeper;
+mod record;
+mod recover;
+mod segment;
+mod state;
+
+pub use cursor::{Cursor, Position};
+pub use journal::{Journal, NoRoom};
+pub use keeper::{Keeper, KeeperBuilder, Options, SyncMode};
+pub use record::{Entry, MAX_NUMBER, Record, Sent};
+pub use recover::{OpenError, Recovered, Tear};
+pub use state::State;

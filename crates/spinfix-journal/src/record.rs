@@ -1,0 +1,237 @@
+//! Records and their bytes.
+
+use crate::{Position, State};
+
+/// The highest sequence number or id that a record holds.
+pub const MAX_NUMBER: u64 = (1 << 56) - 1;
+
+pub(crate) const HEADER_LEN: usize = 32;
+
+/// The kinds, as they are stored.
+mod kind {
+    pub(super) const CHECKPOINT: u8 = 1;
+    pub(super) const SEAL: u8 = 2;
+    pub(super) const RECEIVED: u8 = 3;
+    pub(super) const CONSUMED: u8 = 4;
+    pub(super) const SENT: u8 = 5;
+    pub(super) const SENT_ONCE: u8 = 6;
+    pub(super) const QUEUED: u8 = 7;
+    pub(super) const DROPPED: u8 = 8;
+    pub(super) const ACKNOWLEDGED: u8 = 9;
+    pub(super) const REDELIVERED: u8 = 10;
+    pub(super) const RESET: u8 = 11;
+    pub(super) const NOTE: u8 = 12;
+}
+
+/// One fact about a session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Record<'a> {
+    /// The whole state. It opens every segment, so that a segment needs none before it.
+    Checkpoint(State),
+    /// Closes a segment: the journal goes on in the next.
+    Seal,
+    /// An inbound message that the strategy must acknowledge.
+    Received {
+        /// Its MsgSeqNum.
+        seq_num: u64,
+        /// Its bytes.
+        frame: &'a [u8],
+    },
+    /// An inbound message that needs no acknowledgement.
+    Consumed {
+        /// The MsgSeqNum expected after it.
+        next_in: u64,
+        /// Its bytes, or nothing.
+        frame: &'a [u8],
+    },
+    /// An outbound message that took a number.
+    Sent(Sent<'a>),
+    /// An outbound message that waits for a number.
+    Queued {
+        /// What the strategy knows it by.
+        token: u64,
+        /// Its MsgType, padded with zeros.
+        msg_type: [u8; 8],
+        /// The fields that the strategy wrote.
+        body: &'a [u8],
+    },
+    /// A waiting message will never leave.
+    Dropped {
+        /// Its `Queued` record.
+        id: u64,
+    },
+    /// The strategy is done with a message and all before it.
+    Acknowledged {
+        /// The message's record.
+        id: u64,
+    },
+    /// A message is about to be delivered again.
+    Redelivered {
+        /// The message's record.
+        id: u64,
+    },
+    /// A new sequence starts. Nothing before it is resent.
+    Reset {
+        /// The MsgSeqNum expected next.
+        next_in: u64,
+        /// The MsgSeqNum to send next.
+        next_out: u64,
+        /// See [`State::period`].
+        period: u64,
+    },
+    /// Bytes that only the process which wrote them understands. Other readers skip them.
+    Note {
+        /// The bytes.
+        bytes: &'a [u8],
+    },
+}
+
+/// An outbound message that took a number.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Sent<'a> {
+    /// Its MsgSeqNum.
+    pub seq_num: u64,
+    /// What the strategy knows it by, or 0.
+    pub token: u64,
+    /// Its `Queued` record if it waited, or 0.
+    pub queued_id: u64,
+    /// Whether a resend repeats it. If not, a gap fill stands for it.
+    pub resendable: bool,
+    /// Its bytes, or nothing.
+    pub frame: &'a [u8],
+}
+
+/// A record as it is stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Entry<'a> {
+    /// Rises across all sessions of a gateway. For a message it is the message id.
+    pub id: u64,
+    /// Nanoseconds since 1970.
+    pub time_ns: u64,
+    /// The record.
+    pub record: Record<'a>,
+}
+
+impl<'a> Record<'a> {
+    /// Calls `take` with the kind, the number, the words after the header, and the bytes after those.
+    #[inline(always)]
+    fn with_parts<T>(&self, take: impl FnOnce(u8, u64, &[u64], &[u8]) -> T) -> T {
+        let (state_words, pair);
+        let (kind, number, words, bytes): (_, _, &[u64], &[u8]) = match *self {
+            Self::Checkpoint(state) => {
+                state_words = state.to_words();
+                (kind::CHECKPOINT, 0, &state_words, &[])
+            }
+            Self::Seal => (kind::SEAL, 0, &[], &[]),
+            Self::Received { seq_num, frame } => (kind::RECEIVED, seq_num, &[], frame),
+            Self::Consumed { next_in, frame } => (kind::CONSUMED, next_in, &[], frame),
+            Self::Sent(sent) => {
+                pair = [sent.token, sent.queued_id];
+                (if sent.resendable { kind::SENT } else { kind::SENT_ONCE }, sent.seq_num, &pair, sent.frame)
+            }
+            Self::Queued { token, msg_type, body } => {
+                pair = [token, u64::from_le_bytes(msg_type)];
+                (kind::QUEUED, 0, &pair, body)
+            }
+            Self::Dropped { id } => (kind::DROPPED, id, &[], &[]),
+            Self::Acknowledged { id } => (kind::ACKNOWLEDGED, id, &[], &[]),
+            Self::Redelivered { id } => (kind::REDELIVERED, id, &[], &[]),
+            Self::Reset { next_in, next_out, period } => {
+                pair = [next_in, period];
+                (kind::RESET, next_out, &pair, &[])
+            }
+            Self::Note { bytes } => (kind::NOTE, 0, &[], bytes),
+        };
+        take(kind, number, words, bytes)
+    }
+
+    fn from_parts(kind: u8, number: u64, payload: &'a [u8]) -> Option<Self> {
+        Some(match kind {
+            kind::CHECKPOINT => Self::Checkpoint(State::from_words(split_words(payload)?.0)),
+            kind::SEAL => Self::Seal,
+            kind::RECEIVED => Self::Received { seq_num: number, frame: payload },
+            kind::CONSUMED => Self::Consumed { next_in: number, frame: payload },
+            kind::SENT | kind::SENT_ONCE => {
+                let ([token, queued_id], frame) = split_words(payload)?;
+                Self::Sent(Sent { seq_num: number, token, queued_id, resendable: kind == kind::SENT, frame })
+            }
+            kind::QUEUED => {
+                let ([token, msg_type], body) = split_words(payload)?;
+                Self::Queued { token, msg_type: msg_type.to_le_bytes(), body }
+            }
+            kind::DROPPED => Self::Dropped { id: number },
+            kind::ACKNOWLEDGED => Self::Acknowledged { id: number },
+            kind::REDELIVERED => Self::Redelivered { id: number },
+            kind::RESET => {
+                let ([next_in, period], _) = split_words(payload)?;
+                Self::Reset { next_in, next_out: number, period }
+            }
+            kind::NOTE => Self::Note { bytes: payload },
+            _ => return None,
+        })
+    }
+
+    /// The bytes that the record takes, padding included.
+    #[inline(always)]
+    pub(crate) fn size(&self) -> usize {
+        self.with_parts(|_, _, words, bytes| padded(HEADER_LEN + size_of_val(words) + bytes.len()))
+    }
+}
+
+impl<'a> Entry<'a> {
+    /// Fills `rest`, the zeroed bytes of the record after its first word, and returns that word.
+    #[inline(always)]
+    pub(crate) fn encode(&self, at: Position, rest: &mut [u8]) -> u64 {
+        let len = self.record.with_parts(|kind, number, words, bytes| {
+            let (head, payload) = rest.split_at_mut(HEADER_LEN - 8 + size_of_val(words));
+            let header = [self.id, self.time_ns, number << 8 | u64::from(kind)];
+            let (header_slots, word_slots) = head.as_chunks_mut().0.split_at_mut(header.len());
+            header_slots.iter_mut().zip(header).for_each(|(slot, word)| *slot = word.to_le_bytes());
+            word_slots.iter_mut().zip(words).for_each(|(slot, word)| *slot = word.to_le_bytes());
+            payload[..bytes.len()].copy_from_slice(bytes);
+            8 + head.len() + bytes.len()
+        });
+        u64::from(checksum(at, len, rest)) << 32 | len as u64
+    }
+
+    /// The entry that `bytes` start with and its size, unverified.
+    pub(crate) fn decode(bytes: &'a [u8]) -> Option<(Self, usize)> {
+        let ([first, id, time_ns, kind_and_number], _) = split_words(bytes)?;
+        let len = declared_len(first);
+        let record =
+            Record::from_parts(kind_and_number as u8, kind_and_number >> 8, bytes.get(HEADER_LEN..len)?)?;
+        Some((Self { id, time_ns, record }, padded(len)))
+    }
+}
+
+/// Whether `bytes`, which stand at `at`, start with a record whose checksum holds.
+pub(crate) fn is_intact(at: Position, bytes: &[u8]) -> bool {
+    let Some(([first], _)) = split_words(bytes) else { return false };
+    let len = declared_len(first);
+    len >= HEADER_LEN
+        && bytes.get(8..padded(len)).is_some_and(|rest| checksum(at, len, rest) == (first >> 32) as u32)
+}
+
+/// The length that a record's first word declares, without padding.
+#[inline]
+pub(crate) fn declared_len(first_word: u64) -> usize {
+    first_word as u32 as usize
+}
+
+#[inline]
+pub(crate) fn padded(len: usize) -> usize {
+    len.next_multiple_of(8)
+}
+
+/// The seed ties a record to its place, so that one inside a payload, or a misplaced page, does not pass.
+#[inline]
+fn checksum(at: Position, len: usize, rest: &[u8]) -> u32 {
+    let seed = (at.segment() as u32).rotate_left(24) ^ at.offset() as u32 ^ (len as u32).rotate_left(16);
+    crc32c::crc32c_append(seed, rest)
+}
+
+pub(crate) fn split_words<const N: usize>(bytes: &[u8]) -> Option<([u64; N], &[u8])> {
+    let (head, rest) = bytes.split_at_checked(8 * N)?;
+    let (words, _) = head.as_chunks();
+    Some((std::array::from_fn(|at| u64::from_le_bytes(words[at])), rest))
+}

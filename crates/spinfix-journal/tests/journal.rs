@@ -1,0 +1,251 @@
+//! Writing, reopening, and what a crash or a bad disk leaves.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::time::Duration;
+
+use spinfix_journal::*;
+use tempfile::TempDir;
+
+const SEGMENT_LEN: usize = 64 * 1024;
+
+struct Open {
+    recovered: Recovered,
+    next_id: u64,
+    woken: mpsc::Receiver<()>,
+    _keeper: Keeper,
+}
+
+fn try_open(path: &Path, sync: SyncMode) -> Result<Open, OpenError> {
+    let mut builder = Keeper::builder();
+    let recovered =
+        builder.open(path, Options { sync, first_segment_len: SEGMENT_LEN, max_segment_len: SEGMENT_LEN })?;
+    let (wake, woken) = mpsc::channel();
+    let _keeper = builder.start(|| (), move || _ = wake.send(())).unwrap();
+    Ok(Open { next_id: recovered.last_id + 1, recovered, woken, _keeper })
+}
+
+fn open(folder: &TempDir) -> Open {
+    try_open(folder.path(), SyncMode::None).unwrap()
+}
+
+impl Open {
+    fn state(&self) -> State {
+        *self.recovered.journal.state()
+    }
+
+    fn wait_until(&mut self, done: impl Fn(&mut Journal) -> bool) {
+        while !done(&mut self.recovered.journal) {
+            self.woken.recv_timeout(Duration::from_secs(30)).unwrap();
+        }
+    }
+
+    fn append(&mut self, record: Record<'_>) -> u64 {
+        let len = if let Record::Sent(sent) = record { sent.frame.len() } else { 0 };
+        self.wait_until(|journal| journal.has_room(len));
+        self.recovered.journal.append(self.next_id, 7, record).unwrap();
+        self.next_id += 1;
+        self.next_id - 1
+    }
+
+    fn send(&mut self, count: u64, label: &str) {
+        for _ in 0..count {
+            let seq_num = self.state().next_out;
+            let frame = frame(label, seq_num);
+            self.append(Record::Sent(Sent { seq_num, resendable: true, frame: &frame, ..Sent::default() }));
+        }
+    }
+
+    fn sent(&mut self, seq_num: u64) -> Option<Vec<u8>> {
+        self.recovered.journal.sent(seq_num).map(|sent| sent.frame.to_vec())
+    }
+}
+
+fn frame(label: &str, seq_num: u64) -> Vec<u8> {
+    format!("{label} {seq_num:06} {}", "x".repeat(70)).into_bytes()
+}
+
+fn segment(folder: &TempDir, number: u32) -> PathBuf {
+    folder.path().join(format!("{number:010}.journal"))
+}
+
+/// A closed journal of `count` sent messages, each a record of 128 bytes, and the offset of the first.
+fn written(count: u64, sync: SyncMode) -> (TempDir, usize) {
+    let folder = TempDir::new().unwrap();
+    try_open(folder.path(), sync).unwrap().send(count, "a");
+    (folder, 64 + 104)
+}
+
+fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
+    let mut bytes = fs::read(path).unwrap();
+    change(&mut bytes);
+    fs::write(path, bytes).unwrap();
+}
+
+#[test]
+fn any_message_is_found_by_number_across_segments_and_restarts() {
+    let (folder, _) = written(2000, SyncMode::None);
+    let mut journal = open(&folder);
+    journal.send(1000, "a");
+    assert!(segment(&folder, 5).exists());
+    for seq_num in (1..=3000).chain((1..=3000).rev().step_by(37)) {
+        assert_eq!(journal.sent(seq_num), Some(frame("a", seq_num)));
+    }
+    assert_eq!((journal.sent(0), journal.sent(3001)), (None, None));
+}
+
+#[test]
+fn a_message_is_found_among_many_other_records() {
+    let folder = TempDir::new().unwrap();
+    let mut journal = open(&folder);
+    for next_in in 0..20_000 {
+        journal.append(Record::Consumed { next_in, frame: b"" });
+        journal.send(u64::from(next_in % 4999 == 0), "a");
+    }
+    assert!((1..=5).all(|seq_num| journal.sent(seq_num) == Some(frame("a", seq_num))));
+}
+
+#[test]
+fn nothing_from_before_a_reset_is_found() {
+    let (folder, _) = written(900, SyncMode::None);
+    let mut journal = open(&folder);
+    assert!(journal.sent(2).is_some());
+    journal.append(Record::Reset { next_in: 1, next_out: 1, period: 86_400 });
+    journal.send(400, "b");
+    for mut journal in [Some(journal), None].into_iter().map(|live| live.unwrap_or_else(|| open(&folder))) {
+        assert!((1..=400).rev().all(|seq_num| journal.sent(seq_num) == Some(frame("b", seq_num))));
+        assert_eq!(journal.sent(401), None);
+        assert_eq!((journal.state().next_out, journal.state().period), (401, 86_400));
+    }
+}
+
+#[test]
+fn unfinished_work_is_found_again_even_across_a_reset() {
+    let folder = TempDir::new().unwrap();
+    let mut journal = open(&folder);
+    let queued = |body| Record::Queued { token: 9, msg_type: *b"D\0\0\0\0\0\0\0", body };
+    let done = journal.append(Record::Received { seq_num: 1, frame: b"done" });
+    let open_order = journal.append(Record::Received { seq_num: 2, frame: b"open" });
+    let queued_id = journal.append(queued(b"left"));
+    journal.append(queued(b"waits"));
+    journal.append(Record::Sent(Sent { seq_num: 1, queued_id, ..Sent::default() }));
+    journal.append(Record::Acknowledged { id: done });
+    journal.append(Record::Redelivered { id: open_order });
+    journal.append(Record::Redelivered { id: open_order });
+    journal.append(Record::Reset { next_in: 1, next_out: 1, period: 0 });
+    journal.send(1000, "a");
+    let (state, last_id) = (journal.state(), journal.next_id - 1);
+    drop(journal);
+
+    let journal = open(&folder);
+    assert_eq!((journal.state(), journal.recovered.last_id, state.redeliveries), (state, last_id, 2));
+    let received =
+        Entry { id: open_order, time_ns: 7, record: Record::Received { seq_num: 2, frame: b"open" } };
+    assert_eq!(journal.recovered.unacknowledged.as_ref().unwrap().entry(), Some(received));
+    assert_eq!(journal.recovered.queued.as_ref().unwrap().entry().unwrap().record, queued(b"waits"));
+}
+
+#[test]
+fn a_message_larger_than_a_segment_gets_one_of_its_own() {
+    let folder = TempDir::new().unwrap();
+    let large = vec![b'L'; 1 << 20];
+    open(&folder).append(Record::Sent(Sent { seq_num: 1, frame: &large, ..Sent::default() }));
+    assert_eq!(open(&folder).sent(1), Some(large));
+}
+
+#[test]
+fn a_file_cut_at_any_byte_opens_with_all_that_came_before() {
+    let (folder, first) = written(3, SyncMode::None);
+    let whole = fs::read(segment(&folder, 1)).unwrap();
+    for len in 0..=first + 3 * 128 {
+        fs::write(segment(&folder, 1), &whole[..len]).unwrap();
+        let mut journal = open(&folder);
+        let kept = len.saturating_sub(first) as u64 / 128;
+        assert_eq!(journal.state().next_out, kept + 1, "cut at {len}");
+        journal.send(1, "b");
+        drop(journal);
+        assert_eq!(open(&folder).sent(kept + 1), Some(frame("b", kept + 1)), "cut at {len}");
+    }
+}
+
+#[test]
+fn a_record_without_its_first_word_was_never_written() {
+    let (folder, first) = written(3, SyncMode::None);
+    edit(&segment(&folder, 1), |bytes| bytes[first + 256..][..8].fill(0));
+    let journal = open(&folder);
+    assert_eq!((journal.state().next_out, journal.recovered.tears.len()), (3, 1));
+    drop(journal);
+    assert!(open(&folder).recovered.tears.is_empty());
+}
+
+#[test]
+fn a_page_lost_with_the_power_ends_the_journal_and_the_rest_is_kept_aside() {
+    let (folder, first) = written(1000, SyncMode::None);
+    edit(&segment(&folder, 1), |bytes| bytes[8192..12288].fill(0));
+    let journal = open(&folder);
+    assert_eq!(journal.state().next_out, (8192 - first as u64) / 128 + 1);
+    let saved: Vec<u8> =
+        journal.recovered.tears.iter().flat_map(|tear| fs::read(&tear.saved_as).unwrap()).collect();
+    assert!(saved.windows(8).any(|window| window == b"a 001000"));
+}
+
+#[test]
+fn any_flipped_bit_in_the_middle_is_reported_with_its_place() {
+    let (folder, first) = written(20, SyncMode::None);
+    let (whole, bad_record) = (fs::read(segment(&folder, 1)).unwrap(), first + 5 * 128);
+    for bit in 0..128 * 8 {
+        let mut damaged = whole.clone();
+        damaged[bad_record + bit / 8] ^= 1 << (bit % 8);
+        fs::write(segment(&folder, 1), &damaged).unwrap();
+        let error = try_open(folder.path(), SyncMode::None).err();
+        assert!(
+            matches!(error, Some(OpenError::Damaged { offset, .. }) if offset == bad_record),
+            "bit {bit}: {error:?}"
+        );
+        assert_eq!(fs::read(segment(&folder, 1)).unwrap(), damaged);
+    }
+}
+
+#[test]
+fn losing_what_was_synced_is_damage() {
+    let (folder, _) = written(100, SyncMode::Interval(Duration::from_secs(3600)));
+    edit(&segment(&folder, 1), |bytes| bytes[8192..].fill(0));
+    let error = try_open(folder.path(), SyncMode::None).err().unwrap().to_string();
+    assert!(
+        error.ends_with("0000000001.journal is damaged at byte 8104: the bytes had been synced to the disk"),
+        "{error}"
+    );
+}
+
+#[test]
+fn a_missing_segment_is_damage() {
+    let (folder, _) = written(1500, SyncMode::None);
+    fs::remove_file(segment(&folder, 2)).unwrap();
+    assert!(
+        try_open(folder.path(), SyncMode::None).err().unwrap().to_string().contains("0000000002.journal")
+    );
+}
+
+#[test]
+fn a_requested_sync_covers_all_that_was_written() {
+    let folder = TempDir::new().unwrap();
+    let mut journal = try_open(folder.path(), SyncMode::Always).unwrap();
+    journal.send(700, "a");
+    assert!(journal.recovered.journal.synced() < journal.recovered.journal.position());
+    journal.recovered.journal.request_sync();
+    journal.wait_until(|journal| journal.synced() == journal.position());
+}
+
+#[test]
+fn a_journal_has_one_owner() {
+    let parent = TempDir::new().unwrap();
+    let path = parent.path().join("session");
+    let first = try_open(&path, SyncMode::None).unwrap();
+    assert!(matches!(try_open(&path, SyncMode::None), Err(OpenError::Locked { .. })));
+    let mode = |path: &Path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
+    assert_eq!((mode(&path), mode(&path.join("0000000001.journal"))), (0o700, 0o600));
+    drop(first);
+    assert!(try_open(&path, SyncMode::None).is_ok());
+}
