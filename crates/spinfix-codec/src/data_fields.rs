@@ -65,6 +65,11 @@ impl DataFields {
         self.pairs.retain(|&(data, length)| keep(length, data));
     }
 
+    /// Each length field with its data field.
+    pub fn iter(&self) -> impl Iterator<Item = (Tag, Tag)> {
+        self.pairs.iter().map(|&(data, length)| (length, data))
+    }
+
     /// The field that gives the length of `data`.
     pub fn length_of(&self, data: Tag) -> Option<Tag> {
         self.position(data).ok().map(|at| self.pairs[at].1)

@@ -91,6 +91,7 @@ msg_types! {
     MARKET_DATA_INCREMENTAL_REFRESH = "X", "MarketDataIncrementalRefresh";
     SECURITY_DEFINITION = "d", "SecurityDefinition";
     BUSINESS_MESSAGE_REJECT = "j", "BusinessMessageReject";
+    XML_NON_FIX = "n", "XMLnonFIX";
     USER_REQUEST = "BE", "UserRequest";
     USER_RESPONSE = "BF", "UserResponse";
 }

@@ -96,6 +96,16 @@ impl<'a> Writer<'a> {
         self.push(field.tag, |out| field.value.write_value(out).ok_or(WriteError::Full))
     }
 
+    /// Adds what another writer wrote, unchecked.
+    #[doc(hidden)]
+    pub fn append(&mut self, fields: &[u8]) -> &mut Self {
+        match fields.write_value(&mut self.buffer[self.len..]) {
+            Some(len) => self.len += len,
+            None => self.fail(WriteError::Full),
+        }
+        self
+    }
+
     /// The fields, or the first error.
     #[inline]
     pub fn finish(self) -> Result<Body<'a>, WriteError> {

@@ -1,0 +1,161 @@
+//! Putting our header and trailer around a body.
+
+use memchr::{memchr, memmem};
+use spinfix_codec::{
+    MsgType, Precision, SOH, Scanner, TRAILER_LEN, Tag, Timestamp, TimestampCache, digits, write_trailer,
+};
+
+use crate::{SeqNum, Settings};
+
+const POSS_DUP: &[u8] = b"\x0143=Y\x01122=";
+
+/// A message about to be framed.
+#[derive(Clone, Copy)]
+pub(crate) struct Draft<'a> {
+    pub(crate) msg_type: MsgType,
+    pub(crate) seq_num: SeqNum,
+    pub(crate) time: Timestamp,
+    pub(crate) body: &'a [u8],
+}
+
+/// A stored frame, cut where a resend changes it.
+#[derive(Clone, Copy)]
+pub(crate) struct Original<'a> {
+    /// From MsgType through `52=`.
+    before_time: &'a [u8],
+    /// From the value of SendingTime up to the trailer.
+    from_time: &'a [u8],
+}
+
+impl<'a> Original<'a> {
+    pub(crate) fn split(frame: &'a [u8]) -> Option<Self> {
+        let length_at = memchr(SOH, frame)? + 1;
+        let body_at = length_at + memchr(SOH, &frame[length_at..])? + 1;
+        let body = frame.get(body_at..frame.len().checked_sub(TRAILER_LEN)?)?;
+        // We wrote this header, and it has no data field before SendingTime.
+        let (before_time, from_time) = body.split_at(memmem::find(body, b"\x0152=")? + 4);
+        Some(Self { before_time, from_time })
+    }
+}
+
+pub(crate) struct Composer {
+    /// `8=FIX.4.4|9=`
+    opening: Box<[u8]>,
+    /// `|49=US|56=THEM|52=`
+    parties: Box<[u8]>,
+    /// Whole fields that follow SendingTime, unless the body brings its own.
+    more: Vec<(Tag, Box<[u8]>)>,
+    precision: Precision,
+    times: TimestampCache,
+    scanner: Scanner,
+}
+
+impl Composer {
+    pub(crate) fn new(settings: &Settings) -> Self {
+        let identity = &settings.identity;
+        let routing = identity.routing().map(|(tag, _, value)| (tag, value));
+        let more = routing.chain(settings.header_fields.iter().map(|(tag, value)| (*tag, value.as_str())));
+        let bytes = |text: String| text.into_bytes().into_boxed_slice();
+        Self {
+            opening: bytes(format!("8={}\x019=", identity.version)),
+            parties: bytes(format!(
+                "\x0149={}\x0156={}\x0152=",
+                identity.sender_comp_id, identity.target_comp_id
+            )),
+            more: more.map(|(tag, value)| (tag, bytes(format!("{}={value}\x01", tag.0)))).collect(),
+            precision: settings.precision,
+            times: TimestampCache::default(),
+            scanner: Scanner::detect(),
+        }
+    }
+
+    /// The value of BodyLength for `draft`.
+    #[inline]
+    pub(crate) fn body_length(&self, draft: &Draft<'_>) -> usize {
+        let fixed = "35=|34=|".len() + self.parties.len() + self.precision.text_len();
+        let more: usize = more_for(&self.more, draft.body).map(<[u8]>::len).sum();
+        fixed + draft.msg_type.as_bytes().len() + digits::count(draft.seq_num.0) + more + draft.body.len()
+    }
+
+    #[inline]
+    pub(crate) fn frame_len(&self, body_length: usize) -> usize {
+        self.opening.len() + digits::count(body_length as u64) + 1 + body_length + TRAILER_LEN
+    }
+
+    /// Fills `frame`, which has the length that [`frame_len`](Self::frame_len) gives.
+    #[inline]
+    pub(crate) fn write(&mut self, frame: &mut [u8], body_length: usize, draft: &Draft<'_>) {
+        let mut out = Out(frame);
+        out.put(&self.opening).number(body_length as u64).put(b"\x0135=").put(draft.msg_type.as_bytes());
+        out.put(b"\x0134=").number(draft.seq_num.0).put(&self.parties);
+        self.times.write(out.take(self.precision.text_len()), draft.time, self.precision);
+        out.put(&[SOH]);
+        for field in more_for(&self.more, draft.body) {
+            out.put(field);
+        }
+        out.put(draft.body);
+        write_trailer(frame, self.scanner);
+    }
+
+    pub(crate) fn resent_body_length(&self, original: &Original<'_>) -> usize {
+        original.before_time.len() + self.precision.text_len() + POSS_DUP.len() + original.from_time.len()
+    }
+
+    /// Writes `original` with a new SendingTime. Its own time becomes the value of OrigSendingTime.
+    pub(crate) fn write_resent(&mut self, frame: &mut [u8], original: &Original<'_>, now: Timestamp) {
+        // If the clock was set back, the peer would take an OrigSendingTime after SendingTime for a fault.
+        let first_sent =
+            memchr(SOH, original.from_time).and_then(|end| self.times.parse(&original.from_time[..end]));
+        let mut out = Out(frame);
+        out.put(&self.opening)
+            .number(self.resent_body_length(original) as u64)
+            .put(&[SOH])
+            .put(original.before_time);
+        self.times.write(
+            out.take(self.precision.text_len()),
+            now.max(first_sent.unwrap_or(now)),
+            self.precision,
+        );
+        out.put(POSS_DUP).put(original.from_time);
+        write_trailer(frame, self.scanner);
+    }
+}
+
+#[inline]
+fn more_for<'a>(more: &'a [(Tag, Box<[u8]>)], body: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
+    more.iter().filter(|(tag, _)| !opens_with(body, *tag)).map(|(_, field)| &**field)
+}
+
+/// Whether `tag` is among the header fields that a body starts with.
+fn opens_with(body: &[u8], tag: Tag) -> bool {
+    let tag_of =
+        |field: &[u8]| digits::parse(&field[..memchr(b'=', field)?]).map(|number| Tag(number as u32));
+    let tags = body.split(|byte| *byte == SOH).map_while(tag_of);
+    // What follows SecureDataLen or XmlDataLen may look like fields without being any.
+    tags.take_while(|found| (found.is_header() || *found == tag) && !matches!(found.0, 90 | 212))
+        .any(|found| found == tag)
+}
+
+/// The part of a frame that is still to be filled.
+struct Out<'a>(&'a mut [u8]);
+
+impl<'a> Out<'a> {
+    #[inline(always)]
+    fn take(&mut self, len: usize) -> &'a mut [u8] {
+        let (taken, rest) = std::mem::take(&mut self.0).split_at_mut(len);
+        self.0 = rest;
+        taken
+    }
+
+    #[inline(always)]
+    fn put(&mut self, bytes: &[u8]) -> &mut Self {
+        self.take(bytes.len()).copy_from_slice(bytes);
+        self
+    }
+
+    #[inline(always)]
+    fn number(&mut self, number: u64) -> &mut Self {
+        digits::fill(self.take(digits::count(number)), number);
+        self
+    }
+}

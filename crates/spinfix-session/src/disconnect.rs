@@ -1,0 +1,134 @@
+//! Why a connection ends.
+
+use std::fmt;
+
+use spinfix_codec::ShortText;
+
+/// The kind of cause that ended a connection.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, bytemuck::NoUninit, bytemuck::CheckedBitPattern,
+)]
+#[repr(u8)]
+#[non_exhaustive]
+pub enum DisconnectReason {
+    /// The peer sent a Logout.
+    #[error("the peer logged out")]
+    PeerLogout,
+    /// The gateway is stopping.
+    #[error("the gateway is stopping")]
+    Shutdown,
+    /// The connection was closed or broke without a Logout.
+    #[error("the connection was lost")]
+    ConnectionLost,
+    /// The connection could not be made.
+    #[error("cannot connect")]
+    ConnectFailed,
+    /// No Logon came in time.
+    #[error("no Logon in time")]
+    LogonTimeout,
+    /// The first message was garbled, was no Logon, or lacked what a Logon needs.
+    #[error("invalid Logon")]
+    InvalidLogon,
+    /// The Logon names no session of this gateway.
+    #[error("unknown session")]
+    UnknownSession,
+    /// The session has a connection already.
+    #[error("the session is already connected")]
+    AlreadyConnected,
+    /// The peer was not let in.
+    #[error("authentication failed")]
+    AuthenticationFailed,
+    /// The Logon asks for terms that the session does not allow.
+    #[error("the Logon's terms are not acceptable")]
+    TermsRefused,
+    /// The peer answered our Logon with a Logout or a Reject.
+    #[error("the peer refused our Logon")]
+    LogonRefused,
+    /// A message has another BeginString than the session.
+    #[error("incorrect BeginString")]
+    WrongBeginString,
+    /// A message names other parties than the session.
+    #[error("CompID problem")]
+    WrongParty,
+    /// SendingTime is too far from our clock, or before OrigSendingTime.
+    #[error("SendingTime accuracy problem")]
+    SendingTime,
+    /// A message has no usable MsgSeqNum.
+    #[error("MsgSeqNum is missing")]
+    MissingSeqNum,
+    /// A number came again without PossDupFlag.
+    #[error("MsgSeqNum too low")]
+    SeqNumTooLow,
+    /// The peer expects a number that we have not reached.
+    #[error("NextExpectedMsgSeqNum too high")]
+    NextExpectedTooHigh,
+    /// Messages are missing and were not resent, or recovery is off.
+    #[error("a gap was not filled")]
+    GapNotFilled,
+    /// The reset of a live session went wrong. The session is held until an operator acts.
+    #[error("the sequence reset failed")]
+    ResetFailed,
+    /// The peer stayed silent after a TestRequest.
+    #[error("the peer went silent")]
+    HeartbeatTimeout,
+    /// The peer does not read what we send.
+    #[error("the peer does not read")]
+    SlowPeer,
+    /// A message or the number of connections passed a limit.
+    #[error("a limit was passed")]
+    LimitExceeded,
+    /// The journal cannot be written.
+    #[error("the journal failed")]
+    JournalFailed,
+    /// The session's strategy panicked or is gone.
+    #[error("the strategy failed")]
+    StrategyFailed,
+}
+
+impl DisconnectReason {
+    /// This reason with the particulars, which a Logout carries as its Text.
+    pub fn because(self, detail: impl fmt::Display) -> Disconnect {
+        Disconnect { reason: self, detail: ShortText::of(detail) }
+    }
+}
+
+/// Why a connection ended, in words that an operator can act on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Disconnect {
+    reason: DisconnectReason,
+    detail: ShortText<240>,
+}
+
+impl Disconnect {
+    /// A reason with particulars that need not be text.
+    #[doc(hidden)]
+    pub fn new(reason: DisconnectReason, detail: &[u8]) -> Self {
+        Self { reason, detail: ShortText::new(detail) }
+    }
+
+    /// The kind of cause.
+    pub fn reason(&self) -> DisconnectReason {
+        self.reason
+    }
+
+    /// The particulars, such as the peer's Text. May be empty.
+    pub fn detail(&self) -> &[u8] {
+        self.detail.as_bytes()
+    }
+}
+
+impl From<DisconnectReason> for Disconnect {
+    fn from(reason: DisconnectReason) -> Self {
+        Self::new(reason, b"")
+    }
+}
+
+impl fmt::Display for Disconnect {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.detail().is_empty() {
+            self.reason.fmt(f)
+        } else {
+            write!(f, "{}: {}", self.reason, self.detail)
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! The header fields that the session reads from every message.
+
+use spinfix_codec::{FromValue, Message, tag};
+
+use crate::SeqNum;
+
+#[derive(Default)]
+pub(crate) struct Header<'a> {
+    pub(crate) seq_num: Option<SeqNum>,
+    pub(crate) sender: Option<&'a [u8]>,
+    pub(crate) target: Option<&'a [u8]>,
+    pub(crate) sending_time: Option<&'a [u8]>,
+    /// Whether there are more header fields than these four, such as PossDupFlag or ApplVerID.
+    pub(crate) has_more: bool,
+}
+
+impl<'a> Header<'a> {
+    #[inline(always)]
+    pub(crate) fn read(message: &Message<'a>) -> Self {
+        let (mut header, mut found) = (Self::default(), 0);
+        for field in message.iter().skip(3) {
+            match field.tag() {
+                tag::MSG_SEQ_NUM if found & 1 == 0 => {
+                    (header.seq_num, found) = (SeqNum::from_value(field.value()), found | 1)
+                }
+                tag::SENDER_COMP_ID if found & 2 == 0 => {
+                    (header.sender, found) = (Some(field.value()), found | 2)
+                }
+                tag::TARGET_COMP_ID if found & 4 == 0 => {
+                    (header.target, found) = (Some(field.value()), found | 4)
+                }
+                tag::SENDING_TIME if found & 8 == 0 => {
+                    (header.sending_time, found) = (Some(field.value()), found | 8)
+                }
+                other => {
+                    // A venue's own tag may be part of its header.
+                    header.has_more |= other.is_header() || other.0 >= 1000;
+                    if found == 15 {
+                        break;
+                    }
+                }
+            }
+        }
+        header
+    }
+}

@@ -1,0 +1,68 @@
+//! What a session needs from its owner.
+
+use spinfix_codec::{Message, MsgType};
+
+use crate::{Notice, Now, SeqNum, Terms};
+
+/// The store did not take a record. The session closes, and sends nothing that is not stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StoreFull;
+
+/// A message that has just taken a number.
+#[derive(Clone, Copy)]
+pub struct Outgoing<'a> {
+    /// Its number.
+    pub seq_num: SeqNum,
+    /// Its type.
+    pub msg_type: MsgType,
+    /// Its bytes.
+    pub frame: &'a [u8],
+    /// Whether a resend repeats it. If not, a gap fill stands for it.
+    pub resendable: bool,
+    /// Whether the bytes must be masked before they are stored.
+    pub holds_credentials: bool,
+    /// Whether it waits behind other output, so that the session will read it back to send it.
+    pub is_deferred: bool,
+}
+
+/// A message that was sent earlier.
+#[derive(Clone, Copy)]
+pub struct Stored<'a> {
+    /// Its bytes. Only a message that is resendable or was deferred needs them.
+    pub frame: &'a [u8],
+    /// Whether to repeat it now. If not, a gap fill stands for it.
+    pub resendable: bool,
+}
+
+/// A session's clock, store and strategy.
+pub trait Host {
+    /// The time of the current step.
+    fn now(&self) -> Now;
+
+    /// Stores a message before it reaches the output.
+    fn store_sent(&mut self, message: Outgoing<'_>) -> Result<(), StoreFull>;
+
+    /// Stores that `next_in` is expected next, and the message that the session has dealt with by itself.
+    fn store_consumed(&mut self, next_in: SeqNum, message: Option<&Message<'_>>) -> Result<(), StoreFull>;
+
+    /// Stores that a new sequence starts with these numbers.
+    fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum) -> Result<(), StoreFull>;
+
+    /// Stores an application message or a Reject, which counts its number, and then gives it to the strategy.
+    fn deliver(&mut self, seq_num: SeqNum, message: &Message<'_>) -> Result<(), StoreFull>;
+
+    /// The message of the current sequence with this number.
+    fn sent(&mut self, seq_num: SeqNum) -> Option<Stored<'_>>;
+
+    /// Whether the strategy has yet to acknowledge something that it was given.
+    fn awaits_acknowledgement(&self) -> bool;
+
+    /// Whether sends are waiting for a number.
+    fn has_waiting_sends(&self) -> bool;
+
+    /// The Logons have been exchanged.
+    fn logged_on(&mut self, terms: Terms<'_>);
+
+    /// Something happened that an operator or the strategy may want to know.
+    fn notify(&mut self, notice: Notice);
+}

@@ -1,0 +1,326 @@
+//! The state machine: its state, and the calls that concern no single exchange.
+
+mod agreed;
+mod checks;
+mod logon;
+mod logout;
+mod receive;
+mod recover;
+mod reset;
+mod timers;
+
+use std::time::Duration;
+
+use spinfix_codec::{Body, MsgType, Timestamp, TimestampCache, Writer, msg_type};
+
+use self::agreed::Agreed;
+use crate::gap::Gap;
+use crate::held::Held;
+use crate::transmit::{MAX_SESSION_BODY, Transmit};
+use crate::{
+    ByteQueue, Disconnect, DisconnectReason, Host, Memory, Moment, Now, SeqNum, Settings, StoreFull,
+};
+
+/// A step that ends early when the store refuses.
+type Step = Result<(), StoreFull>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    Disconnected,
+    /// The owner is to supply the credentials for this Logon.
+    Signing(LogonDraft, Purpose),
+    /// An initiator's Logon is out.
+    AwaitingLogon {
+        sent_reset: bool,
+    },
+    Active,
+    /// Input waits while the strategy and the output catch up.
+    Settling(Then),
+    /// We want a reset, and wait for the answer to the TestRequest before it.
+    ProbingForReset,
+    /// Our reset Logon is out. The peer's messages still count in the old sequence.
+    AwaitingReset,
+    /// The peer's Logout showed a gap, which is recovered first.
+    RecoveringToLogOut,
+    AwaitingLogout,
+    /// Nothing more is read, and the connection ends once the output is written.
+    Closing,
+}
+
+/// What follows once the session has settled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Then {
+    ConfirmLogout,
+    LogOut,
+    Reset(Purpose),
+}
+
+/// Why we send a Logon of our own accord or with credentials.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Purpose {
+    Connect,
+    AskForReset,
+    ConfirmReset,
+}
+
+/// How far a logged-on connection is from ready.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Sync {
+    NotLoggedOn,
+    /// Until the peer's Logon, which has this number, has been counted.
+    Recovering(SeqNum),
+    Delaying(Moment),
+    Testing,
+    Ready,
+}
+
+/// The parts of our next Logon that a signature covers. They are fixed before it is signed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LogonDraft {
+    /// Its MsgSeqNum.
+    pub seq_num: SeqNum,
+    /// Its SendingTime.
+    pub sending_time: Timestamp,
+    /// Its HeartBtInt.
+    pub heart_bt_int: u32,
+}
+
+/// What became of an application message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SendOutcome {
+    /// It has a number, is stored, and is in the output.
+    Sent,
+    /// It cannot leave now, and took no number.
+    Wait,
+    /// The peer's Logon rules it out, and it took no number.
+    Refused(Unsendable),
+}
+
+/// Why the peer's Logon rules a message out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unsendable {
+    /// It is larger than the peer's MaxMessageSize.
+    TooLarge,
+    /// The peer does not receive its type.
+    TypeNotAnnounced,
+}
+
+/// One FIX session, across any number of connections.
+pub struct Session<M> {
+    settings: Settings,
+    phase: Phase,
+    /// When the phase has lasted too long.
+    phase_deadline: Moment,
+    sync: Sync,
+    agreed: Agreed,
+    next_in: SeqNum,
+    /// The number of our latest Logon.
+    logon_seq_num: SeqNum,
+    transmit: Transmit<M>,
+    gap: Option<Gap>,
+    held: Held<M>,
+    last_received: Moment,
+    /// Whether a TestRequest has gone out since the peer was last heard.
+    is_probing: bool,
+    /// The wall clock when we stopped reading and when we last had not, until the peer's messages are newer.
+    unread: Option<(Timestamp, Timestamp)>,
+    peer_times: TimestampCache,
+    /// Why the connection is ending. The first cause stands.
+    ending: Option<Disconnect>,
+    sent_logout: bool,
+}
+
+impl<M: Memory> Session<M> {
+    /// A disconnected session that goes on with these numbers. Messages collect in `output`, and wait behind
+    /// a gap in `held`.
+    pub fn new(settings: Settings, next_in: SeqNum, next_out: SeqNum, output: M, held: M) -> Self {
+        Self {
+            phase: Phase::Disconnected,
+            phase_deadline: Moment::NEVER,
+            sync: Sync::NotLoggedOn,
+            agreed: Agreed::new(),
+            next_in,
+            logon_seq_num: SeqNum(0),
+            transmit: Transmit::new(&settings, next_out, output),
+            gap: None,
+            held: Held::new(held, settings.gap_queue_bytes),
+            last_received: Moment::default(),
+            is_probing: false,
+            unread: None,
+            peer_times: TimestampCache::default(),
+            ending: None,
+            sent_logout: false,
+            settings,
+        }
+    }
+
+    /// What the session was told at the start.
+    #[inline]
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The MsgSeqNum expected next.
+    pub fn next_in(&self) -> SeqNum {
+        self.next_in
+    }
+
+    /// The MsgSeqNum to send next.
+    pub fn next_out(&self) -> SeqNum {
+        self.transmit.next_out
+    }
+
+    /// Whether the Logons of this connection have been exchanged.
+    #[inline]
+    pub fn is_logged_on(&self) -> bool {
+        self.sync != Sync::NotLoggedOn
+    }
+
+    /// Whether the connection is on its way out.
+    #[inline]
+    pub fn is_ending(&self) -> bool {
+        self.ending.is_some()
+    }
+
+    /// Whether [`receive`](Self::receive) may be called now. If not, input waits with the owner.
+    #[inline]
+    pub fn wants_input(&self) -> bool {
+        !matches!(self.phase, Phase::Disconnected | Phase::Signing(..) | Phase::Settling(_) | Phase::Closing)
+    }
+
+    /// Whether a resend is being streamed.
+    pub fn is_resending(&self) -> bool {
+        self.transmit.is_resending()
+    }
+
+    /// How many session messages have a number and wait behind other output.
+    #[inline]
+    pub fn deferred_count(&self) -> u64 {
+        self.transmit.deferred_count()
+    }
+
+    /// The bytes to write to the connection. The owner consumes what it wrote.
+    #[inline]
+    pub fn output(&mut self) -> &mut ByteQueue<M> {
+        &mut self.transmit.output
+    }
+
+    /// Whether an application message may take a number now.
+    #[inline]
+    pub fn may_send(&self) -> bool {
+        let is_open = match self.phase {
+            Phase::Active | Phase::Settling(_) | Phase::RecoveringToLogOut => true,
+            Phase::AwaitingLogon { .. } => self.settings.send_before_ready,
+            _ => false,
+        };
+        is_open
+            && (self.sync == Sync::Ready || self.settings.send_before_ready)
+            && self.transmit.is_caught_up()
+    }
+
+    /// Sends an application message, or a strategy's Reject, if that can be done now.
+    #[inline]
+    pub fn send(&mut self, host: &mut impl Host, msg_type: MsgType, body: Body<'_>) -> SendOutcome {
+        if !self.may_send() {
+            return SendOutcome::Wait;
+        }
+        if let Some(limit) = self.agreed.peer_max_message_size
+            && self.transmit.frame_len(msg_type, body.bytes) > limit
+        {
+            return SendOutcome::Refused(Unsendable::TooLarge);
+        }
+        let is_refusal = matches!(msg_type, msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT);
+        if self.settings.enforce_msg_types && !is_refusal && !self.agreed.peer_receives(msg_type) {
+            return SendOutcome::Refused(Unsendable::TypeNotAnnounced);
+        }
+        match self.transmit.try_send(host, msg_type, body, host.now().utc()) {
+            Ok(true) => SendOutcome::Sent,
+            Ok(false) | Err(StoreFull) => SendOutcome::Wait,
+        }
+    }
+
+    /// Whether [`poll`](Self::poll) has something to do or to wait for.
+    #[inline]
+    pub fn has_work(&self) -> bool {
+        !self.transmit.is_caught_up() || matches!(self.phase, Phase::Settling(_))
+    }
+
+    /// Does a bounded amount of the work that needs no input. Returns whether it got anywhere.
+    pub fn poll(&mut self, host: &mut impl Host) -> bool {
+        let streamed = self.transmit.stream(host);
+        let Phase::Settling(then) = self.phase else { return streamed };
+        let is_settled = !host.awaits_acknowledgement()
+            && self.transmit.is_caught_up()
+            && !(self.may_send() && host.has_waiting_sends())
+            && self.transmit.output.is_empty();
+        if is_settled {
+            self.guard(host, |session, host| session.finish_settling(host, then));
+        }
+        streamed || is_settled
+    }
+
+    /// Whether the owner should end the connection as soon as the output is written.
+    #[inline]
+    pub fn is_closing(&self) -> bool {
+        self.phase == Phase::Closing && self.transmit.is_caught_up()
+    }
+
+    /// The connection has ended, for the reason given unless the session had its own. Returns the one that counts.
+    pub fn disconnected(&mut self, host: &mut impl Host, cause: Disconnect) -> Disconnect {
+        let cause = match self.phase {
+            Phase::AwaitingReset => DisconnectReason::ResetFailed.because(cause),
+            _ => cause,
+        };
+        let resets = self.settings.reset_on_disconnect || (self.settings.reset_on_logout && self.sent_logout);
+        if resets && self.is_logged_on() {
+            // If the store refuses, the old numbers stand, and the next Logon shows the mismatch.
+            let _ = self.reset_both(host);
+        }
+        self.enter(Phase::Disconnected, Moment::NEVER);
+        self.transmit.restart(self.transmit.next_out);
+        self.transmit.output.clear();
+        self.held.clear();
+        self.agreed.clear();
+        (self.sync, self.gap, self.unread) = (Sync::NotLoggedOn, None, None);
+        (self.is_probing, self.sent_logout) = (false, false);
+        self.ending.take().unwrap_or(cause)
+    }
+
+    fn enter(&mut self, phase: Phase, deadline: Moment) {
+        (self.phase, self.phase_deadline) = (phase, deadline);
+    }
+
+    fn enter_for(&mut self, phase: Phase, now: Now, timeout: Duration) {
+        self.enter(phase, now.moment + timeout);
+    }
+
+    fn finish_settling(&mut self, host: &mut impl Host, then: Then) -> Step {
+        match then {
+            Then::ConfirmLogout => self.confirm_logout(host),
+            Then::LogOut => self.send_logout_and_wait(host, DisconnectReason::Shutdown.into()),
+            Then::Reset(purpose) => self.begin_logon(host, purpose),
+        }
+    }
+
+    /// Runs a step, and closes the connection if the store refuses.
+    #[inline(always)]
+    fn guard<H: Host>(&mut self, host: &mut H, step: impl FnOnce(&mut Self, &mut H) -> Step) {
+        if step(self, host).is_err() {
+            self.close(host.now(), DisconnectReason::JournalFailed.because("it has no room"));
+        }
+    }
+
+    /// Sends a session message.
+    fn say(
+        &mut self,
+        host: &mut impl Host,
+        msg_type: MsgType,
+        fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
+    ) -> Step {
+        let mut buffer = [0; MAX_SESSION_BODY];
+        let mut writer = Writer::new(&mut buffer);
+        fill(&mut writer);
+        // Every value is ours, or a peer's of bounded length without SOH, so writing cannot fail.
+        self.transmit.send_or_defer(host, msg_type, writer.finish().map_err(|_| StoreFull)?)
+    }
+}

@@ -1,0 +1,320 @@
+//! Inbound messages on a logged-on connection: the checks on arrival, then one handler for each type.
+
+use spinfix_codec::{FieldError, Message, MsgType, ShortText, msg_type, tag};
+use spinfix_dictionary::SessionRejectReason::*;
+use spinfix_dictionary::{FixVersion, Violation};
+
+use super::logon::{READY_TEST_REQ_ID, too_low};
+use super::recover::OLD_INFINITY;
+use super::reset::RESET_TEST_REQ_ID;
+use super::{Phase, Purpose, Session, Step, Sync, Then};
+use crate::header::Header;
+use crate::{Direction, Disconnect, DisconnectReason, Host, Memory, Notice, Reject, SeqNum};
+
+const MAX_TEST_REQ_ID_LEN: usize = 2048;
+
+impl<M: Memory> Session<M> {
+    /// Acts on a message from the connection. Call it only while [`wants_input`](Self::wants_input) holds.
+    #[inline]
+    pub fn receive(&mut self, host: &mut impl Host, message: &Message<'_>) {
+        self.heard(host.now());
+        self.guard(host, |session, host| match session.phase {
+            Phase::AwaitingLogon { sent_reset } => session.on_logon_reply(host, message, sent_reset),
+            _ => session.on_message(host, message),
+        });
+    }
+
+    #[inline]
+    fn on_message(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+        let header = Header::read(message);
+        let Some(seq_num) = header.seq_num else {
+            return self.send_logout_and_close(host, DisconnectReason::MissingSeqNum.into());
+        };
+        if let Err(cause) = self.check_arrival(message, &header, host.now()) {
+            return self.on_fault(host, message, seq_num, cause);
+        }
+        if message.msg_type().is_session() {
+            return self.on_session_message(host, message, &header, seq_num);
+        }
+        self.in_turn(host, message, &header, seq_num)
+    }
+
+    /// Some session messages are acted on whatever their number.
+    fn on_session_message(
+        &mut self,
+        host: &mut impl Host,
+        message: &Message<'_>,
+        header: &Header<'_>,
+        seq_num: SeqNum,
+    ) -> Step {
+        let is_duplicate = seq_num < self.next_in && message.flag(tag::POSS_DUP_FLAG);
+        let answers_reset = self.phase == Phase::AwaitingReset && seq_num == SeqNum::FIRST;
+        match message.msg_type() {
+            _ if is_duplicate => self.in_turn(host, message, header, seq_num),
+            msg_type::LOGOUT => self.on_logout(host, message, seq_num),
+            msg_type::LOGON if self.is_ending() => Ok(()),
+            msg_type::LOGON if answers_reset || message.flag(tag::RESET_SEQ_NUM_FLAG) => {
+                self.on_reset_logon(host, message)
+            }
+            msg_type::SEQUENCE_RESET if !message.flag(tag::GAP_FILL_FLAG) => {
+                self.on_sequence_reset(host, message, header)
+            }
+            msg_type::RESEND_REQUEST if seq_num != self.next_in => {
+                self.on_untimely_resend_request(host, message, header, seq_num)
+            }
+            _ => self.in_turn(host, message, header, seq_num),
+        }
+    }
+
+    #[inline(always)]
+    fn in_turn(
+        &mut self,
+        host: &mut impl Host,
+        message: &Message<'_>,
+        header: &Header<'_>,
+        seq_num: SeqNum,
+    ) -> Step {
+        if seq_num == self.next_in {
+            self.in_sequence(host, message, header)?;
+            self.after_progress(host)
+        } else if seq_num > self.next_in {
+            self.hold(host, seq_num, message.bytes())
+        } else if !message.flag(tag::POSS_DUP_FLAG) {
+            self.send_logout_and_close(host, too_low(self.next_in, seq_num))
+        } else if let Err(violation) = self.check_orig_sending_time(message) {
+            self.reject(host, message, violation)
+        } else {
+            host.notify(Notice::Duplicate(seq_num));
+            Ok(())
+        }
+    }
+
+    /// Acts on the message that has the expected number.
+    #[inline]
+    pub(super) fn in_sequence(
+        &mut self,
+        host: &mut impl Host,
+        message: &Message<'_>,
+        header: &Header<'_>,
+    ) -> Step {
+        let msg_type = message.msg_type();
+        if let Err(violation) = self.validate(message, header) {
+            return self.count_and_reject(host, message, violation);
+        }
+        if msg_type.is_session() || msg_type == msg_type::BUSINESS_MESSAGE_REJECT {
+            return self.handle(host, message);
+        }
+        if self.settings.enforce_msg_types && !self.receives(msg_type) {
+            self.say_reject(host, message, Reject::unsupported_message_type())?;
+            return self.count(host, message);
+        }
+        self.deliver(host, message)
+    }
+
+    #[inline(always)]
+    fn deliver(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+        host.deliver(self.next_in, message)?;
+        self.next_in = self.next_in.next();
+        Ok(())
+    }
+
+    fn handle(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+        match message.msg_type() {
+            msg_type::HEARTBEAT => self.on_heartbeat(host, message),
+            msg_type::TEST_REQUEST => self.on_test_request(host, message),
+            msg_type::RESEND_REQUEST => self.on_resend_request(host, message),
+            msg_type::SEQUENCE_RESET => self.on_gap_fill(host, message),
+            msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT => {
+                let text = ShortText::new(message.find(tag::TEXT).unwrap_or(b"no reason given"));
+                host.notify(Notice::RejectedByPeer(
+                    message.parse(tag::REF_SEQ_NUM).unwrap_or_default(),
+                    text,
+                ));
+                self.deliver(host, message)
+            }
+            _ => {
+                host.notify(Notice::SurplusLogon(self.next_in));
+                self.count(host, message)
+            }
+        }
+    }
+
+    fn on_heartbeat(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+        self.count(host, message)?;
+        match message.find(tag::TEST_REQ_ID) {
+            Some(READY_TEST_REQ_ID) if self.sync == Sync::Testing => self.become_ready(host),
+            Some(RESET_TEST_REQ_ID) if self.phase == Phase::ProbingForReset => {
+                self.settle(host, Then::Reset(Purpose::AskForReset))
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn on_test_request(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+        match message.iter().find(|field| field.tag() == tag::TEST_REQ_ID) {
+            None => self.count_and_reject(host, message, FieldError::Missing(tag::TEST_REQ_ID).into()),
+            Some(id) if id.value().len() > MAX_TEST_REQ_ID_LEN => {
+                self.count_and_reject(host, message, Violation::at(tag::TEST_REQ_ID, ValueIsIncorrect))
+            }
+            Some(id) => {
+                self.count(host, message)?;
+                self.say(host, msg_type::HEARTBEAT, |heartbeat| heartbeat.copy(id))
+            }
+        }
+    }
+
+    fn on_resend_request(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+        if let Err(violation) = self.resend_range(message) {
+            return self.count_and_reject(host, message, violation);
+        }
+        self.count(host, message)?;
+        self.serve_resend(host, message);
+        Ok(())
+    }
+
+    /// Served at once, or two sides with a gap each would wait for each other.
+    fn on_untimely_resend_request(
+        &mut self,
+        host: &mut impl Host,
+        message: &Message<'_>,
+        header: &Header<'_>,
+        seq_num: SeqNum,
+    ) -> Step {
+        let is_early = seq_num > self.next_in;
+        match self.validate(message, header).and_then(|()| self.resend_range(message)) {
+            Err(_) if is_early => return self.hold(host, seq_num, message.bytes()),
+            Err(violation) => return self.reject(host, message, violation),
+            Ok(_) if is_early && self.held.contains(seq_num) => {}
+            Ok(_) => self.serve_resend(host, message),
+        }
+        if is_early { self.hold(host, seq_num, b"") } else { Ok(()) }
+    }
+
+    fn resend_range(&self, request: &Message<'_>) -> Result<(SeqNum, SeqNum), Violation> {
+        let (begin, end) = (request.parse(tag::BEGIN_SEQ_NO)?, request.parse(tag::END_SEQ_NO)?);
+        match end {
+            SeqNum(0) => Ok((begin, SeqNum::MAX)),
+            OLD_INFINITY if self.settings.identity.version < FixVersion::Fix42 => Ok((begin, SeqNum::MAX)),
+            _ if end < begin => Err(Violation::at(tag::END_SEQ_NO, ValueIsIncorrect)),
+            _ => Ok((begin, end)),
+        }
+    }
+
+    fn serve_resend(&mut self, host: &mut impl Host, request: &Message<'_>) {
+        // A request that crosses our reset Logon means the old sequence, which is never resent.
+        if let Ok((begin, end)) = self.resend_range(request)
+            && self.phase != Phase::AwaitingReset
+        {
+            self.transmit.resend(host, begin, end);
+        }
+    }
+
+    fn on_gap_fill(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+        match message.parse(tag::NEW_SEQ_NO) {
+            Ok(new_seq_no) if new_seq_no > self.next_in => self.consume(host, new_seq_no, Some(message)),
+            Ok(_) => self.count_and_reject(host, message, Violation::at(tag::NEW_SEQ_NO, ValueIsIncorrect)),
+            Err(error) => self.count_and_reject(host, message, error.into()),
+        }
+    }
+
+    /// A SequenceReset that is no gap fill. Its own number means nothing.
+    fn on_sequence_reset(
+        &mut self,
+        host: &mut impl Host,
+        message: &Message<'_>,
+        header: &Header<'_>,
+    ) -> Step {
+        match self.validate(message, header).and_then(|()| Ok(message.parse::<SeqNum>(tag::NEW_SEQ_NO)?)) {
+            Err(violation) => self.reject(host, message, violation),
+            Ok(lower) if lower < self.next_in => {
+                self.reject(host, message, Violation::at(tag::NEW_SEQ_NO, ValueIsIncorrect))
+            }
+            Ok(same) if same == self.next_in => Ok(()),
+            Ok(new_seq_no) => {
+                host.notify(Notice::SkippedAhead(self.next_in, new_seq_no));
+                self.consume(host, new_seq_no, Some(message))?;
+                self.after_progress(host)
+            }
+        }
+    }
+
+    /// A fault that ends the session: a Reject where FIX has a reason for it, then a Logout.
+    #[cold]
+    fn on_fault(
+        &mut self,
+        host: &mut impl Host,
+        message: &Message<'_>,
+        seq_num: SeqNum,
+        cause: Disconnect,
+    ) -> Step {
+        if seq_num == self.next_in {
+            self.count(host, message)?;
+        }
+        if self.sent_logout {
+            self.close(host.now(), cause);
+            return Ok(());
+        }
+        match cause.reason() {
+            DisconnectReason::WrongParty => {
+                self.reject(host, message, Violation { reason: CompIdProblem, tag: None })?
+            }
+            DisconnectReason::SendingTime => {
+                self.reject(host, message, Violation::at(tag::SENDING_TIME, SendingTimeAccuracyProblem))?;
+            }
+            _ => {}
+        }
+        self.send_logout_and_wait(host, cause)
+    }
+
+    fn count(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+        self.consume(host, self.next_in.next(), Some(message))
+    }
+
+    pub(super) fn consume(
+        &mut self,
+        host: &mut impl Host,
+        next_in: SeqNum,
+        message: Option<&Message<'_>>,
+    ) -> Step {
+        host.store_consumed(next_in, message)?;
+        self.next_in = next_in;
+        Ok(())
+    }
+
+    // The Reject is stored first: after a crash between the two, the message is asked for and rejected again,
+    // where the other order would leave it unanswered.
+    #[cold]
+    fn count_and_reject(
+        &mut self,
+        host: &mut impl Host,
+        message: &Message<'_>,
+        violation: Violation,
+    ) -> Step {
+        self.reject(host, message, violation)?;
+        self.count(host, message)
+    }
+
+    fn reject(&mut self, host: &mut impl Host, message: &Message<'_>, violation: Violation) -> Step {
+        host.notify(Notice::Rejected(
+            message.parse(tag::MSG_SEQ_NUM).unwrap_or_default(),
+            message.msg_type(),
+            violation,
+        ));
+        self.say_reject(host, message, Reject::of(violation))
+    }
+
+    fn say_reject(&mut self, host: &mut impl Host, message: &Message<'_>, reject: Reject) -> Step {
+        let version = self.settings.identity.version;
+        self.say(host, reject.msg_type(version), |writer| {
+            reject.write(version, message, writer);
+            writer
+        })
+    }
+
+    fn receives(&self, msg_type: MsgType) -> bool {
+        let mut received =
+            self.settings.msg_types.iter().filter(|entry| entry.1 == Direction::Receive).peekable();
+        received.peek().is_none() || received.any(|entry| entry.0 == msg_type)
+    }
+}

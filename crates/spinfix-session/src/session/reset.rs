@@ -1,0 +1,92 @@
+//! Starting the sequences again, also on a live connection.
+
+use spinfix_codec::{Message, msg_type, tag};
+use spinfix_dictionary::FixVersion;
+
+use super::logon::OurLogon;
+use super::{Phase, Purpose, Session, Step, Sync, Then};
+use crate::{Host, Memory, Moment, Notice, SeqNum, Terms};
+
+pub(super) const RESET_TEST_REQ_ID: &[u8] = b"RESET";
+
+impl<M: Memory> Session<M> {
+    /// Starts both sequences again: at once if the session is down, and otherwise by a TestRequest and an
+    /// exchange of Logons. False if the connection is not in a state for that, or is FIX.4.0, which cannot.
+    pub fn reset(&mut self, host: &mut impl Host) -> bool {
+        if self.phase == Phase::Disconnected {
+            return self.reset_both(host).is_ok();
+        }
+        let can = self.phase == Phase::Active
+            && self.sync == Sync::Ready
+            && self.gap.is_none()
+            && self.settings.identity.version > FixVersion::Fix40;
+        if can {
+            self.enter_for(Phase::ProbingForReset, host.now(), self.settings.logon_timeout);
+            self.guard(host, |session, host| {
+                session.say(host, msg_type::TEST_REQUEST, |request| {
+                    request.set(tag::TEST_REQ_ID, RESET_TEST_REQ_ID)
+                })
+            });
+        }
+        can
+    }
+
+    pub(super) fn reset_both(&mut self, host: &mut impl Host) -> Step {
+        self.start_sequence(host, SeqNum::FIRST)?;
+        host.notify(Notice::Reset);
+        Ok(())
+    }
+
+    /// Our next message will be number 1, and the peer's `next_in`.
+    fn start_sequence(&mut self, host: &mut impl Host, next_in: SeqNum) -> Step {
+        host.store_reset(next_in, SeqNum::FIRST)?;
+        self.transmit.restart(SeqNum::FIRST);
+        self.next_in = next_in;
+        self.forget_gap();
+        Ok(())
+    }
+
+    fn forget_gap(&mut self) {
+        self.gap = None;
+        self.held.clear();
+    }
+
+    pub(super) fn ask_for_reset(&mut self, host: &mut impl Host, logon: OurLogon<'_>) -> Step {
+        self.start_sequence(host, self.next_in)?;
+        self.enter_for(Phase::AwaitingReset, host.now(), self.settings.logon_timeout);
+        self.say_logon(host, logon)
+    }
+
+    /// A Logon that starts a reset, or answers ours.
+    pub(super) fn on_reset_logon(&mut self, host: &mut impl Host, logon: &Message<'_>) -> Step {
+        let is_answer = self.phase == Phase::AwaitingReset;
+        let next_out = if is_answer { self.transmit.next_out } else { SeqNum::FIRST };
+        let peer = match self.agree(logon, SeqNum::FIRST, next_out) {
+            Ok(peer) => peer,
+            Err(cause) => return self.send_logout_and_close(host, cause),
+        };
+        self.adopt(host, Terms::new(*logon, peer.heart_bt_int, true));
+        if is_answer {
+            return self.finish_reset(host, Some(logon));
+        }
+        self.settle(host, Then::Reset(Purpose::ConfirmReset));
+        Ok(())
+    }
+
+    pub(super) fn confirm_reset(&mut self, host: &mut impl Host, logon: OurLogon<'_>) -> Step {
+        self.start_sequence(host, SeqNum::FIRST)?;
+        self.say_logon(host, OurLogon { next_expected: SeqNum(2), ..logon })?;
+        if self.is_ending() { Ok(()) } else { self.finish_reset(host, None) }
+    }
+
+    fn finish_reset(&mut self, host: &mut impl Host, logon: Option<&Message<'_>>) -> Step {
+        self.forget_gap();
+        self.consume(host, SeqNum(2), logon)?;
+        self.enter(Phase::Active, Moment::NEVER);
+        host.notify(Notice::Reset);
+        if matches!(self.sync, Sync::NotLoggedOn | Sync::Recovering(_) | Sync::Testing) {
+            self.sync = Sync::Recovering(SeqNum::FIRST);
+        }
+        self.check_ready(host)
+    }
+}

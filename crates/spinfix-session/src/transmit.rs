@@ -1,0 +1,240 @@
+//! Numbering outbound messages and getting them to the output in order, resends first.
+
+use std::collections::VecDeque;
+
+use spinfix_codec::{Body, MsgType, Timestamp, Writer, msg_type, tag};
+
+use crate::compose::{Composer, Draft, Original};
+use crate::{ByteQueue, Host, Memory, Moment, Notice, Outgoing, SeqNum, Settings, StoreFull};
+
+/// The most that the body of a session message takes.
+pub(crate) const MAX_SESSION_BODY: usize = 4096;
+/// The most that its frame takes. Settings that would make the header longer are refused when they are read.
+const MAX_SESSION_FRAME: usize = 2 * MAX_SESSION_BODY;
+/// How many stored messages one call of [`Transmit::stream`] reads.
+const SLICE: usize = 128;
+const MAX_WAITING_RESENDS: usize = 16;
+
+/// The part of a requested range that is still to be sent.
+#[derive(Clone, Copy)]
+struct Resend {
+    next: SeqNum,
+    last: SeqNum,
+    /// The start of a run that one gap fill will cover.
+    skipped_from: Option<SeqNum>,
+}
+
+pub(crate) struct Transmit<M> {
+    pub(crate) output: ByteQueue<M>,
+    pub(crate) next_out: SeqNum,
+    pub(crate) last_sent: Moment,
+    /// The first number that has not reached the output. Those from here to `next_out` wait in the store.
+    next_to_output: SeqNum,
+    resends: VecDeque<Resend>,
+    composer: Composer,
+    resend_rejects: bool,
+}
+
+impl<M: Memory> Transmit<M> {
+    pub(crate) fn new(settings: &Settings, next_out: SeqNum, memory: M) -> Self {
+        Self {
+            output: ByteQueue::new(memory),
+            next_out,
+            last_sent: Moment::default(),
+            next_to_output: next_out,
+            resends: VecDeque::with_capacity(MAX_WAITING_RESENDS),
+            composer: Composer::new(settings),
+            resend_rejects: settings.resend_rejects,
+        }
+    }
+
+    /// Forgets what is still to be sent, and goes on with `next_out`.
+    pub(crate) fn restart(&mut self, next_out: SeqNum) {
+        (self.next_out, self.next_to_output) = (next_out, next_out);
+        self.resends.clear();
+    }
+
+    /// Whether a new message would go straight to the output.
+    #[inline]
+    pub(crate) fn is_caught_up(&self) -> bool {
+        self.next_to_output == self.next_out && self.resends.is_empty()
+    }
+
+    pub(crate) fn is_resending(&self) -> bool {
+        !self.resends.is_empty()
+    }
+
+    pub(crate) fn deferred_count(&self) -> u64 {
+        self.next_out.0 - self.next_to_output.0
+    }
+
+    pub(crate) fn frame_len(&self, msg_type: MsgType, body: &[u8]) -> usize {
+        let draft = Draft { msg_type, seq_num: self.next_out, time: Timestamp::default(), body };
+        self.composer.frame_len(self.composer.body_length(&draft))
+    }
+
+    /// Numbers, stores and outputs a message, unless it would have to wait. Returns whether it did.
+    #[inline]
+    pub(crate) fn try_send(
+        &mut self,
+        host: &mut impl Host,
+        msg_type: MsgType,
+        body: Body<'_>,
+        time: Timestamp,
+    ) -> Result<bool, StoreFull> {
+        if !self.is_caught_up() {
+            return Ok(false);
+        }
+        let draft = Draft { msg_type, seq_num: self.next_out, time, body: body.bytes };
+        let body_length = self.composer.body_length(&draft);
+        let len = self.composer.frame_len(body_length);
+        let Some(frame) = space(&mut self.output, len) else { return Ok(false) };
+        self.composer.write(frame, body_length, &draft);
+        host.store_sent(outgoing(&draft, frame, body.holds_password, self.resend_rejects))?;
+        self.output.commit(len);
+        self.next_out = self.next_out.next();
+        (self.next_to_output, self.last_sent) = (self.next_out, host.now().moment);
+        Ok(true)
+    }
+
+    /// Numbers and stores a session message. If it cannot go out now, it follows from the store.
+    pub(crate) fn send_or_defer(
+        &mut self,
+        host: &mut impl Host,
+        msg_type: MsgType,
+        body: Body<'_>,
+    ) -> Result<(), StoreFull> {
+        let now = host.now();
+        if self.try_send(host, msg_type, body, now.utc())? {
+            return Ok(());
+        }
+        let draft = Draft { msg_type, seq_num: self.next_out, time: now.utc(), body: body.bytes };
+        let (body_length, mut buffer) = (self.composer.body_length(&draft), [0; MAX_SESSION_FRAME]);
+        let frame = buffer.get_mut(..self.composer.frame_len(body_length)).ok_or(StoreFull)?;
+        self.composer.write(frame, body_length, &draft);
+        host.store_sent(Outgoing {
+            is_deferred: true,
+            ..outgoing(&draft, frame, false, self.resend_rejects)
+        })?;
+        (self.next_out, self.last_sent) = (self.next_out.next(), now.moment);
+        Ok(())
+    }
+
+    /// Starts to resend `begin..=end`, as far as those numbers have reached the output.
+    pub(crate) fn resend(&mut self, host: &mut impl Host, begin: SeqNum, end: SeqNum) {
+        let (begin, last) = (begin.max(SeqNum::FIRST), end.min(self.next_to_output.previous()));
+        if begin > last {
+            return;
+        }
+        host.notify(Notice::Resending(begin, last));
+        let mut resend = Resend { next: begin, last, skipped_from: None };
+        if self.resends.len() == MAX_WAITING_RESENDS
+            && let Some(latest) = self.resends.pop_back()
+        {
+            (resend.next, resend.last) = (begin.min(latest.next), last.max(latest.last));
+        }
+        self.resends.push_back(resend);
+        self.stream(host);
+    }
+
+    /// Moves one slice of resent and deferred messages to the output. Returns whether it got anywhere.
+    pub(crate) fn stream(&mut self, host: &mut impl Host) -> bool {
+        let steps = (0..SLICE)
+            .take_while(|_| self.resend_step(host).unwrap_or_else(|| self.deferred_step(host)))
+            .count();
+        steps > 0
+    }
+
+    /// `None` if no resend is under way.
+    fn resend_step(&mut self, host: &mut impl Host) -> Option<bool> {
+        let now = host.now();
+        let mut resend = *self.resends.front()?;
+        let stored = if resend.next <= resend.last { host.sent(resend.next) } else { None };
+        let original =
+            stored.filter(|stored| stored.resendable).and_then(|stored| Original::split(stored.frame));
+        let fitted = match (original, resend.skipped_from) {
+            (None, _) if resend.next <= resend.last => {
+                resend.skipped_from.get_or_insert(resend.next);
+                resend.next = resend.next.next();
+                true
+            }
+            (_, Some(from)) => {
+                resend.skipped_from = None;
+                self.output_gap_fill(from, resend.next, now.utc())
+            }
+            (Some(original), None) => {
+                resend.next = resend.next.next();
+                self.output_resent(&original, now.utc())
+            }
+            (None, None) => true,
+        };
+        if fitted {
+            self.last_sent = now.moment;
+            self.resends[0] = resend;
+            if resend.next > resend.last && resend.skipped_from.is_none() {
+                self.resends.pop_front();
+            }
+        }
+        Some(fitted)
+    }
+
+    fn deferred_step(&mut self, host: &mut impl Host) -> bool {
+        if self.next_to_output == self.next_out {
+            return false;
+        }
+        let frame = host.sent(self.next_to_output).map_or(&[][..], |stored| stored.frame);
+        let Some(space) = space(&mut self.output, frame.len()) else { return false };
+        space.copy_from_slice(frame);
+        self.output.commit(frame.len());
+        self.next_to_output = self.next_to_output.next();
+        true
+    }
+
+    fn output_resent(&mut self, original: &Original<'_>, now: Timestamp) -> bool {
+        let len = self.composer.frame_len(self.composer.resent_body_length(original));
+        let Some(frame) = space(&mut self.output, len) else { return false };
+        self.composer.write_resent(frame, original, now);
+        self.output.commit(len);
+        true
+    }
+
+    fn output_gap_fill(&mut self, seq_num: SeqNum, new_seq_no: SeqNum, time: Timestamp) -> bool {
+        let (mut fields, mut buffer) = ([0; 40], [0; MAX_SESSION_FRAME]);
+        let mut writer = Writer::new(&mut fields);
+        writer.set(tag::NEW_SEQ_NO, new_seq_no).set(tag::GAP_FILL_FLAG, true);
+        let body = writer.finish().map_or(&[][..], |body| body.bytes);
+        let draft = Draft { msg_type: msg_type::SEQUENCE_RESET, seq_num, time, body };
+        let body_length = self.composer.body_length(&draft);
+        let Some(frame) = buffer.get_mut(..self.composer.frame_len(body_length)) else { return false };
+        self.composer.write(frame, body_length, &draft);
+        Original::split(frame).is_some_and(|original| self.output_resent(&original, time))
+    }
+}
+
+#[inline]
+fn outgoing<'a>(
+    draft: &Draft<'_>,
+    frame: &'a [u8],
+    holds_password: bool,
+    resend_rejects: bool,
+) -> Outgoing<'a> {
+    let Draft { msg_type, seq_num, .. } = *draft;
+    let is_repeated = !msg_type.is_session() || (msg_type == msg_type::REJECT && resend_rejects);
+    Outgoing {
+        seq_num,
+        msg_type,
+        frame,
+        resendable: is_repeated && !holds_password,
+        holds_credentials: holds_password || msg_type == msg_type::LOGON,
+        is_deferred: false,
+    }
+}
+
+/// Exactly `len` bytes at the back. The output grows only for a message that is larger than all of it.
+#[inline]
+fn space<M: Memory>(output: &mut ByteQueue<M>, len: usize) -> Option<&mut [u8]> {
+    if output.room() < len && !(output.is_empty() && output.grow(len)) {
+        return None;
+    }
+    output.space(len).map(|space| &mut space[..len])
+}

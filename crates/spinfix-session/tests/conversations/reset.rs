@@ -1,0 +1,83 @@
+use spinfix_session::DisconnectReason::*;
+use spinfix_session::Role::*;
+
+use crate::talk::*;
+
+#[test]
+fn nothing_from_before_a_reset_is_resent_but_waiting_sends_survive_it() {
+    let mut talk = logged_on(|_| ());
+    talk.orders("OLD").hears("35=D|34=2|11=OLD").hangs_up().orders("NEW");
+    talk.says("35=A|34=1|98=0|108=30|141=Y").hears("35=A|34=1|98=0|108=30|141=Y").hears("35=D|34=2|11=NEW");
+    talk.says("35=2|34=2|7=2|16=0").hears("35=D|34=2|43=Y|11=NEW").hears_nothing();
+}
+
+#[test]
+fn an_acceptors_own_reset_adds_no_flag() {
+    let mut talk = logged_on(|s| s.reset_on_logon = true);
+    talk.hangs_up().says("35=A|34=1|98=0|108=30").hears("35=A|34=1|98=0|108=30");
+}
+
+#[test]
+fn an_initiators_reset_may_be_confirmed_with_or_without_the_flag() {
+    let mut talk = Talk::new(Initiator, |s| s.reset_on_logon = true);
+    for reply in ["35=A|34=1|98=0|108=30|141=Y", "35=A|34=1|98=0|108=30"] {
+        talk.dials().hears("35=A|34=1|98=0|108=30|141=Y").says(reply).hears_nothing();
+        talk.says("35=1|34=2|112=X").hears("35=0|34=2|112=X").hangs_up();
+    }
+}
+
+#[test]
+fn an_initiator_obeys_a_reset_in_the_reply() {
+    let mut talk = Talk::new(Initiator, |_| ());
+    talk.dials().hears("35=A|34=1|98=0|108=30").hangs_up().dials().hears("35=A|34=2|98=0|108=30");
+    talk.says("35=A|34=1|98=0|108=30|141=Y")
+        .hears("35=A|34=1|98=0|108=30|141=Y")
+        .orders("A")
+        .hears("35=D|34=2|11=A");
+}
+
+#[test]
+fn reset_on_logout_spares_a_lost_connection_and_reset_on_disconnect_does_not() {
+    let mut talk = logged_on(|s| s.reset_on_logout = true);
+    talk.hangs_up().says("35=A|34=2|98=0|108=30").hears("35=A|34=2|98=0|108=30");
+    talk.says("35=5|34=3").hears("35=5|34=3").is_closed(PeerLogout);
+    assert_eq!((talk.session.next_in().0, talk.session.next_out().0), (1, 1));
+    assert_eq!(logged_on(|s| s.reset_on_disconnect = true).hangs_up().session.next_out().0, 1);
+}
+
+#[test]
+fn a_live_reset_waits_for_replies_and_input_waits_for_it() {
+    let mut talk = logged_on(|_| ());
+    talk.desk.is_busy = true;
+    talk.says("35=D|34=2|11=X").says("35=A|34=1|98=0|108=30|141=Y").says("35=1|34=2|112=P").orders("A");
+    talk.hears("35=D|34=2|11=A").hears_nothing().desk.is_busy = false;
+    talk.run().hears("35=A|34=1|98=0|108=30|141=Y").hears("35=0|34=2|112=P");
+    assert_eq!(talk.ready_count(), 1);
+}
+
+#[test]
+fn our_live_reset_takes_the_peers_messages_that_cross_it() {
+    let mut talk = logged_on(|_| ());
+    assert!(talk.session.reset(&mut talk.desk));
+    talk.run().hears("35=1|34=2|112=RESET").says("35=0|34=2|112=RESET").hears("35=A|34=1|98=0|108=30|141=Y");
+    talk.orders("A").says("35=D|34=3|11=X").hears_nothing();
+    talk.says("35=A|34=1|98=0|108=30|141=Y").hears("35=D|34=2|11=A").says("35=D|34=2|11=Y").hears_nothing();
+    assert_eq!(talk.desk.delivered.join(""), "XY");
+}
+
+#[test]
+fn a_live_reset_that_goes_wrong_says_so() {
+    for answer in [None, Some("35=A|34=3|98=0|108=30|141=Y"), Some("35=5|34=3")] {
+        let mut talk = logged_on(|_| ());
+        talk.session.reset(&mut talk.desk);
+        talk.run()
+            .hears("35=1|34=2|112=RESET")
+            .says("35=0|34=2|112=RESET")
+            .hears("35=A|34=1|98=0|108=30|141=Y");
+        match answer {
+            Some(answer) => talk.says(answer).hears("35=5|34=2"),
+            None => talk.waits(10.0),
+        };
+        talk.is_closed(ResetFailed);
+    }
+}
