@@ -43,6 +43,20 @@ impl MsgType {
         &self.0[..8 - u64::from_le_bytes(self.0).leading_zeros() as usize / 8]
     }
 
+    /// The code, padded with zeros.
+    #[doc(hidden)]
+    #[inline]
+    pub const fn to_padded(self) -> [u8; 8] {
+        self.0
+    }
+
+    /// Undoes [`to_padded`](Self::to_padded).
+    #[doc(hidden)]
+    #[inline]
+    pub const fn from_padded(code: [u8; 8]) -> Self {
+        Self(code)
+    }
+
     /// Whether the session layer sends and answers this type by itself.
     #[inline]
     pub fn is_session(self) -> bool {

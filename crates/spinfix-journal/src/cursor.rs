@@ -10,6 +10,11 @@ use crate::{Entry, Record};
 pub struct Position(pub(crate) u64);
 
 impl Position {
+    /// The least position after this one. Once that is synced, so is a record that starts here.
+    pub fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+
     #[inline]
     pub(crate) fn new(segment: u64, offset: usize) -> Self {
         Self(segment << 32 | offset as u64)

@@ -17,6 +17,9 @@ pub enum DisconnectReason {
     /// The gateway is stopping.
     #[error("the gateway is stopping")]
     Shutdown,
+    /// The program or an operator asked for a Logout.
+    #[error("logging out on request")]
+    Requested,
     /// The connection was closed or broke without a Logout.
     #[error("the connection was lost")]
     ConnectionLost,

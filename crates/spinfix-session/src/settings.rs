@@ -81,15 +81,14 @@ pub(crate) fn routes_to(tag: Tag, found: &[u8], configured: &str) -> bool {
 
 impl fmt::Display for Identity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let party =
-            |f: &mut fmt::Formatter<'_>, comp: &str, sub: &Option<String>, location: &Option<String>| match (
-                sub.as_deref(),
-                location,
-            ) {
-                (None, None) => write!(f, "{comp}"),
-                (Some(sub), None) => write!(f, "{comp}/{sub}"),
-                (sub, Some(location)) => write!(f, "{comp}/{}/{location}", sub.unwrap_or_default()),
-            };
+        let party = |f: &mut fmt::Formatter<'_>,
+                     comp: &str,
+                     sub: &Option<String>,
+                     location: &Option<String>| match (sub.as_deref(), location) {
+            (None, None) => write!(f, "{comp}"),
+            (Some(sub), None) => write!(f, "{comp}/{sub}"),
+            (sub, Some(location)) => write!(f, "{comp}/{}/{location}", sub.unwrap_or_default()),
+        };
         write!(f, "{}:", self.version)?;
         party(f, &self.sender_comp_id, &self.sender_sub_id, &self.sender_location_id)?;
         f.write_str("->")?;

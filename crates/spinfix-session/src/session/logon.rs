@@ -136,7 +136,8 @@ impl<M: Memory> Session<M> {
     /// Tells a peer that failed to authenticate why, in a Logout that takes a number, and closes.
     pub fn refuse_logon(&mut self, host: &mut impl Host, cause: Disconnect, status: SessionStatus) {
         self.guard(host, |session, host| {
-            session.say_logout(host, Some(&cause), Some(status))?;
+            // The particulars are for our log. They would tell a stranger which user names exist.
+            session.say_logout(host, Some(&cause.reason().into()), Some(status))?;
             session.close(host.now(), cause);
             Ok(())
         });

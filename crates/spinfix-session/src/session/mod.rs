@@ -188,6 +188,12 @@ impl<M: Memory> Session<M> {
         !matches!(self.phase, Phase::Disconnected | Phase::Signing(..) | Phase::Settling(_) | Phase::Closing)
     }
 
+    /// Whether our Logout is out, and the peer's is still to come.
+    #[inline]
+    pub fn awaits_logout(&self) -> bool {
+        self.phase == Phase::AwaitingLogout
+    }
+
     /// Whether a resend is being streamed.
     pub fn is_resending(&self) -> bool {
         self.transmit.is_resending()

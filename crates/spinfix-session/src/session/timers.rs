@@ -36,9 +36,9 @@ impl<M: Memory> Session<M> {
         }
     }
 
-    /// Bytes have come from the peer, so it lives.
+    /// Any message shows that the peer lives.
     #[inline]
-    pub fn heard(&mut self, now: Now) {
+    pub(super) fn heard(&mut self, now: Now) {
         (self.last_received, self.is_probing) = (now.moment, false);
     }
 

@@ -1,0 +1,58 @@
+//! The `spinfix` command. It uses nothing but the library's public API.
+
+mod apps;
+mod check;
+mod demo;
+mod run;
+mod table;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tracing::level_filters::LevelFilter;
+
+/// A low-latency FIX gateway.
+#[derive(Parser)]
+#[command(name = "spinfix", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// The least severe events to write to standard error: error, warn, info, debug or off.
+    #[arg(long, global = true, value_name = "LEVEL")]
+    log: Option<LevelFilter>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Let an acceptor and an initiator trade on loopback, and print the latencies.
+    Demo(demo::Arguments),
+    /// Run the sessions of a configuration, until SIGINT or SIGTERM.
+    Run(run::Arguments),
+    /// Load a configuration with all that it names, and list its sessions.
+    Check(check::Arguments),
+}
+
+fn main() -> ExitCode {
+    let Arguments { command, log } = Arguments::parse();
+    let usual_level = if matches!(command, Command::Run(_)) { LevelFilter::INFO } else { LevelFilter::WARN };
+    let events = tracing_subscriber::fmt().with_max_level(log.unwrap_or(usual_level)).with_target(false);
+    events.with_writer(io::stderr).log_internal_errors(false).init();
+    let outcome = match command {
+        Command::Demo(arguments) => demo::main(&arguments),
+        Command::Run(arguments) => run::main(&arguments),
+        Command::Check(arguments) => check::main(&arguments),
+    };
+    match outcome {
+        // Whoever read our output has seen enough.
+        Err(error)
+            if error
+                .downcast_ref::<io::Error>()
+                .is_none_or(|error| error.kind() != io::ErrorKind::BrokenPipe) =>
+        {
+            let _ = writeln!(io::stderr(), "error: {error:#}");
+            ExitCode::FAILURE
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}

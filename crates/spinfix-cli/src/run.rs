@@ -1,0 +1,112 @@
+//! `spinfix run`
+
+use std::collections::BTreeSet;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use anyhow::Context;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+use spinfix::{Control, Gateway, Idle, Placement, Strategy};
+
+use crate::apps::{Echo, Executor};
+use crate::table::Table;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A .toml file, or QuickFIX settings under any other name.
+    config: PathBuf,
+    /// What answers the application messages.
+    #[arg(long, value_enum, default_value = "executor")]
+    app: App,
+    /// Run the application on the loop, and not behind rings.
+    #[arg(long, conflicts_with_all = ["strategy_core", "strategy_idle"])]
+    inline: bool,
+    /// Pin the loop to this core, where it spins.
+    #[arg(long, value_name = "N")]
+    core: Option<usize>,
+    /// Pin the application's thread to this core.
+    #[arg(long, value_name = "N")]
+    strategy_core: Option<usize>,
+    /// What the application's thread does when idle [default: spin if pinned, else park]
+    #[arg(long, value_enum, value_name = "MODE")]
+    strategy_idle: Option<IdleMode>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum App {
+    /// Fills every NewOrderSingle at once.
+    Executor,
+    /// Sends back the body of every NewOrderSingle, SecurityDefinition and Email.
+    Echo,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum IdleMode {
+    Spin,
+    Yield,
+    Park,
+}
+
+impl Arguments {
+    /// `None` leaves the choice to the configuration.
+    fn placement(&self) -> Option<Placement> {
+        let placement = self.strategy_core.map(|core| Placement::thread().on_core(core));
+        let with_idle = |idle| Some(placement.unwrap_or_default().with_idle(idle));
+        match self.strategy_idle {
+            _ if self.inline => Some(Placement::inline()),
+            Some(IdleMode::Spin) => with_idle(Idle::Spin),
+            Some(IdleMode::Yield) => with_idle(Idle::Yield),
+            Some(IdleMode::Park) => with_idle(Idle::Park),
+            None => placement,
+        }
+    }
+}
+
+pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
+    // A signal that comes during the start is kept, and acted on afterwards.
+    let signals = Signals::new([SIGINT, SIGTERM]).context("cannot handle signals")?;
+    let config = crate::check::load(&arguments.config)?;
+    raise_file_limit();
+    let names: BTreeSet<_> =
+        config.sessions().map(|(_, session)| session.strategy().unwrap_or("default").to_owned()).collect();
+    let mut builder = Gateway::builder(config);
+    for name in &names {
+        let app: Box<dyn Strategy + Send> = match arguments.app {
+            App::Executor => Box::new(Executor),
+            App::Echo => Box::new(Echo::default()),
+        };
+        builder = match arguments.placement() {
+            Some(placement) => builder.strategy_at(name, app, placement),
+            None => builder.strategy(name, app),
+        };
+    }
+    if let Some(core) = arguments.core {
+        builder = builder.core(core);
+    }
+    let mut gateway = builder.start()?;
+    let control = gateway.control();
+    std::thread::Builder::new().spawn(move || stop_on(signals, &control)).context("cannot start a thread")?;
+    gateway.wait()?;
+    Ok(write!(io::stdout(), "{}", Table::of(&gateway.latencies()))?)
+}
+
+/// The first signal logs out, and a second ends the process at once.
+fn stop_on(mut signals: Signals, control: &Control) {
+    let mut received = signals.forever();
+    received.next();
+    tracing::info!("stopping");
+    control.stop();
+    if let Some(signal) = received.next() {
+        std::process::exit(128 + signal);
+    }
+}
+
+/// Each session takes two descriptors, and the usual soft limit is 1,024.
+fn raise_file_limit() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }) {
+        tracing::debug!("cannot raise the limit on open files: {error}");
+    }
+}

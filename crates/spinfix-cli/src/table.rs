@@ -1,0 +1,45 @@
+//! Percentiles for the terminal.
+
+use std::fmt;
+
+use spinfix::{Histogram, Latencies};
+
+const PERCENTILES: [f64; 4] = [50.0, 90.0, 99.0, 99.9];
+
+/// One row for each histogram of nanoseconds that has samples.
+pub struct Table<'a>(pub Vec<(&'a str, &'a Histogram<u64>)>);
+
+impl<'a> Table<'a> {
+    pub fn of(latencies: &'a Latencies) -> Self {
+        Self(vec![
+            ("logon-to-ready, acceptor", &latencies.acceptor_logon_to_ready),
+            ("logon-to-ready, initiator", &latencies.initiator_logon_to_ready),
+            ("wire-to-strategy", &latencies.wire_to_strategy),
+            ("strategy-to-wire", &latencies.strategy_to_wire),
+        ])
+    }
+}
+
+impl fmt::Display for Table<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rows: Vec<_> = self.0.iter().filter(|(_, histogram)| !histogram.is_empty()).collect();
+        let Some(width) = rows.iter().map(|(name, _)| name.len().max("microseconds".len())).max() else {
+            return Ok(());
+        };
+        write!(f, "{:width$} {:>9}", "microseconds", "count")?;
+        PERCENTILES.iter().try_for_each(|percentile| write!(f, " {:>9}", format!("p{percentile}")))?;
+        writeln!(f, " {:>9}", "max")?;
+        for (name, histogram) in rows {
+            write!(f, "{name:width$} {:>9}", histogram.len())?;
+            for nanos in PERCENTILES
+                .map(|percentile| histogram.value_at_percentile(percentile))
+                .into_iter()
+                .chain([histogram.max()])
+            {
+                write!(f, " {:>9.2}", nanos as f64 / 1000.0)?;
+            }
+            writeln!(f)?;
+        }
+        Ok(())
+    }
+}

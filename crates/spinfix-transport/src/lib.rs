@@ -1,0 +1,103 @@
+//! Byte streams for the loop. An internal crate of `spinfix`: depend on that instead.
+
+mod kernel;
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use kernel::KernelTcp;
+
+/// The owner's name for a listener or a stream. `usize::MAX` is the transport's own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Token(pub usize);
+
+/// A hint that a listener or a stream may be ready. It can repeat, and can be wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Event {
+    /// Which one.
+    pub token: Token,
+    /// A read or an accept may succeed, or report the end.
+    pub readable: bool,
+    /// A write may succeed, or a connection attempt has ended.
+    pub writable: bool,
+}
+
+/// Ends a [`Transport::poll`] early, or the next one, from any thread.
+pub type Waker = Arc<dyn Fn() + Send + Sync>;
+
+/// How a stream is set up. Those that a listener accepts take the listener's.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SocketOptions {
+    /// Send small writes at once.
+    pub nodelay: bool,
+    /// The size of the send buffer, if not the host's default.
+    pub send_buffer_size: Option<usize>,
+    /// The size of the receive buffer, if not the host's default.
+    pub receive_buffer_size: Option<usize>,
+    /// The local address to dial from.
+    pub source: Option<SocketAddr>,
+}
+
+impl Default for SocketOptions {
+    fn default() -> Self {
+        Self { nodelay: true, send_buffer_size: None, receive_buffer_size: None, source: None }
+    }
+}
+
+/// Reliable byte streams, driven by one thread. No call blocks, except `poll` for as long as it is told.
+///
+/// Events are edge-triggered: after a call has failed with `WouldBlock`, an event follows when it may succeed.
+/// The owner may also try without waiting for one.
+pub trait Transport {
+    /// A listening endpoint. Dropping it stops listening.
+    type Listener;
+    /// One connection.
+    type Stream;
+
+    /// Listens, and returns the address that it got.
+    fn listen(
+        &mut self,
+        address: SocketAddr,
+        options: &SocketOptions,
+        token: Token,
+    ) -> io::Result<(Self::Listener, SocketAddr)>;
+
+    /// Takes a waiting connection, with its peer's address.
+    fn accept(
+        &mut self,
+        listener: &mut Self::Listener,
+        token: Token,
+    ) -> io::Result<(Self::Stream, SocketAddr)>;
+
+    /// Starts to connect. [`finish_connect`](Self::finish_connect) tells how it went.
+    fn connect(
+        &mut self,
+        address: SocketAddr,
+        options: &SocketOptions,
+        token: Token,
+    ) -> io::Result<Self::Stream>;
+
+    /// Succeeds once the connection is up.
+    fn finish_connect(&mut self, stream: &mut Self::Stream) -> io::Result<()>;
+
+    /// Reads into a buffer that is not empty. Zero bytes mean that the peer has closed.
+    fn read(&mut self, stream: &mut Self::Stream, buffer: &mut [u8]) -> io::Result<usize>;
+
+    /// Writes as much as there is room for.
+    fn write(&mut self, stream: &mut Self::Stream, bytes: &[u8]) -> io::Result<usize>;
+
+    /// Tells the peer, behind what was written, that nothing more will come. Reading goes on.
+    fn shutdown(&mut self, stream: &mut Self::Stream) -> io::Result<()>;
+
+    /// Ends a connection.
+    fn close(&mut self, stream: Self::Stream);
+
+    /// Reports what may be ready, waiting up to `timeout` for the first.
+    fn poll(&mut self, timeout: Duration, on_event: impl FnMut(Event)) -> io::Result<()>;
+
+    /// The way to end a `poll` early.
+    fn waker(&self) -> Waker;
+}

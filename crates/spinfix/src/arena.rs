@@ -1,0 +1,178 @@
+//! One mapping, touched at the start, from which every connection buffer and gap queue is carved.
+
+use std::cell::Cell;
+use std::ops::Range;
+use std::rc::Rc;
+use std::{fmt, io, slice};
+
+use memmap2::{MmapMut, MmapOptions, MmapRaw};
+use spinfix_session::Memory;
+
+/// The unit in which blocks grow.
+pub(crate) const PAGE: usize = 16 * 1024;
+const HUGE_PAGE: usize = 2 << 20;
+
+/// The pools from which a block can borrow. Gap queues have their own, so that they cannot starve live traffic.
+#[derive(Clone, Copy)]
+pub(crate) enum Pool {
+    LargeMessages,
+    GapQueues,
+}
+
+pub(crate) struct Arena {
+    map: MmapRaw,
+    backing: Backing,
+    /// Whether each page belongs to a block.
+    taken: Box<[Cell<bool>]>,
+    /// The pages that blocks keep for life and have not been handed out, then those of each pool.
+    unassigned: Cell<usize>,
+    pools: [Range<usize>; 2],
+}
+
+/// What the host granted.
+#[derive(Clone, Copy)]
+pub(crate) struct Backing {
+    len: usize,
+    has_huge_pages: bool,
+    is_locked: bool,
+}
+
+impl fmt::Display for Backing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let pages = if self.has_huge_pages { "reserved huge pages" } else { "no reserved huge pages" };
+        let lock = if self.is_locked { "locked" } else { "not locked (raise the memlock limit to lock it)" };
+        write!(f, "{} MiB, {pages}, {lock}", self.len >> 20)
+    }
+}
+
+impl Arena {
+    /// `fixed` bytes are for blocks to keep, and `pools` gives the length of each [`Pool`].
+    pub(crate) fn new(fixed: usize, pools: [usize; 2]) -> io::Result<Rc<Self>> {
+        let first_end = fixed.div_ceil(PAGE) + pools[0].div_ceil(PAGE);
+        let pools = [fixed.div_ceil(PAGE)..first_end, first_end..first_end + pools[1].div_ceil(PAGE)];
+        let len = (pools[1].end * PAGE).next_multiple_of(HUGE_PAGE);
+        let huge = MmapOptions::new().len(len).huge(Some(HUGE_PAGE.ilog2() as u8)).map_anon();
+        let has_huge_pages = huge.is_ok() && cfg!(target_os = "linux");
+        let mut map = huge.or_else(|_| MmapMut::map_anon(len))?;
+        // Transparent huge pages are the next best thing, where the host has them.
+        #[cfg(target_os = "linux")]
+        let _ = map.advise(memmap2::Advice::HugePage);
+        map.iter_mut().step_by(4096).for_each(|byte| *byte = std::hint::black_box(0));
+        let backing = Backing { len, has_huge_pages, is_locked: map.lock().is_ok() };
+        let taken = (0..pools[1].end).map(|_| Cell::new(false)).collect();
+        Ok(Rc::new(Self { map: map.into(), backing, taken, unassigned: Cell::new(0), pools }))
+    }
+
+    pub(crate) fn backing(&self) -> Backing {
+        self.backing
+    }
+
+    /// A block that keeps `len` bytes, a multiple of [`PAGE`], and borrows from `pool` when it needs more.
+    ///
+    /// # Panics
+    /// If more is asked for than was set aside.
+    pub(crate) fn block(self: &Rc<Self>, len: usize, pool: Pool) -> Block {
+        let start = self.unassigned.replace(self.unassigned.get() + len / PAGE);
+        assert!(self.unassigned.get() <= self.pools[0].start, "the arena was sized for fewer blocks");
+        let own = start..self.unassigned.get();
+        Block {
+            start: self.address(start),
+            len: own.len() * PAGE,
+            arena: Rc::clone(self),
+            own,
+            borrowed: None,
+            pool,
+        }
+    }
+
+    fn address(&self, page: usize) -> *mut u8 {
+        self.map.as_mut_ptr().wrapping_add(page * PAGE)
+    }
+
+    /// Takes the first run of `count` free pages.
+    fn borrow(&self, pool: Pool, count: usize) -> Option<Range<usize>> {
+        let mut free_run = 0;
+        let last = self.pools[pool as usize].clone().find(|page| {
+            free_run = if self.taken[*page].get() { 0 } else { free_run + 1 };
+            free_run == count
+        })?;
+        let pages = last + 1 - count..last + 1;
+        self.taken[pages.clone()].iter().for_each(|taken| taken.set(true));
+        Some(pages)
+    }
+}
+
+/// Pages of the arena that nothing else refers to.
+pub(crate) struct Block {
+    /// The borrowed pages if there are any, and else the block's own.
+    start: *mut u8,
+    len: usize,
+    arena: Rc<Arena>,
+    own: Range<usize>,
+    borrowed: Option<Range<usize>>,
+    pool: Pool,
+}
+
+impl Block {
+    #[cold]
+    fn move_to(&mut self, borrowed: Option<Range<usize>>) {
+        let pages = borrowed.as_ref().unwrap_or(&self.own);
+        (self.start, self.len) = (self.arena.address(pages.start), pages.len() * PAGE);
+        if let Some(returned) = std::mem::replace(&mut self.borrowed, borrowed) {
+            self.arena.taken[returned].iter().for_each(|taken| taken.set(false));
+        }
+    }
+}
+
+impl Memory for Block {
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        // SAFETY: the pages are inside the mapping, which `arena` keeps alive, and belong to this block alone.
+        unsafe { slice::from_raw_parts(self.start, self.len) }
+    }
+
+    #[inline]
+    fn bytes_mut(&mut self) -> &mut [u8] {
+        // SAFETY: as above, and the block is borrowed exclusively.
+        unsafe { slice::from_raw_parts_mut(self.start, self.len) }
+    }
+
+    fn grow(&mut self, len: usize, keep: usize) -> bool {
+        let Some(pages) = self.arena.borrow(self.pool, len.max(keep).div_ceil(PAGE).max(1)) else {
+            return false;
+        };
+        // SAFETY: the pages were free until now, so nothing else refers to them, and they are inside the mapping.
+        let larger =
+            unsafe { slice::from_raw_parts_mut(self.arena.address(pages.start), pages.len() * PAGE) };
+        larger[..keep].copy_from_slice(&self.bytes()[..keep]);
+        self.move_to(Some(pages));
+        true
+    }
+
+    #[inline]
+    fn shrink(&mut self) {
+        if self.borrowed.is_some() {
+            self.move_to(None);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blocks_borrow_until_their_pool_runs_out_and_keep_their_bytes() {
+        let arena = Arena::new(2 * PAGE, [5 * PAGE, PAGE]).unwrap();
+        let [mut first, mut second] = [(); 2].map(|()| arena.block(PAGE, Pool::LargeMessages));
+        first.bytes_mut().fill(1);
+        second.bytes_mut().fill(2);
+        assert!(first.grow(3 * PAGE, PAGE));
+        assert!(!second.grow(2 * PAGE + 1, PAGE));
+        assert!(arena.block(0, Pool::GapQueues).grow(PAGE, 0));
+        assert_eq!((first.bytes().len(), first.bytes()[PAGE - 1]), (3 * PAGE, 1));
+        first.shrink();
+        assert!(second.grow(5 * PAGE, PAGE));
+        assert_eq!((first.bytes().len(), second.bytes()[PAGE - 1]), (PAGE, 2));
+    }
+}

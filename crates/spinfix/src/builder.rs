@@ -1,0 +1,296 @@
+//! Starting a gateway.
+
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use crossbeam_channel::bounded;
+use spinfix_journal::{Keeper, KeeperBuilder, Options};
+use spinfix_transport::{KernelTcp, Transport};
+
+use crate::affinity::{SpareCores, pin};
+use crate::clock::Clock;
+use crate::config::SessionConfig;
+use crate::control::Requests;
+use crate::engine::{self, Engine, Lane, LatencyExchange, Parts, Prepared, Runner};
+use crate::gateway::{LatencyReader, Running, StrategyHandle};
+use crate::log::Log;
+use crate::resolver::Resolver;
+use crate::ring::{self, footprint};
+use crate::strategy::{Delivery, LaneSignals, LoopSignals, Port};
+use crate::{Config, Control, Error, Gateway, Placement, Rings, SendToken, SessionInfo, Strategy};
+
+/// What the first segments of all journals take together. A busy session's grow from there.
+const FIRST_SEGMENTS_LEN: usize = 4 << 20;
+/// The strategy of a session that names none, when there are several.
+const DEFAULT_STRATEGY: &str = "default";
+
+struct Registered {
+    name: String,
+    /// `None` if the program polls the rings itself.
+    strategy: Option<Box<dyn Strategy + Send>>,
+    placement: Placement,
+}
+
+/// A gateway that has not started. See [`Gateway::builder`].
+#[must_use]
+pub struct GatewayBuilder {
+    config: Config,
+    strategies: Vec<Registered>,
+}
+
+impl GatewayBuilder {
+    pub(crate) fn new(config: Config) -> Self {
+        Self { config, strategies: Vec::new() }
+    }
+
+    /// Adds a strategy, which runs where the configuration says, or else on a thread of its own.
+    ///
+    /// A session gets the strategy that its `Strategy` key names. Without that key it gets the only one, or the
+    /// one named `default`.
+    pub fn strategy(self, name: &str, strategy: impl Strategy + Send + 'static) -> Self {
+        let configured = self.config.strategies.iter().find(|configured| configured.name == name);
+        let placement = configured.map(|configured| configured.placement).unwrap_or_default();
+        self.strategy_at(name, strategy, placement)
+    }
+
+    /// Adds a strategy that runs at `placement`, whatever the configuration says.
+    pub fn strategy_at(
+        mut self,
+        name: &str,
+        strategy: impl Strategy + Send + 'static,
+        placement: Placement,
+    ) -> Self {
+        self.strategies.push(Registered {
+            name: name.to_owned(),
+            strategy: Some(Box::new(strategy)),
+            placement,
+        });
+        self
+    }
+
+    /// Adds a strategy that the program runs on a thread of its own, with [`Gateway::take_rings`].
+    pub fn polled_strategy(mut self, name: &str) -> Self {
+        self.strategies.push(Registered {
+            name: name.to_owned(),
+            strategy: None,
+            placement: Placement::thread(),
+        });
+        self
+    }
+
+    /// Pins the loop to `core`, where it spins, whatever the configuration says.
+    pub fn core(mut self, core: usize) -> Self {
+        self.config.gateway.core = Some(core);
+        self
+    }
+
+    /// Opens the journals, listens, and starts the threads. Acceptors take connections once this returns.
+    pub fn start(self) -> Result<Gateway, Error> {
+        self.start_on(KernelTcp::new().map_err(Error::host("create a poll"))?)
+    }
+
+    fn start_on<T: Transport<Listener: Send> + Send + 'static>(
+        self,
+        mut transport: T,
+    ) -> Result<Gateway, Error> {
+        let routes = self.routes()?;
+        let Self { config: Config { gateway: config, sessions, .. }, strategies } = self;
+        let infos: Arc<[SessionInfo]> = sessions.iter().map(|session| session.info.clone()).collect();
+        let mut keeper = Keeper::builder();
+        let sessions = sessions
+            .into_iter()
+            .zip(&routes)
+            .map(|(session, lane)| prepare(session, *lane, infos.len(), &mut keeper));
+        let sessions = sessions.collect::<Result<Vec<_>, _>>()?;
+        let (doors, addresses) = engine::listen(&mut transport, &sessions)?;
+
+        let strategy_cores: Vec<_> =
+            strategies.iter().filter_map(|strategy| strategy.placement.core).collect();
+        let spare = SpareCores::new(config.core, &strategy_cores);
+        let (waker, clock) = (transport.waker(), Clock::new());
+        let signals = Arc::new(LoopSignals::new(config.core.is_none(), Arc::clone(&waker)));
+        // From here on, dropping the gateway on an error ends the threads that have been started.
+        let (latencies, latency_exchange) = latency_channels();
+        let control =
+            Control { signals: Arc::clone(&signals), requests: Arc::new(Requests::new(infos.len())) };
+        let mut gateway = Gateway::new(control.clone(), Arc::clone(&infos), addresses, latencies);
+        let (confined, wake) = (spare.clone(), Arc::clone(&waker));
+        gateway.running.keeper = Some(
+            keeper
+                .start(move || confined.confine(), move || wake())
+                .map_err(Error::host("start a thread"))?,
+        );
+        let (log, log_reader) = Log::new(Arc::clone(&infos));
+        let (resolver, resolve) = Resolver::new(infos.len(), waker);
+        gateway.running.helpers.push(spawn_helper("spinfix-log", &spare, move || log_reader.run())?);
+        gateway.running.helpers.push(spawn_helper("spinfix-resolve", &spare, resolve)?);
+
+        let mut lanes = Vec::new();
+        for (index, registered) in strategies.into_iter().enumerate() {
+            let (port, outbound) =
+                Port::new(index, config.limits.message_size, Arc::clone(&infos), Arc::clone(&signals), clock);
+            let largest = Delivery::max_len(
+                config.limits.message_size.max(engine::MAX_LOGON_LEN),
+                config.limits.fields,
+            );
+            let (runner, handle) = place(registered, port, largest, &spare)?;
+            let session_count = routes.iter().filter(|lane| **lane == index).count();
+            lanes.push((Lane::new(runner, Arc::clone(&handle.signals), session_count), outbound));
+            gateway.running.strategies.push(handle);
+        }
+        let parts = Parts {
+            config,
+            transport,
+            doors,
+            sessions,
+            lanes,
+            log,
+            resolver,
+            latency_exchange,
+            control,
+            clock,
+        };
+        start_loop(parts, &mut gateway.running)?;
+        Ok(gateway)
+    }
+
+    /// For each session, the place of its strategy.
+    fn routes(&self) -> Result<Vec<usize>, Error> {
+        let names: Vec<_> = self.strategies.iter().map(|strategy| strategy.name.as_str()).collect();
+        let fail = |cause: String| Err(Error::Strategies(cause));
+        if names.is_empty() || names.len() > SendToken::MAX_LANES {
+            return fail(format!(
+                "a gateway needs from 1 to {} strategies, and has {}",
+                SendToken::MAX_LANES,
+                names.len()
+            ));
+        }
+        if let Some((_, twice)) = names.iter().enumerate().find(|(at, name)| names[..*at].contains(name)) {
+            return fail(format!("two strategies are named {twice}"));
+        }
+        for unused in
+            self.config.strategies.iter().filter(|configured| !names.contains(&configured.name.as_str()))
+        {
+            tracing::warn!(
+                "the configuration places a strategy {}, and the program has none of that name",
+                unused.name
+            );
+        }
+        let unnamed = if let [only] = names[..] { only } else { DEFAULT_STRATEGY };
+        let route = |(_, session): (_, &SessionInfo)| {
+            let wanted = session.strategy().unwrap_or(unnamed);
+            let missing = || {
+                format!(
+                    "{} needs a strategy named {wanted}, and the program has {}",
+                    session.name(),
+                    names.join(", ")
+                )
+            };
+            names.iter().position(|name| *name == wanted).ok_or_else(|| Error::Strategies(missing()))
+        };
+        self.config.sessions().map(route).collect()
+    }
+}
+
+fn prepare(
+    config: SessionConfig,
+    lane: usize,
+    session_count: usize,
+    keeper: &mut KeeperBuilder,
+) -> Result<Prepared, Error> {
+    let session = config.info.name();
+    let options = Options {
+        sync: config.sync,
+        first_segment_len: FIRST_SEGMENTS_LEN / session_count,
+        max_segment_len: config.segment_size,
+    };
+    let opened = keeper.open(&config.store.join(&config.folder_name), options);
+    let recovered =
+        opened.map_err(|cause| Error::Journal { session: session.to_owned(), cause: cause.into() })?;
+    for tear in &recovered.tears {
+        tracing::warn!(
+            session,
+            "a crash left {} bytes behind the journal's last whole record; they are now in {}",
+            tear.len,
+            tear.saved_as.display()
+        );
+    }
+    Ok(Prepared { config, recovered, lane })
+}
+
+fn latency_channels() -> (LatencyReader, LatencyExchange) {
+    let ((give, empty), (filled, take)) = (bounded(1), bounded(2));
+    (LatencyReader::new(give, take), LatencyExchange { empty, filled })
+}
+
+fn spawn<R: Send + 'static>(
+    name: &str,
+    work: impl FnOnce() -> R + Send + 'static,
+) -> Result<JoinHandle<R>, Error> {
+    thread::Builder::new().name(name.replace('\0', "")).spawn(work).map_err(Error::host("start a thread"))
+}
+
+fn spawn_helper(
+    name: &str,
+    spare: &SpareCores,
+    work: impl FnOnce() + Send + 'static,
+) -> Result<JoinHandle<()>, Error> {
+    let spare = spare.clone();
+    spawn(name, move || {
+        spare.confine();
+        work();
+    })
+}
+
+/// Gives a strategy its rings and, if it needs one, its thread.
+fn place(
+    registered: Registered,
+    port: Port,
+    largest: usize,
+    spare: &SpareCores,
+) -> Result<(Runner, StrategyHandle), Error> {
+    let Registered { name, strategy, placement } = registered;
+    let signals = Arc::new(LaneSignals::default());
+    let mut handle = StrategyHandle { name, signals: Arc::clone(&signals), thread: None, rings: None };
+    let strategy = match strategy {
+        Some(strategy) if placement.is_inline => return Ok((Runner::Inline(strategy, port), handle)),
+        strategy => strategy,
+    };
+    let (sender, inbound) = ring::ring(footprint(largest));
+    let rings = Rings::new(inbound, port, signals);
+    let Some(strategy) = strategy else {
+        return Ok((Runner::Ring(sender), StrategyHandle { rings: Some(rings), ..handle }));
+    };
+
+    let ((report, pinned), spare, title) =
+        (bounded(1), spare.clone(), format!("the strategy {}", handle.name));
+    handle.thread = Some(spawn(&handle.name, move || {
+        spare.confine();
+        let outcome = placement.core.map_or(Ok(()), |core| pin(&title, core));
+        if (outcome.is_ok(), report.send(outcome).is_ok()) == (true, true) {
+            rings.run(strategy, placement.idle());
+        }
+    })?);
+    pinned.recv().map_err(|_| Error::StrategyFailed(handle.name.clone()))??;
+    Ok((Runner::Ring(sender), handle))
+}
+
+fn start_loop<T: Transport<Listener: Send> + Send + 'static>(
+    parts: Parts<T>,
+    running: &mut Running,
+) -> Result<(), Error> {
+    let (report, started) = bounded(1);
+    let main_loop = spawn("spinfix-loop", move || {
+        parts.config.core.map_or(Ok(()), |core| pin("the loop", core))?;
+        let mut engine = Engine::new(parts)?;
+        let _ = report.send(());
+        let outcome = engine.run();
+        engine.finish();
+        outcome
+    })?;
+    if started.recv().is_err() {
+        return main_loop.join().unwrap_or(Err(Error::LoopPanicked));
+    }
+    running.main_loop = Some(main_loop);
+    Ok(())
+}

@@ -1,0 +1,56 @@
+//! Keys of QuickFIX and QuickFIX/J that spinfix does not act on.
+
+use super::cfg_syntax::bare;
+use super::document::{Entry, folded};
+
+const OWN_JOURNAL: &str = "spinfix keeps a journal of its own; set FileStorePath";
+const NO_TLS: &str = "this build has no TLS; put a tunnel such as stunnel in front of it";
+
+/// Passing over these would make a session less safe than its file says. Each is the start of a folded key.
+const REFUSED: &[(&str, &str)] = &[
+    ("jdbc", OWN_JOURNAL),
+    ("mysqlstore", OWN_JOURNAL),
+    ("postgresqlstore", OWN_JOURNAL),
+    ("odbcstore", OWN_JOURNAL),
+    ("sqlstore", OWN_JOURNAL),
+    ("mongostore", OWN_JOURNAL),
+    ("sleepycat", OWN_JOURNAL),
+    ("socketusessl", NO_TLS),
+    ("socketkeystore", NO_TLS),
+    ("sockettruststore", NO_TLS),
+    ("socketprivatekey", NO_TLS),
+    ("socketcertificate", NO_TLS),
+    ("socketca", NO_TLS),
+    ("ssl", NO_TLS),
+    ("servercertificate", NO_TLS),
+    ("clientcertificate", NO_TLS),
+    ("needclientauth", NO_TLS),
+    ("proxy", "spinfix dials directly; point SocketConnectHost at a local forwarder"),
+    ("acceptortemplate", "list each session"),
+];
+
+const IGNORED: &[(&str, &str)] = &[
+    ("screenlog", "events go to the `tracing` subscriber"),
+    ("slf4jlog", "events go to the `tracing` subscriber"),
+    ("filelog", "messages are in the journal, and events go to the `tracing` subscriber"),
+    ("fileinclude", "messages are in the journal, and events go to the `tracing` subscriber"),
+    ("socketreuseaddress", "addresses are always reused"),
+    ("refreshonlogon", "the journal has one owner, so its numbers are always current"),
+    ("preservemessagefieldsorder", "the order of fields is always kept"),
+    ("validatelengthandchecksum", "BodyLength and CheckSum are always checked"),
+    ("sendredundantresendrequests", "a gap is asked for once, and again if it makes no progress"),
+    ("httpacceptport", "spinfix has no web console"),
+];
+
+/// For a known key: why it can be ignored, or what to use instead. Turning a feature off is always harmless.
+pub(super) fn verdict(entry: &Entry) -> Option<Result<&'static str, &'static str>> {
+    let key = folded(&entry.key);
+    let find = |list: &[(&str, &'static str)]| {
+        list.iter().find(|(start, _)| key.starts_with(start)).map(|(_, why)| *why)
+    };
+    match find(REFUSED) {
+        Some(_) if matches!(&*folded(bare(&entry.text)), "" | "n" | "no" | "false") => Some(Ok("it is off")),
+        Some(instead) => Some(Err(instead)),
+        None => find(IGNORED).map(Ok),
+    }
+}

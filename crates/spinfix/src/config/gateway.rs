@@ -1,0 +1,123 @@
+//! The settings of the gateway as a whole, and of its strategies.
+
+use std::time::Duration;
+
+use super::Diagnostic;
+use super::diagnostic::Report;
+use super::document::{Document, Entry, Section};
+use super::key::{self, Key, Shown, keys};
+use crate::affinity::MAX_CORE;
+use crate::{Idle, Placement};
+
+pub(super) const MAX_MESSAGE_SIZE: usize = 256 << 20;
+
+/// Every bound on what a peer or a strategy can make the gateway hold.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    pub(crate) message_size: usize,
+    pub(crate) fields: usize,
+    pub(crate) pending_connections: usize,
+    pub(crate) gap_queue_bytes: usize,
+    pub(crate) unsent_bytes: usize,
+    pub(crate) stalled_peer: Duration,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct GatewayConfig {
+    pub(crate) core: Option<usize>,
+    pub(crate) hot_sockets: usize,
+    pub(crate) limits: Limits,
+    pub(super) shown: Shown,
+}
+
+pub(super) const KEYS: &[Key<GatewayConfig>] = keys! {
+    "Core", "none", "The core to pin the loop to, where it spins. Unpinned, it sleeps when idle."
+        => |c, v| c.core = Some(v.number(0..=MAX_CORE)?);
+    "HotSockets", "2", "How many of the busiest connections a pinned loop reads directly, without asking epoll."
+        => |c, v| c.hot_sockets = v.number(0..=64)?;
+    "MessageSizeLimit", "1MiB", "The largest message in either direction. A session's `MaxMessageSize` raises it."
+        => |c, v| c.limits.message_size = v.size(4096..=MAX_MESSAGE_SIZE)?;
+    "FieldLimit", "131072", "The most fields in one inbound message."
+        => |c, v| c.limits.fields = v.number(64..=1 << 24)?;
+    "PendingConnectionLimit", "64", "Connections beyond one for each session. Past it, the oldest that has not logged on is closed."
+        => |c, v| c.limits.pending_connections = v.number(1..=65_536)?;
+    "GapQueueLimit", "4MiB", "The messages of one session that wait behind a gap. More are dropped and asked for again."
+        => |c, v| c.limits.gap_queue_bytes = v.size(4096..=1 << 30)?;
+    "UnsentLimit", "4MiB", "The replies that wait for one peer to read. Past it, that peer is not read."
+        => |c, v| c.limits.unsent_bytes = v.size(4096..=1 << 40)?;
+    "StalledPeerTimeout", "60", "Seconds that a peer may take nothing of what we write before it is disconnected."
+        => |c, v| c.limits.stalled_peer = v.seconds()?;
+};
+
+impl GatewayConfig {
+    pub(super) fn read(document: &Document, report: &mut Report) -> Result<Self, Diagnostic> {
+        let limits = Limits {
+            message_size: 1 << 20,
+            fields: 1 << 17,
+            pending_connections: 64,
+            gap_queue_bytes: 4 << 20,
+            unsent_bytes: 4 << 20,
+            stalled_peer: Duration::from_secs(60),
+        };
+        let mut config = Self { core: None, hot_sockets: 2, limits, shown: Shown::new() };
+        let entries = document
+            .defaults
+            .entries
+            .iter()
+            .filter(|entry| is_gateway_key(entry))
+            .chain(&document.gateway.entries);
+        config.shown = key::apply(&mut config, KEYS.iter(), entries, document, report)?;
+        Ok(config)
+    }
+}
+
+/// These may also stand among the defaults, which is where a QuickFIX file has such settings.
+pub(super) fn is_gateway_key(entry: &Entry) -> bool {
+    KEYS.iter().any(|key| key.suffix_of(&entry.key).is_some())
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct StrategyConfig {
+    pub(crate) name: String,
+    pub(crate) placement: Placement,
+    is_inline: bool,
+    pub(super) shown: Shown,
+}
+
+pub(super) const STRATEGY_KEYS: &[Key<StrategyConfig>] = keys! {
+    "Name", "required", "The name under which the program registers the strategy."
+        => |c, v| c.name = v.text()?;
+    "Inline", "N", "Run it on the loop, and not on a thread of its own."
+        => |c, v| c.is_inline = v.flag()?;
+    "Core", "none", "The core to pin its thread to."
+        => |c, v| c.placement = c.placement.on_core(v.number(0..=MAX_CORE)?);
+    "Idle", "`spin` if pinned, else `park`", "What its thread does with an empty ring: `spin`, `yield` or `park`."
+        => |c, v| c.placement = c.placement.with_idle(v.choice(&[("spin", Idle::Spin), ("yield", Idle::Yield), ("park", Idle::Park)])?);
+};
+
+impl StrategyConfig {
+    pub(super) fn read(
+        section: &Section,
+        document: &Document,
+        report: &mut Report,
+    ) -> Result<Self, Diagnostic> {
+        let mut config = Self::default();
+        config.shown =
+            key::apply(&mut config, STRATEGY_KEYS.iter(), section.entries.iter(), document, report)?;
+        if config.name.is_empty() {
+            return Err(
+                report.error(section.line, format!("this strategy has no {}", document.spell("Name")))
+            );
+        }
+        if config.is_inline && config.placement != Placement::thread() {
+            return Err(report.error(
+                section.line,
+                "an inline strategy has no thread, so it takes no core and no idle mode",
+            ));
+        }
+        if config.is_inline {
+            config.placement = Placement::inline();
+        }
+        Ok(config)
+    }
+}

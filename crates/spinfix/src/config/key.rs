@@ -1,0 +1,143 @@
+//! The declaration of a setting, and applying a section's entries to a table of them.
+
+use std::collections::BTreeMap;
+
+use super::diagnostic::Report;
+use super::document::{Document, Entry, folded};
+use super::value::{Parsed, Value};
+use super::{Diagnostic, foreign_keys};
+
+/// The settings that were given, each with its usual spelling, in the order of the reference.
+pub(super) type Shown = Vec<(String, String)>;
+
+/// One setting. Both syntaxes, `check` and the reference page take it from here.
+pub(super) struct Key<T> {
+    /// QuickFIX's spelling, then any that other engines use, parted by spaces. `<n>` at the end stands for an
+    /// optional number, and `.<…>` for a suffix.
+    pub(super) names: &'static str,
+    #[cfg_attr(not(test), expect(dead_code, reason = "read by the test that writes the reference page"))]
+    pub(super) doc: (&'static str, &'static str),
+    pub(super) apply: fn(&mut T, &mut Value<'_>) -> Parsed<()>,
+}
+
+/// Declares keys as `"Names", "default", "meaning" => |target, value| assignment;`.
+macro_rules! keys {
+    ($($names:literal, $default:literal, $meaning:literal => |$target:pat_param, $value:ident| $apply:expr;)*) => {
+        &[$($crate::config::key::Key {
+            names: $names,
+            doc: ($default, $meaning),
+            apply: |$target, $value| {
+                $apply;
+                Ok(())
+            },
+        }),*]
+    };
+}
+pub(super) use keys;
+
+impl<T> Key<T> {
+    pub(super) fn name(&self) -> &'static str {
+        self.names.split([' ', '<', '.']).next().unwrap_or_default()
+    }
+
+    /// The suffix with which `written` is this key, if it is.
+    pub(super) fn suffix_of<'a>(&self, written: &'a str) -> Option<&'a str> {
+        self.names.split(' ').find_map(|name| {
+            let (stem, (written_stem, suffix)) = match name.split_once('<') {
+                None => (name, (written, "")),
+                Some((stem, "n>")) => {
+                    (stem, written.split_at(written.trim_end_matches(|c: char| c.is_ascii_digit()).len()))
+                }
+                Some((stem, _)) => {
+                    (stem.trim_end_matches('.'), written.split_once('.').unwrap_or((written, "")))
+                }
+            };
+            is_same_name(stem, written_stem).then_some(suffix)
+        })
+    }
+}
+
+fn is_same_name(declared: &str, written: &str) -> bool {
+    let letters = written.bytes().filter(|letter| !b"_- ".contains(letter));
+    declared
+        .bytes()
+        .map(|letter| letter.to_ascii_lowercase())
+        .eq(letters.map(|letter| letter.to_ascii_lowercase()))
+}
+
+/// Applies entries in the order of `keys`. Of two for one key the later counts, and an empty one unsets it.
+pub(super) fn apply<'a, T: 'static>(
+    target: &mut T,
+    keys: impl Iterator<Item = &'static Key<T>> + Clone,
+    entries: impl Iterator<Item = &'a Entry>,
+    document: &Document,
+    report: &mut Report,
+) -> Result<Shown, Diagnostic> {
+    let mut given = BTreeMap::new();
+    for entry in entries {
+        match keys.clone().enumerate().find_map(|(rank, key)| Some((rank, key.suffix_of(&entry.key)?, key))) {
+            // The length first puts the suffix 10 after 9.
+            Some((rank, suffix, key)) => _ = given.insert((rank, suffix.len(), suffix), (key, entry)),
+            None => unknown(entry, keys.clone().map(Key::name), document, report)?,
+        }
+    }
+    let mut shown = Shown::new();
+    for ((_, _, suffix), (key, entry)) in
+        given.into_iter().filter(|(_, (_, entry))| !entry.text.is_empty() || is_credential(entry))
+    {
+        let mut value = Value::new(entry, suffix, document);
+        (key.apply)(target, &mut value)
+            .map_err(|cause| report.error(entry.line, format!("{} {cause}", entry.key)))?;
+        if let Some(cause) = value.warning {
+            report.warn(entry.line, format!("{} {cause}", entry.key));
+        }
+        let dot = if suffix.is_empty() || key.names.contains("<n>") { "" } else { "." };
+        shown.push((format!("{}{dot}{suffix}", document.spell(key.name())), value.shown));
+    }
+    Ok(shown)
+}
+
+/// An empty password must be an error, where unsetting it would let anyone in.
+fn is_credential(entry: &Entry) -> bool {
+    matches!(&*folded(&entry.key), "password" | "passwordfile")
+}
+
+fn unknown(
+    entry: &Entry,
+    names: impl Iterator<Item = &'static str>,
+    document: &Document,
+    report: &mut Report,
+) -> Result<(), Diagnostic> {
+    let key = &entry.key;
+    if let Some(verdict) = foreign_keys::verdict(entry) {
+        let cause = verdict
+            .map_err(|instead| report.error(entry.line, format!("{key} is not supported: {instead}")))?;
+        report.warn(entry.line, format!("{key} is ignored: {cause}"));
+        return Ok(());
+    }
+    let distance = |name: &&str| strsim::damerau_levenshtein(&folded(name), &folded(key));
+    let nearest = names
+        .filter(|_| key.len() < 100)
+        .min_by_key(distance)
+        .filter(|name| distance(name) <= 1 + key.len() / 8);
+    let hint = nearest.map_or(String::new(), |name| format!("; did you mean {}?", document.spell(name)));
+    report.warn(entry.line, format!("{key} is not a key of this section, and is ignored{hint}"));
+    Ok(())
+}
+
+#[cfg(test)]
+pub(super) fn table<T>(keys: &[Key<T>]) -> String {
+    let row = |key: &Key<T>| {
+        let mut names = key.names.split(' ');
+        let name = names.next().unwrap();
+        let others: String = names.map(|other| format!(" Also `{other}`.")).collect();
+        format!(
+            "| `{name}` | `{}` | {} | {}{others} |\n",
+            super::document::snake_case(key.name()),
+            key.doc.0,
+            key.doc.1
+        )
+    };
+    "| `.cfg` | TOML | Default | Meaning |\n|---|---|---|---|\n".to_owned()
+        + &keys.iter().map(row).collect::<String>()
+}

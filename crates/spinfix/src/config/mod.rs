@@ -1,0 +1,154 @@
+//! Configuration: TOML and QuickFIX `.cfg` files, read into one model.
+
+mod cfg_syntax;
+mod diagnostic;
+mod dictionaries;
+mod document;
+mod foreign_keys;
+mod gateway;
+mod key;
+mod session;
+mod session_keys;
+mod text;
+mod toml_syntax;
+mod value;
+
+use std::collections::HashMap;
+use std::fmt;
+use std::path::Path;
+
+pub use self::diagnostic::Diagnostic;
+use self::diagnostic::Report;
+use self::dictionaries::Library;
+use self::document::Document;
+pub(crate) use self::gateway::{GatewayConfig, Limits, StrategyConfig};
+pub(crate) use self::session::{Endpoint, Host, SessionConfig};
+use crate::{SessionId, SessionInfo};
+
+/// Far above any real file. It stops a wrong path, such as a log or a device, from filling the memory.
+const MAX_FILE_LEN: u64 = 16 << 20;
+
+/// A gateway's settings, checked, with every dictionary that they name loaded.
+///
+/// It displays as its sessions with the settings that were given, and never shows a secret.
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub(crate) gateway: GatewayConfig,
+    pub(crate) strategies: Vec<StrategyConfig>,
+    pub(crate) sessions: Vec<SessionConfig>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Config {
+    /// Reads TOML if the name ends in `.toml`, and QuickFIX settings otherwise.
+    ///
+    /// Relative paths in TOML start at the file's folder. In QuickFIX settings they start at the working
+    /// directory, as they do for QuickFIX.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Diagnostic> {
+        let path = path.as_ref();
+        let mut report = Report::new(path);
+        let text = text::read(path, MAX_FILE_LEN).map_err(|cause| report.error(None, cause))?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let document = match path.extension() {
+            Some(extension) if extension.eq_ignore_ascii_case("toml") => {
+                toml_syntax::parse(&text, folder, &report)?
+            }
+            _ => cfg_syntax::parse(&text, folder, &mut report)?,
+        };
+        Self::from_document(&document, report)
+    }
+
+    /// Reads TOML text. Relative paths start at the working directory.
+    pub fn from_toml(text: &str) -> Result<Self, Diagnostic> {
+        let report = Report::new(Path::new("<toml>"));
+        Self::from_document(&toml_syntax::parse(text, Path::new(""), &report)?, report)
+    }
+
+    fn from_document(document: &Document, mut report: Report) -> Result<Self, Diagnostic> {
+        if document.sessions.is_empty() {
+            return Err(report
+                .error(None, format!("no session is defined; add a {} section", document.session_header)));
+        }
+        let mut gateway = GatewayConfig::read(document, &mut report)?;
+        let strategies =
+            document.strategies.iter().map(|section| StrategyConfig::read(section, document, &mut report));
+        let strategies = strategies.collect::<Result<_, _>>()?;
+        let (mut library, mut sessions, mut lines) = (Library::default(), Vec::new(), HashMap::new());
+        for section in &document.sessions {
+            let session = SessionConfig::read(section, document, &mut library, &mut report)?;
+            for (what, key) in [
+                ("version and parties", session.folder_name.clone()),
+                ("name", session.info.name().to_owned()),
+            ] {
+                if let Some(line) = lines.insert((what, key), section.line) {
+                    return Err(report.error(
+                        section.line,
+                        format!("this session has the {what} of the one on line {line}"),
+                    ));
+                }
+            }
+            let announced = session.settings.max_message_size.map_or(0, |size| size as usize);
+            gateway.limits.message_size = gateway.limits.message_size.max(announced);
+            sessions.push(session);
+        }
+        Ok(Self { gateway, strategies, sessions, warnings: report.into_warnings() })
+    }
+
+    /// What was odd, and was accepted.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
+    }
+
+    /// The sessions, in the order of the file.
+    pub fn sessions(&self) -> impl ExactSizeIterator<Item = (SessionId, &SessionInfo)> {
+        self.sessions.iter().enumerate().map(|(index, session)| (SessionId::new(index), &session.info))
+    }
+
+    /// The session with this name.
+    pub fn session(&self, name: &str) -> Option<SessionId> {
+        self.sessions().find(|(_, info)| info.name() == name).map(|(id, _)| id)
+    }
+}
+
+impl fmt::Display for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let gateway =
+            Some(("gateway".to_owned(), &self.gateway.shown)).filter(|(_, shown)| !shown.is_empty());
+        let strategies =
+            self.strategies.iter().map(|strategy| (format!("strategy {}", strategy.name), &strategy.shown));
+        let sessions =
+            self.sessions.iter().map(|session| (format!("session {}", session.info.name()), &session.shown));
+        for (title, shown) in gateway.into_iter().chain(strategies).chain(sessions) {
+            writeln!(f, "{title}")?;
+            shown.iter().try_for_each(|(key, value)| writeln!(f, "  {key} = {value}"))?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// `UPDATE_DOCS=1 cargo test -p spinfix reference` rewrites the tables.
+    #[test]
+    fn the_reference_page_lists_every_key_as_it_is_declared() {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/configuration.md");
+        let page = std::fs::read_to_string(&path).unwrap();
+        let mut tables =
+            vec![("Gateway", key::table(gateway::KEYS)), ("Strategy", key::table(gateway::STRATEGY_KEYS))];
+        tables.extend(session_keys::TOPICS.iter().map(|(title, keys)| (*title, key::table(keys))));
+        let (prose, _) = page.split_once("## Keys\n").unwrap();
+        let tables: String =
+            tables.iter().map(|(title, table)| format!("\n### {title}\n\n{table}")).collect();
+        let expected = format!("{prose}## Keys\n{tables}");
+        if std::env::var_os("UPDATE_DOCS").is_some() {
+            std::fs::write(&path, &expected).unwrap();
+        } else {
+            assert!(
+                page == expected,
+                "docs/configuration.md is out of date; run this test with UPDATE_DOCS=1"
+            );
+        }
+    }
+}

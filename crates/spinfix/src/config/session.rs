@@ -1,0 +1,255 @@
+//! One session's configuration, put together from its keys.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use spinfix_auth::Secret;
+use spinfix_dictionary::{ApplVerId, FixVersion};
+use spinfix_journal::SyncMode;
+use spinfix_session::{Backoff, Identity, Role, Settings};
+use spinfix_transport::SocketOptions;
+
+use super::Diagnostic;
+use super::diagnostic::Report;
+use super::dictionaries::{Library, Wanted};
+use super::document::{Document, Section};
+use super::gateway::is_gateway_key;
+use super::key::{self, Shown};
+use super::session_keys::TOPICS;
+use super::value::{Parsed, Value};
+use crate::SessionInfo;
+
+/// What configured fields may add to a header or to a Logon. The session's buffers count on it.
+const MAX_ADDED_LEN: usize = 1536;
+
+#[derive(Clone, Debug)]
+pub(crate) struct SessionConfig {
+    pub(crate) info: SessionInfo,
+    pub(crate) settings: Settings,
+    pub(crate) endpoint: Endpoint,
+    pub(crate) socket: SocketOptions,
+    pub(crate) username: Option<String>,
+    pub(crate) password: Option<Secret>,
+    pub(crate) logout_on_auth_failure: bool,
+    pub(crate) queues_while_down: bool,
+    pub(crate) store: PathBuf,
+    /// The session's own folder inside `store`.
+    pub(crate) folder_name: String,
+    pub(crate) persists_messages: bool,
+    pub(crate) sync: SyncMode,
+    pub(crate) segment_size: usize,
+    pub(super) shown: Shown,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Endpoint {
+    Listen { address: SocketAddr, allowed_sources: Vec<IpAddr> },
+    Dial { hosts: Vec<Host>, backoff: Backoff },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Host {
+    pub(crate) name: String,
+    pub(crate) port: u16,
+}
+
+/// What the keys fill in.
+pub(super) struct Draft {
+    pub(super) settings: Settings,
+    pub(super) qualifier: Option<String>,
+    pub(super) name: Option<String>,
+    pub(super) strategy: Option<String>,
+    pub(super) default_version: Option<ApplVerId>,
+    pub(super) accept_port: Option<u16>,
+    pub(super) accept_address: Option<IpAddr>,
+    pub(super) allowed_sources: Vec<IpAddr>,
+    hosts: BTreeMap<u32, (Option<String>, Option<u16>)>,
+    pub(super) source_address: Option<IpAddr>,
+    pub(super) source_port: u16,
+    pub(super) reconnect_interval: Duration,
+    pub(super) max_reconnect_interval: Option<Duration>,
+    pub(super) socket: SocketOptions,
+    pub(super) queues_while_down: Option<bool>,
+    pub(super) username: Option<String>,
+    pub(super) password: Option<Secret>,
+    pub(super) logout_on_auth_failure: bool,
+    pub(super) store: PathBuf,
+    pub(super) persists_messages: bool,
+    pub(super) sync: SyncMode,
+    pub(super) segment_size: usize,
+    pub(super) dictionaries: Wanted,
+    /// StartTime with its line, and EndTime.
+    pub(super) hours: (Option<(String, u32)>, Option<String>),
+}
+
+impl Draft {
+    fn new(document: &Document) -> Self {
+        Self {
+            settings: Self::settings(FixVersion::Fix44),
+            qualifier: None,
+            name: None,
+            strategy: None,
+            default_version: None,
+            accept_port: None,
+            accept_address: None,
+            allowed_sources: Vec::new(),
+            hosts: BTreeMap::new(),
+            source_address: None,
+            source_port: 0,
+            reconnect_interval: Duration::from_secs(1),
+            max_reconnect_interval: None,
+            socket: SocketOptions::default(),
+            queues_while_down: None,
+            username: None,
+            password: None,
+            logout_on_auth_failure: false,
+            store: document.base.join("store"),
+            persists_messages: true,
+            sync: SyncMode::None,
+            segment_size: 64 << 20,
+            dictionaries: Wanted::default(),
+            hours: (None, None),
+        }
+    }
+
+    pub(super) fn settings(version: FixVersion) -> Settings {
+        Settings::new(Identity::new(version, "", ""), Role::Acceptor)
+    }
+
+    /// The name and port of the host that a numbered key is about.
+    pub(super) fn host(&mut self, value: &Value<'_>) -> Parsed<&mut (Option<String>, Option<u16>)> {
+        let number = if value.suffix.is_empty() { Ok(0) } else { value.suffix.parse() };
+        Ok(self.hosts.entry(number.map_err(|_| "has too high a number")?).or_default())
+    }
+
+    /// Fails with the name of the key that is missing.
+    fn endpoint(&mut self) -> Result<Endpoint, String> {
+        if self.settings.role == Role::Acceptor {
+            let port = self.accept_port.ok_or("SocketAcceptPort")?;
+            let address = SocketAddr::new(self.accept_address.unwrap_or(Ipv4Addr::UNSPECIFIED.into()), port);
+            return Ok(Endpoint::Listen {
+                address,
+                allowed_sources: std::mem::take(&mut self.allowed_sources),
+            });
+        }
+        if self.source_address.is_some() || self.source_port != 0 {
+            self.socket.source =
+                Some((self.source_address.unwrap_or(Ipv4Addr::UNSPECIFIED.into()), self.source_port).into());
+        }
+        let (first_name, first_port) = self.hosts.get(&0).cloned().unwrap_or_default();
+        let (first_name, first_port) =
+            (first_name.ok_or("SocketConnectHost")?, first_port.ok_or("SocketConnectPort")?);
+        let host = |(name, port): &(Option<String>, Option<u16>)| Host {
+            name: name.as_ref().unwrap_or(&first_name).clone(),
+            port: port.unwrap_or(first_port),
+        };
+        let longest =
+            self.max_reconnect_interval.unwrap_or((self.reconnect_interval * 8).min(Duration::from_secs(60)));
+        Ok(Endpoint::Dial {
+            hosts: self.hosts.values().map(host).collect(),
+            backoff: Backoff::new(self.reconnect_interval, longest),
+        })
+    }
+
+    fn check(&self) -> Result<(), String> {
+        let settings = &self.settings;
+        let added = |fields: &[(_, String)]| fields.iter().map(|(_, value)| value.len() + 12).sum::<usize>();
+        if added(&settings.header_fields) > MAX_ADDED_LEN
+            || added(&settings.logon_fields) + 20 * settings.msg_types.len() > MAX_ADDED_LEN
+        {
+            return Err(format!(
+                "this session adds more than {MAX_ADDED_LEN} bytes to its header or its Logon"
+            ));
+        }
+        if settings.identity.target_comp_id == "*" || settings.identity.sender_comp_id == "*" {
+            return Err("a CompID of * is not supported; list each session".into());
+        }
+        if settings.role == Role::Acceptor && self.qualifier.is_some() {
+            return Err("an acceptor cannot have a SessionQualifier, since no Logon carries one".into());
+        }
+        if settings.role == Role::Initiator && !settings.allowed_heart_bt_int.contains(&settings.heart_bt_int)
+        {
+            return Err("this session's HeartBtInt is outside its own MinHeartBtInt and MaxHeartBtInt".into());
+        }
+        Ok(())
+    }
+}
+
+impl SessionConfig {
+    pub(super) fn read(
+        section: &Section,
+        document: &Document,
+        library: &mut Library,
+        report: &mut Report,
+    ) -> Result<Self, Diagnostic> {
+        let mut draft = Draft::new(document);
+        let keys = TOPICS.iter().flat_map(|(_, keys)| *keys);
+        let defaults = document.defaults.entries.iter().filter(|entry| !is_gateway_key(entry));
+        let shown = key::apply(&mut draft, keys, defaults.chain(&section.entries), document, report)?;
+
+        let missing =
+            |key: &str| report.error(section.line, format!("this session has no {}", document.spell(key)));
+        let is_given = |key: &&str| shown.iter().any(|(given, _)| *given == document.spell(key));
+        if let Some(key) = ["BeginString", "ConnectionType", "SenderCompID", "TargetCompID"]
+            .into_iter()
+            .find(|key| !is_given(key))
+        {
+            return Err(missing(key));
+        }
+        let version = draft.settings.identity.version.application().or(draft.default_version);
+        draft.settings.default_appl_ver_id = version.ok_or_else(|| missing("DefaultApplVerID"))?;
+        let endpoint = draft.endpoint().map_err(|key| missing(&key))?;
+        draft.check().map_err(|cause| report.error(section.line, cause))?;
+        if let (Some((start, line)), Some(end)) = &draft.hours
+            && start != end
+        {
+            report.warn(*line, "the schedule is not enforced: the session may always connect, and the clock resets no numbers");
+        }
+
+        let mut settings = draft.settings;
+        settings.dictionaries = library.for_session(&draft.dictionaries, &settings, section.line, report)?;
+        let qualifier = draft.qualifier.as_deref();
+        let name = draft.name.unwrap_or_else(|| {
+            format!("{}{}", settings.identity, qualifier.map_or(String::new(), |text| format!(":{text}")))
+        });
+        Ok(Self {
+            info: SessionInfo::new(name, draft.strategy, &settings),
+            folder_name: folder_name(&settings.identity, qualifier),
+            queues_while_down: draft.queues_while_down.unwrap_or(settings.role == Role::Acceptor),
+            settings,
+            endpoint,
+            socket: draft.socket,
+            username: draft.username,
+            password: draft.password,
+            logout_on_auth_failure: draft.logout_on_auth_failure,
+            store: draft.store,
+            persists_messages: draft.persists_messages,
+            sync: draft.sync,
+            segment_size: draft.segment_size,
+            shown,
+        })
+    }
+}
+
+/// One name for each identity, in which no part can pass for a path or for another part.
+fn folder_name(identity: &Identity, qualifier: Option<&str>) -> String {
+    let escaped = |text: &str| -> String {
+        let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._".contains(&byte);
+        text.bytes()
+            .map(|byte| if plain(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") })
+            .collect()
+    };
+    let party = |comp: &str, sub: &Option<String>, location: &Option<String>| {
+        let parts = [comp, sub.as_deref().unwrap_or_default(), location.as_deref().unwrap_or_default()];
+        parts.map(escaped).join("+").trim_end_matches('+').to_owned()
+    };
+    let sender = party(&identity.sender_comp_id, &identity.sender_sub_id, &identity.sender_location_id);
+    let target = party(&identity.target_comp_id, &identity.target_sub_id, &identity.target_location_id);
+    [identity.version.to_string(), sender, target]
+        .into_iter()
+        .chain(qualifier.map(escaped))
+        .collect::<Vec<_>>()
+        .join("-")
+}

@@ -1,0 +1,289 @@
+//! Every setting of a session.
+
+use std::net::IpAddr;
+
+use spinfix_codec::{MsgType, Precision, Tag, is_time_of_day};
+use spinfix_dictionary::{ApplVerId, FixVersion};
+use spinfix_journal::SyncMode;
+use spinfix_session::{DictionaryKey, Direction, Readiness, Recovery, Role, Settings};
+
+use super::gateway::MAX_MESSAGE_SIZE;
+use super::key::{Key, keys};
+use super::session::Draft;
+use super::value::{Parsed, Value};
+
+/// In the order in which they are applied. BeginString comes first, since other defaults follow from it.
+pub(super) const TOPICS: &[(&str, &[Key<Draft>])] = &[
+    ("Session: identity", IDENTITY),
+    ("Session: connection", CONNECTION),
+    ("Session: Logon", LOGON),
+    ("Session: sequence numbers and recovery", RECOVERY),
+    ("Session: journal", JOURNAL),
+    ("Session: validation", VALIDATION),
+    ("Session: schedule", SCHEDULE),
+];
+
+const IDENTITY: &[Key<Draft>] = keys! {
+    "BeginString", "required", "`FIX.4.0` to `FIX.4.4`, or `FIXT.1.1`."
+        => |d, v| d.settings = settings_for(v)?;
+    "ConnectionType Role", "required", "`acceptor` or `initiator`."
+        => |d, v| d.settings.role = v.choice(&[("acceptor", Role::Acceptor), ("initiator", Role::Initiator)])?;
+    "SenderCompID", "required", "Our CompID."
+        => |d, v| d.settings.identity.sender_comp_id = v.field()?;
+    "TargetCompID", "required", "The peer's CompID."
+        => |d, v| d.settings.identity.target_comp_id = v.field()?;
+    "SenderSubID", "none", "Our SubID. Like the next three, it is sent in every header and is part of the session's identity."
+        => |d, v| d.settings.identity.sender_sub_id = Some(v.field()?);
+    "SenderLocationID", "none", "Our LocationID."
+        => |d, v| d.settings.identity.sender_location_id = Some(v.field()?);
+    "TargetSubID", "none", "The peer's SubID."
+        => |d, v| d.settings.identity.target_sub_id = Some(v.field()?);
+    "TargetLocationID", "none", "The peer's LocationID."
+        => |d, v| d.settings.identity.target_location_id = Some(v.field()?);
+    "SessionQualifier", "none", "Tells apart initiators that have the same identity."
+        => |d, v| d.qualifier = Some(v.field()?);
+    "Name SessionName", "`FIX.4.4:US->THEM`", "What logs and the program call the session."
+        => |d, v| d.name = Some(v.text()?);
+    "Strategy", "the only one, or `default`", "The strategy that gets the session's messages."
+        => |d, v| d.strategy = Some(v.text()?);
+    "DefaultApplVerID", "required for FIXT.1.1", "The version of our application messages, such as `FIX.5.0SP2` or `9`."
+        => |d, v| d.default_version = Some(v.parsed("a version from FIX.4.0 to FIX.5.0SP2, or FIX.Latest", ApplVerId::from_name)?);
+    "DefaultApplExtID", "none", "The extension pack of our application messages."
+        => |d, v| d.settings.default_appl_ext_id = Some(v.number(0..=u32::MAX)?);
+    "DefaultCstmApplVerID", "none", "The custom version of our application messages."
+        => |d, v| d.settings.default_cstm_appl_ver_id = Some(v.field()?);
+};
+
+const CONNECTION: &[Key<Draft>] = keys! {
+    "SocketAcceptPort", "required for an acceptor", "The port to listen on, which sessions may share. 0 takes any free one."
+        => |d, v| d.accept_port = Some(v.number(0..=u16::MAX)?);
+    "SocketAcceptAddress SocketAcceptHost", "`0.0.0.0`", "The address to listen on."
+        => |d, v| d.accept_address = Some(address(v)?);
+    "AllowedRemoteAddresses", "any", "The addresses that may log on to an acceptor."
+        => |d, v| d.allowed_sources = v.list("IP addresses", |text| text.parse().ok())?;
+    "SocketConnectHost<n>", "required for an initiator", "The name or address to dial. Those numbered from 1 on are backups, tried in turn."
+        => |d, v| d.host(v)?.0 = Some(v.text()?.trim_matches(['[', ']']).to_owned());
+    "SocketConnectPort<n>", "required for an initiator", "The port to dial. A backup without one takes the first."
+        => |d, v| d.host(v)?.1 = Some(v.number(1..=u16::MAX)?);
+    "SocketConnectSourceHost SocketLocalHost", "any", "The address to dial from."
+        => |d, v| d.source_address = Some(address(v)?);
+    "SocketConnectSourcePort SocketLocalPort", "any", "The port to dial from."
+        => |d, v| d.source_port = v.number(0..=u16::MAX)?;
+    "ReconnectInterval", "1", "Seconds before dialling again. The wait doubles with each failure in a row."
+        => |d, v| d.reconnect_interval = v.seconds()?;
+    "MaxReconnectInterval", "8 × the first, up to 60", "The longest wait before dialling again."
+        => |d, v| d.max_reconnect_interval = Some(v.seconds()?);
+    "SocketNodelay SocketTcpNoDelay", "Y", "Send small writes at once."
+        => |d, v| d.socket.nodelay = v.flag()?;
+    "SocketSendBufferSize", "the host's", "The kernel's send buffer. 0 leaves it alone."
+        => |d, v| d.socket.send_buffer_size = Some(v.size(0..=1 << 30)?).filter(|size| *size > 0);
+    "SocketReceiveBufferSize", "the host's", "The kernel's receive buffer. 0 leaves it alone."
+        => |d, v| d.socket.receive_buffer_size = Some(v.size(0..=1 << 30)?).filter(|size| *size > 0);
+    "QueueWhileDown", "Y for an acceptor", "Keep a new send until the session is ready, and do not refuse it. Replies are always kept."
+        => |d, v| d.queues_while_down = Some(v.flag()?);
+};
+
+const LOGON: &[Key<Draft>] = keys! {
+    "HeartBtInt", "30", "The heartbeat interval that an initiator proposes, in seconds. 0 means no heartbeats."
+        => |d, v| d.settings.heart_bt_int = v.number(0..=i32::MAX as u32)?;
+    "MinHeartBtInt", "0", "The least interval that is agreed to."
+        => |d, v| d.settings.allowed_heart_bt_int = v.number(0..=u32::MAX)?..=u32::MAX;
+    "MaxHeartBtInt", "none", "The greatest interval that is agreed to."
+        => |d, v| {
+            let least = *d.settings.allowed_heart_bt_int.start();
+            d.settings.allowed_heart_bt_int = least..=v.number(least..=u32::MAX)?
+        };
+    "LogonTimeout", "10", "Seconds for a connection to be made, and for the peer's Logon to come."
+        => |d, v| d.settings.logon_timeout = v.seconds()?;
+    "LogoutTimeout", "2", "Seconds for the strategy to catch up before a Logout or a reset, and for the peer's Logout to come."
+        => |d, v| d.settings.logout_timeout = v.seconds()?;
+    "Username", "none", "Username(553). An initiator sends it, and an acceptor demands it."
+        => |d, v| d.username = Some(v.field()?);
+    "Password", "none", "Password(554), likewise. `${NAME}` takes it from the environment."
+        => |d, v| d.password = Some(v.secret()?);
+    "PasswordFile", "none", "A file that holds the password."
+        => |d, v| d.password = Some(v.secret_file()?);
+    "LogoutOnAuthFailure", "N", "Tell a peer that fails to authenticate so, in a Logout, which takes a sequence number."
+        => |d, v| d.logout_on_auth_failure = v.flag()?;
+    "MaxMessageSize", "none", "The largest message that this session takes, announced in tag 383."
+        => |d, v| d.settings.max_message_size = Some(v.size(128..=MAX_MESSAGE_SIZE)? as u32);
+    "TestMessageIndicator", "none", "Announce a test (Y) or production (N) session in tag 464, and refuse a peer that says the other."
+        => |d, v| d.settings.test_message_indicator = Some(v.flag()?);
+    "SendMsgTypes", "none", "The types that we announce as sent in NoMsgTypes(384). `D@FIX.4.4` adds the type's default version."
+        => |d, v| d.settings.msg_types.extend(msg_types(v, Direction::Send)?);
+    "ReceiveMsgTypes", "none", "The types that we announce as received."
+        => |d, v| d.settings.msg_types.extend(msg_types(v, Direction::Receive)?);
+    "EnforceMsgTypes", "N", "Refuse a message, in either direction, whose type its receiver has left out of those that it announced."
+        => |d, v| d.settings.enforce_msg_types = v.flag()?;
+    "SendSessionStatus", "Y on FIXT.1.1", "Send SessionStatus(1409)."
+        => |d, v| d.settings.send_session_status = v.flag()?;
+    "LogonField.<tag>", "none", "One more field in our Logon."
+        => |d, v| d.settings.logon_fields.push((own_tag(v.suffix)?, v.field()?));
+    "LogonTag<n>", "none", "The same, as `tag=value`."
+        => |d, v| d.settings.logon_fields.push(tag_and_value(v)?);
+    "HeaderField.<tag>", "none", "One more field in every header, unless the strategy sets it."
+        => |d, v| d.settings.header_fields.push((own_tag(v.suffix)?, v.field()?));
+    "ReadyDelay", "none", "Seconds to wait, once the Logons have left no gap, before the session is ready."
+        => |d, v| d.settings.readiness = Readiness::Delay(v.seconds()?);
+    "ReadyAfterTestRequest", "N", "Be ready only when the peer has answered a TestRequest. It replaces `ReadyDelay`."
+        => |d, v| if v.flag()? { d.settings.readiness = Readiness::TestRequest };
+    "SendBeforeReady", "N", "Send application messages as soon as our Logon is out."
+        => |d, v| d.settings.send_before_ready = v.flag()?;
+    "MillisecondsInTimeStamp", "Y from FIX.4.2 on", "N sends SendingTime in whole seconds."
+        => |d, v| if !v.flag()? { d.settings.precision = Precision::Seconds };
+    "TimestampPrecision", "3 from FIX.4.2 on", "The digits of a second in SendingTime: 0, 3, 6 or 9. Older versions always get 0."
+        => |d, v| d.settings.precision = precision(v, d.settings.identity.version)?;
+};
+
+const RECOVERY: &[Key<Draft>] = keys! {
+    "ResetOnLogon", "N", "Start both sequences again at every Logon."
+        => |d, v| d.settings.reset_on_logon = v.flag()?;
+    "ResetOnLogout", "N", "Start both sequences again after every Logout."
+        => |d, v| d.settings.reset_on_logout = v.flag()?;
+    "ResetOnDisconnect", "N", "Start both sequences again whenever a logged-on connection ends."
+        => |d, v| d.settings.reset_on_disconnect = v.flag()?;
+    "ResendRequestChunkSize MaxMessagesInResendRequest", "0", "Ask for at most this many messages at a time. 0 asks for all."
+        => |d, v| if let size @ 1.. = v.number(0..=u64::from(u32::MAX))? { d.settings.recovery = Recovery::Chunks(size) };
+    "SendResendRequests", "Y", "N ends the connection at a gap, for venues that do not resend."
+        => |d, v| if !v.flag()? { d.settings.recovery = Recovery::None };
+    "EnableNextExpectedMsgSeqNum SendNextExpectedMsgSeqNum", "N", "Send tag 789, and resend unasked what the peer's says that it lacks."
+        => |d, v| d.settings.next_expected = v.flag()?;
+    "RecoverBeforeLogout", "N", "Ask for a gap that a Logout shows before confirming it, and not at the next Logon."
+        => |d, v| d.settings.recover_before_logout = v.flag()?;
+    "ResendSessionLevelRejects", "N", "Repeat Rejects in a resend."
+        => |d, v| d.settings.resend_rejects = v.flag()?;
+};
+
+const JOURNAL: &[Key<Draft>] = keys! {
+    "FileStorePath", "`store`", "The folder in which each session has a folder for its journal."
+        => |d, v| d.store = v.path()?;
+    "PersistMessages", "Y", "N stores numbers only, and answers every resend with a gap fill."
+        => |d, v| d.persists_messages = v.flag()?;
+    "FileStoreSync", "N", "Y holds every send and delivery until it is on the disk."
+        => |d, v| if v.flag()? { d.sync = SyncMode::Always };
+    "FileStoreSyncInterval", "none", "Seconds between forcing the journal to the disk, without holding anything."
+        => |d, v| match (v.seconds()?, d.sync) {
+            (_, SyncMode::Always) => v.warning = Some("has no effect, since every send is synced".into()),
+            (interval, _) => d.sync = SyncMode::Interval(interval),
+        };
+    "FileStoreSegmentSize", "64MiB", "The size to which the journal's files grow under load."
+        => |d, v| d.segment_size = v.size(64 << 10..=1 << 30)?;
+};
+
+const VALIDATION: &[Key<Draft>] = keys! {
+    "UseDataDictionary ValidateIncomingMessage", "Y", "Validate against a dictionary. Without one, only the structure of messages is checked."
+        => |d, v| d.dictionaries.is_off = !v.flag()?;
+    "DataDictionary", "the standard one", "A QuickFIX XML dictionary, for FIX.4.0 to FIX.4.4."
+        => |d, v| d.dictionaries.plain = Some((v.input_file()?, v.line()));
+    "TransportDataDictionary", "the standard one", "The dictionary of FIXT.1.1 itself."
+        => |d, v| d.dictionaries.transport = Some((v.input_file()?, v.line()));
+    "AppDataDictionary.<version>", "the standard one", "The application dictionary of FIXT.1.1. A suffix names another version, or a CstmApplVerID."
+        => |d, v| d.dictionaries.application.push((dictionary_key(v.suffix), (v.input_file()?, v.line())));
+    "ValidateFieldsOutOfOrder", "Y", "Reject a message that mixes header, body and trailer."
+        => |d, v| d.settings.checks.section_order = v.flag()?;
+    "ValidateFieldsHaveValues", "Y", "Reject an empty value."
+        => |d, v| d.settings.checks.values_present = v.flag()?;
+    "ValidateUserDefinedFields", "Y", "Reject a tag from 5000 on that the message's type does not define."
+        => |d, v| d.settings.checks.user_defined_tags = v.flag()?;
+    "AllowUnknownMsgFields", "N", "Accept a tag below 5000 that the message's type does not define."
+        => |d, v| d.settings.checks.standard_tags = !v.flag()?;
+    "ValidateUnorderedGroupFields", "N", "Reject a group's entry whose fields are not in the dictionary's order."
+        => |d, v| d.settings.checks.group_order = v.flag()?;
+    "CheckCompID", "Y", "Check the parties of every message, and not only of the Logon."
+        => |d, v| d.settings.check_comp_id = v.flag()?;
+    "MaxLatency", "120", "Seconds that SendingTime may be from our clock."
+        => |d, v| d.settings.max_latency = Some(v.seconds()?);
+    "CheckLatency", "Y", "N accepts any SendingTime."
+        => |d, v| if !v.flag()? { d.settings.max_latency = None };
+    "RequiresOrigSendingTime", "Y", "Reject a message with PossDupFlag and no OrigSendingTime."
+        => |d, v| d.settings.requires_orig_sending_time = v.flag()?;
+};
+
+const SCHEDULE: &[Key<Draft>] = keys! {
+    "StartTime", "none", "Checked, but not enforced: a session may always connect, and its numbers are not reset by the clock."
+        => |d, v| d.hours.0 = Some((time_of_day(v)?, v.line()));
+    "EndTime", "none", "Likewise."
+        => |d, v| d.hours.1 = Some(time_of_day(v)?);
+    "StartDay", "none", "Likewise."
+        => |_, v| day(v)?;
+    "EndDay", "none", "Likewise."
+        => |_, v| day(v)?;
+    "NonStopSession", "Y", "Likewise."
+        => |_, v| v.flag()?;
+};
+
+fn settings_for(value: &mut Value<'_>) -> Parsed<Settings> {
+    let expected = "FIX.4.0, FIX.4.1, FIX.4.2, FIX.4.3, FIX.4.4 or FIXT.1.1 (which carries FIX 5.0)";
+    value
+        .parsed(expected, |text| FixVersion::from_begin_string(text.to_ascii_uppercase().as_bytes()))
+        .map(Draft::settings)
+}
+
+fn address(value: &mut Value<'_>) -> Parsed<IpAddr> {
+    let parse = |text: &str| {
+        if text.eq_ignore_ascii_case("localhost") { "127.0.0.1" } else { text.trim_matches(['[', ']']) }
+            .parse()
+            .ok()
+    };
+    value.parsed("an IP address", parse)
+}
+
+fn msg_types(
+    value: &mut Value<'_>,
+    direction: Direction,
+) -> Parsed<Vec<(MsgType, Direction, Option<ApplVerId>)>> {
+    value.list("message types, such as D or D@FIX.4.4", |item| {
+        let (code, version) =
+            item.split_once('@').map_or((item, None), |(code, version)| (code, Some(version)));
+        let version = version.map_or(Some(None), |name| ApplVerId::from_name(name).map(Some))?;
+        Some((MsgType::from_bytes(code.as_bytes())?, direction, version))
+    })
+}
+
+/// A tag that the session does not write by itself.
+fn own_tag(text: &str) -> Parsed<Tag> {
+    match Tag(text.trim().parse().map_err(|_| "needs a tag number, as in LogonField.25035")?) {
+        tag if tag.is_password() => Err(format!("would show {tag} in the clear; use Password")),
+        tag @ Tag(0 | 8..=10 | 34 | 35 | 43 | 49 | 52 | 56 | 98 | 108 | 122 | 141 | 789 | 1137) => {
+            Err(format!("names {tag}, which the session writes"))
+        }
+        tag => Ok(tag),
+    }
+}
+
+fn tag_and_value(value: &mut Value<'_>) -> Parsed<(Tag, String)> {
+    let field = value.field()?;
+    let (tag, text) =
+        field.split_once('=').filter(|(_, text)| !text.is_empty()).ok_or("must be tag=value")?;
+    Ok((own_tag(tag)?, text.to_owned()))
+}
+
+fn precision(value: &mut Value<'_>, version: FixVersion) -> Parsed<Precision> {
+    use Precision::*;
+    let digits = [("0", Seconds), ("3", Millis), ("6", Micros), ("9", Nanos)];
+    let precision = value.choice(
+        &[digits, [("seconds", Seconds), ("millis", Millis), ("micros", Micros), ("nanos", Nanos)]].concat(),
+    )?;
+    Ok(if version < FixVersion::Fix42 { Seconds } else { precision })
+}
+
+fn dictionary_key(suffix: &str) -> Option<DictionaryKey> {
+    let key = ApplVerId::from_name(suffix)
+        .map_or_else(|| DictionaryKey::Custom(suffix.to_owned()), DictionaryKey::Version);
+    (!suffix.is_empty()).then_some(key)
+}
+
+/// QuickFIX/J lets a zone follow the time.
+fn time_of_day(value: &mut Value<'_>) -> Parsed<String> {
+    value.parsed("a time such as 21:05:00", |text| {
+        let padded = if text.find(':') == Some(1) { format!("0{text}") } else { text.to_owned() };
+        is_time_of_day(padded.split(' ').next()?.as_bytes()).then_some(padded)
+    })
+}
+
+fn day(value: &mut Value<'_>) -> Parsed<&'static str> {
+    let days = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
+    let starts =
+        |day: &&str, text: &str| text.len() >= 2 && day.to_lowercase().starts_with(&text.to_lowercase());
+    value.parsed("a day of the week", |text| days.into_iter().find(|day| starts(day, text)))
+}

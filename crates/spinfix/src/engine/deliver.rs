@@ -1,0 +1,101 @@
+//! Delivering from the journal: what a full ring, a sync or a crash left undelivered.
+
+use spinfix_codec::{DataFields, Decoder};
+use spinfix_journal::{Cursor, Entry, Record};
+use spinfix_transport::Transport;
+
+use super::Engine;
+use super::books::Desk;
+use crate::strategy::Delivery;
+
+const RECORDS_PER_TURN: usize = 256;
+
+impl<T: Transport> Engine<T> {
+    #[inline]
+    pub(super) fn deliver_backlog(&mut self, index: usize) -> bool {
+        self.links[index].books.backlog.is_some() && self.work_off_backlog(index)
+    }
+
+    fn work_off_backlog(&mut self, index: usize) -> bool {
+        for count in 0..RECORDS_PER_TURN {
+            let link = &mut self.links[index];
+            let Some(mut cursor) = link.books.backlog.take() else { return count > 0 };
+            // What a failed strategy was owed stays unacknowledged, and is delivered after a restart.
+            if cursor.entry().is_none() || self.context.lanes[link.books.lane].is_closed {
+                return true;
+            }
+            let is_done = Desk::new(&mut link.books, &mut self.context).deliver_at(
+                &cursor,
+                &mut self.decoder,
+                &link.data_fields,
+            );
+            if is_done {
+                cursor.advance();
+            }
+            link.books.backlog = Some(cursor);
+            if !is_done {
+                return count > 0;
+            }
+            let lane = link.books.lane;
+            self.take_inline_sends(lane);
+        }
+        true
+    }
+}
+
+impl Desk<'_> {
+    /// Returns whether the record under the cursor is dealt with.
+    fn deliver_at(&mut self, cursor: &Cursor, decoder: &mut Decoder, data_fields: &DataFields) -> bool {
+        let Some(Entry { id, time_ns, record }) = cursor.entry() else { return true };
+        let is_of_this_run = id >= self.context.first_id;
+        match record {
+            Record::Received { frame, .. } => {
+                let state = *self.books.journal.state();
+                // One at a time, so that the count of deliveries rises only for a message that was being handled.
+                let must_wait = match is_of_this_run {
+                    true => self.books.syncs_first && !self.books.is_synced(cursor.position().next()),
+                    false => {
+                        state.acknowledged < self.books.last_delivered || !self.books.journal.has_room(0)
+                    }
+                };
+                if must_wait {
+                    return false;
+                }
+                // It was decoded on arrival, or at the start if it is from an earlier run.
+                let Ok(message) = decoder.decode(frame, data_fields) else { return true };
+                let is_of_current_sequence =
+                    cursor.position() >= self.books.journal.sequence_start().position();
+                let mut delivery = Delivery::of(self.head_for(&message, is_of_current_sequence), &message);
+                delivery.head.id = id;
+                if !self.has_room(&delivery)
+                    || (!is_of_this_run && self.append(Record::Redelivered { id }).is_err())
+                {
+                    return false;
+                }
+                if is_of_this_run {
+                    let now = self.context.now;
+                    delivery.head.read_at =
+                        now.moment.0.saturating_sub(now.unix_nanos.saturating_sub(time_ns));
+                } else {
+                    delivery.head.count = u32::try_from(self.books.journal.state().redeliveries)
+                        .map_or(u32::MAX, |again| again.saturating_add(1));
+                }
+                self.hand_over(&delivery);
+                true
+            }
+            Record::Note { bytes } if is_of_this_run => {
+                let Some(mut event) = Delivery::read(bytes) else { return true };
+                if event.head.kind.carries_frame() {
+                    event.spans =
+                        decoder.decode(event.bytes, data_fields).map_or(&[], |message| message.spans());
+                }
+                let has_room = self.has_room(&event);
+                if has_room {
+                    self.hand_over(&event);
+                }
+                has_room || self.context.lanes[event.head.lane as usize].is_closed
+            }
+            _ => true,
+        }
+    }
+}

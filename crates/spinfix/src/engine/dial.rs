@@ -1,0 +1,196 @@
+//! An initiator's way to a connection: hosts in turn, their addresses in turn, and a wait after each round.
+
+use std::io::ErrorKind;
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use spinfix_session::{Backoff, Moment};
+use spinfix_transport::Transport;
+
+use super::Engine;
+use super::net::{Owner, Slot};
+use crate::DisconnectReason::ConnectFailed;
+use crate::config::Host;
+use crate::log::Brief;
+use crate::resolver::{Addresses, Question};
+use crate::strategy::DeliveryKind;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Waiting,
+    Resolving,
+    Connecting(usize),
+    Connected,
+}
+
+pub(super) struct Dialer {
+    hosts: Vec<Arc<Host>>,
+    backoff: Backoff,
+    state: State,
+    /// When the wait ends, or the attempt has taken too long.
+    deadline: Moment,
+    host: usize,
+    /// Those of the current host that have not been tried.
+    addresses: Addresses,
+    attempt: u64,
+}
+
+impl Dialer {
+    pub(super) fn new(hosts: &[Host], backoff: Backoff) -> Self {
+        let hosts = hosts.iter().cloned().map(Arc::new).collect();
+        Self {
+            hosts,
+            backoff,
+            state: State::Waiting,
+            deadline: Moment(0),
+            host: 0,
+            addresses: Addresses::default(),
+            attempt: 0,
+        }
+    }
+
+    #[inline]
+    pub(super) fn deadline(&self) -> Moment {
+        self.deadline
+    }
+
+    /// After a session that got as far as ready, the first host is tried again. Otherwise it is the next one's turn.
+    pub(super) fn connection_ended(&mut self, was_ready: bool, now: Moment) {
+        self.addresses = Addresses::default();
+        if was_ready {
+            self.backoff.reset();
+            self.host = self.hosts.len() - 1;
+        }
+        self.move_on(now);
+    }
+
+    fn move_on(&mut self, now: Moment) {
+        (self.state, self.deadline) = (State::Waiting, now);
+        if self.addresses.iter().all(Option::is_none) {
+            self.host = (self.host + 1) % self.hosts.len();
+            if self.host == 0 {
+                self.deadline = now + self.backoff.next_delay();
+            }
+        }
+    }
+
+    pub(super) fn resume(&mut self) {
+        if self.state == State::Waiting {
+            self.deadline = Moment(0);
+        }
+    }
+
+    /// Gives up until it is resumed, and returns the slot of an attempt under way.
+    fn stop(&mut self) -> Option<usize> {
+        self.deadline = Moment::NEVER;
+        if let State::Connecting(slot) = std::mem::replace(&mut self.state, State::Waiting) {
+            Some(slot)
+        } else {
+            None
+        }
+    }
+}
+
+impl<T: Transport> Engine<T> {
+    pub(super) fn take_resolved_names(&mut self) -> bool {
+        let Ok(answer) = self.resolver.answers.try_recv() else { return false };
+        let dialer = self.links[answer.link].dialer.as_mut();
+        if let Some(dialer) =
+            dialer.filter(|dialer| dialer.state == State::Resolving && dialer.attempt == answer.attempt)
+        {
+            match answer.addresses {
+                Ok(addresses @ [Some(_), ..]) => {
+                    (dialer.addresses, dialer.state, dialer.deadline) = (addresses, State::Waiting, Moment(0))
+                }
+                Ok(_) => self.fail_dial(answer.link, format_args!("the name has no address")),
+                Err(cause) => self.fail_dial(answer.link, format_args!("{cause}")),
+            }
+            self.reschedule(answer.link);
+        }
+        true
+    }
+
+    /// Takes the next step towards a connection. Returns whether there was one.
+    pub(super) fn dial(&mut self, index: usize) -> bool {
+        let (link, now) = (&mut self.links[index], self.context.now.moment);
+        let Some(dialer) = &mut link.dialer else { return false };
+        if link.out_of_service.is_some() {
+            let was_running = dialer.deadline != Moment::NEVER;
+            dialer.stop().into_iter().for_each(|slot| self.net.close(slot));
+            return was_running;
+        }
+        let is_late = dialer.deadline <= now;
+        match dialer.state {
+            State::Connecting(slot) => return self.finish_connect(index, slot, is_late),
+            State::Waiting if is_late => self.start_attempt(index),
+            State::Resolving if is_late => {
+                self.fail_dial(index, format_args!("the name was not resolved in time"))
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    fn start_attempt(&mut self, index: usize) {
+        let (link, now) = (&mut self.links[index], self.context.now.moment);
+        if !link.books.journal.has_room(0) {
+            return self.fail_dial(index, format_args!("the journal has no room"));
+        }
+        let Some(dialer) = &mut link.dialer else { return };
+        dialer.deadline = now + link.session.settings().logon_timeout;
+        let host = &dialer.hosts[dialer.host];
+        let literal = || host.name.parse().ok().map(|ip| SocketAddr::new(ip, host.port));
+        let Some(address) = dialer.addresses.iter_mut().find_map(Option::take).or_else(literal) else {
+            (dialer.state, dialer.attempt) = (State::Resolving, dialer.attempt + 1);
+            // If the channel is full, the attempt times out.
+            let _ = self.resolver.questions.try_send(Question {
+                link: index,
+                attempt: dialer.attempt,
+                host: Arc::clone(host),
+            });
+            return;
+        };
+        let connect =
+            |transport: &mut T, token| Ok((transport.connect(address, &link.config.socket, token)?, address));
+        match self.net.open(Owner::Dialing(index), now, connect) {
+            Ok(slot) => dialer.state = State::Connecting(slot),
+            Err(error) => self.fail_dial(index, format_args!("{}", Brief(&error))),
+        }
+        self.keep_a_slot_free();
+    }
+
+    fn finish_connect(&mut self, index: usize, slot: usize, is_late: bool) -> bool {
+        let Slot { connection: Some(connection), .. } = &mut self.net.slots[slot] else { return false };
+        match self.net.transport.finish_connect(&mut connection.stream) {
+            Ok(()) => {
+                connection.owner = Owner::Session(index);
+                let link = &mut self.links[index];
+                (link.slot, link.books.peer) = (Some(slot), Some(connection.peer));
+                link.dialer
+                    .iter_mut()
+                    .for_each(|dialer| (dialer.state, dialer.deadline) = (State::Connected, Moment::NEVER));
+                let (session, mut desk) = link.parts(&mut self.context);
+                session.connected(&mut desk);
+                self.net.heat(slot);
+            }
+            Err(error) if error.kind() != ErrorKind::WouldBlock => {
+                self.fail_dial(index, format_args!("{}", Brief(&error)))
+            }
+            Err(_) if is_late => self.fail_dial(index, format_args!("no answer in time")),
+            Err(_) => return false,
+        }
+        true
+    }
+
+    fn fail_dial(&mut self, index: usize, why: std::fmt::Arguments<'_>) {
+        let link = &mut self.links[index];
+        let Some(dialer) = &mut link.dialer else { return };
+        if let State::Connecting(slot) = dialer.state {
+            self.net.close(slot);
+        }
+        let Host { name, port } = &*dialer.hosts[dialer.host];
+        let cause = ConnectFailed.because(format_args!("{name} port {port}: {why}"));
+        dialer.move_on(self.context.now.moment);
+        link.parts(&mut self.context).1.report_end(DeliveryKind::LogonFailed, cause);
+    }
+}

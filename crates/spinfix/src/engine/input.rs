@@ -1,0 +1,214 @@
+//! From a session's connection to its state machine.
+
+use spinfix_codec::{Frame, Garbled, Message, msg_type, tag};
+use spinfix_transport::Transport;
+
+use super::Engine;
+use super::books::Desk;
+use super::context::Context;
+use super::link::Link;
+use super::net::{Read, Slot};
+use crate::DisconnectReason::*;
+use crate::log::{Brief, Happened};
+use crate::strategy::{Delivery, DeliveryKind};
+use crate::{Disconnect, Role};
+
+const MESSAGES_PER_TURN: usize = 512;
+/// With less room than this in the output, it is written before the next message is taken.
+const LOW_OUTPUT_ROOM: usize = 4096;
+/// How many session messages may wait for a peer that does not read before it is not read either.
+const MAX_DEFERRED: u64 = 1024;
+
+enum Next {
+    Handled,
+    /// The input must have this many bytes first.
+    NeedsBytes(usize),
+    /// The session, the journal or the strategy is not ready for it.
+    Blocked,
+}
+
+impl<T: Transport> Engine<T> {
+    /// Acts on what is buffered, and reads at most once.
+    #[inline]
+    pub(super) fn take_input(&mut self, index: usize) -> bool {
+        let Some(slot) = self.links[index].slot else { return false };
+        let (mut moved, mut has_read, mut is_paused) = (false, false, false);
+        for _ in 0..MESSAGES_PER_TURN {
+            match self.next_message(index, slot) {
+                Next::Handled => {
+                    self.take_inline_sends(self.links[index].books.lane);
+                    self.flush_if_low(index, LOW_OUTPUT_ROOM);
+                }
+                Next::NeedsBytes(_) if has_read => break,
+                Next::NeedsBytes(needed) if !self.is_congested(index) => {
+                    has_read = true;
+                    match self.read(index, slot, needed) {
+                        Some(true) => {}
+                        Some(false) => break,
+                        None => is_paused = true,
+                    }
+                }
+                Next::NeedsBytes(_) | Next::Blocked => is_paused = true,
+            }
+            if is_paused {
+                break;
+            }
+            moved = true;
+            if self.links[index].slot.is_none() {
+                return true;
+            }
+        }
+        if is_paused || self.links[index].paused_since.is_some() {
+            self.excuse_peer(index, is_paused);
+        }
+        moved
+    }
+
+    /// Whether anything happened; `None` if the arena has no room for the message.
+    #[inline]
+    fn read(&mut self, index: usize, slot: usize, needed: usize) -> Option<bool> {
+        let now = self.context.now.moment;
+        match self.net.read(slot, needed, now) {
+            Read::Bytes => {
+                self.links[index].books.read_at = now;
+                self.net.heat(slot);
+            }
+            Read::Nothing => return Some(false),
+            Read::NoMemory => return None,
+            Read::Closed => self.disconnect(index, ConnectionLost.because("the peer closed it"), false),
+            Read::Failed(error) => self.disconnect(index, ConnectionLost.because(Brief(&error)), false),
+        }
+        Some(true)
+    }
+
+    /// Whether more input would only pile up, before the strategy or behind a peer that does not read.
+    #[inline]
+    fn is_congested(&mut self, index: usize) -> bool {
+        let Link { session, books, .. } = &mut self.links[index];
+        let owes_too_much =
+            books.queued_reply_bytes > self.limits.unsent_bytes || session.deferred_count() > MAX_DEFERRED;
+        // Two sides that resend to each other must both keep reading.
+        (books.backlog.is_some() && session.is_logged_on() && !session.awaits_logout())
+            || (owes_too_much && !session.output().is_empty() && !session.is_resending())
+    }
+
+    #[cold]
+    fn excuse_peer(&mut self, index: usize, is_still_paused: bool) {
+        let link = &mut self.links[index];
+        let since = link.paused_since.unwrap_or(self.context.now.utc());
+        link.paused_since = is_still_paused.then_some(since);
+        let (session, desk) = link.parts(&mut self.context);
+        session.excuse_silence(&desk, since);
+    }
+
+    #[inline]
+    fn next_message(&mut self, index: usize, slot: usize) -> Next {
+        let link = &mut self.links[index];
+        if !link.session.wants_input() {
+            return Next::Blocked;
+        }
+        if link.session.next_held().is_some() {
+            return self.next_held_message(index);
+        }
+        let Slot { input, connection: Some(connection), .. } = &mut self.net.slots[slot] else {
+            return Next::Blocked;
+        };
+        if input.is_empty() {
+            return Next::NeedsBytes(1);
+        }
+        let used = match connection.framer.next(input.bytes(), link.max_message_size) {
+            Frame::Incomplete(needed) => return Next::NeedsBytes(needed),
+            Frame::Complete(len) if !link.has_journal_room(&mut self.context, len) => return Next::Blocked,
+            Frame::Complete(len) => {
+                match self.decoder.decode(&input.bytes()[..len], &link.data_fields) {
+                    Ok(message) if !link.can_take(&mut self.context, &message) => return Next::Blocked,
+                    Ok(message) => link.receive(&mut self.context, &message),
+                    Err(garbled) => link.skip(&mut self.context, garbled),
+                }
+                len
+            }
+            Frame::Garbled { skip, cause } => {
+                cause.into_iter().for_each(|garbled| link.skip(&mut self.context, garbled));
+                skip
+            }
+            Frame::TooLarge(len) => {
+                let limit = link.max_message_size;
+                link.abort(
+                    &mut self.context,
+                    LimitExceeded.because(format_args!("a message has {len} bytes, and the most is {limit}")),
+                );
+                0
+            }
+        };
+        input.consume(used);
+        Next::Handled
+    }
+
+    fn next_held_message(&mut self, index: usize) -> Next {
+        let link = &mut self.links[index];
+        let held = link.session.next_held().unwrap_or_default();
+        let frame = &mut self.held_copy[..held.len()];
+        frame.copy_from_slice(held);
+        let message = self.decoder.decode(frame, &link.data_fields).ok();
+        if !link.has_journal_room(&mut self.context, frame.len())
+            || message.is_some_and(|message| !link.can_take(&mut self.context, &message))
+        {
+            return Next::Blocked;
+        }
+        let (session, mut desk) = link.parts(&mut self.context);
+        session.receive_held(&mut desk, message.as_ref());
+        Next::Handled
+    }
+}
+
+impl Link {
+    /// Whether the journal can take `len` more bytes. If the disk is the cause, the session logs out.
+    #[inline]
+    pub(super) fn has_journal_room(&mut self, context: &mut Context, len: usize) -> bool {
+        // A message may also be stored as an event for a strategy.
+        let has_room = self.books.journal.has_room(2 * len);
+        if !has_room && let Some(error) = self.books.journal.space_failure() {
+            self.abort(context, JournalFailed.because(Brief(&error)));
+        }
+        has_room
+    }
+
+    /// The journal holds a password masked, so its message waits here until the strategy can have it at once.
+    #[inline]
+    fn can_take(&mut self, context: &mut Context, message: &Message<'_>) -> bool {
+        if !message.holds_password() || message.msg_type().is_session() {
+            return true;
+        }
+        let mut desk = Desk::new(&mut self.books, context);
+        desk.has_way(&Delivery::of(desk.head(DeliveryKind::Message), message))
+    }
+
+    #[inline]
+    fn receive(&mut self, context: &mut Context, message: &Message<'_>) {
+        if message.msg_type() == msg_type::LOGON
+            && self.books.role == Role::Acceptor
+            && message.flag(tag::RESET_SEQ_NUM_FLAG)
+            && let Err(cause) = self.authenticate(message)
+        {
+            return self.abort(context, cause.reason().into());
+        }
+        let (session, mut desk) = self.parts(context);
+        session.receive(&mut desk, message);
+    }
+
+    #[cold]
+    fn skip(&mut self, context: &mut Context, garbled: Garbled) {
+        match garbled {
+            // Asking for it again would bring the same message.
+            Garbled::TooManyFields(_) => self.abort(context, LimitExceeded.because(garbled)),
+            _ if !self.session.is_logged_on() => self.abort(context, InvalidLogon.because(garbled)),
+            _ => context.log.write(self.books.id, Happened::Garbled(garbled)),
+        }
+    }
+
+    #[cold]
+    pub(super) fn abort(&mut self, context: &mut Context, cause: Disconnect) {
+        let (session, mut desk) = self.parts(context);
+        session.abort(&mut desk, cause);
+    }
+}

@@ -1,0 +1,108 @@
+//! The loop's side of one strategy.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use crate::ring::{self, footprint};
+use crate::strategy::{Delivery, LaneSignals, Port, Strategy};
+
+pub(crate) enum Runner {
+    Inline(Box<dyn Strategy + Send>, Port),
+    Ring(ring::Sender),
+}
+
+pub(crate) struct Lane {
+    runner: Runner,
+    pub(super) signals: Arc<LaneSignals>,
+    /// The most of the ring that one session's unacknowledged messages take.
+    share: usize,
+    /// The strategy takes nothing more. What is meant for it stays in the journal.
+    pub(super) is_closed: bool,
+    /// Whether its sessions have been taken down for that.
+    pub(super) is_mourned: bool,
+    /// The first entry from the strategy waits for room in a journal.
+    pub(super) is_blocked: bool,
+    has_delivered: bool,
+}
+
+impl Lane {
+    pub(crate) fn new(runner: Runner, signals: Arc<LaneSignals>, sessions: usize) -> Self {
+        // The other half is for padding, events, and one message of any size from a session that has none in it.
+        let share =
+            if let Runner::Ring(ring) = &runner { ring.capacity() / 2 / sessions.max(1) } else { usize::MAX };
+        Self {
+            runner,
+            signals,
+            share,
+            is_closed: false,
+            is_mourned: false,
+            is_blocked: false,
+            has_delivered: false,
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_inline(&self) -> bool {
+        matches!(self.runner, Runner::Inline(..))
+    }
+
+    /// Whether the strategy has taken everything that was delivered.
+    pub(super) fn is_drained(&self) -> bool {
+        self.is_closed || !matches!(&self.runner, Runner::Ring(ring) if !ring.is_empty())
+    }
+
+    /// Whether a delivery of `len` bytes fits now, from a session that has `in_flight` bytes unacknowledged.
+    #[inline]
+    pub(super) fn has_room(&mut self, len: usize, in_flight: usize) -> bool {
+        match &mut self.runner {
+            _ if self.is_closed => false,
+            Runner::Inline(_, port) => port.can_answer(),
+            Runner::Ring(ring) => {
+                (in_flight == 0 || in_flight + footprint(len) <= self.share) && ring.has_room(footprint(len))
+            }
+        }
+    }
+
+    /// [`has_room`](Self::has_room) must hold.
+    #[inline]
+    pub(super) fn deliver(&mut self, delivery: &Delivery<'_>) {
+        self.has_delivered = true;
+        if let Runner::Ring(ring) = &mut self.runner {
+            ring.write(delivery.len(), |space| {
+                delivery.write(space);
+                Ok::<_, ()>(space.len())
+            });
+            self.signals.wake_if_parked();
+        } else {
+            self.run_inline(|strategy, port| port.dispatch(strategy, delivery));
+        }
+    }
+
+    /// Calls an inline strategy's idle hook, unless it was busy in this turn.
+    #[inline]
+    pub(super) fn idle(&mut self) {
+        if !std::mem::take(&mut self.has_delivered) && !self.is_closed {
+            self.run_inline(|strategy, port| strategy.on_idle(&mut port.outbox()));
+        }
+    }
+
+    #[inline]
+    fn run_inline(&mut self, call: impl FnOnce(&mut (dyn Strategy + Send), &mut Port)) {
+        // After a panic the strategy is never called again, and the port holds whole entries only.
+        if let Runner::Inline(strategy, port) = &mut self.runner
+            && catch_unwind(AssertUnwindSafe(|| call(&mut **strategy, port))).is_err()
+        {
+            self.is_closed = true;
+            self.signals.has_failed.store(true, Ordering::Release);
+        }
+    }
+
+    /// Tells the strategy that nothing more will come.
+    pub(super) fn finish(&mut self) {
+        self.is_closed = true;
+        self.signals.is_finishing.store(true, Ordering::Release);
+        self.signals.has_ended.fetch_or(self.is_inline(), Ordering::AcqRel);
+        self.signals.wake_if_parked();
+    }
+}

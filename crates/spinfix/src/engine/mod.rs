@@ -1,0 +1,226 @@
+//! The loop: one thread that runs every session.
+
+mod admit;
+mod agenda;
+mod books;
+mod context;
+mod deliver;
+mod dial;
+mod input;
+mod lane;
+mod link;
+mod net;
+mod output;
+mod requests;
+mod sends;
+mod setup;
+mod stop;
+
+use std::time::Duration;
+
+use spinfix_codec::Decoder;
+use spinfix_session::Moment;
+use spinfix_transport::Transport;
+
+use self::admit::Door;
+use self::agenda::Agenda;
+use self::context::Context;
+pub(crate) use self::lane::{Lane, Runner};
+use self::link::Link;
+use self::net::{Net, Owner, Target};
+pub(crate) use self::setup::{LatencyExchange, Parts, Prepared, listen};
+use self::stop::Stage;
+use crate::config::Limits;
+use crate::resolver::Resolver;
+use crate::strategy::IDLE_INTERVAL;
+use crate::{Control, Error, ring};
+
+/// How often a loop that reads its hot sockets directly asks the transport about the others.
+const POLL_INTERVAL: Duration = Duration::from_micros(4);
+/// An acceptor reads a Logon into the buffer that every connection has.
+pub(crate) const MAX_LOGON_LEN: usize = net::INPUT_LEN;
+const LONGEST_SLEEP: Duration = Duration::from_secs(1);
+/// A turn that comes this much later than planned means that the process was held up.
+const STALL: Duration = Duration::from_millis(250);
+
+pub(crate) struct Engine<T: Transport> {
+    net: Net<T>,
+    doors: Vec<Door<T::Listener>>,
+    links: Vec<Link>,
+    link_agenda: Agenda,
+    /// For the connections that have no session.
+    slot_agenda: Agenda,
+    context: Context,
+    /// Each lane's ring from its strategy.
+    outbound: Vec<Option<ring::Receiver>>,
+    decoder: Decoder,
+    /// Where a message from a gap queue is decoded, so that the queue can change meanwhile.
+    held_copy: Box<[u8]>,
+    limits: Limits,
+    resolver: Resolver,
+    latency_exchange: LatencyExchange,
+    control: Control,
+    stage: Stage,
+    is_pinned: bool,
+    next_poll: Moment,
+}
+
+impl<T: Transport> Engine<T> {
+    /// Runs until the gateway has stopped.
+    pub(crate) fn run(&mut self) -> Result<(), Error> {
+        let mut is_busy = true;
+        while self.stage != Stage::Ended {
+            is_busy = self.turn(!is_busy && !self.is_pinned).map_err(Error::host("poll the sockets"))?;
+        }
+        Ok(())
+    }
+
+    /// One bounded pass over everything. Returns whether anything moved.
+    #[inline]
+    fn turn(&mut self, may_sleep: bool) -> std::io::Result<bool> {
+        let polls = self.net.has_no_hot_sockets() || self.context.now.moment >= self.next_poll;
+        let planned_sleep = if polls { self.poll(may_sleep)? } else { Duration::ZERO };
+        self.read_clock(planned_sleep);
+        let mut moved = false;
+        if polls {
+            self.next_poll = self.context.now.moment + POLL_INTERVAL;
+            moved |= self.attend_to_requests();
+            moved |= self.accept();
+        }
+        self.mark_due();
+        moved |= self.serve_strangers();
+        moved |= self.take_sends();
+        moved |= self.serve_links();
+        moved |= self.idle_inline_strategies();
+        Ok(moved)
+    }
+
+    /// Collects the transport's events. Returns how long it was prepared to sleep.
+    fn poll(&mut self, may_sleep: bool) -> std::io::Result<Duration> {
+        let sleep = if may_sleep { self.longest_sleep() } else { Duration::ZERO };
+        let (doors, links, slots) = (&mut self.doors, &mut self.link_agenda, &mut self.slot_agenda);
+        let mut poll = |timeout| {
+            self.net.poll(timeout, |target| match target {
+                Target::Door(door) => doors.get_mut(door).into_iter().for_each(Door::knock),
+                Target::Slot(_, Owner::Dialing(link) | Owner::Session(link)) => links.mark(link),
+                Target::Slot(slot, _) => slots.mark(slot),
+            })
+        };
+        if sleep.is_zero() {
+            return poll(sleep).map(|()| sleep);
+        }
+        // A ring whose first entry waits for the journal is no reason to stay awake: the keeper will call.
+        let has_sends = |(ring, lane): (&Option<ring::Receiver>, &Lane)| {
+            !lane.is_blocked && ring.as_ref().is_some_and(|ring| !ring.is_empty())
+        };
+        let has_work = || self.outbound.iter().zip(&self.context.lanes).any(has_sends);
+        self.control
+            .signals
+            .sleep_unless(has_work, || poll(sleep))
+            .unwrap_or_else(|| poll(Duration::ZERO))
+            .map(|()| sleep)
+    }
+
+    fn longest_sleep(&self) -> Duration {
+        let doors = self.doors.iter().map(Door::deadline);
+        let deadline = doors.chain([self.link_agenda.earliest(), self.slot_agenda.earliest()]).min();
+        // Room in a strategy's ring can appear without a wake-up, so whoever waits looks again soon.
+        let is_watchful = self.link_agenda.due_count() + self.slot_agenda.due_count() > 0
+            || self.stage != Stage::Running
+            || self.context.lanes.iter().any(Lane::is_inline);
+        let longest = if is_watchful { IDLE_INTERVAL } else { LONGEST_SLEEP };
+        deadline.map_or(longest, |deadline| deadline.since(self.context.now.moment).min(longest))
+    }
+
+    #[inline]
+    fn read_clock(&mut self, planned_sleep: Duration) {
+        let last_turn = self.context.turn_began;
+        self.context.begin_turn();
+        if self.context.now.moment > last_turn.moment + planned_sleep + STALL {
+            for link in self.links.iter_mut().filter(|link| link.slot.is_some()) {
+                let (session, desk) = link.parts(&mut self.context);
+                session.excuse_silence(&desk, last_turn.utc());
+            }
+        }
+    }
+
+    /// What other threads have asked for.
+    fn attend_to_requests(&mut self) -> bool {
+        self.latency_exchange.serve(&mut self.context.latencies);
+        self.take_requests()
+            | self.take_resolved_names()
+            | self.notice_failed_strategies()
+            | self.advance_stop()
+    }
+
+    #[inline]
+    fn mark_due(&mut self) {
+        let now = self.context.now.moment;
+        self.link_agenda.mark_expired(now);
+        self.slot_agenda.mark_expired(now);
+        self.net.assume_hot_sockets_readable(|slot, owner| match owner {
+            Owner::Dialing(link) | Owner::Session(link) => self.link_agenda.mark(link),
+            _ => self.slot_agenda.mark(slot),
+        });
+    }
+
+    #[inline]
+    fn serve_links(&mut self) -> bool {
+        let mut moved = false;
+        for _ in 0..self.link_agenda.due_count() {
+            if let Some(index) = self.link_agenda.take() {
+                moved |= self.serve(index);
+            }
+        }
+        moved
+    }
+
+    /// One session's share of a turn.
+    #[inline]
+    fn serve(&mut self, index: usize) -> bool {
+        // What the strategies sent leaves before the next read.
+        let mut moved = self.flush(index);
+        moved |= self.deliver_backlog(index);
+        moved |= self.advance_session(index);
+        moved |= self.take_input(index);
+        if self.links[index].deadline <= self.context.now.moment {
+            self.fire_timers(index);
+            moved = true;
+        }
+        if moved {
+            self.advance_session(index);
+            self.flush(index);
+        }
+        moved |= self.advance_connection(index);
+        if moved {
+            self.reschedule(index);
+        }
+        if moved || self.is_waiting(index) {
+            self.link_agenda.mark(index);
+        }
+        moved
+    }
+
+    /// Whether the session waits for something that no event of the transport will announce.
+    #[inline]
+    fn is_waiting(&self, index: usize) -> bool {
+        let link = &self.links[index];
+        link.books.backlog.is_some()
+            || link.paused_since.is_some()
+            || link.session.has_work()
+            || link.waits_for_journal()
+    }
+
+    fn fire_timers(&mut self, index: usize) {
+        let (session, mut desk) = self.links[index].parts(&mut self.context);
+        session.on_timer(&mut desk);
+        self.check_stalled_peer(index);
+    }
+
+    #[inline]
+    fn reschedule(&mut self, index: usize) {
+        let link = &mut self.links[index];
+        link.deadline = link.next_deadline(&self.limits);
+        self.link_agenda.set_deadline(index, link.deadline);
+    }
+}

@@ -1,0 +1,258 @@
+//! The table of connections, on top of a transport.
+
+use std::io;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use spinfix_codec::Framer;
+use spinfix_session::{ByteQueue, Moment};
+use spinfix_transport::{Token, Transport};
+
+use crate::arena::{Block, PAGE};
+
+/// A connection's own input buffer, and so the most that one read brings, and the largest Logon.
+pub(super) const INPUT_LEN: usize = PAGE;
+/// A hot socket that has been quiet for this long, while another is not, goes back to being watched.
+const COOLING: Duration = Duration::from_millis(50);
+const DOOR_BIT: usize = 1 << 31;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Owner {
+    /// It came through this door, and has not logged on.
+    Stranger(usize),
+    /// This link is making it.
+    Dialing(usize),
+    Session(usize),
+    /// We have said our last, and wait for the peer to close.
+    Lingering,
+}
+
+/// What an event is about.
+pub(super) enum Target {
+    Door(usize),
+    Slot(usize, Owner),
+}
+
+pub(super) struct Connection<S> {
+    pub(super) stream: S,
+    pub(super) peer: SocketAddr,
+    pub(super) owner: Owner,
+    pub(super) framer: Framer,
+    /// These stay true until a call would block.
+    pub(super) readable: bool,
+    pub(super) writable: bool,
+    /// When it got its owner.
+    pub(super) since: Moment,
+    pub(super) first_read: Option<Moment>,
+    pub(super) last_read: Moment,
+}
+
+pub(super) struct Slot<S> {
+    /// Counts the slot's connections, so that a late event of an earlier one touches nothing.
+    generation: u32,
+    pub(super) input: ByteQueue<Block>,
+    pub(super) connection: Option<Connection<S>>,
+}
+
+pub(super) enum Read {
+    Bytes,
+    Nothing,
+    /// The message is larger than the buffer, and the arena has no room for it now.
+    NoMemory,
+    Closed,
+    Failed(io::Error),
+}
+
+pub(super) struct Net<T: Transport> {
+    pub(super) transport: T,
+    pub(super) slots: Vec<Slot<T::Stream>>,
+    free: Vec<usize>,
+    /// The slots that are read every turn, the latest to bring bytes first.
+    hot: Vec<usize>,
+    max_hot: usize,
+}
+
+pub(super) fn door_token(door: usize) -> Token {
+    Token(DOOR_BIT | door)
+}
+
+impl<T: Transport> Net<T> {
+    pub(super) fn new(transport: T, inputs: impl Iterator<Item = Block>, max_hot: usize) -> Self {
+        let slots: Vec<_> = inputs
+            .map(|block| Slot { generation: 0, input: ByteQueue::new(block), connection: None })
+            .collect();
+        Self {
+            transport,
+            free: (0..slots.len()).rev().collect(),
+            slots,
+            hot: Vec::with_capacity(max_hot + 1),
+            max_hot,
+        }
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.free.is_empty()
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.free.len() == self.slots.len()
+    }
+
+    #[inline]
+    pub(super) fn connection(&mut self, slot: usize) -> Option<&mut Connection<T::Stream>> {
+        self.slots[slot].connection.as_mut()
+    }
+
+    /// Puts the stream that `make` gets from the transport in a free slot.
+    pub(super) fn open(
+        &mut self,
+        owner: Owner,
+        now: Moment,
+        make: impl FnOnce(&mut T, Token) -> io::Result<(T::Stream, SocketAddr)>,
+    ) -> io::Result<usize> {
+        let index = *self.free.last().ok_or(io::ErrorKind::OutOfMemory)?;
+        let slot = &mut self.slots[index];
+        let (stream, peer) = make(&mut self.transport, Token((slot.generation as usize) << 32 | index))?;
+        self.free.pop();
+        let framer = Framer::default();
+        slot.connection = Some(Connection {
+            stream,
+            peer,
+            owner,
+            framer,
+            readable: true,
+            writable: true,
+            since: now,
+            first_read: None,
+            last_read: now,
+        });
+        // A Logon is about to come, but a stranger pushes no session out.
+        if self.hot.len() < self.max_hot && matches!(owner, Owner::Stranger(_)) {
+            self.hot.push(index);
+        }
+        Ok(index)
+    }
+
+    pub(super) fn close(&mut self, index: usize) {
+        let slot = &mut self.slots[index];
+        if let Some(connection) = slot.connection.take() {
+            self.transport.close(connection.stream);
+            slot.generation = slot.generation.wrapping_add(1);
+            slot.input.clear();
+            self.free.push(index);
+            self.hot.retain(|hot| *hot != index);
+        }
+    }
+
+    /// Ends our half only. Closing with input unread would reset the connection, and could cost the peer our
+    /// last messages. Returns whether the connection is still there.
+    pub(super) fn linger(&mut self, index: usize, now: Moment) -> bool {
+        let slot = &mut self.slots[index];
+        let Some(connection) = &mut slot.connection else { return false };
+        (connection.owner, connection.since) = (Owner::Lingering, now);
+        slot.input.clear();
+        self.hot.retain(|hot| *hot != index);
+        self.transport.shutdown(&mut connection.stream).inspect_err(|_| self.close(index)).is_ok()
+    }
+
+    /// The connection to close when room is needed: one that lingers, or else the oldest stranger.
+    pub(super) fn most_expendable(&self) -> Option<usize> {
+        let rank = |slot: &Slot<T::Stream>| match slot
+            .connection
+            .as_ref()
+            .map(|connection| (connection.owner, connection.since))?
+        {
+            (Owner::Lingering, since) => Some((0, since)),
+            (Owner::Stranger(_), since) => Some((1, since)),
+            _ => None,
+        };
+        self.slots
+            .iter()
+            .enumerate()
+            .filter_map(|(index, slot)| Some((rank(slot)?, index)))
+            .min()
+            .map(|(_, index)| index)
+    }
+
+    /// Reads once, into a buffer that will hold a message of `needed` bytes.
+    #[inline]
+    pub(super) fn read(&mut self, index: usize, needed: usize, now: Moment) -> Read {
+        let Slot { input, connection: Some(connection), .. } = &mut self.slots[index] else {
+            return Read::Nothing;
+        };
+        if !connection.readable {
+            return Read::Nothing;
+        }
+        // Reading no further than a large message's end lets its borrowed memory go back soon.
+        let wanted = needed.max(INPUT_LEN) - input.len();
+        if needed > INPUT_LEN && !input.grow(needed) {
+            return Read::NoMemory;
+        }
+        let Some(space) = input.space(wanted) else { return Read::NoMemory };
+        match self.transport.read(&mut connection.stream, &mut space[..wanted]) {
+            Ok(0) => Read::Closed,
+            Ok(len) => {
+                input.commit(len);
+                connection.first_read.get_or_insert(now);
+                connection.last_read = now;
+                Read::Bytes
+            }
+            Err(error) => match error.kind() {
+                io::ErrorKind::WouldBlock => {
+                    connection.readable = false;
+                    Read::Nothing
+                }
+                io::ErrorKind::Interrupted => Read::Bytes,
+                _ => Read::Failed(error),
+            },
+        }
+    }
+
+    /// A session's connection has brought bytes, so more are likely.
+    #[inline]
+    pub(super) fn heat(&mut self, index: usize) {
+        if self.hot.first() != Some(&index) {
+            self.hot.retain(|hot| *hot != index);
+            self.hot.insert(0, index);
+            self.hot.truncate(self.max_hot);
+        }
+    }
+
+    #[inline]
+    pub(super) fn has_no_hot_sockets(&self) -> bool {
+        self.hot.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn assume_hot_sockets_readable(&mut self, mut mark: impl FnMut(usize, Owner)) {
+        for &index in &self.hot {
+            if let Some(connection) = &mut self.slots[index].connection {
+                connection.readable = true;
+                mark(index, connection.owner);
+            }
+        }
+    }
+
+    pub(super) fn poll(&mut self, timeout: Duration, mut on_event: impl FnMut(Target)) -> io::Result<()> {
+        let last_read = |index: &usize| {
+            self.slots[*index].connection.as_ref().map_or(Moment(0), |connection| connection.last_read)
+        };
+        if let [first, .., last] = &self.hot[..]
+            && last_read(last) + COOLING < last_read(first)
+        {
+            self.hot.pop();
+        }
+        self.transport.poll(timeout, |event| {
+            let (generation, index) = ((event.token.0 >> 32) as u32, event.token.0 as u32 as usize);
+            if index & DOOR_BIT != 0 {
+                return on_event(Target::Door(index & !DOOR_BIT));
+            }
+            let slot = self.slots.get_mut(index).filter(|slot| slot.generation == generation);
+            if let Some(connection) = slot.and_then(|slot| slot.connection.as_mut()) {
+                connection.readable |= event.readable;
+                connection.writable |= event.writable;
+                on_event(Target::Slot(index, connection.owner));
+            }
+        })
+    }
+}

@@ -1,0 +1,204 @@
+//! From a session's output to its connection, and the end of that connection.
+
+use std::io::ErrorKind;
+
+use spinfix_journal::Position;
+use spinfix_session::Moment;
+use spinfix_transport::Transport;
+
+use super::Engine;
+use super::books::Books;
+use super::net::Slot;
+use crate::DisconnectReason::*;
+use crate::log::{Brief, Happened};
+use crate::strategy::{Delivery, DeliveryKind};
+use crate::{Disconnect, Role};
+
+/// How many sends in one output are timed. The earliest wait longest, so leaving out the rest hides no stall.
+const TIMED_SENDS: usize = 512;
+
+/// The state of one connection's writing.
+pub(super) struct Outflow {
+    /// When the strategy made each send that is in the output.
+    sent_at: Vec<Moment>,
+    /// Since when the peer has taken nothing.
+    pub(super) stalled_since: Option<Moment>,
+    /// How much of the output is known to be on the disk.
+    synced_len: usize,
+    /// How much will be, once the journal is synced to this position.
+    syncing: Option<(Position, usize)>,
+}
+
+impl Outflow {
+    pub(super) fn new() -> Self {
+        Self { sent_at: Vec::with_capacity(TIMED_SENDS), stalled_since: None, synced_len: 0, syncing: None }
+    }
+
+    fn clear(&mut self) {
+        self.sent_at.clear();
+        (self.stalled_since, self.synced_len, self.syncing) = (None, 0, None);
+    }
+
+    #[inline]
+    pub(super) fn note_send(&mut self, at: Moment) {
+        if self.sent_at.len() < TIMED_SENDS {
+            self.sent_at.push(at);
+        }
+    }
+
+    #[inline]
+    pub(super) fn waits_for_sync(&self) -> bool {
+        self.syncing.is_some()
+    }
+
+    /// How much of an output of `len` bytes is on the disk. What came during one sync forms the next group.
+    fn synced_part(&mut self, books: &mut Books, len: usize) -> usize {
+        while self.synced_len < len {
+            let (position, covered) = *self.syncing.get_or_insert((books.journal.position(), len));
+            if !books.is_synced(position) {
+                break;
+            }
+            (self.synced_len, self.syncing) = (covered, None);
+        }
+        self.synced_len.min(len)
+    }
+
+    #[inline]
+    fn note_written(&mut self, len: usize) {
+        self.stalled_since = None;
+        self.synced_len = self.synced_len.saturating_sub(len);
+        if let Some((_, covered)) = &mut self.syncing {
+            *covered = covered.saturating_sub(len);
+        }
+    }
+}
+
+impl<T: Transport> Engine<T> {
+    /// Writes once. What the connection does not take stays at the front of the output.
+    #[inline]
+    pub(super) fn flush(&mut self, index: usize) -> bool {
+        !self.links[index].session.output().is_empty() && self.write(index)
+    }
+
+    #[inline]
+    pub(super) fn flush_if_low(&mut self, index: usize, room: usize) {
+        if self.links[index].session.output().room() < room {
+            self.flush(index);
+        }
+    }
+
+    fn write(&mut self, index: usize) -> bool {
+        let (link, context) = (&mut self.links[index], &mut self.context);
+        let Some(Slot { connection: Some(connection), .. }) = link.slot.map(|slot| &mut self.net.slots[slot])
+        else {
+            return false;
+        };
+        let (output, books, outflow) = (link.session.output(), &mut link.books, &mut link.outflow);
+        let len = if books.syncs_first { outflow.synced_part(books, output.len()) } else { output.len() };
+        if len == 0 || !connection.writable {
+            let Some(error) = books.journal.sync_failure() else { return false };
+            self.disconnect(index, JournalFailed.because(Brief(&error)), false);
+            return true;
+        }
+        if !books.has_been_ready && books.role == Role::Initiator {
+            books.logon_began.get_or_insert_with(|| context.clock.read());
+        }
+        match self.net.transport.write(&mut connection.stream, &output.bytes()[..len]) {
+            Ok(written) => {
+                output.consume(written);
+                outflow.note_written(written);
+                if output.is_empty() && !outflow.sent_at.is_empty() {
+                    context.advance_to(context.clock.read());
+                    let (now, histogram) = (context.now.moment, &mut context.latencies.strategy_to_wire);
+                    outflow
+                        .sent_at
+                        .drain(..)
+                        .for_each(|at| histogram.saturating_record(now.0.saturating_sub(at.0)));
+                }
+            }
+            Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                connection.writable = false;
+                outflow.stalled_since.get_or_insert(context.now.moment);
+            }
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => self.disconnect(index, ConnectionLost.because(Brief(&error)), false),
+        }
+        true
+    }
+
+    pub(super) fn check_stalled_peer(&mut self, index: usize) {
+        let timeout = self.limits.stalled_peer;
+        if self.links[index]
+            .outflow
+            .stalled_since
+            .is_some_and(|since| since + timeout <= self.context.now.moment)
+        {
+            self.disconnect(
+                index,
+                SlowPeer.because(format_args!("it took nothing for {timeout:?} (StalledPeerTimeout)")),
+                false,
+            );
+        }
+    }
+
+    /// Ends a connection whose session has said its last, or goes on making one.
+    #[inline]
+    pub(super) fn advance_connection(&mut self, index: usize) -> bool {
+        let link = &mut self.links[index];
+        if link.slot.is_none() {
+            return link.dialer.is_some() && self.dial(index);
+        }
+        let is_over = link.session.is_closing() && link.session.output().is_empty();
+        if is_over {
+            self.disconnect(index, ConnectionLost.into(), true);
+        }
+        is_over
+    }
+
+    /// Parts a session from its connection. `cause` counts unless the session has one of its own.
+    #[cold]
+    pub(super) fn disconnect(&mut self, index: usize, cause: Disconnect, is_orderly: bool) {
+        let link = &mut self.links[index];
+        let Some(slot) = link.slot.take() else { return };
+        let was_logged_on = link.session.is_logged_on();
+        let (session, mut desk) = link.parts(&mut self.context);
+        let cause = session.disconnected(&mut desk, cause);
+        if was_logged_on {
+            desk.report_end(DeliveryKind::LoggedOut, cause);
+        } else {
+            desk.report_end(DeliveryKind::LogonFailed, cause);
+        }
+        if cause.reason() == ResetFailed {
+            link.out_of_service = Some(ResetFailed);
+        }
+        if let Some(dialer) = &mut link.dialer {
+            dialer.connection_ended(link.books.has_been_ready, self.context.now.moment);
+        }
+        link.outflow.clear();
+        link.paused_since = None;
+        let books = &mut link.books;
+        (books.peer, books.logon_began, books.has_been_ready, books.queued_reply_bytes) =
+            (None, None, false, 0);
+        if is_orderly {
+            self.linger(slot)
+        } else {
+            self.net.close(slot)
+        }
+        self.reschedule(index);
+        self.link_agenda.mark(index);
+    }
+}
+
+impl super::books::Desk<'_> {
+    pub(super) fn report_end(&mut self, kind: DeliveryKind, cause: Disconnect) {
+        self.context.log.write(self.books.id, Happened::Disconnected(cause));
+        // To an acceptor's strategy, a peer that never logged on was never there.
+        if kind == DeliveryKind::LoggedOut
+            || (self.books.role == Role::Initiator && cause.reason() != Shutdown)
+        {
+            let mut head = self.head(kind);
+            head.code = cause.reason() as u8;
+            self.announce(&Delivery::plain(head, cause.detail()));
+        }
+    }
+}

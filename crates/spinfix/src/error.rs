@@ -1,0 +1,62 @@
+//! Why a gateway does not start, or has stopped.
+
+use std::io;
+use std::net::SocketAddr;
+
+/// Why a gateway does not start, or has stopped. The text says what to change.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The strategies that were registered do not fit the configuration.
+    #[error("{0}")]
+    Strategies(String),
+    /// A session's journal cannot be opened.
+    #[error("the journal of {session} cannot be used: {cause}")]
+    #[non_exhaustive]
+    Journal {
+        /// The session's name.
+        session: String,
+        /// What is wrong, with the file.
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
+    /// An acceptor's address cannot be listened on.
+    #[error("cannot listen on {address}: {cause}")]
+    #[non_exhaustive]
+    Listen {
+        /// The address.
+        address: SocketAddr,
+        /// The host's refusal.
+        cause: io::Error,
+    },
+    /// A thread cannot be pinned.
+    #[error("cannot pin {thread} to core {core}: it does not exist, or this process may not use it")]
+    #[non_exhaustive]
+    Pin {
+        /// The loop or a strategy.
+        thread: String,
+        /// The core.
+        core: usize,
+    },
+    /// The host refused memory, a thread or a poll.
+    #[error("cannot {action}: {cause}")]
+    #[non_exhaustive]
+    Host {
+        /// What was tried.
+        action: &'static str,
+        /// The host's refusal.
+        cause: io::Error,
+    },
+    /// This strategy panicked, did not stop in time, or had its [`Rings`](crate::Rings) dropped. Its sessions
+    /// were logged out, and what it had not finished is delivered again at the next start.
+    #[error("the strategy {0} failed, and its sessions were logged out")]
+    StrategyFailed(String),
+    /// The loop panicked, which is a bug in spinfix. The journals are whole.
+    #[error("the gateway's loop panicked")]
+    LoopPanicked,
+}
+
+impl Error {
+    pub(crate) fn host(action: &'static str) -> impl Fn(io::Error) -> Self {
+        move |cause| Self::Host { action, cause }
+    }
+}

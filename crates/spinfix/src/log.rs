@@ -1,0 +1,139 @@
+//! Events on their way from the loop to `tracing`. The loop only copies them into a channel.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+use std::{fmt, io};
+
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
+use spinfix_codec::{Garbled, ShortText};
+use spinfix_session::Notice;
+use tracing::{debug, error, info, warn};
+
+use crate::{Disconnect, DisconnectReason, Refusal, SessionId, SessionInfo};
+
+/// The reader polls, since waking it would cost the loop a system call.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+
+pub(crate) enum Happened {
+    Notice(Notice),
+    LoggedOn(Option<SocketAddr>),
+    Disconnected(Disconnect),
+    /// A connection was closed before it had a session.
+    TurnedAway(SocketAddr, Disconnect),
+    Garbled(Garbled),
+    SendRefused(Refusal),
+    ReplyFailed(ShortText<120>),
+    AcceptFailed(SocketAddr, ShortText<120>),
+    StrategyFailed,
+}
+
+impl Happened {
+    /// A peer or a strategy can cause these without bound.
+    fn can_flood(&self) -> bool {
+        match self {
+            Self::Notice(notice) => !matches!(notice, Notice::Ready),
+            _ => !matches!(self, Self::LoggedOn(_) | Self::Disconnected(_) | Self::StrategyFailed),
+        }
+    }
+}
+
+pub(crate) struct Log {
+    entries: Sender<(Option<SessionId>, Happened)>,
+    /// How much of the channel floods may fill. The rest is kept for each session's comings and goings.
+    flood_limit: usize,
+    dropped: Arc<AtomicU64>,
+    /// Dropping it ends the reader's pause.
+    _running: Sender<()>,
+}
+
+pub(crate) struct LogReader {
+    entries: Receiver<(Option<SessionId>, Happened)>,
+    dropped: Arc<AtomicU64>,
+    running: Receiver<()>,
+    sessions: Arc<[SessionInfo]>,
+}
+
+impl Log {
+    pub(crate) fn new(sessions: Arc<[SessionInfo]>) -> (Self, LogReader) {
+        let flood_limit = 256 + sessions.len();
+        let ((sender, entries), (_running, running)) = (bounded(4 * flood_limit), bounded(0));
+        let dropped = Arc::new(AtomicU64::new(0));
+        (
+            Self { entries: sender, flood_limit, dropped: Arc::clone(&dropped), _running },
+            LogReader { entries, dropped, running, sessions },
+        )
+    }
+
+    pub(crate) fn write(&self, session: impl Into<Option<SessionId>>, happened: Happened) {
+        let is_crowded_out = happened.can_flood() && self.entries.len() >= self.flood_limit;
+        if is_crowded_out || self.entries.try_send((session.into(), happened)).is_err() {
+            self.dropped.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+}
+
+impl LogReader {
+    /// Runs until the loop has ended.
+    pub(crate) fn run(self) {
+        loop {
+            let has_ended = self.running.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Disconnected);
+            // Only what is there now is taken, which bounds the rate of a flood.
+            for (session, happened) in self.entries.try_iter().take(self.entries.len()) {
+                emit(session.map(|id| self.sessions[id.index()].name()), &happened);
+            }
+            if let dropped @ 1.. = self.dropped.swap(0, Ordering::Relaxed) {
+                warn!("{dropped} events came too fast to be logged");
+            }
+            if has_ended {
+                return;
+            }
+        }
+    }
+}
+
+fn emit(session: Option<&str>, happened: &Happened) {
+    match happened {
+        Happened::Notice(notice @ Notice::Duplicate(_)) => debug!(session, "{notice}"),
+        Happened::Notice(
+            notice @ (Notice::Ready | Notice::Reset | Notice::Resending(..) | Notice::AskedForResend(..)),
+        ) => {
+            info!(session, "{notice}");
+        }
+        Happened::Notice(notice) => warn!(session, "{notice}"),
+        Happened::LoggedOn(Some(peer)) => info!(session, "logged on with {peer}"),
+        Happened::LoggedOn(None) => info!(session, "logged on"),
+        Happened::Disconnected(cause) => match cause.reason() {
+            DisconnectReason::PeerLogout | DisconnectReason::Shutdown | DisconnectReason::Requested => {
+                info!(session, "disconnected: {cause}")
+            }
+            DisconnectReason::ConnectFailed => warn!(session, "{cause}"),
+            _ => warn!(session, "disconnected: {cause}"),
+        },
+        Happened::TurnedAway(peer, cause) => warn!(session, "closed the connection from {peer}: {cause}"),
+        Happened::Garbled(cause) => warn!(session, "skipped a garbled message: {cause}"),
+        Happened::SendRefused(refusal) => warn!(session, "refused a send: {refusal}"),
+        Happened::ReplyFailed(cause) => error!(session, "the strategy's reply was not sent: {cause}"),
+        Happened::AcceptFailed(address, cause) => error!("cannot accept on {address}: {cause}"),
+        Happened::StrategyFailed => {
+            error!(session, "the session's strategy has failed; it stays down until a restart")
+        }
+    }
+}
+
+/// Displays an error without allocating, which `io::Error` does for those of the operating system.
+pub(crate) struct Brief<'a>(pub(crate) &'a io::Error);
+
+impl fmt::Display for Brief<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        use rustix::io::Errno;
+        match (Errno::from_io_error(self.0), self.0.raw_os_error()) {
+            (Some(Errno::MFILE | Errno::NFILE), _) => {
+                f.write_str("too many open files; raise the limit (ulimit -n)")
+            }
+            (_, Some(code)) => write!(f, "{} (os error {code})", self.0.kind()),
+            (_, None) => self.0.fmt(f),
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! How a program tells sessions apart.
+
+use spinfix_session::Settings;
+
+use crate::{ApplVerId, FixVersion, Role};
+
+/// One session of a gateway.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SessionId(pub(crate) u32);
+
+impl SessionId {
+    pub(crate) fn new(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    /// A small number, counted from 0 in the order of the configuration, to index a strategy's own tables.
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// What a session's configuration says about it.
+#[derive(Clone, Debug)]
+pub struct SessionInfo {
+    name: String,
+    strategy: Option<String>,
+    role: Role,
+    version: FixVersion,
+    appl_ver_id: ApplVerId,
+    sender_comp_id: String,
+    target_comp_id: String,
+}
+
+impl SessionInfo {
+    pub(crate) fn new(name: String, strategy: Option<String>, settings: &Settings) -> Self {
+        Self {
+            name,
+            strategy,
+            role: settings.role,
+            version: settings.identity.version,
+            appl_ver_id: settings.default_appl_ver_id,
+            sender_comp_id: settings.identity.sender_comp_id.clone(),
+            target_comp_id: settings.identity.target_comp_id.clone(),
+        }
+    }
+
+    /// Its `Name`, or else its identity, as in `FIX.4.4:US->THEM`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The strategy that its configuration names.
+    pub fn strategy(&self) -> Option<&str> {
+        self.strategy.as_deref()
+    }
+
+    /// Its side.
+    pub fn role(&self) -> Role {
+        self.role
+    }
+
+    /// The version of its session layer.
+    #[inline]
+    pub fn version(&self) -> FixVersion {
+        self.version
+    }
+
+    /// The version of the application messages that we send on it.
+    #[inline]
+    pub fn appl_ver_id(&self) -> ApplVerId {
+        self.appl_ver_id
+    }
+
+    /// Our CompID.
+    pub fn sender_comp_id(&self) -> &str {
+        &self.sender_comp_id
+    }
+
+    /// The peer's CompID.
+    pub fn target_comp_id(&self) -> &str {
+        &self.target_comp_id
+    }
+}

@@ -1,0 +1,43 @@
+//! What happens on a session, besides its messages.
+
+use crate::{Disconnect, Message, SendToken, Terms};
+
+/// Something that happened on a session.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The Logons have been exchanged, also those that reset a live session.
+    LoggedOn(Terms<'a>),
+    /// The Logons have left no gap open, and waiting sends leave. Once for each connection.
+    Ready,
+    /// A connection that was logged on has ended.
+    LoggedOut(Disconnect),
+    /// An initiator's attempt to connect and log on has failed. It will try again.
+    LogonFailed(Disconnect),
+    /// A send of this strategy will never leave. It took no sequence number.
+    SendRefused(SendToken, Refusal),
+    /// The peer sent this Reject or BusinessMessageReject. The token is there if it refers to a strategy's
+    /// send of the current sequence.
+    Rejected(Option<SendToken>, Message<'a>),
+}
+
+/// Why the gateway refused a send.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, bytemuck::NoUninit, bytemuck::CheckedBitPattern,
+)]
+#[repr(u8)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// The session is down, and does not queue new sends (`QueueWhileDown`).
+    #[error("the session is down")]
+    SessionDown,
+    /// The message is larger than the MaxMessageSize of the peer's Logon.
+    #[error("the message is larger than the peer's MaxMessageSize(383)")]
+    TooLargeForPeer,
+    /// The peer's Logon does not list the type as one that it receives (`EnforceMsgTypes`).
+    #[error("the peer has not announced that it receives this type")]
+    TypeNotAnnounced,
+    /// The message would have had to wait in the journal, which holds no passwords.
+    #[error("a message with a password cannot wait in the journal")]
+    HoldsPassword,
+}
