@@ -10,6 +10,9 @@ use super::{Diagnostic, foreign_keys};
 /// The settings that were given, each with its usual spelling, in the order of the reference.
 pub(super) type Shown = Vec<(String, String)>;
 
+/// Keys that protect a session, so that a slip of one letter in them is an error and not a warning.
+const GUARDS: [&str; 3] = ["Password", "PasswordFile", "AllowedRemoteAddresses"];
+
 /// One setting. Both syntaxes, `check` and the reference page take it from here.
 pub(super) struct Key<T> {
     /// QuickFIX's spelling, then any that other engines use, parted by spaces. `<n>` at the end stands for an
@@ -120,6 +123,13 @@ fn unknown(
         .filter(|_| key.len() < 100)
         .min_by_key(distance)
         .filter(|name| distance(name) <= 1 + key.len() / 8);
+    if let Some(guard) = nearest.filter(|name| GUARDS.contains(name) && distance(name) == 1) {
+        let cause = format!(
+            "{key} is not a key, and ignoring it could leave the session open; did you mean {}?",
+            document.spell(guard)
+        );
+        return Err(report.error(entry.line, cause));
+    }
     let hint = nearest.map_or(String::new(), |name| format!("; did you mean {}?", document.spell(name)));
     report.warn(entry.line, format!("{key} is not a key of this section, and is ignored{hint}"));
     Ok(())

@@ -1,0 +1,114 @@
+//! The loop and the strategy API neither allocate nor free, from accept to Logout.
+
+mod support;
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc;
+
+use spinfix::{Gateway, Message, Outbox, Placement, Reject, Strategy, msg_type};
+use support::*;
+
+static USES: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    static IS_WATCHED: Cell<bool> = const { Cell::new(false) };
+}
+
+struct Counting;
+
+// SAFETY: every call is passed on to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        USES.fetch_add(usize::from(IS_WATCHED.get()), Ordering::SeqCst);
+        // SAFETY: the caller's contract is the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        USES.fetch_add(usize::from(IS_WATCHED.get()), Ordering::SeqCst);
+        // SAFETY: the caller's contract is the same.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// Fills orders, and has its thread watched from its first idle moment on. Inline, that thread is the loop.
+struct Watched(mpsc::Sender<()>);
+
+impl Strategy for Watched {
+    fn on_message(&mut self, message: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
+        if message.msg_type() == msg_type::NEWS {
+            std::hint::black_box(Box::new(0));
+        }
+        fill(message, out)
+    }
+
+    fn on_idle(&mut self, _: &mut Outbox<'_>) {
+        if !IS_WATCHED.get() {
+            self.0.send(()).unwrap();
+            IS_WATCHED.set(true);
+        }
+    }
+}
+
+const ORDER: &str = "55=ACME|54=1|60=NOW|38=100|40=2|44=1.5|453=1|448=DESK|452=1";
+
+/// Orders, every kind of recovery, bad input, and a Logout. It fills several of the journal's segments.
+fn busy_day(mut peer: Peer) -> u64 {
+    for id in 0..1000 {
+        peer.send(&format!("35=D|11={id}|{ORDER}")).expect(&format!("35=8|11={id}"));
+    }
+    let first_fill =
+        peer.send(&format!("35=D|11=large|{ORDER}|58={}", "x".repeat(200_000))).expect("35=8|11=large");
+    let first_fill = value(&first_fill, 34).unwrap().parse::<u64>().unwrap() - 1000;
+    peer.send(&format!("35=2|7={first_fill}|16=0"));
+    (0..=1000).for_each(|_| _ = peer.expect("35=8|43=Y"));
+
+    let missing = peer.frame(&format!("35=D|11=late|{ORDER}"));
+    peer.send(&format!("35=D|11=early|{ORDER}")).expect("35=2");
+    peer.send_bytes(b"noise").send_bytes(&missing).expect("35=8|11=late");
+    peer.expect("35=8|11=early");
+    peer.send("35=D|11=incomplete").expect("35=3|373=1");
+    peer.send("35=BE|923=1|924=1|553=me|554=secret").expect("35=j|380=3");
+    peer.send("35=3|45=2").ping();
+    peer.log_out()
+}
+
+#[test]
+fn nothing_is_allocated_from_accept_through_logon_orders_a_resend_and_logout() {
+    for placement in placements() {
+        let site = Site::new();
+        let more = "use_data_dictionary = true\nfile_store_segment_size = '64KiB'\nusername = 'me'\npassword = 'secret'";
+        let (dialing, listener) = initiator("VENUE", more);
+        let (started, watched) = mpsc::channel();
+        let gateway = Gateway::builder(site.config(&(acceptor("CLIENT", more) + &dialing)))
+            .strategy_at("default", Watched(started.clone()), placement)
+            .strategy_at("on the loop", Watched(started), Placement::inline())
+            .start()
+            .unwrap();
+        (0..if placement == Placement::inline() { 1 } else { 2 }).for_each(|_| watched.recv().unwrap());
+        let before = USES.load(Ordering::SeqCst);
+
+        Peer::connect(&gateway, "CLIENT").send("35=A|98=0|108=30|553=me|554=guess").expect_close();
+        let mut client = Peer::connect(&gateway, "CLIENT");
+        client.send("35=A|98=0|108=30|553=me|554=secret").expect("35=A");
+        busy_day(client);
+        drop(Peer::accept(&listener, "VENUE"));
+        let mut venue = Peer::accept(&listener, "VENUE");
+        venue.expect("35=A|554=secret");
+        venue.send("35=A|98=0|108=30");
+        busy_day(venue);
+        assert_eq!(gateway.latencies().wire_to_strategy.len(), 2 * 1005);
+        let mut client = Peer::connect(&gateway, "CLIENT");
+        client.send("35=A|98=0|108=30|141=Y|553=me|554=secret").expect("35=A");
+        assert_eq!(USES.load(Ordering::SeqCst), before, "{placement:?}");
+
+        // The count does see an allocation in the strategy.
+        client.send("35=B|148=News|33=1|58=text").expect("35=j");
+        assert_eq!(USES.load(Ordering::SeqCst), before + 2);
+    }
+}

@@ -1,0 +1,146 @@
+use std::net::TcpListener;
+
+use spinfix::Gateway;
+
+use crate::support::*;
+
+#[test]
+fn many_sessions_share_a_port_while_others_dial_out() {
+    let site = Site::new();
+    let names: Vec<_> = (0..40).map(|number| format!("C{number}")).collect();
+    let (dialing, listener) = initiator("V", "");
+    let sessions = names.iter().map(|name| acceptor(name, "")).collect::<String>() + &dialing;
+    let gateway = Gateway::builder(site.config(&sessions)).strategy("s", reporting(fill).0).start().unwrap();
+    let mut peers: Vec<_> = names.iter().map(|name| Peer::log_on(&gateway, name, 1)).collect();
+    peers.push(Peer::accept(&listener, "V"));
+    peers[40].send("35=A|98=0|108=30").expect("35=A");
+    peers.iter_mut().enumerate().for_each(|(id, peer)| _ = peer.send(&format!("35=D|11={id}")));
+    peers.iter_mut().enumerate().for_each(|(id, peer)| _ = peer.expect(&format!("35=8|34=2|11={id}")));
+    assert_eq!(address(&gateway, "C0"), address(&gateway, "C39"));
+    assert_eq!(gateway.latencies().initiator_logon_to_ready.len(), 1);
+}
+
+#[test]
+fn the_most_specific_identity_gets_the_logon() {
+    let site = Site::new();
+    let desk = "[[session]]\nname = 'desk'\nrole = 'acceptor'\ntarget_comp_id = 'A'\nsender_sub_id = 'DESK'";
+    let (strategy, events) = reporting(fill);
+    let gateway =
+        Gateway::builder(site.config(&(acceptor("A", "") + desk))).strategy("s", strategy).start().unwrap();
+    let mut peer = Peer::connect(&gateway, "A");
+    peer.send("35=A|57=DESK|98=0|108=30").expect("35=A|50=DESK");
+    events.wait_for("desk Ready");
+    let _other = Peer::log_on(&gateway, "A", 1);
+    events.wait_for("A Ready");
+}
+
+#[test]
+fn an_initiator_tries_its_backup_by_name_and_reconnects_with_its_numbers() {
+    let site = Site::new();
+    let backup = TcpListener::bind("127.0.0.1:0").unwrap();
+    let more = format!(
+        "socket_connect_host1 = 'localhost'\nsocket_connect_port1 = {}",
+        backup.local_addr().unwrap().port()
+    );
+    let (dialing, primary) = initiator("V", &more);
+    let (strategy, events) = reporting(fill);
+    let _gateway = Gateway::builder(site.config(&dialing)).strategy("s", strategy).start().unwrap();
+    let mut venue = Peer::accept(&primary, "V");
+    venue.expect("35=A|34=1");
+    venue.send("35=5|58=closed for lunch");
+    assert!(events.wait_for("V LogonFailed LogonRefused").ends_with("closed for lunch"));
+
+    let mut venue = Peer::accept(&backup, "V");
+    venue.next_out = 2;
+    venue.expect("35=A|34=2");
+    venue.send("35=A|98=0|108=30").trade("1");
+    drop(venue);
+    events.wait_for("V LoggedOut ConnectionLost");
+    Peer::accept(&primary, "V").expect("35=A|34=4");
+}
+
+#[test]
+fn stopping_logs_out_and_waits_for_the_answer() {
+    let (site, (strategy, events)) = (Site::new(), reporting(fill));
+    let mut gateway =
+        Gateway::builder(site.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    gateway.control().stop();
+    peer.expect("35=5|58=the gateway is stopping");
+    peer.send("35=D|11=crossing").send("35=5").expect_close();
+    drop(peer);
+    gateway.wait().unwrap();
+    events.wait_for("A LoggedOut Shutdown");
+
+    let gateway =
+        Gateway::builder(site.config(&acceptor("A", ""))).strategy("s", reporting(fill).0).start().unwrap();
+    let mut peer = Peer::log_on(&gateway, "A", 4);
+    peer.expect("35=8|34=4|11=crossing");
+    peer.ping();
+}
+
+#[test]
+fn a_call_resets_a_live_session_or_logs_it_out() {
+    let (site, (strategy, events)) = (Site::new(), reporting(fill));
+    let gateway = Gateway::builder(site.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
+    let (mut peer, session) = (Peer::log_on(&gateway, "A", 1), gateway.session("A").unwrap());
+    peer.trade("1");
+    gateway.control().reset(session);
+    let id = value(&peer.expect("35=1"), 112).unwrap().to_owned();
+    peer.send(&format!("35=0|112={id}")).expect("35=A|34=1|141=Y");
+    peer.next_out = 1;
+    peer.send("35=A|98=0|108=30|141=Y").send("35=D|11=2").expect("35=8|34=2|11=2");
+    gateway.control().log_out(session);
+    peer.expect("35=5");
+    peer.send("35=5").expect_close();
+    events.wait_for("A LoggedOut Requested");
+}
+
+#[test]
+fn a_session_whose_reset_went_wrong_is_held_until_it_is_reset_again() {
+    let (site, (strategy, events)) = (Site::new(), reporting(fill));
+    let (dialing, listener) = initiator("V", "");
+    let gateway = Gateway::builder(site.config(&dialing)).strategy("s", strategy).start().unwrap();
+    let (mut venue, session) = (Peer::accept(&listener, "V"), gateway.session("V").unwrap());
+    venue.send("35=A|98=0|108=30").expect("35=A");
+    events.wait_for("V Ready");
+    gateway.control().reset(session);
+    let id = value(&venue.expect("35=1"), 112).unwrap().to_owned();
+    venue.send(&format!("35=0|112={id}")).expect("35=A|34=1|141=Y");
+    drop(venue);
+    events.wait_for("V LoggedOut ResetFailed");
+    gateway.control().reset(session);
+    Peer::accept(&listener, "V").expect("35=A|34=1");
+}
+
+#[test]
+fn heartbeats_go_out_by_themselves_and_a_silent_peer_is_dropped() {
+    let (site, (strategy, events)) = (Site::new(), reporting(fill));
+    let gateway = Gateway::builder(site.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
+    let mut peer = Peer::connect(&gateway, "A");
+    peer.send("35=A|98=0|108=1").expect("35=A");
+    let types: Vec<_> = std::iter::from_fn(|| peer.receive())
+        .map(|message| value(&message, 35).unwrap().to_owned())
+        .collect();
+    assert!(
+        types.contains(&"1".to_owned()) && types.iter().all(|code| code == "0" || code == "1"),
+        "{types:?}"
+    );
+    events.wait_for("A LoggedOut HeartbeatTimeout");
+}
+
+#[test]
+fn a_port_that_is_taken_stops_the_start() {
+    let (site, taken) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let port = taken.local_addr().unwrap().port();
+    let builder = Gateway::builder(site.config(&acceptor("A", &format!("socket_accept_port = {port}"))));
+    assert!(
+        builder
+            .polled_strategy("s")
+            .start()
+            .err()
+            .unwrap()
+            .to_string()
+            .starts_with(&format!("cannot listen on 127.0.0.1:{port}"))
+    );
+}

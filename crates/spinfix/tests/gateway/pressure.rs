@@ -1,0 +1,131 @@
+use std::sync::mpsc;
+use std::thread;
+
+use spinfix::Gateway;
+use spinfix::tag::CL_ORD_ID;
+
+use crate::support::*;
+
+const SMALL_BUFFERS: &str = "socket_send_buffer_size = 4096\nsocket_receive_buffer_size = '64KiB'";
+
+/// Sends orders from a thread, so that the test need not read meanwhile.
+fn flood(peer: &mut Peer, count: u64, text: &str) -> thread::JoinHandle<()> {
+    let (mut writer, text) = (peer.split(), text.to_owned());
+    peer.next_out += count;
+    thread::spawn(move || (0..count).for_each(|id| _ = writer.send(&format!("35=D|11={id}|58={text}"))))
+}
+
+#[test]
+fn a_peer_that_reads_late_gets_every_reply_whole_and_in_order() {
+    for placement in placements() {
+        let (site, (seen, progress)) = (Site::new(), mpsc::channel());
+        let (strategy, _) = reporting(move |order, out| fill(order, out).inspect(|()| _ = seen.send(())));
+        let config = site.config(&format!(
+            "[gateway]\nunsent_limit = '2MiB'\n{}{}",
+            acceptor("SLOW", SMALL_BUFFERS),
+            acceptor("GOOD", SMALL_BUFFERS)
+        ));
+        let gateway = Gateway::builder(config).strategy_at("s", strategy, placement).start().unwrap();
+        let (mut slow, mut good) = (Peer::log_on(&gateway, "SLOW", 1), Peer::log_on(&gateway, "GOOD", 1));
+        let text = "t".repeat(1000);
+        let writer = flood(&mut slow, 8000, &text);
+        // Two megabytes of replies are far more than the sockets hold.
+        assert_eq!(progress.iter().take(2000).count(), 2000);
+        good.trade("beside");
+        (0..8000).for_each(|id| _ = slow.expect(&format!("35=8|34={}|11={id}|58={text}", id + 2)));
+        writer.join().unwrap();
+        slow.ping();
+    }
+}
+
+#[test]
+fn a_peer_that_never_reads_is_dropped_and_loses_nothing() {
+    let (site, (strategy, events)) = (Site::new(), reporting(fill));
+    let config =
+        site.config(&format!("[gateway]\nstalled_peer_timeout = 1\n{}", acceptor("A", SMALL_BUFFERS)));
+    let gateway = Gateway::builder(config).strategy("s", strategy).start().unwrap();
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    flood(&mut peer, 20, &"t".repeat(100_000)).join().unwrap();
+    events.wait_for("A LoggedOut SlowPeer");
+
+    let mut peer = Peer::log_on(&gateway, "A", peer.next_out);
+    peer.send("35=2|7=2|16=0");
+    let mut ids = std::collections::BTreeSet::new();
+    while ids.len() < 20 {
+        ids.extend(value(&peer.receive().unwrap(), 11).map(str::to_owned));
+    }
+}
+
+#[test]
+fn a_stalled_strategy_holds_up_its_own_sessions_and_drops_nothing() {
+    let (site, (release, released)) = (Site::new(), mpsc::channel::<()>());
+    let (stalling, events) = reporting(move |order, out| {
+        if order.get(CL_ORD_ID)? == b"0" {
+            released.recv().unwrap();
+        }
+        fill(order, out)
+    });
+    // Small limits make small rings.
+    let limits = "[gateway]\nmessage_size_limit = 4096\nfield_limit = 64\n";
+    let config = site.config(
+        &(limits.to_owned()
+            + &acceptor("A", "strategy = 'stalling'")
+            + &acceptor("LATE", "strategy = 'stalling'")
+            + &acceptor("GOOD", "")),
+    );
+    let gateway = Gateway::builder(config)
+        .strategy("stalling", stalling)
+        .strategy("default", reporting(fill).0)
+        .start()
+        .unwrap();
+    let mut peer = Peer::connect(&gateway, "A");
+    peer.send("35=A|98=0|108=1").expect("35=A");
+    let writer = flood(&mut peer, 3000, "text");
+    // The peer is silent for longer than it may be, which is our fault and not held against it.
+    (0..3).for_each(|_| _ = peer.expect("35=0"));
+    Peer::log_on(&gateway, "GOOD", 1).trade("beside");
+    let mut late = Peer::log_on(&gateway, "LATE", 1);
+    late.send("35=D|11=late").ping();
+
+    release.send(()).unwrap();
+    let replies = std::iter::repeat_with(|| peer.receive().unwrap())
+        .filter_map(|message| value(&message, 11)?.parse::<u32>().ok());
+    assert!(replies.take(3000).eq(0..3000));
+    late.expect("35=8|11=late");
+    events.wait_for("LATE Ready");
+    writer.join().unwrap();
+}
+
+#[test]
+fn messages_of_nearly_the_largest_size_cross_in_both_directions_also_behind_a_gap() {
+    for placement in placements() {
+        let site = Site::new();
+        let gateway = Gateway::builder(site.config(&acceptor("A", "")))
+            .strategy_at("s", reporting(fill).0, placement)
+            .start()
+            .unwrap();
+        let (mut peer, text) = (Peer::log_on(&gateway, "A", 1), "t".repeat(1_048_000));
+        for id in 0..6 {
+            peer.send(&format!("35=D|11={id}|58={text}")).expect(&format!("35=8|11={id}|58={text}"));
+        }
+        let missing = peer.frame("35=0");
+        peer.send(&format!("35=D|11=early|58={text}")).expect("35=2");
+        peer.send_bytes(&missing).expect(&format!("35=8|11=early|58={text}"));
+        peer.send("35=2|7=7|16=7").expect(&format!("35=8|43=Y|11=5|58={text}"));
+    }
+}
+
+#[test]
+fn a_long_resend_spans_segments_and_new_messages_follow_it() {
+    let site = Site::new();
+    let config = site.config(&acceptor("A", &format!("file_store_segment_size = '64KiB'\n{SMALL_BUFFERS}")));
+    let gateway = Gateway::builder(config).strategy("s", reporting(fill).0).start().unwrap();
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    let writer = flood(&mut peer, 5000, "text");
+    (0..5000).for_each(|id| _ = peer.expect(&format!("35=8|11={id}")));
+    writer.join().unwrap();
+    peer.send("35=2|7=1|16=0").send("35=1|112=behind").send("35=D|11=new").expect("35=4|34=1|36=2");
+    (0..5000).for_each(|id| _ = peer.expect(&format!("35=8|43=Y|34={}|11={id}", id + 2)));
+    peer.expect("35=0|112=behind");
+    peer.expect("35=8|11=new");
+}

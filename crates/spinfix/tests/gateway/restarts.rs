@@ -1,0 +1,120 @@
+use std::sync::mpsc;
+
+use spinfix::msg_type::NEWS;
+use spinfix::tag::*;
+use spinfix::*;
+
+use crate::support::*;
+
+#[test]
+fn numbers_and_messages_outlive_the_gateway_in_every_sync_mode() {
+    for sync in ["", "file_store_sync = true", "file_store_sync_interval = 0.01"] {
+        for placement in placements() {
+            let site = Site::new();
+            let start = || {
+                Gateway::builder(site.config(&acceptor("A", sync)))
+                    .strategy_at("s", reporting(fill).0, placement)
+                    .start()
+                    .unwrap()
+            };
+            let gateway = start();
+            let mut peer = Peer::log_on(&gateway, "A", 1);
+            let first = peer.trade("1").send("35=D|11=2|58=café").expect("35=8|34=3");
+            let next_out = peer.log_out();
+            drop(gateway);
+
+            let gateway = start();
+            let mut peer = Peer::log_on(&gateway, "A", next_out);
+            peer.send("35=2|7=3|16=0")
+                .expect(&format!("35=8|34=3|43=Y|122={}|11=2|58=café", value(&first, 52).unwrap()));
+            peer.expect("35=4|34=4|36=6");
+            peer.trade("3");
+        }
+    }
+}
+
+#[test]
+fn what_was_not_acknowledged_comes_again_and_only_the_poison_counts_past_two() {
+    for placement in placements() {
+        let (site, (seen, deliveries)) = (Site::new(), mpsc::channel());
+        let start = |placement, patience: u32, go: mpsc::Receiver<()>| {
+            let seen = seen.clone();
+            let (strategy, _) = reporting(move |order, out| {
+                let id: String = order.parse::<&str>(CL_ORD_ID)?.into();
+                seen.send((id.clone(), order.id(), order.deliveries())).unwrap();
+                if id == "poison" && order.deliveries() <= patience {
+                    let _ = go.recv();
+                    panic!("poisoned");
+                }
+                fill(order, out)
+            });
+            Gateway::builder(site.config(&acceptor("A", "")))
+                .strategy_at("s", strategy, placement)
+                .start()
+                .unwrap()
+        };
+        let never = || mpsc::channel().1;
+        let (hold, go) = mpsc::channel();
+        let mut gateway = start(Placement::thread(), 2, go);
+        let mut peer = Peer::log_on(&gateway, "A", 1);
+        peer.trade("done").send("35=D|11=poison").send("35=D|11=behind").ping();
+        drop((peer, hold));
+        assert!(gateway.wait().is_err());
+        assert!(start(placement, 2, never()).wait().is_err());
+
+        let gateway = start(placement, 2, never());
+        let seen: Vec<_> = deliveries.iter().take(5).collect();
+        let counts: Vec<_> = seen.iter().map(|(id, _, count)| format!("{id} {count}")).collect();
+        assert_eq!(counts, ["done 1", "poison 1", "poison 2", "poison 3", "behind 2"]);
+        assert!(seen[0].1 < seen[1].1 && seen[1].1 == seen[3].1 && seen[3].1 < seen[4].1);
+        let mut peer = Peer::log_on(&gateway, "A", 6);
+        peer.expect("35=8|11=poison");
+        peer.expect("35=8|11=behind");
+    }
+}
+
+#[test]
+fn a_waiting_send_survives_a_restart_and_a_reset_and_keeps_its_token() {
+    let site = Site::new();
+    let mut gateway = Gateway::builder(site.config(&acceptor("A", ""))).polled_strategy("s").start().unwrap();
+    let (mut rings, session) = (gateway.take_rings("s").unwrap(), gateway.session("A").unwrap());
+    let too_large = rings.outbox().send(session, NEWS, |news| news.set(TEXT, "x".repeat(300))).unwrap();
+    rings.outbox().send(session, NEWS, |news| news.set(TEXT, "waited")).unwrap();
+    gateway.control().stop();
+    drop(rings);
+    gateway.wait().unwrap();
+
+    let (strategy, events) = reporting(fill);
+    let gateway = Gateway::builder(site.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
+    let mut peer = Peer::connect(&gateway, "A");
+    peer.send("35=A|98=0|108=30|141=Y|383=200").expect("35=A|34=1");
+    peer.expect("35=B|34=2|58=waited");
+    events.wait_for(&format!("A SendRefused {} TooLargeForPeer", too_large.get()));
+}
+
+#[test]
+fn a_session_that_stores_numbers_only_fills_every_gap() {
+    let site = Site::new();
+    let start = || {
+        Gateway::builder(site.config(&acceptor("A", "persist_messages = false")))
+            .strategy("s", reporting(fill).0)
+            .start()
+            .unwrap()
+    };
+    let gateway = start();
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.trade("unstored").send("35=2|7=1|16=0").expect("35=4|34=1|36=3");
+    let next_out = peer.log_out();
+    drop(gateway);
+    assert!(!site.holds("unstored"));
+    let gateway = start();
+    Peer::log_on(&gateway, "A", next_out).send("35=D|11=2").expect("35=8|34=5");
+}
+
+#[test]
+fn a_store_serves_one_gateway_at_a_time() {
+    let site = Site::new();
+    let start = || Gateway::builder(site.config(&acceptor("A", ""))).polled_strategy("s").start();
+    let _first = start().unwrap();
+    assert!(start().err().unwrap().to_string().contains("FIX.4.4-US-A is in use by another gateway"));
+}
