@@ -1,0 +1,103 @@
+//! Child processes that never outlive their test.
+
+use std::io::{BufRead, BufReader, Read};
+use std::net::SocketAddr;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::thread;
+use std::time::Instant;
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::PATIENCE;
+
+/// The binary, with `folder` as its working directory.
+pub fn spinfix(folder: &Path, arguments: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_spinfix"));
+    command.current_dir(folder).args(arguments);
+    command
+}
+
+/// Dropping it kills the process, and shows its standard error if the test has failed.
+pub struct Process {
+    child: Child,
+    stdout: Lines,
+    stderr: Lines,
+}
+
+#[derive(Debug)]
+pub struct Ended {
+    /// `None` if a signal ended the process.
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Process {
+    pub fn start(mut command: Command) -> Self {
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap_or_else(|error| panic!("cannot start {command:?}: {error}"));
+        let (stdout, stderr) = (child.stdout.take().unwrap(), child.stderr.take().unwrap());
+        Self { child, stdout: Lines::of(stdout), stderr: Lines::of(stderr) }
+    }
+
+    /// Waits until the process says where it listens.
+    pub fn address(&mut self) -> SocketAddr {
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            let line = self.stderr.next(deadline).expect("the process ended before it listened");
+            if let Some((_, address)) = line.split_once("listening on ") {
+                return address.trim().parse().unwrap();
+            }
+        }
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    /// Waits for the process to end.
+    pub fn finish(mut self) -> Ended {
+        let (stdout, stderr) = (self.stdout.all(), self.stderr.all());
+        Ended { code: self.child.wait().unwrap().code(), stdout, stderr }
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+        if thread::panicking() {
+            self.stderr.seen.extend(self.stderr.incoming.iter());
+            eprintln!("standard error of process {}:\n{}", self.child.id(), self.stderr.seen);
+        }
+    }
+}
+
+/// A thread drains the pipe, so that the process never blocks on it and a wait can time out.
+struct Lines {
+    incoming: Receiver<String>,
+    seen: String,
+}
+
+impl Lines {
+    fn of(pipe: impl Read + Send + 'static) -> Self {
+        let (sender, incoming) = mpsc::channel();
+        let mut lines = BufReader::new(pipe).lines().map_while(Result::ok);
+        thread::spawn(move || lines.try_for_each(|line| sender.send(line + "\n")));
+        Self { incoming, seen: String::new() }
+    }
+
+    fn next(&mut self, deadline: Instant) -> Option<String> {
+        let line = self.incoming.recv_timeout(deadline.saturating_duration_since(Instant::now()));
+        assert_ne!(line, Err(RecvTimeoutError::Timeout), "gave up waiting for the process");
+        line.ok().inspect(|line| self.seen.push_str(line))
+    }
+
+    fn all(&mut self) -> String {
+        let deadline = Instant::now() + PATIENCE;
+        while self.next(deadline).is_some() {}
+        self.seen.clone()
+    }
+}
