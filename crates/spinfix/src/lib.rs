@@ -74,3 +74,8 @@ pub use crate::strategy::{
     Event, Idle, Message, MessageId, Outbox, Placement, Refusal, Replied, Rings, SendError, SendToken,
     Strategy,
 };
+
+/// The README's examples compile.
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+struct Readme;
