@@ -9,7 +9,7 @@ use anyhow::{Context, bail};
 use spinfix::msg_type::NEW_ORDER_SINGLE;
 use spinfix::tag::*;
 use spinfix::{
-    Config, Control, Decimal, Event, Gateway, Histogram, Message, Outbox, Placement, Reject, SessionId,
+    Config, Control, Decimal, Event, Gateway, Histogram, Message, Outbox, Placement, Reject, Role, SessionId,
     Strategy,
 };
 
@@ -85,13 +85,19 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     venue.stop()?;
 
     let (at_venue, at_client) = (venue.latencies(), client.latencies());
-    let table = Table(vec![
-        ("logon-to-ready, acceptor", &at_venue.acceptor_logon_to_ready),
-        ("logon-to-ready, initiator", &at_client.initiator_logon_to_ready),
+    let trading = [
         ("order round trip", &round_trips),
         ("wire-to-strategy, acceptor", &at_venue.wire_to_strategy),
         ("strategy-to-wire, acceptor", &at_venue.strategy_to_wire),
-    ]);
+    ];
+    let table = Table(
+        [
+            &Table::logon_rows(&at_venue, Role::Acceptor)[..],
+            &Table::logon_rows(&at_client, Role::Initiator),
+            &trading,
+        ]
+        .concat(),
+    );
     Ok(write!(out, "{table}")?)
 }
 

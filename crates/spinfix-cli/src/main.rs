@@ -3,6 +3,7 @@
 mod apps;
 mod check;
 mod demo;
+mod hash_password;
 mod run;
 mod table;
 
@@ -31,6 +32,8 @@ enum Command {
     Run(run::Arguments),
     /// Load a configuration with all that it names, and list its sessions.
     Check(check::Arguments),
+    /// Read a password from the terminal or standard input, and print its hash for the PasswordHash key.
+    HashPassword,
 }
 
 fn main() -> ExitCode {
@@ -41,6 +44,7 @@ fn main() -> ExitCode {
     let outcome = match command {
         Command::Demo(arguments) => demo::main(&arguments),
         Command::Run(arguments) => run::main(&arguments),
+        Command::HashPassword => hash_password::main(),
         Command::Check(arguments) => check::main(&arguments),
     };
     match outcome {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use spinfix::{Histogram, Latencies};
+use spinfix::{Histogram, Latencies, Role};
 
 const PERCENTILES: [f64; 4] = [50.0, 90.0, 99.0, 99.9];
 
@@ -11,12 +11,38 @@ pub struct Table<'a>(pub Vec<(&'a str, &'a Histogram<u64>)>);
 
 impl<'a> Table<'a> {
     pub fn of(latencies: &'a Latencies) -> Self {
-        Self(vec![
-            ("logon-to-ready, acceptor", &latencies.acceptor_logon_to_ready),
-            ("logon-to-ready, initiator", &latencies.initiator_logon_to_ready),
+        let trading = [
             ("wire-to-strategy", &latencies.wire_to_strategy),
             ("strategy-to-wire", &latencies.strategy_to_wire),
-        ])
+        ];
+        Self(
+            [
+                &Self::logon_rows(latencies, Role::Acceptor)[..],
+                &Self::logon_rows(latencies, Role::Initiator),
+                &trading,
+            ]
+            .concat(),
+        )
+    }
+
+    /// Logon-to-ready of one role, with its parts and those before it.
+    pub fn logon_rows(latencies: &'a Latencies, role: Role) -> [(&'a str, &'a Histogram<u64>); 5] {
+        let (total, phases) = match role {
+            Role::Acceptor => {
+                (("logon-to-ready, acceptor", &latencies.acceptor_logon_to_ready), &latencies.acceptor_phases)
+            }
+            Role::Initiator => (
+                ("logon-to-ready, initiator", &latencies.initiator_logon_to_ready),
+                &latencies.initiator_phases,
+            ),
+        };
+        [
+            total,
+            ("  before it: connect", &phases.connect),
+            ("  before it: TLS", &phases.tls),
+            ("  authenticate", &phases.authenticate),
+            ("  synchronise", &phases.synchronise),
+        ]
     }
 }
 

@@ -35,7 +35,7 @@ pub use tag::Tag;
 pub use text::{Escaped, ShortText};
 pub use timestamp::{Precision, Timestamp, TimestampCache, is_date, is_time_of_day};
 pub use value::{FromValue, ToValue};
-pub use writer::{Body, WriteError, Writer, encode};
+pub use writer::{Body, WriteError, Writer, encode, header_len};
 
 /// The byte that ends every field.
 pub const SOH: u8 = 1;

@@ -13,12 +13,11 @@ const SIZED: [(Tag, Tag); 4] = [
     (tag::ENCRYPTED_NEW_PASSWORD_LEN, tag::ENCRYPTED_NEW_PASSWORD),
 ];
 
-/// Overwrites a frame's passwords, RawData and Signature with `*`, and mends its checksum. In a Logon, Text
-/// goes too, since a venue puts its signature there.
-pub fn mask_credentials(frame: &mut [u8]) {
+/// Overwrites a frame's passwords, RawData, Signature and the fields in `also` with `*`, and mends its checksum.
+pub fn mask_credentials(frame: &mut [u8], also: &[Tag]) {
     let Some(body_end) = frame.len().checked_sub(TRAILER_LEN) else { return };
     let body = &mut frame[..body_end];
-    let (mut at, mut lengths, mut is_logon) = (0, [0; SIZED.len()], false);
+    let (mut at, mut lengths) = (0, [0; SIZED.len()]);
     while let Some(field_len) = memchr(SOH, &body[at..]) {
         let mut end = at + field_len;
         if let Some(tag_len) = memchr(b'=', &body[at..end]) {
@@ -31,8 +30,7 @@ pub fn mask_credentials(frame: &mut [u8]) {
                     end = end.max(start + std::mem::take(length));
                 }
             }
-            is_logon |= tag == tag::MSG_TYPE && body[start..end] == *b"A";
-            if tag.is_credential() || (is_logon && tag == tag::TEXT) {
+            if tag.is_credential() || also.contains(&tag) {
                 body[start..end].fill(b'*');
             }
         }

@@ -99,9 +99,15 @@ impl<'a> Writer<'a> {
     /// Adds what another writer wrote, unchecked.
     #[doc(hidden)]
     pub fn append(&mut self, fields: &[u8]) -> &mut Self {
-        match fields.write_value(&mut self.buffer[self.len..]) {
-            Some(len) => self.len += len,
-            None => self.fail(WriteError::Full),
+        let (header, body) = fields.split_at(header_len(fields));
+        for (part, is_header) in [(header, true), (body, false)] {
+            match part.write_value(&mut self.buffer[self.len..]) {
+                Some(len) => {
+                    self.len += len;
+                    self.move_to_header(if is_header { len } else { 0 });
+                }
+                None => self.fail(WriteError::Full),
+            }
         }
         self
     }
@@ -170,6 +176,20 @@ fn holds_soh(text: &[u8]) -> bool {
     } else {
         text.contains(&SOH)
     }
+}
+
+/// The length of the standard header fields that `fields` start with. It stops at SecureDataLen and XmlDataLen,
+/// since what follows those may look like fields without being any.
+pub fn header_len(fields: &[u8]) -> usize {
+    let is_plain_header = |field: &&[u8]| {
+        let number = field
+            .split(|byte| *byte == b'=')
+            .next()
+            .and_then(digits::parse)
+            .and_then(|tag| u32::try_from(tag).ok());
+        number.is_some_and(|number| Tag(number).is_header() && !matches!(number, 90 | 91 | 212 | 213))
+    };
+    fields.split_inclusive(|byte| *byte == SOH).take_while(is_plain_header).map(<[u8]>::len).sum()
 }
 
 /// Writes a whole frame at the start of `buffer`: tags 8, 9 and 35, what `fill` sets, and the checksum.

@@ -149,7 +149,7 @@ fn credentials_are_masked_in_debug_and_in_copies() {
         assert!(message.holds_password());
         assert!(format!("{message:?}").contains("|553=me|554=***|95=3|96=***|"));
         let mut copy = message.bytes().to_vec();
-        mask_credentials(&mut copy);
+        mask_credentials(&mut copy, &[]);
         assert_eq!(copy, framed(&soh("35=BE|553=me|554=*******|95=3|96=***|")));
     })
     .unwrap();
@@ -158,7 +158,7 @@ fn credentials_are_masked_in_debug_and_in_copies() {
 #[test]
 fn a_logon_is_masked_wherever_a_venue_puts_its_signature() {
     let mut logon = framed(&soh("35=A|95=5|96=a|1=b|58=sig|1401=3|1402=x|y|925=new|108=30|"));
-    mask_credentials(&mut logon);
+    mask_credentials(&mut logon, &[TEXT]);
     assert_eq!(logon, framed(&soh("35=A|95=5|96=*****|58=***|1401=3|1402=***|925=***|108=30|")));
 }
 

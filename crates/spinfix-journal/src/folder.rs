@@ -2,7 +2,7 @@
 
 use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{FallocateFlags, fallocate};
@@ -41,6 +41,15 @@ impl Folder {
                 .map_err(&failed)?;
         }
         Ok(Self { path, durable, _lock: lock })
+    }
+
+    pub(crate) fn is_durable(&self) -> bool {
+        self.durable
+    }
+
+    /// Tells disks apart.
+    pub(crate) fn device(&self) -> u64 {
+        fs::metadata(&self.path).map_or(0, |folder| folder.dev())
     }
 
     pub(crate) fn path(&self) -> &Path {

@@ -1,6 +1,6 @@
-//! The file work, away from the loop: one thread prepares segments and another syncs.
+//! The file work, away from the loop: one thread prepares segments, and one for each disk syncs.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -74,7 +74,6 @@ pub(crate) struct Link {
     _folder: Arc<Folder>,
 }
 
-#[derive(Clone)]
 struct Bells {
     segment: Sender<()>,
     sync: Sender<()>,
@@ -94,11 +93,21 @@ impl Link {
 
 /// Opens journals, and then starts the [`Keeper`] that serves them.
 pub struct KeeperBuilder {
-    bells: Bells,
-    segment_bell: Receiver<()>,
-    sync_bell: Receiver<()>,
-    supplies: Vec<Supply>,
-    syncs: Vec<Syncing>,
+    supplies: Roster<Supply>,
+    /// By disk, so that a slow one holds up only the journals on it.
+    syncs: BTreeMap<u64, Roster<Syncing>>,
+}
+
+/// One thread's chores, and its bell.
+struct Roster<C> {
+    chores: Vec<C>,
+    bell: (Sender<()>, Receiver<()>),
+}
+
+impl<C> Default for Roster<C> {
+    fn default() -> Self {
+        Self { chores: Vec::new(), bell: bounded(1) }
+    }
 }
 
 impl KeeperBuilder {
@@ -108,13 +117,14 @@ impl KeeperBuilder {
         options.first_segment_len = options.first_segment_len.clamp(MIN_SEGMENT_LEN, options.max_segment_len);
         let folder = Arc::new(Folder::lock(path, options.sync != SyncMode::None)?);
         let shared = Arc::new(Shared::default());
-        let link =
-            Link { shared: Arc::clone(&shared), bells: self.bells.clone(), _folder: Arc::clone(&folder) };
+        let syncs = self.syncs.entry(folder.device()).or_default();
+        let bells = Bells { segment: self.supplies.bell.0.clone(), sync: syncs.bell.0.clone() };
+        let link = Link { shared: Arc::clone(&shared), bells, _folder: Arc::clone(&folder) };
         let (recovered, segments) = recover(&folder, options.first_segment_len.next_multiple_of(4096), link)?;
         shared.written.store(recovered.journal.position().0, Ordering::Release);
         if options.sync != SyncMode::None {
             let (segment, shared) = (Arc::clone(&segments[0]), Arc::clone(&shared));
-            self.syncs.push(Syncing {
+            syncs.chores.push(Syncing {
                 shared,
                 mode: options.sync,
                 segment,
@@ -122,7 +132,13 @@ impl KeeperBuilder {
                 last_sync: Instant::now(),
             });
         }
-        self.supplies.push(Supply { folder, shared, options, segments: segments.into(), last_made: None });
+        self.supplies.chores.push(Supply {
+            folder,
+            shared,
+            options,
+            segments: segments.into(),
+            last_made: None,
+        });
         Ok(recovered)
     }
 
@@ -136,10 +152,10 @@ impl KeeperBuilder {
         let (stop, stopped) = bounded(0);
         let mut keeper = Keeper { stop: Some(stop), threads: Vec::new() };
         let worker = Worker { stopped, on_start, wake };
-        if !self.syncs.is_empty() {
-            keeper.threads.push(worker.clone().spawn("spinfix-sync", self.sync_bell, self.syncs)?);
+        for syncs in self.syncs.into_values().filter(|syncs| !syncs.chores.is_empty()) {
+            keeper.threads.push(worker.clone().spawn("spinfix-sync", syncs)?);
         }
-        keeper.threads.push(worker.spawn("spinfix-journal", self.segment_bell, self.supplies)?);
+        keeper.threads.push(worker.spawn("spinfix-journal", self.supplies)?);
         Ok(keeper)
     }
 }
@@ -153,14 +169,7 @@ pub struct Keeper {
 impl Keeper {
     /// A builder with no journals yet.
     pub fn builder() -> KeeperBuilder {
-        let ((segment, segment_bell), (sync, sync_bell)) = (bounded(1), bounded(1));
-        KeeperBuilder {
-            bells: Bells { segment, sync },
-            segment_bell,
-            sync_bell,
-            supplies: Vec::new(),
-            syncs: Vec::new(),
-        }
+        KeeperBuilder { supplies: Roster::default(), syncs: BTreeMap::new() }
     }
 }
 
@@ -190,12 +199,8 @@ struct Worker<S, W> {
 }
 
 impl<S: Fn() + Send + 'static, W: Fn() + Send + 'static> Worker<S, W> {
-    fn spawn(
-        self,
-        name: &str,
-        mut bell: Receiver<()>,
-        mut chores: Vec<impl Chore>,
-    ) -> io::Result<JoinHandle<()>> {
+    fn spawn(self, name: &str, roster: Roster<impl Chore>) -> io::Result<JoinHandle<()>> {
+        let Roster { mut chores, bell: (_, mut bell) } = roster;
         thread::Builder::new().name(name.into()).spawn(move || {
             (self.on_start)();
             loop {

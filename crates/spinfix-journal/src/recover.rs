@@ -128,6 +128,21 @@ pub(crate) fn recover(
         }
         None => {
             let number = sealed.last().map_or(1, |segment| segment.number + 1);
+            let path = folder.segment_path(number);
+            match (sealed.is_empty(), folder.is_durable()) {
+                (true, _) => {}
+                (false, true) => {
+                    return Err(OpenError::Damaged {
+                        path,
+                        offset: 0,
+                        cause: "the file is missing, and the one before leads to it",
+                    });
+                }
+                (false, false) => tracing::warn!(
+                    "{} is missing, as after a loss of power; what it held is lost",
+                    path.display()
+                ),
+            }
             Tail::new(folder.create_segment(number, first_len).map_err(&failed)?, HEADER_LEN)
         }
     };
@@ -152,7 +167,15 @@ fn find_segments(folder: &Folder) -> Result<Vec<Found>, OpenError> {
         let bytes = segment.contents();
         let is_unwritten = bytes.len() < HEADER_LEN || is_zero(&bytes[..bytes.len().min(SECTOR)]);
         let cause = match Header::decode(bytes) {
-            _ if is_unwritten => return Ok(Found { path, segment, header: None }),
+            // With syncing on, a segment gets its name only once its header is on the disk.
+            _ if is_unwritten && folder.is_durable() => "its header is gone",
+            _ if is_unwritten => {
+                tracing::warn!(
+                    "{} has no header, as after a loss of power; what it held is lost",
+                    path.display()
+                );
+                return Ok(Found { path, segment, header: None });
+            }
             Some(Header { version, .. }) if version != FORMAT_VERSION => {
                 return Err(OpenError::Version { path, version });
             }

@@ -249,3 +249,20 @@ fn a_journal_has_one_owner() {
     drop(first);
     assert!(try_open(&path, SyncMode::None).is_ok());
 }
+
+#[test]
+fn with_syncing_on_a_lost_header_or_last_segment_is_damage() {
+    let damages: [fn(&TempDir); 3] = [
+        |folder| edit(&segment(folder, 1), |bytes| bytes[..512].fill(0)),
+        |folder| edit(&segment(folder, 1), Vec::clear),
+        |folder| (2..9).for_each(|number| _ = fs::remove_file(segment(folder, number))),
+    ];
+    for damage in damages {
+        let (folder, _) = written(700, SyncMode::Always);
+        damage(&folder);
+        assert!(matches!(
+            try_open(folder.path(), SyncMode::Always),
+            Err(OpenError::Damaged { offset: 0, .. })
+        ));
+    }
+}

@@ -38,12 +38,13 @@ pub struct ByteQueue<M> {
     memory: M,
     start: usize,
     end: usize,
+    consumed: u64,
 }
 
 impl<M: Memory> ByteQueue<M> {
     /// An empty queue.
     pub fn new(memory: M) -> Self {
-        Self { memory, start: 0, end: 0 }
+        Self { memory, start: 0, end: 0, consumed: 0 }
     }
 
     /// What is queued.
@@ -93,6 +94,16 @@ impl<M: Memory> ByteQueue<M> {
         capacity <= self.memory.bytes().len() || self.memory.grow(capacity, self.end)
     }
 
+    /// Adds `len` bytes at the back for the caller to fill, growing up to `limit` if that is needed and possible.
+    pub fn extend(&mut self, len: usize, limit: usize) -> Option<&mut [u8]> {
+        let (old_len, needed) = (self.len(), self.len() + len);
+        let fits = needed <= limit
+            && (self.room() >= len || self.grow((2 * needed).min(limit)) || self.grow(needed));
+        self.space(len).filter(|_| fits)?;
+        self.commit(len);
+        Some(&mut self.bytes_mut()[old_len..])
+    }
+
     /// Adds the first `len` bytes of the [`space`](Self::space) to the queue.
     #[inline]
     pub fn commit(&mut self, len: usize) {
@@ -103,9 +114,15 @@ impl<M: Memory> ByteQueue<M> {
     #[inline]
     pub fn consume(&mut self, len: usize) {
         self.start += len;
+        self.consumed += len as u64;
         if self.start >= self.end {
             self.clear();
         }
+    }
+
+    /// How many bytes have ever been consumed.
+    pub(crate) fn consumed(&self) -> u64 {
+        self.consumed
     }
 
     /// Drops everything.

@@ -1,8 +1,11 @@
 //! Putting our header and trailer around a body.
 
+use std::ops::Range;
+
 use memchr::{memchr, memmem};
 use spinfix_codec::{
-    MsgType, Precision, SOH, Scanner, TRAILER_LEN, Tag, Timestamp, TimestampCache, digits, write_trailer,
+    MsgType, Precision, SOH, Scanner, TRAILER_LEN, Tag, Timestamp, TimestampCache, digits, header_len,
+    write_trailer,
 };
 
 use crate::{SeqNum, Settings};
@@ -15,6 +18,8 @@ pub(crate) struct Draft<'a> {
     pub(crate) msg_type: MsgType,
     pub(crate) seq_num: SeqNum,
     pub(crate) time: Timestamp,
+    /// The inbound number that we expect, for LastMsgSeqNumProcessed.
+    pub(crate) next_in: SeqNum,
     pub(crate) body: &'a [u8],
 }
 
@@ -29,13 +34,18 @@ pub(crate) struct Original<'a> {
 
 impl<'a> Original<'a> {
     pub(crate) fn split(frame: &'a [u8]) -> Option<Self> {
-        let length_at = memchr(SOH, frame)? + 1;
-        let body_at = length_at + memchr(SOH, &frame[length_at..])? + 1;
-        let body = frame.get(body_at..frame.len().checked_sub(TRAILER_LEN)?)?;
+        let body = &frame[split_frame(frame)?.1];
         // We wrote this header, and it has no data field before SendingTime.
         let (before_time, from_time) = body.split_at(memmem::find(body, b"\x0152=")? + 4);
         Some(Self { before_time, from_time })
     }
+}
+
+/// Where the value of BodyLength starts, and the bytes that it counts.
+pub(crate) fn split_frame(frame: &[u8]) -> Option<(usize, Range<usize>)> {
+    let length_at = memchr(SOH, frame)? + "|9=".len();
+    let body = length_at + memchr(SOH, frame.get(length_at..)?)? + 1..frame.len().checked_sub(TRAILER_LEN)?;
+    (body.start <= body.end).then_some((length_at, body))
 }
 
 pub(crate) struct Composer {
@@ -45,6 +55,7 @@ pub(crate) struct Composer {
     parties: Box<[u8]>,
     /// Whole fields that follow SendingTime, unless the body brings its own.
     more: Vec<(Tag, Box<[u8]>)>,
+    sends_last_processed: bool,
     precision: Precision,
     times: TimestampCache,
     scanner: Scanner,
@@ -63,6 +74,7 @@ impl Composer {
                 identity.sender_comp_id, identity.target_comp_id
             )),
             more: more.map(|(tag, value)| (tag, bytes(format!("{}={value}\x01", tag.0)))).collect(),
+            sends_last_processed: settings.send_last_processed,
             precision: settings.precision,
             times: TimestampCache::default(),
             scanner: Scanner::detect(),
@@ -73,7 +85,10 @@ impl Composer {
     #[inline]
     pub(crate) fn body_length(&self, draft: &Draft<'_>) -> usize {
         let fixed = "35=|34=|".len() + self.parties.len() + self.precision.text_len();
-        let more: usize = more_for(&self.more, draft.body).map(<[u8]>::len).sum();
+        let mut more: usize = more_for(&self.more, draft.body).map(<[u8]>::len).sum();
+        if self.sends_last_processed {
+            more += "369=|".len() + digits::count(draft.next_in.previous().0);
+        }
         fixed + draft.msg_type.as_bytes().len() + digits::count(draft.seq_num.0) + more + draft.body.len()
     }
 
@@ -90,11 +105,24 @@ impl Composer {
         out.put(b"\x0134=").number(draft.seq_num.0).put(&self.parties);
         self.times.write(out.take(self.precision.text_len()), draft.time, self.precision);
         out.put(&[SOH]);
+        if self.sends_last_processed {
+            out.put(b"369=").number(draft.next_in.previous().0).put(&[SOH]);
+        }
         for field in more_for(&self.more, draft.body) {
             out.put(field);
         }
         out.put(draft.body);
         write_trailer(frame, self.scanner);
+    }
+
+    /// Gives a frame of ours that has waited a new SendingTime, since the peer would refuse an old one.
+    pub(crate) fn restamp(&mut self, frame: &mut [u8], now: Timestamp) {
+        if let Some(at) =
+            Original::split(frame).map(|original| frame.len() - TRAILER_LEN - original.from_time.len())
+        {
+            self.times.write(&mut frame[at..][..self.precision.text_len()], now, self.precision);
+            write_trailer(frame, self.scanner);
+        }
     }
 
     pub(crate) fn resent_body_length(&self, original: &Original<'_>) -> usize {
@@ -128,16 +156,16 @@ fn more_for<'a>(more: &'a [(Tag, Box<[u8]>)], body: &'a [u8]) -> impl Iterator<I
 
 /// Whether `tag` is among the header fields that a body starts with.
 fn opens_with(body: &[u8], tag: Tag) -> bool {
-    let tag_of =
-        |field: &[u8]| digits::parse(&field[..memchr(b'=', field)?]).map(|number| Tag(number as u32));
-    let tags = body.split(|byte| *byte == SOH).map_while(tag_of);
-    // What follows SecureDataLen or XmlDataLen may look like fields without being any.
-    tags.take_while(|found| (found.is_header() || *found == tag) && !matches!(found.0, 90 | 212))
-        .any(|found| found == tag)
+    let mut name = [b'='; 11];
+    let name_len = digits::write(&mut name, tag.0.into()).map_or(0, |len| len + 1);
+    // A venue's own header field is no standard one, so the first field of the body counts too.
+    let mut fields =
+        body.split(|byte| *byte == SOH).take(memchr::memchr_iter(SOH, &body[..header_len(body)]).count() + 1);
+    fields.any(|field| field.starts_with(&name[..name_len]))
 }
 
 /// The part of a frame that is still to be filled.
-struct Out<'a>(&'a mut [u8]);
+pub(crate) struct Out<'a>(pub(crate) &'a mut [u8]);
 
 impl<'a> Out<'a> {
     #[inline(always)]
@@ -148,13 +176,13 @@ impl<'a> Out<'a> {
     }
 
     #[inline(always)]
-    fn put(&mut self, bytes: &[u8]) -> &mut Self {
+    pub(crate) fn put(&mut self, bytes: &[u8]) -> &mut Self {
         self.take(bytes.len()).copy_from_slice(bytes);
         self
     }
 
     #[inline(always)]
-    fn number(&mut self, number: u64) -> &mut Self {
+    pub(crate) fn number(&mut self, number: u64) -> &mut Self {
         digits::fill(self.take(digits::count(number)), number);
         self
     }

@@ -4,6 +4,8 @@ use std::fmt;
 
 use spinfix_codec::ShortText;
 
+use crate::SessionStatus;
+
 /// The kind of cause that ended a connection.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, bytemuck::NoUninit, bytemuck::CheckedBitPattern,
@@ -38,9 +40,39 @@ pub enum DisconnectReason {
     /// The session has a connection already.
     #[error("the session is already connected")]
     AlreadyConnected,
-    /// The peer was not let in.
+    /// The session belongs to no account.
+    #[error("the session is not assigned to an account")]
+    Unassigned,
+    /// The session or its account is switched off.
+    #[error("the session is disabled")]
+    Disabled,
+    /// The session has no licence.
+    #[error("the session is not licensed")]
+    Unlicensed,
+    /// The session's rules allow no Logon now, or from there.
+    #[error("the session's rules do not allow this Logon")]
+    AgainstRules,
+    /// The user name is not the account's login.
+    #[error("wrong user name")]
+    WrongUsername,
+    /// The password or the signature is wrong.
+    #[error("wrong password")]
+    WrongPassword,
+    /// The password is right, and too old.
+    #[error("the password has expired")]
+    PasswordExpired,
+    /// The new password is not allowed.
+    #[error("the new password is refused")]
+    NewPasswordRefused,
+    /// An authenticator of the program's refused, a verdict did not come in time, or our Logon could not be signed.
     #[error("authentication failed")]
     AuthenticationFailed,
+    /// The TLS handshake failed, or the connection's certificate is not the session's.
+    #[error("TLS failed")]
+    TlsFailed,
+    /// No key was agreed, or a message could not be sealed or opened.
+    #[error("the cipher failed")]
+    CipherFailed,
     /// The Logon asks for terms that the session does not allow.
     #[error("the Logon's terms are not acceptable")]
     TermsRefused,
@@ -74,8 +106,8 @@ pub enum DisconnectReason {
     /// The peer stayed silent after a TestRequest.
     #[error("the peer went silent")]
     HeartbeatTimeout,
-    /// The peer does not read what we send.
-    #[error("the peer does not read")]
+    /// The peer does not read what we send, or does not finish a large message.
+    #[error("the peer is too slow")]
     SlowPeer,
     /// A message or the number of connections passed a limit.
     #[error("a limit was passed")]
@@ -91,7 +123,7 @@ pub enum DisconnectReason {
 impl DisconnectReason {
     /// This reason with the particulars, which a Logout carries as its Text.
     pub fn because(self, detail: impl fmt::Display) -> Disconnect {
-        Disconnect { reason: self, detail: ShortText::of(detail) }
+        Disconnect { reason: self, status: None, detail: ShortText::of(detail) }
     }
 }
 
@@ -99,19 +131,25 @@ impl DisconnectReason {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Disconnect {
     reason: DisconnectReason,
+    status: Option<SessionStatus>,
     detail: ShortText<240>,
 }
 
 impl Disconnect {
     /// A reason with particulars that need not be text.
     #[doc(hidden)]
-    pub fn new(reason: DisconnectReason, detail: &[u8]) -> Self {
-        Self { reason, detail: ShortText::new(detail) }
+    pub fn new(reason: DisconnectReason, status: Option<SessionStatus>, detail: &[u8]) -> Self {
+        Self { reason, status, detail: ShortText::new(detail) }
     }
 
     /// The kind of cause.
     pub fn reason(&self) -> DisconnectReason {
         self.reason
+    }
+
+    /// The SessionStatus(1409) of the peer's Logout.
+    pub fn session_status(&self) -> Option<SessionStatus> {
+        self.status
     }
 
     /// The particulars, such as the peer's Text. May be empty.
@@ -122,16 +160,16 @@ impl Disconnect {
 
 impl From<DisconnectReason> for Disconnect {
     fn from(reason: DisconnectReason) -> Self {
-        Self::new(reason, b"")
+        Self::new(reason, None, b"")
     }
 }
 
 impl fmt::Display for Disconnect {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.detail().is_empty() {
-            self.reason.fmt(f)
-        } else {
-            write!(f, "{}: {}", self.reason, self.detail)
+        self.reason.fmt(f)?;
+        if !self.detail().is_empty() {
+            write!(f, ": {}", self.detail)?;
         }
+        self.status.map_or(Ok(()), |status| write!(f, " (SessionStatus {})", status.0))
     }
 }

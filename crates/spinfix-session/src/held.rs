@@ -61,16 +61,10 @@ impl<M: Memory> Held<M> {
             Some(Err(at)) => at,
             found => return found.is_some(),
         };
-        let needed = old_len + added;
-        let fits = needed <= self.limit
-            && (self.queue.room() >= added
-                || self.queue.grow((2 * needed).min(self.limit))
-                || self.queue.grow(needed));
-        let Some(space) = self.queue.space(added).filter(|_| fits) else { return false };
+        let Some(space) = self.queue.extend(added, self.limit) else { return false };
         space[..8].copy_from_slice(&seq_num.0.to_ne_bytes());
         space[8..PREFIX_LEN].copy_from_slice(&(frame.len() as u64).to_ne_bytes());
         space[PREFIX_LEN..added].copy_from_slice(frame);
-        self.queue.commit(added);
         self.queue.bytes_mut()[at..].rotate_right(added);
         if at == old_len {
             self.last = seq_num;

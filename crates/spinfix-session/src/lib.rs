@@ -6,6 +6,7 @@
 
 mod backoff;
 mod buffer;
+mod cipher;
 mod compose;
 mod dictionaries;
 mod disconnect;
@@ -24,13 +25,14 @@ mod transmit;
 
 pub use backoff::Backoff;
 pub use buffer::{ByteQueue, Memory};
+pub use cipher::{Cipher, CipherError, KeyStep};
 pub use dictionaries::{ApplicationVersion, Dictionaries, DictionaryKey};
 pub use disconnect::{Disconnect, DisconnectReason};
 pub use host::{Host, Outgoing, StoreFull, Stored};
 pub use notice::Notice;
 pub use reject::{BusinessRejectReason, Reject};
 pub use seq_num::SeqNum;
-pub use session::{LogonDraft, SendOutcome, Session, Unsendable};
-pub use settings::{Identity, Readiness, Recovery, Role, Settings};
+pub use session::{SendOutcome, Session, Unsendable};
+pub use settings::{Identity, LogonFields, Readiness, Recovery, Role, Settings};
 pub use terms::{Direction, MsgTypeEntry, SessionStatus, Terms};
 pub use time::{Moment, Now};

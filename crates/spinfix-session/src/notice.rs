@@ -28,6 +28,10 @@ pub enum Notice {
     Rejected(SeqNum, MsgType, Violation),
     /// The peer rejected our message with this number, for this reason.
     RejectedByPeer(SeqNum, ShortText<120>),
+    /// The connection is closed with this many bytes unwritten, since the peer takes no more.
+    GaveUpOutput(usize),
+    /// The sequence was reset with this many bytes unwritten, so that the peer cannot ask for them.
+    ResetDropsOutput(usize),
     /// Both sequences started again at 1.
     Reset,
 }
@@ -49,6 +53,12 @@ impl fmt::Display for Notice {
                 write!(f, "rejected message {seq_num} (35={msg_type}): {violation}")
             }
             Self::RejectedByPeer(seq_num, text) => write!(f, "the peer rejected message {seq_num}: {text}"),
+            Self::GaveUpOutput(len) => {
+                write!(f, "the peer did not take the last {len} bytes; only a resend can bring them")
+            }
+            Self::ResetDropsOutput(len) => {
+                write!(f, "the last {len} bytes never left, and after the reset they cannot be resent")
+            }
             Self::Reset => write!(f, "sequence numbers reset"),
         }
     }

@@ -118,6 +118,16 @@ pub enum Readiness {
     TestRequest,
 }
 
+/// Whole fields, each ending in SOH. `Debug` hides them, since they may prove who we are.
+#[derive(Clone, Default)]
+pub struct LogonFields(pub Vec<u8>);
+
+impl fmt::Debug for LogonFields {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "LogonFields({} bytes)", self.0.len())
+    }
+}
+
 /// Everything that a session is told at the start.
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -178,9 +188,11 @@ pub struct Settings {
     /// DefaultCstmApplVerID(1408).
     pub default_cstm_appl_ver_id: Option<String>,
     /// More fields for our Logon.
-    pub logon_fields: Vec<(Tag, String)>,
+    pub logon_fields: LogonFields,
     /// More fields for the header of every message.
     pub header_fields: Vec<(Tag, String)>,
+    /// Send LastMsgSeqNumProcessed(369) in every header.
+    pub send_last_processed: bool,
     /// What messages are validated against.
     pub dictionaries: Dictionaries,
     /// The switches of validation.
@@ -220,8 +232,9 @@ impl Settings {
             default_appl_ver_id: version.application().unwrap_or(ApplVerId::Fix50Sp2),
             default_appl_ext_id: None,
             default_cstm_appl_ver_id: None,
-            logon_fields: Vec::new(),
+            logon_fields: LogonFields::default(),
             header_fields: Vec::new(),
+            send_last_processed: false,
             dictionaries: Dictionaries::default(),
             checks: Checks::default(),
         }

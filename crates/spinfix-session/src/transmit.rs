@@ -2,15 +2,16 @@
 
 use std::collections::VecDeque;
 
-use spinfix_codec::{Body, MsgType, Timestamp, Writer, msg_type, tag};
+use spinfix_codec::{Timestamp, Writer, msg_type, tag};
 
+use crate::cipher::Sealer;
 use crate::compose::{Composer, Draft, Original};
 use crate::{ByteQueue, Host, Memory, Moment, Notice, Outgoing, SeqNum, Settings, StoreFull};
 
 /// The most that the body of a session message takes.
 pub(crate) const MAX_SESSION_BODY: usize = 4096;
 /// The most that its frame takes. Settings that would make the header longer are refused when they are read.
-const MAX_SESSION_FRAME: usize = 2 * MAX_SESSION_BODY;
+pub(crate) const MAX_SESSION_FRAME: usize = 2 * MAX_SESSION_BODY;
 /// How many stored messages one call of [`Transmit::stream`] reads.
 const SLICE: usize = 128;
 const MAX_WAITING_RESENDS: usize = 16;
@@ -31,7 +32,10 @@ pub(crate) struct Transmit<M> {
     /// The first number that has not reached the output. Those from here to `next_out` wait in the store.
     next_to_output: SeqNum,
     resends: VecDeque<Resend>,
+    /// For LastMsgSeqNumProcessed in gap fills.
+    next_in_at_resend: SeqNum,
     composer: Composer,
+    pub(crate) sealer: Option<Sealer>,
     resend_rejects: bool,
 }
 
@@ -43,7 +47,9 @@ impl<M: Memory> Transmit<M> {
             last_sent: Moment::default(),
             next_to_output: next_out,
             resends: VecDeque::with_capacity(MAX_WAITING_RESENDS),
+            next_in_at_resend: SeqNum::FIRST,
             composer: Composer::new(settings),
+            sealer: None,
             resend_rejects: settings.resend_rejects,
         }
     }
@@ -68,60 +74,71 @@ impl<M: Memory> Transmit<M> {
         self.next_out.0 - self.next_to_output.0
     }
 
-    pub(crate) fn frame_len(&self, msg_type: MsgType, body: &[u8]) -> usize {
-        let draft = Draft { msg_type, seq_num: self.next_out, time: Timestamp::default(), body };
-        self.composer.frame_len(self.composer.body_length(&draft))
+    /// The most that a message takes on the wire.
+    pub(crate) fn wire_len(&self, draft: &Draft<'_>) -> usize {
+        room_for(&self.sealer, self.composer.frame_len(self.composer.body_length(draft)))
     }
 
-    /// Numbers, stores and outputs a message, unless it would have to wait. Returns whether it did.
-    #[inline]
+    /// Frames a message without sending it.
+    pub(crate) fn compose<'a>(&mut self, draft: &Draft<'_>, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+        let body_length = self.composer.body_length(draft);
+        let frame = buffer.get_mut(..self.composer.frame_len(body_length))?;
+        self.composer.write(frame, body_length, draft);
+        Some(frame)
+    }
+
+    /// Stores and outputs the message with the next number, unless it would have to wait. Returns whether it did.
+    /// `stored` takes the frame's place in the store.
+    #[inline(always)]
     pub(crate) fn try_send(
         &mut self,
         host: &mut impl Host,
-        msg_type: MsgType,
-        body: Body<'_>,
-        time: Timestamp,
+        draft: Draft<'_>,
+        is_secret: bool,
+        stored: Option<&[u8]>,
     ) -> Result<bool, StoreFull> {
         if !self.is_caught_up() {
             return Ok(false);
         }
-        let draft = Draft { msg_type, seq_num: self.next_out, time, body: body.bytes };
         let body_length = self.composer.body_length(&draft);
         let len = self.composer.frame_len(body_length);
-        let Some(frame) = space(&mut self.output, len) else { return Ok(false) };
+        let Some(frame) = space(&mut self.output, &self.sealer, len) else { return Ok(false) };
         self.composer.write(frame, body_length, &draft);
-        host.store_sent(outgoing(&draft, frame, body.holds_password, self.resend_rejects))?;
-        self.output.commit(len);
+        host.store_sent(outgoing(&draft, stored.unwrap_or(frame), is_secret, self.resend_rejects))?;
+        self.commit(len);
         self.next_out = self.next_out.next();
         (self.next_to_output, self.last_sent) = (self.next_out, host.now().moment);
         Ok(true)
     }
 
-    /// Numbers and stores a session message. If it cannot go out now, it follows from the store.
-    pub(crate) fn send_or_defer(
-        &mut self,
-        host: &mut impl Host,
-        msg_type: MsgType,
-        body: Body<'_>,
-    ) -> Result<(), StoreFull> {
-        let now = host.now();
-        if self.try_send(host, msg_type, body, now.utc())? {
+    /// Stores the session message with the next number. If it cannot go out now, it follows from the store.
+    pub(crate) fn send_or_defer(&mut self, host: &mut impl Host, draft: Draft<'_>) -> Result<(), StoreFull> {
+        if self.try_send(host, draft, false, None)? {
             return Ok(());
         }
-        let draft = Draft { msg_type, seq_num: self.next_out, time: now.utc(), body: body.bytes };
-        let (body_length, mut buffer) = (self.composer.body_length(&draft), [0; MAX_SESSION_FRAME]);
-        let frame = buffer.get_mut(..self.composer.frame_len(body_length)).ok_or(StoreFull)?;
-        self.composer.write(frame, body_length, &draft);
+        let mut buffer = [0; MAX_SESSION_FRAME];
+        let frame = self.compose(&draft, &mut buffer).ok_or(StoreFull)?;
         host.store_sent(Outgoing {
             is_deferred: true,
             ..outgoing(&draft, frame, false, self.resend_rejects)
         })?;
-        (self.next_out, self.last_sent) = (self.next_out.next(), now.moment);
+        (self.next_out, self.last_sent) = (self.next_out.next(), host.now().moment);
         Ok(())
     }
 
+    /// Adds the frame that was written into the [`space`] to the output, sealed if it must be.
+    #[inline(always)]
+    fn commit(&mut self, len: usize) {
+        let len = match &mut self.sealer {
+            Some(sealer) if sealer.is_on => self.output.space(len).map_or(0, |space| sealer.seal(space, len)),
+            _ => len,
+        };
+        self.output.commit(len);
+    }
+
     /// Starts to resend `begin..=end`, as far as those numbers have reached the output.
-    pub(crate) fn resend(&mut self, host: &mut impl Host, begin: SeqNum, end: SeqNum) {
+    pub(crate) fn resend(&mut self, host: &mut impl Host, begin: SeqNum, end: SeqNum, next_in: SeqNum) {
+        self.next_in_at_resend = next_in;
         let (begin, last) = (begin.max(SeqNum::FIRST), end.min(self.next_to_output.previous()));
         if begin > last {
             return;
@@ -182,19 +199,21 @@ impl<M: Memory> Transmit<M> {
         if self.next_to_output == self.next_out {
             return false;
         }
+        let now = host.now().utc();
         let frame = host.sent(self.next_to_output).map_or(&[][..], |stored| stored.frame);
-        let Some(space) = space(&mut self.output, frame.len()) else { return false };
+        let Some(space) = space(&mut self.output, &self.sealer, frame.len()) else { return false };
         space.copy_from_slice(frame);
-        self.output.commit(frame.len());
+        self.composer.restamp(space, now);
+        self.commit(frame.len());
         self.next_to_output = self.next_to_output.next();
         true
     }
 
     fn output_resent(&mut self, original: &Original<'_>, now: Timestamp) -> bool {
         let len = self.composer.frame_len(self.composer.resent_body_length(original));
-        let Some(frame) = space(&mut self.output, len) else { return false };
+        let Some(frame) = space(&mut self.output, &self.sealer, len) else { return false };
         self.composer.write_resent(frame, original, now);
-        self.output.commit(len);
+        self.commit(len);
         true
     }
 
@@ -203,38 +222,49 @@ impl<M: Memory> Transmit<M> {
         let mut writer = Writer::new(&mut fields);
         writer.set(tag::NEW_SEQ_NO, new_seq_no).set(tag::GAP_FILL_FLAG, true);
         let body = writer.finish().map_or(&[][..], |body| body.bytes);
-        let draft = Draft { msg_type: msg_type::SEQUENCE_RESET, seq_num, time, body };
-        let body_length = self.composer.body_length(&draft);
-        let Some(frame) = buffer.get_mut(..self.composer.frame_len(body_length)) else { return false };
-        self.composer.write(frame, body_length, &draft);
-        Original::split(frame).is_some_and(|original| self.output_resent(&original, time))
+        let draft = Draft {
+            msg_type: msg_type::SEQUENCE_RESET,
+            seq_num,
+            time,
+            next_in: self.next_in_at_resend,
+            body,
+        };
+        self.compose(&draft, &mut buffer)
+            .and_then(Original::split)
+            .is_some_and(|original| self.output_resent(&original, time))
     }
 }
 
 #[inline]
-fn outgoing<'a>(
-    draft: &Draft<'_>,
-    frame: &'a [u8],
-    holds_password: bool,
-    resend_rejects: bool,
-) -> Outgoing<'a> {
+fn outgoing<'a>(draft: &Draft<'_>, frame: &'a [u8], is_secret: bool, resend_rejects: bool) -> Outgoing<'a> {
     let Draft { msg_type, seq_num, .. } = *draft;
     let is_repeated = !msg_type.is_session() || (msg_type == msg_type::REJECT && resend_rejects);
     Outgoing {
         seq_num,
         msg_type,
         frame,
-        resendable: is_repeated && !holds_password,
-        holds_credentials: holds_password || msg_type == msg_type::LOGON,
+        resendable: is_repeated && !is_secret,
+        holds_credentials: is_secret,
         is_deferred: false,
     }
 }
 
-/// Exactly `len` bytes at the back. The output grows only for a message that is larger than all of it.
-#[inline]
-fn space<M: Memory>(output: &mut ByteQueue<M>, len: usize) -> Option<&mut [u8]> {
-    if output.room() < len && !(output.is_empty() && output.grow(len)) {
+#[inline(always)]
+fn room_for(sealer: &Option<Sealer>, len: usize) -> usize {
+    sealer.as_ref().map_or(len, |sealer| sealer.room_for(len))
+}
+
+/// Exactly `len` bytes at the back, with room to seal them. The output grows only for a message that is larger
+/// than all of it.
+#[inline(always)]
+fn space<'a, M: Memory>(
+    output: &'a mut ByteQueue<M>,
+    sealer: &Option<Sealer>,
+    len: usize,
+) -> Option<&'a mut [u8]> {
+    let room = room_for(sealer, len);
+    if output.room() < room && !(output.is_empty() && output.grow(room)) {
         return None;
     }
-    output.space(len).map(|space| &mut space[..len])
+    output.space(room).map(|space| &mut space[..len])
 }

@@ -1,6 +1,9 @@
 //! Byte streams for the loop. An internal crate of `spinfix`: depend on that instead.
 
 mod kernel;
+#[cfg_attr(not(feature = "tls"), path = "tls/absent.rs")]
+mod tls;
+mod tls_settings;
 
 use std::io;
 use std::net::SocketAddr;
@@ -8,6 +11,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use kernel::KernelTcp;
+pub use tls::TlsOptions;
+#[cfg(feature = "tls")]
+pub use tls::{Tls, TlsListener, TlsStream};
+pub use tls_settings::{TlsPeer, TlsSettings};
 
 /// The owner's name for a listener or a stream. `usize::MAX` is the transport's own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,11 +46,14 @@ pub struct SocketOptions {
     pub receive_buffer_size: Option<usize>,
     /// The local address to dial from.
     pub source: Option<SocketAddr>,
+    /// For the TLS layer, which the gateway puts over every transport. Any other ignores it.
+    #[doc(hidden)]
+    pub tls: Option<TlsOptions>,
 }
 
 impl Default for SocketOptions {
     fn default() -> Self {
-        Self { nodelay: true, send_buffer_size: None, receive_buffer_size: None, source: None }
+        Self { nodelay: true, send_buffer_size: None, receive_buffer_size: None, source: None, tls: None }
     }
 }
 
@@ -86,7 +96,7 @@ pub trait Transport {
     /// Reads into a buffer that is not empty. Zero bytes mean that the peer has closed.
     fn read(&mut self, stream: &mut Self::Stream, buffer: &mut [u8]) -> io::Result<usize>;
 
-    /// Writes as much as there is room for.
+    /// Writes as much as there is room for. After `WouldBlock`, the owner offers the same bytes first again.
     fn write(&mut self, stream: &mut Self::Stream, bytes: &[u8]) -> io::Result<usize>;
 
     /// Tells the peer, behind what was written, that nothing more will come. Reading goes on.
@@ -100,4 +110,16 @@ pub trait Transport {
 
     /// The way to end a `poll` early.
     fn waker(&self) -> Waker;
+
+    /// Whether the connection is up and its TLS handshake is not over.
+    #[doc(hidden)]
+    fn is_handshaking(&self, _stream: &Self::Stream) -> bool {
+        false
+    }
+
+    /// What the TLS handshake has shown, once it is over.
+    #[doc(hidden)]
+    fn tls_peer<'a>(&self, _stream: &'a Self::Stream) -> Option<&'a Arc<TlsPeer>> {
+        None
+    }
 }

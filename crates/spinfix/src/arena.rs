@@ -12,11 +12,13 @@ use spinfix_session::Memory;
 pub(crate) const PAGE: usize = 16 * 1024;
 const HUGE_PAGE: usize = 2 << 20;
 
-/// The pools from which a block can borrow. Gap queues have their own, so that they cannot starve live traffic.
+/// The pools from which a block can borrow. They are apart, so that no use can starve the others.
 #[derive(Clone, Copy)]
 pub(crate) enum Pool {
-    LargeMessages,
-    GapQueues,
+    LargeInputs,
+    LargeOutputs,
+    /// Messages behind a gap, and whatever else waits in memory.
+    Queues,
 }
 
 pub(crate) struct Arena {
@@ -26,7 +28,7 @@ pub(crate) struct Arena {
     taken: Box<[Cell<bool>]>,
     /// The pages that blocks keep for life and have not been handed out, then those of each pool.
     unassigned: Cell<usize>,
-    pools: [Range<usize>; 2],
+    pools: [Range<usize>; 3],
 }
 
 /// What the host granted.
@@ -47,10 +49,13 @@ impl fmt::Display for Backing {
 
 impl Arena {
     /// `fixed` bytes are for blocks to keep, and `pools` gives the length of each [`Pool`].
-    pub(crate) fn new(fixed: usize, pools: [usize; 2]) -> io::Result<Rc<Self>> {
-        let first_end = fixed.div_ceil(PAGE) + pools[0].div_ceil(PAGE);
-        let pools = [fixed.div_ceil(PAGE)..first_end, first_end..first_end + pools[1].div_ceil(PAGE)];
-        let len = (pools[1].end * PAGE).next_multiple_of(HUGE_PAGE);
+    pub(crate) fn new(fixed: usize, pools: [usize; 3]) -> io::Result<Rc<Self>> {
+        let mut pages = fixed.div_ceil(PAGE);
+        let pools = pools.map(|len| {
+            pages += len.div_ceil(PAGE);
+            pages - len.div_ceil(PAGE)..pages
+        });
+        let len = (pages * PAGE).next_multiple_of(HUGE_PAGE);
         let huge = MmapOptions::new().len(len).huge(Some(HUGE_PAGE.ilog2() as u8)).map_anon();
         let has_huge_pages = huge.is_ok() && cfg!(target_os = "linux");
         let mut map = huge.or_else(|_| MmapMut::map_anon(len))?;
@@ -59,7 +64,7 @@ impl Arena {
         let _ = map.advise(memmap2::Advice::HugePage);
         map.iter_mut().step_by(4096).for_each(|byte| *byte = std::hint::black_box(0));
         let backing = Backing { len, has_huge_pages, is_locked: map.lock().is_ok() };
-        let taken = (0..pools[1].end).map(|_| Cell::new(false)).collect();
+        let taken = (0..pages).map(|_| Cell::new(false)).collect();
         Ok(Rc::new(Self { map: map.into(), backing, taken, unassigned: Cell::new(0), pools }))
     }
 
@@ -163,13 +168,13 @@ mod tests {
 
     #[test]
     fn blocks_borrow_until_their_pool_runs_out_and_keep_their_bytes() {
-        let arena = Arena::new(2 * PAGE, [5 * PAGE, PAGE]).unwrap();
-        let [mut first, mut second] = [(); 2].map(|()| arena.block(PAGE, Pool::LargeMessages));
+        let arena = Arena::new(2 * PAGE, [5 * PAGE, 0, PAGE]).unwrap();
+        let [mut first, mut second] = [(); 2].map(|()| arena.block(PAGE, Pool::LargeInputs));
         first.bytes_mut().fill(1);
         second.bytes_mut().fill(2);
         assert!(first.grow(3 * PAGE, PAGE));
         assert!(!second.grow(2 * PAGE + 1, PAGE));
-        assert!(arena.block(0, Pool::GapQueues).grow(PAGE, 0));
+        assert!(arena.block(0, Pool::Queues).grow(PAGE, 0));
         assert_eq!((first.bytes().len(), first.bytes()[PAGE - 1]), (3 * PAGE, 1));
         first.shrink();
         assert!(second.grow(5 * PAGE, PAGE));

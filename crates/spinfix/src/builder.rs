@@ -12,12 +12,17 @@ use crate::clock::Clock;
 use crate::config::SessionConfig;
 use crate::control::Requests;
 use crate::engine::{self, Engine, Lane, LatencyExchange, Parts, Prepared, Runner};
+use crate::errands::Errands;
 use crate::gateway::{LatencyReader, Running, StrategyHandle};
+use crate::hooks::{Equipment, Hooks};
 use crate::log::Log;
 use crate::resolver::Resolver;
 use crate::ring::{self, footprint};
 use crate::strategy::{Delivery, LaneSignals, LoopSignals, Port};
-use crate::{Config, Control, Error, Gateway, Placement, Rings, SendToken, SessionInfo, Strategy};
+use crate::{
+    Authenticator, Cipher, Config, Control, Error, Gateway, LogonSigner, Placement, Rings, Role, SendToken,
+    SessionInfo, Strategy,
+};
 
 /// What the first segments of all journals take together. A busy session's grow from there.
 const FIRST_SEGMENTS_LEN: usize = 4 << 20;
@@ -36,11 +41,12 @@ struct Registered {
 pub struct GatewayBuilder {
     config: Config,
     strategies: Vec<Registered>,
+    hooks: Hooks,
 }
 
 impl GatewayBuilder {
     pub(crate) fn new(config: Config) -> Self {
-        Self { config, strategies: Vec::new() }
+        Self { config, strategies: Vec::new(), hooks: Hooks::new() }
     }
 
     /// Adds a strategy, which runs where the configuration says, or else on a thread of its own.
@@ -78,6 +84,30 @@ impl GatewayBuilder {
         self
     }
 
+    /// Adds an authenticator for the acceptors whose `Authenticator` key names it. One named `default` is for all
+    /// that name none.
+    pub fn authenticator(mut self, name: &str, authenticator: impl Authenticator + 'static) -> Self {
+        self.hooks.authenticators.add(name, Arc::new(authenticator));
+        self
+    }
+
+    /// Adds a signer for the initiators whose `Signer` key names it. One named `default` is for all that name none.
+    pub fn signer(mut self, name: &str, signer: impl LogonSigner + 'static) -> Self {
+        self.hooks.signers.add(name, Arc::new(signer));
+        self
+    }
+
+    /// Adds a way to make a cipher for each session whose `Cipher` key names it. One named `default` is for all
+    /// that name none.
+    pub fn cipher<C: Cipher + 'static>(
+        mut self,
+        name: &str,
+        make: impl Fn(&SessionInfo) -> C + Send + 'static,
+    ) -> Self {
+        self.hooks.ciphers.add(name, Box::new(move |session| Box::new(make(session))));
+        self
+    }
+
     /// Pins the loop to `core`, where it spins, whatever the configuration says.
     pub fn core(mut self, core: usize) -> Self {
         self.config.gateway.core = Some(core);
@@ -89,41 +119,67 @@ impl GatewayBuilder {
         self.start_on(KernelTcp::new().map_err(Error::host("create a poll"))?)
     }
 
-    fn start_on<T: Transport<Listener: Send> + Send + 'static>(
+    fn start_on<T: Transport<Listener: Send> + Send + 'static>(self, transport: T) -> Result<Gateway, Error> {
+        let strategy_cores: Vec<_> =
+            self.strategies.iter().filter_map(|strategy| strategy.placement.core).collect();
+        let spare = SpareCores::new(self.config.gateway.core, &strategy_cores);
+        #[cfg(feature = "tls")]
+        let transport = {
+            let (uses_tls, spare) =
+                (self.config.sessions.iter().any(|session| session.tls.is_some()), spare.clone());
+            let threads = if uses_tls { self.config.gateway.logon_threads } else { 0 };
+            spinfix_transport::Tls::new(transport, threads, move || spare.confine())
+                .map_err(Error::host("start a thread"))?
+        };
+        self.start_threads(transport, &spare)
+    }
+
+    fn start_threads<T: Transport<Listener: Send> + Send + 'static>(
         self,
         mut transport: T,
+        spare: &SpareCores,
     ) -> Result<Gateway, Error> {
         let routes = self.routes()?;
-        let Self { config: Config { gateway: config, sessions, .. }, strategies } = self;
+        let Self { config: Config { gateway: config, accounts, mut sessions, .. }, strategies, hooks } = self;
         let infos: Arc<[SessionInfo]> = sessions.iter().map(|session| session.info.clone()).collect();
+        let equipment = hooks.equip(&mut sessions, accounts)?;
+        let keys: Arc<[_]> = equipment.iter().map(|equipment| Arc::clone(&equipment.keys)).collect();
         let mut keeper = Keeper::builder();
+        let sessions = sessions.into_iter().zip(equipment).zip(&routes);
         let sessions = sessions
-            .into_iter()
-            .zip(&routes)
-            .map(|(session, lane)| prepare(session, *lane, infos.len(), &mut keeper));
+            .map(|((session, equipment), lane)| prepare(session, equipment, *lane, infos.len(), &mut keeper));
         let sessions = sessions.collect::<Result<Vec<_>, _>>()?;
         let (doors, addresses) = engine::listen(&mut transport, &sessions)?;
 
-        let strategy_cores: Vec<_> =
-            strategies.iter().filter_map(|strategy| strategy.placement.core).collect();
-        let spare = SpareCores::new(config.core, &strategy_cores);
-        let (waker, clock) = (transport.waker(), Clock::new());
-        let signals = Arc::new(LoopSignals::new(config.core.is_none(), Arc::clone(&waker)));
-        // From here on, dropping the gateway on an error ends the threads that have been started.
+        let (signals, clock) =
+            (Arc::new(LoopSignals::new(config.core.is_none(), transport.waker())), Clock::new());
+        let control = Control {
+            signals: Arc::clone(&signals),
+            requests: Arc::new(Requests::new(infos.len())),
+            keys: Arc::clone(&keys),
+        };
         let (latencies, latency_exchange) = latency_channels();
-        let control =
-            Control { signals: Arc::clone(&signals), requests: Arc::new(Requests::new(infos.len())) };
+        // From here on, dropping the gateway on an error ends the threads that have been started.
         let mut gateway = Gateway::new(control.clone(), Arc::clone(&infos), addresses, latencies);
-        let (confined, wake) = (spare.clone(), Arc::clone(&waker));
+        let (confined, woken) = (spare.clone(), Arc::clone(&signals));
         gateway.running.keeper = Some(
             keeper
-                .start(move || confined.confine(), move || wake())
+                .start(move || confined.confine(), move || woken.wake())
                 .map_err(Error::host("start a thread"))?,
         );
         let (log, log_reader) = Log::new(Arc::clone(&infos));
-        let (resolver, resolve) = Resolver::new(infos.len(), waker);
-        gateway.running.helpers.push(spawn_helper("spinfix-log", &spare, move || log_reader.run())?);
-        gateway.running.helpers.push(spawn_helper("spinfix-resolve", &spare, resolve)?);
+        let (resolver, resolve) = Resolver::new(infos.len(), Arc::clone(&signals));
+        // An initiator may be told to change its password at any time.
+        let has_errands =
+            keys.iter().zip(&*infos).any(|(keys, info)| info.role() == Role::Initiator || !keys.checks_now());
+        let capacity = if has_errands { 2 * infos.len() + config.limits.pending_connections } else { 0 };
+        let (errands, runner) = Errands::new(capacity, keys, Arc::clone(&signals), clock);
+        let helpers = &mut gateway.running.helpers;
+        helpers.push(spawn_helper("spinfix-log", spare, move || log_reader.run())?);
+        helpers.push(spawn_helper("spinfix-resolve", spare, resolve)?);
+        for runner in std::iter::repeat_n(runner, if has_errands { config.logon_threads } else { 0 }) {
+            helpers.push(spawn_helper("spinfix-logon", spare, move || runner.run())?);
+        }
 
         let mut lanes = Vec::new();
         for (index, registered) in strategies.into_iter().enumerate() {
@@ -133,7 +189,7 @@ impl GatewayBuilder {
                 config.limits.message_size.max(engine::MAX_LOGON_LEN),
                 config.limits.fields,
             );
-            let (runner, handle) = place(registered, port, largest, &spare)?;
+            let (runner, handle) = place(registered, port, largest, spare)?;
             let session_count = routes.iter().filter(|lane| **lane == index).count();
             lanes.push((Lane::new(runner, Arc::clone(&handle.signals), session_count), outbound));
             gateway.running.strategies.push(handle);
@@ -145,6 +201,7 @@ impl GatewayBuilder {
             sessions,
             lanes,
             log,
+            errands,
             resolver,
             latency_exchange,
             control,
@@ -157,7 +214,7 @@ impl GatewayBuilder {
     /// For each session, the place of its strategy.
     fn routes(&self) -> Result<Vec<usize>, Error> {
         let names: Vec<_> = self.strategies.iter().map(|strategy| strategy.name.as_str()).collect();
-        let fail = |cause: String| Err(Error::Strategies(cause));
+        let fail = |cause: String| Err(Error::Setup(cause));
         if names.is_empty() || names.len() > SendToken::MAX_LANES {
             return fail(format!(
                 "a gateway needs from 1 to {} strategies, and has {}",
@@ -186,7 +243,7 @@ impl GatewayBuilder {
                     names.join(", ")
                 )
             };
-            names.iter().position(|name| *name == wanted).ok_or_else(|| Error::Strategies(missing()))
+            names.iter().position(|name| *name == wanted).ok_or_else(|| Error::Setup(missing()))
         };
         self.config.sessions().map(route).collect()
     }
@@ -194,6 +251,7 @@ impl GatewayBuilder {
 
 fn prepare(
     config: SessionConfig,
+    equipment: Equipment,
     lane: usize,
     session_count: usize,
     keeper: &mut KeeperBuilder,
@@ -215,7 +273,7 @@ fn prepare(
             tear.saved_as.display()
         );
     }
-    Ok(Prepared { config, recovered, lane })
+    Ok(Prepared { config, recovered, equipment, lane })
 }
 
 fn latency_channels() -> (LatencyReader, LatencyExchange) {

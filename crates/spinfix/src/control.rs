@@ -3,7 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 
+use spinfix_auth::Secret;
+
 use crate::SessionId;
+use crate::errands::Keys;
 use crate::strategy::LoopSignals;
 
 /// Something asked of one session. Each is a bit, so asking never blocks and asking twice is asking once.
@@ -38,12 +41,13 @@ impl Requests {
     }
 }
 
-/// Steers a gateway from any thread, a strategy's included. No call waits: the outcome comes as an
+/// Steers a gateway from any thread, a strategy's included. No call waits for the loop: the outcome comes as an
 /// [`Event`](crate::Event). A session of another gateway, or a gateway that has ended, is ignored.
 #[derive(Clone)]
 pub struct Control {
     pub(crate) signals: Arc<LoopSignals>,
     pub(crate) requests: Arc<Requests>,
+    pub(crate) keys: Arc<[Arc<Keys>]>,
 }
 
 impl Control {
@@ -63,6 +67,16 @@ impl Control {
     /// exchange went wrong.
     pub fn reset(&self, session: SessionId) {
         self.ask(session, Request::Reset);
+    }
+
+    /// Has an initiator ask for this password at its next Logon. [`Terms::session_status`](crate::Terms) or the
+    /// Logout tells how that went. The gateway keeps no password on the disk, so the program must bring the new
+    /// one in its configuration at the next start. This call may wait for a signing that is under way.
+    pub fn change_password(&self, session: SessionId, new_password: &str) {
+        self.keys
+            .get(session.index())
+            .into_iter()
+            .for_each(|keys| keys.credentials.change_to(Secret::new(new_password)));
     }
 
     fn ask(&self, session: SessionId, request: Request) {

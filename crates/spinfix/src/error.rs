@@ -7,9 +7,18 @@ use std::net::SocketAddr;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The strategies that were registered do not fit the configuration.
+    /// The strategies or hooks that were registered do not fit the configuration.
     #[error("{0}")]
-    Strategies(String),
+    Setup(String),
+    /// The file that holds a changed password cannot be read.
+    #[error("{} cannot be used: {cause}", path.display())]
+    #[non_exhaustive]
+    PasswordFile {
+        /// The file.
+        path: std::path::PathBuf,
+        /// What is wrong with it.
+        cause: io::Error,
+    },
     /// A session's journal cannot be opened.
     #[error("the journal of {session} cannot be used: {cause}")]
     #[non_exhaustive]

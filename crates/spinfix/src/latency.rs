@@ -15,6 +15,10 @@ pub struct Latencies {
     pub acceptor_logon_to_ready: Histogram<u64>,
     /// From writing the first byte of our Logon until the ready event is with the strategy.
     pub initiator_logon_to_ready: Histogram<u64>,
+    /// The parts of an acceptor's way to ready.
+    pub acceptor_phases: LogonPhases,
+    /// The parts of an initiator's way to ready.
+    pub initiator_phases: LogonPhases,
     /// From the read that completed an application message until its strategy is called.
     pub wire_to_strategy: Histogram<u64>,
     /// From a strategy's send until the write of its last byte has returned. Sends that had to wait in the
@@ -22,35 +26,67 @@ pub struct Latencies {
     pub strategy_to_wire: Histogram<u64>,
 }
 
+/// The way of each connection that became ready, in four parts, to two significant digits. The last two add up
+/// to logon-to-ready, and the first two come before it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct LogonPhases {
+    /// Until the Logon's first byte, less the TLS handshake: from the accept, or from the start of an initiator's
+    /// attempt, with its name look-up and signing.
+    pub connect: Histogram<u64>,
+    /// The TLS handshake, where there is one.
+    pub tls: Histogram<u64>,
+    /// From the Logon's first byte until an acceptor has its verdict, or an initiator the reply.
+    pub authenticate: Histogram<u64>,
+    /// From there until ready: the reply, any recovery, and the wait that the session has chosen.
+    pub synchronise: Histogram<u64>,
+}
+
+fn histogram(digits: u8) -> Histogram<u64> {
+    let mut histogram =
+        Histogram::new_with_max(LONGEST.as_nanos() as u64, digits).expect("the bounds are valid");
+    // This writes every page, so that the loop takes no fault on its first sample.
+    histogram.reset();
+    histogram
+}
+
 impl Latencies {
     pub(crate) fn new() -> Box<Self> {
-        let histogram =
-            || Histogram::new_with_max(LONGEST.as_nanos() as u64, 3).expect("the bounds are valid");
-        let mut latencies = Box::new(Self {
-            acceptor_logon_to_ready: histogram(),
-            initiator_logon_to_ready: histogram(),
-            wire_to_strategy: histogram(),
-            strategy_to_wire: histogram(),
-        });
-        // This writes every page, so that the loop takes no fault on its first sample.
-        latencies.each().into_iter().for_each(Histogram::reset);
-        latencies
+        let phases = || LogonPhases {
+            connect: histogram(2),
+            tls: histogram(2),
+            authenticate: histogram(2),
+            synchronise: histogram(2),
+        };
+        Box::new(Self {
+            acceptor_logon_to_ready: histogram(3),
+            initiator_logon_to_ready: histogram(3),
+            acceptor_phases: phases(),
+            initiator_phases: phases(),
+            wire_to_strategy: histogram(3),
+            strategy_to_wire: histogram(3),
+        })
     }
 
     /// Moves the samples of `recent` here.
     pub(crate) fn absorb(&mut self, recent: &mut Self) {
-        for (total, recent) in self.each().into_iter().zip(recent.each()) {
-            total.add(&*recent).expect("all histograms have the same bounds");
+        for (total, recent) in self.each().zip(recent.each()) {
+            total.add(&*recent).expect("both have the same bounds");
             recent.reset();
         }
     }
 
-    fn each(&mut self) -> [&mut Histogram<u64>; 4] {
+    fn each(&mut self) -> impl Iterator<Item = &mut Histogram<u64>> {
+        let phases = [&mut self.acceptor_phases, &mut self.initiator_phases].into_iter();
         [
             &mut self.acceptor_logon_to_ready,
             &mut self.initiator_logon_to_ready,
             &mut self.wire_to_strategy,
             &mut self.strategy_to_wire,
         ]
+        .into_iter()
+        .chain(phases.flat_map(|phases| {
+            [&mut phases.connect, &mut phases.tls, &mut phases.authenticate, &mut phases.synchronise]
+        }))
     }
 }

@@ -43,8 +43,10 @@ mod clock;
 mod config;
 mod control;
 mod engine;
+mod errands;
 mod error;
 mod gateway;
+mod hooks;
 mod latency;
 mod log;
 mod resolver;
@@ -53,14 +55,17 @@ mod session_info;
 mod strategy;
 
 pub use hdrhistogram::Histogram;
+pub use spinfix_auth::{
+    Authenticator, Denial, HashError, LogonAttempt, LogonSigner, SignError, hash_password,
+};
 pub use spinfix_codec::{
     Decimal, Entries, Escaped, Field, FieldError, Fields, FromValue, Group, MsgType, ParseDecimalError,
     Precision, Tag, Timestamp, ToValue, WriteError, Writer, msg_type, tag,
 };
 pub use spinfix_dictionary::{ApplVerId, FixVersion};
 pub use spinfix_session::{
-    ApplicationVersion, BusinessRejectReason, Direction, Disconnect, DisconnectReason, MsgTypeEntry, Reject,
-    Role, SeqNum, SessionStatus, Terms,
+    ApplicationVersion, BusinessRejectReason, Cipher, CipherError, Direction, Disconnect, DisconnectReason,
+    KeyStep, MsgTypeEntry, Reject, Role, SeqNum, SessionStatus, Terms,
 };
 
 pub use crate::builder::GatewayBuilder;
@@ -68,7 +73,7 @@ pub use crate::config::{Config, Diagnostic};
 pub use crate::control::Control;
 pub use crate::error::Error;
 pub use crate::gateway::Gateway;
-pub use crate::latency::Latencies;
+pub use crate::latency::{Latencies, LogonPhases};
 pub use crate::session_info::{SessionId, SessionInfo};
 pub use crate::strategy::{
     Event, Idle, Message, MessageId, Outbox, Placement, Refusal, Replied, Rings, SendError, SendToken,

@@ -11,6 +11,7 @@ use spinfix_codec::{Garbled, ShortText};
 use spinfix_session::Notice;
 use tracing::{debug, error, info, warn};
 
+use crate::strategy::DeliveryKind;
 use crate::{Disconnect, DisconnectReason, Refusal, SessionId, SessionInfo};
 
 /// The reader polls, since waking it would cost the loop a system call.
@@ -27,6 +28,8 @@ pub(crate) enum Happened {
     ReplyFailed(ShortText<120>),
     AcceptFailed(SocketAddr, ShortText<120>),
     StrategyFailed,
+    WaitsForMemory(usize),
+    EventDropped(DeliveryKind),
 }
 
 impl Happened {
@@ -108,13 +111,19 @@ fn emit(session: Option<&str>, happened: &Happened) {
             DisconnectReason::PeerLogout | DisconnectReason::Shutdown | DisconnectReason::Requested => {
                 info!(session, "disconnected: {cause}")
             }
-            DisconnectReason::ConnectFailed => warn!(session, "{cause}"),
+            DisconnectReason::ConnectFailed | DisconnectReason::TlsFailed => warn!(session, "{cause}"),
             _ => warn!(session, "disconnected: {cause}"),
         },
         Happened::TurnedAway(peer, cause) => warn!(session, "closed the connection from {peer}: {cause}"),
         Happened::Garbled(cause) => warn!(session, "skipped a garbled message: {cause}"),
         Happened::SendRefused(refusal) => warn!(session, "refused a send: {refusal}"),
         Happened::ReplyFailed(cause) => error!(session, "the strategy's reply was not sent: {cause}"),
+        Happened::WaitsForMemory(len) => {
+            warn!(session, "a message of {len} bytes waits until other peers have finished their large ones")
+        }
+        Happened::EventDropped(kind) => {
+            error!(session, "there is no room to keep the event {kind:?} for its strategy")
+        }
         Happened::AcceptFailed(address, cause) => error!("cannot accept on {address}: {cause}"),
         Happened::StrategyFailed => {
             error!(session, "the session's strategy has failed; it stays down until a restart")

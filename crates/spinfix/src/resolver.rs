@@ -6,9 +6,9 @@ use std::thread;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use spinfix_codec::ShortText;
-use spinfix_transport::Waker;
 
 use crate::config::Host;
+use crate::strategy::LoopSignals;
 
 /// The first addresses of a host, in the resolver's order.
 pub(crate) type Addresses = [Option<SocketAddr>; 8];
@@ -34,16 +34,16 @@ pub(crate) struct Resolver {
 
 impl Resolver {
     /// Also returns the work for a thread, which ends when the resolver is dropped.
-    pub(crate) fn new(sessions: usize, wake: Waker) -> (Self, impl FnOnce() + Send + 'static) {
+    pub(crate) fn new(sessions: usize, signals: Arc<LoopSignals>) -> (Self, impl FnOnce() + Send + 'static) {
         let ((questions, asked), (answered, answers)) = (bounded::<Question>(sessions), bounded(sessions));
         let serve = move || {
             for Question { link, attempt, host } in asked {
-                let (answered, wake) = (answered.clone(), Arc::clone(&wake));
+                let (answered, signals) = (answered.clone(), Arc::clone(&signals));
                 // A look-up cannot be interrupted, so each has a thread, and a slow one holds up no other.
                 // If that thread cannot be had, the attempt times out.
                 let _ = thread::Builder::new().name("spinfix-lookup".into()).spawn(move || {
                     if answered.send(Answer { link, attempt, addresses: look_up(&host) }).is_ok() {
-                        wake();
+                        signals.wake();
                     }
                 });
             }

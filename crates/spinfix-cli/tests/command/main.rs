@@ -5,6 +5,7 @@ mod client;
 mod demo;
 mod echo;
 mod executor;
+mod logon;
 mod refusals;
 mod restart;
 mod signals;

@@ -1,31 +1,19 @@
 //! The exchange of Logons, and the way from there to ready.
 
-use spinfix_codec::{Body, Escaped, FieldError, Message, Timestamp, WriteError, Writer, msg_type, tag};
-use spinfix_dictionary::FixVersion;
+use spinfix_codec::{FieldError, Message, msg_type, tag};
+use spinfix_dictionary::{ApplVerId, FixVersion};
 
 use super::agreed::MAX_MSG_TYPES;
-use super::{LogonDraft, Phase, Purpose, Session, Step, Sync};
+use super::our_logon::OurLogon;
+use super::{Phase, Session, Step, Sync};
 use crate::DisconnectReason::{self, *};
 use crate::header::Header;
-use crate::transmit::MAX_SESSION_BODY;
 use crate::{
-    Direction, Disconnect, Host, Memory, Moment, Notice, Now, Readiness, Recovery, Role, SeqNum,
-    SessionStatus, Terms,
+    Disconnect, Host, Memory, Moment, Notice, Now, Readiness, Recovery, SeqNum, SessionStatus, Terms,
 };
 
 pub(super) const READY_TEST_REQ_ID: &[u8] = b"READY";
-
-/// What differs between the Logons that one session sends.
-#[derive(Clone, Copy)]
-pub(super) struct OurLogon<'a> {
-    pub(super) time: Timestamp,
-    pub(super) heart_bt_int: u32,
-    pub(super) reset_flag: bool,
-    pub(super) next_expected: SeqNum,
-    pub(super) status: Option<SessionStatus>,
-    /// Whole fields.
-    pub(super) credentials: &'a [u8],
-}
+const MAX_READY_PROBES: u32 = 3;
 
 /// A peer's Logon that has passed [`Session::agree`].
 #[derive(Clone, Copy)]
@@ -37,62 +25,6 @@ pub(super) struct PeerLogon {
 }
 
 impl<M: Memory> Session<M> {
-    /// An initiator's connection is up. The owner goes on with [`logon_draft`](Self::logon_draft).
-    pub fn connected(&mut self, host: &mut impl Host) {
-        self.last_received = host.now().moment;
-        self.guard(host, |session, host| session.begin_logon(host, Purpose::Connect));
-    }
-
-    /// The Logon that waits for its credentials, if one does.
-    #[inline]
-    pub fn logon_draft(&self) -> Option<LogonDraft> {
-        if let Phase::Signing(draft, _) = self.phase { Some(draft) } else { None }
-    }
-
-    /// Sends the drafted Logon. `credentials` are whole fields.
-    pub fn send_logon(&mut self, host: &mut impl Host, credentials: &[u8]) {
-        let Phase::Signing(draft, purpose) = self.phase else { return };
-        let logon = OurLogon {
-            time: draft.sending_time,
-            heart_bt_int: draft.heart_bt_int,
-            reset_flag: true,
-            next_expected: SeqNum::FIRST,
-            status: None,
-            credentials,
-        };
-        self.guard(host, |session, host| match purpose {
-            Purpose::Connect => session.send_first_logon(host, logon),
-            Purpose::AskForReset => session.ask_for_reset(host, logon),
-            Purpose::ConfirmReset => session.confirm_reset(host, logon),
-        });
-    }
-
-    pub(super) fn begin_logon(&mut self, host: &mut impl Host, purpose: Purpose) -> Step {
-        let (seq_num, heart_bt_int) = match purpose {
-            Purpose::Connect if self.settings.reset_on_logon => (SeqNum::FIRST, self.settings.heart_bt_int),
-            Purpose::Connect => (self.transmit.next_out, self.settings.heart_bt_int),
-            _ => (SeqNum::FIRST, self.agreed.heart_bt_int),
-        };
-        let draft = LogonDraft { seq_num, sending_time: host.now().utc(), heart_bt_int };
-        self.enter_for(Phase::Signing(draft, purpose), host.now(), self.settings.logon_timeout);
-        if self.settings.role == Role::Acceptor {
-            self.send_logon(host, b"");
-        }
-        Ok(())
-    }
-
-    fn send_first_logon(&mut self, host: &mut impl Host, logon: OurLogon<'_>) -> Step {
-        let settings = &self.settings;
-        let reset_earlier = (settings.reset_on_logout || settings.reset_on_disconnect)
-            && (self.next_in, self.transmit.next_out) == (SeqNum::FIRST, SeqNum::FIRST);
-        let sent_reset = settings.reset_on_logon || reset_earlier;
-        if settings.reset_on_logon {
-            self.reset_both(host)?;
-        }
-        self.enter_for(Phase::AwaitingLogon { sent_reset }, host.now(), self.settings.logon_timeout);
-        self.say_logon(host, OurLogon { reset_flag: sent_reset, next_expected: self.next_in, ..logon })
-    }
-
     /// Checks what an acceptor refuses without a word, before it authenticates. It changes nothing.
     pub fn screen_logon(&self, logon: &Message<'_>, now: Now) -> Result<(), Disconnect> {
         let invalid = |error: FieldError| InvalidLogon.because(error);
@@ -104,15 +36,33 @@ impl<M: Memory> Session<M> {
         self.check_latency(sending_time, now)
     }
 
-    /// An acceptor takes a connection whose Logon was screened and authenticated. The reply carries `status`.
-    pub fn accept_logon(&mut self, host: &mut impl Host, logon: &Message<'_>, status: Option<SessionStatus>) {
+    /// Whether the terms and numbers of a Logon would be accepted.
+    pub fn would_agree(&self, logon: &Message<'_>) -> bool {
+        let (_, next_in, next_out) = self.numbers_after(logon);
+        self.agree(logon, next_in, next_out).is_ok()
+    }
+
+    /// Whether an acceptor resets for this Logon, and its numbers after that.
+    fn numbers_after(&self, logon: &Message<'_>) -> (bool, SeqNum, SeqNum) {
+        let resets = logon.flag(tag::RESET_SEQ_NUM_FLAG) || self.resets_at_every_logon();
+        if resets { (true, SeqNum::FIRST, SeqNum::FIRST) } else { (false, self.next_in, self.next_out()) }
+    }
+
+    /// The next Logon that an acceptor sends carries `status`.
+    pub fn set_status(&mut self, status: SessionStatus) {
+        self.status = Some(status);
+    }
+
+    /// An acceptor takes a connection whose Logon was screened and authenticated.
+    pub fn accept_logon(&mut self, host: &mut impl Host, logon: &Message<'_>) {
         self.last_received = host.now().moment;
+        self.start_cipher();
         self.guard(host, |session, host| {
-            let reset_flag = logon.flag(tag::RESET_SEQ_NUM_FLAG);
-            let resets = reset_flag || session.settings.reset_on_logon;
-            let (next_in, next_out) =
-                if resets { (SeqNum::FIRST, SeqNum::FIRST) } else { (session.next_in, session.next_out()) };
-            let peer = match session.agree(logon, next_in, next_out) {
+            let (resets, next_in, next_out) = session.numbers_after(logon);
+            let peer = match session
+                .agree(logon, next_in, next_out)
+                .and_then(|peer| session.take_key(host, logon).map(|_| peer))
+            {
                 Ok(peer) => peer,
                 Err(cause) => return session.send_logout_and_close(host, cause),
             };
@@ -120,24 +70,26 @@ impl<M: Memory> Session<M> {
                 session.reset_both(host)?;
             }
             session.count_logon(host, logon, peer)?;
-            let reply = OurLogon {
-                time: host.now().utc(),
-                heart_bt_int: peer.heart_bt_int,
-                reset_flag,
-                next_expected: session.next_in,
-                status,
-                credentials: b"",
-            };
-            session.say_logon(host, reply)?;
+            let reply = session.our_logon(host, peer.heart_bt_int);
+            session.say_logon(
+                host,
+                &OurLogon { reset_flag: logon.flag(tag::RESET_SEQ_NUM_FLAG), ..reply },
+                b"",
+            )?;
             session.synchronise(host, Terms::new(*logon, peer.heart_bt_int, resets), peer, next_out)
         });
     }
 
-    /// Tells a peer that failed to authenticate why, in a Logout that takes a number, and closes.
-    pub fn refuse_logon(&mut self, host: &mut impl Host, cause: Disconnect, status: SessionStatus) {
+    /// Tells a peer that failed to authenticate what it may know, in a Logout that takes a number, and closes.
+    pub fn refuse_logon(
+        &mut self,
+        host: &mut impl Host,
+        cause: Disconnect,
+        told: Disconnect,
+        status: SessionStatus,
+    ) {
         self.guard(host, |session, host| {
-            // The particulars are for our log. They would tell a stranger which user names exist.
-            session.say_logout(host, Some(&cause.reason().into()), Some(status))?;
+            session.say_logout(host, Some(&told), Some(status))?;
             session.close(host.now(), cause);
             Ok(())
         });
@@ -168,13 +120,22 @@ impl<M: Memory> Session<M> {
 
         let reset_flag = message.flag(tag::RESET_SEQ_NUM_FLAG);
         if reset_flag && self.transmit.next_out > SeqNum(2) && !sent_reset {
-            // The acceptor starts a reset that we did not ask for.
+            // The acceptor starts a reset that we did not ask for. Our answer could not also settle a key.
+            if self.transmit.sealer.is_some() {
+                return self.send_logout_and_close(
+                    host,
+                    CipherFailed.because("only the initiator can reset while keys are exchanged"),
+                );
+            }
             return self.on_reset_logon(host, message);
         }
         let next_in = if reset_flag { SeqNum::FIRST } else { self.next_in };
         let next_out = self.transmit.next_out;
-        let peer = match self.agree(message, next_in, next_out) {
-            Ok(peer) => peer,
+        let (peer, must_answer) = match self
+            .agree(message, next_in, next_out)
+            .and_then(|peer| Ok((peer, self.take_key(host, message)?)))
+        {
+            Ok(agreed) => agreed,
             Err(cause) => return self.send_logout_and_close(host, cause),
         };
         self.next_in = next_in;
@@ -182,6 +143,9 @@ impl<M: Memory> Session<M> {
         // What we sent behind our Logon is on its way, and must not be taken for lost.
         let first_after_logon =
             if self.settings.send_before_ready { self.logon_seq_num.next() } else { next_out };
+        if must_answer {
+            self.say_key_logon(host, peer.heart_bt_int)?;
+        }
         self.synchronise(
             host,
             Terms::new(*message, peer.heart_bt_int, sent_reset || reset_flag),
@@ -204,9 +168,15 @@ impl<M: Memory> Session<M> {
                 .because(format_args!("{} is above the limit of {MAX_MSG_TYPES}", tag::NO_MSG_TYPES)));
         }
         let method: u32 = logon.parse(tag::ENCRYPT_METHOD).map_err(refused)?;
-        if method != 0 {
+        if method != self.encrypt_method() {
+            let (tag, ours) = (tag::ENCRYPT_METHOD, self.encrypt_method());
+            return Err(TermsRefused.because(format_args!("{tag} is {method}, and only {ours} is supported")));
+        }
+        if let Some(code) =
+            logon.parse(tag::DEFAULT_APPL_VER_ID).ok().filter(|code| ApplVerId::from_code(*code).is_none())
+        {
             return Err(TermsRefused
-                .because(format_args!("{} is {method}, and only 0 is supported", tag::ENCRYPT_METHOD)));
+                .because(format_args!("{} is {code}, and must be from 2 to 10", tag::DEFAULT_APPL_VER_ID)));
         }
         let terms = Terms::new(
             *logon,
@@ -266,11 +236,15 @@ impl<M: Memory> Session<M> {
         peer: PeerLogon,
         in_step: SeqNum,
     ) -> Step {
+        if self.is_ending() {
+            return Ok(());
+        }
+        self.set_sealing(true);
         self.adopt(host, terms);
         self.enter(Phase::Active, Moment::NEVER);
         self.sync = Sync::Recovering(peer.seq_num);
         if let Some(expected) = peer.next_expected.filter(|expected| *expected < in_step) {
-            self.transmit.resend(host, expected, self.logon_seq_num);
+            self.transmit.resend(host, expected, self.logon_seq_num, self.next_in);
         }
         if peer.seq_num >= self.next_in {
             // With 789 on both Logons, the peer resends unasked.
@@ -281,89 +255,39 @@ impl<M: Memory> Session<M> {
 
     pub(super) fn adopt(&mut self, host: &mut impl Host, terms: Terms<'_>) {
         self.agreed.adopt(&terms, &self.settings.dictionaries);
+        self.has_unannounced_reset = false;
         host.logged_on(terms);
     }
 
     /// Takes the next step to ready, if the Logons' gap has closed.
     pub(super) fn check_ready(&mut self, host: &mut impl Host) -> Step {
-        if !matches!(self.sync, Sync::Recovering(logon) if self.next_in > logon) {
+        if !matches!(self.sync, Sync::Recovering(logon) if self.next_in > logon)
+            || self.keys.deadline.is_some()
+        {
             return Ok(());
         }
         match self.settings.readiness {
             Readiness::NoGap => self.become_ready(host),
             Readiness::Delay(delay) => self.sync = Sync::Delaying(host.now().moment + delay),
-            Readiness::TestRequest => {
-                self.sync = Sync::Testing;
-                return self.say(host, msg_type::TEST_REQUEST, |request| {
-                    request.set(tag::TEST_REQ_ID, READY_TEST_REQ_ID)
-                });
-            }
+            Readiness::TestRequest => return self.probe_for_ready(host, 1),
         }
         Ok(())
+    }
+
+    pub(super) fn probe_for_ready(&mut self, host: &mut impl Host, attempt: u32) -> Step {
+        if attempt > MAX_READY_PROBES {
+            let cause = LogonTimeout.because(format_args!(
+                "{MAX_READY_PROBES} TestRequests had no answer (ReadyAfterTestRequest)"
+            ));
+            return self.send_logout_and_wait(host, cause);
+        }
+        self.sync = Sync::Testing(attempt, host.now().moment + self.settings.logon_timeout);
+        self.say(host, msg_type::TEST_REQUEST, |request| request.set(tag::TEST_REQ_ID, READY_TEST_REQ_ID))
     }
 
     pub(super) fn become_ready(&mut self, host: &mut impl Host) {
         self.sync = Sync::Ready;
         host.notify(Notice::Ready);
-    }
-
-    pub(super) fn say_logon(&mut self, host: &mut impl Host, logon: OurLogon<'_>) -> Step {
-        let mut buffer = [0; MAX_SESSION_BODY];
-        self.logon_seq_num = self.transmit.next_out;
-        // A Logon is stored masked, so it cannot wait in the store as other session messages do.
-        let cause = match self.write_logon(&mut buffer, &logon) {
-            Ok(body) if self.transmit.try_send(host, msg_type::LOGON, body, logon.time)? => return Ok(()),
-            Ok(_) => SlowPeer.because("there is no room for our Logon"),
-            Err(error) => InvalidLogon.because(format_args!("ours cannot be written: {error}")),
-        };
-        self.close(host.now(), cause);
-        Ok(())
-    }
-
-    fn write_logon<'a>(&self, buffer: &'a mut [u8], logon: &OurLogon<'_>) -> Result<Body<'a>, WriteError> {
-        let settings = &self.settings;
-        let version = settings.identity.version;
-        let mut writer = Writer::new(buffer);
-        writer
-            .set(tag::ENCRYPT_METHOD, 0)
-            .set(tag::HEART_BT_INT, logon.heart_bt_int)
-            .set_optional(
-                tag::RESET_SEQ_NUM_FLAG,
-                (logon.reset_flag && version > FixVersion::Fix40).then_some(true),
-            )
-            .set_optional(
-                tag::NEXT_EXPECTED_MSG_SEQ_NUM,
-                settings.next_expected.then_some(logon.next_expected),
-            )
-            .set_optional(tag::MAX_MESSAGE_SIZE, settings.max_message_size)
-            .set_optional(tag::NO_MSG_TYPES, Some(settings.msg_types.len()).filter(|count| *count > 0));
-        for (msg_type, direction, default_version) in &settings.msg_types {
-            writer
-                .set(tag::REF_MSG_TYPE, msg_type)
-                .set(tag::MSG_DIRECTION, if *direction == Direction::Send { 'S' } else { 'R' });
-            if let Some(default_version) = default_version {
-                writer
-                    .set(tag::REF_APPL_VER_ID, default_version.code())
-                    .set(tag::DEFAULT_VER_INDICATOR, true);
-            }
-        }
-        writer
-            .set_optional(tag::TEST_MESSAGE_INDICATOR, settings.test_message_indicator)
-            .append(logon.credentials)
-            .set_optional(
-                tag::SESSION_STATUS,
-                logon.status.filter(|_| settings.send_session_status).map(|status| status.0),
-            );
-        if version == FixVersion::Fixt11 {
-            writer
-                .set(tag::DEFAULT_APPL_VER_ID, settings.default_appl_ver_id.code())
-                .set_optional(tag::DEFAULT_APPL_EXT_ID, settings.default_appl_ext_id)
-                .set_optional(tag::DEFAULT_CSTM_APPL_VER_ID, settings.default_cstm_appl_ver_id.as_ref());
-        }
-        for (tag, value) in &settings.logon_fields {
-            writer.set(*tag, value);
-        }
-        writer.finish()
     }
 }
 
@@ -373,9 +297,9 @@ pub(super) fn too_low(expected: SeqNum, received: SeqNum) -> Disconnect {
 
 /// `reason`, with the Text and SessionStatus of the peer's message.
 pub(super) fn explained(reason: DisconnectReason, message: &Message<'_>) -> Disconnect {
-    let text = message.find(tag::TEXT).unwrap_or_default();
-    match message.parse::<u32>(tag::SESSION_STATUS) {
-        Ok(status) => reason.because(format_args!("{} (SessionStatus {status})", Escaped(text))),
-        Err(_) => Disconnect::new(reason, text),
-    }
+    Disconnect::new(
+        reason,
+        message.parse(tag::SESSION_STATUS).ok().map(SessionStatus),
+        message.find(tag::TEXT).unwrap_or_default(),
+    )
 }

@@ -24,7 +24,7 @@ impl<M: Memory> Session<M> {
     /// Sends a Logout at once and closes behind it, for when the peer's bytes can no longer be read.
     pub fn abort(&mut self, host: &mut impl Host, cause: Disconnect) {
         match self.phase {
-            Phase::Disconnected | Phase::Closing => {}
+            Phase::Disconnected | Phase::Closing(_) => {}
             _ if self.is_logged_on() => {
                 self.guard(host, |session, host| session.send_logout_and_close(host, cause))
             }
@@ -94,8 +94,12 @@ impl<M: Memory> Session<M> {
 
     pub(super) fn close(&mut self, now: Now, cause: Disconnect) {
         self.note_ending(cause);
-        if self.phase != Phase::Closing {
-            self.enter_for(Phase::Closing, now, self.settings.logout_timeout);
+        if !matches!(self.phase, Phase::Closing(_)) {
+            self.enter_for(
+                Phase::Closing(self.transmit.output.consumed()),
+                now,
+                self.settings.logout_timeout,
+            );
         }
     }
 

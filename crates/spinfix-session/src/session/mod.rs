@@ -2,8 +2,10 @@
 
 mod agreed;
 mod checks;
+mod keys;
 mod logon;
 mod logout;
+mod our_logon;
 mod receive;
 mod recover;
 mod reset;
@@ -14,11 +16,15 @@ use std::time::Duration;
 use spinfix_codec::{Body, MsgType, Timestamp, TimestampCache, Writer, msg_type};
 
 use self::agreed::Agreed;
+use self::keys::KeyExchange;
+use self::our_logon::OurLogon;
+use crate::compose::Draft;
 use crate::gap::Gap;
 use crate::held::Held;
 use crate::transmit::{MAX_SESSION_BODY, Transmit};
 use crate::{
-    ByteQueue, Disconnect, DisconnectReason, Host, Memory, Moment, Now, SeqNum, Settings, StoreFull,
+    ByteQueue, Disconnect, DisconnectReason, Host, Memory, Moment, Notice, Now, SeqNum, SessionStatus,
+    Settings, StoreFull,
 };
 
 /// A step that ends early when the store refuses.
@@ -28,7 +34,7 @@ type Step = Result<(), StoreFull>;
 enum Phase {
     Disconnected,
     /// The owner is to supply the credentials for this Logon.
-    Signing(LogonDraft, Purpose),
+    Signing(OurLogon, Purpose),
     /// An initiator's Logon is out.
     AwaitingLogon {
         sent_reset: bool,
@@ -43,8 +49,9 @@ enum Phase {
     /// The peer's Logout showed a gap, which is recovered first.
     RecoveringToLogOut,
     AwaitingLogout,
-    /// Nothing more is read, and the connection ends once the output is written.
-    Closing,
+    /// Nothing more is read, and the connection ends once the output is written. Holds how much had been
+    /// written when the phase's deadline was set.
+    Closing(u64),
 }
 
 /// What follows once the session has settled.
@@ -70,19 +77,9 @@ enum Sync {
     /// Until the peer's Logon, which has this number, has been counted.
     Recovering(SeqNum),
     Delaying(Moment),
-    Testing,
+    /// Our TestRequest is out, for the given time, and is repeated at the deadline.
+    Testing(u32, Moment),
     Ready,
-}
-
-/// The parts of our next Logon that a signature covers. They are fixed before it is signed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct LogonDraft {
-    /// Its MsgSeqNum.
-    pub seq_num: SeqNum,
-    /// Its SendingTime.
-    pub sending_time: Timestamp,
-    /// Its HeartBtInt.
-    pub heart_bt_int: u32,
 }
 
 /// What became of an application message.
@@ -113,6 +110,11 @@ pub struct Session<M> {
     phase_deadline: Moment,
     sync: Sync,
     agreed: Agreed,
+    keys: KeyExchange,
+    /// For an acceptor's next Logon.
+    status: Option<SessionStatus>,
+    /// The numbers were reset while the session was down, and the next Logon is to say so.
+    has_unannounced_reset: bool,
     next_in: SeqNum,
     /// The number of our latest Logon.
     logon_seq_num: SeqNum,
@@ -139,6 +141,9 @@ impl<M: Memory> Session<M> {
             phase_deadline: Moment::NEVER,
             sync: Sync::NotLoggedOn,
             agreed: Agreed::new(),
+            keys: KeyExchange::default(),
+            status: None,
+            has_unannounced_reset: settings.reset_on_logout && next_in == SeqNum::FIRST,
             next_in,
             logon_seq_num: SeqNum(0),
             transmit: Transmit::new(&settings, next_out, output),
@@ -176,6 +181,12 @@ impl<M: Memory> Session<M> {
         self.sync != Sync::NotLoggedOn
     }
 
+    /// Whether this connection has become ready.
+    #[inline]
+    pub fn is_ready(&self) -> bool {
+        self.sync == Sync::Ready
+    }
+
     /// Whether the connection is on its way out.
     #[inline]
     pub fn is_ending(&self) -> bool {
@@ -185,7 +196,10 @@ impl<M: Memory> Session<M> {
     /// Whether [`receive`](Self::receive) may be called now. If not, input waits with the owner.
     #[inline]
     pub fn wants_input(&self) -> bool {
-        !matches!(self.phase, Phase::Disconnected | Phase::Signing(..) | Phase::Settling(_) | Phase::Closing)
+        !matches!(
+            self.phase,
+            Phase::Disconnected | Phase::Signing(..) | Phase::Settling(_) | Phase::Closing(_)
+        )
     }
 
     /// Whether our Logout is out, and the peer's is still to come.
@@ -220,6 +234,7 @@ impl<M: Memory> Session<M> {
             _ => false,
         };
         is_open
+            && !self.has_failed_to_seal()
             && (self.sync == Sync::Ready || self.settings.send_before_ready)
             && self.transmit.is_caught_up()
     }
@@ -230,16 +245,15 @@ impl<M: Memory> Session<M> {
         if !self.may_send() {
             return SendOutcome::Wait;
         }
-        if let Some(limit) = self.agreed.peer_max_message_size
-            && self.transmit.frame_len(msg_type, body.bytes) > limit
-        {
+        let draft = self.draft(host, msg_type, body.bytes);
+        if self.agreed.peer_max_message_size.is_some_and(|limit| self.transmit.wire_len(&draft) > limit) {
             return SendOutcome::Refused(Unsendable::TooLarge);
         }
         let is_refusal = matches!(msg_type, msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT);
         if self.settings.enforce_msg_types && !is_refusal && !self.agreed.peer_receives(msg_type) {
             return SendOutcome::Refused(Unsendable::TypeNotAnnounced);
         }
-        match self.transmit.try_send(host, msg_type, body, host.now().utc()) {
+        match self.transmit.try_send(host, draft, body.holds_password, None) {
             Ok(true) => SendOutcome::Sent,
             Ok(false) | Err(StoreFull) => SendOutcome::Wait,
         }
@@ -248,12 +262,12 @@ impl<M: Memory> Session<M> {
     /// Whether [`poll`](Self::poll) has something to do or to wait for.
     #[inline]
     pub fn has_work(&self) -> bool {
-        !self.transmit.is_caught_up() || matches!(self.phase, Phase::Settling(_))
+        !self.transmit.is_caught_up() || matches!(self.phase, Phase::Settling(_)) || self.has_failed_to_seal()
     }
 
     /// Does a bounded amount of the work that needs no input. Returns whether it got anywhere.
     pub fn poll(&mut self, host: &mut impl Host) -> bool {
-        let streamed = self.transmit.stream(host);
+        let streamed = self.transmit.stream(host) | self.notice_seal_failure(host);
         let Phase::Settling(then) = self.phase else { return streamed };
         let is_settled = !host.awaits_acknowledgement()
             && self.transmit.is_caught_up()
@@ -268,7 +282,7 @@ impl<M: Memory> Session<M> {
     /// Whether the owner should end the connection as soon as the output is written.
     #[inline]
     pub fn is_closing(&self) -> bool {
-        self.phase == Phase::Closing && self.transmit.is_caught_up()
+        matches!(self.phase, Phase::Closing(_)) && self.transmit.is_caught_up()
     }
 
     /// The connection has ended, for the reason given unless the session had its own. Returns the one that counts.
@@ -279,6 +293,10 @@ impl<M: Memory> Session<M> {
         };
         let resets = self.settings.reset_on_disconnect || (self.settings.reset_on_logout && self.sent_logout);
         if resets && self.is_logged_on() {
+            if !self.transmit.output.is_empty() {
+                host.notify(Notice::ResetDropsOutput(self.transmit.output.len()));
+            }
+            self.has_unannounced_reset = true;
             // If the store refuses, the old numbers stand, and the next Logon shows the mismatch.
             let _ = self.reset_both(host);
         }
@@ -287,6 +305,7 @@ impl<M: Memory> Session<M> {
         self.transmit.output.clear();
         self.held.clear();
         self.agreed.clear();
+        self.transmit.sealer.iter_mut().for_each(|sealer| (sealer.is_on, sealer.failure) = (false, None));
         (self.sync, self.gap, self.unread) = (Sync::NotLoggedOn, None, None);
         (self.is_probing, self.sent_logout) = (false, false);
         self.ending.take().unwrap_or(cause)
@@ -304,7 +323,10 @@ impl<M: Memory> Session<M> {
         match then {
             Then::ConfirmLogout => self.confirm_logout(host),
             Then::LogOut => self.send_logout_and_wait(host, DisconnectReason::Shutdown.into()),
-            Then::Reset(purpose) => self.begin_logon(host, purpose),
+            Then::Reset(purpose) => {
+                self.begin_logon(host, purpose);
+                Ok(())
+            }
         }
     }
 
@@ -327,6 +349,18 @@ impl<M: Memory> Session<M> {
         let mut writer = Writer::new(&mut buffer);
         fill(&mut writer);
         // Every value is ours, or a peer's of bounded length without SOH, so writing cannot fail.
-        self.transmit.send_or_defer(host, msg_type, writer.finish().map_err(|_| StoreFull)?)
+        let draft = self.draft(host, msg_type, writer.finish().map_err(|_| StoreFull)?.bytes);
+        self.transmit.send_or_defer(host, draft)
+    }
+
+    #[inline]
+    fn draft<'a>(&self, host: &impl Host, msg_type: MsgType, body: &'a [u8]) -> Draft<'a> {
+        Draft {
+            msg_type,
+            seq_num: self.transmit.next_out,
+            time: host.now().utc(),
+            next_in: self.next_in,
+            body,
+        }
     }
 }

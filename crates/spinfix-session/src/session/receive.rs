@@ -56,6 +56,9 @@ impl<M: Memory> Session<M> {
             msg_type::LOGON if answers_reset || message.flag(tag::RESET_SEQ_NUM_FLAG) => {
                 self.on_reset_logon(host, message)
             }
+            msg_type::LOGON if self.transmit.sealer.is_some() && seq_num >= self.next_in => {
+                self.on_key_logon(host, message, seq_num)
+            }
             msg_type::SEQUENCE_RESET if !message.flag(tag::GAP_FILL_FLAG) => {
                 self.on_sequence_reset(host, message, header)
             }
@@ -142,7 +145,7 @@ impl<M: Memory> Session<M> {
     fn on_heartbeat(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
         self.count(host, message)?;
         match message.find(tag::TEST_REQ_ID) {
-            Some(READY_TEST_REQ_ID) if self.sync == Sync::Testing => self.become_ready(host),
+            Some(READY_TEST_REQ_ID) if matches!(self.sync, Sync::Testing(..)) => self.become_ready(host),
             Some(RESET_TEST_REQ_ID) if self.phase == Phase::ProbingForReset => {
                 self.settle(host, Then::Reset(Purpose::AskForReset))
             }
@@ -169,8 +172,7 @@ impl<M: Memory> Session<M> {
             return self.count_and_reject(host, message, violation);
         }
         self.count(host, message)?;
-        self.serve_resend(host, message);
-        Ok(())
+        self.serve_resend(host, message)
     }
 
     /// Served at once, or two sides with a gap each would wait for each other.
@@ -186,7 +188,7 @@ impl<M: Memory> Session<M> {
             Err(_) if is_early => return self.hold(host, seq_num, message.bytes()),
             Err(violation) => return self.reject(host, message, violation),
             Ok(_) if is_early && self.held.contains(seq_num) => {}
-            Ok(_) => self.serve_resend(host, message),
+            Ok(_) => self.serve_resend(host, message)?,
         }
         if is_early { self.hold(host, seq_num, b"") } else { Ok(()) }
     }
@@ -201,12 +203,19 @@ impl<M: Memory> Session<M> {
         }
     }
 
-    fn serve_resend(&mut self, host: &mut impl Host, request: &Message<'_>) {
+    fn serve_resend(&mut self, host: &mut impl Host, request: &Message<'_>) -> Step {
         // A request that crosses our reset Logon means the old sequence, which is never resent.
-        if let Ok((begin, end)) = self.resend_range(request)
-            && self.phase != Phase::AwaitingReset
-        {
-            self.transmit.resend(host, begin, end);
+        let Some((begin, end)) =
+            self.resend_range(request).ok().filter(|_| self.phase != Phase::AwaitingReset)
+        else {
+            return Ok(());
+        };
+        self.transmit.resend(host, begin, end, self.next_in);
+        // The gap fill may cover a TestRequest of ours, which the peer then never answers.
+        match (self.phase, self.sync) {
+            (Phase::Active, Sync::Testing(attempt, _)) => self.probe_for_ready(host, attempt),
+            (Phase::ProbingForReset, _) => self.probe_for_reset(host),
+            _ => Ok(()),
         }
     }
 
@@ -295,7 +304,12 @@ impl<M: Memory> Session<M> {
         self.count(host, message)
     }
 
-    fn reject(&mut self, host: &mut impl Host, message: &Message<'_>, violation: Violation) -> Step {
+    pub(super) fn reject(
+        &mut self,
+        host: &mut impl Host,
+        message: &Message<'_>,
+        violation: Violation,
+    ) -> Step {
         host.notify(Notice::Rejected(
             message.parse(tag::MSG_SEQ_NUM).unwrap_or_default(),
             message.msg_type(),

@@ -3,7 +3,7 @@
 use spinfix_codec::{Message, msg_type, tag};
 use spinfix_dictionary::FixVersion;
 
-use super::logon::OurLogon;
+use super::our_logon::OurLogon;
 use super::{Phase, Purpose, Session, Step, Sync, Then};
 use crate::{Host, Memory, Moment, Notice, SeqNum, Terms};
 
@@ -14,6 +14,7 @@ impl<M: Memory> Session<M> {
     /// exchange of Logons. False if the connection is not in a state for that, or is FIX.4.0, which cannot.
     pub fn reset(&mut self, host: &mut impl Host) -> bool {
         if self.phase == Phase::Disconnected {
+            self.has_unannounced_reset = true;
             return self.reset_both(host).is_ok();
         }
         let can = self.phase == Phase::Active
@@ -22,13 +23,18 @@ impl<M: Memory> Session<M> {
             && self.settings.identity.version > FixVersion::Fix40;
         if can {
             self.enter_for(Phase::ProbingForReset, host.now(), self.settings.logon_timeout);
-            self.guard(host, |session, host| {
-                session.say(host, msg_type::TEST_REQUEST, |request| {
-                    request.set(tag::TEST_REQ_ID, RESET_TEST_REQ_ID)
-                })
-            });
+            self.guard(host, |session, host| session.probe_for_reset(host));
         }
         can
+    }
+
+    pub(super) fn probe_for_reset(&mut self, host: &mut impl Host) -> Step {
+        self.say(host, msg_type::TEST_REQUEST, |request| request.set(tag::TEST_REQ_ID, RESET_TEST_REQ_ID))
+    }
+
+    /// A crash is a disconnect too, and leaves no chance to reset then.
+    pub(super) fn resets_at_every_logon(&self) -> bool {
+        self.settings.reset_on_logon || self.settings.reset_on_disconnect
     }
 
     pub(super) fn reset_both(&mut self, host: &mut impl Host) -> Step {
@@ -51,10 +57,15 @@ impl<M: Memory> Session<M> {
         self.held.clear();
     }
 
-    pub(super) fn ask_for_reset(&mut self, host: &mut impl Host, logon: OurLogon<'_>) -> Step {
+    pub(super) fn ask_for_reset(
+        &mut self,
+        host: &mut impl Host,
+        logon: &OurLogon,
+        credentials: &[u8],
+    ) -> Step {
         self.start_sequence(host, self.next_in)?;
         self.enter_for(Phase::AwaitingReset, host.now(), self.settings.logon_timeout);
-        self.say_logon(host, logon)
+        self.say_logon(host, logon, credentials)
     }
 
     /// A Logon that starts a reset, or answers ours.
@@ -73,9 +84,14 @@ impl<M: Memory> Session<M> {
         Ok(())
     }
 
-    pub(super) fn confirm_reset(&mut self, host: &mut impl Host, logon: OurLogon<'_>) -> Step {
+    pub(super) fn confirm_reset(
+        &mut self,
+        host: &mut impl Host,
+        logon: &OurLogon,
+        credentials: &[u8],
+    ) -> Step {
         self.start_sequence(host, SeqNum::FIRST)?;
-        self.say_logon(host, OurLogon { next_expected: SeqNum(2), ..logon })?;
+        self.say_logon(host, logon, credentials)?;
         if self.is_ending() { Ok(()) } else { self.finish_reset(host, None) }
     }
 
@@ -84,7 +100,7 @@ impl<M: Memory> Session<M> {
         self.consume(host, SeqNum(2), logon)?;
         self.enter(Phase::Active, Moment::NEVER);
         host.notify(Notice::Reset);
-        if matches!(self.sync, Sync::NotLoggedOn | Sync::Recovering(_) | Sync::Testing) {
+        if matches!(self.sync, Sync::NotLoggedOn | Sync::Recovering(_) | Sync::Testing(..)) {
             self.sync = Sync::Recovering(SeqNum::FIRST);
         }
         self.check_ready(host)

@@ -4,21 +4,29 @@ use spinfix_codec::{Timestamp, msg_type, tag};
 
 use super::{Phase, Session, Step, Sync, Then};
 use crate::DisconnectReason::*;
-use crate::{Host, Memory, Moment, Now};
+use crate::{Host, Memory, Moment, Notice, Now};
 
 /// In the order in which they fire when several are due.
 #[derive(Clone, Copy)]
 enum Timer {
     Phase,
     Silence,
+    Key,
     Gap,
     Ready,
     TestRequest,
     Heartbeat,
 }
 
-const TIMERS: [Timer; 6] =
-    [Timer::Phase, Timer::Silence, Timer::Gap, Timer::Ready, Timer::TestRequest, Timer::Heartbeat];
+const TIMERS: [Timer; 7] = [
+    Timer::Phase,
+    Timer::Silence,
+    Timer::Key,
+    Timer::Gap,
+    Timer::Ready,
+    Timer::TestRequest,
+    Timer::Heartbeat,
+];
 
 impl<M: Memory> Session<M> {
     /// When [`on_timer`](Self::on_timer) is next needed.
@@ -67,8 +75,9 @@ impl<M: Memory> Session<M> {
             }
             _ if !is_live => Moment::NEVER,
             (Timer::Silence, _) => after_tenths(self.last_received, 24),
+            (Timer::Key, _) => self.keys.deadline.unwrap_or(Moment::NEVER),
             (Timer::Gap, _) => self.gap.map_or(Moment::NEVER, |gap| gap.deadline),
-            (Timer::Ready, Sync::Delaying(until)) => until,
+            (Timer::Ready, Sync::Delaying(until) | Sync::Testing(_, until)) => until,
             (Timer::TestRequest, _) if !self.is_probing => after_tenths(self.last_received, 12),
             (Timer::Heartbeat, _) if !self.is_probing => after_tenths(self.transmit.last_sent, 10),
             _ => Moment::NEVER,
@@ -83,8 +92,17 @@ impl<M: Memory> Session<M> {
                 let silence = now.moment.since(self.last_received);
                 self.close(now, HeartbeatTimeout.because(format_args!("nothing came for {silence:.1?}")));
             }
+            Timer::Key => {
+                return self.send_logout_and_close(
+                    host,
+                    CipherFailed.because("our key was not acknowledged in time"),
+                );
+            }
             Timer::Gap => return self.on_gap_timeout(host),
-            Timer::Ready => self.become_ready(host),
+            Timer::Ready => match self.sync {
+                Sync::Testing(attempt, _) => return self.probe_for_ready(host, attempt + 1),
+                _ => self.become_ready(host),
+            },
             Timer::TestRequest => {
                 self.is_probing = true;
                 let id = self.transmit.next_out;
@@ -113,8 +131,16 @@ impl<M: Memory> Session<M> {
             Phase::Settling(then) => return self.finish_settling(host, then),
             Phase::RecoveringToLogOut => self.settle(host, Then::ConfirmLogout),
             Phase::AwaitingLogout => self.close(now, ConnectionLost.into()),
-            Phase::Closing | Phase::Active | Phase::Disconnected => {
-                // The peer has not taken our last words. They are in the store for a resend.
+            Phase::Closing(written) if self.transmit.output.consumed() > written => {
+                self.enter_for(
+                    Phase::Closing(self.transmit.output.consumed()),
+                    now,
+                    self.settings.logout_timeout,
+                );
+            }
+            Phase::Closing(_) | Phase::Active | Phase::Disconnected => {
+                // The peer has stopped taking our last words. They are in the store for a resend.
+                host.notify(Notice::GaveUpOutput(self.transmit.output.len()));
                 self.transmit.restart(self.transmit.next_out);
                 self.transmit.output.clear();
                 self.phase_deadline = Moment::NEVER;

@@ -1,10 +1,10 @@
 use std::time::Duration;
 
-use spinfix_codec::{Tag, msg_type};
+use spinfix_codec::{Escaped, Tag, msg_type};
 use spinfix_dictionary::{ApplVerId, FixVersion};
 use spinfix_session::DisconnectReason::*;
 use spinfix_session::Role::*;
-use spinfix_session::{Backoff, Direction, Readiness, Unsendable};
+use spinfix_session::{Backoff, Direction, Host, Readiness, SeqNum, SessionStatus, Unsendable};
 
 use crate::talk::*;
 
@@ -167,10 +167,54 @@ fn configured_fields_go_in_the_logon_and_every_header() {
     let mut settings = settings(Initiator, FixVersion::Fixt11);
     settings.identity.sender_sub_id = Some("DESK".into());
     settings.header_fields = vec![(Tag(115), "FUND".into())];
-    settings.logon_fields = vec![(Tag(25035), "2".into())];
+    settings.logon_fields.0 = b"25035=2\x01".into();
     settings.msg_types = vec![(msg_type::QUOTE, Direction::Send, Some(ApplVerId::Fix44))];
     (settings.default_appl_ext_id, settings.default_cstm_appl_ver_id) = (Some(240), Some("house".into()));
     let mut talk = Talk::with(settings);
     talk.dials().hears("35=A|34=1|50=DESK|115=FUND|98=0|108=30|384=1|372=S|385=S|1130=6|1410=Y|1137=9|1407=240|1408=house|25035=2");
     talk.says("35=A|34=1|98=0|108=30|1137=9").orders("A").hears("35=D|34=2|50=DESK|115=FUND|11=A");
+}
+
+#[test]
+fn what_is_signed_is_what_is_sent_however_long_signing_takes_and_credentials_are_not_stored() {
+    let mut talk = Talk::new(Initiator, |s| (s.send_last_processed, s.reset_on_logon) = (true, true));
+    talk.session.connected(&mut talk.desk);
+    let signed = Escaped(talk.session.logon_to_sign(&mut [0; 512]).unwrap()).to_string();
+    assert!(
+        signed.contains("|34=1|49=US|56=THEM|52=20240102-03:04:05.000|369=0|98=0|108=30|141=Y|10="),
+        "{signed}"
+    );
+    talk.desk.pass(Duration::from_secs(3));
+    talk.session.send_logon(&mut talk.desk, b"50=KEY\x0158=proof\x0193=1\x0189=s\x01");
+    talk.run().hears("35=A|34=1|52=20240102-03:04:05.000|369=0|50=KEY|98=0|108=30|141=Y|58=proof|93=1|89=s");
+    assert_eq!(Escaped(talk.desk.sent(SeqNum(1)).unwrap().frame).to_string(), signed);
+}
+
+#[test]
+fn the_last_number_processed_goes_in_every_header_by_setting() {
+    let mut talk = Talk::new(Acceptor, |s| s.send_last_processed = true);
+    talk.says("35=A|34=1|98=0|108=30").hears("35=A|34=1|369=1|98=0|108=30");
+    talk.says("35=D|34=2|11=X").orders("A").hears("35=D|34=2|369=2|11=A");
+}
+
+#[test]
+fn a_status_goes_in_the_reply_on_fixt_only_and_an_unknown_version_is_refused() {
+    let mut talk = Talk::with(settings(Acceptor, FixVersion::Fixt11));
+    talk.session.set_status(SessionStatus::PASSWORD_DUE_TO_EXPIRE);
+    talk.says("35=A|34=1|98=0|108=30|1137=9").hears("35=A|34=1|98=0|108=30|1409=2|1137=9").hangs_up();
+    talk.says("35=A|34=2|98=0|108=30|1137=11").hears("35=5|34=2").is_closed(TermsRefused);
+    let mut talk = Talk::new(Acceptor, |_| ());
+    talk.session.set_status(SessionStatus::PASSWORD_CHANGED);
+    talk.says("35=A|34=1|98=0|108=30").hears("35=A|34=1|98=0|108=30");
+}
+
+#[test]
+fn a_ready_probe_is_repeated_behind_a_gap_fill_and_on_a_timer_but_not_for_ever() {
+    let mut talk = logged_on(|s| s.readiness = Readiness::TestRequest);
+    talk.hears("35=1|34=2|112=READY")
+        .says("35=2|34=2|7=1|16=0")
+        .hears("35=4|34=1|43=Y|36=3|123=Y")
+        .hears("35=1|34=3|112=READY");
+    talk.waits(20.0).hears("35=1|34=4|112=READY").hears("35=1|34=5|112=READY");
+    talk.waits(12.0).hears("35=5|34=6").is_closed(LogonTimeout);
 }

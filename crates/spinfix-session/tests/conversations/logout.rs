@@ -1,4 +1,6 @@
+use spinfix_codec::{Frame, Framer};
 use spinfix_session::DisconnectReason::*;
+use spinfix_session::Notice;
 
 use crate::talk::*;
 
@@ -55,4 +57,19 @@ fn nothing_that_the_store_refused_is_sent_or_counted() {
     talk.orders("A").says("35=1|34=2|112=X").is_closed(JournalFailed);
     talk.desk.is_full = false;
     talk.says("35=A|34=2|98=0|108=30").hears("35=A|34=2|98=0|108=30").hears("35=D|34=3|11=A");
+}
+
+#[test]
+fn our_last_words_are_given_up_only_when_the_peer_stops_taking_them() {
+    let mut talk = logged_on(|_| ());
+    talk.is_stalled = true;
+    talk.orders("A").orders("B").says("35=5|34=2").waits(3.0);
+    let first_len = Framer::default().next(talk.session.output().bytes(), 1000);
+    talk.session.output().consume(if let Frame::Complete(len) = first_len {
+        len
+    } else {
+        panic!("{first_len:?}")
+    });
+    talk.waits(2.9).hears_nothing().waits(0.1).is_closed(PeerLogout);
+    assert!(matches!(talk.desk.notices.last(), Some(Notice::GaveUpOutput(1..))));
 }

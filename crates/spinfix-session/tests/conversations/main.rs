@@ -1,6 +1,7 @@
 //! The session's rules, each as a conversation in virtual time.
 
 mod checks;
+mod cipher;
 mod logon;
 mod logout;
 mod recovery;

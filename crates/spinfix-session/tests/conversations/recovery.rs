@@ -100,12 +100,12 @@ fn a_long_resend_is_streamed_with_new_messages_behind_it() {
     talk.is_stalled = true;
     talk.says("35=2|34=2|7=2|16=0").orders("B").says("35=1|34=3|112=X").says("35=2|34=4|7=1001|16=0");
     assert!(talk.session.output().len() <= 1024);
-    talk.is_stalled = false;
+    talk.waits(5.0).is_stalled = false;
     talk.run();
     for seq_num in (2..1002).chain([1001]) {
         talk.hears(&format!("35=D|34={seq_num}|43=Y|11=A"));
     }
-    talk.hears("35=0|34=1002|112=X").hears("35=D|34=1003|11=B").hears_nothing();
+    talk.hears("35=0|34=1002|52=20240102-03:04:10.000|112=X").hears("35=D|34=1003|11=B").hears_nothing();
 }
 
 #[test]

@@ -1,5 +1,6 @@
 use spinfix_session::DisconnectReason::*;
 use spinfix_session::Role::*;
+use spinfix_session::{SeqNum, Session};
 
 use crate::talk::*;
 
@@ -80,4 +81,32 @@ fn a_live_reset_that_goes_wrong_says_so() {
         };
         talk.is_closed(ResetFailed);
     }
+}
+
+#[test]
+fn a_reset_while_down_is_announced_until_a_logon_is_answered() {
+    let mut talk = Talk::new(Initiator, |_| ());
+    talk.dials().hears("35=A|34=1|98=0|108=30").says("35=A|34=1|98=0|108=30").hangs_up();
+    assert!(talk.session.reset(&mut talk.desk));
+    talk.dials().hears("35=A|34=1|98=0|108=30|141=Y").hangs_up();
+    talk.dials().hears("35=A|34=1|98=0|108=30|141=Y").says("35=A|34=1|98=0|108=30|141=Y").hangs_up();
+    talk.dials().hears("35=A|34=2|98=0|108=30");
+}
+
+#[test]
+fn reset_on_disconnect_holds_across_a_crash_and_an_unanswered_logon() {
+    let restarted = |role| {
+        let mut talk = Talk::new(role, |s| s.reset_on_disconnect = true);
+        talk.session =
+            Session::new(talk.session.settings().clone(), SeqNum(4), SeqNum(4), vec![0; 1024], Vec::new());
+        talk.desk.next_in = SeqNum(4);
+        talk
+    };
+    restarted(Acceptor).says("35=A|34=1|98=0|108=30").hears("35=A|34=1|98=0|108=30");
+    restarted(Initiator)
+        .dials()
+        .hears("35=A|34=1|98=0|108=30|141=Y")
+        .hangs_up()
+        .dials()
+        .hears("35=A|34=1|98=0|108=30|141=Y");
 }

@@ -26,6 +26,11 @@ pub struct Desk {
 }
 
 impl Desk {
+    pub fn pass(&mut self, time: Duration) {
+        let moment = self.now.moment + time;
+        self.now = Now { moment, unix_nanos: START_NANOS + moment.0 };
+    }
+
     fn room(&self) -> Result<(), StoreFull> {
         if self.is_full { Err(StoreFull) } else { Ok(()) }
     }
@@ -185,6 +190,14 @@ impl Talk {
         self
     }
 
+    /// The next message from the session is of this type.
+    #[track_caller]
+    pub fn hears_type(&mut self, code: &str) -> &mut Self {
+        let heard = self.heard.pop_front().map(|frame| Escaped(&frame).to_string()).unwrap_or_default();
+        assert!(heard.contains(&format!("|35={code}|")), "expected 35={code}, heard {heard}");
+        self
+    }
+
     #[track_caller]
     pub fn hears_nothing(&mut self) -> &mut Self {
         assert_eq!(self.heard.front().map(|frame| Escaped(frame).to_string()), None);
@@ -214,7 +227,7 @@ impl Talk {
         let until = self.desk.now.moment + Duration::from_secs_f64(seconds);
         while self.desk.now.moment < until {
             let next = self.session.next_deadline().clamp(self.desk.now.moment, until);
-            self.desk.now = Now { moment: next, unix_nanos: START_NANOS + next.0 };
+            self.desk.pass(next.since(self.desk.now.moment));
             self.session.on_timer(&mut self.desk);
             self.run();
         }
@@ -233,7 +246,7 @@ impl Talk {
     }
 
     fn step(&mut self) -> bool {
-        if self.session.logon_draft().is_some() {
+        if self.session.wants_credentials() {
             self.session.send_logon(&mut self.desk, b"");
         }
         let moved = self.session.poll(&mut self.desk) | self.release() | self.read() | self.write();
@@ -268,13 +281,19 @@ impl Talk {
         let message = decoder.decode(&frame, &DataFields::standard()).unwrap();
         if held.is_some() {
             self.session.receive_held(&mut self.desk, Some(&message));
+        } else if self.session.must_open(&message) {
+            let mut plain = vec![0; frame.len() + 64];
+            if let Some(opened) = self.session.open(&mut self.desk, &message, &mut plain) {
+                let message = decoder.decode(&plain[opened], &DataFields::standard()).unwrap();
+                self.session.receive(&mut self.desk, &message);
+            }
         } else if self.is_connected {
             self.session.receive(&mut self.desk, &message);
         } else if let Err(cause) = self.session.screen_logon(&message, self.desk.now) {
             self.ended = Some(cause);
         } else {
             self.is_connected = true;
-            self.session.accept_logon(&mut self.desk, &message, None);
+            self.session.accept_logon(&mut self.desk, &message);
         }
         true
     }

@@ -25,6 +25,7 @@ pub(super) fn parse(text: &str, folder: &Path, report: &mut Report) -> Result<Do
                 "default" | "defaults" => &mut document.defaults,
                 "gateway" => &mut document.gateway,
                 "session" => opened(&mut document.sessions, line),
+                "account" => opened(&mut document.accounts, line),
                 "strategy" => opened(&mut document.strategies, line),
                 _ if header.starts_with('[') => {
                     return Err(report.error(line, "this is TOML; give the file a name that ends in .toml"));

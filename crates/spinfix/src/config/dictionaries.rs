@@ -57,7 +57,9 @@ impl Library {
         }
         let (version, default_id) = (settings.identity.version, settings.default_appl_ver_id);
         let source = |named: Option<&Named>, standard| {
-            named.map_or((standard, line), |(path, line)| (Origin::File(path.clone()), *line))
+            named
+                .filter(|(path, _)| !names_standard(path))
+                .map_or((standard, line), |(path, line)| (Origin::File(path.clone()), *line))
         };
         let default_key = DictionaryKey::Version(default_id);
         if version != FixVersion::Fixt11 {
@@ -87,7 +89,11 @@ impl Library {
             self.compile(&source(default, Origin::Standard(default_id)), Some(&transport), report)?,
         )];
         for (key, (path, line)) in wanted.application.iter().filter(|(key, _)| !is_default(key)) {
-            let dictionary = self.compile(&(Origin::File(path.clone()), *line), Some(&transport), report)?;
+            let origin = match key {
+                Some(DictionaryKey::Version(id)) if names_standard(path) => Origin::Standard(*id),
+                _ => Origin::File(path.clone()),
+            };
+            let dictionary = self.compile(&(origin, *line), Some(&transport), report)?;
             application.extend(key.clone().map(|key| (key, dictionary)));
         }
         Ok(Dictionaries::new(Some(self.compile(&transport, None, report)?), application))
@@ -134,6 +140,10 @@ impl Library {
         };
         Ok(Rc::clone(self.specs.entry(origin.clone()).or_insert(Rc::new(spec))))
     }
+}
+
+fn names_standard(path: &Path) -> bool {
+    path.ends_with("standard") && !path.is_file()
 }
 
 fn in_file(path: &Path, problem: &Problem) -> Diagnostic {

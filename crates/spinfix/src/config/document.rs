@@ -7,6 +7,7 @@ pub(super) struct Document {
     pub(super) gateway: Section,
     pub(super) defaults: Section,
     pub(super) strategies: Vec<Section>,
+    pub(super) accounts: Vec<Section>,
     pub(super) sessions: Vec<Section>,
     /// Where relative paths start.
     pub(super) base: PathBuf,

@@ -4,7 +4,10 @@ use super::cfg_syntax::bare;
 use super::document::{Entry, folded};
 
 const OWN_JOURNAL: &str = "spinfix keeps a journal of its own; set FileStorePath";
-const NO_TLS: &str = "this build has no TLS; put a tunnel such as stunnel in front of it";
+const PEM: &str =
+    "export it to PEM, and set CertificateFile, PrivateKeyFile and CertificationAuthoritiesFile";
+const ALWAYS_VERIFIED: &str =
+    "certificates are always verified; name the peer's in CertificationAuthoritiesFile";
 
 /// Passing over these would make a session less safe than its file says. Each is the start of a folded key.
 const REFUSED: &[(&str, &str)] = &[
@@ -15,16 +18,20 @@ const REFUSED: &[(&str, &str)] = &[
     ("sqlstore", OWN_JOURNAL),
     ("mongostore", OWN_JOURNAL),
     ("sleepycat", OWN_JOURNAL),
-    ("socketusessl", NO_TLS),
-    ("socketkeystore", NO_TLS),
-    ("sockettruststore", NO_TLS),
-    ("socketprivatekey", NO_TLS),
-    ("socketcertificate", NO_TLS),
-    ("socketca", NO_TLS),
-    ("ssl", NO_TLS),
-    ("servercertificate", NO_TLS),
-    ("clientcertificate", NO_TLS),
-    ("needclientauth", NO_TLS),
+    ("socketkeystore", PEM),
+    ("sockettruststore", PEM),
+    ("sslcertificate", PEM),
+    ("sslcacertificate", PEM),
+    ("certificationauthoritiesdirectory", "join the certificates in one CertificationAuthoritiesFile"),
+    (
+        "certificaterevocationlist",
+        "revocation lists are not read; take the certificate's name out of ClientCertificateName",
+    ),
+    ("certificateverifylevel", "set NeedClientAuth"),
+    ("sslrequireclientcertificate", "set NeedClientAuth"),
+    ("sslservername", "set ServerName"),
+    ("sslprotocol", "set TLSVersions"),
+    ("socketinsecureskipverify", ALWAYS_VERIFIED),
     ("proxy", "spinfix dials directly; point SocketConnectHost at a local forwarder"),
     ("acceptortemplate", "list each session"),
 ];
@@ -39,6 +46,10 @@ const IGNORED: &[(&str, &str)] = &[
     ("preservemessagefieldsorder", "the order of fields is always kept"),
     ("validatelengthandchecksum", "BodyLength and CheckSum are always checked"),
     ("sendredundantresendrequests", "a gap is asked for once, and again if it makes no progress"),
+    ("ciphersuites", "TLS uses the suites of rustls, which are all AEAD with forward secrecy"),
+    ("sslciphersuite", "TLS uses the suites of rustls, which are all AEAD with forward secrecy"),
+    ("sslvalidatecertificates", ALWAYS_VERIFIED),
+    ("usesni", "the server's name is always sent"),
     ("httpacceptport", "spinfix has no web console"),
 ];
 

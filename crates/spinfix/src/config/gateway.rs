@@ -26,6 +26,7 @@ pub(crate) struct Limits {
 pub(crate) struct GatewayConfig {
     pub(crate) core: Option<usize>,
     pub(crate) hot_sockets: usize,
+    pub(crate) logon_threads: usize,
     pub(crate) limits: Limits,
     pub(super) shown: Shown,
 }
@@ -35,6 +36,8 @@ pub(super) const KEYS: &[Key<GatewayConfig>] = keys! {
         => |c, v| c.core = Some(v.number(0..=MAX_CORE)?);
     "HotSockets", "2", "How many of the busiest connections a pinned loop reads directly, without asking epoll."
         => |c, v| c.hot_sockets = v.number(0..=64)?;
+    "LogonThreads", "2", "The threads that hash and sign for Logons, and as many again for TLS handshakes. They start only if needed."
+        => |c, v| c.logon_threads = v.number(1..=256)?;
     "MessageSizeLimit", "1MiB", "The largest message in either direction. A session's `MaxMessageSize` raises it."
         => |c, v| c.limits.message_size = v.size(4096..=MAX_MESSAGE_SIZE)?;
     "FieldLimit", "131072", "The most fields in one inbound message."
@@ -45,7 +48,7 @@ pub(super) const KEYS: &[Key<GatewayConfig>] = keys! {
         => |c, v| c.limits.gap_queue_bytes = v.size(4096..=1 << 30)?;
     "UnsentLimit", "4MiB", "The replies that wait for one peer to read. Past it, that peer is not read."
         => |c, v| c.limits.unsent_bytes = v.size(4096..=1 << 40)?;
-    "StalledPeerTimeout", "60", "Seconds that a peer may take nothing of what we write before it is disconnected."
+    "StalledPeerTimeout", "60", "Seconds that a peer may take nothing of what we write, or may take to send one message of more than 16 KiB."
         => |c, v| c.limits.stalled_peer = v.seconds()?;
 };
 
@@ -59,7 +62,7 @@ impl GatewayConfig {
             unsent_bytes: 4 << 20,
             stalled_peer: Duration::from_secs(60),
         };
-        let mut config = Self { core: None, hot_sockets: 2, limits, shown: Shown::new() };
+        let mut config = Self { core: None, hot_sockets: 2, logon_threads: 2, limits, shown: Shown::new() };
         let entries = document
             .defaults
             .entries

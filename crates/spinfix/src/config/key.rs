@@ -11,7 +11,16 @@ use super::{Diagnostic, foreign_keys};
 pub(super) type Shown = Vec<(String, String)>;
 
 /// Keys that protect a session, so that a slip of one letter in them is an error and not a warning.
-const GUARDS: [&str; 3] = ["Password", "PasswordFile", "AllowedRemoteAddresses"];
+const GUARDS: &[&str] = &[
+    "Password",
+    "PasswordFile",
+    "PasswordHash",
+    "LogonAccount",
+    "AllowedRemoteAddresses",
+    "SocketUseSSL",
+    "NeedClientAuth",
+    "Authenticator",
+];
 
 /// One setting. Both syntaxes, `check` and the reference page take it from here.
 pub(super) struct Key<T> {
@@ -102,7 +111,7 @@ pub(super) fn apply<'a, T: 'static>(
 
 /// An empty password must be an error, where unsetting it would let anyone in.
 fn is_credential(entry: &Entry) -> bool {
-    matches!(&*folded(&entry.key), "password" | "passwordfile")
+    matches!(&*folded(&entry.key), "password" | "passwordfile" | "passwordhash")
 }
 
 fn unknown(

@@ -1,5 +1,6 @@
 //! Configuration: TOML and QuickFIX `.cfg` files, read into one model.
 
+mod auth;
 mod cfg_syntax;
 mod diagnostic;
 mod dictionaries;
@@ -10,6 +11,8 @@ mod key;
 mod session;
 mod session_keys;
 mod text;
+mod times;
+mod tls;
 mod toml_syntax;
 mod value;
 
@@ -17,6 +20,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
 
+pub(crate) use self::auth::AccountConfig;
 pub use self::diagnostic::Diagnostic;
 use self::diagnostic::Report;
 use self::dictionaries::Library;
@@ -35,6 +39,7 @@ const MAX_FILE_LEN: u64 = 16 << 20;
 pub struct Config {
     pub(crate) gateway: GatewayConfig,
     pub(crate) strategies: Vec<StrategyConfig>,
+    pub(crate) accounts: Vec<AccountConfig>,
     pub(crate) sessions: Vec<SessionConfig>,
     warnings: Vec<Diagnostic>,
 }
@@ -74,8 +79,19 @@ impl Config {
             document.strategies.iter().map(|section| StrategyConfig::read(section, document, &mut report));
         let strategies = strategies.collect::<Result<_, _>>()?;
         let (mut library, mut sessions, mut lines) = (Library::default(), Vec::new(), HashMap::new());
+        let mut accounts = Vec::new();
+        for section in &document.accounts {
+            let account = AccountConfig::read(section, document, &mut report)?;
+            if let Some(line) =
+                lines.insert(("account", account.name.clone().unwrap_or_default()), section.line)
+            {
+                return Err(report
+                    .error(section.line, format!("this account has the name of the one on line {line}")));
+            }
+            accounts.push(account);
+        }
         for section in &document.sessions {
-            let session = SessionConfig::read(section, document, &mut library, &mut report)?;
+            let session = SessionConfig::read(section, document, &mut library, &mut accounts, &mut report)?;
             for (what, key) in [
                 ("version and parties", session.folder_name.clone()),
                 ("name", session.info.name().to_owned()),
@@ -91,7 +107,8 @@ impl Config {
             gateway.limits.message_size = gateway.limits.message_size.max(announced);
             sessions.push(session);
         }
-        Ok(Self { gateway, strategies, sessions, warnings: report.into_warnings() })
+        tls::load(&mut sessions, &report)?;
+        Ok(Self { gateway, strategies, accounts, sessions, warnings: report.into_warnings() })
     }
 
     /// What was odd, and was accepted.
@@ -118,7 +135,11 @@ impl fmt::Display for Config {
             self.strategies.iter().map(|strategy| (format!("strategy {}", strategy.name), &strategy.shown));
         let sessions =
             self.sessions.iter().map(|session| (format!("session {}", session.info.name()), &session.shown));
-        for (title, shown) in gateway.into_iter().chain(strategies).chain(sessions) {
+        let accounts = self
+            .accounts
+            .iter()
+            .filter_map(|account| Some((format!("account {}", account.name.as_ref()?), &account.shown)));
+        for (title, shown) in gateway.into_iter().chain(strategies).chain(accounts).chain(sessions) {
             writeln!(f, "{title}")?;
             shown.iter().try_for_each(|(key, value)| writeln!(f, "  {key} = {value}"))?;
         }
@@ -137,6 +158,7 @@ mod tests {
         let page = std::fs::read_to_string(&path).unwrap();
         let mut tables =
             vec![("Gateway", key::table(gateway::KEYS)), ("Strategy", key::table(gateway::STRATEGY_KEYS))];
+        tables.push(("Account", key::table(auth::ACCOUNT)));
         tables.extend(session_keys::TOPICS.iter().map(|(title, keys)| (*title, key::table(keys))));
         let (prose, _) = page.split_once("## Keys\n").unwrap();
         let tables: String =

@@ -5,19 +5,24 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use jiff::civil::Time;
+use jiff::tz::TimeZone;
 use spinfix_auth::Secret;
+use spinfix_codec::{DataFields, Tag, Writer, tag};
 use spinfix_dictionary::{ApplVerId, FixVersion};
 use spinfix_journal::SyncMode;
-use spinfix_session::{Backoff, Identity, Role, Settings};
+use spinfix_session::{Backoff, Identity, LogonFields, Role, Settings};
 use spinfix_transport::SocketOptions;
 
 use super::Diagnostic;
+use super::auth::{AccountConfig, AuthConfig, AuthDraft};
 use super::diagnostic::Report;
 use super::dictionaries::{Library, Wanted};
 use super::document::{Document, Section};
 use super::gateway::is_gateway_key;
 use super::key::{self, Shown};
 use super::session_keys::TOPICS;
+use super::tls::{TlsConfig, TlsDraft};
 use super::value::{Parsed, Value};
 use crate::SessionInfo;
 
@@ -30,9 +35,9 @@ pub(crate) struct SessionConfig {
     pub(crate) settings: Settings,
     pub(crate) endpoint: Endpoint,
     pub(crate) socket: SocketOptions,
-    pub(crate) username: Option<String>,
-    pub(crate) password: Option<Secret>,
-    pub(crate) logout_on_auth_failure: bool,
+    pub(crate) tls: Option<TlsConfig>,
+    pub(crate) auth: AuthConfig,
+    pub(crate) reset_time: Option<(Time, TimeZone)>,
     pub(crate) queues_while_down: bool,
     pub(crate) store: PathBuf,
     /// The session's own folder inside `store`.
@@ -41,11 +46,12 @@ pub(crate) struct SessionConfig {
     pub(crate) sync: SyncMode,
     pub(crate) segment_size: usize,
     pub(super) shown: Shown,
+    pub(super) line: u32,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum Endpoint {
-    Listen { address: SocketAddr, allowed_sources: Vec<IpAddr> },
+    Listen(SocketAddr),
     Dial { hosts: Vec<Host>, backoff: Backoff },
 }
 
@@ -53,6 +59,8 @@ pub(crate) enum Endpoint {
 pub(crate) struct Host {
     pub(crate) name: String,
     pub(crate) port: u16,
+    /// The session's, with TLS for this host's name.
+    pub(crate) socket: SocketOptions,
 }
 
 /// What the keys fill in.
@@ -64,7 +72,6 @@ pub(super) struct Draft {
     pub(super) default_version: Option<ApplVerId>,
     pub(super) accept_port: Option<u16>,
     pub(super) accept_address: Option<IpAddr>,
-    pub(super) allowed_sources: Vec<IpAddr>,
     hosts: BTreeMap<u32, (Option<String>, Option<u16>)>,
     pub(super) source_address: Option<IpAddr>,
     pub(super) source_port: u16,
@@ -72,9 +79,11 @@ pub(super) struct Draft {
     pub(super) max_reconnect_interval: Option<Duration>,
     pub(super) socket: SocketOptions,
     pub(super) queues_while_down: Option<bool>,
-    pub(super) username: Option<String>,
-    pub(super) password: Option<Secret>,
-    pub(super) logout_on_auth_failure: bool,
+    pub(super) tls: TlsDraft,
+    pub(super) auth: AuthDraft,
+    pub(super) logon_fields: Vec<(Tag, Secret)>,
+    pub(super) zone: TimeZone,
+    pub(super) reset_time: Option<Time>,
     pub(super) store: PathBuf,
     pub(super) persists_messages: bool,
     pub(super) sync: SyncMode,
@@ -85,7 +94,7 @@ pub(super) struct Draft {
 }
 
 impl Draft {
-    fn new(document: &Document) -> Self {
+    pub(super) fn new(document: &Document) -> Self {
         Self {
             settings: Self::settings(FixVersion::Fix44),
             qualifier: None,
@@ -94,7 +103,6 @@ impl Draft {
             default_version: None,
             accept_port: None,
             accept_address: None,
-            allowed_sources: Vec::new(),
             hosts: BTreeMap::new(),
             source_address: None,
             source_port: 0,
@@ -102,9 +110,11 @@ impl Draft {
             max_reconnect_interval: None,
             socket: SocketOptions::default(),
             queues_while_down: None,
-            username: None,
-            password: None,
-            logout_on_auth_failure: false,
+            tls: TlsDraft::default(),
+            auth: AuthDraft::default(),
+            logon_fields: Vec::new(),
+            zone: TimeZone::UTC,
+            reset_time: None,
             store: document.base.join("store"),
             persists_messages: true,
             sync: SyncMode::None,
@@ -129,10 +139,7 @@ impl Draft {
         if self.settings.role == Role::Acceptor {
             let port = self.accept_port.ok_or("SocketAcceptPort")?;
             let address = SocketAddr::new(self.accept_address.unwrap_or(Ipv4Addr::UNSPECIFIED.into()), port);
-            return Ok(Endpoint::Listen {
-                address,
-                allowed_sources: std::mem::take(&mut self.allowed_sources),
-            });
+            return Ok(Endpoint::Listen(address));
         }
         if self.source_address.is_some() || self.source_port != 0 {
             self.socket.source =
@@ -144,6 +151,7 @@ impl Draft {
         let host = |(name, port): &(Option<String>, Option<u16>)| Host {
             name: name.as_ref().unwrap_or(&first_name).clone(),
             port: port.unwrap_or(first_port),
+            socket: self.socket.clone(),
         };
         let longest =
             self.max_reconnect_interval.unwrap_or((self.reconnect_interval * 8).min(Duration::from_secs(60)));
@@ -153,12 +161,34 @@ impl Draft {
         })
     }
 
+    /// The configured fields of the Logon, each data field behind its length.
+    fn write_logon_fields(&self) -> Result<LogonFields, String> {
+        let (mut buffer, data_fields) = (vec![0; 64 * 1024], DataFields::standard());
+        let mut writer = Writer::new(&mut buffer);
+        let has = |wanted: Tag| self.logon_fields.iter().any(|(tag, _)| *tag == wanted);
+        let names_encoding = has(tag::MESSAGE_ENCODING)
+            || self.settings.header_fields.iter().any(|(tag, _)| *tag == tag::MESSAGE_ENCODING);
+        if has(tag::ENCODED_TEXT) && !names_encoding {
+            writer.set(tag::MESSAGE_ENCODING, "UTF-8");
+        }
+        let is_length = |tag: Tag| data_fields.iter().any(|(length, data)| length == tag && has(data));
+        let mut fields: Vec<_> = self.logon_fields.iter().filter(|(tag, _)| !is_length(*tag)).collect();
+        fields.sort_by_key(|(tag, _)| tag.is_trailer());
+        for (tag, value) in fields {
+            match data_fields.length_of(*tag) {
+                Some(length) => writer.set_data(length, *tag, value.expose()),
+                None => writer.set(*tag, value.expose()),
+            };
+        }
+        let body =
+            writer.finish().map_err(|error| format!("this session's Logon cannot be written: {error}"))?;
+        Ok(LogonFields(body.bytes.to_vec()))
+    }
+
     fn check(&self) -> Result<(), String> {
         let settings = &self.settings;
-        let added = |fields: &[(_, String)]| fields.iter().map(|(_, value)| value.len() + 12).sum::<usize>();
-        if added(&settings.header_fields) > MAX_ADDED_LEN
-            || added(&settings.logon_fields) + 20 * settings.msg_types.len() > MAX_ADDED_LEN
-        {
+        let header_len: usize = settings.header_fields.iter().map(|(_, value)| value.len() + 12).sum();
+        if header_len.max(settings.logon_fields.0.len() + 20 * settings.msg_types.len()) > MAX_ADDED_LEN {
             return Err(format!(
                 "this session adds more than {MAX_ADDED_LEN} bytes to its header or its Logon"
             ));
@@ -182,6 +212,7 @@ impl SessionConfig {
         section: &Section,
         document: &Document,
         library: &mut Library,
+        accounts: &mut Vec<AccountConfig>,
         report: &mut Report,
     ) -> Result<Self, Diagnostic> {
         let mut draft = Draft::new(document);
@@ -201,7 +232,18 @@ impl SessionConfig {
         let version = draft.settings.identity.version.application().or(draft.default_version);
         draft.settings.default_appl_ver_id = version.ok_or_else(|| missing("DefaultApplVerID"))?;
         let endpoint = draft.endpoint().map_err(|key| missing(&key))?;
-        draft.check().map_err(|cause| report.error(section.line, cause))?;
+        let invalid = |cause| report.error(section.line, cause);
+        draft.settings.logon_fields = draft.write_logon_fields().map_err(invalid)?;
+        draft.check().map_err(invalid)?;
+        let folder_name = folder_name(&draft.settings.identity, draft.qualifier.as_deref());
+        let tls = draft
+            .tls
+            .finish(draft.settings.role, &draft.settings.identity.target_comp_id)
+            .map_err(invalid)?;
+        let auth = draft
+            .auth
+            .finish(&mut draft.settings, &draft.store.join(&folder_name), &draft.zone, accounts)
+            .map_err(invalid)?;
         if let (Some((start, line)), Some(end)) = &draft.hours
             && start != end
         {
@@ -216,31 +258,34 @@ impl SessionConfig {
         });
         Ok(Self {
             info: SessionInfo::new(name, draft.strategy, &settings),
-            folder_name: folder_name(&settings.identity, qualifier),
+            folder_name,
             queues_while_down: draft.queues_while_down.unwrap_or(settings.role == Role::Acceptor),
             settings,
             endpoint,
             socket: draft.socket,
-            username: draft.username,
-            password: draft.password,
-            logout_on_auth_failure: draft.logout_on_auth_failure,
+            tls,
+            auth,
+            reset_time: draft.reset_time.map(|time| (time, draft.zone)),
             store: draft.store,
             persists_messages: draft.persists_messages,
             sync: draft.sync,
             segment_size: draft.segment_size,
             shown,
+            line: section.line,
         })
     }
 }
 
+/// Text that is safe as part of a file's name.
+pub(super) fn escaped(text: &str) -> String {
+    let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._".contains(&byte);
+    text.bytes()
+        .map(|byte| if plain(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") })
+        .collect()
+}
+
 /// One name for each identity, in which no part can pass for a path or for another part.
 fn folder_name(identity: &Identity, qualifier: Option<&str>) -> String {
-    let escaped = |text: &str| -> String {
-        let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._".contains(&byte);
-        text.bytes()
-            .map(|byte| if plain(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") })
-            .collect()
-    };
     let party = |comp: &str, sub: &Option<String>, location: &Option<String>| {
         let parts = [comp, sub.as_deref().unwrap_or_default(), location.as_deref().unwrap_or_default()];
         parts.map(escaped).join("+").trim_end_matches('+').to_owned()

@@ -2,7 +2,8 @@
 
 use std::net::IpAddr;
 
-use spinfix_codec::{MsgType, Precision, Tag, is_time_of_day};
+use spinfix_auth::Secret;
+use spinfix_codec::{MsgType, Precision, Tag, tag};
 use spinfix_dictionary::{ApplVerId, FixVersion};
 use spinfix_journal::SyncMode;
 use spinfix_session::{DictionaryKey, Direction, Readiness, Recovery, Role, Settings};
@@ -11,12 +12,18 @@ use super::gateway::MAX_MESSAGE_SIZE;
 use super::key::{Key, keys};
 use super::session::Draft;
 use super::value::{Parsed, Value};
+use super::{auth, times, tls};
 
 /// In the order in which they are applied. BeginString comes first, since other defaults follow from it.
 pub(super) const TOPICS: &[(&str, &[Key<Draft>])] = &[
     ("Session: identity", IDENTITY),
     ("Session: connection", CONNECTION),
+    ("Session: TLS", tls::KEYS),
     ("Session: Logon", LOGON),
+    ("Session or account: Credentials", auth::CREDENTIALS),
+    ("Session or account: Password policy", auth::POLICY),
+    ("Session: who may log on", auth::ADMISSION),
+    ("Session: password changes, signatures and ciphers", auth::PROOF),
     ("Session: sequence numbers and recovery", RECOVERY),
     ("Session: journal", JOURNAL),
     ("Session: validation", VALIDATION),
@@ -59,8 +66,6 @@ const CONNECTION: &[Key<Draft>] = keys! {
         => |d, v| d.accept_port = Some(v.number(0..=u16::MAX)?);
     "SocketAcceptAddress SocketAcceptHost", "`0.0.0.0`", "The address to listen on."
         => |d, v| d.accept_address = Some(address(v)?);
-    "AllowedRemoteAddresses", "any", "The addresses that may log on to an acceptor."
-        => |d, v| d.allowed_sources = v.list("IP addresses", |text| text.parse().ok())?;
     "SocketConnectHost<n>", "required for an initiator", "The name or address to dial. Those numbered from 1 on are backups, tried in turn."
         => |d, v| d.host(v)?.0 = Some(v.text()?.trim_matches(['[', ']']).to_owned());
     "SocketConnectPort<n>", "required for an initiator", "The port to dial. A backup without one takes the first."
@@ -79,7 +84,7 @@ const CONNECTION: &[Key<Draft>] = keys! {
         => |d, v| d.socket.send_buffer_size = Some(v.size(0..=1 << 30)?).filter(|size| *size > 0);
     "SocketReceiveBufferSize", "the host's", "The kernel's receive buffer. 0 leaves it alone."
         => |d, v| d.socket.receive_buffer_size = Some(v.size(0..=1 << 30)?).filter(|size| *size > 0);
-    "QueueWhileDown", "Y for an acceptor", "Keep a new send until the session is ready, and do not refuse it. Replies are always kept."
+    "QueueWhileDown", "Y for an acceptor", "Keep a new send until the session is ready, and do not refuse it. Replies are kept either way."
         => |d, v| d.queues_while_down = Some(v.flag()?);
 };
 
@@ -97,14 +102,6 @@ const LOGON: &[Key<Draft>] = keys! {
         => |d, v| d.settings.logon_timeout = v.seconds()?;
     "LogoutTimeout", "2", "Seconds for the strategy to catch up before a Logout or a reset, and for the peer's Logout to come."
         => |d, v| d.settings.logout_timeout = v.seconds()?;
-    "Username", "none", "Username(553). An initiator sends it, and an acceptor demands it."
-        => |d, v| d.username = Some(v.field()?);
-    "Password", "none", "Password(554), likewise. `${NAME}` takes it from the environment."
-        => |d, v| d.password = Some(v.secret()?);
-    "PasswordFile", "none", "A file that holds the password."
-        => |d, v| d.password = Some(v.secret_file()?);
-    "LogoutOnAuthFailure", "N", "Tell a peer that fails to authenticate so, in a Logout, which takes a sequence number."
-        => |d, v| d.logout_on_auth_failure = v.flag()?;
     "MaxMessageSize", "none", "The largest message that this session takes, announced in tag 383."
         => |d, v| d.settings.max_message_size = Some(v.size(128..=MAX_MESSAGE_SIZE)? as u32);
     "TestMessageIndicator", "none", "Announce a test (Y) or production (N) session in tag 464, and refuse a peer that says the other."
@@ -117,12 +114,14 @@ const LOGON: &[Key<Draft>] = keys! {
         => |d, v| d.settings.enforce_msg_types = v.flag()?;
     "SendSessionStatus", "Y on FIXT.1.1", "Send SessionStatus(1409)."
         => |d, v| d.settings.send_session_status = v.flag()?;
-    "LogonField.<tag>", "none", "One more field in our Logon."
-        => |d, v| d.settings.logon_fields.push((own_tag(v.suffix)?, v.field()?));
+    "LogonField.<tag>", "none", "One more field in our Logon, such as Text(58). A data field gets its length, and EncodedText(355) its MessageEncoding(347)."
+        => |d, v| d.logon_fields.push(logon_field(own_tag(v.suffix)?, v.field()?, v));
     "LogonTag<n>", "none", "The same, as `tag=value`."
-        => |d, v| d.settings.logon_fields.push(tag_and_value(v)?);
+        => |d, v| d.logon_fields.push(tag_and_value(v)?);
     "HeaderField.<tag>", "none", "One more field in every header, unless the strategy sets it."
         => |d, v| d.settings.header_fields.push((own_tag(v.suffix)?, v.field()?));
+    "EnableLastMsgSeqNumProcessed", "N", "Send LastMsgSeqNumProcessed(369) in every header. The `cme` signature turns it on."
+        => |d, v| d.settings.send_last_processed = v.flag()?;
     "ReadyDelay", "none", "Seconds to wait, once the Logons have left no gap, before the session is ready."
         => |d, v| d.settings.readiness = Readiness::Delay(v.seconds()?);
     "ReadyAfterTestRequest", "N", "Be ready only when the peer has answered a TestRequest. It replaces `ReadyDelay`."
@@ -142,6 +141,8 @@ const RECOVERY: &[Key<Draft>] = keys! {
         => |d, v| d.settings.reset_on_logout = v.flag()?;
     "ResetOnDisconnect", "N", "Start both sequences again whenever a logged-on connection ends."
         => |d, v| d.settings.reset_on_disconnect = v.flag()?;
+    "ResetTime", "none", "The time of day, in `TimeZone`, at which we reset the session if it is logged on."
+        => |d, v| d.reset_time = Some(times::time(v)?);
     "ResendRequestChunkSize MaxMessagesInResendRequest", "0", "Ask for at most this many messages at a time. 0 asks for all."
         => |d, v| if let size @ 1.. = v.number(0..=u64::from(u32::MAX))? { d.settings.recovery = Recovery::Chunks(size) };
     "SendResendRequests", "Y", "N ends the connection at a gap, for venues that do not resend."
@@ -157,9 +158,9 @@ const RECOVERY: &[Key<Draft>] = keys! {
 const JOURNAL: &[Key<Draft>] = keys! {
     "FileStorePath", "`store`", "The folder in which each session has a folder for its journal."
         => |d, v| d.store = v.path()?;
-    "PersistMessages", "Y", "N stores numbers only, and answers every resend with a gap fill."
+    "PersistMessages", "Y", "N stores numbers only, as for market data: every resend is a gap fill, and a crash loses the messages that the strategy had not finished."
         => |d, v| d.persists_messages = v.flag()?;
-    "FileStoreSync", "N", "Y holds every send and delivery until it is on the disk."
+    "FileStoreSync", "N", "Y holds every send and delivery until it is on the disk. Only a message with a password is delivered sooner."
         => |d, v| if v.flag()? { d.sync = SyncMode::Always };
     "FileStoreSyncInterval", "none", "Seconds between forcing the journal to the disk, without holding anything."
         => |d, v| match (v.seconds()?, d.sync) {
@@ -177,7 +178,7 @@ const VALIDATION: &[Key<Draft>] = keys! {
         => |d, v| d.dictionaries.plain = Some((v.input_file()?, v.line()));
     "TransportDataDictionary", "the standard one", "The dictionary of FIXT.1.1 itself."
         => |d, v| d.dictionaries.transport = Some((v.input_file()?, v.line()));
-    "AppDataDictionary.<version>", "the standard one", "The application dictionary of FIXT.1.1. A suffix names another version, or a CstmApplVerID."
+    "AppDataDictionary.<version>", "the standard one", "The application dictionary of FIXT.1.1. A suffix names another version, or a CstmApplVerID. The value `standard` is the built-in one."
         => |d, v| d.dictionaries.application.push((dictionary_key(v.suffix), (v.input_file()?, v.line())));
     "ValidateFieldsOutOfOrder", "Y", "Reject a message that mixes header, body and trailer."
         => |d, v| d.settings.checks.section_order = v.flag()?;
@@ -200,14 +201,16 @@ const VALIDATION: &[Key<Draft>] = keys! {
 };
 
 const SCHEDULE: &[Key<Draft>] = keys! {
+    "TimeZone", "UTC", "The IANA zone of `LogonHours`, `LogonDays` and `ResetTime`."
+        => |d, v| d.zone = times::zone(v)?;
     "StartTime", "none", "Checked, but not enforced: a session may always connect, and its numbers are not reset by the clock."
         => |d, v| d.hours.0 = Some((time_of_day(v)?, v.line()));
     "EndTime", "none", "Likewise."
         => |d, v| d.hours.1 = Some(time_of_day(v)?);
     "StartDay", "none", "Likewise."
-        => |_, v| day(v)?;
+        => |_, v| times::day(v)?;
     "EndDay", "none", "Likewise."
-        => |_, v| day(v)?;
+        => |_, v| times::day(v)?;
     "NonStopSession", "Y", "Likewise."
         => |_, v| v.flag()?;
 };
@@ -244,18 +247,26 @@ fn msg_types(
 fn own_tag(text: &str) -> Parsed<Tag> {
     match Tag(text.trim().parse().map_err(|_| "needs a tag number, as in LogonField.25035")?) {
         tag if tag.is_password() => Err(format!("would show {tag} in the clear; use Password")),
-        tag @ Tag(0 | 8..=10 | 34 | 35 | 43 | 49 | 52 | 56 | 98 | 108 | 122 | 141 | 789 | 1137) => {
+        tag @ Tag(0 | 8..=10 | 34 | 35 | 43 | 49 | 52 | 56 | 98 | 108 | 122 | 141 | 369 | 789 | 1137) => {
             Err(format!("names {tag}, which the session writes"))
         }
         tag => Ok(tag),
     }
 }
 
-fn tag_and_value(value: &mut Value<'_>) -> Parsed<(Tag, String)> {
+fn tag_and_value(value: &mut Value<'_>) -> Parsed<(Tag, Secret)> {
     let field = value.field()?;
     let (tag, text) =
         field.split_once('=').filter(|(_, text)| !text.is_empty()).ok_or("must be tag=value")?;
-    Ok((own_tag(tag)?, text.to_owned()))
+    Ok(logon_field(own_tag(tag)?, text.to_owned(), value))
+}
+
+/// RawData and a Signature are there to prove something, so they are not shown.
+fn logon_field(tag: Tag, text: String, value: &mut Value<'_>) -> (Tag, Secret) {
+    if matches!(tag, tag::RAW_DATA | tag::SIGNATURE) {
+        value.shown = "***".into();
+    }
+    (tag, Secret::new(text))
 }
 
 fn precision(value: &mut Value<'_>, version: FixVersion) -> Parsed<Precision> {
@@ -276,14 +287,7 @@ fn dictionary_key(suffix: &str) -> Option<DictionaryKey> {
 /// QuickFIX/J lets a zone follow the time.
 fn time_of_day(value: &mut Value<'_>) -> Parsed<String> {
     value.parsed("a time such as 21:05:00", |text| {
-        let padded = if text.find(':') == Some(1) { format!("0{text}") } else { text.to_owned() };
-        is_time_of_day(padded.split(' ').next()?.as_bytes()).then_some(padded)
+        let (time, zone) = text.split_at(text.find(' ').unwrap_or(text.len()));
+        Some(format!("{}{zone}", times::parse_time(time)?))
     })
-}
-
-fn day(value: &mut Value<'_>) -> Parsed<&'static str> {
-    let days = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
-    let starts =
-        |day: &&str, text: &str| text.len() >= 2 && day.to_lowercase().starts_with(&text.to_lowercase());
-    value.parsed("a day of the week", |text| days.into_iter().find(|day| starts(day, text)))
 }

@@ -25,12 +25,16 @@ pub(super) fn parse(text: &str, folder: &Path, report: &Report) -> Result<Docume
             ("session", DeValue::Array(_) | DeValue::Table(_)) => {
                 document.sessions.extend(reader.sections(value)?)
             }
+            ("account", DeValue::Array(_) | DeValue::Table(_)) => {
+                document.accounts.extend(reader.sections(value)?)
+            }
             ("strategy", DeValue::Array(_) | DeValue::Table(_)) => {
                 document.strategies.extend(reader.sections(value)?)
             }
             _ => {
-                let cause =
-                    format!("{name} is not one of [gateway], [defaults], [[strategy]] and [[session]]");
+                let cause = format!(
+                    "{name} is not one of [gateway], [defaults], [[strategy]], [[account]] and [[session]]"
+                );
                 return Err(report.error(reader.line(name.span()), cause));
             }
         }

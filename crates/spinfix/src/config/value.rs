@@ -151,8 +151,18 @@ impl<'a> Value<'a> {
             .unwrap_or(path))
     }
 
-    /// Taken as it stands, quotes and all, since any character may be part of it.
+    /// One line. It is taken as it stands, quotes and all, since any character may be part of it.
     pub(super) fn secret(&mut self) -> Parsed<Secret> {
+        one_line(self.key()?)
+    }
+
+    /// The same from a file, without the line end.
+    pub(super) fn secret_file(&mut self) -> Parsed<Secret> {
+        one_line(self.key_file()?)
+    }
+
+    /// A secret of any number of lines.
+    pub(super) fn key(&mut self) -> Parsed<Secret> {
         let text = &self.entry.text;
         if !self.document.is_toml && bare(text) != text {
             self.warning =
@@ -162,15 +172,14 @@ impl<'a> Value<'a> {
         // Only a value that is nothing but `${NAME}` comes from the environment.
         let is_variable =
             text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}')).is_some_and(is_variable_name);
-        checked_secret(if is_variable { expand(text)? } else { text.clone() })
+        not_empty(if is_variable { expand(text)? } else { text.clone() })
     }
 
-    /// The contents of a file, without the line end.
-    pub(super) fn secret_file(&mut self) -> Parsed<Secret> {
+    pub(super) fn key_file(&mut self) -> Parsed<Secret> {
         let path = self.input_file()?;
         let text =
             text::read(&path, 1 << 20).map_err(|cause| format!("names {}, which {cause}", path.display()))?;
-        checked_secret(text.trim_end_matches('\n').to_owned())
+        not_empty(text.trim_end_matches('\n').to_owned())
     }
 
     fn show<T: Display>(&mut self, value: T) -> T {
@@ -179,11 +188,17 @@ impl<'a> Value<'a> {
     }
 }
 
-fn checked_secret(text: String) -> Parsed<Secret> {
-    if text.is_empty() || text.len() > MAX_SECRET_LEN || text.contains(char::is_control) {
-        return Err(format!("must give one line of 1 to {MAX_SECRET_LEN} bytes, without control characters"));
+fn not_empty(text: String) -> Parsed<Secret> {
+    if text.is_empty() { Err("must not be empty".into()) } else { Ok(Secret::new(text)) }
+}
+
+fn one_line(secret: Secret) -> Parsed<Secret> {
+    if secret.expose().len() > MAX_SECRET_LEN || secret.expose().iter().any(u8::is_ascii_control) {
+        return Err(format!(
+            "must give one line of at most {MAX_SECRET_LEN} bytes, without control characters"
+        ));
     }
-    Ok(Secret::new(text))
+    Ok(secret)
 }
 
 fn is_variable_name(name: &str) -> bool {

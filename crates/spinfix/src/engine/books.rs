@@ -2,15 +2,20 @@
 
 use std::net::SocketAddr;
 
-use spinfix_codec::{Message, mask_credentials, msg_type, tag};
+use spinfix_auth::Reply;
+use spinfix_codec::{Message, Tag, mask_credentials, msg_type, tag};
 use spinfix_journal::{Cursor, Journal, Position, Record, Sent};
 use spinfix_session::{Host, Moment, Notice, Now, Outgoing, StoreFull, Stored};
 
 use super::context::Context;
+use super::timeline::Timeline;
 use crate::log::Happened;
 use crate::ring::footprint;
 use crate::strategy::{Delivery, DeliveryHead, DeliveryKind};
 use crate::{Role, SendToken, SeqNum, SessionId, Terms};
+
+/// The most that waits for a stalled strategy, of events from sessions that are not its own.
+const MAX_STRAY_BYTES: usize = 2 << 20;
 
 pub(super) struct Books {
     pub(super) id: SessionId,
@@ -32,8 +37,12 @@ pub(super) struct Books {
     pub(super) in_flight: usize,
     pub(super) peer: Option<SocketAddr>,
     pub(super) read_at: Moment,
-    /// When the first byte of this connection's first Logon was read or written, until it is ready.
-    pub(super) logon_began: Option<Moment>,
+    pub(super) timeline: Timeline,
+    /// How our last Logon was answered, until the credentials have been told.
+    pub(super) logon_reply: Option<Reply>,
+    /// The id of the record that began the current sequence.
+    pub(super) reset_id: u64,
+    pub(super) secret_tags: Box<[Tag]>,
     pub(super) has_been_ready: bool,
 }
 
@@ -77,7 +86,8 @@ impl<'a> Desk<'a> {
         wrap: impl for<'f> FnOnce(&'f [u8]) -> Record<'f>,
     ) -> Result<u64, StoreFull> {
         let (id, context) = (self.context.take_id(), &mut *self.context);
-        let frame = if is_secret { masked(&mut context.masked, frame) } else { frame };
+        let frame =
+            if is_secret { masked(&mut context.masked, frame, &self.books.secret_tags) } else { frame };
         self.books.journal.append(id, context.now.unix_nanos, wrap(frame)).map(|()| id).map_err(|_| StoreFull)
     }
 
@@ -104,35 +114,48 @@ impl<'a> Desk<'a> {
             self.books.last_delivered = delivery.head.id;
             self.books.in_flight += footprint(delivery.len());
         } else if delivery.head.kind == DeliveryKind::Ready {
-            self.record_logon_to_ready(Moment(delivery.head.read_at));
+            // One that waited for the strategy past its connection's end has nothing left to measure.
+            if self.books.has_been_ready && delivery.head.read_at == self.books.timeline.began.0 {
+                self.books.timeline.record(
+                    &mut self.context.latencies,
+                    self.books.role,
+                    self.context.clock.read(),
+                );
+            }
         }
         self.context.lanes[delivery.head.lane as usize].deliver(delivery);
     }
 
-    fn record_logon_to_ready(&mut self, began: Moment) {
-        let latencies = &mut self.context.latencies;
-        let histogram = match self.books.role {
-            Role::Acceptor => &mut latencies.acceptor_logon_to_ready,
-            Role::Initiator => &mut latencies.initiator_logon_to_ready,
-        };
-        histogram.saturating_record(self.context.clock.read().0.saturating_sub(began.0));
-    }
-
-    /// Gives an event to its strategy. One that cannot go now keeps its place in the journal.
+    /// Gives an event to its strategy. One that cannot go now keeps its place in the journal, or waits in memory if
+    /// it is for another strategy than the session's, which must not hold the session up.
     pub(super) fn announce(&mut self, event: &Delivery<'_>) {
-        if self.has_way(event) {
+        let lane = event.head.lane as usize;
+        let is_own = lane == self.books.lane;
+        if (if is_own { self.books.backlog.is_none() } else { self.context.strays[lane].is_empty() })
+            && self.has_room(event)
+        {
             return self.hand_over(event);
         }
-        if self.context.lanes[event.head.lane as usize].is_closed {
-            return;
+        let event = Delivery::plain(event.head, event.bytes);
+        let is_kept = match is_own {
+            _ if self.context.lanes[lane].is_closed => true,
+            true => self.note(&event),
+            false => self.context.strays[lane]
+                .extend(event.len().next_multiple_of(8), MAX_STRAY_BYTES)
+                .map(|space| event.write(space))
+                .is_some(),
+        };
+        if !is_kept {
+            self.context.log.write(self.books.id, Happened::EventDropped(event.head.kind));
         }
-        let (event, id, start) =
-            (Delivery::plain(event.head, event.bytes), self.context.take_id(), self.books.journal.end());
+    }
+
+    fn note(&mut self, event: &Delivery<'_>) -> bool {
+        let (id, start) = (self.context.take_id(), self.books.journal.end());
         let bytes = &mut self.context.note[..event.len()];
         event.write(bytes);
-        if self.books.journal.append(id, self.context.now.unix_nanos, Record::Note { bytes }).is_ok() {
-            self.books.backlog.get_or_insert(start);
-        }
+        let appended = self.books.journal.append(id, self.context.now.unix_nanos, Record::Note { bytes });
+        appended.map(|()| self.books.backlog.get_or_insert(start)).is_ok()
     }
 
     /// The head for an inbound message. For a Reject, it has the token of the send that was rejected.
@@ -166,10 +189,10 @@ impl<'a> Desk<'a> {
 }
 
 #[cold]
-fn masked<'a>(scratch: &'a mut [u8], frame: &[u8]) -> &'a [u8] {
+fn masked<'a>(scratch: &'a mut [u8], frame: &[u8], also: &[Tag]) -> &'a [u8] {
     let copy = &mut scratch[..frame.len()];
     copy.copy_from_slice(frame);
-    mask_credentials(copy);
+    mask_credentials(copy, also);
     copy
 }
 
@@ -203,7 +226,8 @@ impl Host for Desk<'_> {
 
     fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum) -> Result<(), StoreFull> {
         let period = self.books.journal.state().period;
-        self.append(Record::Reset { next_in: next_in.0, next_out: next_out.0, period }).map(drop)
+        self.append(Record::Reset { next_in: next_in.0, next_out: next_out.0, period })
+            .map(|id| self.books.reset_id = id)
     }
 
     #[inline]
@@ -251,19 +275,25 @@ impl Host for Desk<'_> {
 
     fn logged_on(&mut self, terms: Terms<'_>) {
         self.context.log.write(self.books.id, Happened::LoggedOn(self.books.peer));
+        self.books.timeline.authenticated.get_or_insert(self.context.now.moment);
+        self.books.logon_reply = Some(Reply::of(true, terms.session_status()));
         let mut head = self.head(DeliveryKind::LoggedOn);
         (head.count, head.was_reset) = (terms.heartbeat().as_secs() as u32, terms.was_reset());
         // Masking moves no byte, so the index still fits. An empty box takes no allocation.
         let mut scratch = std::mem::take(&mut self.context.masked);
         let logon = terms.message();
-        self.announce(&Delivery { head, spans: logon.spans(), bytes: masked(&mut scratch, logon.bytes()) });
+        self.announce(&Delivery {
+            head,
+            spans: logon.spans(),
+            bytes: masked(&mut scratch, logon.bytes(), &self.books.secret_tags),
+        });
         self.context.masked = scratch;
     }
 
     fn notify(&mut self, notice: Notice) {
         if notice == Notice::Ready {
             let mut head = self.head(DeliveryKind::Ready);
-            head.read_at = self.books.logon_began.take().unwrap_or(self.context.now.moment).0;
+            head.read_at = self.books.timeline.began.0;
             self.books.has_been_ready = true;
             self.announce(&Delivery::plain(head, b""));
         }

@@ -1,11 +1,13 @@
 //! What all sessions share on the loop.
 
+use std::rc::Rc;
 use std::time::Duration;
 
-use spinfix_session::{Moment, Now};
+use spinfix_session::{ByteQueue, Moment, Now};
 
 use super::Lane;
 use crate::Latencies;
+use crate::arena::{Arena, Block, Pool};
 use crate::clock::{self, Clock};
 use crate::log::Log;
 
@@ -21,6 +23,8 @@ pub(super) struct Context {
     pub(super) first_id: u64,
     next_id: u64,
     pub(super) lanes: Vec<Lane>,
+    /// For each lane, events from other strategies' sessions that found its ring full.
+    pub(super) strays: Vec<ByteQueue<Block>>,
     pub(super) log: Log,
     pub(super) latencies: Box<Latencies>,
     /// Where a message is masked, and where an event is made into a record.
@@ -29,7 +33,14 @@ pub(super) struct Context {
 }
 
 impl Context {
-    pub(super) fn new(clock: Clock, last_id: u64, lanes: Vec<Lane>, log: Log, scratch_len: usize) -> Self {
+    pub(super) fn new(
+        clock: Clock,
+        last_id: u64,
+        lanes: Vec<Lane>,
+        arena: &Rc<Arena>,
+        log: Log,
+        scratch_len: usize,
+    ) -> Self {
         let now = Now { moment: clock.read(), unix_nanos: clock::unix_nanos() };
         let first_id = clock::counter_start().max(last_id + 1);
         let [masked, note] = [(); 2].map(|()| vec![0; scratch_len].into());
@@ -40,6 +51,7 @@ impl Context {
             next_wall_reading: now.moment,
             first_id,
             next_id: first_id,
+            strays: lanes.iter().map(|_| ByteQueue::new(arena.block(0, Pool::Queues))).collect(),
             lanes,
             log,
             latencies: Latencies::new(),

@@ -16,6 +16,32 @@ impl<T: Transport> Engine<T> {
         self.links[index].books.backlog.is_some() && self.work_off_backlog(index)
     }
 
+    /// Gives each strategy the events that wait for it from other strategies' sessions.
+    pub(super) fn deliver_strays(&mut self) -> bool {
+        let mut moved = false;
+        for lane in 0..self.context.strays.len() {
+            for _ in 0..RECORDS_PER_TURN {
+                let Some(len) = Delivery::read(self.context.strays[lane].bytes()).map(|event| event.len())
+                else {
+                    break;
+                };
+                self.held_copy[..len].copy_from_slice(&self.context.strays[lane].bytes()[..len]);
+                let Some(event) = Delivery::read(&self.held_copy[..len]) else { break };
+                let link = &mut self.links[event.head.session as usize];
+                if !Desk::new(&mut link.books, &mut self.context).deliver_event(
+                    event,
+                    &mut self.decoder,
+                    &link.data_fields,
+                ) {
+                    break;
+                }
+                self.context.strays[lane].consume(len.next_multiple_of(8));
+                moved = true;
+            }
+        }
+        moved
+    }
+
     fn work_off_backlog(&mut self, index: usize) -> bool {
         for count in 0..RECORDS_PER_TURN {
             let link = &mut self.links[index];
@@ -52,12 +78,10 @@ impl Desk<'_> {
             Record::Received { frame, .. } => {
                 let state = *self.books.journal.state();
                 // One at a time, so that the count of deliveries rises only for a message that was being handled.
-                let must_wait = match is_of_this_run {
-                    true => self.books.syncs_first && !self.books.is_synced(cursor.position().next()),
-                    false => {
-                        state.acknowledged < self.books.last_delivered || !self.books.journal.has_room(0)
-                    }
-                };
+                let is_turn = is_of_this_run
+                    || (state.acknowledged >= self.books.last_delivered && self.books.journal.has_room(0));
+                let must_wait =
+                    !is_turn || (self.books.syncs_first && !self.books.is_synced(cursor.position().next()));
                 if must_wait {
                     return false;
                 }
@@ -84,18 +108,26 @@ impl Desk<'_> {
                 true
             }
             Record::Note { bytes } if is_of_this_run => {
-                let Some(mut event) = Delivery::read(bytes) else { return true };
-                if event.head.kind.carries_frame() {
-                    event.spans =
-                        decoder.decode(event.bytes, data_fields).map_or(&[], |message| message.spans());
-                }
-                let has_room = self.has_room(&event);
-                if has_room {
-                    self.hand_over(&event);
-                }
-                has_room || self.context.lanes[event.head.lane as usize].is_closed
+                Delivery::read(bytes).is_none_or(|event| self.deliver_event(event, decoder, data_fields))
             }
             _ => true,
         }
+    }
+
+    /// Returns whether an event that has waited is dealt with.
+    fn deliver_event<'a>(
+        &mut self,
+        mut event: Delivery<'a>,
+        decoder: &'a mut Decoder,
+        data_fields: &DataFields,
+    ) -> bool {
+        if event.head.kind.carries_frame() {
+            event.spans = decoder.decode(event.bytes, data_fields).map_or(&[], |message| message.spans());
+        }
+        let has_room = self.has_room(&event);
+        if has_room {
+            self.hand_over(&event);
+        }
+        has_room || self.context.lanes[event.head.lane as usize].is_closed
     }
 }

@@ -9,7 +9,8 @@ use spinfix_transport::Transport;
 
 use super::Engine;
 use super::net::{Owner, Slot};
-use crate::DisconnectReason::ConnectFailed;
+use super::timeline::Timeline;
+use crate::DisconnectReason::{ConnectFailed, TlsFailed};
 use crate::config::Host;
 use crate::log::Brief;
 use crate::resolver::{Addresses, Question};
@@ -20,7 +21,15 @@ enum State {
     Waiting,
     Resolving,
     Connecting(usize),
+    /// The connection is up, and its TLS handshake began at this time.
+    Securing(usize, Moment),
     Connected,
+}
+
+impl State {
+    fn slot(self) -> Option<usize> {
+        if let Self::Connecting(slot) | Self::Securing(slot, _) = self { Some(slot) } else { None }
+    }
 }
 
 pub(super) struct Dialer {
@@ -32,6 +41,7 @@ pub(super) struct Dialer {
     host: usize,
     /// Those of the current host that have not been tried.
     addresses: Addresses,
+    has_just_resolved: bool,
     attempt: u64,
 }
 
@@ -45,6 +55,7 @@ impl Dialer {
             deadline: Moment(0),
             host: 0,
             addresses: Addresses::default(),
+            has_just_resolved: false,
             attempt: 0,
         }
     }
@@ -83,11 +94,7 @@ impl Dialer {
     /// Gives up until it is resumed, and returns the slot of an attempt under way.
     fn stop(&mut self) -> Option<usize> {
         self.deadline = Moment::NEVER;
-        if let State::Connecting(slot) = std::mem::replace(&mut self.state, State::Waiting) {
-            Some(slot)
-        } else {
-            None
-        }
+        std::mem::replace(&mut self.state, State::Waiting).slot()
     }
 }
 
@@ -100,7 +107,8 @@ impl<T: Transport> Engine<T> {
         {
             match answer.addresses {
                 Ok(addresses @ [Some(_), ..]) => {
-                    (dialer.addresses, dialer.state, dialer.deadline) = (addresses, State::Waiting, Moment(0))
+                    (dialer.addresses, dialer.has_just_resolved) = (addresses, true);
+                    (dialer.state, dialer.deadline) = (State::Waiting, Moment(0));
                 }
                 Ok(_) => self.fail_dial(answer.link, format_args!("the name has no address")),
                 Err(cause) => self.fail_dial(answer.link, format_args!("{cause}")),
@@ -121,7 +129,9 @@ impl<T: Transport> Engine<T> {
         }
         let is_late = dialer.deadline <= now;
         match dialer.state {
-            State::Connecting(slot) => return self.finish_connect(index, slot, is_late),
+            State::Connecting(slot) | State::Securing(slot, _) => {
+                return self.finish_connect(index, slot, is_late);
+            }
             State::Waiting if is_late => self.start_attempt(index),
             State::Resolving if is_late => {
                 self.fail_dial(index, format_args!("the name was not resolved in time"))
@@ -133,11 +143,14 @@ impl<T: Transport> Engine<T> {
 
     fn start_attempt(&mut self, index: usize) {
         let (link, now) = (&mut self.links[index], self.context.now.moment);
-        if !link.books.journal.has_room(0) {
+        if link.books.journal.space_failure().is_some() || !link.books.journal.has_room(0) {
             return self.fail_dial(index, format_args!("the journal has no room"));
         }
         let Some(dialer) = &mut link.dialer else { return };
         dialer.deadline = now + link.session.settings().logon_timeout;
+        if !std::mem::take(&mut dialer.has_just_resolved) {
+            link.books.timeline = Timeline { began: now, ..Timeline::default() };
+        }
         let host = &dialer.hosts[dialer.host];
         let literal = || host.name.parse().ok().map(|ip| SocketAddr::new(ip, host.port));
         let Some(address) = dialer.addresses.iter_mut().find_map(Option::take).or_else(literal) else {
@@ -151,7 +164,7 @@ impl<T: Transport> Engine<T> {
             return;
         };
         let connect =
-            |transport: &mut T, token| Ok((transport.connect(address, &link.config.socket, token)?, address));
+            |transport: &mut T, token| Ok((transport.connect(address, &host.socket, token)?, address));
         match self.net.open(Owner::Dialing(index), now, connect) {
             Ok(slot) => dialer.state = State::Connecting(slot),
             Err(error) => self.fail_dial(index, format_args!("{}", Brief(&error))),
@@ -160,24 +173,39 @@ impl<T: Transport> Engine<T> {
     }
 
     fn finish_connect(&mut self, index: usize, slot: usize, is_late: bool) -> bool {
-        let Slot { connection: Some(connection), .. } = &mut self.net.slots[slot] else { return false };
-        match self.net.transport.finish_connect(&mut connection.stream) {
-            Ok(()) => {
+        let (link, now) = (&mut self.links[index], self.context.now.moment);
+        let (Slot { connection: Some(connection), .. }, Some(dialer)) =
+            (&mut self.net.slots[slot], &mut link.dialer)
+        else {
+            return false;
+        };
+        let outcome = self.net.transport.finish_connect(&mut connection.stream);
+        let is_handshaking = self.net.transport.is_handshaking(&connection.stream);
+        match (outcome, dialer.state, &link.config.tls) {
+            (Ok(()), state, tls) => {
                 connection.owner = Owner::Session(index);
-                let link = &mut self.links[index];
                 (link.slot, link.books.peer) = (Some(slot), Some(connection.peer));
-                link.dialer
-                    .iter_mut()
-                    .for_each(|dialer| (dialer.state, dialer.deadline) = (State::Connected, Moment::NEVER));
+                let began = if let State::Securing(_, began) = state { began } else { connection.since };
+                link.books.timeline.tls = tls.as_ref().map(|_| now.since(began));
+                (dialer.state, dialer.deadline) = (State::Connected, Moment::NEVER);
                 let (session, mut desk) = link.parts(&mut self.context);
                 session.connected(&mut desk);
                 self.net.heat(slot);
             }
-            Err(error) if error.kind() != ErrorKind::WouldBlock => {
-                self.fail_dial(index, format_args!("{}", Brief(&error)))
+            (Err(error), ..) if !matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
+                if is_handshaking || error.kind() == ErrorKind::InvalidData {
+                    dialer.state = State::Securing(slot, now);
+                }
+                self.fail_dial(index, format_args!("{}", Brief(&error)));
             }
-            Err(_) if is_late => self.fail_dial(index, format_args!("no answer in time")),
-            Err(_) => return false,
+            (_, State::Connecting(_), Some(tls)) if is_handshaking => {
+                (dialer.state, dialer.deadline) = (State::Securing(slot, now), now + tls.handshake_timeout);
+            }
+            _ if is_late && is_handshaking => {
+                self.fail_dial(index, format_args!("the handshake was not over in time"))
+            }
+            _ if is_late => self.fail_dial(index, format_args!("no answer in time")),
+            _ => return false,
         }
         true
     }
@@ -185,11 +213,10 @@ impl<T: Transport> Engine<T> {
     fn fail_dial(&mut self, index: usize, why: std::fmt::Arguments<'_>) {
         let link = &mut self.links[index];
         let Some(dialer) = &mut link.dialer else { return };
-        if let State::Connecting(slot) = dialer.state {
-            self.net.close(slot);
-        }
-        let Host { name, port } = &*dialer.hosts[dialer.host];
-        let cause = ConnectFailed.because(format_args!("{name} port {port}: {why}"));
+        dialer.state.slot().into_iter().for_each(|slot| self.net.close(slot));
+        let Host { name, port, .. } = &*dialer.hosts[dialer.host];
+        let reason = if matches!(dialer.state, State::Securing(..)) { TlsFailed } else { ConnectFailed };
+        let cause = reason.because(format_args!("{name} port {port}: {why}"));
         dialer.move_on(self.context.now.moment);
         link.parts(&mut self.context).1.report_end(DeliveryKind::LogonFailed, cause);
     }

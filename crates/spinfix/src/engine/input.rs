@@ -7,7 +7,8 @@ use super::Engine;
 use super::books::Desk;
 use super::context::Context;
 use super::link::Link;
-use super::net::{Read, Slot};
+use super::logon::Verdict;
+use super::net::{INPUT_LEN, Read, Slot, lost};
 use crate::DisconnectReason::*;
 use crate::log::{Brief, Happened};
 use crate::strategy::{Delivery, DeliveryKind};
@@ -73,10 +74,20 @@ impl<T: Transport> Engine<T> {
                 self.links[index].books.read_at = now;
                 self.net.heat(slot);
             }
-            Read::Nothing => return Some(false),
-            Read::NoMemory => return None,
+            Read::Nothing => {
+                if needed > INPUT_LEN {
+                    self.reschedule(index);
+                }
+                return Some(false);
+            }
+            Read::NoMemory => {
+                if self.links[index].paused_since.is_none() {
+                    self.context.log.write(self.links[index].books.id, Happened::WaitsForMemory(needed));
+                }
+                return None;
+            }
             Read::Closed => self.disconnect(index, ConnectionLost.because("the peer closed it"), false),
-            Read::Failed(error) => self.disconnect(index, ConnectionLost.because(Brief(&error)), false),
+            Read::Failed(error) => self.disconnect(index, lost(&error), false),
         }
         Some(true)
     }
@@ -97,6 +108,10 @@ impl<T: Transport> Engine<T> {
         let link = &mut self.links[index];
         let since = link.paused_since.unwrap_or(self.context.now.utc());
         link.paused_since = is_still_paused.then_some(since);
+        link.slot
+            .and_then(|slot| self.net.connection(slot))
+            .into_iter()
+            .for_each(|connection| connection.borrowing_since = None);
         let (session, desk) = link.parts(&mut self.context);
         session.excuse_silence(&desk, since);
     }
@@ -121,8 +136,30 @@ impl<T: Transport> Engine<T> {
             Frame::Complete(len) if !link.has_journal_room(&mut self.context, len) => return Next::Blocked,
             Frame::Complete(len) => {
                 match self.decoder.decode(&input.bytes()[..len], &link.data_fields) {
+                    Ok(message) if link.session.must_open(&message) && !connection.is_first_opened => {
+                        let (session, mut desk) = link.parts(&mut self.context);
+                        // Opened in place, once: a message may have to wait, and a cipher may count what it opens.
+                        if let Some(opened) = session.open(&mut desk, &message, &mut self.held_copy) {
+                            input.consume(len - opened.len());
+                            input.bytes_mut()[..opened.len()].copy_from_slice(&self.held_copy[opened]);
+                            connection.is_first_opened = true;
+                        }
+                        return Next::Handled;
+                    }
                     Ok(message) if !link.can_take(&mut self.context, &message) => return Next::Blocked,
-                    Ok(message) => link.receive(&mut self.context, &message),
+                    Ok(logon) if link.must_authenticate(&logon) => {
+                        let tls = self.net.transport.tls_peer(&connection.stream).cloned();
+                        let Some(verdict) =
+                            self.gate.check(link, (slot, connection), tls, &logon, self.context.now)
+                        else {
+                            return Next::Blocked;
+                        };
+                        link.receive_checked(&mut self.context, &logon, verdict);
+                    }
+                    Ok(message) => {
+                        let (session, mut desk) = link.parts(&mut self.context);
+                        session.receive(&mut desk, &message);
+                    }
                     Err(garbled) => link.skip(&mut self.context, garbled),
                 }
                 len
@@ -141,6 +178,7 @@ impl<T: Transport> Engine<T> {
             }
         };
         input.consume(used);
+        (connection.is_first_opened, connection.borrowing_since) = (false, None);
         Next::Handled
     }
 
@@ -183,17 +221,27 @@ impl Link {
         desk.has_way(&Delivery::of(desk.head(DeliveryKind::Message), message))
     }
 
+    /// A Logon that resets a live session shows its credentials again.
     #[inline]
-    fn receive(&mut self, context: &mut Context, message: &Message<'_>) {
-        if message.msg_type() == msg_type::LOGON
+    fn must_authenticate(&self, message: &Message<'_>) -> bool {
+        message.msg_type() == msg_type::LOGON
             && self.books.role == Role::Acceptor
+            && self.keys.guards()
             && message.flag(tag::RESET_SEQ_NUM_FLAG)
-            && let Err(cause) = self.authenticate(message)
-        {
-            return self.abort(context, cause.reason().into());
-        }
+    }
+
+    #[cold]
+    fn receive_checked(&mut self, context: &mut Context, logon: &Message<'_>, verdict: Verdict) {
         let (session, mut desk) = self.parts(context);
-        session.receive(&mut desk, message);
+        match verdict {
+            Ok(status) => {
+                session.set_status(status);
+                session.receive(&mut desk, logon);
+            }
+            Err(denial) => {
+                session.refuse_logon(&mut desk, denial.cause(), denial.for_peer(), denial.status())
+            }
+        }
     }
 
     #[cold]

@@ -2,22 +2,30 @@
 
 use std::sync::Arc;
 
-use spinfix_codec::{DataFields, Message, Writer, tag};
-use spinfix_session::{Moment, Session};
+use spinfix_codec::DataFields;
+use spinfix_session::{ByteQueue, Moment, Session};
 
 use super::books::{Books, Desk};
 use super::context::Context;
+use super::daily::Daily;
 use super::dial::Dialer;
 use super::output::Outflow;
 use crate::arena::Block;
 use crate::config::{Limits, SessionConfig};
-use crate::{Disconnect, DisconnectReason, Timestamp};
+use crate::errands::Keys;
+use crate::{DisconnectReason, Timestamp};
 
 pub(super) struct Link {
     pub(super) session: Session<Block>,
     pub(super) books: Books,
     pub(super) config: Box<SessionConfig>,
     pub(super) data_fields: Arc<DataFields>,
+    pub(super) keys: Arc<Keys>,
+    /// The errand that signs our Logon.
+    pub(super) signing: Option<u64>,
+    pub(super) daily_reset: Option<Daily>,
+    /// Entries from the strategies' rings that wait in memory, so that other sessions' can pass them.
+    pub(super) parked: ByteQueue<Block>,
     pub(super) max_message_size: usize,
     /// The connection, once it is up and the session's.
     pub(super) slot: Option<usize>,
@@ -41,41 +49,18 @@ impl Link {
     #[inline]
     pub(super) fn next_deadline(&self, limits: &Limits) -> Moment {
         let stalled = self.outflow.stalled_since.map_or(Moment::NEVER, |since| since + limits.stalled_peer);
+        let daily = self.daily_reset.as_ref().map_or(Moment::NEVER, |daily| daily.deadline);
         self.session
             .next_deadline()
             .min(stalled)
+            .min(daily)
             .min(self.dialer.as_ref().map_or(Moment::NEVER, Dialer::deadline))
     }
 
     #[inline]
     pub(super) fn waits_for_journal(&self) -> bool {
-        self.outflow.waits_for_sync() || (self.books.queue.is_some() && self.session.may_send())
-    }
-
-    /// Compares a peer's Logon with the configured credentials.
-    pub(super) fn authenticate(&self, logon: &Message<'_>) -> Result<(), Disconnect> {
-        let is_user = self
-            .config
-            .username
-            .as_ref()
-            .is_none_or(|name| logon.find(tag::USERNAME) == Some(name.as_bytes()));
-        let offered = logon.find(tag::PASSWORD).unwrap_or_default();
-        match (is_user, self.config.password.as_ref().is_none_or(|password| password.matches(offered))) {
-            (true, true) => Ok(()),
-            (false, _) => Err(DisconnectReason::AuthenticationFailed.because("the user name is wrong")),
-            (true, false) => Err(DisconnectReason::AuthenticationFailed.because("the password is wrong")),
-        }
-    }
-
-    /// Sends the Logon that the session has drafted, with the configured credentials.
-    pub(super) fn send_logon(&mut self, context: &mut Context) {
-        let mut buffer = [0; 2048];
-        let mut writer = Writer::new(&mut buffer);
-        writer.set_optional(tag::USERNAME, self.config.username.as_ref());
-        writer.set_optional(tag::PASSWORD, self.config.password.as_ref().map(|password| password.expose()));
-        // The configuration bounds both values, and keeps SOH out of them.
-        let credentials = writer.finish().map_or(&[][..], |body| body.bytes);
-        let (session, mut desk) = self.parts(context);
-        session.send_logon(&mut desk, credentials);
+        self.outflow.waits_for_sync()
+            || !self.parked.is_empty()
+            || (self.books.queue.is_some() && self.session.may_send())
     }
 }

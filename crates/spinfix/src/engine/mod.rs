@@ -1,20 +1,24 @@
 //! The loop: one thread that runs every session.
 
-mod admit;
 mod agenda;
 mod books;
 mod context;
+mod daily;
 mod deliver;
 mod dial;
+mod door;
 mod input;
 mod lane;
 mod link;
+mod logon;
 mod net;
 mod output;
 mod requests;
 mod sends;
 mod setup;
 mod stop;
+mod stranger;
+mod timeline;
 
 use std::time::Duration;
 
@@ -22,11 +26,12 @@ use spinfix_codec::Decoder;
 use spinfix_session::Moment;
 use spinfix_transport::Transport;
 
-use self::admit::Door;
 use self::agenda::Agenda;
 use self::context::Context;
+use self::door::Door;
 pub(crate) use self::lane::{Lane, Runner};
 use self::link::Link;
+use self::logon::Gate;
 use self::net::{Net, Owner, Target};
 pub(crate) use self::setup::{LatencyExchange, Parts, Prepared, listen};
 use self::stop::Stage;
@@ -54,9 +59,10 @@ pub(crate) struct Engine<T: Transport> {
     /// Each lane's ring from its strategy.
     outbound: Vec<Option<ring::Receiver>>,
     decoder: Decoder,
-    /// Where a message from a gap queue is decoded, so that the queue can change meanwhile.
+    /// Where a message from a queue is put while it is acted on, so that the queue can change meanwhile.
     held_copy: Box<[u8]>,
     limits: Limits,
+    gate: Gate,
     resolver: Resolver,
     latency_exchange: LatencyExchange,
     control: Control,
@@ -127,6 +133,7 @@ impl<T: Transport> Engine<T> {
         // Room in a strategy's ring can appear without a wake-up, so whoever waits looks again soon.
         let is_watchful = self.link_agenda.due_count() + self.slot_agenda.due_count() > 0
             || self.stage != Stage::Running
+            || self.context.strays.iter().any(|events| !events.is_empty())
             || self.context.lanes.iter().any(Lane::is_inline);
         let longest = if is_watchful { IDLE_INTERVAL } else { LONGEST_SLEEP };
         deadline.map_or(longest, |deadline| deadline.since(self.context.now.moment).min(longest))
@@ -148,6 +155,8 @@ impl<T: Transport> Engine<T> {
     fn attend_to_requests(&mut self) -> bool {
         self.latency_exchange.serve(&mut self.context.latencies);
         self.take_requests()
+            | self.take_finished_errands()
+            | self.deliver_strays()
             | self.take_resolved_names()
             | self.notice_failed_strategies()
             | self.advance_stop()
@@ -208,19 +217,25 @@ impl<T: Transport> Engine<T> {
         link.books.backlog.is_some()
             || link.paused_since.is_some()
             || link.session.has_work()
+            || (link.session.wants_credentials() && link.signing.is_none())
             || link.waits_for_journal()
     }
 
     fn fire_timers(&mut self, index: usize) {
-        let (session, mut desk) = self.links[index].parts(&mut self.context);
+        self.try_stalled_write(index);
+        let (link, now) = (&mut self.links[index], self.context.now);
+        link.wants_reset |=
+            link.daily_reset.as_mut().is_some_and(|daily| daily.has_come(now)) && link.session.is_logged_on();
+        let (session, mut desk) = link.parts(&mut self.context);
         session.on_timer(&mut desk);
         self.check_stalled_peer(index);
     }
 
     #[inline]
     fn reschedule(&mut self, index: usize) {
+        let borrowing = self.borrowing_deadline(index);
         let link = &mut self.links[index];
-        link.deadline = link.next_deadline(&self.limits);
+        link.deadline = link.next_deadline(&self.limits).min(borrowing);
         self.link_agenda.set_deadline(index, link.deadline);
     }
 }

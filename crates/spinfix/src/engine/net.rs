@@ -8,7 +8,11 @@ use spinfix_codec::Framer;
 use spinfix_session::{ByteQueue, Moment};
 use spinfix_transport::{Token, Transport};
 
+use super::logon::Check;
+use crate::Disconnect;
+use crate::DisconnectReason::{ConnectionLost, TlsFailed};
 use crate::arena::{Block, PAGE};
+use crate::log::Brief;
 
 /// A connection's own input buffer, and so the most that one read brings, and the largest Logon.
 pub(super) const INPUT_LEN: usize = PAGE;
@@ -45,6 +49,13 @@ pub(super) struct Connection<S> {
     pub(super) since: Moment,
     pub(super) first_read: Option<Moment>,
     pub(super) last_read: Moment,
+    /// When its TLS handshake was over.
+    pub(super) secured: Option<Moment>,
+    /// Since when it has been in the middle of a message that is larger than its own buffer.
+    pub(super) borrowing_since: Option<Moment>,
+    /// Whether the first message of the input has been unsealed in place.
+    pub(super) is_first_opened: bool,
+    pub(super) check: Check,
 }
 
 pub(super) struct Slot<S> {
@@ -70,6 +81,12 @@ pub(super) struct Net<T: Transport> {
     /// The slots that are read every turn, the latest to bring bytes first.
     hot: Vec<usize>,
     max_hot: usize,
+    last_opened: Moment,
+}
+
+/// What an error on a connection means for it.
+pub(super) fn lost(error: &io::Error) -> Disconnect {
+    if error.kind() == io::ErrorKind::InvalidData { TlsFailed } else { ConnectionLost }.because(Brief(error))
 }
 
 pub(super) fn door_token(door: usize) -> Token {
@@ -87,6 +104,7 @@ impl<T: Transport> Net<T> {
             slots,
             hot: Vec::with_capacity(max_hot + 1),
             max_hot,
+            last_opened: Moment(0),
         }
     }
 
@@ -114,6 +132,9 @@ impl<T: Transport> Net<T> {
         let slot = &mut self.slots[index];
         let (stream, peer) = make(&mut self.transport, Token((slot.generation as usize) << 32 | index))?;
         self.free.pop();
+        // Those of one turn keep their order, so that the oldest is known.
+        let now = now.max(Moment(self.last_opened.0 + 1));
+        self.last_opened = now;
         let framer = Framer::default();
         slot.connection = Some(Connection {
             stream,
@@ -125,6 +146,10 @@ impl<T: Transport> Net<T> {
             since: now,
             first_read: None,
             last_read: now,
+            secured: None,
+            borrowing_since: None,
+            is_first_opened: false,
+            check: Check::Unasked,
         });
         // A Logon is about to come, but a stranger pushes no session out.
         if self.hot.len() < self.max_hot && matches!(owner, Owner::Stranger(_)) {
@@ -140,7 +165,7 @@ impl<T: Transport> Net<T> {
             slot.generation = slot.generation.wrapping_add(1);
             slot.input.clear();
             self.free.push(index);
-            self.hot.retain(|hot| *hot != index);
+            self.cool(index);
         }
     }
 
@@ -155,23 +180,43 @@ impl<T: Transport> Net<T> {
         self.transport.shutdown(&mut connection.stream).inspect_err(|_| self.close(index)).is_ok()
     }
 
-    /// The connection to close when room is needed: one that lingers, or else the oldest stranger.
+    /// The connection to close when room is needed: one that lingers, or else the oldest stranger, sparing those
+    /// whose credentials are being checked.
     pub(super) fn most_expendable(&self) -> Option<usize> {
-        let rank = |slot: &Slot<T::Stream>| match slot
-            .connection
-            .as_ref()
-            .map(|connection| (connection.owner, connection.since))?
-        {
-            (Owner::Lingering, since) => Some((0, since)),
-            (Owner::Stranger(_), since) => Some((1, since)),
+        let rank = |connection: &Connection<T::Stream>| match connection.owner {
+            Owner::Lingering => Some((0, connection.since)),
+            Owner::Stranger(_) => Some((1 + usize::from(connection.check.is_running()), connection.since)),
             _ => None,
         };
-        self.slots
+        let ranked = self
+            .slots
             .iter()
             .enumerate()
-            .filter_map(|(index, slot)| Some((rank(slot)?, index)))
-            .min()
-            .map(|(_, index)| index)
+            .filter_map(|(index, slot)| Some((rank(slot.connection.as_ref()?)?, index)));
+        ranked.min().map(|(_, index)| index)
+    }
+
+    pub(super) fn is_handshaking(&self, index: usize) -> bool {
+        self.slots[index]
+            .connection
+            .as_ref()
+            .is_some_and(|connection| self.transport.is_handshaking(&connection.stream))
+    }
+
+    /// Notes the end of a TLS handshake.
+    pub(super) fn note_handshake(&mut self, index: usize, now: Moment) {
+        if let Some(connection) = self.slots[index]
+            .connection
+            .as_mut()
+            .filter(|connection| self.transport.tls_peer(&connection.stream).is_some())
+        {
+            connection.secured.get_or_insert(now);
+        }
+    }
+
+    /// Leaves a connection to the transport's events.
+    pub(super) fn cool(&mut self, index: usize) {
+        self.hot.retain(|hot| *hot != index);
     }
 
     /// Reads once, into a buffer that will hold a message of `needed` bytes.
@@ -185,8 +230,11 @@ impl<T: Transport> Net<T> {
         }
         // Reading no further than a large message's end lets its borrowed memory go back soon.
         let wanted = needed.max(INPUT_LEN) - input.len();
-        if needed > INPUT_LEN && !input.grow(needed) {
-            return Read::NoMemory;
+        if needed > INPUT_LEN {
+            if !input.grow(needed) {
+                return Read::NoMemory;
+            }
+            connection.borrowing_since.get_or_insert(now);
         }
         let Some(space) = input.space(wanted) else { return Read::NoMemory };
         match self.transport.read(&mut connection.stream, &mut space[..wanted]) {

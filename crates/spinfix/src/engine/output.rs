@@ -2,13 +2,14 @@
 
 use std::io::ErrorKind;
 
+use spinfix_auth::Reply;
 use spinfix_journal::Position;
 use spinfix_session::Moment;
 use spinfix_transport::Transport;
 
 use super::Engine;
 use super::books::Books;
-use super::net::Slot;
+use super::net::{Slot, lost};
 use crate::DisconnectReason::*;
 use crate::log::{Brief, Happened};
 use crate::strategy::{Delivery, DeliveryKind};
@@ -100,9 +101,7 @@ impl<T: Transport> Engine<T> {
             self.disconnect(index, JournalFailed.because(Brief(&error)), false);
             return true;
         }
-        if !books.has_been_ready && books.role == Role::Initiator {
-            books.logon_began.get_or_insert_with(|| context.clock.read());
-        }
+        books.timeline.logon_began.get_or_insert_with(|| context.clock.read());
         match self.net.transport.write(&mut connection.stream, &output.bytes()[..len]) {
             Ok(written) => {
                 output.consume(written);
@@ -121,24 +120,42 @@ impl<T: Transport> Engine<T> {
                 outflow.stalled_since.get_or_insert(context.now.moment);
             }
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) => self.disconnect(index, ConnectionLost.because(Brief(&error)), false),
+            Err(error) => self.disconnect(index, lost(&error), false),
         }
         true
     }
 
-    pub(super) fn check_stalled_peer(&mut self, index: usize) {
-        let timeout = self.limits.stalled_peer;
-        if self.links[index]
-            .outflow
-            .stalled_since
-            .is_some_and(|since| since + timeout <= self.context.now.moment)
-        {
-            self.disconnect(
-                index,
-                SlowPeer.because(format_args!("it took nothing for {timeout:?} (StalledPeerTimeout)")),
-                false,
-            );
+    /// The transport tells of room only once there is plenty, so before a deadline blames the peer, we try.
+    pub(super) fn try_stalled_write(&mut self, index: usize) {
+        if let Some(connection) = self.links[index].slot.and_then(|slot| self.net.connection(slot)) {
+            connection.writable = true;
+            self.flush(index);
         }
+    }
+
+    /// When a peer in the middle of a large message has held the arena's shared memory for too long.
+    #[inline]
+    pub(super) fn borrowing_deadline(&self, index: usize) -> Moment {
+        let link = &self.links[index];
+        let since = link
+            .slot
+            .filter(|_| link.paused_since.is_none())
+            .and_then(|slot| self.net.slots[slot].connection.as_ref()?.borrowing_since);
+        since.map_or(Moment::NEVER, |since| since + self.limits.stalled_peer)
+    }
+
+    pub(super) fn check_stalled_peer(&mut self, index: usize) {
+        let (timeout, now) = (self.limits.stalled_peer, self.context.now.moment);
+        let fault = match self.links[index].outflow.stalled_since {
+            Some(since) if since + timeout <= now => "took nothing",
+            _ if self.borrowing_deadline(index) <= now => "was in the middle of one message",
+            _ => return,
+        };
+        self.disconnect(
+            index,
+            SlowPeer.because(format_args!("it {fault} for {timeout:?} (StalledPeerTimeout)")),
+            false,
+        );
     }
 
     /// Ends a connection whose session has said its last, or goes on making one.
@@ -167,6 +184,7 @@ impl<T: Transport> Engine<T> {
             desk.report_end(DeliveryKind::LoggedOut, cause);
         } else {
             desk.report_end(DeliveryKind::LogonFailed, cause);
+            desk.books.logon_reply = Some(Reply::of(false, cause.session_status()));
         }
         if cause.reason() == ResetFailed {
             link.out_of_service = Some(ResetFailed);
@@ -175,10 +193,9 @@ impl<T: Transport> Engine<T> {
             dialer.connection_ended(link.books.has_been_ready, self.context.now.moment);
         }
         link.outflow.clear();
-        link.paused_since = None;
+        (link.paused_since, link.signing) = (None, None);
         let books = &mut link.books;
-        (books.peer, books.logon_began, books.has_been_ready, books.queued_reply_bytes) =
-            (None, None, false, 0);
+        (books.peer, books.has_been_ready, books.queued_reply_bytes) = (None, false, 0);
         if is_orderly {
             self.linger(slot)
         } else {
@@ -197,7 +214,8 @@ impl super::books::Desk<'_> {
             || (self.books.role == Role::Initiator && cause.reason() != Shutdown)
         {
             let mut head = self.head(kind);
-            head.code = cause.reason() as u8;
+            (head.code, head.count) =
+                (cause.reason() as u8, cause.session_status().map_or(0, |status| status.0.wrapping_add(1)));
             self.announce(&Delivery::plain(head, cause.detail()));
         }
     }

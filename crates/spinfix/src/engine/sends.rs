@@ -1,6 +1,6 @@
 //! From the strategies' rings to the sessions, or to the journal's queue.
 
-use spinfix_codec::{Body, ShortText};
+use spinfix_codec::{Body, SOH, ShortText, Writer, msg_type, tag};
 use spinfix_journal::Record;
 use spinfix_session::{Moment, SendOutcome, Unsendable};
 use spinfix_transport::Transport;
@@ -17,6 +17,8 @@ const ENTRIES_PER_TURN: usize = 512;
 const QUEUED_PER_TURN: usize = 256;
 /// Room for the session's header, so that a send need not wait in the queue for a write.
 const HEADER_ROOM: usize = 512;
+const MAX_PARKED_BYTES: usize = 2 << 20;
+const MAX_DETACHED_LEN: usize = 4096;
 
 impl<T: Transport> Engine<T> {
     #[inline]
@@ -64,7 +66,7 @@ impl<T: Transport> Engine<T> {
         count > 0
     }
 
-    /// False if the entry must stay in the ring until the journal has room.
+    /// False if the entry must stay in the ring.
     #[inline]
     fn take_entry(&mut self, head: &SendHead, body: &[u8]) -> bool {
         let index = head.session as usize;
@@ -72,17 +74,23 @@ impl<T: Transport> Engine<T> {
         self.context.advance_to(Moment(head.at));
         self.flush_if_low(index, body.len() + HEADER_ROOM);
         let (link, context) = (&mut self.links[index], &mut self.context);
-        if !link.has_journal_room(context, body.len()) {
-            return false;
-        }
-        match head.kind {
-            SendKind::Send | SendKind::Reply => link.send(context, head, body),
-            SendKind::Acknowledgement => link.acknowledge(context, head),
-            SendKind::FailedReply => {
-                context.log.write(link.books.id, Happened::ReplyFailed(ShortText::new(body)));
-                true
+        (link.parked.is_empty() && link.act_on(context, head, body)) || link.park(context, head, body)
+    }
+
+    /// Acts on the entries that have waited in memory, as far as they can go now.
+    #[cold]
+    fn unpark(&mut self, index: usize) -> bool {
+        let (link, context) = (&mut self.links[index], &mut self.context);
+        for count in 0..ENTRIES_PER_TURN {
+            let Some((head, body)) = SendHead::read(link.parked.bytes()) else { return count > 0 };
+            let copy = &mut self.held_copy[..body.len()];
+            copy.copy_from_slice(body);
+            if !link.act_on(context, &head, copy) {
+                return count > 0;
             }
+            link.parked.consume(SendHead::LEN + copy.len());
         }
+        true
     }
 
     /// Does what needs no input: signs a Logon, releases waiting sends, streams a resend, ends a wait.
@@ -95,15 +103,54 @@ impl<T: Transport> Engine<T> {
             let (session, mut desk) = link.parts(context);
             moved |= session.poll(&mut desk);
         }
-        if link.session.logon_draft().is_some() {
-            link.send_logon(context);
-            moved = true;
+        let (wants_credentials, has_parked) = (link.session.wants_credentials(), !link.parked.is_empty());
+        if link.books.logon_reply.is_some() {
+            self.pass_on_reply(index);
         }
+        moved |= wants_credentials && self.sign(index);
+        moved |= has_parked && self.unpark(index);
         moved
     }
 }
 
 impl Link {
+    /// False if the entry cannot be dealt with now.
+    #[inline]
+    fn act_on(&mut self, context: &mut Context, head: &SendHead, body: &[u8]) -> bool {
+        if !self.has_journal_room(context, body.len()) {
+            return false;
+        }
+        match head.kind {
+            SendKind::Reply if head.origin != 0 && head.origin < self.books.reset_id => {
+                let mut copy = [0; MAX_DETACHED_LEN];
+                self.send(context, head, detached(head.msg_type, body, &mut copy))
+            }
+            SendKind::Send | SendKind::Reply => self.send(context, head, body),
+            SendKind::Acknowledgement => self.acknowledge(context, head),
+            SendKind::FailedReply => {
+                context.log.write(self.books.id, Happened::ReplyFailed(ShortText::new(body)));
+                true
+            }
+        }
+    }
+
+    /// Takes an entry out of the way of other sessions'. It is as safe here as in the ring: the acknowledgement
+    /// behind a reply waits with it. False if it must stay in the ring after all.
+    #[cold]
+    fn park(&mut self, context: &mut Context, head: &SendHead, body: &[u8]) -> bool {
+        // Replies are bounded by what was delivered, but new sends could go on for as long as the disk is full.
+        if head.kind == SendKind::Send && self.books.journal.space_failure().is_some() {
+            Desk::new(&mut self.books, context).refuse(head.id, Refusal::JournalFailed);
+            return true;
+        }
+        let Some(space) = self.parked.extend(SendHead::LEN + body.len(), MAX_PARKED_BYTES) else {
+            return false;
+        };
+        space[SendHead::LEN..].copy_from_slice(body);
+        head.write(space);
+        true
+    }
+
     #[inline]
     fn send(&mut self, context: &mut Context, head: &SendHead, bytes: &[u8]) -> bool {
         let is_down = self.slot.is_none() || self.session.is_ending();
@@ -122,6 +169,8 @@ impl Link {
             SendOutcome::Sent => self.outflow.note_send(Moment(head.at)),
             SendOutcome::Refused(why) => desk.refuse(head.id, refusal(why)),
             SendOutcome::Wait if !may_wait => desk.refuse(head.id, Refusal::SessionDown),
+            // It cannot wait in the journal, so on a session that is only busy it waits in memory.
+            SendOutcome::Wait if head.holds_password && !is_down && session.is_ready() => return false,
             SendOutcome::Wait if head.holds_password => desk.refuse(head.id, Refusal::HoldsPassword),
             SendOutcome::Wait => return desk.enqueue(head, bytes),
         }
@@ -134,8 +183,8 @@ impl Link {
             return false;
         }
         self.books.in_flight -= head.share as usize;
-        if head.read_at != 0 {
-            context.latencies.wire_to_strategy.saturating_record(head.at.saturating_sub(head.read_at));
+        if head.origin != 0 {
+            context.latencies.wire_to_strategy.saturating_record(head.at.saturating_sub(head.origin));
         }
         true
     }
@@ -156,6 +205,12 @@ impl Link {
             };
             if !self.has_journal_room(context, body.len()) {
                 break;
+            }
+            let mut copy;
+            let mut body = body;
+            if id < self.books.reset_id {
+                copy = [0; MAX_DETACHED_LEN];
+                body = detached(msg_type, body, &mut copy);
             }
             let (session, mut desk) = self.parts(context);
             desk.sending = (token, id);
@@ -204,4 +259,19 @@ fn refusal(why: Unsendable) -> Refusal {
         Unsendable::TooLarge => Refusal::TooLargeForPeer,
         Unsendable::TypeNotAnnounced => Refusal::TypeNotAnnounced,
     }
+}
+
+/// A refusal of a message from before a reset gets RefSeqNum 0, since its number now means another message.
+#[cold]
+fn detached<'a>(msg_type: [u8; 8], body: &'a [u8], copy: &'a mut [u8]) -> &'a [u8] {
+    let is_refusal =
+        matches!(MsgType::from_padded(msg_type), msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT);
+    let mut fields = body.split_inclusive(|byte| *byte == SOH);
+    let before: usize = fields.clone().take_while(|field| !field.starts_with(b"45=")).map(<[u8]>::len).sum();
+    let Some(old) = fields.find(|field| field.starts_with(b"45=")).filter(|_| is_refusal) else {
+        return body;
+    };
+    let mut writer = Writer::new(copy);
+    writer.append(&body[..before]).set(tag::REF_SEQ_NUM, 0).append(&body[before + old.len()..]);
+    writer.finish().map_or(body, |changed| changed.bytes)
 }

@@ -2,43 +2,53 @@
 
 use std::cmp::Reverse;
 use std::net::SocketAddr;
+use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender};
+use spinfix_auth::Slowdown;
 use spinfix_codec::Decoder;
 use spinfix_journal::{Position, Record, Recovered, SyncMode};
-use spinfix_session::{Moment, Session};
+use spinfix_session::{ByteQueue, Moment, Now, Session};
 use spinfix_transport::Transport;
 
-use super::admit::Door;
 use super::agenda::Agenda;
 use super::books::Books;
 use super::context::Context;
+use super::daily::Daily;
 use super::dial::Dialer;
+use super::door::Door;
 use super::link::Link;
+use super::logon::Gate;
 use super::net::{INPUT_LEN, Net, door_token};
 use super::output::Outflow;
 use super::stop::Stage;
+use super::timeline::Timeline;
 use super::{Engine, Lane};
 use crate::arena::{Arena, PAGE, Pool};
 use crate::clock::Clock;
 use crate::config::{Endpoint, GatewayConfig, Limits, SessionConfig};
+use crate::errands::Errands;
+use crate::hooks::Equipment;
 use crate::log::Log;
 use crate::resolver::Resolver;
-use crate::{Control, Error, Latencies, SeqNum, SessionId, ring};
+use crate::{Control, DisconnectReason, Error, Latencies, Role, SeqNum, SessionId, ring};
 
 /// A session's own output buffer. It holds the replies to one read, so that they leave in one write.
 const OUTPUT_LEN: usize = 3 * PAGE;
 /// The most that a session adds to a body, or a resend to a frame.
 const FRAMING_ROOM: usize = 8192;
 /// How many messages of the largest size, and how many full gap queues, the arena holds at once.
-const LARGE_MESSAGES: usize = 4;
+const LARGE_INPUTS: usize = 4;
+const LARGE_OUTPUTS: usize = 2;
 const GAP_QUEUES: usize = 2;
 
 /// A session whose journal is open.
 pub(crate) struct Prepared {
     pub(crate) config: SessionConfig,
     pub(crate) recovered: Recovered,
+    pub(crate) equipment: Equipment,
     pub(crate) lane: usize,
 }
 
@@ -67,6 +77,7 @@ pub(crate) struct Parts<T: Transport> {
     pub(crate) sessions: Vec<Prepared>,
     pub(crate) lanes: Vec<(Lane, ring::Receiver)>,
     pub(crate) log: Log,
+    pub(crate) errands: Errands,
     pub(crate) resolver: Resolver,
     pub(crate) latency_exchange: LatencyExchange,
     pub(crate) control: Control,
@@ -84,7 +95,7 @@ pub(crate) fn listen<T: Transport>(
     let (mut doors, mut wanted, mut addresses) =
         (Vec::<Door<_>>::new(), Vec::new(), vec![None; sessions.len()]);
     for (index, Prepared { config, .. }) in sessions.iter().enumerate() {
-        let Endpoint::Listen { address, .. } = config.endpoint else { continue };
+        let Endpoint::Listen(address) = config.endpoint else { continue };
         let known = wanted.iter().position(|other| *other == address);
         if known.is_none() {
             let listening = transport.listen(address, &config.socket, door_token(doors.len()));
@@ -94,7 +105,8 @@ pub(crate) fn listen<T: Transport>(
                 listener,
                 address: bound,
                 links: Vec::new(),
-                logon_timeout: Default::default(),
+                logon_timeout: Duration::ZERO,
+                handshake_timeout: Duration::ZERO,
                 due: Moment(0),
             });
             wanted.push(address);
@@ -108,6 +120,9 @@ pub(crate) fn listen<T: Transport>(
         }
         door.links.push(index);
         door.logon_timeout = door.logon_timeout.max(config.settings.logon_timeout);
+        door.handshake_timeout = door
+            .handshake_timeout
+            .max(config.tls.as_ref().map_or(Duration::ZERO, |tls| tls.handshake_timeout));
         addresses[index] = Some(door.address);
     }
     for door in &mut doors {
@@ -127,13 +142,18 @@ impl<T: Transport> Engine<T> {
         // One slot is always free, so that a new connection has a place before an old one makes way.
         let slot_count = session_count + limits.pending_connections + 1;
         let largest = limits.message_size + FRAMING_ROOM;
-        let pools = [LARGE_MESSAGES * largest.next_multiple_of(PAGE), GAP_QUEUES * limits.gap_queue_bytes];
+        let large = largest.next_multiple_of(PAGE);
+        let pools =
+            [LARGE_INPUTS * large, LARGE_OUTPUTS * large, (GAP_QUEUES * limits.gap_queue_bytes).max(large)];
         let arena = Arena::new(slot_count * INPUT_LEN + session_count * OUTPUT_LEN, pools)
             .map_err(Error::host("map the arena"))?;
         tracing::info!("arena: {}", arena.backing());
 
         let mut decoder = Decoder::new(limits.fields);
         let last_id = parts.sessions.iter().map(|session| session.recovered.last_id).max().unwrap_or(0);
+        let (lanes, outbound) = parts.lanes.into_iter().map(|(lane, ring)| (lane, Some(ring))).unzip();
+        let context =
+            Context::new(parts.clock, last_id, lanes, &arena, parts.log, largest.max(2 * INPUT_LEN));
         let (mut links, mut link_agenda) = (Vec::with_capacity(session_count), Agenda::new(session_count));
         for (index, session) in parts.sessions.into_iter().enumerate() {
             let unusable = |cause: String| Error::Journal {
@@ -141,11 +161,10 @@ impl<T: Transport> Engine<T> {
                 cause: cause.into(),
             };
             check_unfinished(&session, &limits, &mut decoder).map_err(unusable)?;
-            links.push(link(SessionId::new(index), session, &limits, &arena));
+            links.push(link(SessionId::new(index), session, &limits, &arena, context.now));
             link_agenda.mark(index);
         }
-        let (lanes, outbound) = parts.lanes.into_iter().map(|(lane, ring)| (lane, Some(ring))).unzip();
-        let inputs = (0..slot_count).map(|_| arena.block(INPUT_LEN, Pool::LargeMessages));
+        let inputs = (0..slot_count).map(|_| arena.block(INPUT_LEN, Pool::LargeInputs));
         Ok(Self {
             net: Net::new(
                 parts.transport,
@@ -156,11 +175,12 @@ impl<T: Transport> Engine<T> {
             links,
             link_agenda,
             slot_agenda: Agenda::new(slot_count),
-            context: Context::new(parts.clock, last_id, lanes, parts.log, largest.max(2 * INPUT_LEN)),
+            context,
             outbound,
             decoder,
-            held_copy: vec![0; limits.message_size].into(),
+            held_copy: vec![0; largest].into(),
             limits,
+            gate: Gate { errands: parts.errands, slowdown: Slowdown::default() },
             resolver: parts.resolver,
             latency_exchange: parts.latency_exchange,
             control: parts.control,
@@ -204,18 +224,25 @@ fn check_unfinished(session: &Prepared, limits: &Limits, decoder: &mut Decoder) 
 
 fn link(
     id: SessionId,
-    Prepared { config, recovered, lane }: Prepared,
+    Prepared { config, recovered, equipment, lane }: Prepared,
     limits: &Limits,
-    arena: &std::rc::Rc<Arena>,
+    arena: &Rc<Arena>,
+    now: Now,
 ) -> Link {
     let state = *recovered.journal.state();
     let mut settings = config.settings.clone();
     settings.gap_queue_bytes = limits.gap_queue_bytes;
-    let (output, held) = (arena.block(OUTPUT_LEN, Pool::LargeMessages), arena.block(0, Pool::GapQueues));
+    let (output, held) = (arena.block(OUTPUT_LEN, Pool::LargeOutputs), arena.block(0, Pool::Queues));
     let books = Books {
         id,
         lane,
         role: settings.role,
+        reset_id: recovered
+            .journal
+            .sequence_start()
+            .entry()
+            .filter(|entry| matches!(entry.record, Record::Reset { .. }))
+            .map_or(0, |entry| entry.id),
         journal: recovered.journal,
         persists_messages: config.persists_messages,
         syncs_first: config.sync == SyncMode::Always,
@@ -227,13 +254,23 @@ fn link(
         in_flight: 0,
         peer: None,
         read_at: Moment(0),
-        logon_began: None,
+        timeline: Timeline::default(),
+        logon_reply: None,
+        secret_tags: config.auth.secret_tags.clone().into(),
         has_been_ready: false,
     };
+    let mut session = Session::new(settings, SeqNum(state.next_in), SeqNum(state.next_out), output, held);
+    equipment.cipher.into_iter().for_each(|cipher| session.set_cipher(cipher));
+    // An acceptor that is disabled says so to each Logon.
+    let is_disabled = books.role == Role::Initiator && !config.auth.slot.is_enabled;
     Link {
-        data_fields: Arc::clone(settings.dictionaries.data_fields()),
-        max_message_size: settings.max_message_size.map_or(limits.message_size, |size| size as usize),
-        session: Session::new(settings, SeqNum(state.next_in), SeqNum(state.next_out), output, held),
+        data_fields: Arc::clone(config.settings.dictionaries.data_fields()),
+        max_message_size: config.settings.max_message_size.map_or(limits.message_size, |size| size as usize),
+        session,
+        keys: equipment.keys,
+        signing: None,
+        daily_reset: config.reset_time.clone().map(|(time, zone)| Daily::new(time, zone, now)),
+        parked: ByteQueue::new(arena.block(0, Pool::Queues)),
         books,
         slot: None,
         dialer: if let Endpoint::Dial { hosts, backoff } = &config.endpoint {
@@ -244,8 +281,8 @@ fn link(
         config: Box::new(config),
         outflow: Outflow::new(),
         paused_since: None,
-        deadline: Moment::NEVER,
-        out_of_service: None,
+        deadline: Moment(0),
+        out_of_service: is_disabled.then_some(DisconnectReason::Disabled),
         wants_reset: false,
     }
 }

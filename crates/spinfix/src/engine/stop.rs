@@ -98,7 +98,9 @@ impl<T: Transport> Engine<T> {
     }
 
     fn is_all_collected(&self) -> bool {
-        self.net.is_empty() && self.outbound.iter().flatten().all(|ring| ring.is_empty())
+        self.net.is_empty()
+            && self.links.iter().all(|link| link.parked.is_empty())
+            && self.outbound.iter().flatten().all(|ring| ring.is_empty())
     }
 
     fn close_doors(&mut self) {

@@ -41,7 +41,7 @@ pub(crate) struct DeliveryHead {
     /// When the message was read, or 0 if that was in an earlier run.
     pub(crate) read_at: u64,
     pub(crate) session: u32,
-    /// The deliveries of a message, or the HeartBtInt of a Logon.
+    /// The deliveries of a message, the HeartBtInt of a Logon, or one more than the SessionStatus of a Logout.
     pub(crate) count: u32,
     span_count: u32,
     len: u32,
@@ -120,11 +120,8 @@ impl<'a> Delivery<'a> {
     pub(crate) fn read(entry: &'a [u8]) -> Option<Self> {
         let (head, rest) = read_head::<DeliveryHead>(entry)?;
         let (spans, rest) = rest.split_at_checked(head.span_count as usize * size_of::<Span>())?;
-        Some(Self {
-            head,
-            spans: bytemuck::try_cast_slice(spans).ok()?,
-            bytes: rest.get(..head.len as usize)?,
-        })
+        let spans = if spans.is_empty() { &[] } else { bytemuck::try_cast_slice(spans).ok()? };
+        Some(Self { head, spans, bytes: rest.get(..head.len as usize)? })
     }
 }
 
@@ -146,8 +143,8 @@ pub(crate) struct SendHead {
     pub(crate) id: u64,
     /// When the strategy made the send, or was given the acknowledged message.
     pub(crate) at: u64,
-    /// When the acknowledged message was read, or 0.
-    pub(crate) read_at: u64,
+    /// When the acknowledged message was read, or the id of the message that a reply is to, or 0.
+    pub(crate) origin: u64,
     pub(crate) msg_type: [u8; 8],
     pub(crate) session: u32,
     pub(crate) len: u32,
@@ -166,7 +163,7 @@ impl SendHead {
         Self {
             id,
             at: at.0,
-            read_at: 0,
+            origin: 0,
             msg_type: [0; 8],
             session: session.0,
             len: 0,

@@ -37,7 +37,10 @@ pub enum Refusal {
     /// The peer's Logon does not list the type as one that it receives (`EnforceMsgTypes`).
     #[error("the peer has not announced that it receives this type")]
     TypeNotAnnounced,
-    /// The message would have had to wait in the journal, which holds no passwords.
-    #[error("a message with a password cannot wait in the journal")]
+    /// The session is not ready, and the message cannot wait in the journal, which holds no passwords.
+    #[error("a message with a password cannot wait for its session")]
     HoldsPassword,
+    /// The session's journal has no room, as on a full disk. A reply is kept until it has.
+    #[error("the journal has no room")]
+    JournalFailed,
 }

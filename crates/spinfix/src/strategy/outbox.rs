@@ -75,7 +75,7 @@ impl<'a> Outbox<'a> {
     }
 
     /// Sends on the session of the message or event being handled. If that session is down, the reply waits
-    /// in the journal. The session adds the standard header and the trailer.
+    /// in the journal, unless it holds a password. The session adds the standard header and the trailer.
     #[inline]
     pub fn reply(
         &mut self,

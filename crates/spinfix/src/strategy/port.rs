@@ -12,7 +12,7 @@ use super::{
 };
 use crate::clock::{self, Clock};
 use crate::ring::{self, footprint};
-use crate::{Disconnect, MsgType, Reject, SessionId, SessionInfo, Terms, WriteError, Writer};
+use crate::{Disconnect, MsgType, Reject, SessionId, SessionInfo, SessionStatus, Terms, WriteError, Writer};
 
 const MAX_REJECT_LEN: usize = 2048;
 const MAX_FAILURE_LEN: usize = 120;
@@ -29,6 +29,8 @@ pub(crate) struct Port {
     clock: Clock,
     pub(super) message_size: usize,
     next_token: u64,
+    /// The id of the message being handled.
+    handling: u64,
     pub(super) has_ended: bool,
 }
 
@@ -43,7 +45,10 @@ impl Port {
         // A send must fit while the room for a reply is kept.
         let (ring, receiver) = ring::ring(2 * footprint(SendHead::LEN + message_size) + CLOSING_ROOM);
         let next_token = clock::counter_start() * SendToken::MAX_LANES as u64 + lane as u64;
-        (Self { ring, sessions, signals, clock, message_size, next_token, has_ended: false }, receiver)
+        (
+            Self { ring, sessions, signals, clock, message_size, next_token, handling: 0, has_ended: false },
+            receiver,
+        )
     }
 
     #[inline]
@@ -83,6 +88,7 @@ impl Port {
     pub(crate) fn dispatch(&mut self, strategy: &mut (impl Strategy + ?Sized), delivery: &Delivery<'_>) {
         let (head, began) = (&delivery.head, self.clock.read());
         let session = SessionId(head.session);
+        self.handling = head.id;
         let frame = spinfix_codec::Message::from_parts(delivery.bytes, delivery.spans, head.holds_password);
         let message =
             frame.map(|inner| Message { inner, session, id: MessageId(head.id), deliveries: head.count });
@@ -99,7 +105,7 @@ impl Port {
         }
         if head.kind.is_acknowledged() {
             let mut ack = SendHead::new(SendKind::Acknowledgement, session, head.id, began);
-            (ack.read_at, ack.share) = (head.read_at, footprint(delivery.len()) as u32);
+            (ack.origin, ack.share) = (head.read_at, footprint(delivery.len()) as u32);
             self.ring.write(SendHead::LEN, |space| Ok::<_, ()>(ack.write(space)));
         }
     }
@@ -136,6 +142,7 @@ impl Port {
         fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
     ) -> Result<SendToken, SendError> {
         let mut head = SendHead::new(kind, session, self.next_token, self.clock.read());
+        head.origin = if kind == SendKind::Reply { self.handling } else { 0 };
         let written = self.ring.write(SendHead::LEN + max_len, |space| {
             let mut writer = Writer::new(&mut space[SendHead::LEN..]);
             fill(&mut writer);
@@ -153,7 +160,13 @@ impl Port {
 
 fn event_of<'a>(delivery: &Delivery<'a>, message: Option<Message<'a>>) -> Option<Event<'a>> {
     let head = &delivery.head;
-    let cause = || Some(Disconnect::new(bytemuck::checked::try_cast(head.code).ok()?, delivery.bytes));
+    let cause = || {
+        Some(Disconnect::new(
+            bytemuck::checked::try_cast(head.code).ok()?,
+            head.count.checked_sub(1).map(SessionStatus),
+            delivery.bytes,
+        ))
+    };
     Some(match head.kind {
         DeliveryKind::Message => return None,
         DeliveryKind::Rejected | DeliveryKind::RejectedElsewhere => {

@@ -59,9 +59,11 @@ impl LoopSignals {
         }
     }
 
-    /// Makes the loop look at everything, also if it is about to sleep.
+    /// Makes the loop look at everything, also if it is about to sleep. One that spins looks anyway.
     pub(crate) fn wake(&self) {
-        (self.waker)();
+        if self.may_sleep {
+            (self.waker)();
+        }
     }
 
     pub(crate) fn sleep_unless<T>(

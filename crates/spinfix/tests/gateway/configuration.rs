@@ -86,11 +86,7 @@ fn an_error_names_the_file_the_line_and_the_cause() {
             "a.cfg:2: ConnectionType must be one of acceptor, initiator, not \"client\"",
         ),
         ("Password=a=b;c#d", "Password a b", "a.cfg:10: expected Key=Value, or a [SECTION]"),
-        (
-            "Password=a=b;c#d",
-            "Password=",
-            "a.cfg:10: Password must give one line of 1 to 1024 bytes, without control characters",
-        ),
+        ("Password=a=b;c#d", "Password=", "a.cfg:10: Password must not be empty"),
         (
             "=FUND",
             "=${SPINFIX_UNSET}",

@@ -1,8 +1,9 @@
 use std::sync::mpsc;
 use std::thread;
 
-use spinfix::Gateway;
-use spinfix::tag::CL_ORD_ID;
+use spinfix::msg_type::USER_REQUEST;
+use spinfix::tag::{CL_ORD_ID, PASSWORD, TEXT};
+use spinfix::{Gateway, Placement};
 
 use crate::support::*;
 
@@ -128,4 +129,66 @@ fn a_long_resend_spans_segments_and_new_messages_follow_it() {
     (0..5000).for_each(|id| _ = peer.expect(&format!("35=8|43=Y|34={}|11={id}", id + 2)));
     peer.expect("35=0|112=behind");
     peer.expect("35=8|11=new");
+}
+
+#[test]
+fn a_journal_that_cannot_grow_takes_down_its_own_session_only_and_loses_nothing() {
+    let site = Site::new();
+    let config =
+        site.config(&(acceptor("FULL", "file_store_segment_size = '64KiB'") + &acceptor("GOOD", "")));
+    let (strategy, events) = reporting(fill);
+    let gateway = Gateway::builder(config).strategy("s", strategy).start().unwrap();
+    let (mut full, mut good) = (Peer::log_on(&gateway, "FULL", 1), Peer::log_on(&gateway, "GOOD", 1));
+    // A folder in the place of the next segment's draft fails as a full disk does.
+    let obstacle = site.0.path().join("FIX.4.4-US-FULL/next.tmp");
+    while std::fs::create_dir(&obstacle).is_err() {
+        good.ping();
+    }
+    let text = "t".repeat(5000);
+    let order =
+        |peer: &mut Peer| peer.send(&format!("35=D|11={}|58={text}", peer.next_out)).receive().unwrap();
+    let logout =
+        std::iter::repeat_with(|| order(&mut full)).find(|answer| !answer.contains("|35=8|")).unwrap();
+    assert!(logout.contains("|35=5|") && logout.contains("the journal failed"), "{logout}");
+    events.wait_for("FULL LoggedOut JournalFailed");
+    good.trade("beside");
+
+    std::fs::remove_dir(&obstacle).unwrap();
+    let (last, mut peer) = (full.next_out - 1, Peer::connect(&gateway, "FULL"));
+    peer.next_out = last + 1;
+    while peer.send("35=A|98=0|108=30").receive().is_none() {
+        peer = Peer::connect(&gateway, "FULL");
+        peer.next_out = last + 1;
+    }
+    // The last order was either stored, and is answered now, or was not, and is asked for.
+    let next = peer.receive().unwrap();
+    assert!(next.contains(&format!("|11={last}|")) || next.contains(&format!("|7={last}|")), "{next:.200}");
+}
+
+#[test]
+fn a_peer_that_stops_inside_a_large_message_gives_its_memory_back() {
+    let (site, (strategy, events)) = (Site::new(), reporting(fill));
+    let config = site.config(&format!("[gateway]\nstalled_peer_timeout = 0.2\n{}", acceptor("A", "")));
+    let gateway = Gateway::builder(config).strategy("s", strategy).start().unwrap();
+    Peer::log_on(&gateway, "A", 1).send_bytes(b"8=FIX.4.4\x019=1000000\x0135=D").expect_close();
+    assert!(events.wait_for("A LoggedOut SlowPeer").contains("in the middle of one message"));
+}
+
+#[test]
+fn a_reply_with_a_password_waits_behind_a_busy_connection_and_keeps_its_place() {
+    let site = Site::new();
+    let (strategy, _) = reporting(|order, out| {
+        out.reply(USER_REQUEST, |request| request.set(TEXT, vec![b't'; 500_000]));
+        out.reply(USER_REQUEST, |request| request.set(PASSWORD, "hush"));
+        fill(order, out)
+    });
+    let gateway = Gateway::builder(site.config(&acceptor("A", SMALL_BUFFERS)))
+        .strategy_at("s", strategy, Placement::inline())
+        .start()
+        .unwrap();
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.send("35=D|11=1").expect("35=BE");
+    peer.expect("35=BE|554=hush");
+    peer.expect("35=8|11=1");
+    assert!(!site.holds("hush"));
 }

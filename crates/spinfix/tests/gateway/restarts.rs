@@ -118,3 +118,20 @@ fn a_store_serves_one_gateway_at_a_time() {
     let _first = start().unwrap();
     assert!(start().err().unwrap().to_string().contains("FIX.4.4-US-A is in use by another gateway"));
 }
+
+#[test]
+fn a_refusal_that_waited_across_a_reset_names_no_message_of_the_new_sequence() {
+    let site = Site::new();
+    let config = site.config(&acceptor("A", "ready_after_test_request = true"));
+    let (strategy, events) = reporting(fill);
+    let gateway = Gateway::builder(config).strategy_at("s", strategy, Placement::inline()).start().unwrap();
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.expect("35=1");
+    peer.send("35=F|11=old").ping();
+    drop(peer);
+    events.wait_for("A LoggedOut");
+    let mut peer = Peer::connect(&gateway, "A");
+    peer.send("35=A|98=0|108=30|141=Y").expect("35=A");
+    let id = value(&peer.expect("35=1"), 112).unwrap().to_owned();
+    peer.send(&format!("35=0|112={id}")).expect("35=j|45=0|379=old");
+}

@@ -217,3 +217,27 @@ fn passwords_reach_the_strategy_and_the_peer_but_not_the_journal() {
         assert!(site.holds("553=visible") && !site.holds("secret"));
     }
 }
+
+#[test]
+fn events_for_a_stalled_strategy_do_not_hold_up_another_strategys_session() {
+    let site = Site::new();
+    let limits = "[gateway]\nmessage_size_limit = 4096\nfield_limit = 64\n";
+    let builder = Gateway::builder(site.config(&(limits.to_owned() + &acceptor("A", ""))));
+    let mut gateway =
+        builder.polled_strategy("stalled").strategy("default", reporting(fill).0).start().unwrap();
+    let (mut rings, session) = (gateway.take_rings("stalled").unwrap(), gateway.session("A").unwrap());
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    for seq_num in 2..500 {
+        rings.outbox().send(session, NEWS, |news| news).unwrap();
+        peer.expect("35=B");
+        peer.send(&format!("35=3|45={seq_num}"));
+    }
+    peer.trade("beside");
+    let (mut strategy, events) = reporting(fill);
+    let mut delivered = 0;
+    while delivered < 498 {
+        peer.ping();
+        delivered += rings.poll(&mut strategy);
+    }
+    assert_eq!(events.so_far(), ["A Rejected"; 498]);
+}

@@ -2,6 +2,8 @@
 
 #![allow(dead_code, reason = "each test target uses its own part")]
 
+pub mod certificates;
+
 use std::io::{ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::mpsc;
@@ -28,13 +30,17 @@ impl Site {
     }
 
     /// FIX.4.4 without a dictionary, from `US`. `more` follows the defaults, and holds the sessions.
-    pub fn config(&self, more: &str) -> Config {
+    pub fn toml(&self, more: &str) -> String {
         let store = self.0.path().display();
         let defaults = format!(
             "[defaults]\nbegin_string = 'FIX.4.4'\nsender_comp_id = 'US'\nuse_data_dictionary = false\nfile_store_path = '{store}'\n\
              socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\nreconnect_interval = 0.01\nlogon_timeout = 60\nlogout_timeout = 60\n"
         );
-        let config = Config::from_toml(&(defaults + more)).unwrap();
+        defaults + more
+    }
+
+    pub fn config(&self, more: &str) -> Config {
+        let config = Config::from_toml(&self.toml(more)).unwrap();
         assert_eq!(config.warnings(), []);
         config
     }

@@ -1,0 +1,184 @@
+//! An initiator's side of authentication.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::{fmt, io};
+
+use spinfix_codec::{Fields, Writer, tag};
+use spinfix_session::SessionStatus;
+
+use crate::password_file::{self, Contents};
+use crate::{PasswordEncrypter, PasswordHash, Secret};
+
+/// Why a Logon could not be signed. It goes to the log, so it must hold no secret.
+pub type SignError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Adds a signature, or any other proof, to an initiator's Logon.
+///
+/// It runs away from the loop, once MsgSeqNum and SendingTime are fixed, and may block for up to `LogonTimeout`.
+/// What it writes is neither stored nor logged.
+pub trait LogonSigner: Send + Sync {
+    /// `logon` is the message as it will be sent, with the configured user name and password. Write the fields to
+    /// add to it into `out`.
+    fn sign(&self, logon: Fields<'_>, out: &mut Writer<'_>) -> Result<(), SignError>;
+}
+
+/// An initiator's credentials as they are configured.
+#[derive(Clone, Default)]
+pub struct CredentialsSettings {
+    /// Username(553).
+    pub username: Option<String>,
+    /// Password(554).
+    pub password: Option<Secret>,
+    /// The password to change to.
+    pub new_password: Option<Secret>,
+    /// Sends both in tags 1400 to 1404.
+    pub encrypter: Option<Arc<PasswordEncrypter>>,
+    /// Where it is noted, by its hash, that the new password has taken effect.
+    pub file: PathBuf,
+}
+
+impl fmt::Debug for CredentialsSettings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("CredentialsSettings").field("username", &self.username).finish_non_exhaustive()
+    }
+}
+
+/// How the acceptor answered our Logon, as far as that bears on a change of password.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reply {
+    /// It was not let in, or there was no answer.
+    Failed = 1,
+    /// It was let in, and nothing was said of the password.
+    Silent,
+    /// It was let in, with a status that is not about a change.
+    Unchanged,
+    /// The password was changed.
+    Changed,
+    /// The new password was refused.
+    Refused,
+}
+
+impl Reply {
+    /// What a Logon or Logout with this SessionStatus means.
+    pub fn of(is_logon: bool, status: Option<SessionStatus>) -> Self {
+        match status {
+            Some(SessionStatus::NEW_PASSWORD_AGAINST_POLICY) => Self::Refused,
+            Some(SessionStatus::PASSWORD_CHANGED) => Self::Changed,
+            _ if !is_logon => Self::Failed,
+            Some(_) => Self::Unchanged,
+            None => Self::Silent,
+        }
+    }
+}
+
+/// The passwords, while the acceptor may hold either.
+struct Passwords {
+    current: Option<Secret>,
+    new: Option<Secret>,
+    /// Whether the next Logon offers the new one alone, in case a change went through unconfirmed.
+    assumes_change: bool,
+    /// Whether a Logon that involves the new one is out.
+    is_trying: bool,
+}
+
+/// Writes an initiator's user name and password, and sees a change of password through.
+pub struct Credentials {
+    settings: CredentialsSettings,
+    passwords: Mutex<Passwords>,
+    /// Whether the configured values are all there is to it.
+    is_plain: AtomicBool,
+    /// The [`Reply`] that has not been taken into account, or 0.
+    last_reply: AtomicU8,
+}
+
+impl Credentials {
+    /// Finds out whether a configured change has been made already.
+    pub fn open(mut settings: CredentialsSettings) -> io::Result<Self> {
+        if let (Some(new), Some(file)) = (&settings.new_password, Contents::read(&settings.file)?)
+            && file.hash("password")?.matches(new.expose())
+        {
+            settings.password = settings.new_password.take();
+        }
+        let (current, new) = (settings.password.clone(), settings.new_password.clone());
+        Ok(Self {
+            is_plain: AtomicBool::new(new.is_none() && settings.encrypter.is_none()),
+            passwords: Mutex::new(Passwords { current, new, assumes_change: false, is_trying: false }),
+            last_reply: AtomicU8::new(0),
+            settings,
+        })
+    }
+
+    /// Asks for this password at the next Logon.
+    pub fn change_to(&self, new: Secret) {
+        let mut passwords = self.lock();
+        (passwords.new, passwords.assumes_change, passwords.is_trying) = (Some(new), false, false);
+        self.is_plain.store(false, Ordering::Release);
+    }
+
+    /// Whether [`write_now`](Self::write_now) will do, and no reply needs [`settle`](Self::settle).
+    pub fn is_plain(&self) -> bool {
+        self.is_plain.load(Ordering::Acquire)
+    }
+
+    /// Writes the configured values.
+    pub fn write_now(&self, out: &mut Writer<'_>) {
+        out.set_optional(tag::USERNAME, self.settings.username.as_ref());
+        out.set_optional(tag::PASSWORD, self.settings.password.as_ref().map(Secret::expose));
+    }
+
+    /// Writes what the next Logon needs.
+    pub fn write(&self, out: &mut Writer<'_>) -> Result<(), SignError> {
+        let mut passwords = self.lock();
+        passwords.is_trying = passwords.new.is_some();
+        let (password, new) = match passwords.assumes_change {
+            true => (passwords.new.as_ref(), None),
+            false => (passwords.current.as_ref(), passwords.new.as_ref()),
+        };
+        out.set_optional(tag::USERNAME, self.settings.username.as_ref());
+        match &self.settings.encrypter {
+            Some(encrypter) => encrypter.write(password, new, out)?,
+            None => {
+                _ = out
+                    .set_optional(tag::PASSWORD, password.map(Secret::expose))
+                    .set_optional(tag::NEW_PASSWORD, new.map(Secret::expose))
+            }
+        }
+        Ok(())
+    }
+
+    /// Notes how the last Logon was answered.
+    pub fn answered_now(&self, reply: Reply) {
+        self.last_reply.store(reply as u8, Ordering::Release);
+    }
+
+    /// Draws the conclusion from the last answer, before the next [`write`](Self::write). Returns whether the
+    /// password has just changed.
+    pub fn settle(&self) -> io::Result<bool> {
+        let mut passwords = self.lock();
+        let code = self.last_reply.swap(0, Ordering::AcqRel);
+        let reply = [Reply::Failed, Reply::Silent, Reply::Unchanged, Reply::Changed, Reply::Refused]
+            .into_iter()
+            .find(|reply| *reply as u8 == code);
+        let Some(reply) = reply.filter(|_| std::mem::take(&mut passwords.is_trying)) else {
+            return Ok(false);
+        };
+        match (reply, passwords.assumes_change) {
+            (Reply::Failed, _) | (Reply::Silent, false) => passwords.assumes_change ^= true,
+            (Reply::Refused | Reply::Unchanged, false) => passwords.new = None,
+            (Reply::Changed, _) | (_, true) => {
+                (passwords.current, passwords.assumes_change) = (passwords.new.take(), false);
+                let hash = PasswordHash::of(passwords.current.as_ref().map_or(&[], Secret::expose))
+                    .map_err(io::Error::other)?;
+                return password_file::write(&self.settings.file, &[("password", hash.as_str())])
+                    .map(|()| true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Passwords> {
+        self.passwords.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

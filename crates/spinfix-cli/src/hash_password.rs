@@ -1,0 +1,37 @@
+//! `spinfix hash-password`
+
+use std::io::{self, BufRead, IsTerminal, Write};
+
+use anyhow::ensure;
+use rustix::termios::{LocalModes, OptionalActions, tcgetattr, tcsetattr};
+
+pub fn main() -> anyhow::Result<()> {
+    let password = if io::stdin().is_terminal() {
+        let password = ask("Password: ")?;
+        ensure!(ask("Again: ")? == password, "the two differ");
+        password
+    } else {
+        read_line()?
+    };
+    ensure!(!password.is_empty(), "the password is empty");
+    Ok(writeln!(io::stdout(), "{}", spinfix::hash_password(&password)?)?)
+}
+
+/// Reads a line that the terminal does not show.
+fn ask(prompt: &str) -> io::Result<Vec<u8>> {
+    let usual = tcgetattr(io::stdin())?;
+    let mut silent = usual.clone();
+    silent.local_modes = (usual.local_modes - LocalModes::ECHO) | LocalModes::ECHONL;
+    tcsetattr(io::stdin(), OptionalActions::Now, &silent)?;
+    let line = write!(io::stderr(), "{prompt}").and_then(|()| read_line());
+    tcsetattr(io::stdin(), OptionalActions::Now, &usual)?;
+    line
+}
+
+fn read_line() -> io::Result<Vec<u8>> {
+    let mut line = Vec::new();
+    io::stdin().lock().read_until(b'\n', &mut line)?;
+    let text = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&line);
+    let text = text.strip_suffix(b"\n").unwrap_or(text);
+    Ok(text.strip_suffix(b"\r").unwrap_or(text).to_vec())
+}

@@ -1,0 +1,187 @@
+//! The Logons that we send.
+
+use spinfix_codec::{Body, Timestamp, WriteError, Writer, msg_type, tag};
+use spinfix_dictionary::FixVersion;
+
+use super::{Phase, Purpose, Session, Step};
+use crate::DisconnectReason::{InvalidLogon, SlowPeer};
+use crate::compose::Draft;
+use crate::transmit::{MAX_SESSION_BODY, MAX_SESSION_FRAME};
+use crate::{Direction, Host, Memory, Role, SeqNum, SessionStatus};
+
+/// What differs between the Logons of one session. A signature covers some of it, so it is fixed before signing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct OurLogon {
+    pub(super) seq_num: SeqNum,
+    pub(super) time: Timestamp,
+    pub(super) heart_bt_int: u32,
+    pub(super) reset_flag: bool,
+    pub(super) next_in: SeqNum,
+    pub(super) status: Option<SessionStatus>,
+}
+
+impl<M: Memory> Session<M> {
+    /// An initiator's connection is up. The owner goes on with [`send_logon`](Self::send_logon).
+    pub fn connected(&mut self, host: &mut impl Host) {
+        self.last_received = host.now().moment;
+        self.start_cipher();
+        self.begin_logon(host, Purpose::Connect);
+    }
+
+    /// Whether a Logon waits for its credentials.
+    #[inline]
+    pub fn wants_credentials(&self) -> bool {
+        matches!(self.phase, Phase::Signing(..))
+    }
+
+    /// The Logon that waits, as it will be sent but for its credentials.
+    pub fn logon_to_sign<'a>(&mut self, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+        let Phase::Signing(logon, _) = self.phase else { return None };
+        self.bare_logon(&logon, buffer)
+    }
+
+    /// Sends the Logon that waits. `credentials` are whole fields, and are not stored.
+    pub fn send_logon(&mut self, host: &mut impl Host, credentials: &[u8]) {
+        let Phase::Signing(logon, purpose) = self.phase else { return };
+        self.guard(host, |session, host| match purpose {
+            Purpose::Connect => {
+                if logon.reset_flag {
+                    session.reset_both(host)?;
+                }
+                let phase = Phase::AwaitingLogon { sent_reset: logon.reset_flag };
+                session.enter_for(phase, host.now(), session.settings.logon_timeout);
+                session.say_logon(host, &logon, credentials)
+            }
+            Purpose::AskForReset => session.ask_for_reset(host, &logon, credentials),
+            Purpose::ConfirmReset => session.confirm_reset(host, &logon, credentials),
+        });
+    }
+
+    /// A Logon that takes the next number and asks for nothing.
+    pub(super) fn our_logon(&self, host: &impl Host, heart_bt_int: u32) -> OurLogon {
+        let (seq_num, next_in) = (self.transmit.next_out, self.next_in);
+        OurLogon {
+            seq_num,
+            time: host.now().utc(),
+            heart_bt_int,
+            reset_flag: false,
+            next_in,
+            status: self.status,
+        }
+    }
+
+    pub(super) fn begin_logon(&mut self, host: &mut impl Host, purpose: Purpose) {
+        let settings = &self.settings;
+        let usual = self.our_logon(
+            host,
+            if purpose == Purpose::Connect { settings.heart_bt_int } else { self.agreed.heart_bt_int },
+        );
+        let resetting =
+            OurLogon { seq_num: SeqNum::FIRST, reset_flag: true, next_in: SeqNum::FIRST, ..usual };
+        let logon = match purpose {
+            Purpose::Connect if self.resets_at_every_logon() || self.has_unannounced_reset => resetting,
+            Purpose::Connect => usual,
+            Purpose::AskForReset => resetting,
+            Purpose::ConfirmReset => OurLogon { next_in: SeqNum(2), ..resetting },
+        };
+        self.enter_for(Phase::Signing(logon, purpose), host.now(), self.settings.logon_timeout);
+        if self.settings.role == Role::Acceptor {
+            self.send_logon(host, b"");
+        }
+    }
+
+    pub(super) fn say_logon(&mut self, host: &mut impl Host, logon: &OurLogon, credentials: &[u8]) -> Step {
+        debug_assert_eq!(logon.seq_num, self.transmit.next_out);
+        let (mut fields, mut stored) = ([0; 2 * MAX_SESSION_BODY], [0; MAX_SESSION_FRAME]);
+        let stored = if credentials.is_empty() {
+            None
+        } else {
+            Some(self.bare_logon(logon, &mut stored).unwrap_or_default())
+        };
+        (self.logon_seq_num, self.status) = (logon.seq_num, None);
+        // A Logon is not stored as it is sent, so it cannot wait in the store as other session messages do.
+        let cause = match self.write_logon(&mut fields, logon, credentials) {
+            Ok(body) if self.transmit.try_send(host, draft(logon, body.bytes), true, stored)? => {
+                return Ok(());
+            }
+            Ok(_) => SlowPeer.because("there is no room for our Logon"),
+            Err(error) => InvalidLogon.because(format_args!("ours cannot be written: {error}")),
+        };
+        self.close(host.now(), cause);
+        Ok(())
+    }
+
+    fn bare_logon<'a>(&mut self, logon: &OurLogon, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+        let mut fields = [0; MAX_SESSION_BODY];
+        let body = self.write_logon(&mut fields, logon, b"").ok()?;
+        self.transmit.compose(&draft(logon, body.bytes), buffer)
+    }
+
+    fn write_logon<'a>(
+        &self,
+        buffer: &'a mut [u8],
+        logon: &OurLogon,
+        credentials: &[u8],
+    ) -> Result<Body<'a>, WriteError> {
+        let settings = &self.settings;
+        let version = settings.identity.version;
+        let mut writer = Writer::new(buffer);
+        writer.set(tag::ENCRYPT_METHOD, self.encrypt_method()).set(tag::HEART_BT_INT, logon.heart_bt_int);
+        let carries_key = self.transmit.sealer.as_ref().filter(|sealer| !sealer.is_on);
+        if let Some(key @ [_, ..]) = carries_key.map(|sealer| sealer.cipher.key_to_send()) {
+            writer.set_data(tag::RAW_DATA_LENGTH, tag::RAW_DATA, key);
+        }
+        writer
+            .set_optional(
+                tag::RESET_SEQ_NUM_FLAG,
+                (logon.reset_flag && version > FixVersion::Fix40).then_some(true),
+            )
+            .set_optional(tag::NEXT_EXPECTED_MSG_SEQ_NUM, settings.next_expected.then_some(logon.next_in))
+            .set_optional(tag::MAX_MESSAGE_SIZE, settings.max_message_size)
+            .set_optional(tag::NO_MSG_TYPES, Some(settings.msg_types.len()).filter(|count| *count > 0));
+        for (msg_type, direction, default_version) in &settings.msg_types {
+            writer
+                .set(tag::REF_MSG_TYPE, msg_type)
+                .set(tag::MSG_DIRECTION, if *direction == Direction::Send { 'S' } else { 'R' });
+            if let Some(default_version) = default_version {
+                writer
+                    .set(tag::REF_APPL_VER_ID, default_version.code())
+                    .set(tag::DEFAULT_VER_INDICATOR, true);
+            }
+        }
+        // An active session needs no saying so, and older dictionaries do not have the field.
+        let status =
+            logon.status.filter(|status| settings.send_session_status && *status != SessionStatus::ACTIVE);
+        writer.set_optional(tag::TEST_MESSAGE_INDICATOR, settings.test_message_indicator);
+        writer.set_optional(tag::SESSION_STATUS, status.map(|status| status.0));
+        if version == FixVersion::Fixt11 {
+            writer
+                .set(tag::DEFAULT_APPL_VER_ID, settings.default_appl_ver_id.code())
+                .set_optional(tag::DEFAULT_APPL_EXT_ID, settings.default_appl_ext_id)
+                .set_optional(tag::DEFAULT_CSTM_APPL_VER_ID, settings.default_cstm_appl_ver_id.as_ref());
+        }
+        // Credentials go last but for a configured Signature(89), so that one among them stands in the trailer.
+        let (configured, signature) =
+            settings.logon_fields.0.split_at(trailer_start(&settings.logon_fields.0));
+        writer.append(configured).append(credentials).append(signature);
+        writer.finish()
+    }
+}
+
+fn draft<'a>(logon: &OurLogon, body: &'a [u8]) -> Draft<'a> {
+    Draft {
+        msg_type: msg_type::LOGON,
+        seq_num: logon.seq_num,
+        time: logon.time,
+        next_in: logon.next_in,
+        body,
+    }
+}
+
+fn trailer_start(fields: &[u8]) -> usize {
+    if fields.starts_with(b"93=") {
+        0
+    } else {
+        memchr::memmem::rfind(fields, b"\x0193=").map_or(fields.len(), |at| at + 1)
+    }
+}

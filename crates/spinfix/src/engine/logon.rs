@@ -1,0 +1,225 @@
+//! The loop's part in checking a peer's credentials and sending ours. What is slow goes on an errand.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use spinfix_auth::Slowdown;
+use spinfix_codec::Message;
+use spinfix_session::{Moment, Now};
+use spinfix_transport::{TlsPeer, Transport};
+
+use super::Engine;
+use super::link::Link;
+use super::net::{Connection, Owner};
+use crate::DisconnectReason::{AuthenticationFailed, TlsFailed};
+use crate::errands::{Errands, Outcome, Task};
+use crate::{Denial, Disconnect, LogonAttempt, SessionStatus, Writer};
+
+/// How soon a Logon that has to wait its turn asks again.
+const RETRY: Duration = Duration::from_millis(10);
+
+pub(super) type Verdict = Result<SessionStatus, Denial>;
+
+/// How far the check of a connection's Logon has got.
+#[derive(Clone, Copy)]
+pub(super) enum Check {
+    Unasked,
+    /// Its source is slowed down, or too many checks are under way.
+    Waiting(Moment),
+    Running {
+        ticket: u64,
+        deadline: Moment,
+    },
+    Decided(Verdict),
+}
+
+impl Check {
+    pub(super) fn is_running(&self) -> bool {
+        matches!(self, Self::Running { .. })
+    }
+
+    /// When there is a point in asking again, unless a verdict comes first.
+    pub(super) fn due(&self) -> Moment {
+        match *self {
+            Self::Waiting(due) | Self::Running { deadline: due, .. } => due,
+            _ => Moment(0),
+        }
+    }
+}
+
+pub(super) struct Gate {
+    pub(super) errands: Errands,
+    pub(super) slowdown: Slowdown,
+}
+
+impl Gate {
+    /// The verdict on a Logon, once there is one. Until then, ask again with the same Logon.
+    pub(super) fn check<S>(
+        &mut self,
+        link: &Link,
+        (slot, connection): (usize, &mut Connection<S>),
+        tls: Option<Arc<TlsPeer>>,
+        logon: &Message<'_>,
+        now: Now,
+    ) -> Option<Verdict> {
+        let (source, auth) = (connection.peer.ip(), &link.config.auth);
+        let verdict = match connection.check {
+            Check::Decided(verdict) => verdict,
+            waiting if now.moment < waiting.due() => return None,
+            Check::Running { .. } => Err(Denial::new(
+                SessionStatus::LOGONS_NOT_ALLOWED,
+                format_args!("no verdict within {:?}", auth.timeout),
+            )),
+            _ => {
+                connection.check = self.begin(link, (slot, connection.peer), tls, logon, now);
+                let Check::Decided(verdict) = connection.check else { return None };
+                verdict
+            }
+        };
+        connection.check = Check::Unasked;
+        match verdict {
+            Err(denial) if denial.status() == SessionStatus::BAD_CREDENTIALS => {
+                self.slowdown.failed(source, now.moment)
+            }
+            _ => self.slowdown.succeeded(source, now.moment),
+        }
+        Some(verdict)
+    }
+
+    fn begin(
+        &mut self,
+        link: &Link,
+        (slot, peer): (usize, SocketAddr),
+        tls: Option<Arc<TlsPeer>>,
+        logon: &Message<'_>,
+        now: Now,
+    ) -> Check {
+        // A session that is logged on has passed these, and its reset may well come outside the hours.
+        if let Some(denial) =
+            link.config.auth.slot.check_now(now.utc()).err().filter(|_| !link.session.is_logged_on())
+        {
+            return Check::Decided(Err(denial));
+        }
+        if !link.keys.guards() {
+            return Check::Decided(Ok(SessionStatus::ACTIVE));
+        }
+        if !self.slowdown.take_turn(peer.ip(), now.moment) {
+            return Check::Waiting(now.moment + RETRY);
+        }
+        if let Some(verdict) =
+            link.keys.authenticate_now(&LogonAttempt::new(&link.keys.session, peer, **logon, now.utc()))
+        {
+            return Check::Decided(verdict);
+        }
+        let task = Task::Authenticate {
+            slot,
+            peer,
+            tls,
+            now: now.utc(),
+            may_change_password: link.session.would_agree(logon),
+        };
+        let deadline = now.moment + link.config.auth.timeout;
+        let ticket = self.errands.submit(link.books.id.index(), task, logon.bytes(), deadline);
+        ticket.map_or(Check::Waiting(now.moment + RETRY), |ticket| Check::Running { ticket, deadline })
+    }
+}
+
+impl Link {
+    /// Whether a connection's TLS is this session's.
+    pub(super) fn check_tls(&self, peer: Option<&TlsPeer>) -> Result<(), Disconnect> {
+        let Some(tls) = &self.config.tls else { return Ok(()) };
+        let peer = peer.ok_or(TlsFailed.because("the connection has none"))?;
+        let is_same = |ours: &String, theirs: &String| ours.eq_ignore_ascii_case(theirs);
+        if let Some(ours) =
+            tls.server_name.as_ref().filter(|ours| !peer.server_name.iter().any(|asked| is_same(ours, asked)))
+        {
+            return Err(TlsFailed.because(format_args!(
+                "the peer asked for {:?}, and the session's ServerName is {ours}",
+                peer.server_name
+            )));
+        }
+        let is_named = |ours: &String| ours == "*" || peer.names.iter().any(|theirs| is_same(ours, theirs));
+        match &tls.client_names[..] {
+            [] => Ok(()),
+            _ if peer.certificate.is_none() => {
+                Err(TlsFailed.because("the peer showed no client certificate"))
+            }
+            ours if ours.iter().any(is_named) => Ok(()),
+            ours => Err(TlsFailed.because(format_args!(
+                "the peer's certificate is for {:?}, and ClientCertificateName is {ours:?}",
+                peer.names
+            ))),
+        }
+    }
+}
+
+impl<T: Transport> Engine<T> {
+    /// Supplies the credentials for the Logon that a session has drafted. Returns whether anything moved.
+    #[cold]
+    pub(super) fn sign(&mut self, index: usize) -> bool {
+        let (link, mut buffer) = (&mut self.links[index], [0; 8192]);
+        if link.keys.signs_now() {
+            let mut writer = Writer::new(&mut buffer);
+            link.keys.credentials.write_now(&mut writer);
+            // The configuration bounds both values, and keeps SOH out of them.
+            let credentials = writer.finish().map_or(&[][..], |body| body.bytes);
+            let (session, mut desk) = link.parts(&mut self.context);
+            session.send_logon(&mut desk, credentials);
+            return true;
+        }
+        if link.signing.is_none() {
+            let deadline = self.context.now.moment + link.session.settings().logon_timeout;
+            link.signing = link
+                .session
+                .logon_to_sign(&mut buffer)
+                .and_then(|logon| self.gate.errands.submit(index, Task::Sign, logon, deadline));
+        }
+        false
+    }
+
+    /// Tells an initiator's credentials how its Logon was answered, if a change of password hangs on that.
+    #[cold]
+    pub(super) fn pass_on_reply(&mut self, index: usize) {
+        let link = &mut self.links[index];
+        if let Some(reply) = link.books.logon_reply.take().filter(|_| !link.keys.credentials.is_plain()) {
+            link.keys.credentials.answered_now(reply);
+            // If this finds no box, the next signing settles it.
+            self.gate.errands.submit(index, Task::Settle, b"", Moment::NEVER);
+        }
+    }
+
+    pub(super) fn take_finished_errands(&mut self) -> bool {
+        let Some(errand) = self.gate.errands.take_done() else { return false };
+        let link = &mut self.links[errand.link];
+        match errand.outcome {
+            Outcome::Nothing => {}
+            Outcome::Verdict(slot, verdict) => {
+                let is_awaited = |connection: &&mut Connection<_>| matches!(connection.check, Check::Running { ticket, .. } if ticket == errand.ticket);
+                if let Some(connection) = self.net.connection(slot).filter(is_awaited) {
+                    connection.check = Check::Decided(verdict);
+                    if matches!(connection.owner, Owner::Stranger(_)) {
+                        self.slot_agenda.mark(slot)
+                    } else {
+                        self.link_agenda.mark(errand.link)
+                    }
+                }
+            }
+            Outcome::Signed(_) if link.signing.take_if(|ticket| *ticket == errand.ticket).is_none() => {}
+            Outcome::Signed(signed) => {
+                let (session, mut desk) = link.parts(&mut self.context);
+                match signed {
+                    Ok(()) => session.send_logon(&mut desk, &errand.bytes),
+                    Err(why) => session.abort(
+                        &mut desk,
+                        AuthenticationFailed.because(format_args!("our Logon cannot be signed: {why}")),
+                    ),
+                }
+                self.reschedule(errand.link);
+                self.link_agenda.mark(errand.link);
+            }
+        }
+        self.gate.errands.recycle(errand);
+        true
+    }
+}

@@ -1,0 +1,12 @@
+//! Every way of logging on, through the public API.
+
+mod accounts;
+#[path = "../../examples/cipher/aead.rs"]
+mod aead;
+mod hooks;
+mod openssl;
+mod pair;
+mod secrets;
+#[path = "../support/mod.rs"]
+mod support;
+mod tls;

@@ -1,0 +1,163 @@
+use std::net::{TcpListener, TcpStream};
+
+use spinfix::*;
+
+use crate::pair::*;
+use crate::support::certificates::Authority;
+use crate::support::*;
+
+#[test]
+fn two_gateways_trade_over_each_version_and_the_handshake_is_timed() {
+    for versions in ["1.2", "1.3", "1.2, 1.3"] {
+        let (site, authority) = (Site::new(), Authority::new());
+        let gateway = venue(
+            &site,
+            &acceptor("SECURE", &format!("{}\ntls_versions = '{versions}'", authority.issue("localhost"))),
+        )
+        .start()
+        .unwrap();
+        let client = Client::to(
+            &gateway,
+            &site,
+            "SECURE",
+            &format!("{}\nsocket_connect_host = 'localhost'", authority.trusted()),
+        );
+        let (ours, theirs) =
+            (client.trades().gateway.latencies().initiator_phases, gateway.latencies().acceptor_phases);
+        assert_eq!(
+            [ours.connect, ours.tls, ours.authenticate, ours.synchronise, theirs.tls]
+                .map(|phase| phase.len()),
+            [1; 5]
+        );
+    }
+}
+
+#[test]
+fn the_name_that_is_asked_for_picks_the_certificate_and_may_be_demanded() {
+    let (site, authority) = (Site::new(), Authority::new());
+    let sessions = acceptor("ONE", &authority.issue("one.test"))
+        + &acceptor("TWO", &format!("{}\nserver_name = 'two.test'", authority.issue("two.test")));
+    let mut gateway = venue(&site, &sessions).start().unwrap();
+    let client = |name, server| {
+        Client::to(
+            &gateway,
+            &site,
+            name,
+            &format!("{}\nserver_name = '{server}'\nreset_on_logon = true", authority.trusted()),
+        )
+    };
+    client("TWO", "one.test").failure();
+    client("ONE", "one.test").trades();
+    client("TWO", "two.test").trades();
+    gateway.stop().unwrap();
+    assert_logged("TWO", "the session's ServerName is two.test");
+}
+
+#[test]
+fn a_server_that_is_not_who_it_should_be_fails_with_the_cause() {
+    let (site, authority) = (Site::new(), Authority::new());
+    let failure = |certificate: String, trusted: String| {
+        let gateway = venue(&site, &acceptor("WARY", &certificate)).start().unwrap();
+        Client::to(&gateway, &site, "WARY", &format!("{trusted}\nserver_name = 'venue.test'")).failure()
+    };
+    for (failure, cause) in [
+        (failure(authority.issue("other.test"), authority.trusted()), "not valid for name \"venue.test\""),
+        (failure(authority.issue_expired("venue.test"), authority.trusted()), "expired"),
+        (
+            failure(Authority::named("stranger").issue("venue.test"), authority.trusted()),
+            "from nobody whom we trust",
+        ),
+        (failure(String::new(), authority.trusted()), "port"),
+    ] {
+        assert!(failure.starts_with("client LogonFailed TlsFailed") && failure.contains(cause), "{failure}");
+    }
+    assert!(log().contains("the peer speaks TLS, and this port does not"));
+}
+
+#[test]
+fn a_servers_own_certificate_may_be_trusted_but_its_name_still_counts() {
+    let (site, authority) = (Site::new(), Authority::named("venue.test"));
+    let gateway = venue(&site, &acceptor("PINNED", &authority.as_own())).start().unwrap();
+    let client = |name| {
+        Client::to(&gateway, &site, "PINNED", &format!("{}\nserver_name = '{name}'", authority.trusted()))
+    };
+    assert!(client("other.test").failure().contains("not valid for name"));
+    client("venue.test").trades();
+}
+
+#[test]
+fn a_client_certificate_is_demanded_and_tied_to_its_session() {
+    let (site, authority) = (Site::new(), Authority::new());
+    let server = format!("{}\n{}", authority.issue("venue.test"), authority.trusted());
+    let sessions = acceptor("MINE", &server)
+        + &acceptor("YOURS", &format!("{server}\nclient_certificate_name = ['desk.test']"));
+    let mut gateway = venue(&site, &sessions).start().unwrap();
+    let client = |name, own: String| {
+        Client::to(
+            &gateway,
+            &site,
+            name,
+            &format!("{}\nserver_name = 'venue.test'\nreset_on_logon = true\n{own}", authority.trusted()),
+        )
+    };
+    client("MINE", String::new()).failure();
+    client("MINE", authority.issue_expired("MINE")).failure();
+    client("YOURS", authority.issue("MINE")).failure();
+    client("MINE", authority.issue("MINE")).trades();
+    client("YOURS", authority.issue("desk.test")).trades();
+    gateway.stop().unwrap();
+    assert!(
+        log().contains("TLS failed: the peer showed no client certificate")
+            && log().contains("certificate expired")
+    );
+    assert_logged(
+        "YOURS",
+        r#"the peer's certificate is for ["MINE", "MINE"], and ClientCertificateName is ["desk.test"]"#,
+    );
+}
+
+#[test]
+fn a_handshake_has_a_deadline_on_both_sides_and_plain_fix_is_told_apart() {
+    let (site, authority) = (Site::new(), Authority::new());
+    let mut gateway = venue(
+        &site,
+        &acceptor("SLOWTLS", &format!("{}\ntls_handshake_timeout = 0.05", authority.issue("venue.test"))),
+    )
+    .start()
+    .unwrap();
+    Peer::on(TcpStream::connect(address(&gateway, "SLOWTLS")).unwrap(), "silent").expect_close();
+    gateway.stop().unwrap();
+    assert!(log().contains("TLS failed: the handshake was not over after 50ms"));
+
+    let mut gateway = venue(&site, &acceptor("SLOWTLS", &authority.issue("venue.test"))).start().unwrap();
+    Peer::connect(&gateway, "SLOWTLS").send("35=A|98=0|108=30").expect_close();
+    gateway.stop().unwrap();
+    assert!(log().contains("TLS failed: the peer does not speak TLS"));
+
+    let mute = TcpListener::bind("127.0.0.1:0").unwrap();
+    let more = format!("{}\ntls_handshake_timeout = 0.05", authority.trusted());
+    let client = Client::start(&site, "SLOWTLS", mute.local_addr().unwrap().port(), &more, |builder| builder);
+    assert!(client.failure().ends_with("the handshake was not over in time"));
+}
+
+#[test]
+fn settings_that_cannot_work_are_refused_when_they_are_read() {
+    let (authority, site) = (Authority::new(), Site::new());
+    let error = |sessions: String| Config::from_toml(&site.toml(&sessions)).unwrap_err().cause().to_owned();
+    assert_eq!(error(acceptor("A", "socket_use_ssl = true")), "this session's TLS needs a CertificateFile");
+    assert!(
+        error(acceptor("A", &authority.issue("a.test")) + &acceptor("B", ""))
+            .contains("must agree on using TLS")
+    );
+    assert!(
+        error(acceptor("A", &format!("{}\nneed_client_auth = true", authority.issue("a.test"))))
+            .contains("needs a CertificationAuthoritiesFile")
+    );
+    assert!(
+        error(acceptor("A", &format!("certificate_file = '{RSA_PRIVATE}'")))
+            .ends_with("holds no PEM certificate")
+    );
+    let mismatched =
+        format!("{}\nprivate_key_file = '{RSA_PRIVATE}'", authority.issue("a.test").lines().next().unwrap());
+    assert!(error(acceptor("A", &mismatched)).contains("cannot be used with the key in"));
+}
