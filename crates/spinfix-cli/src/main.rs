@@ -4,6 +4,8 @@ mod apps;
 mod check;
 mod demo;
 mod hash_password;
+mod nanos;
+mod report;
 mod run;
 mod table;
 
@@ -34,6 +36,8 @@ enum Command {
     Check(check::Arguments),
     /// Read a password from the terminal or standard input, and print its hash for the PasswordHash key.
     HashPassword,
+    /// Plot HdrHistogram interval logs by percentile, as SVG.
+    Report(report::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -46,6 +50,7 @@ fn main() -> ExitCode {
         Command::Run(arguments) => run::main(&arguments),
         Command::HashPassword => hash_password::main(),
         Command::Check(arguments) => check::main(&arguments),
+        Command::Report(arguments) => report::main(&arguments),
     };
     match outcome {
         // Whoever read our output has seen enough.

@@ -1,0 +1,184 @@
+//! Draws distributions by percentile, with a legend that doubles as a table.
+
+use std::ops::Range;
+
+use plotters::coord::Shift;
+use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint};
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::distribution::Distribution;
+use crate::nanos::Nanos;
+
+const WIDTH: u32 = 960;
+const CHART_HEIGHT: u32 = 500;
+const ROW_HEIGHT: u32 = 22;
+const NAME_CHARS: usize = 48;
+const FONT: &str = "sans-serif";
+const INK: RGBColor = RGBColor(40, 40, 40);
+const GRID: RGBColor = RGBColor(225, 225, 225);
+/// From Okabe and Ito's palette, which the colour-blind can tell apart.
+const COLOURS: [RGBColor; 7] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+];
+
+pub struct Curve {
+    pub name: String,
+    pub distribution: Distribution,
+}
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+
+pub fn draw(title: &str, curves: &[Curve]) -> anyhow::Result<String> {
+    let mut svg = String::new();
+    {
+        let height = CHART_HEIGHT + ROW_HEIGHT * (curves.len() as u32 + 2);
+        let page = SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area();
+        page.fill(&WHITE)?;
+        let (chart, legend) = page.split_vertically(CHART_HEIGHT);
+        draw_chart(&chart, title, curves)?;
+        draw_legend(&legend, curves)?;
+        page.present()?;
+    }
+    Ok(svg)
+}
+
+fn draw_chart(area: &Area<'_>, title: &str, curves: &[Curve]) -> anyhow::Result<()> {
+    let distributions = || curves.iter().map(|curve| &curve.distribution);
+    let percentiles = Axis::of_percentiles(distributions().map(Distribution::samples).max().unwrap_or(0));
+    let latencies = Axis::of_latencies(
+        distributions().map(Distribution::min).min().unwrap_or(0),
+        distributions().map(Distribution::max).max().unwrap_or(0),
+    );
+    let mut chart = ChartBuilder::on(area)
+        .caption(printable(title), (FONT, 24).into_font().color(&INK))
+        .margin(16)
+        .margin_right(48)
+        .x_label_area_size(48)
+        .y_label_area_size(84)
+        .build_cartesian_2d(percentiles, latencies)?;
+    chart
+        .configure_mesh()
+        .bold_line_style(GRID)
+        .label_style((FONT, 16).into_font().color(&INK))
+        .x_desc("percentile")
+        .y_desc("latency (logarithmic)")
+        .x_label_formatter(&|nines| percentile_label(nines.round() as usize))
+        .y_label_formatter(&|height| Nanos(10_f64.powf(*height).round() as u64).to_string())
+        .draw()?;
+    for (index, curve) in curves.iter().enumerate() {
+        let points = visible_points(&curve.distribution);
+        // The maximum is marked, which also makes a single sample visible.
+        chart.draw_series(points.last().map(|end| Circle::new(*end, 3, stroke(index).filled())))?;
+        chart.draw_series(LineSeries::new(points, stroke(index)))?;
+    }
+    Ok(())
+}
+
+fn draw_legend(area: &Area<'_>, curves: &[Curve]) -> anyhow::Result<()> {
+    let font = |side| (FONT, 16).into_font().color(&INK).pos(Pos::new(side, VPos::Center));
+    let middle = |row: usize| (row as u32 * ROW_HEIGHT + ROW_HEIGHT / 2) as i32;
+    let draw_cells = |row, cells: [String; 5]| {
+        let mut placed = cells.into_iter().zip((552..).step_by(90));
+        placed.try_for_each(|(cell, right)| {
+            area.draw(&Text::new(cell, (right, middle(row)), font(HPos::Right)))
+        })
+    };
+    draw_cells(0, ["samples", "p50", "p99", "p99.9", "max"].map(String::from))?;
+    for (index, Curve { name, distribution }) in curves.iter().enumerate() {
+        let y = middle(index + 1);
+        area.draw(&PathElement::new([(64, y), (92, y)], stroke(index)))?;
+        area.draw(&Text::new(shortened(&printable(name)), (100, y), font(HPos::Left)))?;
+        let [p50, p99, p999] = [2, 100, 1000].map(|n| Nanos(distribution.exceeded_by_one_in(n)).to_string());
+        let (samples, max) = (distribution.samples().to_string(), Nanos(distribution.max()).to_string());
+        draw_cells(index + 1, [samples, p50, p99, p999, max])?;
+    }
+    Ok(())
+}
+
+/// When the colours run out, they come again in another width.
+fn stroke(index: usize) -> ShapeStyle {
+    COLOURS[index % COLOURS.len()].stroke_width([2, 4, 1][index / COLOURS.len() % 3])
+}
+
+/// Leaves out the corners that are within about a pixel of the one before, to keep the file small.
+fn visible_points(distribution: &Distribution) -> Vec<(f64, f64)> {
+    let mut points: Vec<_> = distribution.corners().map(|(nines, value)| (nines, height(value))).collect();
+    let end = points.pop();
+    points.dedup_by(|next, kept| next.0 - kept.0 < 0.005 && next.1 - kept.1 < 0.005);
+    points.extend(end);
+    points
+}
+
+fn height(nanos: u64) -> f64 {
+    (nanos.max(1) as f64).log10()
+}
+
+fn percentile_label(nines: usize) -> String {
+    match nines {
+        0 => "0%".to_owned(),
+        1 => "90%".to_owned(),
+        2 => "99%".to_owned(),
+        3..=8 => format!("99.{}%", "9".repeat(nines - 2)),
+        _ => format!("{nines} nines"),
+    }
+}
+
+/// XML has no way to write most control characters.
+fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")
+}
+
+/// Keeps the end, where the tag is.
+fn shortened(name: &str) -> String {
+    match name.chars().count().saturating_sub(NAME_CHARS) {
+        0 => name.to_owned(),
+        excess => ['…'].into_iter().chain(name.chars().skip(excess + 1)).collect(),
+    }
+}
+
+/// A scale of logarithms that runs from its first tick to its last.
+struct Axis {
+    ticks: Vec<f64>,
+}
+
+impl Axis {
+    fn of_percentiles(samples: u128) -> Self {
+        let nines = (samples as f64).log10().ceil().max(2.0) as u32;
+        Self { ticks: (0..=nines).map(f64::from).collect() }
+    }
+
+    fn of_latencies(min: u64, max: u64) -> Self {
+        let (low, high) = (height(min), height(max));
+        let steps: &[f64] = if high - low > 5.0 { &[1.0] } else { &[1.0, 2.0, 5.0] };
+        let decade = |power: u8| steps.iter().map(move |step| f64::from(power) + step.log10());
+        let ticks: Vec<_> = (0..=20).flat_map(decade).collect();
+        let first = ticks.partition_point(|tick| *tick < low).saturating_sub(1);
+        let last = ticks.partition_point(|tick| *tick <= high);
+        Self { ticks: ticks[first..=last].to_vec() }
+    }
+}
+
+impl Ranged for Axis {
+    type FormatOption = DefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
+        let Range { start, end } = self.range();
+        from + (f64::from(to - from) * (value - start) / (end - start)).round() as i32
+    }
+
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        if hint.weight().allow_light_points() { Vec::new() } else { self.ticks.clone() }
+    }
+
+    fn range(&self) -> Range<f64> {
+        self.ticks[0]..self.ticks[self.ticks.len() - 1]
+    }
+}
