@@ -4,6 +4,7 @@ mod apps;
 mod check;
 mod demo;
 mod hash_password;
+mod doctor;
 mod nanos;
 mod report;
 mod run;
@@ -38,6 +39,8 @@ enum Command {
     HashPassword,
     /// Plot HdrHistogram interval logs by percentile, as SVG.
     Report(report::Arguments),
+    /// Examine how this host is tuned for the chosen cores, and say what to change.
+    Doctor(doctor::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -51,6 +54,7 @@ fn main() -> ExitCode {
         Command::HashPassword => hash_password::main(),
         Command::Check(arguments) => check::main(&arguments),
         Command::Report(arguments) => report::main(&arguments),
+        Command::Doctor(arguments) => doctor::main(&arguments),
     };
     match outcome {
         // Whoever read our output has seen enough.

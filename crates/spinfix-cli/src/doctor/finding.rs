@@ -1,0 +1,70 @@
+//! What a check concludes, and how that is printed.
+
+use std::io::{self, Write};
+
+#[derive(Debug, PartialEq)]
+pub enum Finding {
+    Fine(String),
+    /// Neither good nor bad in itself.
+    Note(String),
+    Change {
+        problem: String,
+        remedy: String,
+    },
+}
+
+impl Finding {
+    pub fn fine(fact: impl Into<String>) -> Self {
+        Self::Fine(fact.into())
+    }
+
+    pub fn note(fact: impl Into<String>) -> Self {
+        Self::Note(fact.into())
+    }
+
+    pub fn change(problem: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self::Change { problem: problem.into(), remedy: remedy.into() }
+    }
+}
+
+/// An error is shown as "unknown", so what a check cannot read never passes as fine.
+pub type Outcome = anyhow::Result<Finding>;
+
+pub struct Checklist<W> {
+    out: W,
+    to_change: usize,
+    unknown: usize,
+}
+
+impl<W: Write> Checklist<W> {
+    pub fn new(out: W) -> Self {
+        Self { out, to_change: 0, unknown: 0 }
+    }
+
+    pub fn add(&mut self, topic: &str, outcome: Outcome) -> io::Result<()> {
+        match outcome {
+            Ok(Finding::Fine(fact)) => self.row("ok", topic, &fact),
+            Ok(Finding::Note(fact)) => self.row("note", topic, &fact),
+            Ok(Finding::Change { problem, remedy }) => {
+                self.to_change += 1;
+                self.row("CHANGE", topic, &problem)?;
+                self.row("", "", &format!("-> {remedy}"))
+            }
+            Err(why) => {
+                self.unknown += 1;
+                self.row("unknown", topic, &format!("{why:#}"))
+            }
+        }
+    }
+
+    /// Prints the totals, and tells whether both are zero.
+    pub fn finish(mut self) -> io::Result<bool> {
+        writeln!(self.out, "\n{} to change, {} unknown.", self.to_change, self.unknown)?;
+        Ok(self.to_change + self.unknown == 0)
+    }
+
+    fn row(&mut self, verdict: &str, topic: &str, text: &str) -> io::Result<()> {
+        // Some of the text comes from the host's files.
+        writeln!(self.out, "{verdict:8} {topic:15} {}", text.replace(char::is_control, " "))
+    }
+}

@@ -1,0 +1,132 @@
+//! Whether an interface can do AF_XDP, as far as that shows without attaching anything to it.
+
+use anyhow::{Context, ensure};
+
+use super::finding::{Finding, Outcome};
+use super::host::{Capability, Host};
+
+const ETHERNET: u32 = 1;
+const LOOPBACK: u32 = 772;
+/// What is left of a 4 KiB page after the kernel's headroom and tail, and the Ethernet header.
+const MAX_SINGLE_BUFFER_MTU: u32 = 3498;
+/// The bits of the kernel's `enum netdev_xdp_act`.
+const BASIC: u64 = 1;
+const REDIRECT: u64 = 2;
+const ZERO_COPY: u64 = 8;
+
+pub fn interface_name(name: &str) -> anyhow::Result<String> {
+    let is_valid = (1..16).contains(&name.len()) && !name.contains(['/', ' ']) && !matches!(name, "." | "..");
+    ensure!(is_valid, "an interface's name has 1 to 15 bytes, without slashes or spaces");
+    Ok(name.to_owned())
+}
+
+pub fn kernel(host: &Host) -> Outcome {
+    let protocols = host.read("/proc/net/protocols")?;
+    ensure!(protocols.starts_with("protocol"), "cannot understand /proc/net/protocols");
+    if protocols.lines().any(|line| line.starts_with("XDP ")) {
+        return Ok(Finding::fine("the kernel has AF_XDP sockets"));
+    }
+    Ok(Finding::change("the kernel has no AF_XDP sockets", "use one with CONFIG_XDP_SOCKETS"))
+}
+
+pub fn privileges(host: &Host) -> Outcome {
+    let needed = [
+        ("CAP_NET_RAW", host.grants(Capability::NetRaw)?),
+        ("CAP_NET_ADMIN", host.grants(Capability::NetAdmin)?),
+        ("CAP_BPF", host.grants(Capability::Bpf)? || host.grants(Capability::SysAdmin)?),
+    ];
+    let missing: Vec<_> = needed.iter().filter(|(_, is_held)| !is_held).map(|(name, _)| *name).collect();
+    if missing.is_empty() {
+        return Ok(Finding::fine("this process may open the socket, and load and attach a program"));
+    }
+    Ok(Finding::change(
+        format!("this process lacks {} on the host", missing.join(", ")),
+        "set AmbientCapabilities=CAP_NET_RAW CAP_NET_ADMIN CAP_BPF in the systemd unit",
+    ))
+}
+
+pub fn link(host: &Host, interface: &str) -> Outcome {
+    let interfaces = host.list("/sys/class/net")?;
+    if !interfaces.contains(interface) {
+        let remedy = format!("choose one of: {}", Vec::from_iter(interfaces).join(", "));
+        return Ok(Finding::change(format!("there is no interface {interface}"), remedy));
+    }
+    let folder = format!("/sys/class/net/{interface}");
+    if ![ETHERNET, LOOPBACK].contains(&host.parse(&format!("{folder}/type"))?) {
+        return Ok(Finding::change(
+            format!("{interface} does not carry Ethernet frames"),
+            "choose one that does",
+        ));
+    }
+    // Drivers that do not track their link say "unknown" while they work.
+    let state = host.read(&format!("{folder}/operstate"))?;
+    if !matches!(&*state, "up" | "unknown") {
+        let remedy = format!("ip link set {interface} up, and check its other end");
+        return Ok(Finding::change(format!("{interface} is {state}"), remedy));
+    }
+    let mtu: u32 = host.parse(&format!("{folder}/mtu"))?;
+    let device = format!("{folder}/device/uevent");
+    let driver = if host.has(&device)? {
+        format!("driver {}", host.field(&device, "DRIVER=")?)
+    } else {
+        "virtual".to_owned()
+    };
+    let fact = format!("{interface}: {driver}, link {state}, MTU {mtu}");
+    if mtu > MAX_SINGLE_BUFFER_MTU {
+        let problem = format!("{fact}, at which a frame may not fit one buffer");
+        return Ok(Finding::change(problem, format!("ip link set {interface} mtu 1500")));
+    }
+    Ok(Finding::fine(fact))
+}
+
+pub fn queues(host: &Host, interface: &str) -> Outcome {
+    let queues = host.list(&format!("/sys/class/net/{interface}/queues"))?;
+    let count = queues.iter().filter(|queue| queue.starts_with("rx-")).count();
+    ensure!(count > 0, "{interface} lists no receive queue");
+    if count == 1 {
+        return Ok(Finding::fine("one receive queue, so one socket sees every frame"));
+    }
+    Ok(Finding::note(format!(
+        "{count} receive queues, of which a socket sees one: steer the flow with ethtool -N, or run ethtool -L {interface} combined 1"
+    )))
+}
+
+pub fn mode(host: &Host, interface: &str) -> Outcome {
+    host.require_running()?;
+    let features = features(interface).context("cannot ask what the driver supports")?;
+    Ok(judge_features(features))
+}
+
+fn judge_features(features: u64) -> Finding {
+    if features & (BASIC | REDIRECT) != BASIC | REDIRECT {
+        return Finding::change(
+            "generic mode only: as it is set up now, the driver does not redirect frames itself",
+            "it works, with a copy and a socket buffer for each frame; for less latency, use a card with native XDP",
+        );
+    }
+    if features & ZERO_COPY == 0 {
+        return Finding::note("the driver offers driver mode, but not zero-copy");
+    }
+    Finding::fine("the driver offers driver mode and zero-copy")
+}
+
+#[cfg(target_os = "linux")]
+use super::netlink::xdp_features as features;
+
+#[cfg(not(target_os = "linux"))]
+fn features(_interface: &str) -> anyhow::Result<u64> {
+    anyhow::bail!("only Linux has XDP")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn driver_mode_takes_redirection_and_zero_copy_takes_its_own_bit() {
+        assert!(matches!(judge_features(0), Finding::Change { .. }));
+        assert!(matches!(judge_features(BASIC), Finding::Change { .. }));
+        assert!(matches!(judge_features(BASIC | REDIRECT | 4), Finding::Note(_)));
+        assert!(matches!(judge_features(BASIC | REDIRECT | ZERO_COPY), Finding::Fine(_)));
+    }
+}
