@@ -4,6 +4,8 @@ mod kernel;
 #[cfg_attr(not(feature = "tls"), path = "tls/absent.rs")]
 mod tls;
 mod tls_settings;
+#[cfg(feature = "xdp")]
+mod xdp;
 
 use std::io;
 use std::net::SocketAddr;
@@ -15,6 +17,9 @@ pub use tls::TlsOptions;
 #[cfg(feature = "tls")]
 pub use tls::{Tls, TlsListener, TlsStream};
 pub use tls_settings::{TlsPeer, TlsSettings};
+
+#[cfg(feature = "xdp")]
+pub use self::xdp::{Xdp, XdpError, XdpListener, XdpMode, XdpOptions, XdpStream};
 
 /// The owner's name for a listener or a stream. `usize::MAX` is the transport's own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

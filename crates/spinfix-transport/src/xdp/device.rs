@@ -1,0 +1,129 @@
+//! What the kernel knows of an interface. It is asked directly: sysfs may show another network namespace.
+
+use std::ffi::CStr;
+use std::net::Ipv4Addr;
+use std::os::fd::AsRawFd;
+use std::{io, iter, mem, ptr};
+
+use smoltcp::wire::EthernetAddress;
+use socket2::{Domain, Socket, Type};
+
+use super::{XdpError, XdpOptions};
+
+/// A frame of the socket has room for no jumbo packet.
+pub(super) const MAX_MTU: usize = 1500;
+/// Every IPv4 host must take this much.
+const MIN_MTU: usize = 576;
+const ETHTOOL_GDRVINFO: u32 = 3;
+
+pub(super) struct Device {
+    pub(super) index: u32,
+    pub(super) mac: EthernetAddress,
+    pub(super) mtu: usize,
+    pub(super) is_veth: bool,
+}
+
+enum Address {
+    Link { index: u32, mac: Option<EthernetAddress>, is_up: bool },
+    Ip(Ipv4Addr),
+}
+
+impl Device {
+    pub(super) fn find(options: &XdpOptions) -> Result<Self, XdpError> {
+        let (interface, address) = (options.interface.clone(), options.address);
+        let all = addresses().map_err(XdpError::host("list the interfaces"))?;
+        let links = || all.iter().filter(|(_, found)| matches!(found, Address::Link { .. }));
+        let (index, mac) = match links().find(|(name, _)| *name == interface) {
+            Some((_, Address::Link { mac: None, .. })) => return Err(XdpError::NotEthernet { interface }),
+            Some((_, Address::Link { is_up: false, .. })) => {
+                return Err(XdpError::InterfaceDown { interface });
+            }
+            Some(&(_, Address::Link { index, mac: Some(mac), .. })) => (index, mac),
+            _ => {
+                let known = links().map(|(name, _)| name.clone()).collect();
+                return Err(XdpError::UnknownInterface { name: interface, known });
+            }
+        };
+        if let Some((owner, _)) =
+            all.iter().find(|(_, found)| matches!(found, Address::Ip(ip) if *ip == address))
+        {
+            return Err(XdpError::AddressTaken { address, interface: owner.clone() });
+        }
+        let mtu = mtu(&interface).map_err(XdpError::host("read the interface's MTU"))?;
+        if mtu < MIN_MTU {
+            return Err(XdpError::Invalid(format!("the MTU of {interface} is {mtu}; raise it to {MIN_MTU}")));
+        }
+        Ok(Self { index, mac, mtu: mtu.min(MAX_MTU), is_veth: is_veth(&interface) })
+    }
+}
+
+fn addresses() -> io::Result<Vec<(String, Address)>> {
+    let mut list = ptr::null_mut();
+    // SAFETY: `list` is a place for the pointer that the call writes.
+    if unsafe { libc::getifaddrs(&mut list) } != 0 {
+        return Err(io::Error::last_os_error());
+    }
+    // SAFETY: each pointer is null or an entry of the list, which is freed only below.
+    let follow = |entry: *mut libc::ifaddrs| unsafe { entry.as_ref() };
+    let entries = iter::successors(follow(list), |entry| follow(entry.ifa_next));
+    // SAFETY: the entries are as `getifaddrs` made them.
+    let found = entries.filter_map(|entry| unsafe { read_entry(entry) }).collect();
+    // SAFETY: the list came from `getifaddrs`, and nothing borrows from it any more.
+    unsafe { libc::freeifaddrs(list) };
+    Ok(found)
+}
+
+/// # Safety
+/// `entry` must be part of a live list from `getifaddrs`.
+unsafe fn read_entry(entry: &libc::ifaddrs) -> Option<(String, Address)> {
+    // SAFETY: such an entry has a C string as its name, and its address is null or of the type that its family names.
+    unsafe {
+        let is_up = entry.ifa_flags & libc::IFF_UP as u32 != 0;
+        let address = match entry.ifa_addr.as_ref().map(|address| i32::from(address.sa_family)) {
+            None => Address::Link { index: 0, mac: None, is_up },
+            Some(libc::AF_PACKET) => {
+                let link = entry.ifa_addr.cast::<libc::sockaddr_ll>().read_unaligned();
+                let mac = EthernetAddress::from_bytes(&link.sll_addr[..6]);
+                let mac = (link.sll_hatype == libc::ARPHRD_ETHER).then_some(mac);
+                Address::Link { index: link.sll_ifindex as u32, mac, is_up }
+            }
+            Some(libc::AF_INET) => {
+                let ip = entry.ifa_addr.cast::<libc::sockaddr_in>().read_unaligned().sin_addr;
+                Address::Ip(ip.s_addr.to_ne_bytes().into())
+            }
+            Some(_) => return None,
+        };
+        Some((CStr::from_ptr(entry.ifa_name).to_string_lossy().into_owned(), address))
+    }
+}
+
+fn mtu(interface: &str) -> io::Result<usize> {
+    // SAFETY: this request follows no pointer, and leaves an integer in the union.
+    unsafe { Ok(ask(interface, libc::SIOCGIFMTU, ptr::null_mut())?.ifr_ifru.ifru_mtu as usize) }
+}
+
+fn is_veth(interface: &str) -> bool {
+    // `struct ethtool_drvinfo`: the command, and then the driver's name.
+    let mut info = [0; 196];
+    info[..4].copy_from_slice(&ETHTOOL_GDRVINFO.to_ne_bytes());
+    // SAFETY: `info` is as large as the structure that this command fills in.
+    unsafe { ask(interface, libc::SIOCETHTOOL, info.as_mut_ptr()) }.is_ok()
+        && info[4..].starts_with(b"veth\0")
+}
+
+/// # Safety
+/// `data` must be valid for what `request` reads and writes through it.
+unsafe fn ask(interface: &str, request: libc::c_ulong, data: *mut u8) -> io::Result<libc::ifreq> {
+    let socket = Socket::new(Domain::IPV4, Type::DGRAM, None)?;
+    // SAFETY: it holds only integers and a raw pointer, for which zero is valid.
+    let mut question: libc::ifreq = unsafe { mem::zeroed() };
+    for (to, from) in question.ifr_name[..libc::IFNAMSIZ - 1].iter_mut().zip(interface.bytes()) {
+        *to = from as libc::c_char;
+    }
+    question.ifr_ifru.ifru_data = data.cast();
+    // SAFETY: `question` outlives the call, and the caller answers for `data`.
+    match unsafe { libc::ioctl(socket.as_raw_fd(), request as _, &mut question) } {
+        0 => Ok(question),
+        _ => Err(io::Error::last_os_error()),
+    }
+}

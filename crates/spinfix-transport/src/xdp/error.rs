@@ -1,0 +1,75 @@
+//! Why the transport could not be made.
+
+use std::error::Error;
+use std::io;
+use std::net::Ipv4Addr;
+
+use super::XdpMode;
+
+/// Why an [`Xdp`](super::Xdp) could not be made, and what to do about it.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum XdpError {
+    #[error("AF_XDP: {0}")]
+    Invalid(String),
+    #[error(
+        "AF_XDP: not permitted to {step}; run as root, or grant the capabilities with \
+         `setcap cap_net_raw,cap_net_admin,cap_bpf,cap_ipc_lock+ep PROGRAM`"
+    )]
+    NotPermitted { step: &'static str },
+    #[error("AF_XDP: there is no interface {name:?} in this network namespace; choose one of: {}", known.join(", "))]
+    UnknownInterface { name: String, known: Vec<String> },
+    #[error("AF_XDP: {interface} is not an Ethernet interface; choose one that is")]
+    NotEthernet { interface: String },
+    #[error("AF_XDP: {interface} is down; bring it up with `ip link set {interface} up`")]
+    InterfaceDown { interface: String },
+    #[error(
+        "AF_XDP: the kernel has {address} on {interface}, and would lose all TCP to it; \
+         choose a free address, or remove this one with `ip address del`"
+    )]
+    AddressTaken { address: Ipv4Addr, interface: String },
+    #[error(
+        "AF_XDP: queue {queue} of {interface} is busy with another AF_XDP socket; \
+         stop the process that has it, or choose another interface"
+    )]
+    QueueBusy { interface: String, queue: u32 },
+    #[error("AF_XDP: {interface} has no queue {queue}; `ethtool -l {interface}` shows how many it has")]
+    UnknownQueue { interface: String, queue: u32 },
+    #[error(
+        "AF_XDP: {interface} already has an XDP program, which `ip link show {interface}` names; \
+         stop its owner, or choose another interface"
+    )]
+    InterfaceBusy { interface: String },
+    #[error(
+        "AF_XDP: {interface} cannot do {mode} mode ({cause}); leave the mode automatic, or choose another"
+    )]
+    ModeUnsupported { interface: String, mode: XdpMode, cause: String },
+    #[error("AF_XDP: cannot lock the frames in memory; raise `ulimit -l` by 8 MiB, or grant cap_ipc_lock")]
+    MemoryLock,
+    #[error("AF_XDP: cannot {step} ({cause}); it needs Linux 5.9 or later with CONFIG_XDP_SOCKETS")]
+    Host { step: &'static str, cause: String },
+}
+
+impl XdpError {
+    /// For a step whose failure means nothing more particular.
+    pub(super) fn host<E: Error + 'static>(step: &'static str) -> impl Fn(E) -> Self {
+        move |error| match errno(&error) {
+            Some(libc::EPERM) => Self::NotPermitted { step },
+            _ => Self::Host { step, cause: describe(&error) },
+        }
+    }
+}
+
+fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    std::iter::successors(Some(error), |&error| error.source())
+}
+
+/// The system's error number at the bottom of a library's error.
+pub(super) fn errno(error: &(dyn Error + 'static)) -> Option<i32> {
+    causes(error).find_map(|cause| cause.downcast_ref::<io::Error>()?.raw_os_error())
+}
+
+pub(super) fn describe(error: &(dyn Error + 'static)) -> String {
+    causes(error).last().unwrap_or(error).to_string()
+}
