@@ -4,6 +4,8 @@ mod kernel;
 #[cfg_attr(not(feature = "tls"), path = "tls/absent.rs")]
 mod tls;
 mod tls_settings;
+#[cfg(feature = "kit")]
+pub mod kit;
 #[cfg(feature = "xdp")]
 mod xdp;
 

@@ -3,6 +3,10 @@
 mod input;
 mod output;
 mod pool;
+#[cfg(test)]
+mod scripted;
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};

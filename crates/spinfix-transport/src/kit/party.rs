@@ -1,0 +1,171 @@
+//! One transport as its owner sees it: calls by the number of a stream, and the events that have come.
+
+use std::io::{self, ErrorKind};
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use super::Checked;
+use crate::{SocketOptions, Token, Transport, Waker};
+
+/// What may be tried: true at first, false after `WouldBlock`, and true again after an event.
+#[derive(Clone, Copy)]
+pub(super) struct Readiness {
+    pub(super) readable: bool,
+    pub(super) writable: bool,
+}
+
+/// The result of a call, with `None` for one that would block.
+pub(super) type Attempt<T> = io::Result<Option<T>>;
+
+/// Hides the transport's type, so that each rule can be checked both ways round.
+pub(super) trait Side {
+    fn name(&self) -> &'static str;
+    fn readiness(&self, id: usize) -> Readiness;
+    fn listen(&mut self, address: SocketAddr) -> io::Result<(usize, SocketAddr)>;
+    fn accept(&mut self, listener: usize) -> Attempt<(usize, SocketAddr)>;
+    fn connect(&mut self, address: SocketAddr) -> io::Result<usize>;
+    fn finish_connect(&mut self, stream: usize) -> Attempt<()>;
+    fn read(&mut self, stream: usize, buffer: &mut [u8]) -> Attempt<usize>;
+    fn write(&mut self, stream: usize, bytes: &[u8]) -> Attempt<usize>;
+    fn shutdown(&mut self, stream: usize) -> io::Result<()>;
+    fn close(&mut self, id: usize);
+    fn close_all(&mut self);
+    /// Returns whether there were events.
+    fn poll(&mut self, timeout: Duration) -> Checked<bool>;
+    fn waker(&self) -> Waker;
+}
+
+enum Held<T: Transport> {
+    Listener(T::Listener),
+    Stream(T::Stream),
+    Closed,
+}
+
+pub(super) struct Party<'a, T: Transport> {
+    name: &'static str,
+    transport: &'a mut T,
+    options: SocketOptions,
+    held: Vec<(Held<T>, Readiness)>,
+}
+
+/// Like the loop's tokens, it needs the whole word.
+fn token(id: usize) -> Token {
+    Token(((id + 1) << (usize::BITS / 2)) | id)
+}
+
+fn id_in(token: Token) -> usize {
+    token.0 & (usize::MAX >> (usize::BITS / 2))
+}
+
+fn attempt<R>(is_ready: &mut bool, mut call: impl FnMut() -> io::Result<R>) -> Attempt<R> {
+    // A signal may interrupt a call, but not again and again.
+    let is_interrupted =
+        |outcome: &io::Result<R>| outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);
+    let outcome = (0..100).map(|_| call()).find(|outcome| !is_interrupted(outcome));
+    match outcome.unwrap_or(Err(ErrorKind::Interrupted.into())) {
+        Err(error) if error.kind() == ErrorKind::WouldBlock => {
+            *is_ready = false;
+            Ok(None)
+        }
+        outcome => outcome.map(Some),
+    }
+}
+
+impl<'a, T: Transport> Party<'a, T> {
+    pub(super) fn new(name: &'static str, transport: &'a mut T, options: SocketOptions) -> Self {
+        Self { name, transport, options, held: Vec::new() }
+    }
+
+    fn hold(&mut self, held: Held<T>) -> usize {
+        self.held.push((held, Readiness { readable: true, writable: true }));
+        self.held.len() - 1
+    }
+
+    fn stream(&mut self, id: usize) -> (&mut T, &mut T::Stream, &mut Readiness) {
+        let (Held::Stream(stream), readiness) = &mut self.held[id] else {
+            unreachable!("not an open stream")
+        };
+        (self.transport, stream, readiness)
+    }
+}
+
+impl<T: Transport> Side for Party<'_, T> {
+    fn name(&self) -> &'static str {
+        self.name
+    }
+
+    fn readiness(&self, id: usize) -> Readiness {
+        self.held[id].1
+    }
+
+    fn listen(&mut self, address: SocketAddr) -> io::Result<(usize, SocketAddr)> {
+        let (listener, address) = self.transport.listen(address, &self.options, token(self.held.len()))?;
+        Ok((self.hold(Held::Listener(listener)), address))
+    }
+
+    fn accept(&mut self, id: usize) -> Attempt<(usize, SocketAddr)> {
+        let token = token(self.held.len());
+        let (Held::Listener(listener), readiness) = &mut self.held[id] else {
+            unreachable!("not a listener")
+        };
+        let accepted = attempt(&mut readiness.readable, || self.transport.accept(listener, token))?;
+        Ok(accepted.map(|(stream, peer)| (self.hold(Held::Stream(stream)), peer)))
+    }
+
+    fn connect(&mut self, address: SocketAddr) -> io::Result<usize> {
+        let stream = self.transport.connect(address, &self.options, token(self.held.len()))?;
+        Ok(self.hold(Held::Stream(stream)))
+    }
+
+    fn finish_connect(&mut self, id: usize) -> Attempt<()> {
+        // The loop tries again after any event of the stream.
+        let (transport, stream, readiness) = self.stream(id);
+        let mut is_ready = true;
+        let outcome = attempt(&mut is_ready, || transport.finish_connect(stream));
+        *readiness = Readiness { readable: is_ready, writable: is_ready };
+        outcome
+    }
+
+    fn read(&mut self, id: usize, buffer: &mut [u8]) -> Attempt<usize> {
+        let (transport, stream, readiness) = self.stream(id);
+        attempt(&mut readiness.readable, || transport.read(stream, buffer))
+    }
+
+    fn write(&mut self, id: usize, bytes: &[u8]) -> Attempt<usize> {
+        let (transport, stream, readiness) = self.stream(id);
+        attempt(&mut readiness.writable, || transport.write(stream, bytes))
+    }
+
+    fn shutdown(&mut self, id: usize) -> io::Result<()> {
+        let (transport, stream, _) = self.stream(id);
+        transport.shutdown(stream)
+    }
+
+    fn close(&mut self, id: usize) {
+        if let Held::Stream(stream) = std::mem::replace(&mut self.held[id].0, Held::Closed) {
+            self.transport.close(stream);
+        }
+    }
+
+    fn close_all(&mut self) {
+        (0..self.held.len()).for_each(|id| self.close(id));
+    }
+
+    fn poll(&mut self, timeout: Duration) -> Checked<bool> {
+        let mut has_events = false;
+        let outcome = self.transport.poll(timeout, |event| {
+            has_events = true;
+            // An event may be wrong, so one for a token that is not in use is no violation.
+            let id = id_in(event.token);
+            if let Some((_, readiness)) = self.held.get_mut(id).filter(|_| token(id) == event.token) {
+                readiness.readable |= event.readable;
+                readiness.writable |= event.writable;
+            }
+        });
+        outcome.map(|()| has_events).map_err(|error| format!("{}'s poll failed: {error}", self.name))
+    }
+
+    fn waker(&self) -> Waker {
+        self.transport.waker()
+    }
+}

@@ -1,0 +1,188 @@
+//! The check of each rule.
+
+use std::io::ErrorKind;
+use std::sync::mpsc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::steps::{ACCEPTOR, DIALER, End, SLICE, Step, Transfer};
+use super::{Checked, Kit};
+
+/// A stream that takes this much while nobody reads has no back-pressure.
+const MOST_BUFFERED: usize = 128 << 20;
+/// After this many waits without an event, a stream counts as full.
+const QUIET_WAITS: usize = 5;
+
+impl Kit<'_> {
+    pub(super) fn each_way(&mut self, check: fn(&mut Self, usize) -> Checked) -> Checked {
+        check(self, DIALER).and_then(|()| check(self, ACCEPTOR))
+    }
+
+    pub(super) fn connect(&mut self) -> Checked {
+        let (listener, address) = self.listen()?;
+        // The second shows that the listener's event comes again.
+        for _ in 0..2 {
+            self.pairs(listener, address, 1)?;
+            self.expect_no_connection(listener)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn refusal(&mut self) -> Checked {
+        let (listener, address) = self.listen()?;
+        self.sides[ACCEPTOR].close(listener.id);
+        let judge = |kind| match kind {
+            ErrorKind::ConnectionRefused => Ok(()),
+            kind => Err(format!("the dialer's error is {kind:?}, not ConnectionRefused")),
+        };
+        let end = match self.sides[DIALER].connect(address) {
+            Ok(id) => End { side: DIALER, id },
+            Err(error) => return judge(error.kind()),
+        };
+        self.wait_for("the connection to be refused", |kit, anyway| {
+            if !(anyway || kit.is_writable(end) || kit.is_readable(end)) {
+                return Ok(Step::Stuck);
+            }
+            match kit.sides[DIALER].finish_connect(end.id) {
+                Ok(None) => Ok(Step::Stuck),
+                Ok(Some(())) => Err(format!("the dialer connected to {address}, where nothing listens")),
+                Err(error) => judge(error.kind()).map(|()| Step::Done),
+            }
+        })
+    }
+
+    pub(super) fn data(&mut self) -> Checked {
+        let pair = self.pair()?;
+        for len in [1, 2, 200, 1460, 1461, 9000, 1 << 20] {
+            self.exchange(&[pair], len)?;
+            pair.into_iter().try_for_each(|end| self.expect_no_bytes(end))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn back_pressure(&mut self, from: usize) -> Checked {
+        let pair = self.pair()?;
+        let mut transfer = Transfer::new(pair, from, MOST_BUFFERED);
+        let mut quiet_waits = 0;
+        while quiet_waits < QUIET_WAITS {
+            let has_moved = self.write_some(&mut transfer, false)?;
+            quiet_waits = if has_moved { 0 } else { quiet_waits + 1 };
+            self.poll_both(!has_moved)?;
+        }
+        if transfer.written == MOST_BUFFERED {
+            return Err(format!("{} took {MOST_BUFFERED} bytes that nobody read", self.name(pair[from])));
+        }
+        // A stream that is full one way must still work the other way.
+        self.complete(&mut [Transfer::new(pair, 1 - from, 200)])?;
+        transfer.len = transfer.written + (256 << 10);
+        self.complete(&mut [transfer])
+    }
+
+    pub(super) fn half_close(&mut self, first: usize) -> Checked {
+        let pair = self.pair()?;
+        self.exchange(&[pair], 200)?;
+        for from in [first, 1 - first] {
+            let mut last_words = Transfer::new(pair, from, 2000);
+            self.write_all(&mut last_words)?;
+            self.sides[from].shutdown(pair[from].id).map_err(self.failed(from, "shutdown"))?;
+            self.complete(&mut [last_words])?;
+            self.expect_end(pair[1 - from], true)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn close(&mut self, closer: usize) -> Checked {
+        let pair = self.pair()?;
+        self.exchange(&[pair], 200)?;
+        let left = pair[1 - closer];
+        self.expect_no_bytes(left)?;
+        self.sides[closer].close(pair[closer].id);
+        self.expect_end(left, false)?;
+        // Writes succeed until the news is back, so they count as no progress.
+        self.wait_for(&format!("{}'s writes to fail", self.name(left)), |kit, anyway| {
+            let may_write = anyway || kit.is_writable(left);
+            Ok(Step::of(may_write && kit.sides[left.side].write(left.id, &[0; 200]).is_err(), false))
+        })
+    }
+
+    pub(super) fn many_connections(&mut self) -> Checked {
+        let (listener, address) = self.listen()?;
+        // Later rounds need the places that earlier ones have left.
+        for closer in [DIALER, ACCEPTOR, DIALER] {
+            let pairs = self.pairs(listener, address, self.connections)?;
+            self.exchange(&pairs, 3000)?;
+            pairs.iter().for_each(|pair| self.sides[closer].close(pair[closer].id));
+            for pair in pairs {
+                self.expect_end(pair[1 - closer], false)?;
+                self.sides[1 - closer].close(pair[1 - closer].id);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn read_without_event(&mut self, from: usize) -> Checked {
+        let (hot, cold) = (self.pair()?, self.pair()?);
+        self.exchange(&[hot, cold], 200)?;
+        self.poll_both(true)?;
+        self.expect_no_bytes(hot[1 - from])?;
+        self.expect_no_bytes(cold[1 - from])?;
+
+        // The reading side is not polled until the hot stream's bytes, written last, are in.
+        let (mut to_cold, mut to_hot) = (Transfer::new(cold, from, 200), Transfer::new(hot, from, 200));
+        let started = Instant::now();
+        while !to_hot.is_done() {
+            let is_late = started.elapsed() > self.patience;
+            let has_moved = self.write_some(&mut to_cold, false)?
+                || self.write_some(&mut to_hot, false)?
+                || self.read_some(&mut to_hot, true)?;
+            if is_late && !has_moved {
+                return Err(format!(
+                    "{} read nothing for as long as it was not polled",
+                    self.name(hot[1 - from])
+                ));
+            }
+            self.sides[from].poll(if has_moved { Duration::ZERO } else { SLICE })?;
+        }
+        self.complete(&mut [to_cold])
+    }
+
+    pub(super) fn repeated_event(&mut self) -> Checked {
+        let (listener, address) = self.listen()?;
+        let pair = self.pairs(listener, address, 1)?[0];
+        for _ in 0..3 {
+            self.expect_no_connection(listener)?;
+            let again = self.sides[DIALER].finish_connect(pair[DIALER].id);
+            again
+                .map_err(self.failed(DIALER, "finish_connect"))?
+                .ok_or("finish_connect blocks after it succeeded")?;
+            [pair, pair].into_iter().flatten().try_for_each(|end| self.expect_no_bytes(end))?;
+            self.exchange(&[pair], 200)?;
+        }
+        self.sides[DIALER].shutdown(pair[DIALER].id).map_err(self.failed(DIALER, "shutdown"))?;
+        (0..3).try_for_each(|_| self.expect_end(pair[ACCEPTOR], true))
+    }
+
+    pub(super) fn waker(&mut self, side: usize) -> Checked {
+        let (patience, side) = (self.patience, &mut self.sides[side]);
+        let (waker, name) = (side.waker(), side.name());
+        let mut sleep = |when: &str| {
+            let started = Instant::now();
+            side.poll(patience)?;
+            (started.elapsed() < patience)
+                .then_some(())
+                .ok_or(format!("{name} slept through a wake-up {when}"))
+        };
+        // A leftover event can end one poll, and so hide a waker that does nothing.
+        for _ in 0..3 {
+            waker();
+            sleep("that came before its poll")?;
+            thread::scope(|scope| {
+                let ((awake, asleep), waker) = (mpsc::channel::<()>(), &waker);
+                // The pause only makes it likely that the poll has begun. The rule holds either way.
+                scope.spawn(move || asleep.recv_timeout(10 * SLICE).map_err(|_| waker()));
+                sleep("from another thread").inspect(|()| _ = awake.send(()))
+            })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,254 @@
+//! What a real peer seldom does, and what takes a clock to see.
+
+use std::io::ErrorKind;
+use std::time::Duration;
+
+use smoltcp::wire::TcpControl::{Fin, None as Plain, Rst, Syn};
+use smoltcp::wire::{EthernetAddress, TcpSeqNumber};
+
+use super::scripted::{PEER, PEER_MAC, PORT, Peer, US, arp_reply};
+use super::{ACK_DELAY, Stack};
+use crate::{SocketOptions, Token};
+
+const MS: Duration = Duration::from_millis(1);
+const MINUTE: Duration = Duration::from_secs(60);
+
+#[test]
+fn a_reply_carries_the_ack_in_one_send_and_an_idle_turn_sends_nothing() {
+    let mut stack = Stack::scripted(|_| {});
+    let (stream, mut peer) = stack.meet(1).unwrap();
+    let before = stack.wire().flushes;
+    stack.wire_mut().arriving.push_back(peer.frame(Plain, b"order"));
+    assert_eq!(stack.read(stream, &mut [0; 16]).unwrap(), 5);
+    stack.write(stream, b"fill").unwrap();
+    assert_eq!(stack.segments().iter().map(|segment| segment.ack_number()).collect::<Vec<_>>(), [peer.seq]);
+
+    peer.ack = peer.ack.map(|ack| ack + 4);
+    stack.hear(peer.frame(Plain, &[]));
+    stack.pass(MINUTE);
+    assert_eq!(stack.read(stream, &mut [0; 16]).unwrap_err().kind(), ErrorKind::WouldBlock);
+    assert_eq!((stack.wire().flushes - before, stack.deadline()), (1, None));
+}
+
+#[test]
+fn without_a_reply_the_ack_follows_soon() {
+    let mut stack = Stack::scripted(|_| {});
+    let (_, mut peer) = stack.meet(1).unwrap();
+    stack.hear(peer.frame(Plain, b"order"));
+    assert!(stack.segments().is_empty());
+    stack.pass(ACK_DELAY);
+    assert_eq!(stack.segments()[0].ack_number(), peer.seq);
+}
+
+#[test]
+fn a_segment_is_sent_again_after_the_least_retransmission_time() {
+    let mut stack = Stack::scripted(|options| options.min_retransmit = 20 * MS);
+    let (stream, _) = stack.meet(1).unwrap();
+    stack.write(stream, b"fill").unwrap();
+    stack.pass(19 * MS);
+    assert_eq!(stack.sent_bytes(), b"fill");
+    stack.pass(MS);
+    assert_eq!(stack.sent_bytes(), b"fill");
+}
+
+#[test]
+fn a_write_that_found_no_free_frame_leaves_when_there_is_one() {
+    let mut stack = Stack::scripted(|_| {});
+    let (stream, _) = stack.meet(1).unwrap();
+    stack.wire_mut().is_full = true;
+    stack.write(stream, b"fill").unwrap();
+    stack.pass(MS);
+    stack.wire_mut().is_full = false;
+    stack.pass(MS);
+    assert_eq!(stack.sent_bytes(), b"fill");
+}
+
+#[test]
+fn bytes_on_which_the_window_was_shut_are_sent_again() {
+    let mut stack = Stack::scripted(|_| {});
+    let (stream, mut peer) = stack.meet(1).unwrap();
+    stack.write(stream, b"one two").unwrap();
+    (peer.ack, peer.window) = (peer.ack.map(|ack| ack + 4), 0);
+    stack.hear(peer.frame(Plain, &[]));
+    stack.segments();
+    peer.window = 1000;
+    stack.hear(peer.frame(Plain, &[]));
+    assert_eq!(stack.sent_bytes(), b"two");
+}
+
+#[test]
+fn a_window_that_stays_shut_behind_our_fin_is_not_probed_without_end() {
+    let mut stack = Stack::scripted(|_| {});
+    let (stream, mut peer) = stack.meet(1).unwrap();
+    stack.write(stream, b"last").unwrap();
+    stack.shutdown(stream).unwrap();
+    for acknowledged in [2, 3] {
+        (peer.ack, peer.window) = (peer.ack.map(|ack| ack + acknowledged), 0);
+        stack.hear(peer.frame(Plain, &[]));
+    }
+    stack.segments();
+    stack.pass(1000 * MS);
+    assert!(stack.segments().len() <= 1);
+}
+
+#[test]
+fn unread_bytes_outlast_time_wait_and_the_peer_may_dial_again_from_its_port() {
+    let mut stack = Stack::scripted(|_| {});
+    let (stream, mut peer) = stack.meet(1).unwrap();
+    stack.shutdown(stream).unwrap();
+    peer.ack = peer.ack.map(|ack| ack + 1);
+    stack.hear(peer.frame(Fin, b"bye"));
+    assert_eq!(stack.segments().last().unwrap().ack_number(), peer.seq);
+    stack.pass(MINUTE);
+    assert!(stack.meet(1).is_some());
+    assert_eq!([(); 2].map(|()| stack.read(stream, &mut [0; 16]).unwrap()), [3, 0]);
+}
+
+#[test]
+fn a_reset_is_an_error_and_closing_on_unread_bytes_is_a_reset() {
+    let mut stack = Stack::scripted(|_| {});
+    let (stream, mut peer) = stack.meet(1).unwrap();
+    stack.hear(peer.frame(Rst, &[]));
+    assert_eq!(stack.read(stream, &mut [0]).unwrap_err().kind(), ErrorKind::ConnectionReset);
+    assert_eq!(stack.write(stream, b"x").unwrap_err().kind(), ErrorKind::BrokenPipe);
+
+    let (stream, mut peer) = stack.meet(2).unwrap();
+    stack.hear(peer.frame(Plain, b"unread"));
+    stack.close(stream);
+    assert!(stack.segments()[0].rst());
+}
+
+#[test]
+fn unfinished_handshakes_and_closes_give_way_but_open_streams_do_not() {
+    let mut stack = Stack::scripted(|_| {});
+    (100..200).for_each(|port| stack.hear(Peer::new(port).frame(Syn, &[])));
+    let streams: Vec<_> = (1..=4).map(|port| stack.meet(port).unwrap().0).collect();
+    assert!(stack.meet(5).is_none());
+    for stream in streams {
+        stack.write(stream, b"never acknowledged").unwrap();
+        stack.close(stream);
+    }
+    assert!(stack.meet(5).is_some());
+    stack.pass(MINUTE);
+    assert_eq!((stack.free.len(), stack.deadline()), (3, None));
+}
+
+#[test]
+fn a_dead_host_is_unreachable_and_holds_up_no_other() {
+    let mut stack = Stack::scripted(|_| {});
+    let mut dial = |ip: [u8; 4]| stack.connect((ip, 1).into(), &SocketOptions::default(), Token(1));
+    assert_eq!(dial([198, 51, 100, 1]).unwrap_err().kind(), ErrorKind::NetworkUnreachable);
+    let (dead, silent) = (dial([192, 0, 2, 9]).unwrap(), dial(PEER.octets()).unwrap());
+    stack.hear(arp_reply(PEER_MAC));
+    assert!(stack.segments()[0].syn());
+    stack.pass(MINUTE);
+    assert_eq!(stack.finish_connect(dead).unwrap_err().kind(), ErrorKind::HostUnreachable);
+    assert_eq!(stack.finish_connect(silent).unwrap_err().kind(), ErrorKind::TimedOut);
+}
+
+#[test]
+fn a_write_does_not_wait_for_arp_and_follows_a_next_hop_that_has_moved() {
+    const MOVED: EthernetAddress = EthernetAddress([2, 0, 0, 0, 0, 9]);
+    let mut stack = Stack::scripted(|_| {});
+    let (stream, _) = stack.meet(1).unwrap();
+    stack.pass(10 * MINUTE);
+    stack.write(stream, b"one").unwrap();
+    stack.hear(arp_reply(MOVED));
+    stack.write(stream, b"two").unwrap();
+    let destinations: Vec<_> =
+        stack.wire().sent.iter().map(|frame| EthernetAddress::from_bytes(&frame[..6])).collect();
+    assert_eq!(destinations, [PEER_MAC, EthernetAddress::BROADCAST, MOVED]);
+}
+
+#[test]
+fn a_source_port_is_used_and_is_free_again_after_a_close() {
+    let mut stack = Stack::scripted(|_| {});
+    let options = SocketOptions { source: Some((US, 5000).into()), ..SocketOptions::default() };
+    let first = stack.connect((PEER, 1).into(), &options, Token(1)).unwrap();
+    stack.hear(arp_reply(PEER_MAC));
+    assert_eq!(stack.segments()[0].src_port(), 5000);
+    assert_eq!(stack.connect((PEER, 1).into(), &options, Token(2)).unwrap_err().kind(), ErrorKind::AddrInUse);
+    stack.close(first);
+    assert!(stack.connect((PEER, 1).into(), &options, Token(2)).is_ok());
+}
+
+#[test]
+fn bytes_beyond_the_window_of_our_syn_are_dropped() {
+    let mut stack = Stack::scripted(|options| options.receive_buffer_size = 1 << 16);
+    let (stream, mut peer) = stack.meet(1).unwrap();
+    stack.hear(Peer { seq: peer.seq + 100_000, ..peer }.frame(Plain, b"too far"));
+    stack.hear(peer.frame(Plain, b"near"));
+    assert_eq!(stack.read(stream, &mut [0; 16]).unwrap(), 4);
+}
+
+/// The same numbers in each run.
+struct Dice(u64);
+
+impl Dice {
+    fn below(&mut self, limit: usize) -> usize {
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        (self.0 >> 33) as usize % limit
+    }
+
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.below(choices.len())]
+    }
+
+    fn near(&mut self, number: TcpSeqNumber) -> TcpSeqNumber {
+        let distance = self.pick(&[0, 0, 0, 0, 0, 0, 1, -1, 700, -700, 2048, 70_000, i32::MAX, i32::MIN]);
+        TcpSeqNumber(
+            number.0.wrapping_add(distance).wrapping_add(self.pick(&[0, 0, 0, 0, 0, 0, 1, -1, -100])),
+        )
+    }
+}
+
+#[test]
+fn odd_segments_and_damaged_frames_neither_panic_nor_cost_a_place() {
+    for seed in 0..3000 {
+        let mut dice = Dice(seed);
+        let size = dice.pick(&[2048, 65_535, 65_536]);
+        let mut stack =
+            Stack::scripted(|options| (options.connections, options.receive_buffer_size) = (2, size));
+        let from_port = SocketOptions { source: Some((US, PORT).into()), ..SocketOptions::default() };
+        let (stream, mut peer) = match seed % 4 {
+            0 => (stack.connect((PEER, 1).into(), &from_port, Token(1)).unwrap(), Peer::new(1)),
+            _ => stack.meet(1).unwrap(),
+        };
+        stack.hear(arp_reply(PEER_MAC));
+        let mut stream = Some(stream);
+        for _ in 0..60 {
+            if let Some(last) = stack.segments().last().filter(|_| dice.below(4) > 0) {
+                peer.ack = Some(last.seq_number() + last.segment_len());
+                peer.seq = if last.ack() { last.ack_number() } else { peer.seq };
+            }
+            let mut odd = Peer {
+                port: dice.pick(&[1, 1, 1, 1, 1, 1, 2, 0]),
+                seq: dice.near(peer.seq),
+                ack: peer.ack.filter(|_| dice.below(10) > 0).map(|ack| dice.near(ack)),
+                window: dice.pick(&[0, 1, 1000, u16::MAX]),
+            };
+            let rare = dice.pick(&[Syn, Syn, Fin, Rst]);
+            let mut frame = odd.frame(
+                dice.pick(&[Plain, Plain, Plain, Plain, rare]),
+                &[7; 1460][..dice.pick(&[0, 0, 1, 700, 1460])],
+            );
+            match (dice.below(24), stream) {
+                (0, _) => frame.truncate(dice.below(60)),
+                (1, _) => frame[dice.below(54)] = dice.below(256) as u8,
+                (2..=4, _) => stack.pass(dice.pick(&[1, 60, 600]) * MS),
+                (5..=8, Some(stream)) => _ = stack.write(stream, &[7; 3000][..dice.below(3000)]),
+                (9..=11, Some(stream)) => _ = stack.read(stream, &mut [0; 1000]),
+                (12, Some(stream)) if dice.below(3) == 0 => _ = stack.shutdown(stream),
+                (13, _) if dice.below(5) == 0 => {
+                    stream.take().into_iter().for_each(|stream| stack.close(stream))
+                }
+                _ => {}
+            }
+            stack.hear(frame);
+        }
+        stream.into_iter().for_each(|stream| stack.close(stream));
+        stack.stop_listening(0);
+        stack.pass(MINUTE);
+        assert_eq!((stack.free.len(), stack.deadline()), (2, None), "seed {seed}");
+    }
+}

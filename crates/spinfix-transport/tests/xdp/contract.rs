@@ -1,0 +1,105 @@
+//! The kit, against itself and against the kernel.
+
+use std::net::Ipv4Addr;
+
+use spinfix_transport::kit::{Kit, Rule};
+use spinfix_transport::{KernelTcp, SocketOptions, XdpMode};
+
+use crate::netns::{INTERFACE, LEFT, Network, RIGHT};
+use crate::{any_port, kit, open, options};
+
+fn check_against_itself(network: &Network) {
+    let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
+    assert_eq!(kit(&mut left, &mut right, RIGHT).check_all(), Ok(()));
+}
+
+fn check_against_the_kernel(network: &Network) {
+    network.left.add_address(LEFT);
+    let mut xdp = open(&network.right, &options(RIGHT));
+    network.left.enter(|| {
+        let mut kernel = KernelTcp::new().unwrap();
+        assert_eq!(kit(&mut kernel, &mut xdp, RIGHT).check_all(), Ok(()));
+        assert_eq!(kit(&mut xdp, &mut kernel, LEFT).check_all(), Ok(()));
+    });
+}
+
+#[test]
+fn it_keeps_the_contract_with_itself() {
+    let Some(network) = Network::direct() else { return };
+    check_against_itself(&network);
+}
+
+#[test]
+fn it_keeps_the_contract_with_the_kernel_in_both_roles() {
+    let Some(network) = Network::direct() else { return };
+    check_against_the_kernel(&network);
+}
+
+#[test]
+fn it_keeps_the_contract_with_itself_when_packets_are_lost() {
+    let Some(network) = Network::lossy(1) else { return };
+    check_against_itself(&network);
+    assert!(network.dropped() > 0);
+}
+
+#[test]
+fn it_keeps_the_contract_with_the_kernel_when_packets_are_lost() {
+    let Some(network) = Network::lossy(1) else { return };
+    check_against_the_kernel(&network);
+    assert!(network.dropped() > 0);
+}
+
+#[test]
+fn it_keeps_the_contract_in_driver_mode_with_scaled_windows_and_nagle() {
+    let Some(network) = Network::direct() else { return };
+    let [mut left, mut right] = [(&network.left, LEFT), (&network.right, RIGHT)].map(|(host, address)| {
+        let mut options = options(address);
+        options.mode = Some(XdpMode::Driver);
+        (options.connections, options.send_buffer_size, options.receive_buffer_size) = (20, 1 << 18, 1 << 18);
+        open(host, &options)
+    });
+    assert_eq!(left.mode(), XdpMode::Driver);
+    let mut socket = SocketOptions::default();
+    socket.nodelay = false;
+    let kit = Kit::new((&mut left, &socket), (&mut right, &socket), any_port(RIGHT));
+    assert_eq!(kit.connections(20).check_all(), Ok(()));
+}
+
+#[test]
+fn connections_that_are_closing_leave_the_whole_pool_to_new_ones() {
+    let Some(network) = Network::direct() else { return };
+    let [mut left, mut right] = [(&network.left, LEFT), (&network.right, RIGHT)].map(|(host, address)| {
+        let mut options = options(address);
+        options.connections = 4;
+        open(host, &options)
+    });
+    let mut kit = kit(&mut left, &mut right, RIGHT).connections(4);
+    for _ in 0..20 {
+        assert_eq!(kit.check(Rule::ManyConnections), Ok(()));
+    }
+}
+
+#[test]
+fn a_peer_in_another_subnet_is_reached_through_the_gateway() {
+    const FAR: Ipv4Addr = Ipv4Addr::new(198, 51, 100, 1);
+    let Some(network) = Network::direct() else { return };
+    network.left.add_address(LEFT);
+    network.left.run(&format!("ip address add {FAR}/32 dev lo"));
+    // So that asking for the far address itself would get no answer.
+    network
+        .left
+        .enter(|| std::fs::write(format!("/proc/sys/net/ipv4/conf/{INTERFACE}/arp_ignore"), "1"))
+        .unwrap();
+    let mut options = options(RIGHT);
+    options.gateway = Some(LEFT);
+    let mut xdp = open(&network.right, &options);
+    network.left.enter(|| {
+        let mut kernel = KernelTcp::new().unwrap();
+        assert_eq!(kit(&mut xdp, &mut kernel, FAR).check(Rule::Data), Ok(()));
+        let mut from_far = SocketOptions::default();
+        from_far.source = Some(any_port(FAR));
+        let mut kit =
+            Kit::new((&mut kernel, &from_far), (&mut xdp, &SocketOptions::default()), any_port(RIGHT));
+        assert_eq!(kit.check(Rule::Data), Ok(()));
+    });
+}

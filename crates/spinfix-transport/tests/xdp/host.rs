@@ -1,0 +1,180 @@
+//! What the transport does to its host, and what it says when the host will not do.
+
+use std::io::{BufRead, BufReader, Read};
+use std::net::{Ipv4Addr, UdpSocket};
+use std::process::Stdio;
+use std::time::Duration;
+
+use spinfix_transport::kit::Rule;
+use spinfix_transport::{KernelTcp, SocketOptions, Token, Transport, Xdp, XdpError, XdpMode, XdpOptions};
+
+use crate::netns::{Host, INTERFACE, LEFT, Network, RIGHT};
+use crate::{PATIENCE, any_port, kit, open, options};
+
+const OTHER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 3);
+
+fn refusal(host: &Host, options: &XdpOptions) -> XdpError {
+    host.enter(|| Xdp::new(options)).err().expect("an error")
+}
+
+#[test]
+fn on_veth_the_automatic_mode_is_generic_and_the_program_goes_with_the_transport() {
+    let Some(network) = Network::direct() else { return };
+    let xdp = open(&network.left, &options(LEFT));
+    assert_eq!(xdp.mode(), XdpMode::Generic);
+    assert!(network.left.run(&format!("ip link show {INTERFACE}")).contains("xdpgeneric"));
+    drop(xdp);
+    // A child that another test is starting can hold the descriptors for a moment, which `new` waits out.
+    let mut driver = options(LEFT);
+    driver.mode = Some(XdpMode::Driver);
+    let _xdp = open(&network.left, &driver);
+    assert!(network.left.run(&format!("ip link show {INTERFACE}")).contains(" xdp "));
+}
+
+#[test]
+fn the_program_is_gone_after_kill_9_and_a_restart_works_at_once() {
+    const IN_CHILD: &str = "SPINFIX_TEST_HOLD_XDP";
+    if std::env::var_os(IN_CHILD).is_some() {
+        let _xdp = Xdp::new(&options(LEFT)).unwrap();
+        println!("attached");
+        _ = std::io::stdin().read(&mut [0]);
+        return;
+    }
+    let Some(network) = Network::direct() else { return };
+    let mut command = network.left.command(std::env::current_exe().unwrap());
+    command.args(["the_program_is_gone_after_kill_9", "--nocapture"]).env(IN_CHILD, "1");
+    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+    let has_attached =
+        lines.any(|line| line.unwrap().ends_with("attached")) && network.left.has_xdp_program();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(has_attached);
+    assert!(!network.left.has_xdp_program());
+
+    let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
+    assert_eq!(kit(&mut left, &mut right, RIGHT).check(Rule::Connect), Ok(()));
+}
+
+#[test]
+fn other_traffic_still_reaches_the_kernel() {
+    let Some(network) = Network::direct() else { return };
+    network.left.add_address(LEFT);
+    network.right.add_address(OTHER);
+    let mut xdp = open(&network.right, &options(RIGHT));
+
+    // ARP and TCP for the kernel's own address on the same interface.
+    let listener = network.right.enter(|| std::net::TcpListener::bind(any_port(OTHER))).unwrap();
+    let address = listener.local_addr().unwrap();
+    let stream = network.left.enter(|| std::net::TcpStream::connect_timeout(&address, PATIENCE)).unwrap();
+    assert_eq!(listener.accept().unwrap().1, stream.local_addr().unwrap());
+
+    // TCP to the transport's address is its own, but UDP to it is not.
+    network.right.add_address(RIGHT);
+    network.left.enter(|| {
+        assert_eq!(kit(&mut KernelTcp::new().unwrap(), &mut xdp, RIGHT).check(Rule::Connect), Ok(()));
+    });
+    let receiver = network.right.enter(|| UdpSocket::bind(any_port(RIGHT))).unwrap();
+    let sender = network.left.enter(|| UdpSocket::bind(any_port(LEFT))).unwrap();
+    sender.send_to(b"hello", receiver.local_addr().unwrap()).unwrap();
+    receiver.set_read_timeout(Some(PATIENCE)).unwrap();
+    assert_eq!(receiver.recv(&mut [0; 16]).unwrap(), 5);
+}
+
+#[test]
+fn missing_privilege_says_what_to_grant() {
+    let Some(network) = Network::direct() else { return };
+    let error = network.left.enter(|| {
+        // SAFETY: it takes no pointers. Unlike libc's wrapper, the bare call changes this thread only.
+        assert_eq!(unsafe { libc::syscall(libc::SYS_setresuid, 65534, 65534, 65534) }, 0);
+        Xdp::new(&options(LEFT)).err().expect("an error")
+    });
+    assert!(matches!(error, XdpError::NotPermitted { .. }), "{error}");
+    assert!(error.to_string().contains("setcap cap_net_raw,cap_net_admin,cap_bpf"), "{error}");
+}
+
+#[test]
+fn an_unknown_interface_lists_the_known_ones() {
+    let Some(network) = Network::direct() else { return };
+    let message = refusal(&network.left, &XdpOptions::new("nothing0", LEFT, 24)).to_string();
+    assert!(message.contains("no interface \"nothing0\"") && message.contains(INTERFACE), "{message}");
+}
+
+#[test]
+fn a_busy_queue_says_so_and_its_holder_goes_on() {
+    let Some(network) = Network::direct() else { return };
+    let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
+    let message = refusal(&network.left, &options(OTHER)).to_string();
+    assert!(
+        message.contains("queue 0 of wire0 is busy") && message.contains("stop the process"),
+        "{message}"
+    );
+    assert_eq!(kit(&mut left, &mut right, RIGHT).check(Rule::Connect), Ok(()));
+}
+
+#[test]
+fn a_second_queue_works_but_not_beside_another_program() {
+    let Some(network) = Network::direct() else { return };
+    network.left.run(
+        "ip link add many0 up numrxqueues 2 numtxqueues 2 type veth peer many1 numrxqueues 2 numtxqueues 2",
+    );
+    let mut options = XdpOptions::new("many0", LEFT, 24);
+    options.queue = 1;
+    let _first = open(&network.left, &options);
+    options.queue = 0;
+    assert!(matches!(refusal(&network.left, &options), XdpError::InterfaceBusy { .. }));
+}
+
+#[test]
+fn what_the_host_cannot_do_is_an_error_and_no_fallback() {
+    let Some(Network { left: host, .. }) = &Network::direct() else { return };
+    let refusal_with = |change: fn(&mut XdpOptions)| {
+        let mut options = options(LEFT);
+        change(&mut options);
+        refusal(host, &options)
+    };
+    assert!(matches!(refusal_with(|o| o.mode = Some(XdpMode::ZeroCopy)), XdpError::ModeUnsupported { .. }));
+    assert!(matches!(refusal_with(|o| o.queue = 9), XdpError::UnknownQueue { queue: 9, .. }));
+    assert!(matches!(refusal_with(|o| o.interface = "lo".into()), XdpError::NotEthernet { .. }));
+    host.add_address(LEFT);
+    assert!(matches!(refusal(host, &options(LEFT)), XdpError::AddressTaken { .. }));
+    host.run(&format!("ip link set {INTERFACE} down"));
+    assert!(matches!(refusal(host, &options(OTHER)), XdpError::InterfaceDown { .. }));
+    assert!(!host.has_xdp_program());
+}
+
+#[test]
+fn options_that_cannot_work_are_named() {
+    let complaint = |change: fn(&mut XdpOptions)| {
+        let mut options = options(LEFT);
+        change(&mut options);
+        options.check().unwrap_err().to_string()
+    };
+    assert!(complaint(|o| o.prefix_len = 33).contains("the prefix length is 33, and must be from 1 to 32"));
+    assert!(complaint(|o| o.connections = 0).contains("the number of connections is 0"));
+    assert!(complaint(|o| o.receive_buffer_size = usize::MAX).contains("the receive buffer size"));
+    assert!(complaint(|o| o.min_retransmit = Duration::ZERO).contains("from 10ms to 1s"));
+    assert!(complaint(|o| o.address = Ipv4Addr::new(192, 0, 2, 255)).contains("not the address of a host"));
+    assert!(
+        complaint(|o| o.gateway = Some(Ipv4Addr::new(198, 51, 100, 1)))
+            .contains("another host in 192.0.2.1/24")
+    );
+}
+
+#[test]
+fn it_works_again_after_the_link_was_down_and_reports_an_interface_that_is_gone() {
+    let Some(network) = Network::direct() else { return };
+    let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
+    let dial = |xdp: &mut Xdp| xdp.connect((RIGHT, 1).into(), &SocketOptions::default(), Token(0)).unwrap();
+    network.left.run(&format!("ip link set {INTERFACE} down"));
+    let stream = dial(&mut left);
+    left.poll(Duration::ZERO, drop).unwrap();
+    left.close(stream);
+    network.left.run(&format!("ip link set {INTERFACE} up"));
+    assert_eq!(kit(&mut left, &mut right, RIGHT).check(Rule::Data), Ok(()));
+
+    network.left.run(&format!("ip link delete {INTERFACE}"));
+    let _stream = dial(&mut left);
+    let error = (0..100).find_map(|_| left.poll(PATIENCE / 100, drop).err()).expect("an error");
+    assert_eq!(error.raw_os_error(), Some(libc::ENODEV));
+}

@@ -1,0 +1,138 @@
+//! What the loop counts on beyond the kit's rules. The peer is the kernel, which needs no polling.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::thread;
+use std::time::Instant;
+
+use spinfix_transport::{SocketOptions, Token, Transport, Xdp, XdpListener, XdpStream};
+
+use crate::netns::{LEFT, Network, RIGHT};
+use crate::{PATIENCE, any_port, open, options};
+
+fn against_the_kernel(network: &Network) -> Xdp {
+    network.left.add_address(LEFT);
+    open(&network.right, &options(RIGHT))
+}
+
+/// Sleeps in `poll` between tries, so that only a frame, a timer or the waker can end the wait in time.
+fn until<R>(xdp: &mut Xdp, mut call: impl FnMut(&mut Xdp) -> io::Result<R>) -> io::Result<R> {
+    let started = Instant::now();
+    loop {
+        match call(xdp) {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => xdp.poll(PATIENCE, drop).unwrap(),
+            outcome => return outcome,
+        }
+        assert!(started.elapsed() < PATIENCE, "the call still blocks");
+    }
+}
+
+fn dial_the_kernel(network: &Network, xdp: &mut Xdp) -> (XdpStream, TcpStream) {
+    let listener = network.left.enter(|| TcpListener::bind(any_port(LEFT))).unwrap();
+    let mut stream =
+        xdp.connect(listener.local_addr().unwrap(), &SocketOptions::default(), Token(1)).unwrap();
+    until(xdp, |xdp| xdp.finish_connect(&mut stream)).unwrap();
+    let (peer, _) = listener.accept().unwrap();
+    peer.set_read_timeout(Some(PATIENCE)).unwrap();
+    (stream, peer)
+}
+
+/// Polls while another thread does `work`.
+fn serve_during<R: Send>(xdp: &mut Xdp, work: impl FnOnce() -> R + Send) -> R {
+    let (waker, (sender, receiver)) = (xdp.waker(), std::sync::mpsc::channel());
+    thread::scope(|scope| {
+        scope.spawn(move || {
+            sender.send(work()).unwrap();
+            waker();
+        });
+        until(xdp, |_| receiver.try_recv().map_err(|_| ErrorKind::WouldBlock.into())).unwrap()
+    })
+}
+
+fn dial_from_the_kernel(network: &Network, xdp: &mut Xdp, address: SocketAddr) -> TcpStream {
+    let stream =
+        serve_during(xdp, || network.left.enter(|| TcpStream::connect_timeout(&address, PATIENCE))).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream
+}
+
+fn listen(xdp: &mut Xdp) -> (XdpListener, SocketAddr) {
+    xdp.listen("0.0.0.0:0".parse().unwrap(), &SocketOptions::default(), Token(0)).unwrap()
+}
+
+#[test]
+fn each_write_is_on_the_wire_when_it_returns() {
+    let Some(network) = Network::direct() else { return };
+    let mut xdp = against_the_kernel(&network);
+    let (mut stream, mut peer) = dial_the_kernel(&network, &mut xdp);
+    // The later ones would wait for an ACK under Nagle's algorithm, and the last needs more than one batch.
+    for len in [10, 10, 40_000] {
+        assert_eq!(xdp.write(&mut stream, &vec![7; len]).unwrap(), len);
+        let mut arrived = vec![0; len];
+        peer.read_exact(&mut arrived).unwrap();
+        assert_eq!(arrived, vec![7; len]);
+    }
+}
+
+#[test]
+fn a_sleeping_poll_sends_a_lost_segment_again() {
+    let Some(network) = Network::direct() else { return };
+    let mut xdp = against_the_kernel(&network);
+    let (mut stream, mut peer) = dial_the_kernel(&network, &mut xdp);
+    network.left.run("nft add table ip loss");
+    network.left.run("nft add chain ip loss input { type filter hook input priority 0 ; }");
+    network.left.run("nft add rule ip loss input meta length > 100 numgen inc mod 100 < 2 counter drop");
+    xdp.write(&mut stream, &[7; 200]).unwrap();
+    serve_during(&mut xdp, || peer.read_exact(&mut [0; 200])).unwrap();
+    assert!(network.left.run("nft list table ip loss").contains("packets 2 "));
+}
+
+#[test]
+fn what_was_written_before_a_close_still_arrives() {
+    let Some(network) = Network::direct() else { return };
+    let mut xdp = against_the_kernel(&network);
+    let (mut stream, mut peer) = dial_the_kernel(&network, &mut xdp);
+    let written: usize = (0..10_000).map_while(|_| xdp.write(&mut stream, &[7; 10_000]).ok()).sum();
+    xdp.close(stream);
+    assert_eq!(serve_during(&mut xdp, || io::copy(&mut peer, &mut io::sink())).unwrap(), written as u64);
+}
+
+#[test]
+fn a_listener_goes_to_another_thread_and_accepts_what_came_early() {
+    let Some(network) = Network::direct() else { return };
+    let mut xdp = against_the_kernel(&network);
+    let (mut listener, address) = listen(&mut xdp);
+    assert_eq!(address.ip(), RIGHT);
+    let again = xdp.listen(address, &SocketOptions::default(), Token(2));
+    assert_eq!(again.err().map(|error| error.kind()), Some(ErrorKind::AddrInUse));
+    let mut peer = dial_from_the_kernel(&network, &mut xdp, address);
+    peer.write_all(b"early").unwrap();
+    let elsewhere = thread::spawn(move || {
+        let (mut stream, from) = until(&mut xdp, |xdp| xdp.accept(&mut listener, Token(1))).unwrap();
+        (from, until(&mut xdp, |xdp| xdp.read(&mut stream, &mut [0; 16])).unwrap())
+    });
+    assert_eq!(elsewhere.join().unwrap(), (peer.local_addr().unwrap(), 5));
+}
+
+#[test]
+fn dropping_a_listener_resets_those_who_wait_and_frees_the_port() {
+    let Some(network) = Network::direct() else { return };
+    let mut xdp = against_the_kernel(&network);
+    let (listener, address) = listen(&mut xdp);
+    let mut peer = dial_from_the_kernel(&network, &mut xdp, address);
+    drop(listener);
+    assert_eq!(
+        serve_during(&mut xdp, || peer.read(&mut [0])).unwrap_err().kind(),
+        ErrorKind::ConnectionReset
+    );
+    assert!(xdp.listen(address, &SocketOptions::default(), Token(0)).is_ok());
+}
+
+#[test]
+fn dropping_the_transport_resets_its_connections() {
+    let Some(network) = Network::direct() else { return };
+    let mut xdp = against_the_kernel(&network);
+    let (_stream, mut peer) = dial_the_kernel(&network, &mut xdp);
+    drop(xdp);
+    assert_eq!(peer.read(&mut [0]).unwrap_err().kind(), ErrorKind::ConnectionReset);
+}
