@@ -24,6 +24,8 @@ const SEND_FRAMES: u32 = 512;
 const SEND_RING: u32 = (RECEIVE_FRAMES + SEND_FRAMES).next_power_of_two();
 /// When it copies, the kernel takes at most 32 frames in one call.
 const SEND_BATCH: usize = 16;
+/// The fill ring's cache lines are shared with the core that receives, so they are seldom written.
+const REFILL_BATCH: usize = 64;
 /// How soon frames that the kernel did not take are offered again.
 const SEND_RETRY: Duration = Duration::from_millis(1);
 /// The kernel frees a closed socket's queue in the background, which a quick restart must wait for.
@@ -109,7 +111,7 @@ impl Socket {
         if self.retry_at.is_some_and(|at| at <= self.now()) {
             self.announce();
         }
-        if self.owed > 0 {
+        if self.owed >= REFILL_BATCH {
             self.reclaim();
             self.refill();
         }
@@ -204,7 +206,9 @@ impl Wire for Socket {
     fn give_back(&mut self, frame: Packet) {
         self.umem.free_packet(frame);
         self.owed += 1;
-        self.refill();
+        if self.owed >= REFILL_BATCH {
+            self.refill();
+        }
     }
 
     #[inline]
