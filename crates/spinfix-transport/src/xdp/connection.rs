@@ -39,7 +39,7 @@ impl From<&SocketOptions> for Tuning {
 /// Sequence numbers that smoltcp does not show.
 #[derive(Default)]
 pub(super) struct Marks {
-    /// The last that we have acknowledged.
+    /// The last that we have acknowledged, or are about to with the handshake.
     pub(super) acknowledged: Option<TcpSeqNumber>,
     /// The one behind the last byte written.
     pub(super) written: TcpSeqNumber,
@@ -170,12 +170,15 @@ impl Connection {
         matches!(self.state(), State::FinWait2 | State::TimeWait)
     }
 
-    /// Whether a segment reaches past the receive buffer. smoltcp scales the window of its own SYN, which it
-    /// should not, so until its next segment it would take such bytes, and panic.
+    /// Whether a segment is so far outside the window that smoltcp could panic on it. Its comparisons contradict
+    /// each other half-way round the sequence numbers, and it scales the window of its own SYN, which it should
+    /// not, so that until its next segment it would take bytes beyond the buffer.
     #[inline]
-    pub(super) fn would_overflow(&self, segment: &TcpPacket<&[u8]>) -> bool {
-        let end = segment.seq_number() + segment.payload().len();
-        self.marks.acknowledged.is_some_and(|start| end > start + self.socket().recv_capacity())
-            && !segment.payload().is_empty()
+    pub(super) fn is_out_of_reach(&self, segment: &TcpPacket<&[u8]>) -> bool {
+        let Some(start) = self.marks.acknowledged else { return false };
+        let offset = i64::from(segment.seq_number().0.wrapping_sub(start.0));
+        // The peer's FIN takes a number but no room.
+        let room = self.socket().recv_capacity() as i64 + i64::from(segment.payload().is_empty());
+        offset < -(1 << 30) || offset + segment.payload().len() as i64 > room
     }
 }

@@ -10,7 +10,7 @@ use smoltcp::wire::Ipv4Cidr;
 use super::XdpError;
 
 const CONNECTIONS: RangeInclusive<usize> = 1..=16_384;
-const BUFFER_SIZES: RangeInclusive<usize> = 2048..=1 << 30;
+const BUFFER_SIZES: RangeInclusive<usize> = 2048..=1 << 28;
 const RETRANSMIT_TIMES: RangeInclusive<Duration> = Duration::from_millis(10)..=Duration::from_secs(1);
 
 /// How frames get between the device and the transport.

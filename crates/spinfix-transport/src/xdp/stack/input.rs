@@ -92,7 +92,7 @@ impl<W: Wire> Stack<W> {
                 self.abort(old);
                 self.greet(segment);
             }
-            Some(index) if self.connections[index].would_overflow(&segment.tcp) => {}
+            Some(index) if self.connections[index].is_out_of_reach(&segment.tcp) => {}
             Some(index) => self.deliver(index, segment),
             None if segment.is_sound_syn() => self.greet(segment),
             None => self.refuse(segment),
@@ -129,6 +129,9 @@ impl<W: Wire> Stack<W> {
 
         let connection = &mut self.connections[index];
         let state = connection.state();
+        if matches!(old_state, State::Listen | State::SynSent) && state != old_state {
+            connection.marks.acknowledged = Some(segment.tcp.seq_number() + 1);
+        }
         match (connection.role, state) {
             (Role::Dialing(_), State::Closed) => {
                 connection.failure = Some(ErrorKind::ConnectionRefused);

@@ -181,6 +181,19 @@ fn bytes_beyond_the_window_of_our_syn_are_dropped() {
     assert_eq!(stack.read(stream, &mut [0; 16]).unwrap(), 4);
 }
 
+#[test]
+fn a_segment_from_half_way_round_the_sequence_numbers_is_dropped() {
+    let mut stack = Stack::scripted(|options| options.receive_buffer_size = 2048);
+    let (stream, mut peer) = stack.meet(1).unwrap();
+    (0..2).for_each(|_| stack.hear(peer.frame(Plain, &[7; 1024])));
+    stack.pass(MS);
+    // Until the FIN is acknowledged, smoltcp's window ends before it starts.
+    stack.wire_mut().is_full = true;
+    stack.hear(peer.frame(Fin, &[]));
+    stack.hear(Peer { seq: peer.seq + i32::MAX as usize, ..peer }.frame(Plain, &[]));
+    assert_eq!(stack.read(stream, &mut [0; 4096]).unwrap(), 2048);
+}
+
 /// The same numbers in each run.
 struct Dice(u64);
 
@@ -235,19 +248,21 @@ fn odd_segments_and_damaged_frames_neither_panic_nor_cost_a_place() {
             match (dice.below(24), stream) {
                 (0, _) => frame.truncate(dice.below(60)),
                 (1, _) => frame[dice.below(54)] = dice.below(256) as u8,
-                (2..=4, _) => stack.pass(dice.pick(&[1, 60, 600]) * MS),
+                (2..=4, _) if !stack.wire().is_full => stack.pass(dice.pick(&[1, 60, 600]) * MS),
                 (5..=8, Some(stream)) => _ = stack.write(stream, &[7; 3000][..dice.below(3000)]),
                 (9..=11, Some(stream)) => _ = stack.read(stream, &mut [0; 1000]),
                 (12, Some(stream)) if dice.below(3) == 0 => _ = stack.shutdown(stream),
                 (13, _) if dice.below(5) == 0 => {
                     stream.take().into_iter().for_each(|stream| stack.close(stream))
                 }
+                (14, _) => stack.wire_mut().is_full = dice.below(3) == 0,
                 _ => {}
             }
             stack.hear(frame);
         }
         stream.into_iter().for_each(|stream| stack.close(stream));
         stack.stop_listening(0);
+        stack.wire_mut().is_full = false;
         stack.pass(MINUTE);
         assert_eq!((stack.free.len(), stack.deadline()), (2, None), "seed {seed}");
     }
