@@ -3,8 +3,8 @@
 mod apps;
 mod check;
 mod demo;
-mod hash_password;
 mod doctor;
+mod hash_password;
 mod nanos;
 mod report;
 mod run;

@@ -1,11 +1,11 @@
 //! Byte streams for the loop. An internal crate of `spinfix`: depend on that instead.
 
 mod kernel;
+#[cfg(feature = "kit")]
+pub mod kit;
 #[cfg_attr(not(feature = "tls"), path = "tls/absent.rs")]
 mod tls;
 mod tls_settings;
-#[cfg(feature = "kit")]
-pub mod kit;
 #[cfg(feature = "xdp")]
 mod xdp;
 
