@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::io::{self, Write};
+use std::net::Ipv4Addr;
 use std::path::PathBuf;
 
 use anyhow::Context;
@@ -32,6 +33,12 @@ pub struct Arguments {
     /// What the application's thread does when idle [default: spin if pinned, else park]
     #[arg(long, value_enum, value_name = "MODE")]
     strategy_idle: Option<IdleMode>,
+    /// Run every session over AF_XDP on this interface. It needs a build with the feature `xdp`.
+    #[arg(long, value_name = "INTERFACE", requires = "xdp_address")]
+    xdp: Option<String>,
+    /// The gateway's own address on that interface, which the kernel must not have: 192.0.2.2/24
+    #[arg(long, value_name = "ADDRESS/PREFIX", requires = "xdp", value_parser = address_in_subnet)]
+    xdp_address: Option<(Ipv4Addr, u8)>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -64,6 +71,14 @@ impl Arguments {
     }
 }
 
+fn address_in_subnet(text: &str) -> Result<(Ipv4Addr, u8), &'static str> {
+    let parts =
+        text.split_once('/').and_then(|(address, prefix)| address.parse().ok().zip(prefix.parse().ok()));
+    parts
+        .filter(|(_, prefix)| *prefix <= 32)
+        .ok_or("it must be an IPv4 address with its prefix, such as 192.0.2.2/24")
+}
+
 pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     // A signal that comes during the start is kept, and acted on afterwards.
     let signals = Signals::new([SIGINT, SIGTERM]).context("cannot handle signals")?;
@@ -84,6 +99,9 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     }
     if let Some(core) = arguments.core {
         builder = builder.core(core);
+    }
+    if let (Some(interface), Some((address, prefix_len))) = (&arguments.xdp, arguments.xdp_address) {
+        builder = builder.xdp(interface, address, prefix_len);
     }
     let mut gateway = builder.start()?;
     let control = gateway.control();

@@ -11,10 +11,11 @@ mod xdp;
 
 use std::io;
 use std::net::SocketAddr;
+use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use kernel::KernelTcp;
+pub use kernel::{KernelListener, KernelStream, KernelTcp};
 pub use tls::TlsOptions;
 #[cfg(feature = "tls")]
 pub use tls::{Tls, TlsListener, TlsStream};
@@ -53,6 +54,12 @@ pub struct SocketOptions {
     pub receive_buffer_size: Option<usize>,
     /// The local address to dial from.
     pub source: Option<SocketAddr>,
+    /// The only network device to use.
+    pub device: Option<String>,
+    /// How long a read polls the device's queue before it gives up (`SO_BUSY_POLL`).
+    pub busy_poll: Option<Duration>,
+    /// Note when bytes arrive, for [`Transport::arrival`].
+    pub timestamps: bool,
     /// For the TLS layer, which the gateway puts over every transport. Any other ignores it.
     #[doc(hidden)]
     pub tls: Option<TlsOptions>,
@@ -60,7 +67,16 @@ pub struct SocketOptions {
 
 impl Default for SocketOptions {
     fn default() -> Self {
-        Self { nodelay: true, send_buffer_size: None, receive_buffer_size: None, source: None, tls: None }
+        Self {
+            nodelay: true,
+            send_buffer_size: None,
+            receive_buffer_size: None,
+            source: None,
+            device: None,
+            busy_poll: None,
+            timestamps: false,
+            tls: None,
+        }
     }
 }
 
@@ -117,6 +133,31 @@ pub trait Transport {
 
     /// The way to end a `poll` early.
     fn waker(&self) -> Waker;
+
+    /// Tries `options` before any stream needs them. An error stops the gateway's start, and each text, on what
+    /// will not be as was asked, is logged.
+    fn check(&mut self, options: &SocketOptions) -> io::Result<Vec<String>> {
+        let asked = [
+            ("a device", options.device.is_some()),
+            ("busy polling", options.busy_poll.is_some()),
+            ("timestamps", options.timestamps),
+        ];
+        let asked = asked.into_iter().filter(|(_, is_asked)| *is_asked);
+        Ok(asked.map(|(what, _)| format!("this transport ignores the setting for {what}")).collect())
+    }
+
+    /// When the bytes of the last read reached the host, in nanoseconds since 1970, if that is known.
+    fn arrival(&self, _stream: &Self::Stream) -> Option<NonZeroU64> {
+        None
+    }
+
+    /// Says that the owner reads this stream all the time, so its events may be left out if they have a cost.
+    fn unwatch(&mut self, _stream: &mut Self::Stream) {}
+
+    /// Undoes [`unwatch`](Self::unwatch). An event follows if the stream is ready now.
+    fn watch(&mut self, _stream: &mut Self::Stream) -> io::Result<()> {
+        Ok(())
+    }
 
     /// Whether the connection is up and its TLS handshake is not over.
     #[doc(hidden)]

@@ -5,9 +5,10 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mio::net::{TcpListener, TcpStream};
 use spinfix_transport::kit::{Kit, Rule, Violation};
-use spinfix_transport::{Event, KernelTcp, SocketOptions, Token, Transport, Waker};
+use spinfix_transport::{
+    Event, KernelListener, KernelStream, KernelTcp, SocketOptions, Token, Transport, Waker,
+};
 
 const LOOPBACK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(std::net::Ipv4Addr::LOCALHOST), 0);
 
@@ -33,14 +34,14 @@ enum Quirk {
 struct Quirky {
     kernel: KernelTcp,
     quirk: Quirk,
-    leaked: Vec<TcpStream>,
+    leaked: Vec<KernelStream>,
     leaked_listeners: Vec<socket2::Socket>,
     dialed: usize,
     polls: usize,
 }
 
 struct Stream {
-    tcp: TcpStream,
+    tcp: KernelStream,
     /// The steps left of a handshake, in which the dialer sends a byte and the acceptor answers it.
     handshake: &'static [Move],
     is_finished: bool,
@@ -58,7 +59,7 @@ impl Quirky {
         Self { kernel, quirk, leaked: Vec::new(), leaked_listeners: Vec::new(), dialed: 0, polls: 0 }
     }
 
-    fn wrap(&self, tcp: TcpStream, handshake: &'static [Move]) -> Stream {
+    fn wrap(&self, tcp: KernelStream, handshake: &'static [Move]) -> Stream {
         let handshake = if self.quirk == Quirk::ShakesHands { handshake } else { &[] };
         Stream { tcp, handshake, is_finished: false, blocked_at_poll: None }
     }
@@ -76,7 +77,7 @@ impl Quirky {
 }
 
 impl Transport for Quirky {
-    type Listener = TcpListener;
+    type Listener = KernelListener;
     type Stream = Stream;
 
     fn listen(
@@ -84,7 +85,7 @@ impl Transport for Quirky {
         address: SocketAddr,
         options: &SocketOptions,
         token: Token,
-    ) -> io::Result<(TcpListener, SocketAddr)> {
+    ) -> io::Result<(KernelListener, SocketAddr)> {
         let (listener, address) = self.kernel.listen(address, options, token)?;
         if self.quirk == Quirk::KeepsListening {
             self.leaked_listeners.push(socket2::SockRef::from(&listener).try_clone()?);
@@ -92,7 +93,7 @@ impl Transport for Quirky {
         Ok((listener, address))
     }
 
-    fn accept(&mut self, listener: &mut TcpListener, token: Token) -> io::Result<(Stream, SocketAddr)> {
+    fn accept(&mut self, listener: &mut KernelListener, token: Token) -> io::Result<(Stream, SocketAddr)> {
         let (tcp, peer) = self.kernel.accept(listener, token)?;
         Ok((self.wrap(tcp, &[Move::Receive, Move::Send]), peer))
     }

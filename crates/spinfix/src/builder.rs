@@ -1,9 +1,11 @@
 //! Starting a gateway.
 
+use std::net::Ipv4Addr;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use crossbeam_channel::bounded;
+use ipnet::Ipv4Net;
 use spinfix_journal::{Keeper, KeeperBuilder, Options};
 use spinfix_transport::{KernelTcp, Transport};
 
@@ -21,7 +23,7 @@ use crate::ring::{self, footprint};
 use crate::strategy::{Delivery, LaneSignals, LoopSignals, Port};
 use crate::{
     Authenticator, Cipher, Config, Control, Error, Gateway, LogonSigner, Placement, Rings, Role, SendToken,
-    SessionInfo, Strategy,
+    SessionInfo, Strategy, numa,
 };
 
 /// What the first segments of all journals take together. A busy session's grow from there.
@@ -114,15 +116,60 @@ impl GatewayBuilder {
         self
     }
 
-    /// Opens the journals, listens, and starts the threads. Acceptors take connections once this returns.
-    pub fn start(self) -> Result<Gateway, Error> {
-        self.start_on(KernelTcp::new().map_err(Error::host("create a poll"))?)
+    /// Runs every session over AF_XDP on `interface`, as `address` in a subnet of `prefix_len` bits, whatever the
+    /// configuration says. Without the feature `xdp`, the start fails.
+    pub fn xdp(mut self, interface: &str, address: Ipv4Addr, prefix_len: u8) -> Self {
+        let xdp = &mut self.config.gateway.xdp;
+        (xdp.interface, xdp.address) = (Some(interface.to_owned()), Ipv4Net::new(address, prefix_len).ok());
+        self
     }
 
-    fn start_on<T: Transport<Listener: Send> + Send + 'static>(self, transport: T) -> Result<Gateway, Error> {
-        let strategy_cores: Vec<_> =
+    /// Opens the journals, listens, and starts the threads. Acceptors take connections once this returns.
+    pub fn start(self) -> Result<Gateway, Error> {
+        self.near_the_loop(|builder| {
+            let config = &builder.config.gateway;
+            if !config.xdp.is_asked_for() {
+                return builder.start_with_tls(KernelTcp::new().map_err(Error::host("create a poll"))?);
+            }
+            let xdp =
+                config.xdp.open(builder.config.sessions.len() + config.limits.pending_connections + 1)?;
+            builder.start_with_tls(xdp)
+        })
+    }
+
+    /// Like [`start`](Self::start), on a [transport](crate::transport) of the program's own.
+    pub fn start_on<T: Transport<Listener: Send> + Send + 'static>(
+        self,
+        transport: T,
+    ) -> Result<Gateway, Error> {
+        if self.config.gateway.xdp.is_asked_for() {
+            return Err(Error::Setup("AF_XDP is asked for, and the program brings its own transport".into()));
+        }
+        self.near_the_loop(|builder| builder.start_with_tls(transport))
+    }
+
+    fn near_the_loop(
+        self,
+        start: impl FnOnce(Self) -> Result<Gateway, Error> + Send,
+    ) -> Result<Gateway, Error> {
+        match (self.config.gateway.is_numa_local, self.config.gateway.core) {
+            (false, _) => start(self),
+            (true, Some(core)) => numa::near(core, || start(self)),
+            (true, None) => Err(Error::Setup("NumaLocal needs a pinned loop; set Core".into())),
+        }
+    }
+
+    fn start_with_tls<T: Transport<Listener: Send> + Send + 'static>(
+        self,
+        transport: T,
+    ) -> Result<Gateway, Error> {
+        let mut cores: Vec<_> =
             self.strategies.iter().filter_map(|strategy| strategy.placement.core).collect();
-        let spare = SpareCores::new(self.config.gateway.core, &strategy_cores);
+        let spare = SpareCores::new(self.config.gateway.core, &cores);
+        cores.extend(self.config.gateway.core);
+        if self.config.gateway.realtime_priority.is_some() {
+            spare.check_realtime(&cores)?;
+        }
         #[cfg(feature = "tls")]
         let transport = {
             let (uses_tls, spare) =
@@ -149,6 +196,7 @@ impl GatewayBuilder {
         let sessions = sessions
             .map(|((session, equipment), lane)| prepare(session, equipment, *lane, infos.len(), &mut keeper));
         let sessions = sessions.collect::<Result<Vec<_>, _>>()?;
+        engine::check_sockets(&mut transport, &sessions)?;
         let (doors, addresses) = engine::listen(&mut transport, &sessions)?;
 
         let (signals, clock) =
@@ -189,7 +237,7 @@ impl GatewayBuilder {
                 config.limits.message_size.max(engine::MAX_LOGON_LEN),
                 config.limits.fields,
             );
-            let (runner, handle) = place(registered, port, largest, spare)?;
+            let (runner, handle) = place(registered, port, largest, spare, config.realtime_priority)?;
             let session_count = routes.iter().filter(|lane| **lane == index).count();
             lanes.push((Lane::new(runner, Arc::clone(&handle.signals), session_count), outbound));
             gateway.running.strategies.push(handle);
@@ -306,6 +354,7 @@ fn place(
     port: Port,
     largest: usize,
     spare: &SpareCores,
+    priority: Option<u8>,
 ) -> Result<(Runner, StrategyHandle), Error> {
     let Registered { name, strategy, placement } = registered;
     let signals = Arc::new(LaneSignals::default());
@@ -324,7 +373,7 @@ fn place(
         (bounded(1), spare.clone(), format!("the strategy {}", handle.name));
     handle.thread = Some(spawn(&handle.name, move || {
         spare.confine();
-        let outcome = placement.core.map_or(Ok(()), |core| pin(&title, core));
+        let outcome = placement.core.map_or(Ok(()), |core| pin(&title, core, priority));
         if (outcome.is_ok(), report.send(outcome).is_ok()) == (true, true) {
             rings.run(strategy, placement.idle());
         }
@@ -339,7 +388,7 @@ fn start_loop<T: Transport<Listener: Send> + Send + 'static>(
 ) -> Result<(), Error> {
     let (report, started) = bounded(1);
     let main_loop = spawn("spinfix-loop", move || {
-        parts.config.core.map_or(Ok(()), |core| pin("the loop", core))?;
+        parts.config.core.map_or(Ok(()), |core| pin("the loop", core, parts.config.realtime_priority))?;
         let mut engine = Engine::new(parts)?;
         let _ = report.send(());
         let outcome = engine.run();

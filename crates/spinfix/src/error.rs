@@ -37,6 +37,9 @@ pub enum Error {
         /// The host's refusal.
         cause: io::Error,
     },
+    /// The transport cannot be made, or refuses a session's socket settings.
+    #[error("{0}")]
+    Transport(Box<dyn std::error::Error + Send + Sync>),
     /// A thread cannot be pinned.
     #[error("cannot pin {thread} to core {core}: it does not exist, or this process may not use it")]
     #[non_exhaustive]

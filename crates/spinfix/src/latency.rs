@@ -21,6 +21,9 @@ pub struct Latencies {
     pub initiator_phases: LogonPhases,
     /// From the read that completed an application message until its strategy is called.
     pub wire_to_strategy: Histogram<u64>,
+    /// From the kernel's receipt of the last segment of that read until the same call. It has samples only from
+    /// sessions with `SocketTimestamps`, and none of messages that had to wait in the journal.
+    pub kernel_to_strategy: Histogram<u64>,
     /// From a strategy's send until the write of its last byte has returned. Sends that had to wait in the
     /// journal are left out.
     pub strategy_to_wire: Histogram<u64>,
@@ -64,6 +67,7 @@ impl Latencies {
             acceptor_phases: phases(),
             initiator_phases: phases(),
             wire_to_strategy: histogram(3),
+            kernel_to_strategy: histogram(3),
             strategy_to_wire: histogram(3),
         })
     }
@@ -82,6 +86,7 @@ impl Latencies {
             &mut self.acceptor_logon_to_ready,
             &mut self.initiator_logon_to_ready,
             &mut self.wire_to_strategy,
+            &mut self.kernel_to_strategy,
             &mut self.strategy_to_wire,
         ]
         .into_iter()

@@ -39,6 +39,7 @@
 mod affinity;
 mod arena;
 mod builder;
+mod bypass;
 mod clock;
 mod config;
 mod control;
@@ -49,10 +50,12 @@ mod gateway;
 mod hooks;
 mod latency;
 mod log;
+mod numa;
 mod resolver;
 mod ring;
 mod session_info;
 mod strategy;
+pub mod transport;
 
 pub use hdrhistogram::Histogram;
 pub use spinfix_auth::{

@@ -228,6 +228,23 @@ impl<T: Transport> Transport for Tls<T> {
         self.below.waker()
     }
 
+    fn check(&mut self, options: &SocketOptions) -> io::Result<Vec<String>> {
+        self.below.check(options)
+    }
+
+    #[inline]
+    fn arrival(&self, stream: &Self::Stream) -> Option<std::num::NonZeroU64> {
+        self.below.arrival(&stream.below)
+    }
+
+    fn unwatch(&mut self, stream: &mut Self::Stream) {
+        self.below.unwatch(&mut stream.below);
+    }
+
+    fn watch(&mut self, stream: &mut Self::Stream) -> io::Result<()> {
+        self.below.watch(&mut stream.below)
+    }
+
     fn is_handshaking(&self, stream: &Self::Stream) -> bool {
         stream.secure.as_ref().is_some_and(|secure| matches!(secure.state, State::Here(_) | State::Away(_)))
     }

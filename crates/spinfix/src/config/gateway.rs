@@ -7,6 +7,7 @@ use super::diagnostic::Report;
 use super::document::{Document, Entry, Section};
 use super::key::{self, Key, Shown, keys};
 use crate::affinity::MAX_CORE;
+use crate::bypass::{WantedMode, XdpConfig};
 use crate::{Idle, Placement};
 
 pub(super) const MAX_MESSAGE_SIZE: usize = 256 << 20;
@@ -27,6 +28,10 @@ pub(crate) struct GatewayConfig {
     pub(crate) core: Option<usize>,
     pub(crate) hot_sockets: usize,
     pub(crate) logon_threads: usize,
+    pub(crate) realtime_priority: Option<u8>,
+    pub(crate) is_numa_local: bool,
+    pub(crate) warms_up: bool,
+    pub(crate) xdp: XdpConfig,
     pub(crate) limits: Limits,
     pub(super) shown: Shown,
 }
@@ -36,6 +41,24 @@ pub(super) const KEYS: &[Key<GatewayConfig>] = keys! {
         => |c, v| c.core = Some(v.number(0..=MAX_CORE)?);
     "HotSockets", "2", "How many of the busiest connections a pinned loop reads directly, without asking epoll."
         => |c, v| c.hot_sockets = v.number(0..=64)?;
+    "RealtimePriority", "none", "Run the pinned loop and the pinned strategies under `SCHED_FIFO`, with this priority from 1 to 99."
+        => |c, v| c.realtime_priority = Some(v.number(1..=99)?);
+    "NumaLocal", "N", "Take all of the gateway's memory from the NUMA node of the loop's core, where that has room."
+        => |c, v| c.is_numa_local = v.flag()?;
+    "WarmUp", "Y", "While a pinned loop is idle, run the path of an order dry, so that it stays in the caches."
+        => |c, v| c.warms_up = v.flag()?;
+    "XdpInterface", "none", "Run every session over AF_XDP on this interface, past the kernel's TCP."
+        => |c, v| c.xdp.interface = Some(v.interface()?);
+    "XdpAddress", "none", "The gateway's own address there, with its prefix: `192.0.2.2/24`. The kernel must not have it."
+        => |c, v| c.xdp.address = Some(v.parsed("an IPv4 address with its prefix, such as 192.0.2.2/24", |text| text.parse().ok())?);
+    "XdpGateway", "none", "The router for peers outside that subnet."
+        => |c, v| c.xdp.gateway = Some(v.parsed("an IPv4 address", |text| text.parse().ok())?);
+    "XdpQueue", "0", "The device's queue on which the traffic arrives."
+        => |c, v| c.xdp.queue = v.number(0..=u32::from(u16::MAX))?;
+    "XdpMode", "`auto`", "`zero-copy`, `driver` or `generic` insists on that mode, and `auto` takes the fastest that the device has."
+        => |c, v| c.xdp.mode = v.choice(&WantedMode::NAMES)?;
+    "XdpMinRetransmit", "0.05", "The least seconds before a segment is sent again, from 0.01 to 1."
+        => |c, v| c.xdp.min_retransmit = Some(v.seconds()?);
     "LogonThreads", "2", "The threads that hash and sign for Logons, and as many again for TLS handshakes. They start only if needed."
         => |c, v| c.logon_threads = v.number(1..=256)?;
     "MessageSizeLimit", "1MiB", "The largest message in either direction. A session's `MaxMessageSize` raises it."
@@ -62,7 +85,17 @@ impl GatewayConfig {
             unsent_bytes: 4 << 20,
             stalled_peer: Duration::from_secs(60),
         };
-        let mut config = Self { core: None, hot_sockets: 2, logon_threads: 2, limits, shown: Shown::new() };
+        let mut config = Self {
+            core: None,
+            hot_sockets: 2,
+            logon_threads: 2,
+            realtime_priority: None,
+            is_numa_local: false,
+            warms_up: true,
+            xdp: XdpConfig::default(),
+            limits,
+            shown: Shown::new(),
+        };
         let entries = document
             .defaults
             .entries

@@ -84,6 +84,12 @@ const CONNECTION: &[Key<Draft>] = keys! {
         => |d, v| d.socket.send_buffer_size = Some(v.size(0..=1 << 30)?).filter(|size| *size > 0);
     "SocketReceiveBufferSize", "the host's", "The kernel's receive buffer. 0 leaves it alone."
         => |d, v| d.socket.receive_buffer_size = Some(v.size(0..=1 << 30)?).filter(|size| *size > 0);
+    "SocketDevice", "any", "The only network device to use, such as `eth1`."
+        => |d, v| d.socket.device = Some(v.interface()?);
+    "SocketBusyPoll", "the host's", "Microseconds for which a read polls the device's queue (`SO_BUSY_POLL`)."
+        => |d, v| d.socket.busy_poll = Some(std::time::Duration::from_micros(v.number(0..=1_000_000)?));
+    "SocketTimestamps", "N", "Ask the kernel when each segment arrived, for the kernel-to-strategy histogram."
+        => |d, v| d.socket.timestamps = v.flag()?;
     "QueueWhileDown", "Y for an acceptor", "Keep a new send until the session is ready, and do not refuse it. Replies are kept either way."
         => |d, v| d.queues_while_down = Some(v.flag()?);
 };

@@ -54,6 +54,11 @@ impl<'a> Value<'a> {
             .ok_or(format!("is longer than {MAX_FIELD_LEN} bytes"))
     }
 
+    /// The name of a network device. The kernel would cut a longer one, and so might take another device.
+    pub(super) fn interface(&mut self) -> Parsed<String> {
+        self.parsed("a device's name of at most 15 bytes", |name| (name.len() <= 15).then(|| name.to_owned()))
+    }
+
     /// A value that `parse` recognises, which is then shown as it displays.
     pub(super) fn parsed<T: Display>(
         &mut self,

@@ -37,6 +37,8 @@ pub(super) struct Books {
     pub(super) in_flight: usize,
     pub(super) peer: Option<SocketAddr>,
     pub(super) read_at: Moment,
+    /// When the kernel received what was read then, or 0.
+    pub(super) arrived_at: Moment,
     pub(super) timeline: Timeline,
     /// How our last Logon was answered, until the credentials have been told.
     pub(super) logon_reply: Option<Reply>,
@@ -244,7 +246,7 @@ impl Host for Desk<'_> {
                 frame,
             })?
         };
-        delivery.head.read_at = self.books.read_at.0;
+        (delivery.head.read_at, delivery.head.arrived_at) = (self.books.read_at.0, self.books.arrived_at.0);
         if goes_now {
             self.hand_over(&delivery);
         } else if start.is_some() {

@@ -1,6 +1,7 @@
 //! From a session's connection to its state machine.
 
 use spinfix_codec::{Frame, Garbled, Message, msg_type, tag};
+use spinfix_session::Moment;
 use spinfix_transport::Transport;
 
 use super::Engine;
@@ -71,7 +72,11 @@ impl<T: Transport> Engine<T> {
         let now = self.context.now.moment;
         match self.net.read(slot, needed, now) {
             Read::Bytes => {
-                self.links[index].books.read_at = now;
+                let (books, offset) =
+                    (&mut self.links[index].books, self.context.now.unix_nanos.wrapping_sub(now.0));
+                books.read_at = now;
+                books.arrived_at =
+                    Moment(self.net.arrival(slot).map_or(0, |time| time.get().saturating_sub(offset)));
                 self.net.heat(slot);
             }
             Read::Nothing => {

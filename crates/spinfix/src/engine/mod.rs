@@ -33,7 +33,7 @@ pub(crate) use self::lane::{Lane, Runner};
 use self::link::Link;
 use self::logon::Gate;
 use self::net::{Net, Owner, Target};
-pub(crate) use self::setup::{LatencyExchange, Parts, Prepared, listen};
+pub(crate) use self::setup::{LatencyExchange, Parts, Prepared, check_sockets, listen};
 use self::stop::Stage;
 use crate::config::Limits;
 use crate::resolver::Resolver;

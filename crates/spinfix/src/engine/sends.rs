@@ -186,6 +186,9 @@ impl Link {
         if head.origin != 0 {
             context.latencies.wire_to_strategy.saturating_record(head.at.saturating_sub(head.origin));
         }
+        if head.arrived_at != 0 {
+            context.latencies.kernel_to_strategy.saturating_record(head.at.saturating_sub(head.arrived_at));
+        }
         true
     }
 

@@ -84,6 +84,25 @@ pub(crate) struct Parts<T: Transport> {
     pub(crate) clock: Clock,
 }
 
+/// Has the transport try each distinct set of socket options, so that an initiator's fail now and not at a dial.
+pub(crate) fn check_sockets(transport: &mut impl Transport, sessions: &[Prepared]) -> Result<(), Error> {
+    let mut tried = Vec::new();
+    for Prepared { config, .. } in sessions {
+        let (session, mut options) = (config.info.name(), config.socket.clone());
+        options.tls = None;
+        if !tried.contains(&options) {
+            let refused = |cause| Error::Transport(format!("{session}: {cause}").into());
+            transport
+                .check(&options)
+                .map_err(refused)?
+                .iter()
+                .for_each(|text| tracing::warn!(session, "{text}"));
+            tried.push(options);
+        }
+    }
+    Ok(())
+}
+
 /// The doors, and for each session the address on which it listens.
 type Listening<L> = (Vec<Door<L>>, Vec<Option<SocketAddr>>);
 
@@ -254,6 +273,7 @@ fn link(
         in_flight: 0,
         peer: None,
         read_at: Moment(0),
+        arrived_at: Moment(0),
         timeline: Timeline::default(),
         logon_reply: None,
         secret_tags: config.auth.secret_tags.clone().into(),

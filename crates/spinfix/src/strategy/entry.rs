@@ -40,6 +40,8 @@ pub(crate) struct DeliveryHead {
     pub(crate) token: u64,
     /// When the message was read, or 0 if that was in an earlier run.
     pub(crate) read_at: u64,
+    /// When the kernel received it, or 0 if that is not known.
+    pub(crate) arrived_at: u64,
     pub(crate) session: u32,
     /// The deliveries of a message, the HeartBtInt of a Logon, or one more than the SessionStatus of a Logout.
     pub(crate) count: u32,
@@ -61,6 +63,7 @@ impl DeliveryHead {
             id: 0,
             token: 0,
             read_at: 0,
+            arrived_at: 0,
             session,
             count: 1,
             span_count: 0,
@@ -145,6 +148,8 @@ pub(crate) struct SendHead {
     pub(crate) at: u64,
     /// When the acknowledged message was read, or the id of the message that a reply is to, or 0.
     pub(crate) origin: u64,
+    /// When the kernel received the acknowledged message, or 0.
+    pub(crate) arrived_at: u64,
     pub(crate) msg_type: [u8; 8],
     pub(crate) session: u32,
     pub(crate) len: u32,
@@ -164,6 +169,7 @@ impl SendHead {
             id,
             at: at.0,
             origin: 0,
+            arrived_at: 0,
             msg_type: [0; 8],
             session: session.0,
             len: 0,

@@ -105,7 +105,8 @@ impl Port {
         }
         if head.kind.is_acknowledged() {
             let mut ack = SendHead::new(SendKind::Acknowledgement, session, head.id, began);
-            (ack.origin, ack.share) = (head.read_at, footprint(delivery.len()) as u32);
+            (ack.origin, ack.arrived_at) = (head.read_at, head.arrived_at);
+            ack.share = footprint(delivery.len()) as u32;
             self.ring.write(SendHead::LEN, |space| Ok::<_, ()>(ack.write(space)));
         }
     }

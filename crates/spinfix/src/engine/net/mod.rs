@@ -1,7 +1,10 @@
 //! The table of connections, on top of a transport.
 
+mod hot;
+
 use std::io;
 use std::net::SocketAddr;
+use std::num::NonZeroU64;
 use std::time::Duration;
 
 use spinfix_codec::Framer;
@@ -16,8 +19,6 @@ use crate::log::Brief;
 
 /// A connection's own input buffer, and so the most that one read brings, and the largest Logon.
 pub(super) const INPUT_LEN: usize = PAGE;
-/// A hot socket that has been quiet for this long, while another is not, goes back to being watched.
-const COOLING: Duration = Duration::from_millis(50);
 const DOOR_BIT: usize = 1 << 31;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +57,10 @@ pub(super) struct Connection<S> {
     /// Whether the first message of the input has been unsealed in place.
     pub(super) is_first_opened: bool,
     pub(super) check: Check,
+    /// How often it has brought bytes since it became hot.
+    hot_reads: u32,
+    /// Whether the transport reports its events. Only a hot one may go without.
+    is_watched: bool,
 }
 
 pub(super) struct Slot<S> {
@@ -78,10 +83,12 @@ pub(super) struct Net<T: Transport> {
     pub(super) transport: T,
     pub(super) slots: Vec<Slot<T::Stream>>,
     free: Vec<usize>,
-    /// The slots that are read every turn, the latest to bring bytes first.
+    /// The slots that are read every turn, the newest first.
     hot: Vec<usize>,
     max_hot: usize,
     last_opened: Moment,
+    /// When any session last brought bytes.
+    last_heated: Moment,
 }
 
 /// What an error on a connection means for it.
@@ -105,6 +112,7 @@ impl<T: Transport> Net<T> {
             hot: Vec::with_capacity(max_hot + 1),
             max_hot,
             last_opened: Moment(0),
+            last_heated: Moment(0),
         }
     }
 
@@ -150,6 +158,8 @@ impl<T: Transport> Net<T> {
             borrowing_since: None,
             is_first_opened: false,
             check: Check::Unasked,
+            hot_reads: 0,
+            is_watched: true,
         });
         // A Logon is about to come, but a stranger pushes no session out.
         if self.hot.len() < self.max_hot && matches!(owner, Owner::Stranger(_)) {
@@ -176,8 +186,8 @@ impl<T: Transport> Net<T> {
         let Some(connection) = &mut slot.connection else { return false };
         (connection.owner, connection.since) = (Owner::Lingering, now);
         slot.input.clear();
-        self.hot.retain(|hot| *hot != index);
-        self.transport.shutdown(&mut connection.stream).inspect_err(|_| self.close(index)).is_ok()
+        let outcome = self.transport.shutdown(&mut connection.stream);
+        outcome.map(|()| self.cool(index)).inspect_err(|_| self.close(index)).is_ok()
     }
 
     /// The connection to close when room is needed: one that lingers, or else the oldest stranger, sparing those
@@ -212,11 +222,6 @@ impl<T: Transport> Net<T> {
         {
             connection.secured.get_or_insert(now);
         }
-    }
-
-    /// Leaves a connection to the transport's events.
-    pub(super) fn cool(&mut self, index: usize) {
-        self.hot.retain(|hot| *hot != index);
     }
 
     /// Reads once, into a buffer that will hold a message of `needed` bytes.
@@ -256,40 +261,14 @@ impl<T: Transport> Net<T> {
         }
     }
 
-    /// A session's connection has brought bytes, so more are likely.
+    /// When the kernel received the bytes of the last read.
     #[inline]
-    pub(super) fn heat(&mut self, index: usize) {
-        if self.hot.first() != Some(&index) {
-            self.hot.retain(|hot| *hot != index);
-            self.hot.insert(0, index);
-            self.hot.truncate(self.max_hot);
-        }
-    }
-
-    #[inline]
-    pub(super) fn has_no_hot_sockets(&self) -> bool {
-        self.hot.is_empty()
-    }
-
-    #[inline]
-    pub(super) fn assume_hot_sockets_readable(&mut self, mut mark: impl FnMut(usize, Owner)) {
-        for &index in &self.hot {
-            if let Some(connection) = &mut self.slots[index].connection {
-                connection.readable = true;
-                mark(index, connection.owner);
-            }
-        }
+    pub(super) fn arrival(&self, index: usize) -> Option<NonZeroU64> {
+        self.transport.arrival(&self.slots[index].connection.as_ref()?.stream)
     }
 
     pub(super) fn poll(&mut self, timeout: Duration, mut on_event: impl FnMut(Target)) -> io::Result<()> {
-        let last_read = |index: &usize| {
-            self.slots[*index].connection.as_ref().map_or(Moment(0), |connection| connection.last_read)
-        };
-        if let [first, .., last] = &self.hot[..]
-            && last_read(last) + COOLING < last_read(first)
-        {
-            self.hot.pop();
-        }
+        self.tend_hot_sockets();
         self.transport.poll(timeout, |event| {
             let (generation, index) = ((event.token.0 >> 32) as u32, event.token.0 as u32 as usize);
             if index & DOOR_BIT != 0 {

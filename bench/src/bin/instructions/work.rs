@@ -1,0 +1,95 @@
+//! The pieces of work that are counted, each between two marks.
+
+use std::hint::black_box;
+use std::sync::mpsc;
+use std::time::Duration;
+
+use anyhow::Context;
+use clap::ValueEnum;
+use spinfix::{Config, Gateway, Placement, Timestamp};
+use spinfix_bench::samples::Sample;
+use spinfix_codec::{DataFields, Decoder, Frame, Framer};
+
+use crate::executor::Executor;
+use crate::memory::Memory;
+
+pub const REPEATS: usize = 11;
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Work {
+    Order,
+    DecodeOrder,
+    DecodeReport,
+    DecodeSnapshot,
+}
+
+impl Work {
+    /// Each with its title and its count. Lower a count when a change lowers it.
+    pub const RECORDED: [(Self, &str, u64); 4] = [
+        (Self::Order, "order bytes in to report bytes out, inline", 2500),
+        (Self::DecodeOrder, "decode 150 bytes", 600),
+        (Self::DecodeReport, "decode 400 bytes", 1500),
+        (Self::DecodeSnapshot, "decode 4 KB", 15000),
+    ];
+
+    pub fn name(self) -> String {
+        self.to_possible_value().map_or_else(String::new, |value| value.get_name().to_owned())
+    }
+
+    pub fn run(self) -> anyhow::Result<()> {
+        match self {
+            Self::Order => trade(),
+            Self::DecodeOrder => decode(Sample::Order),
+            Self::DecodeReport => decode(Sample::Report),
+            Self::DecodeSnapshot => decode(Sample::Snapshot),
+        }
+    }
+}
+
+// SAFETY: no other symbol has this name, by which callgrind finds the function.
+#[unsafe(no_mangle)]
+#[inline(never)]
+pub fn count_from_here() {
+    // The two bodies differ, so that the linker does not merge them.
+    black_box(0);
+}
+
+// SAFETY: as above.
+#[unsafe(no_mangle)]
+#[inline(never)]
+pub fn count_to_here() {
+    black_box(1);
+}
+
+/// A whole gateway with its journal and dictionary, on a connection that is only memory.
+fn trade() -> anyhow::Result<()> {
+    let store = tempfile::tempdir()?;
+    let config = Config::from_toml(&format!(
+        r#"[[session]]
+        role = "acceptor"
+        begin_string = "FIX.4.4"
+        sender_comp_id = "SERVER"
+        target_comp_id = "CLIENT"
+        socket_accept_port = 0
+        file_store_path = {:?}"#,
+        store.path()
+    ))?;
+    let (done, has_traded) = mpsc::channel();
+    let builder = Gateway::builder(config).strategy_at("executor", Executor, Placement::inline());
+    let _gateway = builder.start_on(Memory::new(done))?;
+    has_traded.recv_timeout(Duration::from_secs(120)).context("the orders were not all filled")
+}
+
+fn decode(sample: Sample) -> anyhow::Result<()> {
+    let (bytes, data_fields) = (sample.frame(1000, Timestamp::default()), DataFields::standard());
+    let mut decoder = Decoder::new(1024);
+    for _ in 0..REPEATS {
+        count_from_here();
+        let Frame::Complete(len) = Framer::default().next(black_box(&bytes), usize::MAX) else {
+            anyhow::bail!("the sample is not whole");
+        };
+        black_box(decoder.decode(&bytes[..len], &data_fields)?);
+        count_to_here();
+    }
+    Ok(())
+}
