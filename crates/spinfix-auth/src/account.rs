@@ -75,6 +75,14 @@ impl Account {
                     hash: file.hash("password")?,
                     at: file.get("changed", |text| text.parse().ok())?,
                 });
+            } else {
+                // Left in place, it would come back to life with the password that it replaced.
+                let retired = settings.file.with_extension("retired");
+                std::fs::rename(&settings.file, &retired)?;
+                tracing::warn!(
+                    "the configured password is another, so it holds, and the one that the peer chose is now in {}",
+                    retired.display()
+                );
             }
         }
         let is_plain = changed.is_none()
@@ -167,6 +175,7 @@ impl Account {
             |error| format!("the new password cannot be stored in {}: {error}", self.settings.file.display());
         *changed =
             Some(store().map_err(|error| Denial::new(SessionStatus::LOGONS_NOT_ALLOWED, unstored(error)))?);
+        tracing::info!("a peer has changed its password; the hash is in {}", self.settings.file.display());
         Ok(SessionStatus::PASSWORD_CHANGED)
     }
 }

@@ -73,12 +73,32 @@ impl Reply {
     }
 }
 
+/// What a Logon offers during a change. Each that fails is followed by the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Offer {
+    Both,
+    /// The change may have gone through unconfirmed.
+    NewAlone,
+    /// The new one may be refused without a word.
+    OldAlone,
+}
+
+/// What has become of a change of password.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Change {
+    /// The new password holds.
+    Made,
+    /// The old one holds, and the new one is offered no more.
+    Refused,
+    /// We were let in without word of it, and both are kept.
+    Unconfirmed,
+}
+
 /// The passwords, while the acceptor may hold either.
 struct Passwords {
     current: Option<Secret>,
     new: Option<Secret>,
-    /// Whether the next Logon offers the new one alone, in case a change went through unconfirmed.
-    assumes_change: bool,
+    offer: Offer,
     /// Whether a Logon that involves the new one is out.
     is_trying: bool,
 }
@@ -104,7 +124,7 @@ impl Credentials {
         let (current, new) = (settings.password.clone(), settings.new_password.clone());
         Ok(Self {
             is_plain: AtomicBool::new(new.is_none() && settings.encrypter.is_none()),
-            passwords: Mutex::new(Passwords { current, new, assumes_change: false, is_trying: false }),
+            passwords: Mutex::new(Passwords { current, new, offer: Offer::Both, is_trying: false }),
             last_reply: AtomicU8::new(0),
             settings,
         })
@@ -113,7 +133,7 @@ impl Credentials {
     /// Asks for this password at the next Logon.
     pub fn change_to(&self, new: Secret) {
         let mut passwords = self.lock();
-        (passwords.new, passwords.assumes_change, passwords.is_trying) = (Some(new), false, false);
+        (passwords.new, passwords.offer, passwords.is_trying) = (Some(new), Offer::Both, false);
         self.is_plain.store(false, Ordering::Release);
     }
 
@@ -132,9 +152,10 @@ impl Credentials {
     pub fn write(&self, out: &mut Writer<'_>) -> Result<(), SignError> {
         let mut passwords = self.lock();
         passwords.is_trying = passwords.new.is_some();
-        let (password, new) = match passwords.assumes_change {
-            true => (passwords.new.as_ref(), None),
-            false => (passwords.current.as_ref(), passwords.new.as_ref()),
+        let (password, new) = match passwords.offer {
+            Offer::Both => (passwords.current.as_ref(), passwords.new.as_ref()),
+            Offer::NewAlone => (passwords.new.as_ref(), None),
+            Offer::OldAlone => (passwords.current.as_ref(), None),
         };
         out.set_optional(tag::USERNAME, self.settings.username.as_ref());
         match &self.settings.encrypter {
@@ -153,29 +174,35 @@ impl Credentials {
         self.last_reply.store(reply as u8, Ordering::Release);
     }
 
-    /// Draws the conclusion from the last answer, before the next [`write`](Self::write). Returns whether the
-    /// password has just changed.
-    pub fn settle(&self) -> io::Result<bool> {
+    /// Draws the conclusion from the last answer, before the next [`write`](Self::write).
+    pub fn settle(&self) -> io::Result<Option<Change>> {
         let mut passwords = self.lock();
         let code = self.last_reply.swap(0, Ordering::AcqRel);
         let reply = [Reply::Failed, Reply::Silent, Reply::Unchanged, Reply::Changed, Reply::Refused]
             .into_iter()
             .find(|reply| *reply as u8 == code);
         let Some(reply) = reply.filter(|_| std::mem::take(&mut passwords.is_trying)) else {
-            return Ok(false);
+            return Ok(None);
         };
-        match (reply, passwords.assumes_change) {
-            (Reply::Failed, _) | (Reply::Silent, false) => passwords.assumes_change ^= true,
-            (Reply::Refused | Reply::Unchanged, false) => passwords.new = None,
-            (Reply::Changed, _) | (_, true) => {
-                (passwords.current, passwords.assumes_change) = (passwords.new.take(), false);
-                let hash = PasswordHash::of(passwords.current.as_ref().map_or(&[], Secret::expose))
-                    .map_err(io::Error::other)?;
-                return password_file::write(&self.settings.file, &[("password", hash.as_str())])
-                    .map(|()| true);
-            }
+        let (offer, change) = match (reply, passwords.offer) {
+            (Reply::Failed, Offer::Both) => (Offer::NewAlone, None),
+            (Reply::Failed, Offer::NewAlone) => (Offer::OldAlone, None),
+            (Reply::Failed, Offer::OldAlone) => (Offer::Both, None),
+            (Reply::Silent, Offer::Both) => (Offer::NewAlone, Some(Change::Unconfirmed)),
+            (Reply::Unchanged, Offer::Both) => (Offer::Both, Some(Change::Unconfirmed)),
+            (Reply::Refused, Offer::Both) | (_, Offer::OldAlone) => (Offer::Both, Some(Change::Refused)),
+            (Reply::Changed, Offer::Both) | (_, Offer::NewAlone) => (Offer::Both, Some(Change::Made)),
+        };
+        passwords.offer = offer;
+        if change == Some(Change::Refused) {
+            passwords.new = None;
+        } else if change == Some(Change::Made) {
+            passwords.current = passwords.new.take();
+            let hash = PasswordHash::of(passwords.current.as_ref().map_or(&[], Secret::expose))
+                .map_err(io::Error::other)?;
+            password_file::write(&self.settings.file, &[("password", hash.as_str())])?;
         }
-        Ok(false)
+        Ok(change)
     }
 
     fn lock(&self) -> MutexGuard<'_, Passwords> {

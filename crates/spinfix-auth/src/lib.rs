@@ -19,11 +19,11 @@ mod venue;
 
 pub use account::{Account, AccountSettings, StoredPassword};
 pub use attempt::{Authenticator, Denial, LogonAttempt};
-pub use credentials::{Credentials, CredentialsSettings, LogonSigner, Reply, SignError};
+pub use credentials::{Change, Credentials, CredentialsSettings, LogonSigner, Reply, SignError};
 pub use hash::{HashError, PasswordHash, hash_password};
 pub use policy::Policy;
 pub use secret::Secret;
 pub use signing::{PasswordDecrypter, PasswordEncrypter, VenueKey};
 pub use slot::{Assignment, Hours, Slot};
-pub use slowdown::Slowdown;
+pub use slowdown::{Caller, Slowdown};
 pub use venue::Venue;

@@ -98,7 +98,7 @@ impl Slot {
     pub fn check_now(&self, now: Timestamp) -> Result<(), Denial> {
         let (locked, not_now) = (SessionStatus::ACCOUNT_LOCKED, SessionStatus::LOGONS_NOT_ALLOWED);
         let (reason, status, detail) = if self.assignment == Assignment::Unassigned {
-            (Unassigned, SessionStatus::BAD_CREDENTIALS, "set its Account")
+            (Unassigned, SessionStatus::BAD_CREDENTIALS, "set its LogonAccount")
         } else if !self.is_enabled {
             (Disabled, locked, "the session has Enabled=N")
         } else if self.assignment == Assignment::ToDisabledAccount {

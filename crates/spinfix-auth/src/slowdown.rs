@@ -6,15 +6,33 @@ use std::time::Duration;
 
 use spinfix_session::Moment;
 
-const REMEMBERED_SOURCES: usize = 256;
+const REMEMBERED_SOURCES: usize = 1024;
 const FREE_FAILURES: u32 = 3;
 const FIRST_DELAY: Duration = Duration::from_millis(125);
 /// Well below the time that a peer waits for its Logon's answer.
 const LONGEST_DELAY: Duration = Duration::from_secs(2);
 const MEMORY: Duration = Duration::from_secs(300);
 
+/// An address, and the session that it asks for. Clients behind one router do not pay for each other's failures.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Caller {
+    address: IpAddr,
+    session: usize,
+}
+
+impl Caller {
+    /// One IPv6 host usually has a whole /64 to choose from, which therefore counts as one address.
+    pub fn new(address: IpAddr, session: usize) -> Self {
+        let address = match address.to_canonical() {
+            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+            v4 => v4,
+        };
+        Self { address, session }
+    }
+}
+
 struct Offender {
-    source: IpAddr,
+    source: Caller,
     failures: u32,
     last_failure: Moment,
     next_turn: Moment,
@@ -41,7 +59,7 @@ impl Default for Slowdown {
 
 impl Slowdown {
     /// Whether a Logon from `source` may be checked now. If so, the next one has to wait again.
-    pub fn take_turn(&mut self, source: IpAddr, now: Moment) -> bool {
+    pub fn take_turn(&mut self, source: Caller, now: Moment) -> bool {
         self.offenders.retain(|offender| now < offender.last_failure + MEMORY);
         let Some(offender) = self.find(source) else { return true };
         let is_due = offender.next_turn <= now;
@@ -53,14 +71,14 @@ impl Slowdown {
 
     /// A good Logon uses up no turn, so clients that share an address with a failing one all get in. The failures
     /// stay counted, or one good login would buy any number of guesses at others.
-    pub fn succeeded(&mut self, source: IpAddr, now: Moment) {
+    pub fn succeeded(&mut self, source: Caller, now: Moment) {
         if let Some(offender) = self.find(source) {
             offender.next_turn = now.max(offender.last_failure + offender.delay());
         }
     }
 
     /// A Logon from `source` had the wrong credentials.
-    pub fn failed(&mut self, source: IpAddr, now: Moment) {
+    pub fn failed(&mut self, source: Caller, now: Moment) {
         if self.find(source).is_none() {
             if self.offenders.len() == REMEMBERED_SOURCES
                 && let Some(stalest) =
@@ -68,12 +86,7 @@ impl Slowdown {
             {
                 self.offenders.swap_remove(stalest);
             }
-            self.offenders.push(Offender {
-                source: key(source),
-                failures: 0,
-                last_failure: now,
-                next_turn: now,
-            });
+            self.offenders.push(Offender { source, failures: 0, last_failure: now, next_turn: now });
         }
         if let Some(offender) = self.find(source) {
             (offender.failures, offender.last_failure) = (offender.failures.saturating_add(1), now);
@@ -81,15 +94,7 @@ impl Slowdown {
         }
     }
 
-    fn find(&mut self, source: IpAddr) -> Option<&mut Offender> {
-        self.offenders.iter_mut().find(|offender| offender.source == key(source))
-    }
-}
-
-/// One IPv6 host usually has a whole /64 to choose from.
-fn key(source: IpAddr) -> IpAddr {
-    match source.to_canonical() {
-        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-        v4 => v4,
+    fn find(&mut self, source: Caller) -> Option<&mut Offender> {
+        self.offenders.iter_mut().find(|offender| offender.source == source)
     }
 }

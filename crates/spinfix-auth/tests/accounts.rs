@@ -89,6 +89,8 @@ fn a_new_password_must_meet_the_policy_and_then_lasts_until_it_expires_or_the_op
             .map(|password| verdict(&account, &format!("553=304|554={password}"), NOW).is_ok()),
         [false, true]
     );
+    let account = Account::open(settings(&folder, "First-one")).unwrap();
+    assert_eq!(verdict(&account, "553=304|554=Third-one", NOW), Err((WrongPassword, 5)));
 }
 
 #[test]
@@ -151,18 +153,20 @@ fn a_source_may_be_a_network_and_may_come_mapped_into_ipv6() {
 
 #[test]
 fn failures_slow_down_their_source_alone_and_are_forgotten() {
-    let [stranger, client]: [IpAddr; 2] = ["2001:db8::1", "2001:db8:0:1::1"].map(|ip| ip.parse().unwrap());
+    let caller = |address: &str, session| Caller::new(address.parse::<IpAddr>().unwrap(), session);
+    let [stranger, client, neighbour] =
+        [caller("2001:db8::1", 0), caller("2001:db8:0:1::1", 0), caller("2001:db8::1", 1)];
     let (mut slowdown, at) = (Slowdown::default(), |millis: u64| Moment(millis * 1_000_000));
     let guesses = (0..10_000).filter(|millis| {
         let is_turn = slowdown.take_turn(stranger, at(*millis));
         if is_turn {
             slowdown.failed(stranger, at(*millis));
         }
-        assert!(slowdown.take_turn(client, at(*millis)));
+        assert!(slowdown.take_turn(client, at(*millis)) && slowdown.take_turn(neighbour, at(*millis)));
         is_turn
     });
     assert_eq!(guesses.collect::<Vec<_>>(), [0, 1, 2, 127, 377, 877, 1877, 3877, 5877, 7877, 9877]);
-    assert!(!slowdown.take_turn("2001:db8::2".parse().unwrap(), at(10_000)));
+    assert!(!slowdown.take_turn(caller("2001:db8::2", 0), at(10_000)));
     for _ in 0..3 {
         assert!(slowdown.take_turn(stranger, at(12_000)));
         slowdown.succeeded(stranger, at(12_000));
@@ -194,12 +198,12 @@ fn an_initiator_tries_both_passwords_until_it_knows_which_holds() {
         replies.iter().map(logon).collect::<Vec<_>>()
     };
     assert_eq!(logons(&[Reply::Refused, Reply::Silent]), ["554=old|925=new", "554=old"]);
-    let unconfirmed =
-        [Reply::Failed, Reply::Failed, Reply::Silent, Reply::Silent, Reply::Failed, Reply::Silent];
     assert_eq!(
-        logons(&unconfirmed),
-        ["554=old|925=new", "554=new", "554=old|925=new", "554=new", "554=new", "554=new"]
+        logons(&[Reply::Failed, Reply::Failed, Reply::Silent, Reply::Silent]),
+        ["554=old|925=new", "554=new", "554=old", "554=old"]
     );
+    let unconfirmed = [Reply::Unchanged, Reply::Silent, Reply::Silent, Reply::Failed, Reply::Silent];
+    assert_eq!(logons(&unconfirmed), ["554=old|925=new", "554=old|925=new", "554=new", "554=new", "554=new"]);
     assert_eq!(logons(&[Reply::Failed, Reply::Failed]), ["554=new", "554=new"]);
     assert!(open().is_plain());
 }

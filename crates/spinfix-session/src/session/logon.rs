@@ -212,7 +212,13 @@ impl<M: Memory> Session<M> {
 
     fn agree_on_heartbeat(&self, stated: i64) -> Result<u32, Disconnect> {
         let allowed = &self.settings.allowed_heart_bt_int;
-        // An acceptor must echo the interval. If it states another, that is the one which it will keep.
+        // An acceptor must echo the interval. If it states another, that is the one which it will keep, but none
+        // at all would hide a dead peer from us.
+        let proposed = self.settings.heart_bt_int;
+        if self.settings.role == crate::Role::Initiator && stated == 0 && proposed != 0 {
+            let tag = tag::HEART_BT_INT;
+            return Err(TermsRefused.because(format_args!("{tag} is 0, and we proposed {proposed}")));
+        }
         u32::try_from(stated).ok().filter(|seconds| allowed.contains(seconds)).ok_or_else(|| {
             let (tag, least, most) = (tag::HEART_BT_INT, allowed.start(), allowed.end());
             TermsRefused.because(format_args!("{tag} is {stated}, and must be from {least} to {most}"))

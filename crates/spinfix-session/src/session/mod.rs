@@ -187,6 +187,11 @@ impl<M: Memory> Session<M> {
         self.sync == Sync::Ready
     }
 
+    /// Whether we have sent a Logon that resets the live session, and wait for the answer.
+    pub fn awaits_reset(&self) -> bool {
+        self.phase == Phase::AwaitingReset
+    }
+
     /// Whether the connection is on its way out.
     #[inline]
     pub fn is_ending(&self) -> bool {

@@ -312,9 +312,9 @@ impl AuthDraft {
             let index = found.ok_or_else(|| {
                 format!("this session's LogonAccount is {name}, and there is no account of that name")
             })?;
-            if has_own {
+            if has_own || self.expires.is_some() {
                 return Err(
-                    "this session has a LogonAccount, so it cannot have a Username or Password of its own"
+ "this session has a LogonAccount, so its Username, Password and PasswordExpires belong there"
                         .into(),
                 );
             }

@@ -10,7 +10,7 @@ use super::{Diagnostic, foreign_keys};
 /// The settings that were given, each with its usual spelling, in the order of the reference.
 pub(super) type Shown = Vec<(String, String)>;
 
-/// Keys that protect a session, so that a slip of one letter in them is an error and not a warning.
+/// Keys that protect a session, so that a slip in them, or one in the wrong section, is an error and not a warning.
 const GUARDS: &[&str] = &[
     "Password",
     "PasswordFile",
@@ -20,7 +20,23 @@ const GUARDS: &[&str] = &[
     "SocketUseSSL",
     "NeedClientAuth",
     "Authenticator",
+    "PasswordExpires",
+    "PasswordKeyFile",
+    "RequireAccount",
+    "Enabled",
+    "Licensed",
+    "LicensedUntil",
+    "AllowLogon",
+    "LogonHours",
+    "LogonDays",
+    "LogonSignature",
+    "CertificationAuthoritiesFile",
+    "ClientCertificateName",
 ];
+/// Ways to give one value. A section's own replaces that of the defaults, whichever way each has.
+const RIVALS: [&[&str]; 2] = [&["Password", "PasswordFile", "PasswordHash"], &["ApiSecret", "ApiSecretFile"]];
+/// What follows one of these on a mistyped line may be a secret.
+const SECRET_STEMS: [&str; 3] = ["password", "newpassword", "apisecret"];
 
 /// One setting. Both syntaxes, `check` and the reference page take it from here.
 pub(super) struct Key<T> {
@@ -89,13 +105,17 @@ pub(super) fn apply<'a, T: 'static>(
     for entry in entries {
         match keys.clone().enumerate().find_map(|(rank, key)| Some((rank, key.suffix_of(&entry.key)?, key))) {
             // The length first puts the suffix 10 after 9.
-            Some((rank, suffix, key)) => _ = given.insert((rank, suffix.len(), suffix), (key, entry)),
+            Some((rank, suffix, key)) => {
+                drop_rival(&mut given, key, entry, document, report)?;
+                given.insert((rank, suffix.len(), suffix), (key, entry));
+            }
             None => unknown(entry, keys.clone().map(Key::name), document, report)?,
         }
     }
     let mut shown = Shown::new();
-    for ((_, _, suffix), (key, entry)) in
-        given.into_iter().filter(|(_, (_, entry))| !entry.text.is_empty() || is_credential(entry))
+    for ((_, _, suffix), (key, entry)) in given
+        .into_iter()
+        .filter(|(_, (_, entry))| !entry.text.is_empty() || must_not_be_empty(entry, document))
     {
         let mut value = Value::new(entry, suffix, document);
         (key.apply)(target, &mut value)
@@ -109,9 +129,35 @@ pub(super) fn apply<'a, T: 'static>(
     Ok(shown)
 }
 
-/// An empty password must be an error, where unsetting it would let anyone in.
-fn is_credential(entry: &Entry) -> bool {
-    matches!(&*folded(&entry.key), "password" | "passwordfile" | "passwordhash")
+fn drop_rival<P: Ord + Copy, T>(
+    given: &mut BTreeMap<P, (&Key<T>, &Entry)>,
+    key: &Key<T>,
+    entry: &Entry,
+    document: &Document,
+    report: &Report,
+) -> Result<(), Diagnostic> {
+    let Some(rivals) = RIVALS.iter().find(|rivals| rivals.contains(&key.name())) else { return Ok(()) };
+    let is_rival = |other: &Key<T>| other.name() != key.name() && rivals.contains(&other.name());
+    let Some((&place, &(_, rival))) = given.iter().find(|(_, (other, _))| is_rival(other)) else {
+        return Ok(());
+    };
+    let is_default = |entry| document.defaults.entries.iter().any(|default| std::ptr::eq(default, entry));
+    if is_default(rival) == is_default(entry) {
+        let cause =
+            format!("{} and {} on line {} give the same thing; keep one", entry.key, rival.key, rival.line);
+        return Err(report.error(entry.line, cause));
+    }
+    given.remove(&place);
+    Ok(())
+}
+
+/// Where unsetting would let anyone in, an empty value is an error. In a `.cfg`, no addresses have always meant any.
+fn must_not_be_empty(entry: &Entry, document: &Document) -> bool {
+    match &*folded(&entry.key) {
+        "password" | "passwordfile" | "passwordhash" => true,
+        "allowedremoteaddresses" => document.is_toml,
+        _ => false,
+    }
 }
 
 fn unknown(
@@ -127,12 +173,21 @@ fn unknown(
         report.warn(entry.line, format!("{key} is ignored: {cause}"));
         return Ok(());
     }
+    let first_word = key.split([' ', '\t', ':']).next().unwrap_or_default();
+    if first_word != key && SECRET_STEMS.iter().any(|stem| folded(first_word).starts_with(stem)) {
+        return Err(report.error(entry.line, format!("expected = behind {first_word}")));
+    }
+    if GUARDS.iter().any(|guard| is_same_name(guard, key)) {
+        let cause =
+            format!("{key} does not belong in this section, and ignoring it could leave a session open");
+        return Err(report.error(entry.line, cause));
+    }
     let distance = |name: &&str| strsim::damerau_levenshtein(&folded(name), &folded(key));
     let nearest = names
         .filter(|_| key.len() < 100)
         .min_by_key(distance)
         .filter(|name| distance(name) <= 1 + key.len() / 8);
-    if let Some(guard) = nearest.filter(|name| GUARDS.contains(name) && distance(name) == 1) {
+    if let Some(guard) = nearest.filter(|name| GUARDS.contains(name)) {
         let cause = format!(
             "{key} is not a key, and ignoring it could leave the session open; did you mean {}?",
             document.spell(guard)

@@ -207,6 +207,21 @@ impl Draft {
     }
 }
 
+/// Hides the values that `LogonField.<tag>` and `LogonTag<n>` give to secret tags.
+fn mask_logon_fields(shown: &mut Shown, secret_tags: &[Tag]) {
+    for (key, value) in shown {
+        let number = match key.split_once('.') {
+            Some((_, number)) => Some(number),
+            None => value.split_once('=').map(|(number, _)| number),
+        };
+        let tag = number.and_then(|number| number.trim().parse().ok()).map(Tag);
+        if key.to_ascii_lowercase().starts_with("logon") && tag.is_some_and(|tag| secret_tags.contains(&tag))
+        {
+            *value = "***".into();
+        }
+    }
+}
+
 impl SessionConfig {
     pub(super) fn read(
         section: &Section,
@@ -218,7 +233,7 @@ impl SessionConfig {
         let mut draft = Draft::new(document);
         let keys = TOPICS.iter().flat_map(|(_, keys)| *keys);
         let defaults = document.defaults.entries.iter().filter(|entry| !is_gateway_key(entry));
-        let shown = key::apply(&mut draft, keys, defaults.chain(&section.entries), document, report)?;
+        let mut shown = key::apply(&mut draft, keys, defaults.chain(&section.entries), document, report)?;
 
         let missing =
             |key: &str| report.error(section.line, format!("this session has no {}", document.spell(key)));
@@ -244,6 +259,13 @@ impl SessionConfig {
             .auth
             .finish(&mut draft.settings, &draft.store.join(&folder_name), &draft.zone, accounts)
             .map_err(invalid)?;
+        mask_logon_fields(&mut shown, &auth.secret_tags);
+        let has_no_password =
+            auth.account.is_some_and(|account| accounts[account].settings.password.is_none());
+        if has_no_password && auth.venue_key.is_none() && auth.hooks.authenticator.is_none() {
+            report
+                .warn(section.line, "this acceptor has a Username and no Password, so it takes any password");
+        }
         if let (Some((start, line)), Some(end)) = &draft.hours
             && start != end
         {

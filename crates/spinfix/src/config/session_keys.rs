@@ -267,9 +267,9 @@ fn tag_and_value(value: &mut Value<'_>) -> Parsed<(Tag, Secret)> {
     Ok(logon_field(own_tag(tag)?, text.to_owned(), value))
 }
 
-/// RawData and a Signature are there to prove something, so they are not shown.
+/// RawData, SecureData and a Signature are there to prove something, so they are not shown.
 fn logon_field(tag: Tag, text: String, value: &mut Value<'_>) -> (Tag, Secret) {
-    if matches!(tag, tag::RAW_DATA | tag::SIGNATURE) {
+    if matches!(tag, tag::RAW_DATA | tag::SIGNATURE | tag::SECURE_DATA) {
         value.shown = "***".into();
     }
     (tag, Secret::new(text))

@@ -83,6 +83,12 @@ impl TlsDraft {
                 || settings.authorities.is_some()
                 || demands_certificate,
         ) {
+            let has_terms = self.server_name.is_some() || settings.without_1_2 || settings.without_1_3;
+            if has_terms && self.is_on.is_none() {
+                return Err(
+                    "this session has settings for TLS, and no SocketUseSSL to turn it on or off".into()
+                );
+            }
             return Ok(None);
         }
         match self.certificate {
@@ -100,6 +106,12 @@ impl TlsDraft {
             }
             (true, names) if names.is_empty() => vec![target_comp_id.to_owned()],
             (true, names) => names,
+            (false, names) if role == Role::Acceptor && !names.is_empty() => {
+                return Err(
+                    "this session has a ClientCertificateName, which NeedClientAuth=N leaves unchecked"
+                        .into(),
+                );
+            }
             (false, _) => Vec::new(),
         };
         let handshake_timeout = self.handshake_timeout.unwrap_or(Duration::from_secs(5));

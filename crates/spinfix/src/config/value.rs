@@ -75,6 +75,9 @@ impl<'a> Value<'a> {
     pub(super) fn list<T>(&mut self, expected: &str, parse: impl Fn(&str) -> Option<T>) -> Parsed<Vec<T>> {
         let text = self.text()?;
         let items: Vec<_> = text.split(',').map(str::trim).filter(|item| !item.is_empty()).collect();
+        if items.is_empty() {
+            return Err(format!("must list {expected}"));
+        }
         self.shown = items.join(", ");
         items
             .iter()

@@ -226,12 +226,13 @@ impl Link {
         desk.has_way(&Delivery::of(desk.head(DeliveryKind::Message), message))
     }
 
-    /// A Logon that resets a live session shows its credentials again.
+    /// A Logon that resets a live session shows its credentials again, unless it only answers ours.
     #[inline]
     fn must_authenticate(&self, message: &Message<'_>) -> bool {
         message.msg_type() == msg_type::LOGON
             && self.books.role == Role::Acceptor
             && self.keys.guards()
+            && !self.session.awaits_reset()
             && message.flag(tag::RESET_SEQ_NUM_FLAG)
     }
 

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use spinfix_auth::Slowdown;
+use spinfix_auth::{Caller, Slowdown};
 use spinfix_codec::Message;
 use spinfix_session::{Moment, Now};
 use spinfix_transport::{TlsPeer, Transport};
@@ -50,10 +50,36 @@ impl Check {
 
 pub(super) struct Gate {
     pub(super) errands: Errands,
-    pub(super) slowdown: Slowdown,
+    slowdown: Slowdown,
+    /// The checks that are away, each with its ticket and deadline. A caller has one at a time, so that a burst
+    /// of guesses is slowed down like a series.
+    running: Vec<(Caller, u64, Moment)>,
 }
 
 impl Gate {
+    pub(super) fn new(errands: Errands) -> Self {
+        Self { running: Vec::with_capacity(errands.capacity()), errands, slowdown: Slowdown::default() }
+    }
+
+    fn book(&mut self, caller: Caller, verdict: Verdict, now: Moment) -> Check {
+        match verdict {
+            Err(denial) if denial.status() == SessionStatus::BAD_CREDENTIALS => {
+                self.slowdown.failed(caller, now)
+            }
+            _ => self.slowdown.succeeded(caller, now),
+        }
+        Check::Decided(verdict)
+    }
+
+    /// A check has come back. It counts even if its connection is gone.
+    fn finish(&mut self, ticket: u64, outcome: &Outcome, now: Moment) {
+        if let Some(place) = self.running.iter().position(|(_, running, _)| *running == ticket)
+            && let ((caller, ..), Outcome::Verdict(_, verdict)) = (self.running.swap_remove(place), outcome)
+        {
+            self.book(caller, *verdict, now);
+        }
+    }
+
     /// The verdict on a Logon, once there is one. Until then, ask again with the same Logon.
     pub(super) fn check<S>(
         &mut self,
@@ -63,7 +89,7 @@ impl Gate {
         logon: &Message<'_>,
         now: Now,
     ) -> Option<Verdict> {
-        let (source, auth) = (connection.peer.ip(), &link.config.auth);
+        let auth = &link.config.auth;
         let verdict = match connection.check {
             Check::Decided(verdict) => verdict,
             waiting if now.moment < waiting.due() => return None,
@@ -78,12 +104,6 @@ impl Gate {
             }
         };
         connection.check = Check::Unasked;
-        match verdict {
-            Err(denial) if denial.status() == SessionStatus::BAD_CREDENTIALS => {
-                self.slowdown.failed(source, now.moment)
-            }
-            _ => self.slowdown.succeeded(source, now.moment),
-        }
         Some(verdict)
     }
 
@@ -95,22 +115,27 @@ impl Gate {
         logon: &Message<'_>,
         now: Now,
     ) -> Check {
+        let (auth, caller) = (&link.config.auth, Caller::new(peer.ip(), link.books.id.index()));
+        let is_away =
+            self.running.iter().any(|(other, _, deadline)| *other == caller && now.moment < *deadline);
+        if is_away || !self.slowdown.take_turn(caller, now.moment) {
+            return Check::Waiting(now.moment + RETRY);
+        }
         // A session that is logged on has passed these, and its reset may well come outside the hours.
-        if let Some(denial) =
-            link.config.auth.slot.check_now(now.utc()).err().filter(|_| !link.session.is_logged_on())
-        {
+        if let Some(denial) = auth.slot.check_now(now.utc()).err().filter(|_| !link.session.is_logged_on()) {
+            // Each Logout takes a number and room in the journal.
+            if auth.logout_on_failure {
+                self.slowdown.failed(caller, now.moment);
+            }
             return Check::Decided(Err(denial));
         }
         if !link.keys.guards() {
-            return Check::Decided(Ok(SessionStatus::ACTIVE));
-        }
-        if !self.slowdown.take_turn(peer.ip(), now.moment) {
-            return Check::Waiting(now.moment + RETRY);
+            return self.book(caller, Ok(SessionStatus::ACTIVE), now.moment);
         }
         if let Some(verdict) =
             link.keys.authenticate_now(&LogonAttempt::new(&link.keys.session, peer, **logon, now.utc()))
         {
-            return Check::Decided(verdict);
+            return self.book(caller, verdict, now.moment);
         }
         let task = Task::Authenticate {
             slot,
@@ -121,6 +146,7 @@ impl Gate {
         };
         let deadline = now.moment + link.config.auth.timeout;
         let ticket = self.errands.submit(link.books.id.index(), task, logon.bytes(), deadline);
+        self.running.extend(ticket.map(|ticket| (caller, ticket, deadline)));
         ticket.map_or(Check::Waiting(now.moment + RETRY), |ticket| Check::Running { ticket, deadline })
     }
 }
@@ -191,6 +217,7 @@ impl<T: Transport> Engine<T> {
 
     pub(super) fn take_finished_errands(&mut self) -> bool {
         let Some(errand) = self.gate.errands.take_done() else { return false };
+        self.gate.finish(errand.ticket, &errand.outcome, self.context.now.moment);
         let link = &mut self.links[errand.link];
         match errand.outcome {
             Outcome::Nothing => {}

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender};
-use spinfix_auth::Slowdown;
 use spinfix_codec::Decoder;
 use spinfix_journal::{Position, Record, Recovered, SyncMode};
 use spinfix_session::{ByteQueue, Moment, Now, Session};
@@ -199,7 +198,7 @@ impl<T: Transport> Engine<T> {
             decoder,
             held_copy: vec![0; largest].into(),
             limits,
-            gate: Gate { errands: parts.errands, slowdown: Slowdown::default() },
+            gate: Gate::new(parts.errands),
             resolver: parts.resolver,
             latency_exchange: parts.latency_exchange,
             control: parts.control,

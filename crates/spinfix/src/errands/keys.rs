@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use spinfix_auth::{Account, Credentials, PasswordDecrypter, Secret, VenueKey};
+use spinfix_auth::{Account, Change, Credentials, PasswordDecrypter, Secret, VenueKey};
 use spinfix_codec::{DataFields, Decoder, Scanner, TRAILER_LEN, write_trailer};
 
 use crate::{Authenticator, Denial, LogonAttempt, LogonSigner, SessionStatus, SignError, Writer};
@@ -84,8 +84,15 @@ impl Keys {
     /// Sees what the last answer means for a change of password.
     pub(super) fn settle(&self) {
         match self.credentials.settle() {
-            Ok(true) => tracing::info!(session = self.session, "the password has been changed"),
-            Ok(false) => {}
+            Ok(Some(Change::Made)) => tracing::info!(session = self.session, "the password has been changed"),
+            Ok(Some(Change::Refused)) => {
+                tracing::warn!(session = self.session, "the new password was not taken; the old one holds")
+            }
+            Ok(Some(Change::Unconfirmed)) => tracing::warn!(
+                session = self.session,
+                "the change of password was not confirmed; the next Logon finds out"
+            ),
+            Ok(None) => {}
             Err(error) => tracing::error!(
                 session = self.session,
                 "the password has been changed, and that cannot be noted: {error}"

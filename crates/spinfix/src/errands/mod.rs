@@ -103,6 +103,11 @@ impl Errands {
             .map(|()| self.last_ticket)
     }
 
+    /// How many can be away at once.
+    pub(crate) fn capacity(&self) -> usize {
+        self.free.capacity()
+    }
+
     #[inline]
     pub(crate) fn take_done(&mut self) -> Option<Box<Errand>> {
         if self.free.len() == self.free.capacity() { None } else { self.done.try_recv().ok() }

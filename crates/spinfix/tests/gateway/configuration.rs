@@ -153,3 +153,46 @@ fn the_examples_configurations_load_without_a_warning() {
         }
     }
 }
+
+#[test]
+fn a_setting_that_would_leave_a_session_open_unnoticed_is_an_error() {
+    let acceptor = CFG.replace("=initiator", "=acceptor\nSocketAcceptPort=0");
+    let account = "[ACCOUNT]\nName=fund\nPassword=x\n";
+    let without_password = acceptor.replace("Password=a=b;c#d\n", "");
+    for (text, expected) in [
+        (format!("{acceptor}{account}AllowLogon=N"), "AllowLogon does not belong in this section"),
+        (format!("{acceptor}Licenced=N"), "did you mean Licensed?"),
+        (
+            format!("{acceptor}CertificateAuthoritiesFile=ca.pem"),
+            "did you mean CertificationAuthoritiesFile?",
+        ),
+        (format!("{acceptor}AllowedRemoteAddresses=,"), "must list IP addresses"),
+        (format!("{acceptor}PasswordFile=a.cfg"), "PasswordFile and Password on line 11 give the same thing"),
+        (
+            format!("{without_password}LogonAccount=fund\nPasswordExpires=2020-01-01\n{account}"),
+            "belong there",
+        ),
+        (
+            format!("{acceptor}CertificateFile=a.pem\nNeedClientAuth=N\nClientCertificateName=X"),
+            "leaves unchecked",
+        ),
+        (format!("{CFG}ServerName=venue.example"), "no SocketUseSSL"),
+        (format!("{without_password}Password: c2VjcmV0=="), "a.cfg:12: expected = behind Password"),
+    ] {
+        let error = load("a.cfg", text).unwrap_err();
+        assert!(error.contains(expected) && !error.contains("c2Vj"), "{error}");
+    }
+    let (_, warnings) = load("a.cfg", format!("{without_password}Username=304")).unwrap();
+    assert!(warnings[0].ends_with("so it takes any password"), "{warnings:?}");
+}
+
+#[test]
+fn a_sessions_password_replaces_that_of_the_defaults_and_secret_fields_are_not_shown() {
+    let text = CFG.replace("[SESSION]", "PasswordFile=missing\n[SESSION]");
+    let (shown, _) =
+        load("a.cfg", text + "SecretLogonTags=9001,9002\nLogonField.9001=hush\nLogonTag1=9002=hush").unwrap();
+    assert!(
+        shown.contains("Password = ***") && !shown.contains("PasswordFile") && !shown.contains("hush"),
+        "{shown}"
+    );
+}

@@ -96,6 +96,15 @@ pub(super) fn lost(error: &io::Error) -> Disconnect {
     if error.kind() == io::ErrorKind::InvalidData { TlsFailed } else { ConnectionLost }.because(Brief(error))
 }
 
+/// The item that is more than half of all, by the vote of Boyer and Moore.
+fn majority<I: Copy + PartialEq>(items: impl Iterator<Item = I> + Clone) -> Option<I> {
+    let (leader, _) = items.clone().fold((None, 0), |(leader, lead), item| match lead {
+        0 => (Some(item), 1),
+        _ => (leader, if leader == Some(item) { lead + 1 } else { lead - 1 }),
+    });
+    leader.filter(|leader| 2 * items.clone().filter(|item| item == leader).count() > items.count())
+}
+
 pub(super) fn door_token(door: usize) -> Token {
     Token(DOOR_BIT | door)
 }
@@ -191,11 +200,19 @@ impl<T: Transport> Net<T> {
     }
 
     /// The connection to close when room is needed: one that lingers, or else the oldest stranger, sparing those
-    /// whose credentials are being checked.
+    /// whose credentials are being checked. An address that most strangers come from makes room for itself.
     pub(super) fn most_expendable(&self) -> Option<usize> {
+        let connections = self.slots.iter().filter_map(|slot| slot.connection.as_ref());
+        let strangers = connections.filter(|connection| matches!(connection.owner, Owner::Stranger(_)));
+        let crowd = majority(strangers.map(|stranger| stranger.peer.ip()));
         let rank = |connection: &Connection<T::Stream>| match connection.owner {
-            Owner::Lingering => Some((0, connection.since)),
-            Owner::Stranger(_) => Some((1 + usize::from(connection.check.is_running()), connection.since)),
+            Owner::Lingering => Some((false, false, false, connection.since)),
+            Owner::Stranger(_) => Some((
+                true,
+                crowd != Some(connection.peer.ip()),
+                connection.check.is_running(),
+                connection.since,
+            )),
             _ => None,
         };
         let ranked = self
