@@ -1,0 +1,64 @@
+//! What the scenarios ask of the operating system.
+
+use anyhow::{Context, Result, ensure};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+
+/// Keeps this thread on one core. Dropping it gives the others back, which the next gateway must see.
+pub struct Pin(CpuSet);
+
+impl Pin {
+    pub fn to(core: usize) -> Result<Self> {
+        let before = sched_getaffinity(None)?;
+        let is_pinned =
+            core < CpuSet::MAX_CPU && core_affinity::set_for_current(core_affinity::CoreId { id: core });
+        ensure!(is_pinned, "cannot pin the client to core {core}");
+        Ok(Self(before))
+    }
+}
+
+impl Drop for Pin {
+    fn drop(&mut self) {
+        if let Err(error) = sched_setaffinity(None, &self.0) {
+            eprintln!("cannot unpin the client: {error}");
+        }
+    }
+}
+
+/// A session takes both ends of a connection and its journal's files.
+pub fn raise_file_limit() -> Result<()> {
+    let limit = getrlimit(Resource::Nofile);
+    setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit })
+        .context("cannot raise the file limit")
+}
+
+/// The process's resident memory.
+#[derive(Clone, Copy, Default)]
+pub struct Resident {
+    pub total_mib: f64,
+    pub anonymous_mib: f64,
+}
+
+impl Resident {
+    pub fn now() -> Result<Self> {
+        let status = std::fs::read_to_string("/proc/self/status")?;
+        let mib = |key: &str| {
+            let kib = status.lines().find_map(|line| line.strip_prefix(key)?.strip_suffix("kB"));
+            anyhow::Ok(
+                kib.with_context(|| format!("the process's status has no {key}"))?.trim().parse::<f64>()?
+                    / 1024.0,
+            )
+        };
+        Ok(Self { total_mib: mib("VmRSS:")?, anonymous_mib: mib("RssAnon:")? })
+    }
+}
+
+/// How often this thread has had to give its core to another.
+pub fn preemptions() -> Result<libc::c_long> {
+    let mut usage = std::mem::MaybeUninit::uninit();
+    // SAFETY: the pointer is to room for one `rusage`.
+    let status = unsafe { libc::getrusage(libc::RUSAGE_THREAD, usage.as_mut_ptr()) };
+    ensure!(status == 0, std::io::Error::last_os_error());
+    // SAFETY: the call succeeded, so it has filled the value.
+    Ok(unsafe { usage.assume_init() }.ru_nivcsw)
+}

@@ -1,0 +1,70 @@
+//! The gateway under measurement, with a store that goes when it does.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use spinfix::{Config, Gateway, GatewayBuilder, Placement};
+use tempfile::TempDir;
+
+use crate::Options;
+use crate::client::{Client, spin_until};
+use crate::executor::Executor;
+use crate::host::Pin;
+
+pub const COMP_ID: &str = "VENUE";
+/// The session whose orders are timed.
+pub const TRADER: &str = "TRADER";
+
+/// The section of an acceptor for the peer `name`.
+pub fn session(name: &str, keys: &str) -> String {
+    format!("[[session]]\nname = '{name}'\ntarget_comp_id = '{name}'\n{keys}\n")
+}
+
+/// While it lives, the thread that started it is pinned to the client's core.
+pub struct Venue {
+    pub gateway: Gateway,
+    store: TempDir,
+    _pin: Pin,
+}
+
+impl Venue {
+    /// Starts a gateway of these TOML sections, with an inline executor.
+    pub fn start(options: &Options, sections: &str) -> Result<Self> {
+        Self::start_with(options, sections, |builder| {
+            builder.strategy_at("executor", Executor::default(), Placement::inline())
+        })
+    }
+
+    pub fn start_with(
+        options: &Options,
+        sections: &str,
+        add_strategies: impl FnOnce(GatewayBuilder) -> GatewayBuilder,
+    ) -> Result<Self> {
+        let store = TempDir::new()?;
+        let config = Config::from_toml(&format!(
+            "[defaults]\nrole = 'acceptor'\nbegin_string = 'FIX.4.4'\nsender_comp_id = '{COMP_ID}'\n\
+             socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\nfile_store_path = '{}'\n{sections}",
+            store.path().display()
+        ))?;
+        config.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+        let gateway = add_strategies(Gateway::builder(config).core(options.loop_core)).start()?;
+        // Only now, because the gateway chooses its background threads' cores from those of this thread.
+        Ok(Self { gateway, store, _pin: Pin::to(options.client_core)? })
+    }
+
+    pub fn connect(&self, name: &str) -> Result<Client> {
+        let address = self.gateway.session(name).and_then(|session| self.gateway.local_addr(session));
+        Client::connect(address.with_context(|| format!("nothing listens for {name}"))?, name)
+    }
+
+    pub fn log_on(&self, name: &str) -> Result<Client> {
+        let mut client = self.connect(name)?;
+        client.send_logon(None)?;
+        spin_until("a Logon", || client.poll_logon())?;
+        Ok(client)
+    }
+
+    pub fn journal_folder(&self, name: &str) -> PathBuf {
+        self.store.path().join(format!("FIX.4.4-{COMP_ID}-{name}"))
+    }
+}
