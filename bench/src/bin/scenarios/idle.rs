@@ -15,7 +15,7 @@ pub fn run(options: &Options) -> Result<()> {
     let crowd: Vec<_> = (0..options.idle_sessions).map(|number| format!("IDLE{number}")).collect();
     let mut most = Resident::default();
     // A gateway for each turn, since a session that is only configured could cost something too.
-    let rounds = Rounds::alternate(options.rounds.unwrap_or(7), |case| {
+    let rounds = Rounds::alternate(options.rounds.unwrap_or(5), |case| {
         let names = if case == Case::Disturbed { &crowd[..] } else { &[] };
         let sections = session(TRADER, "") + &names.iter().map(|name| session(name, "")).collect::<String>();
         let venue = Venue::start(options, &sections)?;

@@ -26,7 +26,7 @@ pub fn run(options: &Options) -> Result<()> {
     let half_turn = options.orders.unwrap_or(10_000).div_ceil(2);
 
     let (mut rounds, mut storms_s) = (Rounds::default(), Vec::new());
-    for _ in 0..options.rounds.unwrap_or(3) {
+    for _ in 0..options.rounds.unwrap_or(2) {
         // A new gateway, which can remember no password from the last round.
         let venue = Venue::start(options, &sections)?;
         let mut trader = venue.log_on(TRADER)?;
