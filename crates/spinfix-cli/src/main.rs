@@ -1,6 +1,7 @@
 //! The `spinfix` command. It uses nothing but the library's public API.
 
 mod apps;
+mod bench;
 mod check;
 mod demo;
 mod doctor;
@@ -31,6 +32,8 @@ struct Arguments {
 enum Command {
     /// Let an acceptor and an initiator trade on loopback, and print the latencies.
     Demo(demo::Arguments),
+    /// Measure logons, round trips and throughput, against its own acceptor or any other.
+    Bench(Box<bench::Arguments>),
     /// Run the sessions of a configuration, until SIGINT or SIGTERM.
     Run(run::Arguments),
     /// Load a configuration with all that it names, and list its sessions.
@@ -45,11 +48,17 @@ enum Command {
 
 fn main() -> ExitCode {
     let Arguments { command, log } = Arguments::parse();
-    let usual_level = if matches!(command, Command::Run(_)) { LevelFilter::INFO } else { LevelFilter::WARN };
+    let usual_level = match command {
+        Command::Run(_) => LevelFilter::INFO,
+        // It makes gaps and drops connections on purpose, and says itself what goes wrong.
+        Command::Bench(_) => LevelFilter::ERROR,
+        _ => LevelFilter::WARN,
+    };
     let events = tracing_subscriber::fmt().with_max_level(log.unwrap_or(usual_level)).with_target(false);
     events.with_writer(io::stderr).log_internal_errors(false).init();
     let outcome = match command {
         Command::Demo(arguments) => demo::main(&arguments),
+        Command::Bench(arguments) => bench::main(&arguments),
         Command::Run(arguments) => run::main(&arguments),
         Command::HashPassword => hash_password::main(),
         Command::Check(arguments) => check::main(&arguments),
