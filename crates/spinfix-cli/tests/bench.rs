@@ -10,7 +10,7 @@ use std::sync::mpsc;
 use rustix::net::{AddressFamily, SocketType};
 use serde_json::Value;
 use spinfix::msg_type::{EXECUTION_REPORT, NEWS};
-use spinfix::tag::{CL_ORD_ID, HEADLINE, ORD_STATUS, TEXT};
+use spinfix::tag::{CL_ORD_ID, ORD_STATUS, TEXT};
 use spinfix::{Config, Event, Gateway, Message, Outbox, Reject, SessionId, Strategy};
 use tempfile::TempDir;
 
@@ -99,7 +99,7 @@ impl Strategy for Venue {
 
     fn on_event(&mut self, _: SessionId, event: Event<'_>, out: &mut Outbox<'_>) {
         if *self == Self::Greets && matches!(event, Event::Ready) {
-            out.reply(NEWS, |news| news.set(HEADLINE, "hello"));
+            out.reply(NEWS, |news| news.set(TEXT, "hello"));
         }
     }
 }
@@ -145,7 +145,11 @@ fn every_scenario_has_the_samples_that_were_asked_for() {
 #[test]
 fn each_logon_of_the_gap_scenario_asks_for_a_resend() {
     let ended = Folder::new().bench("-s logon-gap --log info");
-    assert_eq!(ended.stderr.lines().filter(|line| line.contains("ASKED")).count(), 3, "{ended:?}");
+    assert_eq!(
+        ended.stderr.lines().filter(|line| line.contains("asked for the messages")).count(),
+        3,
+        "{ended:?}"
+    );
 }
 
 #[test]

@@ -9,6 +9,9 @@ use std::time::Duration;
 use anyhow::{bail, ensure};
 use spinfix::{Config, Role};
 
+/// That of a session that sets none.
+const USUAL_RECONNECT_INTERVAL: Duration = Duration::from_secs(1);
+
 pub struct Foreign {
     pub path: PathBuf,
     pub config: Config,
@@ -33,10 +36,14 @@ impl Foreign {
         self.settings("gateway", "Core").first()?.parse().ok()
     }
 
-    /// The longest of any session, where one is given.
-    pub fn reconnect_interval(&self) -> Option<Duration> {
+    /// The longest of any session.
+    pub fn reconnect_interval(&self) -> Duration {
         let given = self.settings("session", "ReconnectInterval");
-        given.iter().filter_map(|seconds| Duration::try_from_secs_f64(seconds.parse().ok()?).ok()).max()
+        given
+            .iter()
+            .filter_map(|seconds| Duration::try_from_secs_f64(seconds.parse().ok()?).ok())
+            .max()
+            .unwrap_or(USUAL_RECONNECT_INTERVAL)
     }
 
     /// The values of a key in one kind of section. A `Config` tells them only by displaying itself.

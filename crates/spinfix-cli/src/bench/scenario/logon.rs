@@ -27,7 +27,7 @@ pub fn cold(bench: &Bench) -> anyhow::Result<Outcome> {
 }
 
 pub fn warm(bench: &Bench, has_tls: bool) -> anyhow::Result<Outcome> {
-    let interval = bench.foreign.as_ref().and_then(Foreign::reconnect_interval);
+    let interval = bench.foreign.as_ref().map(Foreign::reconnect_interval);
     if let Some(interval) = interval.filter(|interval| *interval >= bench.watch.timeout) {
         return Ok(Outcome::Skipped(format!(
             "ReconnectInterval is {interval:?}; lower it, or raise --timeout"
