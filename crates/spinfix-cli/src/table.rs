@@ -12,6 +12,7 @@ pub struct Table<'a>(pub Vec<(&'a str, &'a Histogram<u64>)>);
 impl<'a> Table<'a> {
     pub fn of(latencies: &'a Latencies) -> Self {
         let trading = [
+            ("kernel-to-strategy", &latencies.kernel_to_strategy),
             ("wire-to-strategy", &latencies.wire_to_strategy),
             ("strategy-to-wire", &latencies.strategy_to_wire),
         ];

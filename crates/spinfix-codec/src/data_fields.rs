@@ -80,6 +80,11 @@ impl DataFields {
         self.filter[tag as usize % FILTER_LEN]
     }
 
+    #[inline]
+    pub(crate) fn filter(&self) -> &[bool; FILTER_LEN] {
+        &self.filter
+    }
+
     fn position(&self, data: Tag) -> Result<usize, usize> {
         self.pairs.binary_search_by_key(&data, |pair| pair.0)
     }

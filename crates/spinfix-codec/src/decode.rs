@@ -1,5 +1,7 @@
 //! Checking one frame and indexing its fields.
 
+use std::ops::Range;
+
 use crate::scan::{self, BLOCK};
 use crate::{DataFields, Message, SOH, Scanner, Span, TRAILER_LEN, Tag, digits, tag};
 
@@ -43,6 +45,7 @@ pub enum Garbled {
 
 /// Decodes frames, one at a time, into an index that it owns.
 pub struct Decoder {
+    /// With room for one block's fields past the limit, so that the limit is checked once for each block.
     spans: Box<[Span]>,
     scanner: Scanner,
 }
@@ -55,7 +58,7 @@ impl Decoder {
 
     /// The same, with a chosen instruction set.
     pub fn with_scanner(max_fields: usize, scanner: Scanner) -> Self {
-        Self { spans: vec![Span::default(); max_fields].into(), scanner }
+        Self { spans: vec![Span::default(); max_fields + BLOCK].into(), scanner }
     }
 
     /// Verifies the checksum of a frame that a [`Framer`](crate::Framer) found, and indexes its fields.
@@ -108,29 +111,36 @@ impl Index<'_> {
             return Err(Garbled::CheckSum { declared, computed });
         }
 
-        let too_many = Garbled::TooManyFields(self.spans.len() as u32);
+        let max_fields = self.spans.len() - BLOCK;
         let (mut count, mut field_at, mut block_at) = (0, 0, 0);
-        'blocks: while block_at < summed.len() {
-            let mut ends = delimiters(summed, block_at);
-            while ends != 0 {
-                let end = block_at + ends.trailing_zeros() as usize;
-                ends &= ends - 1;
-                let (tag, start) = read_tag(frame, field_at).ok_or(Garbled::Field(field_at as u32))?;
-                *self.spans.get_mut(count).ok_or(too_many)? =
-                    Span { tag, start: start as u32, end: end as u32 };
-                count += 1;
-                field_at = end + 1;
-                if data.may_be_special(tag) {
-                    field_at = self.read_special(count - 1)? + 1;
-                    block_at = field_at;
-                    continue 'blocks;
-                }
-            }
+        while block_at < summed.len() && count < max_fields {
+            let out = self.spans[count..].first_chunk_mut().expect("there is room past the limit");
+            let ends = delimiters(summed, block_at);
+            // SAFETY: the bits are for bytes of `summed` from `block_at` on, and a field starts behind the last SOH of
+            // an earlier block, or at `block_at` itself.
+            let run = unsafe { index_block(frame, data, (block_at, ends), field_at, out) };
+            (count, field_at) = (count + run.count, run.next_field_at);
             block_at += BLOCK;
+            if let Some(end) = run.unusual_end {
+                field_at = self.read_unusual(count, field_at..end)? + 1;
+                (count, block_at) = (count + 1, field_at);
+            }
+        }
+        if count >= max_fields {
+            return Err(Garbled::TooManyFields(max_fields as u32));
         }
         let start = summed.len() as u32 + 3;
-        *self.spans.get_mut(count).ok_or(too_many)? = Span { tag: tag::CHECK_SUM.0, start, end: start + 3 };
+        self.spans[count] = Span { tag: tag::CHECK_SUM.0, start, end: start + 3 };
         Ok(count + 1)
+    }
+
+    /// Indexes a field that has a long tag, or may be data or a password. Returns where it ends.
+    #[inline(never)]
+    fn read_unusual(&mut self, at: usize, field: Range<usize>) -> Result<usize, Garbled> {
+        let (tag, len) =
+            read_long_tag(&self.frame[field.start..]).ok_or(Garbled::Field(field.start as u32))?;
+        self.spans[at] = Span { tag, start: (field.start + len) as u32, end: field.end as u32 };
+        if self.data.may_be_special(tag) { self.read_special(at) } else { Ok(field.end) }
     }
 
     /// Notes a password, and stretches a data field to its declared length. Returns where the field ends.
@@ -169,23 +179,65 @@ fn split_trailer(frame: &[u8]) -> Result<(&[u8], u16), Garbled> {
     }
 }
 
-/// The tag of the field at `at`, and where its value starts.
+/// How far one block's fields were indexed.
+struct Run {
+    count: usize,
+    next_field_at: usize,
+    /// The first SOH behind `next_field_at`, if that field is not for [`index_block`].
+    unusual_end: Option<usize>,
+}
+
+/// Indexes the fields that end at the set bits of `ends`, up to the first unusual one.
+///
+/// # Safety
+/// Each set bit stands for a byte of `frame` that is before its trailer, and not before `field_at`.
 #[inline(always)]
-fn read_tag(frame: &[u8], at: usize) -> Option<(u32, usize)> {
-    const EQUALS: u32 = (b'=' ^ b'0') as u32;
-    // The trailer follows every field that is read here, so four bytes are always there.
-    let [a, b, c, d] = frame.get(at..at + 4)?.first_chunk::<4>()?.map(|byte| u32::from(byte ^ b'0'));
-    if a < 10 && b < 10 {
-        if c == EQUALS {
-            return Some((a * 10 + b, at + 3));
-        }
-        if c < 10 && d == EQUALS {
-            return Some((a * 100 + b * 10 + c, at + 4));
-        }
-    } else if a < 10 && b == EQUALS {
-        return Some((a, at + 2));
+unsafe fn index_block(
+    frame: &[u8],
+    data: &DataFields,
+    (block_at, mut ends): (usize, u64),
+    field_at: usize,
+    out: &mut [Span; BLOCK],
+) -> Run {
+    let (mut field_at, block_at, mut count) = (field_at as u32, block_at as u32, 0);
+    let filter = data.filter();
+    while ends != 0 {
+        let end = block_at + ends.trailing_zeros();
+        // SAFETY: a field starts no later than its SOH, and the seven bytes of the trailer follow the last SOH
+        // that a block has, so these eight bytes are in the frame.
+        let opening = unsafe { frame.as_ptr().add(field_at as usize).cast::<[u8; 8]>().read() };
+        let Some((tag, len)) = read_short_tag(u64::from_le_bytes(opening))
+            .filter(|(tag, _)| !filter[*tag as usize % filter.len()])
+        else {
+            return Run { count, next_field_at: field_at as usize, unusual_end: Some(end as usize) };
+        };
+        out[count % BLOCK] = Span { tag, start: field_at + len, end };
+        (count, field_at, ends) = (count + 1, end + 1, ends & (ends - 1));
     }
-    read_long_tag(&frame[at..]).map(|(tag, len)| (tag, at + len))
+    Run { count, next_field_at: field_at as usize, unusual_end: None }
+}
+
+/// The tag of up to four digits that a field opens with, and its length with the `=`.
+#[inline(always)]
+fn read_short_tag(opening: u64) -> Option<(u32, u32)> {
+    // After the XOR a digit is below 10 and the `=` is 0. The sum sets the top bit of any byte that is more.
+    let digits = |zeros: u32, headroom: u32, tops: u32| {
+        let values = opening as u32 ^ zeros;
+        ((values.wrapping_add(headroom) | values) & tops == 0).then_some(values)
+    };
+    // The product has ten times one digit plus the next in every other byte.
+    let pairs = |values: u32| values.wrapping_mul(0x0a01) >> 8;
+    if let Some(values) = digits(0x003d_3030, 0x007f_7676, 0x0080_8080) {
+        Some((pairs(values) & 0xff, 3))
+    } else if let Some(values) = digits(0x3d30_3030, 0x7f76_7676, 0x8080_8080) {
+        Some(((pairs(values) & 0xff) * 10 + (values >> 16), 4))
+    } else if let Some(values) = digits(0x3d30, 0x7f76, 0x8080) {
+        Some((values & 0xff, 2))
+    } else {
+        let values =
+            digits(0x3030_3030, 0x7676_7676, 0x8080_8080).filter(|_| (opening >> 32) as u8 == b'=')?;
+        Some(((pairs(values) & 0xff) * 100 + (pairs(values) >> 16 & 0xff), 5))
+    }
 }
 
 /// A number that cannot be a tag, negative or huge, reads as 0: it earns a Reject, where text is garbled.

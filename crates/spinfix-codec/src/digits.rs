@@ -10,18 +10,31 @@ const PAIRS: [[u8; 2]; 100] = {
     pairs
 };
 
+const POWERS: [u64; 20] = {
+    let (mut powers, mut exponent) = ([1; 20], 1);
+    while exponent < 20 {
+        powers[exponent] = 10 * powers[exponent - 1];
+        exponent += 1;
+    }
+    powers
+};
+
 /// How many digits `number` has.
 #[inline]
 pub const fn count(number: u64) -> usize {
-    match number.checked_ilog10() {
-        Some(log) => log as usize + 1,
-        None => 1,
-    }
+    // 1233 / 4096 is just below the logarithm of 2, so this is right or one too few.
+    let at_least = (((number | 1).ilog2() + 1) * 1233) as usize >> 12;
+    at_least + ((number | 1) >= POWERS[at_least]) as usize
 }
 
 /// Fills `out` with the lowest digits of `number`, zero-padded.
 #[inline]
 pub fn fill(out: &mut [u8], mut number: u64) {
+    let (out, eights) = out.as_rchunks_mut::<8>();
+    for eight in eights.iter_mut().rev() {
+        *eight = eight_digits(number % 100_000_000);
+        number /= 100_000_000;
+    }
     let (odd, pairs) = out.as_rchunks_mut::<2>();
     for pair in pairs.iter_mut().rev() {
         *pair = PAIRS[(number % 100) as usize];
@@ -30,6 +43,16 @@ pub fn fill(out: &mut [u8], mut number: u64) {
     if let [first] = odd {
         *first = b'0' + (number % 10) as u8;
     }
+}
+
+/// Halves the digits three times, with each step's parts side by side in one word.
+#[inline(always)]
+fn eight_digits(number: u64) -> [u8; 8] {
+    let fours = (number / 10_000) | (number % 10_000) << 32;
+    let hundreds = ((fours * 10_486) >> 20) & 0x0000_007f_0000_007f;
+    let twos = hundreds | (fours - hundreds * 100) << 16;
+    let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
+    (tens | (twos - tens * 10) << 8 | 0x3030_3030_3030_3030).to_le_bytes()
 }
 
 /// Writes `number` at the start of `out` and returns its length, if it fits.
@@ -46,8 +69,32 @@ pub fn parse(text: &[u8]) -> Option<u64> {
     if text.is_empty() {
         return None;
     }
+    if text.len() < 20 {
+        // So few digits cannot overflow.
+        let add =
+            |number: u64, byte: &u8| byte.is_ascii_digit().then(|| number * 10 + u64::from(byte - b'0'));
+        return text.iter().try_fold(0, add);
+    }
     text.iter().try_fold(0u64, |number, byte| {
         let digit = byte.wrapping_sub(b'0');
         if digit > 9 { None } else { number.checked_mul(10)?.checked_add(u64::from(digit)) }
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_are_written_as_the_standard_library_writes_them() {
+        let edges =
+            (0..64).map(|bit| 1 << bit).chain(POWERS).flat_map(|edge: u64| [edge - 1, edge, edge + 1]);
+        // Each half of a run of eight digits takes every value.
+        let halves = (0..10_000).map(|half| 100_000_000 + half * 10_000 + (9_999 - half));
+        for number in edges.chain(halves).chain([u64::MAX]) {
+            let mut text = [0; 20];
+            let len = write(&mut text, number).unwrap();
+            assert_eq!((&text[..len], parse(&text[..len])), (number.to_string().as_bytes(), Some(number)));
+        }
+    }
 }

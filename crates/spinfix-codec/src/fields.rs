@@ -14,8 +14,21 @@ pub struct Span {
 }
 
 impl Span {
+    /// The field's tag.
     #[inline]
-    pub(crate) fn value<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
+    pub fn tag(&self) -> Tag {
+        Tag(self.tag)
+    }
+
+    /// Whether the field has no value.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.start >= self.end
+    }
+
+    /// The value, out of the message's bytes.
+    #[inline]
+    pub fn value<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
         bytes.get(self.start as usize..self.end as usize).unwrap_or_default()
     }
 
@@ -80,7 +93,10 @@ impl<'a> Fields<'a> {
     /// The value of the first field with this tag, if there is one.
     #[inline]
     pub fn find(&self, tag: Tag) -> Option<&'a [u8]> {
-        self.spans.iter().find(|span| span.tag == tag.0).map(|span| span.value(self.bytes))
+        // Four at a time, since the loop's own test costs more than a comparison.
+        let (fours, rest) = self.spans.as_chunks::<4>();
+        let first = |spans: &'a [Span]| spans.iter().find(|span| span.tag == tag.0);
+        fours.iter().find_map(|four| first(four)).or_else(|| first(rest)).map(|span| span.value(self.bytes))
     }
 
     /// The value of a field that must be there.

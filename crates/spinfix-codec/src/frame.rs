@@ -47,7 +47,7 @@ pub struct Framer {
 impl Framer {
     /// Looks at the start of `input`. The caller drops what `Complete` or `Garbled` covers before it calls
     /// again; it may also ask for the same `Complete` frame twice.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, input: &[u8], max_len: usize) -> Frame {
         if self.seeking != Seeking::Nothing
             && let Some(frame) = self.seek(input)
@@ -104,8 +104,33 @@ impl Framer {
 }
 
 /// Where the body starts and its declared length, once the first two fields are there.
-#[inline]
+#[inline(always)]
 fn read_head(input: &[u8]) -> Result<Option<(usize, u64)>, Garbled> {
+    read_usual_head(input).map_or_else(|| read_any_head(input), |head| Ok(Some(head)))
+}
+
+/// The same for a standard BeginString and a length of up to four digits.
+#[inline(always)]
+fn read_usual_head(input: &[u8]) -> Option<(usize, u64)> {
+    let head = input.first_chunk::<18>()?;
+    let length_at = match head {
+        _ if head[..8] == *b"8=FIX.4." && head[8].is_ascii_digit() && head[9..12] == *b"\x019=" => 12,
+        _ if head[..13] == *b"8=FIXT.1.1\x019=" => 13,
+        _ => return None,
+    };
+    let mut body_len = 0;
+    for (count, &byte) in head[length_at..][..5].iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => body_len = body_len * 10 + u64::from(byte - b'0'),
+            SOH if count > 0 => return Some((length_at + count + 1, body_len)),
+            _ => break,
+        }
+    }
+    None
+}
+
+#[inline(never)]
+fn read_any_head(input: &[u8]) -> Result<Option<(usize, u64)>, Garbled> {
     if !input.starts_with(START) {
         return if START.starts_with(input) { Ok(None) } else { Err(Garbled::BeginString) };
     }

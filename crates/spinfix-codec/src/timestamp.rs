@@ -159,7 +159,7 @@ impl TimestampCache {
     }
 
     /// Reads a timestamp.
-    #[inline]
+    #[inline(always)]
     pub fn parse(&mut self, value: &[u8]) -> Option<Timestamp> {
         let (text, fraction) = value.split_first_chunk::<SECONDS_LEN>()?;
         if *text != self.text {
@@ -170,26 +170,26 @@ impl TimestampCache {
 }
 
 /// Whether `value` is a day of the calendar, as `YYYYMMDD`.
-#[inline]
+#[inline(always)]
 pub fn is_date(value: &[u8]) -> bool {
     value.try_into().ok().and_then(parse_date).is_some()
 }
 
 /// Whether `value` is `HH:MM:SS`, with or without a fraction.
-#[inline]
+#[inline(always)]
 pub fn is_time_of_day(value: &[u8]) -> bool {
     parse_time(value).is_some()
 }
 
 /// For each byte, ten times its digit plus the next one; `None` unless all eight bytes are digits.
-#[inline]
+#[inline(always)]
 fn digit_pairs(text: u64) -> Option<[u8; 8]> {
     let values = text ^ 0x3030_3030_3030_3030;
     let above_nine = (values.wrapping_add(0x7676_7676_7676_7676) | values) & 0x8080_8080_8080_8080;
     (above_nine == 0).then(|| (values * 10 + (values >> 8)).to_le_bytes())
 }
 
-#[inline]
+#[inline(always)]
 fn parse_date(text: &[u8; 8]) -> Option<(u32, u32, u32)> {
     let [century, _, year, _, month, _, day, _] = digit_pairs(u64::from_le_bytes(*text))?.map(u32::from);
     let year = century * 100 + year;
@@ -203,7 +203,7 @@ fn parse_date(text: &[u8; 8]) -> Option<(u32, u32, u32)> {
 }
 
 /// The second of the day, where a leap second counts as the next one, and the nanoseconds.
-#[inline]
+#[inline(always)]
 fn parse_time(value: &[u8]) -> Option<(u32, u32)> {
     const COLONS_TO_ZEROS: u64 = u64::from_le_bytes([0, 0, b':' ^ b'0', 0, 0, b':' ^ b'0', 0, 0]);
     let (text @ [_, _, b':', _, _, b':', _, _], fraction) = value.split_first_chunk::<8>()? else {
@@ -215,18 +215,23 @@ fn parse_time(value: &[u8]) -> Option<(u32, u32)> {
     (hour < 24 && minute < 60 && second <= 60).then_some((hour * 3600 + minute * 60 + second, nanos))
 }
 
-#[inline]
+#[inline(always)]
 fn parse_fraction(fraction: &[u8]) -> Option<u32> {
     match fraction {
         [] => Some(0),
-        [b'.', millis @ ..] if millis.len() == 3 => Some(digits::parse(millis)? as u32 * 1_000_000),
-        [b'.', all @ ..] => {
-            let (kept, dropped) = all.split_at(all.len().min(9));
-            let nanos = digits::parse(kept)? as u32 * 10u32.pow(9 - kept.len() as u32);
-            dropped.iter().all(u8::is_ascii_digit).then_some(nanos)
+        &[b'.', a @ b'0'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9'] => {
+            Some((u32::from(a) * 100 + u32::from(b) * 10 + u32::from(c) - 111 * u32::from(b'0')) * 1_000_000)
         }
+        [b'.', all @ ..] => parse_nanos(all),
         _ => None,
     }
+}
+
+#[inline(never)]
+fn parse_nanos(fraction: &[u8]) -> Option<u32> {
+    let (kept, dropped) = fraction.split_at(fraction.len().min(9));
+    let nanos = digits::parse(kept)? as u32 * 10u32.pow(9 - kept.len() as u32);
+    dropped.iter().all(u8::is_ascii_digit).then_some(nanos)
 }
 
 #[inline]

@@ -15,6 +15,13 @@ pub trait ToValue {
 
     /// Writes the value at the start of `out` and returns its length, or `None` if it does not fit.
     fn write_value(&self, out: &mut [u8]) -> Option<usize>;
+
+    /// The value's bytes, if it is nothing else. The writer then copies and checks them in one step.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn as_text(&self) -> Option<&[u8]> {
+        None
+    }
 }
 
 impl<'a> FromValue<'a> for &'a [u8] {
@@ -66,6 +73,11 @@ impl<T: ToValue + ?Sized> ToValue for &T {
     fn write_value(&self, out: &mut [u8]) -> Option<usize> {
         T::write_value(self, out)
     }
+
+    #[inline(always)]
+    fn as_text(&self) -> Option<&[u8]> {
+        T::as_text(self)
+    }
 }
 
 impl ToValue for [u8] {
@@ -74,12 +86,22 @@ impl ToValue for [u8] {
         out.get_mut(..self.len())?.copy_from_slice(self);
         Some(self.len())
     }
+
+    #[inline(always)]
+    fn as_text(&self) -> Option<&[u8]> {
+        Some(self)
+    }
 }
 
 impl<const N: usize> ToValue for [u8; N] {
     #[inline]
     fn write_value(&self, out: &mut [u8]) -> Option<usize> {
         self.as_slice().write_value(out)
+    }
+
+    #[inline(always)]
+    fn as_text(&self) -> Option<&[u8]> {
+        Some(self)
     }
 }
 
@@ -90,6 +112,11 @@ macro_rules! written_as_bytes {
             fn write_value(&self, out: &mut [u8]) -> Option<usize> {
                 self.$bytes().write_value(out)
             }
+
+            #[inline(always)]
+            fn as_text(&self) -> Option<&[u8]> {
+                Some(self.$bytes())
+            }
         }
     )*};
 }
@@ -97,8 +124,11 @@ macro_rules! written_as_bytes {
 written_as_bytes!(str => as_bytes, String => as_bytes, Vec<u8> => as_slice, MsgType => as_bytes);
 
 impl ToValue for char {
-    #[inline]
+    #[inline(always)]
     fn write_value(&self, out: &mut [u8]) -> Option<usize> {
+        if self.is_ascii() {
+            return out.first_mut().map(|first| *first = *self as u8).map(|()| 1);
+        }
         self.encode_utf8(&mut [0; 4]).as_bytes().write_value(out)
     }
 }

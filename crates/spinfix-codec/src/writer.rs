@@ -1,7 +1,7 @@
 //! Writing fields in place.
 
 use crate::tag::{self, Tag};
-use crate::{Field, MsgType, SOH, Scanner, TRAILER_LEN, ToValue, digits, write_trailer};
+use crate::{Field, MsgType, SOH, Scanner, TRAILER_LEN, ToValue, copy_short, digits, write_trailer};
 
 /// Why a message could not be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -61,16 +61,34 @@ impl<'a> Writer<'a> {
     /// Adds a field. The value may be text or bytes without SOH, a `char`, `bool`, integer,
     /// [`Decimal`](crate::Decimal) or [`Timestamp`](crate::Timestamp).
     #[inline(always)]
+    #[expect(
+        clippy::manual_contains,
+        reason = "`contains` is a call, and the value is mostly one constant byte"
+    )]
     pub fn set<V: ToValue>(&mut self, tag: Tag, value: V) -> &mut Self {
-        self.push(tag, |out| {
-            let len = value.write_value(out).ok_or(WriteError::Full)?;
-            match out.get(..len) {
-                None => Err(WriteError::Full),
-                Some([]) => Err(WriteError::Empty(tag)),
-                Some(text) if V::MAY_HOLD_SOH && holds_soh(text) => Err(WriteError::Delimiter(tag)),
-                Some(_) => Ok(len),
-            }
-        })
+        self.push(
+            tag,
+            #[inline(always)]
+            |out| {
+                if let Some(text) = value.as_text() {
+                    return match out.get_mut(..text.len()).map(|out| copy_short(out, text)) {
+                        None => Err(WriteError::Full),
+                        Some(true) => Err(WriteError::Delimiter(tag)),
+                        Some(false) if text.is_empty() => Err(WriteError::Empty(tag)),
+                        Some(false) => Ok(text.len()),
+                    };
+                }
+                let len = value.write_value(out).ok_or(WriteError::Full)?;
+                match out.get(..len) {
+                    None => Err(WriteError::Full),
+                    Some([]) => Err(WriteError::Empty(tag)),
+                    Some(text) if V::MAY_HOLD_SOH && text.iter().any(|byte| *byte == SOH) => {
+                        Err(WriteError::Delimiter(tag))
+                    }
+                    Some(_) => Ok(len),
+                }
+            },
+        )
     }
 
     /// Adds a field if there is a value for it.
@@ -159,23 +177,13 @@ fn write_field(
     tag: Tag,
     write: impl FnOnce(&mut [u8]) -> Result<usize, WriteError>,
 ) -> Result<usize, WriteError> {
-    let tag_len = digits::count(u64::from(tag.0));
+    let tag_len = tag.0.checked_ilog10().map_or(1, |log| log as usize + 1);
     let (head, rest) = out.split_at_mut_checked(tag_len + 1).ok_or(WriteError::Full)?;
     digits::fill(&mut head[..tag_len], u64::from(tag.0));
     head[tag_len] = b'=';
     let len = write(rest)?;
     *rest.get_mut(len).ok_or(WriteError::Full)? = SOH;
     Ok(tag_len + len + 2)
-}
-
-#[inline]
-fn holds_soh(text: &[u8]) -> bool {
-    // Most values are a few bytes, for which a call costs more than the search.
-    if text.len() <= 16 {
-        text.iter().fold(false, |found, byte| found | (*byte == SOH))
-    } else {
-        text.contains(&SOH)
-    }
 }
 
 /// The length of the standard header fields that `fields` start with. It stops at SecureDataLen and XmlDataLen,

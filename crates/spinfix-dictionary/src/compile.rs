@@ -187,10 +187,10 @@ impl Compiler {
                 members.add(Member {
                     tag: tag.0,
                     rule: group.or_else(|| self.rules.get(&tag).copied()).unwrap_or_default(),
-                    position: 0,
                     format: if group.is_some() { Format::Unsigned } else { format },
                     required: required && tags.len() == 1,
                     sections: (place.section, place.section),
+                    ..Member::default()
                 });
             }
         }

@@ -119,9 +119,14 @@ impl ValueSet {
     }
 
     #[inline]
+    pub(crate) fn has_byte(&self, byte: u8) -> bool {
+        self.single[usize::from(byte / 64)] >> (byte % 64) & 1 == 1
+    }
+
+    #[inline]
     fn contains(&self, value: &[u8]) -> bool {
         match *value {
-            [byte] => self.single[usize::from(byte / 64)] >> (byte % 64) & 1 == 1,
+            [byte] => self.has_byte(byte),
             _ => self.longer.binary_search_by(|known| (**known).cmp(value)).is_ok(),
         }
     }

@@ -34,6 +34,8 @@ pub(crate) struct Member {
     pub(crate) position: u16,
     pub(crate) format: Format,
     pub(crate) required: bool,
+    /// Whether neither its format nor its rule can refuse a value. The scope fills this in.
+    pub(crate) takes_any_value: bool,
     /// The first and the last section in which it may stand: venues list header fields in bodies too.
     pub(crate) sections: (Section, Section),
 }
@@ -61,7 +63,9 @@ impl Scope {
             while table[at].tag != 0 {
                 at = (at + 1) & mask;
             }
-            table[at] = Member { position: position as u16, ..*member };
+            let takes_any_value = member.rule == Rule::None
+                && matches!(member.format, Format::Text | Format::Words | Format::Data);
+            table[at] = Member { position: position as u16, takes_any_value, ..*member };
         }
         Self {
             table: table.into(),
@@ -73,9 +77,9 @@ impl Scope {
 
     #[inline(always)]
     pub(crate) fn get(&self, tag: Tag) -> Option<&Member> {
-        let mut at = tag.0 as usize;
+        let (mut at, mask) = (tag.0 as usize, self.table.len().checked_sub(1)?);
         loop {
-            let member = self.table.get(at & self.table.len().wrapping_sub(1))?;
+            let member = &self.table[at & mask];
             match member.tag {
                 0 => return None,
                 found if found == tag.0 => return Some(member),

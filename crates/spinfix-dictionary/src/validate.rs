@@ -3,6 +3,7 @@
 use spinfix_codec::{Field, Fields, Message, Tag, digits, tag};
 
 use crate::SessionRejectReason::{self, *};
+use crate::format::{Format, ValueSet};
 use crate::scope::{MAX_MEMBERS, Member, Rule, Scope, Section};
 use crate::{Dictionary, Violation};
 
@@ -69,7 +70,7 @@ impl Dictionary {
     pub fn validate(&self, message: &Message<'_>, checks: &Checks) -> Result<(), Violation> {
         let layout = self.layout(message.msg_type()).ok_or(Violation::at(tag::MSG_TYPE, InvalidMsgType))?;
         let mut walk = Walk { dictionary: self, fields: **message, checks, bad_value: None };
-        walk.message(&layout.scope)?;
+        walk.message(&layout.scope, message)?;
         walk.bad_value.map_or(Ok(()), Err)
     }
 }
@@ -97,6 +98,15 @@ impl Seen {
         self.required_count += usize::from(member.required);
     }
 
+    /// Whether it is new. The caller counts the required ones.
+    #[inline(always)]
+    fn insert(&mut self, member: &Member) -> bool {
+        let word = &mut self.bits[usize::from(member.position) % MAX_MEMBERS / 64];
+        let before = *word;
+        *word |= 1 << (member.position % 64);
+        *word != before
+    }
+
     fn clear(&mut self, scope: &Scope) {
         self.bits[..scope.member_count.div_ceil(64)].fill(0);
         self.required_count = 0;
@@ -110,6 +120,50 @@ impl Seen {
         let missing =
             scope.required().filter(|member| !self.has(member)).map(|member| (member.sections.0, member.tag));
         Err(Violation { reason: RequiredTagMissing, tag: missing.min().map(|(_, tag)| Tag(tag)) })
+    }
+}
+
+/// Takes the fields from `at` on for as long as they are plainly right, which most of most messages are. The
+/// first that is not, or that counts a group, is left to the [`Walk`].
+#[inline(never)]
+fn pass_plain_fields(
+    scope: &Scope,
+    value_sets: &[ValueSet],
+    message: &Message<'_>,
+    (at, mut section): (usize, Section),
+    seen: &mut Seen,
+) -> (usize, Section) {
+    let (bytes, mut rest) = (message.bytes(), message.spans().get(at..).unwrap_or_default());
+    let mut required_count = seen.required_count;
+    while let [span, later @ ..] = rest
+        && let Some(member) = scope.get(span.tag())
+        && !span.is_empty()
+        && (member.takes_any_value || is_plainly_right(member, span.value(bytes), value_sets))
+    {
+        if member.sections.0 != section {
+            if member.sections.1 < section {
+                break;
+            }
+            section = section.max(member.sections.0);
+        }
+        if !seen.insert(member) {
+            break;
+        }
+        (required_count, rest) = (required_count + usize::from(member.required), later);
+    }
+    seen.required_count = required_count;
+    (message.spans().len() - rest.len(), section)
+}
+
+#[inline(always)]
+fn is_plainly_right(member: &Member, value: &[u8], value_sets: &[ValueSet]) -> bool {
+    match (member.rule, value) {
+        (Rule::None, _) => member.format.admits(value),
+        (Rule::OneOf(set), &[byte]) => {
+            (matches!(member.format, Format::Char | Format::Text) || member.format.admits(&[byte]))
+                && value_sets.get(set as usize).is_some_and(|set| set.has_byte(byte))
+        }
+        _ => false,
     }
 }
 
@@ -131,10 +185,12 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     #[inline]
-    fn message(&mut self, scope: &Scope) -> Result<(), Violation> {
+    fn message(&mut self, scope: &Scope, message: &Message<'_>) -> Result<(), Violation> {
         let (mut seen, mut section, mut at) = (Seen::new(), Section::Header, 0);
-        let fields = self.fields;
-        while let Some(field) = fields.at(at) {
+        loop {
+            (at, section) =
+                pass_plain_fields(scope, &self.dictionary.value_sets, message, (at, section), &mut seen);
+            let Some(field) = message.at(at) else { return seen.check_complete(scope) };
             at += 1;
             let Some(member) = scope.get(field.tag()) else {
                 self.stranger(field);
@@ -150,7 +206,6 @@ impl Walk<'_> {
             seen.add(member);
             at = self.member(member, field, at, &Around(scope, None))?;
         }
-        seen.check_complete(scope)
     }
 
     /// Checks a field's value, and the entries behind it if it counts a group. Returns the next position.

@@ -104,6 +104,12 @@ impl Journal {
         self.link.shared.written.store(self.tail.position().0, Ordering::Release);
     }
 
+    /// Brings the place of the next records into the cache. For a moment when nothing waits.
+    #[inline]
+    pub fn fetch_ahead(&self) {
+        self.tail.fetch_ahead();
+    }
+
     /// Where the next record will stand, or the seal that leads to it.
     #[inline]
     pub fn position(&self) -> Position {

@@ -4,6 +4,7 @@
 //! the process as soon as [`Journal::append`] returns. A [`Keeper`] does the file work on threads of its own:
 //! it keeps the next segment allocated and touched, and syncs. `docs/journal.md` has the format.
 
+mod crc;
 mod cursor;
 mod folder;
 mod journal;

@@ -227,7 +227,7 @@ pub(crate) fn padded(len: usize) -> usize {
 #[inline]
 fn checksum(at: Position, len: usize, rest: &[u8]) -> u32 {
     let seed = (at.segment() as u32).rotate_left(24) ^ at.offset() as u32 ^ (len as u32).rotate_left(16);
-    crc32c::crc32c_append(seed, rest)
+    crate::crc::append(seed, rest)
 }
 
 pub(crate) fn split_words<const N: usize>(bytes: &[u8]) -> Option<([u64; N], &[u8])> {

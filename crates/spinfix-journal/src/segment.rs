@@ -1,4 +1,4 @@
-//! One mapped file. All of the journal's `unsafe` is here.
+//! One mapped file. All of the journal's raw memory is handled here.
 //!
 //! A segment has one writer, the [`Tail`]. It fills a record and then stores the record's first word, so a
 //! reader that finds a first word finds the whole record, and no byte of a record changes afterwards.
@@ -207,6 +207,16 @@ impl Tail {
     #[inline]
     pub(crate) fn room(&self) -> usize {
         self.segment.len() - self.offset
+    }
+
+    /// Reads the lines that the next records will fill, so that writing them waits for no memory.
+    #[inline]
+    pub(crate) fn fetch_ahead(&self) {
+        for line in 1..=12 {
+            std::hint::black_box(
+                self.segment.word(self.offset + 64 * line).map(|word| word.load(Ordering::Relaxed)),
+            );
+        }
     }
 
     /// Moves to the next segment, if it is ready.

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use memchr::{memchr, memmem};
 use spinfix_codec::{
-    MsgType, Precision, SOH, Scanner, TRAILER_LEN, Tag, Timestamp, TimestampCache, digits, header_len,
-    write_trailer,
+    MsgType, Precision, SOH, Scanner, TRAILER_LEN, Tag, Timestamp, TimestampCache, copy_short, digits,
+    header_len, write_trailer,
 };
 
 use crate::{SeqNum, Settings};
@@ -82,10 +82,11 @@ impl Composer {
     }
 
     /// The value of BodyLength for `draft`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn body_length(&self, draft: &Draft<'_>) -> usize {
         let fixed = "35=|34=|".len() + self.parties.len() + self.precision.text_len();
-        let mut more: usize = more_for(&self.more, draft.body).map(<[u8]>::len).sum();
+        let mut more: usize =
+            if self.more.is_empty() { 0 } else { more_for(&self.more, draft.body).map(<[u8]>::len).sum() };
         if self.sends_last_processed {
             more += "369=|".len() + digits::count(draft.next_in.previous().0);
         }
@@ -98,7 +99,8 @@ impl Composer {
     }
 
     /// Fills `frame`, which has the length that [`frame_len`](Self::frame_len) gives.
-    #[inline]
+    // Not inlined, so that a rehearsal warms the very code that a send runs.
+    #[inline(never)]
     pub(crate) fn write(&mut self, frame: &mut [u8], body_length: usize, draft: &Draft<'_>) {
         let mut out = Out(frame);
         out.put(&self.opening).number(body_length as u64).put(b"\x0135=").put(draft.msg_type.as_bytes());
@@ -177,7 +179,7 @@ impl<'a> Out<'a> {
 
     #[inline(always)]
     pub(crate) fn put(&mut self, bytes: &[u8]) -> &mut Self {
-        self.take(bytes.len()).copy_from_slice(bytes);
+        copy_short(self.take(bytes.len()), bytes);
         self
     }
 

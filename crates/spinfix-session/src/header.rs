@@ -1,5 +1,7 @@
 //! The header fields that the session reads from every message.
 
+use std::cell::Cell;
+
 use spinfix_codec::{FromValue, Message, tag};
 
 use crate::SeqNum;
@@ -10,6 +12,8 @@ pub(crate) struct Header<'a> {
     pub(crate) sender: Option<&'a [u8]>,
     pub(crate) target: Option<&'a [u8]>,
     pub(crate) sending_time: Option<&'a [u8]>,
+    /// Whether that has been read as a time already.
+    pub(crate) is_time_sound: Cell<bool>,
     /// Whether there are more header fields than these four, such as PossDupFlag or ApplVerID.
     pub(crate) has_more: bool,
 }

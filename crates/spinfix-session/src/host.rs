@@ -60,6 +60,11 @@ pub trait Host {
     /// Whether sends are waiting for a number.
     fn has_waiting_sends(&self) -> bool;
 
+    /// Whether other sessions are busy, so that a resend should go in small steps.
+    fn is_contended(&self) -> bool {
+        false
+    }
+
     /// The Logons have been exchanged.
     fn logged_on(&mut self, terms: Terms<'_>);
 

@@ -14,6 +14,7 @@ pub(crate) const MAX_SESSION_BODY: usize = 4096;
 pub(crate) const MAX_SESSION_FRAME: usize = 2 * MAX_SESSION_BODY;
 /// How many stored messages one call of [`Transmit::stream`] reads.
 const SLICE: usize = 128;
+const CONTENDED_SLICE: usize = 8;
 const MAX_WAITING_RESENDS: usize = 16;
 
 /// The part of a requested range that is still to be sent.
@@ -87,6 +88,15 @@ impl<M: Memory> Transmit<M> {
         Some(frame)
     }
 
+    /// Frames a message in the output's free space, and leaves it out of the output.
+    pub(crate) fn rehearse(&mut self, draft: &Draft<'_>) {
+        let body_length = self.composer.body_length(draft);
+        let len = self.composer.frame_len(body_length);
+        if let Some(space) = self.output.space(len) {
+            self.composer.write(&mut space[..len], body_length, draft);
+        }
+    }
+
     /// Stores and outputs the message with the next number, unless it would have to wait. Returns whether it did.
     /// `stored` takes the frame's place in the store.
     #[inline(always)]
@@ -156,7 +166,7 @@ impl<M: Memory> Transmit<M> {
 
     /// Moves one slice of resent and deferred messages to the output. Returns whether it got anywhere.
     pub(crate) fn stream(&mut self, host: &mut impl Host) -> bool {
-        let steps = (0..SLICE)
+        let steps = (0..if host.is_contended() { CONTENDED_SLICE } else { SLICE })
             .take_while(|_| self.resend_step(host).unwrap_or_else(|| self.deferred_step(host)))
             .count();
         steps > 0

@@ -1,25 +1,34 @@
 //! The gateway's clock.
 
-use std::time::{Instant, SystemTime, UNIX_EPOCH};
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use spinfix_session::Moment;
 
 /// A steady clock that all threads of a gateway share.
 #[derive(Clone, Copy)]
 pub(crate) struct Clock {
-    origin: Instant,
+    origin: u64,
 }
 
 impl Clock {
     pub(crate) fn new() -> Self {
-        Self { origin: Instant::now() }
+        Self { origin: monotonic_nanos() }
     }
 
     #[inline]
     pub(crate) fn read(&self) -> Moment {
-        let elapsed = self.origin.elapsed();
-        Moment(elapsed.as_secs() * 1_000_000_000 + u64::from(elapsed.subsec_nanos()))
+        Moment(monotonic_nanos().saturating_sub(self.origin))
     }
+}
+
+/// `Instant` reads the same clock, and its checked arithmetic then takes as long again.
+#[inline]
+fn monotonic_nanos() -> u64 {
+    // SAFETY: it is a plain C structure, for which zeroes are a value.
+    let mut time: libc::timespec = unsafe { std::mem::zeroed() };
+    // SAFETY: the pointer is to a structure that outlives the call. Every Linux has this clock.
+    unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC, &raw mut time) };
+    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
 }
 
 pub(crate) fn unix_nanos() -> u64 {

@@ -6,6 +6,8 @@ use bytemuck::{Pod, Zeroable};
 use rtrb::{Consumer, Producer, RingBuffer};
 
 const LINE: usize = 64;
+/// An order with its index takes about this many.
+const LINES_AHEAD: usize = 8;
 /// Each entry starts with its length in lines, and whether it only pads the ring's end.
 const PREFIX: usize = 8;
 
@@ -26,40 +28,58 @@ pub(crate) fn ring(room: usize) -> (Sender, Receiver) {
     // One lap initialises every slot, and touches every page.
     while producer.push(Line::zeroed()).is_ok() {}
     while consumer.pop().is_ok() {}
-    (Sender(producer), Receiver(consumer))
+    (Sender { lines: producer, free_run: 0 }, Receiver(consumer))
 }
 
-pub(crate) struct Sender(Producer<Line>);
+pub(crate) struct Sender {
+    lines: Producer<Line>,
+    /// How many lines are known to be free in one piece.
+    free_run: usize,
+}
 
 impl Sender {
     pub(crate) fn capacity(&self) -> usize {
-        self.0.buffer().capacity() * LINE
+        self.lines.buffer().capacity() * LINE
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.slots() == self.0.buffer().capacity()
+        self.lines.slots() == self.lines.buffer().capacity()
     }
 
     /// Whether entries with a [`footprint`] of `room` bytes together can be written now.
     #[inline]
     pub(crate) fn has_room(&mut self, room: usize) -> bool {
-        let lines = room.div_ceil(LINE);
-        let before_end = match self.0.write_chunk_uninit(lines) {
-            Ok(mut chunk) => chunk.as_mut_slices().0.len(),
-            Err(_) => return false,
-        };
-        before_end == lines || self.pad(before_end, lines)
+        room <= self.free_run * LINE || self.find_room(room.div_ceil(LINE))
+    }
+
+    #[inline(never)]
+    fn find_room(&mut self, lines: usize) -> bool {
+        let free = self.lines.slots();
+        self.free_run =
+            self.lines.write_chunk_uninit(free).map_or(0, |mut chunk| chunk.as_mut_slices().0.len());
+        lines <= self.free_run || (lines <= free && self.pad(self.free_run, lines))
+    }
+
+    /// Writes to the lines that the next entries will take, so that those wait for no memory.
+    #[inline]
+    pub(crate) fn fetch_ahead(&mut self) {
+        if let Ok(mut chunk) = self.lines.write_chunk_uninit(self.free_run.min(LINES_AHEAD)) {
+            for line in chunk.as_mut_slices().0 {
+                // SAFETY: the line is free, so it is ours, and any byte is a value for its first.
+                unsafe { line.as_mut_ptr().cast::<u8>().write_volatile(0) };
+            }
+        }
     }
 
     /// Skips the ring's last lines, if `wanted` lines are free after that.
     #[cold]
     fn pad(&mut self, skipped: usize, wanted: usize) -> bool {
-        self.0.slots() >= skipped + wanted
+        self.lines.slots() >= skipped + wanted
             && self.push(skipped, true, |_| Ok::<_, ()>(skipped * LINE - PREFIX)).is_some()
     }
 
     /// Lets `fill` write an entry of up to `max_len` bytes and return its length. `None` if there is no room.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write<E>(
         &mut self,
         max_len: usize,
@@ -71,14 +91,14 @@ impl Sender {
         self.push(footprint(max_len) / LINE, false, |space| fill(&mut space[..max_len]))
     }
 
-    #[inline]
+    #[inline(always)]
     fn push<E>(
         &mut self,
         lines: usize,
         is_padding: bool,
         fill: impl FnOnce(&mut [u8]) -> Result<usize, E>,
     ) -> Option<Result<(), E>> {
-        let mut chunk = self.0.write_chunk_uninit(lines).ok()?;
+        let mut chunk = self.lines.write_chunk_uninit(lines).ok()?;
         let slots: &mut [MaybeUninit<Line>] = chunk.as_mut_slices().0;
         // SAFETY: `ring` initialised every slot, and reading a `Line`, which is plain data, leaves it so.
         let slots = unsafe { &mut *(std::ptr::from_mut(slots) as *mut [Line]) };
@@ -91,6 +111,7 @@ impl Sender {
         *prefix = bytemuck::cast([used as u32, u32::from(is_padding)]);
         // SAFETY: those slots are initialised, as above, and there are no more of them than the chunk has.
         unsafe { chunk.commit(used) };
+        self.free_run = self.free_run.saturating_sub(used);
         Some(Ok(()))
     }
 }

@@ -17,7 +17,6 @@ mod watch;
 use std::time::SystemTime;
 
 use anyhow::Context;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 pub use self::arguments::Arguments;
 pub use self::cores::Cores;
@@ -37,7 +36,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
         foreign,
         sizes: arguments.sizes(),
         order: arguments.order.clone(),
-        file_limit: raise_file_limit(),
+        file_limit: crate::run::raise_file_limit(),
         watch: Watch::new(arguments.timeout())?,
     };
     let mut output = Output::open(arguments, &bench)?;
@@ -56,12 +55,4 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
         written?;
     }
     Ok(())
-}
-
-/// Returns the limit that holds afterwards, if there is one.
-fn raise_file_limit() -> Option<u64> {
-    let maximum = getrlimit(Resource::Nofile).maximum;
-    // The scenario that needs many descriptors says so if they are too few.
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
-    getrlimit(Resource::Nofile).current
 }

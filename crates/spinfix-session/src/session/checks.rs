@@ -25,6 +25,7 @@ impl<M: Memory> Session<M> {
         let Some(sending_time) = header.sending_time.and_then(|text| self.peer_times.parse(text)) else {
             return Ok(());
         };
+        header.is_time_sound.set(true);
         self.check_latency(sending_time, now)?;
         if self.unread.is_some_and(|(_, until)| sending_time >= until) {
             self.unread = None;
@@ -56,7 +57,7 @@ impl<M: Memory> Session<M> {
             .because(format_args!("expecting {ours} but received {}", Escaped(theirs))))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn check_parties(
         &self,
         message: &Message<'_>,
@@ -100,7 +101,7 @@ impl<M: Memory> Session<M> {
     }
 
     /// The checks whose failure earns a Reject.
-    #[inline]
+    #[inline(never)]
     pub(super) fn validate(&mut self, message: &Message<'_>, header: &Header<'_>) -> Result<(), Violation> {
         match self.dictionary_for(message, header)? {
             Some(dictionary) => dictionary.validate(message, &self.settings.checks)?,
@@ -116,7 +117,9 @@ impl<M: Memory> Session<M> {
         present(header.sender, tag::SENDER_COMP_ID)?;
         present(header.target, tag::TARGET_COMP_ID)?;
         let sending_time = header.sending_time.ok_or(FieldError::Missing(tag::SENDING_TIME))?;
-        self.peer_times.parse(sending_time).ok_or(FieldError::Malformed(tag::SENDING_TIME))?;
+        if !header.is_time_sound.get() {
+            self.peer_times.parse(sending_time).ok_or(FieldError::Malformed(tag::SENDING_TIME))?;
+        }
         if header.has_more && message.flag(tag::POSS_DUP_FLAG) {
             self.check_orig_sending_time(message)?;
         }

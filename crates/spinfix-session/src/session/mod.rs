@@ -13,7 +13,7 @@ mod timers;
 
 use std::time::Duration;
 
-use spinfix_codec::{Body, MsgType, Timestamp, TimestampCache, Writer, msg_type};
+use spinfix_codec::{Body, Message, MsgType, Timestamp, TimestampCache, Writer, msg_type};
 
 use self::agreed::Agreed;
 use self::keys::KeyExchange;
@@ -262,6 +262,13 @@ impl<M: Memory> Session<M> {
             Ok(true) => SendOutcome::Sent,
             Ok(false) | Err(StoreFull) => SendOutcome::Wait,
         }
+    }
+
+    /// Validates `message` and frames a reply, to keep that code and its tables in the caches. Nothing is
+    /// counted, stored or sent.
+    pub fn rehearse(&mut self, host: &impl Host, message: &Message<'_>, reply: &[u8]) {
+        std::hint::black_box(self.validate(message, &crate::header::Header::read(message)).is_ok());
+        self.transmit.rehearse(&self.draft(host, msg_type::EXECUTION_REPORT, reply));
     }
 
     /// Whether [`poll`](Self::poll) has something to do or to wait for.

@@ -103,7 +103,7 @@ impl<'a> Desk<'a> {
         self.books.backlog.is_none() && self.has_room(delivery)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn has_room(&mut self, delivery: &Delivery<'_>) -> bool {
         let in_flight = if delivery.head.kind.is_acknowledged() { self.books.in_flight } else { 0 };
         self.context.lanes[delivery.head.lane as usize].has_room(delivery.len(), in_flight)
@@ -204,7 +204,7 @@ impl Host for Desk<'_> {
         self.context.now
     }
 
-    #[inline]
+    #[inline(always)]
     fn store_sent(&mut self, message: Outgoing<'_>) -> Result<(), StoreFull> {
         let (persists, (token, queued_id)) = (self.books.persists_messages, self.sending);
         let (seq_num, resendable) = (message.seq_num.0, message.resendable && persists);
@@ -263,6 +263,10 @@ impl Host for Desk<'_> {
             .journal
             .sent(seq_num.0)
             .map(|sent| Stored { frame: sent.frame, resendable: sent.resendable })
+    }
+
+    fn is_contended(&self) -> bool {
+        self.context.is_contended(self.books.id.index())
     }
 
     fn awaits_acknowledgement(&self) -> bool {

@@ -14,6 +14,10 @@ use crate::log::Log;
 /// How often the wall clock is read. In between, it follows the steady one.
 const WALL_CLOCK_INTERVAL: Duration = Duration::from_millis(1);
 
+const UNRECORDED_LEN: usize = 512;
+/// For this long after a session has brought bytes, others do their bulk work in small steps.
+const COURTESY: Duration = Duration::from_millis(100);
+
 pub(super) struct Context {
     pub(super) now: Now,
     pub(super) turn_began: Now,
@@ -27,6 +31,10 @@ pub(super) struct Context {
     pub(super) strays: Vec<ByteQueue<Block>>,
     pub(super) log: Log,
     pub(super) latencies: Box<Latencies>,
+    /// Wire-to-strategy times, which are recorded once the replies have left.
+    unrecorded: Vec<u64>,
+    /// The last two sessions to have brought bytes, the latest first, and when.
+    readers: [(usize, Moment); 2],
     /// Where a message is masked, and where an event is made into a record.
     pub(super) masked: Box<[u8]>,
     pub(super) note: Box<[u8]>,
@@ -55,6 +63,8 @@ impl Context {
             lanes,
             log,
             latencies: Latencies::new(),
+            unrecorded: Vec::with_capacity(UNRECORDED_LEN),
+            readers: [(0, Moment(0)); 2],
             masked,
             note,
         }
@@ -76,6 +86,38 @@ impl Context {
         let passed = moment.0.saturating_sub(self.now.moment.0);
         self.now =
             Now { moment: Moment(self.now.moment.0 + passed), unix_nanos: self.now.unix_nanos + passed };
+    }
+
+    #[inline]
+    pub(super) fn note_delivery(&mut self, nanos: u64) {
+        if self.unrecorded.len() == UNRECORDED_LEN {
+            self.record_deliveries();
+        }
+        self.unrecorded.push(nanos);
+    }
+
+    pub(super) fn record_deliveries(&mut self) {
+        self.unrecorded.drain(..).for_each(|nanos| self.latencies.wire_to_strategy.saturating_record(nanos));
+    }
+
+    #[inline]
+    pub(super) fn note_input(&mut self, link: usize) {
+        if self.readers[0].0 != link {
+            self.readers[1] = self.readers[0];
+        }
+        self.readers[0] = (link, self.now.moment);
+    }
+
+    /// The session whose next message is likeliest to come next.
+    pub(super) fn latest_reader(&self) -> usize {
+        self.readers[0].0
+    }
+
+    /// Whether a session other than `link` is trading.
+    pub(super) fn is_contended(&self, link: usize) -> bool {
+        self.readers
+            .iter()
+            .any(|(reader, at)| *reader != link && at.0 > 0 && self.now.moment < *at + COURTESY)
     }
 
     #[inline]

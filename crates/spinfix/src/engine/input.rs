@@ -39,7 +39,11 @@ impl<T: Transport> Engine<T> {
             match self.next_message(index, slot) {
                 Next::Handled => {
                     self.take_inline_sends(self.links[index].books.lane);
-                    self.flush_if_low(index, LOW_OUTPUT_ROOM);
+                    if self.net.slots[slot].input.is_empty() {
+                        self.flush(index);
+                    } else {
+                        self.flush_if_low(index, LOW_OUTPUT_ROOM);
+                    }
                 }
                 Next::NeedsBytes(_) if has_read => break,
                 Next::NeedsBytes(needed) if !self.is_congested(index) => {
@@ -78,6 +82,7 @@ impl<T: Transport> Engine<T> {
                 books.arrived_at =
                     Moment(self.net.arrival(slot).map_or(0, |time| time.get().saturating_sub(offset)));
                 self.net.heat(slot);
+                self.context.note_input(index);
             }
             Read::Nothing => {
                 if needed > INPUT_LEN {

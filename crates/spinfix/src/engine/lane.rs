@@ -79,6 +79,14 @@ impl Lane {
         }
     }
 
+    #[inline]
+    pub(super) fn fetch_ahead(&mut self) {
+        match &mut self.runner {
+            Runner::Inline(_, port) => port.fetch_ahead(),
+            Runner::Ring(ring) => ring.fetch_ahead(),
+        }
+    }
+
     /// Calls an inline strategy's idle hook, unless it was busy in this turn.
     #[inline]
     pub(super) fn idle(&mut self) {

@@ -19,6 +19,7 @@ mod setup;
 mod stop;
 mod stranger;
 mod timeline;
+mod warm_up;
 
 use std::time::Duration;
 
@@ -35,6 +36,7 @@ use self::logon::Gate;
 use self::net::{Net, Owner, Target};
 pub(crate) use self::setup::{LatencyExchange, Parts, Prepared, check_sockets, listen};
 use self::stop::Stage;
+use self::warm_up::WarmUp;
 use crate::config::Limits;
 use crate::resolver::Resolver;
 use crate::strategy::IDLE_INTERVAL;
@@ -69,6 +71,7 @@ pub(crate) struct Engine<T: Transport> {
     stage: Stage,
     is_pinned: bool,
     next_poll: Moment,
+    warm_up: WarmUp,
 }
 
 impl<T: Transport> Engine<T> {
@@ -98,6 +101,7 @@ impl<T: Transport> Engine<T> {
         moved |= self.take_sends();
         moved |= self.serve_links();
         moved |= self.idle_inline_strategies();
+        self.prepare_for_more(moved);
         Ok(moved)
     }
 

@@ -50,9 +50,14 @@ impl<T: Transport> Engine<T> {
         moved
     }
 
-    #[inline]
+    #[inline(always)]
     fn drain(&mut self, lane: usize) -> bool {
-        let Some(mut ring) = self.outbound[lane].take_if(|ring| !ring.is_empty()) else { return false };
+        self.outbound[lane].as_ref().is_some_and(|ring| !ring.is_empty()) && self.take_entries(lane)
+    }
+
+    #[inline(never)]
+    fn take_entries(&mut self, lane: usize) -> bool {
+        let Some(mut ring) = self.outbound[lane].take() else { return false };
         let mut is_blocked = false;
         let mut take = |entry: &[u8]| {
             is_blocked = SendHead::read(entry).is_some_and(|(head, body)| !self.take_entry(&head, body));
@@ -115,7 +120,7 @@ impl<T: Transport> Engine<T> {
 
 impl Link {
     /// False if the entry cannot be dealt with now.
-    #[inline]
+    #[inline(always)]
     fn act_on(&mut self, context: &mut Context, head: &SendHead, body: &[u8]) -> bool {
         if !self.has_journal_room(context, body.len()) {
             return false;
@@ -151,7 +156,7 @@ impl Link {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     fn send(&mut self, context: &mut Context, head: &SendHead, bytes: &[u8]) -> bool {
         let is_down = self.slot.is_none() || self.session.is_ending();
         let may_wait = head.kind == SendKind::Reply || !is_down || self.config.queues_while_down;
@@ -177,14 +182,14 @@ impl Link {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     fn acknowledge(&mut self, context: &mut Context, head: &SendHead) -> bool {
         if Desk::new(&mut self.books, context).append(Record::Acknowledged { id: head.id }).is_err() {
             return false;
         }
         self.books.in_flight -= head.share as usize;
         if head.origin != 0 {
-            context.latencies.wire_to_strategy.saturating_record(head.at.saturating_sub(head.origin));
+            context.note_delivery(head.at.saturating_sub(head.origin));
         }
         if head.arrived_at != 0 {
             context.latencies.kernel_to_strategy.saturating_record(head.at.saturating_sub(head.arrived_at));
@@ -238,6 +243,7 @@ impl Link {
 }
 
 impl Desk<'_> {
+    #[inline(never)]
     fn enqueue(&mut self, head: &SendHead, body: &[u8]) -> bool {
         let start = self.books.queue.is_none().then(|| self.books.journal.end());
         let is_stored = self.append(Record::Queued { token: head.id, msg_type: head.msg_type, body }).is_ok();

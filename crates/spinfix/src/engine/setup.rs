@@ -24,6 +24,7 @@ use super::net::{INPUT_LEN, Net, door_token};
 use super::output::Outflow;
 use super::stop::Stage;
 use super::timeline::Timeline;
+use super::warm_up::WarmUp;
 use super::{Engine, Lane};
 use crate::arena::{Arena, PAGE, Pool};
 use crate::clock::Clock;
@@ -205,11 +206,13 @@ impl<T: Transport> Engine<T> {
             stage: Stage::Running,
             is_pinned: config.core.is_some(),
             next_poll: Moment(0),
+            warm_up: WarmUp::new(config.warms_up && config.core.is_some()),
         })
     }
 
     /// Hands over the last latencies.
-    pub(crate) fn finish(self) {
+    pub(crate) fn finish(mut self) {
+        self.context.record_deliveries();
         let _ = self.latency_exchange.filled.try_send(self.context.latencies);
     }
 }

@@ -79,6 +79,11 @@ impl Port {
     }
 
     #[inline]
+    pub(crate) fn fetch_ahead(&mut self) {
+        self.ring.fetch_ahead();
+    }
+
+    #[inline]
     pub(crate) fn outbox(&mut self) -> Outbox<'_> {
         Outbox::new(self, None)
     }

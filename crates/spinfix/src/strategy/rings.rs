@@ -36,7 +36,9 @@ impl Rings {
             // For the acknowledgement, and for the room that the entry has left.
             self.port.signals.wake_if_asleep();
         }
-        if count == 0 && self.inbound.is_empty() && !self.port.is_stopped() {
+        if count > 0 {
+            self.port.fetch_ahead();
+        } else if self.inbound.is_empty() && !self.port.is_stopped() {
             if is_finishing { self.end() } else { strategy.on_idle(&mut self.port.outbox()) }
         }
         count

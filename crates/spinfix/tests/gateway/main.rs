@@ -3,6 +3,7 @@
 mod bad_input;
 mod configuration;
 mod connections;
+mod host;
 mod pressure;
 mod restarts;
 mod strategies;

@@ -232,12 +232,16 @@ fn two_gateways_reset_their_live_session_from_either_side() {
 #[test]
 fn a_live_session_is_reset_at_its_set_time() {
     let (site, soon) = (Site::new(), Timestamp::from(SystemTime::now() + Duration::from_secs(4)).to_string());
-    let gateway =
-        venue(&site, &acceptor("TIMED", &format!("reset_time = '{}'", &soon[9..21]))).start().unwrap();
-    let mut peer = Peer::log_on(&gateway, "TIMED", 1);
+    let settings = format!("password = 'right'\nreset_time = '{}'", &soon[9..21]);
+    let gateway = venue(&site, &acceptor("TIMED", &settings)).start().unwrap();
+    let mut peer = Peer::connect(&gateway, "TIMED");
+    peer.send("35=A|98=0|108=30|554=right").expect("35=A");
     let probe = peer.expect("35=1");
     assert!(value(&probe, 52).unwrap() >= &soon[..21]);
     peer.send(&format!("35=0|112={}", value(&probe, 112).unwrap())).expect("35=A|34=1|141=Y");
+    // The answer to the acceptor's own reset needs no password.
+    peer.next_out = 1;
+    peer.send("35=A|98=0|108=30|141=Y").trade("1");
 }
 
 #[test]

@@ -300,3 +300,15 @@ impl<T: Transport> Net<T> {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_majority_is_more_than_half() {
+        let majority = |votes: &str| super::majority(votes.chars());
+        assert_eq!(
+            ["abacaa", "bbaaa", "aabb", "abc", ""].map(majority),
+            [Some('a'), Some('a'), None, None, None]
+        );
+    }
+}

@@ -1,0 +1,47 @@
+//! The settings that ask something of the host: each works or says why not.
+
+use spinfix::*;
+
+use crate::support::*;
+
+fn start(site: &Site, settings: &str) -> Result<Gateway, Error> {
+    Gateway::builder(site.config(settings)).strategy("s", reporting(fill).0).start()
+}
+
+#[test]
+fn the_kernels_timestamps_feed_their_histogram() {
+    let site = Site::new();
+    let gateway = start(&site, &acceptor("A", "socket_timestamps = true\nsocket_device = 'lo'")).unwrap();
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    // The kernel turns its timestamps on a moment after the first socket has asked.
+    let is_stamped = (0..10_000).any(|_| {
+        peer.trade("1");
+        !gateway.latencies().kernel_to_strategy.is_empty()
+    });
+    let latencies = gateway.latencies().kernel_to_strategy;
+    assert!(is_stamped && 0 < latencies.min() && latencies.max() < PATIENCE.as_nanos() as u64);
+}
+
+#[test]
+fn without_the_setting_that_histogram_stays_empty() {
+    let site = Site::new();
+    let gateway = start(&site, &acceptor("A", "")).unwrap();
+    Peer::log_on(&gateway, "A", 1).trade("1").ping();
+    assert!(gateway.latencies().kernel_to_strategy.is_empty());
+}
+
+#[test]
+fn a_setting_that_cannot_be_had_stops_the_start_and_is_named() {
+    let with_gateway = |setting: &str| format!("{}\n[gateway]\n{setting}", acceptor("A", ""));
+    for (settings, expected) in [
+        (acceptor("A", "socket_device = 'no-such0'"), "A: the host refuses SocketDevice"),
+        (initiator("A", "socket_device = 'no-such0'").0, "A: the host refuses SocketDevice"),
+        (with_gateway("realtime_priority = 10"), "RealtimePriority needs a pinned thread"),
+        (with_gateway("numa_local = true"), "NumaLocal needs a pinned loop"),
+        (with_gateway("numa_local = true\ncore = 1023"), "the host names no node for core 1023"),
+        (with_gateway("xdp_queue = 1"), "AF_XDP"),
+    ] {
+        let error = start(&Site::new(), &settings).map(drop).unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+}
