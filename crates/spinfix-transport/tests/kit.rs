@@ -27,6 +27,7 @@ enum Quirk {
     NeverCloses,
     HasFewStreams,
     ReadsOnlyAfterPoll,
+    StaysUnwatched,
     FinishesOnce,
     NeverWakes,
 }
@@ -167,6 +168,12 @@ impl Transport for Quirky {
         })
     }
 
+    fn unwatch(&mut self, stream: &mut Stream) {
+        if self.quirk == Quirk::StaysUnwatched {
+            self.kernel.unwatch(&mut stream.tcp);
+        }
+    }
+
     fn waker(&self) -> Waker {
         if self.quirk == Quirk::NeverWakes { Arc::new(|| {}) } else { self.kernel.waker() }
     }
@@ -212,6 +219,7 @@ fn each_rule_catches_a_transport_that_breaks_it() {
         (Quirk::NeverCloses, Rule::Close, "the acceptor to read the end"),
         (Quirk::HasFewStreams, Rule::ManyConnections, "the dialer's connect failed"),
         (Quirk::ReadsOnlyAfterPoll, Rule::ReadWithoutEvent, "as long as it was not polled"),
+        (Quirk::StaysUnwatched, Rule::WatchAgain, "no event said so"),
         (Quirk::FinishesOnce, Rule::RepeatedEvent, "finish_connect failed"),
         (Quirk::NeverWakes, Rule::Waker, "slept through a wake-up"),
     ];

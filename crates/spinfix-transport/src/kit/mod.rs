@@ -37,6 +37,7 @@ pub enum Rule {
     Close,
     ManyConnections,
     ReadWithoutEvent,
+    WatchAgain,
     RepeatedEvent,
     Waker,
 }
@@ -52,6 +53,7 @@ impl Rule {
         Self::Close,
         Self::ManyConnections,
         Self::ReadWithoutEvent,
+        Self::WatchAgain,
         Self::RepeatedEvent,
         Self::Waker,
     ];
@@ -72,6 +74,7 @@ impl fmt::Display for Rule {
             Self::Close => "after a close the peer's reads end and its writes fail",
             Self::ManyConnections => "many connections keep their bytes and their events apart",
             Self::ReadWithoutEvent => "a read needs no poll, and costs no other stream its event",
+            Self::WatchAgain => "a stream that is watched again announces what came while it was not",
             Self::RepeatedEvent => "acting on an event again does no harm",
             Self::Waker => "the waker ends a poll, or the next one",
         })
@@ -150,6 +153,7 @@ impl<'a> Kit<'a> {
             Rule::Close => self.each_way(Self::close),
             Rule::ManyConnections => self.many_connections(),
             Rule::ReadWithoutEvent => self.each_way(Self::read_without_event),
+            Rule::WatchAgain => self.each_way(Self::watch_again),
             Rule::RepeatedEvent => self.repeated_event(),
             Rule::Waker => self.each_way(Self::waker),
         };

@@ -28,6 +28,8 @@ pub(super) trait Side {
     fn read(&mut self, stream: usize, buffer: &mut [u8]) -> Attempt<usize>;
     fn write(&mut self, stream: usize, bytes: &[u8]) -> Attempt<usize>;
     fn shutdown(&mut self, stream: usize) -> io::Result<()>;
+    fn unwatch(&mut self, stream: usize);
+    fn watch(&mut self, stream: usize) -> io::Result<()>;
     fn close(&mut self, id: usize);
     fn close_all(&mut self);
     /// Returns whether there were events.
@@ -139,6 +141,16 @@ impl<T: Transport> Side for Party<'_, T> {
     fn shutdown(&mut self, id: usize) -> io::Result<()> {
         let (transport, stream, _) = self.stream(id);
         transport.shutdown(stream)
+    }
+
+    fn unwatch(&mut self, id: usize) {
+        let (transport, stream, _) = self.stream(id);
+        transport.unwatch(stream);
+    }
+
+    fn watch(&mut self, id: usize) -> io::Result<()> {
+        let (transport, stream, _) = self.stream(id);
+        transport.watch(stream)
     }
 
     fn close(&mut self, id: usize) {

@@ -146,6 +146,23 @@ impl Kit<'_> {
         self.complete(&mut [to_cold])
     }
 
+    pub(super) fn watch_again(&mut self, from: usize) -> Checked {
+        let pair = self.pair()?;
+        let reader = pair[1 - from];
+        self.exchange(&[pair], 200)?;
+        // A leftover event can hide a missing one once.
+        for _ in 0..3 {
+            self.expect_no_bytes(reader)?;
+            self.sides[reader.side].unwatch(reader.id);
+            let mut meanwhile = Transfer::new(pair, from, 200);
+            self.write_all(&mut meanwhile)?;
+            self.poll_both(true)?;
+            self.sides[reader.side].watch(reader.id).map_err(self.failed(reader.side, "watch"))?;
+            self.complete(&mut [meanwhile])?;
+        }
+        Ok(())
+    }
+
     pub(super) fn repeated_event(&mut self) -> Checked {
         let (listener, address) = self.listen()?;
         let pair = self.pairs(listener, address, 1)?[0];

@@ -29,17 +29,19 @@ pub(super) struct Transfer {
     to: End,
     pub(super) len: usize,
     pub(super) written: usize,
+    /// How many more bytes a write that blocked has offered. Some may be on their way, as in a TLS record.
+    blocked: usize,
     read: usize,
     calls: usize,
 }
 
 impl Transfer {
     pub(super) fn new(pair: Pair, from: usize, len: usize) -> Self {
-        Self { from: pair[from], to: pair[1 - from], len, written: 0, read: 0, calls: 0 }
+        Self { from: pair[from], to: pair[1 - from], len, written: 0, blocked: 0, read: 0, calls: 0 }
     }
 
     pub(super) fn is_done(&self) -> bool {
-        self.read == self.len
+        self.read == self.len && self.written == self.len
     }
 
     fn byte(&self, offset: usize) -> u8 {
@@ -245,22 +247,23 @@ impl Kit<'_> {
         if transfer.written == transfer.len || !(anyway || self.is_writable(transfer.from)) {
             return Ok(false);
         }
-        let size = transfer.next_size(transfer.len - transfer.written);
+        let size = transfer.next_size(transfer.len - transfer.written).max(transfer.blocked);
         let bytes: Vec<u8> = (transfer.written..).take(size).map(|offset| transfer.byte(offset)).collect();
         let len = self.write(transfer.from, &bytes)?;
         transfer.written += len;
+        transfer.blocked = if len == 0 { size } else { transfer.blocked.saturating_sub(len) };
         Ok(len > 0)
     }
 
     /// Reads once. Returns whether anything moved.
     pub(super) fn read_some(&mut self, transfer: &mut Transfer, anyway: bool) -> Checked<bool> {
-        if transfer.is_done() || !(anyway || self.is_readable(transfer.to)) {
+        if transfer.read == transfer.len || !(anyway || self.is_readable(transfer.to)) {
             return Ok(false);
         }
         let mut buffer = vec![0; transfer.next_size(transfer.len - transfer.read)];
         let len = self.read(transfer.to, &mut buffer)?;
-        let is_wrong =
-            |&(offset, byte): &(usize, &u8)| offset >= transfer.written || *byte != transfer.byte(offset);
+        let offered = transfer.written + transfer.blocked;
+        let is_wrong = |&(offset, byte): &(usize, &u8)| offset >= offered || *byte != transfer.byte(offset);
         if let Some((offset, _)) = (transfer.read..).zip(&buffer[..len]).find(is_wrong) {
             return Err(format!(
                 "byte {offset} that {} read is not what was written",

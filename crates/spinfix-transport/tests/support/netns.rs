@@ -1,6 +1,7 @@
-//! Two network namespaces joined by veth, for tests. It needs only `libc`, so any crate can include it by path.
+//! Two network namespaces joined by veth, for tests. It needs only `std`, so any crate can include it by path.
 #![allow(dead_code, reason = "each crate that includes this uses a part")]
 
+use std::ffi::c_int;
 use std::fs::File;
 use std::io::{self, Write};
 use std::net::Ipv4Addr;
@@ -15,6 +16,13 @@ pub const INTERFACE: &str = "wire0";
 pub const LEFT: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 1);
 pub const RIGHT: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 2);
 pub const PREFIX_LEN: u8 = 24;
+
+const CLONE_NEWNET: c_int = 0x4000_0000;
+
+// SAFETY: this is the signature in libc's `sched.h`.
+unsafe extern "C" {
+    fn setns(namespace: c_int, kind: c_int) -> c_int;
+}
 
 /// A network namespace, removed when this is dropped.
 pub struct Host {
@@ -45,12 +53,12 @@ impl Host {
             .unwrap_or_else(|error| panic!("{line}: {error}"))
     }
 
-    /// Runs `work` on a thread inside the namespace. Sockets and threads that it makes stay there.
+    /// Runs `work` on a thread inside the namespace. Sockets, threads and processes that it makes stay there.
     pub fn enter<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
         let namespace = File::open(format!("/run/netns/{}", self.name)).unwrap();
         let inside = || {
             // SAFETY: the descriptor is open, and the call changes only this new thread.
-            let status = unsafe { libc::setns(namespace.as_raw_fd(), libc::CLONE_NEWNET) };
+            let status = unsafe { setns(namespace.as_raw_fd(), CLONE_NEWNET) };
             assert_eq!(status, 0, "setns: {}", io::Error::last_os_error());
             work()
         };

@@ -5,7 +5,12 @@ mod contract;
 mod host;
 #[path = "../support/netns.rs"]
 mod netns;
+#[cfg(feature = "tls")]
+#[path = "../support/secure.rs"]
+mod secure;
 mod streams;
+#[cfg(feature = "tls")]
+mod tls;
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;

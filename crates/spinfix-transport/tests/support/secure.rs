@@ -1,0 +1,38 @@
+//! The kit, with TLS at both ends.
+
+use std::fs;
+use std::net::Ipv4Addr;
+
+use spinfix_transport::kit::{Kit, Violation};
+use spinfix_transport::{SocketOptions, Tls, TlsOptions, TlsSettings, Transport};
+
+const NAME: &str = "venue.example";
+
+/// `versions` says which to leave out.
+pub fn check_with_tls(
+    dialer: impl Transport,
+    acceptor: impl Transport,
+    address: Ipv4Addr,
+    versions: &TlsSettings,
+) -> Result<(), Violation> {
+    let (client, server) = options(versions);
+    let (mut dialer, mut acceptor) =
+        (Tls::new(dialer, 2, || ()).unwrap(), Tls::new(acceptor, 2, || ()).unwrap());
+    Kit::new((&mut dialer, &client), (&mut acceptor, &server), (address, 0).into()).check_all()
+}
+
+/// A server with a new certificate, and a client that trusts it.
+fn options(versions: &TlsSettings) -> (SocketOptions, SocketOptions) {
+    let folder = tempfile::tempdir().unwrap();
+    let (chain, key) = (folder.path().join("chain.pem"), folder.path().join("key.pem"));
+    let made = rcgen::generate_simple_self_signed([NAME.to_owned()]).unwrap();
+    fs::write(&chain, made.cert.pem()).unwrap();
+    fs::write(&key, made.signing_key.serialize_pem()).unwrap();
+
+    let trusting = TlsSettings { authorities: Some(chain.clone()), ..versions.clone() };
+    let showing = TlsSettings { certificates: vec![(chain, key)], ..versions.clone() };
+    let (mut client, mut server) = (SocketOptions::default(), SocketOptions::default());
+    client.tls = Some(TlsOptions::client(&trusting).unwrap().expecting(NAME).unwrap());
+    server.tls = Some(TlsOptions::server(&showing).unwrap());
+    (client, server)
+}
