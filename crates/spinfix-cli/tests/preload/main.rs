@@ -1,0 +1,128 @@
+//! What OpenOnload and XLIO need of the binary, shown with a preloaded library of our own and strace.
+//!
+//! Run with `cargo test -p spinfix-cli --test preload -- --ignored`.
+
+#[path = "../support/mod.rs"]
+mod support;
+#[path = "../quickfix/trader.rs"]
+mod trader;
+mod watch;
+
+use std::fs;
+use std::sync::mpsc;
+
+use rustix::process::Signal;
+use spinfix::{Config, Gateway, Role};
+
+use crate::support::PATIENCE;
+use crate::support::process::Process;
+use crate::trader::Trader;
+use crate::watch::{Call, Watch};
+
+const ORDERS: u32 = 50;
+
+#[test]
+#[ignore = "needs strace"]
+fn a_preloaded_library_sees_every_socket_call_of_an_acceptor() {
+    let watch = trade(Role::Acceptor, "", &[]);
+    assert_fit_for_preloading(&watch, &["bind", "listen", "accept4"]);
+    assert_ne!(wake_ups(&watch), 0, "a loop that sleeps is woken through its eventfd");
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_preloaded_library_sees_every_socket_call_of_an_initiator() {
+    // Timestamps change the call that reads.
+    let watch = trade(Role::Initiator, "socket_timestamps = true", &[]);
+    assert_fit_for_preloading(&watch, &["connect", "getsockopt", "recvmsg"]);
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_spinning_loop_is_never_woken_through_an_eventfd() {
+    let core = core_affinity::get_core_ids().unwrap().pop().unwrap().id.to_string();
+    // An initiator hears from the most threads: the resolver, the Logon's, the strategy and the signal's.
+    let watch = trade(Role::Initiator, "", &["--core", &core]);
+    assert_fit_for_preloading(&watch, &["connect"]);
+    assert_eq!(wake_ups(&watch), 0);
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_call_that_goes_round_libc_is_noticed() {
+    let watch = Watch::new();
+    let ended = Process::start(watch.command(watch.compile("stray", &[]))).finish();
+    assert_eq!(ended.code, Some(0), "{ended:?}");
+    assert_eq!(watch.missed().iter().map(|call| &call.name).collect::<Vec<_>>(), ["close"]);
+}
+
+fn assert_fit_for_preloading(watch: &Watch, calls_of_the_role: &[&str]) {
+    let (calls, missed) = (watch.calls(), watch.missed());
+    assert!(missed.is_empty(), "these went round libc: {missed:#?}");
+    let count = |name| calls.iter().filter(|call| call.name == name && call.is_about_sockets()).count();
+    for name in ["socket", "setsockopt", "epoll_ctl", "close"].iter().chain(calls_of_the_role) {
+        assert_ne!(count(*name), 0, "strace saw no {name}");
+    }
+    let reads = count("recvfrom") + count("recvmsg");
+    assert!(reads.min(count("sendto")) >= ORDERS as usize, "strace did not see the trading");
+
+    let forbid = |what: &str, is_one: fn(&Call) -> bool| {
+        let found: Vec<_> = calls.iter().filter(|call| is_one(call)).collect();
+        assert!(found.is_empty(), "{what}: {found:#?}");
+    };
+    forbid("a dup", |call| call.name.starts_with("dup") || call.line.contains("F_DUPFD"));
+    forbid("a fork", |call| {
+        call.name.ends_with("fork") || call.name.starts_with("clone") && !call.line.contains("CLONE_THREAD")
+    });
+    forbid("a nested epoll", |call| match call.name.as_str() {
+        "epoll_ctl" => call.line.matches(Call::EPOLL).count() > 1,
+        "poll" | "ppoll" | "select" | "pselect6" => call.line.contains(Call::EPOLL),
+        _ => false,
+    });
+    assert_eq!(count("epoll_create1"), 1);
+}
+
+fn wake_ups(watch: &Watch) -> usize {
+    watch.calls().iter().filter(|call| call.name == "write" && call.line.contains("eventfd")).count()
+}
+
+/// The watched binary has this role and these keys. It logs on, fills one order after the other, and logs out at SIGTERM.
+fn trade(role: Role, keys: &str, options: &[&str]) -> Watch {
+    let (watch, (sender, fills)) = (Watch::new(), mpsc::channel());
+    let start_venue = |role: &str| {
+        fs::write(watch.folder().join("venue.toml"), config("VENUE", "CLIENT", role) + keys).unwrap();
+        let mut command = watch.command(env!("CARGO_BIN_EXE_spinfix"));
+        command.args(["run", "venue.toml"]).args(options);
+        Process::start(command)
+    };
+    let start_client = |role: &str| {
+        let path = watch.folder().join("client.toml");
+        fs::write(&path, config("CLIENT", "VENUE", role)).unwrap();
+        let builder = Gateway::builder(Config::load(path).unwrap());
+        builder.strategy("trader", Trader::new(ORDERS, 1, sender)).start().unwrap()
+    };
+    let accepting = "role = 'acceptor'\nsocket_accept_address = '127.0.0.1'\nsocket_accept_port = 0";
+    let dialing =
+        |port| format!("role = 'initiator'\nsocket_connect_host = '127.0.0.1'\nsocket_connect_port = {port}");
+    let (venue, _client) = if role == Role::Acceptor {
+        let mut venue = start_venue(accepting);
+        let client = start_client(&dialing(venue.address().port()));
+        (venue, client)
+    } else {
+        let client = start_client(accepting);
+        let address = client.local_addr(client.session("CLIENT").unwrap()).unwrap();
+        (start_venue(&dialing(address.port())), client)
+    };
+    (1..=ORDERS).for_each(|id| assert_eq!(fills.recv_timeout(PATIENCE), Ok(id)));
+    venue.signal(Signal::TERM);
+    let ended = venue.finish();
+    assert_eq!(ended.code, Some(0), "{ended:?}");
+    watch
+}
+
+fn config(sender: &str, target: &str, role: &str) -> String {
+    format!(
+        "[[session]]\nname = '{sender}'\nbegin_string = 'FIX.4.4'\nsender_comp_id = '{sender}'\n\
+         target_comp_id = '{target}'\nlogon_timeout = 60\nlogout_timeout = 60\n{role}\n"
+    )
+}

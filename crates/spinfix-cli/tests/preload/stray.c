@@ -1,0 +1,7 @@
+// Makes a socket through libc, and closes it behind libc's back.
+
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+int main(void) { return syscall(SYS_close, socket(AF_INET, SOCK_STREAM, 0)); }
