@@ -1,13 +1,17 @@
 //! The loop and the strategy API neither allocate nor free, from accept to Logout.
 
+#[cfg(feature = "xdp")]
+#[path = "../../spinfix-transport/tests/support/netns.rs"]
+mod netns;
 mod support;
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::net::{Ipv4Addr, TcpListener};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc;
+use std::sync::{Mutex, PoisonError, mpsc};
 
-use spinfix::{Gateway, Message, Outbox, Placement, Reject, Strategy, msg_type};
+use spinfix::{Gateway, GatewayBuilder, Message, Outbox, Placement, Reject, Strategy, msg_type};
 use support::*;
 
 static USES: AtomicUsize = AtomicUsize::new(0);
@@ -81,34 +85,69 @@ fn busy_day(mut peer: Peer) -> u64 {
 #[test]
 fn nothing_is_allocated_from_accept_through_logon_orders_a_resend_and_logout() {
     for placement in placements() {
-        let site = Site::new();
-        let more = "use_data_dictionary = true\nfile_store_segment_size = '64KiB'\nusername = 'me'\npassword = 'secret'";
-        let (dialing, listener) = initiator("VENUE", more);
-        let (started, watched) = mpsc::channel();
-        let gateway = Gateway::builder(site.config(&(acceptor("CLIENT", more) + &dialing)))
-            .strategy_at("default", Watched(started.clone()), placement)
-            .strategy_at("on the loop", Watched(started), Placement::inline())
-            .start()
-            .unwrap();
-        (0..if placement == Placement::inline() { 1 } else { 2 }).for_each(|_| watched.recv().unwrap());
-        let before = USES.load(Ordering::SeqCst);
-
-        Peer::connect(&gateway, "CLIENT").send("35=A|98=0|108=30|553=me|554=guess").expect_close();
-        let mut client = Peer::connect(&gateway, "CLIENT");
-        client.send("35=A|98=0|108=30|553=me|554=secret").expect("35=A");
-        busy_day(client);
-        drop(Peer::accept(&listener, "VENUE"));
-        let mut venue = Peer::accept(&listener, "VENUE");
-        venue.expect("35=A|554=secret");
-        venue.send("35=A|98=0|108=30");
-        busy_day(venue);
-        assert_eq!(gateway.latencies().wire_to_strategy.len(), 2 * 1005);
-        let mut client = Peer::connect(&gateway, "CLIENT");
-        client.send("35=A|98=0|108=30|141=Y|553=me|554=secret").expect("35=A");
-        assert_eq!(USES.load(Ordering::SeqCst), before, "{placement:?}");
-
-        // The count does see an allocation in the strategy.
-        client.send("35=B|148=News|33=1|58=text").expect("35=j");
-        assert_eq!(USES.load(Ordering::SeqCst), before + 2);
+        watch_a_day(placement, Ipv4Addr::LOCALHOST, Ipv4Addr::LOCALHOST, |builder| builder.start().unwrap());
     }
+}
+
+#[cfg(feature = "xdp")]
+#[test]
+fn nothing_is_allocated_on_af_xdp() {
+    use netns::{INTERFACE, LEFT, Network, PREFIX_LEN, RIGHT};
+
+    for placement in placements() {
+        let Some(Network { left, right, .. }) = &Network::direct() else { return };
+        left.add_address(LEFT);
+        let start = |builder: GatewayBuilder| {
+            right.enter(|| builder.xdp(INTERFACE, RIGHT, PREFIX_LEN).start().unwrap())
+        };
+        left.enter(|| watch_a_day(placement, RIGHT, LEFT, start));
+    }
+}
+
+/// The gateway has the address `ours`, and its peers have `theirs`.
+fn watch_a_day(
+    placement: Placement,
+    ours: Ipv4Addr,
+    theirs: Ipv4Addr,
+    start: impl FnOnce(GatewayBuilder) -> Gateway,
+) {
+    // There is one count for the whole process.
+    static ALONE: Mutex<()> = Mutex::new(());
+    let _alone = ALONE.lock().unwrap_or_else(PoisonError::into_inner);
+    let site = Site::new();
+    let more =
+        "use_data_dictionary = true\nfile_store_segment_size = '64KiB'\nusername = 'me'\npassword = 'secret'";
+    let listener = TcpListener::bind((theirs, 0)).unwrap();
+    let port = listener.local_addr().unwrap().port();
+    let accepting = acceptor("CLIENT", &format!("socket_accept_address = '{ours}'\n{more}"));
+    let dialing = format!(
+        "[[session]]\nrole = 'initiator'\ntarget_comp_id = 'VENUE'\n\
+         socket_connect_host = '{theirs}'\nsocket_connect_port = {port}\n{more}"
+    );
+    let (started, watched) = mpsc::channel();
+    let gateway = start(
+        Gateway::builder(site.config(&(accepting + &dialing)))
+            .strategy_at("default", Watched(started.clone()), placement)
+            .strategy_at("on the loop", Watched(started), Placement::inline()),
+    );
+    (0..if placement == Placement::inline() { 1 } else { 2 }).for_each(|_| watched.recv().unwrap());
+    let before = USES.load(Ordering::SeqCst);
+
+    Peer::connect(&gateway, "CLIENT").send("35=A|98=0|108=30|553=me|554=guess").expect_close();
+    let mut client = Peer::connect(&gateway, "CLIENT");
+    client.send("35=A|98=0|108=30|553=me|554=secret").expect("35=A");
+    busy_day(client);
+    drop(Peer::accept(&listener, "VENUE"));
+    let mut venue = Peer::accept(&listener, "VENUE");
+    venue.expect("35=A|554=secret");
+    venue.send("35=A|98=0|108=30");
+    busy_day(venue);
+    assert_eq!(gateway.latencies().wire_to_strategy.len(), 2 * 1005);
+    let mut client = Peer::connect(&gateway, "CLIENT");
+    client.send("35=A|98=0|108=30|141=Y|553=me|554=secret").expect("35=A");
+    assert_eq!(USES.load(Ordering::SeqCst), before, "{placement:?}");
+
+    // The count does see an allocation in the strategy.
+    client.send("35=B|148=News|33=1|58=text").expect("35=j");
+    assert_eq!(USES.load(Ordering::SeqCst), before + 2);
 }

@@ -69,7 +69,7 @@ fn trade_as_acceptor(begin_string: &str) {
                 socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0";
     fs::write(folder.path().join("venue.toml"), config(begin_string, role)).unwrap();
     let mut venue = Process::start(spinfix(folder.path(), &["run", "venue.toml", "--app", "executor"]));
-    let proxy = Proxy::start(venue.address(), CUT);
+    let proxy = Proxy::start(Ipv4Addr::LOCALHOST, venue.address(), CUT);
 
     let client = Process::start(peer::trader(folder.path(), begin_string, proxy.address, ORDERS, WINDOW));
     let client = client.finish();
@@ -85,7 +85,7 @@ fn trade_as_acceptor(begin_string: &str) {
 fn trade_as_initiator(begin_string: &str) {
     let folder = tempfile::tempdir().unwrap();
     let mut venue = Process::start(peer::executor(folder.path(), begin_string, Ipv4Addr::LOCALHOST));
-    let proxy = Proxy::start(venue.address(), CUT);
+    let proxy = Proxy::start(Ipv4Addr::LOCALHOST, venue.address(), CUT);
 
     let role = format!(
         "role = 'initiator'\nsender_comp_id = 'CLIENT'\ntarget_comp_id = 'VENUE'\nreconnect_interval = 0.05\n\

@@ -1,4 +1,4 @@
-//! A loopback proxy that records two connections, and cuts the first with messages lost in both directions.
+//! A proxy that records two connections, and cuts the first with messages lost in both directions.
 
 use std::io::{BufReader, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
@@ -37,8 +37,8 @@ pub struct Proxy {
 }
 
 impl Proxy {
-    pub fn start(acceptor: SocketAddr, cut: Cut) -> Self {
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+    pub fn start(host: Ipv4Addr, acceptor: SocketAddr, cut: Cut) -> Self {
+        let listener = TcpListener::bind((host, 0)).unwrap();
         let address = listener.local_addr().unwrap();
         let (sender, connections) = mpsc::channel();
         let no_cut = Cut { initiator_passes: usize::MAX, acceptor_passes: usize::MAX, ..cut };
