@@ -1,0 +1,76 @@
+//! One side sends an order whenever the last is filled, and the other fills it.
+
+use std::mem;
+use std::sync::mpsc::Sender;
+use std::time::{Duration, Instant};
+
+use spinfix::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
+use spinfix::tag::*;
+use spinfix::{Decimal, Event, Message, Outbox, Reject, SessionId, Strategy};
+
+/// Orders that are not measured.
+const WARM_UP: usize = 2000;
+
+pub struct Executor;
+
+impl Strategy for Executor {
+    fn on_message(&mut self, order: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
+        let (id, symbol, side) = (order.get(CL_ORD_ID)?, order.get(SYMBOL)?, order.get(SIDE)?);
+        let (quantity, price) = (order.get(ORDER_QTY)?, order.get(PRICE)?);
+        out.reply(EXECUTION_REPORT, |fill| {
+            fill.set(CL_ORD_ID, id).set(ORDER_ID, order.id()).set(EXEC_ID, order.id());
+            fill.set(EXEC_TYPE, 'F').set(ORD_STATUS, '2').set(SYMBOL, symbol).set(SIDE, side);
+            fill.set(LEAVES_QTY, 0).set(CUM_QTY, quantity).set(AVG_PX, price)
+        });
+        Ok(())
+    }
+}
+
+pub struct Trader {
+    /// Filled from the start, so that no page is first touched while the clock runs.
+    round_trips: Vec<Duration>,
+    filled: usize,
+    sent_at: Instant,
+    report: Sender<Vec<Duration>>,
+}
+
+impl Trader {
+    pub fn new(orders: usize, report: Sender<Vec<Duration>>) -> Self {
+        Self {
+            round_trips: vec![Duration::MAX; WARM_UP + orders],
+            filled: 0,
+            sent_at: Instant::now(),
+            report,
+        }
+    }
+
+    fn order(&mut self, out: &mut Outbox<'_>) {
+        let (id, now) = (self.filled as u64, out.now());
+        self.sent_at = Instant::now();
+        out.reply(NEW_ORDER_SINGLE, |order| {
+            order.set(CL_ORD_ID, id).set(SYMBOL, "EURUSD").set(SIDE, '1').set(TRANSACT_TIME, now);
+            order.set(ORDER_QTY, 100).set(ORD_TYPE, '2').set(PRICE, Decimal::new(10825, 4))
+        });
+    }
+}
+
+impl Strategy for Trader {
+    fn on_message(&mut self, fill: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
+        self.round_trips[self.filled] = self.sent_at.elapsed();
+        assert_eq!(fill.parse(CL_ORD_ID), Ok(self.filled as u64), "{fill:?} is not the last order's fill");
+        self.filled += 1;
+        if self.filled < self.round_trips.len() {
+            self.order(out);
+        } else {
+            // Nobody listens once the benchmark has given up.
+            let _ = self.report.send(mem::take(&mut self.round_trips).split_off(WARM_UP));
+        }
+        Ok(())
+    }
+
+    fn on_event(&mut self, _: SessionId, event: Event<'_>, out: &mut Outbox<'_>) {
+        if matches!(event, Event::Ready) && self.filled == 0 {
+            self.order(out);
+        }
+    }
+}
