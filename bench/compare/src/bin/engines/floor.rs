@@ -1,0 +1,70 @@
+//! What the kernel's TCP costs: a server that spins on `recv` and answers with bytes made beforehand.
+
+use std::io::{Read, Write};
+use std::time::SystemTime;
+
+use anyhow::Result;
+use spinfix_codec::msg_type::{EXECUTION_REPORT, LOGON, LOGOUT};
+use spinfix_codec::tag::*;
+use spinfix_codec::{Frame, Framer, MsgType, SOH, Tag, Timestamp, encode};
+
+use crate::socket::{self, ready};
+
+/// The fields that the engines answer with, so that the reply is about as long as theirs.
+const FILL: &[(Tag, &str)] = &[
+    (CL_ORD_ID, "1000010000"),
+    (SYMBOL, "EURUSD"),
+    (SIDE, "1"),
+    (ORDER_QTY, "500"),
+    (ORDER_ID, "10000"),
+    (EXEC_ID, "10000"),
+    (EXEC_TYPE, "F"),
+    (LEAVES_QTY, "0"),
+    (ORD_STATUS, "2"),
+    (LAST_QTY, "500"),
+    (LAST_PX, "1.0825"),
+    (CUM_QTY, "500"),
+    (AVG_PX, "1.0825"),
+];
+
+pub fn serve() -> Result<()> {
+    let logon = fixed(LOGON, &[(ENCRYPT_METHOD, "0"), (HEART_BT_INT, "30")])?;
+    let (report, logout) = (fixed(EXECUTION_REPORT, FILL)?, fixed(LOGOUT, &[])?);
+    let (mut input, mut output) = (vec![0; 1 << 16], Vec::new());
+    socket::serve(|mut stream| {
+        let mut held = 0;
+        loop {
+            match ready(stream.read(&mut input[held..]))? {
+                None => continue,
+                Some(0) => return Ok(()),
+                Some(count) => held += count,
+            }
+            let mut at = 0;
+            while let Frame::Complete(len) = Framer::default().next(&input[at..held], usize::MAX) {
+                output.extend_from_slice(match input[at..].split(|&byte| byte == SOH).nth(2) {
+                    Some(b"35=A") => &logon,
+                    Some(b"35=5") => &logout,
+                    _ => &report,
+                });
+                at += len;
+            }
+            input.copy_within(at..held, 0);
+            held -= at;
+            let mut sent = 0;
+            while sent < output.len() {
+                sent += ready(stream.write(&output[sent..]))?.unwrap_or(0);
+            }
+            output.clear();
+        }
+    })
+}
+
+fn fixed(msg_type: MsgType, body: &[(Tag, &str)]) -> Result<Vec<u8>> {
+    let mut buffer = [0; 512];
+    let frame = encode(&mut buffer, "FIX.4.4", msg_type, |writer| {
+        writer.set(MSG_SEQ_NUM, 10_000).set(SENDER_COMP_ID, "SERVER").set(TARGET_COMP_ID, "CLIENT");
+        writer.set(SENDING_TIME, Timestamp::from(SystemTime::now()));
+        body.iter().fold(writer, |writer, &(tag, value)| writer.set(tag, value))
+    })?;
+    Ok(frame.to_vec())
+}

@@ -1,0 +1,6 @@
+//! What the two comparisons, `decoders` and `engines`, have in common.
+
+pub mod machine;
+#[path = "../../src/samples.rs"]
+pub mod samples;
+pub mod stats;

@@ -1,0 +1,13 @@
+//! Placing work on cores.
+
+use anyhow::{Context, Result, ensure};
+use rustix::process::Pid;
+use rustix::thread::{CpuSet, sched_setaffinity};
+
+/// Keeps a thread on one core. `None` is the calling thread.
+pub fn pin(thread: Option<Pid>, core: usize) -> Result<()> {
+    ensure!(core < CpuSet::MAX_CPU, "there is no core {core}");
+    let mut cores = CpuSet::new();
+    cores.set(core);
+    sched_setaffinity(thread, &cores).with_context(|| format!("cannot pin to core {core}"))
+}
