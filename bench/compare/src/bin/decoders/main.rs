@@ -15,11 +15,11 @@ use spinfix_compare::stats::{median, median_ratio, turns};
 use crate::parsers::{Fefix, Hotfix, Nanofix, Parser, Spinfix};
 
 const USAGE: &str = "usage: decoders [--rounds N] [--core N]
-  --rounds N   turns for each parser and sample [101]
+  --rounds N   turns for each parser and sample [301]
   --core N     the core to run on [any]";
 
-/// Long beside a reading of the clock, and short beside the machine's drift.
-const TURN: Duration = Duration::from_millis(2);
+/// Long beside a reading of the clock, and short beside a time slice.
+const TURN: Duration = Duration::from_micros(500);
 
 fn main() -> Result<()> {
     let mut arguments = pico_args::Arguments::from_env();
@@ -27,7 +27,7 @@ fn main() -> Result<()> {
         println!("{USAGE}");
         return Ok(());
     }
-    let rounds = arguments.opt_value_from_str("--rounds")?.map_or(101, NonZeroUsize::get);
+    let rounds = arguments.opt_value_from_str("--rounds")?.map_or(301, NonZeroUsize::get);
     if let Some(core) = arguments.opt_value_from_str("--core")? {
         pin(None, core)?;
     }

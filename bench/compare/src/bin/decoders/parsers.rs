@@ -75,7 +75,7 @@ impl Nanofix {
 
 impl Parser for Nanofix {
     const NAME: &str = "nanofix";
-    const NOTE: &str = "frames as it parses; clears and returns a flat index of 8 KB; ignores data lengths";
+    const NOTE: &str = "frames as it parses; clears and copies a flat index of 8 KB; ignores data lengths";
 
     fn decode(&mut self, input: &[u8]) {
         black_box(&self.0.try_parse_prefix(input));

@@ -4,9 +4,9 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Result, ensure};
-use spinfix_codec::msg_type::{EXECUTION_REPORT, LOGON, LOGOUT};
-use spinfix_codec::tag::{CL_ORD_ID, ENCRYPT_METHOD, HEART_BT_INT};
-use spinfix_codec::{DataFields, Decoder, Message, MsgType, encode};
+use spinfix_codec::msg_type::{EXECUTION_REPORT, HEARTBEAT, LOGON, LOGOUT, TEST_REQUEST};
+use spinfix_codec::tag::{CL_ORD_ID, ENCRYPT_METHOD, HEART_BT_INT, TEST_REQ_ID};
+use spinfix_codec::{DataFields, Decoder, Message, MsgType, Tag, encode};
 use spinfix_compare::samples::{Sample, header};
 
 use crate::engine::Engine;
@@ -36,22 +36,26 @@ impl Client {
         }
     }
 
-    /// Also gives the time from before `connect` until the server's Logon has come.
+    /// Also gives the time from before `connect` until the session has shown that it is ready, by answering
+    /// a TestRequest that follows the Logons.
     pub fn log_on(&mut self) -> Result<(Link, Duration)> {
         if !self.keeps_numbers {
             self.last_seq_num = 0;
         }
-        let (logon, mut reply) = self.session_message(LOGON)?;
+        let (logon, mut reply) = self.session_message(LOGON, &[(ENCRYPT_METHOD, 0), (HEART_BT_INT, 30)])?;
+        let (test_request, mut heartbeat) = self.session_message(TEST_REQUEST, &[(TEST_REQ_ID, 1)])?;
         let start = Instant::now();
         let mut link = Link::connect(self.address, self.yields)?;
         link.exchange(&logon, &mut reply)?;
+        link.exchange(&test_request, &mut heartbeat)?;
         let elapsed = start.elapsed();
         reply.frames().try_for_each(|frame| self.expect(frame, LOGON).map(drop))?;
+        heartbeat.frames().try_for_each(|frame| self.expect(frame, HEARTBEAT).map(drop))?;
         Ok((link, elapsed))
     }
 
     pub fn log_out(&mut self, mut link: Link) -> Result<()> {
-        let (logout, mut reply) = self.session_message(LOGOUT)?;
+        let (logout, mut reply) = self.session_message(LOGOUT, &[])?;
         link.exchange(&logout, &mut reply)?;
         reply.frames().try_for_each(|frame| self.expect(frame, LOGOUT).map(drop))
     }
@@ -76,12 +80,12 @@ impl Client {
         Ok(elapsed)
     }
 
-    fn session_message(&mut self, msg_type: MsgType) -> Result<(Requests, Replies)> {
+    fn session_message(&mut self, msg_type: MsgType, body: &[(Tag, u64)]) -> Result<(Requests, Replies)> {
         self.last_seq_num += 1;
         let mut request = Requests::default();
         request.push(encode(&mut [0; 256], "FIX.4.4", msg_type, |writer| {
             header(writer, self.last_seq_num, SystemTime::now().into());
-            if msg_type == LOGON { writer.set(ENCRYPT_METHOD, 0).set(HEART_BT_INT, 30) } else { writer }
+            body.iter().fold(writer, |writer, &(tag, value)| writer.set(tag, value))
         })?);
         let reply = Replies::room_for(&request);
         Ok((request, reply))

@@ -70,7 +70,8 @@ impl Engine {
         let mut command = self.command(folder, options)?;
         command.current_dir(folder);
         let mut process = Process::spawn(command, folder.join("log"))?;
-        let address = process.address().with_context(|| process.last_words())?;
+        let address =
+            process.address().with_context(|| format!("its log ends: {:?}", process.last_words()))?;
         // spinfix pins its own threads, and the others have only one.
         if !matches!(self, Self::SpinfixInline(_) | Self::SpinfixRings(_)) {
             pin(Some(process.pid()), options.server_core)?;

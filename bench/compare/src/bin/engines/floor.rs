@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::time::SystemTime;
 
 use anyhow::Result;
-use spinfix_codec::msg_type::{EXECUTION_REPORT, LOGON, LOGOUT};
+use spinfix_codec::msg_type::{EXECUTION_REPORT, HEARTBEAT, LOGON, LOGOUT};
 use spinfix_codec::tag::*;
 use spinfix_codec::{Frame, Framer, MsgType, SOH, Tag, Timestamp, encode};
 
@@ -29,6 +29,7 @@ const FILL: &[(Tag, &str)] = &[
 
 pub fn serve() -> Result<()> {
     let logon = fixed(LOGON, &[(ENCRYPT_METHOD, "0"), (HEART_BT_INT, "30")])?;
+    let heartbeat = fixed(HEARTBEAT, &[(TEST_REQ_ID, "1")])?;
     let (report, logout) = (fixed(EXECUTION_REPORT, FILL)?, fixed(LOGOUT, &[])?);
     let (mut input, mut output) = (vec![0; 1 << 16], Vec::new());
     socket::serve(|mut stream| {
@@ -43,6 +44,7 @@ pub fn serve() -> Result<()> {
             while let Frame::Complete(len) = Framer::default().next(&input[at..held], usize::MAX) {
                 output.extend_from_slice(match input[at..].split(|&byte| byte == SOH).nth(2) {
                     Some(b"35=A") => &logon,
+                    Some(b"35=1") => &heartbeat,
                     Some(b"35=5") => &logout,
                     _ => &report,
                 });

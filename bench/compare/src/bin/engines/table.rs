@@ -14,7 +14,7 @@ const COLUMNS: [Column; 4] = [
     Column { title: "p50 µs", decimals: 1, figure: |round| round.p50_us },
     Column { title: "p99 µs", decimals: 1, figure: |round| round.p99_us },
     Column { title: "burst/s", decimals: 0, figure: |round| round.burst_per_s },
-    Column { title: "connect µs", decimals: 1, figure: |round| round.connect_us },
+    Column { title: "ready µs", decimals: 1, figure: |round| round.connect_us },
 ];
 
 pub fn print_heading() {
