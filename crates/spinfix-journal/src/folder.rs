@@ -11,6 +11,7 @@ use rustix::io::Errno;
 use crate::OpenError;
 use crate::segment::{self, Header, Segment};
 
+const HUGE_PAGE: usize = 2 << 20;
 const SEGMENT_EXTENSION: &str = "journal";
 
 /// A folder that this process has locked.
@@ -81,8 +82,13 @@ impl Folder {
         let draft = self.path.join("next.tmp");
         let create = || {
             let file = private_file().create(true).truncate(true).open(&draft)?;
-            file.write_all_at(&Header::encode(number, len), 0)?;
             allocate(&file, len)?;
+            // Large writes get huge pages from the kernel's cache, which are cheaper to touch and to use. A sync
+            // would write a whole one for each record.
+            if !self.durable && len >= HUGE_PAGE {
+                write_zeros(&file, 0, len)?;
+            }
+            file.write_all_at(&Header::encode(number, len), 0)?;
             if self.durable {
                 file.sync_all()?;
             }
@@ -125,7 +131,7 @@ pub(crate) fn allocate(file: &File, len: usize) -> io::Result<()> {
 }
 
 pub(crate) fn write_zeros(file: &File, from: usize, to: usize) -> io::Result<()> {
-    let zeros = vec![0; 1 << 16];
+    let zeros = vec![0; HUGE_PAGE];
     (from..to)
         .step_by(zeros.len())
         .try_for_each(|at| file.write_all_at(&zeros[..zeros.len().min(to - at)], at as u64))

@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use crate::keeper::{Link, Shared};
+use crate::keeper::{Link, MIN_SEGMENT_LEN, Shared};
 use crate::segment::{self, Tail};
 use crate::{Cursor, Entry, Position, Record, Sent, State, record};
 
@@ -58,7 +58,10 @@ impl Journal {
                 shared.wanted_len.fetch_max(needed, Ordering::Relaxed);
                 self.rotate(0, 0);
             }
-            None => _ = shared.wanted_len.fetch_max(needed, Ordering::Relaxed),
+            None if shared.wanted_len.fetch_max(needed, Ordering::Relaxed) == 0 => {
+                self.link.ask_for_segment()
+            }
+            None => {}
         }
         false
     }
@@ -97,11 +100,21 @@ impl Journal {
     pub(crate) fn write(&mut self, entry: &Entry<'_>) {
         let offset = self.tail.position().offset();
         if offset >= self.next_mark_at {
-            self.next_mark_at = self.tail.segment().mark(offset, self.state.next_out);
+            self.mark(offset);
         }
         self.tail.write(entry);
         self.state.apply(entry.id, &entry.record);
         self.link.shared.written.store(self.tail.position().0, Ordering::Release);
+    }
+
+    #[cold]
+    fn mark(&mut self, offset: usize) {
+        let segment = self.tail.segment();
+        self.next_mark_at = segment.mark(offset, self.state.next_out);
+        // The keeper leaves a small journal without a spare until it is in use.
+        if segment.len() <= MIN_SEGMENT_LEN && segment.next.get().is_none() {
+            self.link.ask_for_segment();
+        }
     }
 
     /// Brings the place of the next records into the cache. For a moment when nothing waits.

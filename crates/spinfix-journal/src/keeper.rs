@@ -15,8 +15,10 @@ use crate::recover::recover;
 use crate::segment::Segment;
 use crate::{OpenError, Position, Recovered};
 
-const MIN_SEGMENT_LEN: usize = 64 * 1024;
+pub(crate) const MIN_SEGMENT_LEN: usize = 64 * 1024;
 const MAX_SEGMENT_LEN: usize = 1 << 30;
+/// A journal that starts small is one of many, and gets a second segment only once it has used this much.
+const FIRST_USE: usize = 8 * 1024;
 /// A segment that fills faster than this is followed by a larger one, and a slower one by a smaller.
 const BRISK_FILL: Duration = Duration::from_secs(30);
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
@@ -232,7 +234,12 @@ impl Chore for Supply {
             self.segments.pop_front();
         }
         let last = Arc::clone(&self.segments[self.segments.len() - 1]);
-        if Position(self.shared.written.load(Ordering::Acquire)).segment() < last.number {
+        let written = Position(self.shared.written.load(Ordering::Acquire));
+        let is_unused = self.last_made.is_none()
+            && last.len() <= MIN_SEGMENT_LEN
+            && written.offset() < FIRST_USE
+            && self.shared.wanted_len.load(Ordering::Relaxed) == 0;
+        if written.segment() < last.number || is_unused {
             return IDLE_INTERVAL;
         }
         let outcome = self.create_after(&last);

@@ -14,7 +14,7 @@ pub(crate) const MAX_SESSION_BODY: usize = 4096;
 pub(crate) const MAX_SESSION_FRAME: usize = 2 * MAX_SESSION_BODY;
 /// How many stored messages one call of [`Transmit::stream`] reads.
 const SLICE: usize = 128;
-const CONTENDED_SLICE: usize = 8;
+const CONTENDED_SLICE: usize = 4;
 const MAX_WAITING_RESENDS: usize = 16;
 
 /// The part of a requested range that is still to be sent.

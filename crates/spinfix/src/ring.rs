@@ -136,6 +136,8 @@ impl Receiver {
                 chunk.commit_all();
                 continue;
             }
+            // The lines come from the other core side by side, where each use would wait for its own.
+            chunk.as_slices().0.iter().take(LINES_AHEAD).for_each(|line| _ = std::hint::black_box(line.0[0]));
             let is_taken = take(&bytemuck::cast_slice(chunk.as_slices().0)[PREFIX..]);
             if is_taken {
                 chunk.commit_all();

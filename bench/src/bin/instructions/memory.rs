@@ -85,7 +85,7 @@ impl Transport for Memory {
     }
 
     fn write(&mut self, (): &mut (), bytes: &[u8]) -> io::Result<usize> {
-        if self.last_sent >= FIRST_COUNTED {
+        if self.awaits_reply && self.last_sent >= FIRST_COUNTED {
             count_to_here();
         }
         let expected = if self.last_sent == 1 { b"\x0135=A\x01" } else { b"\x0135=8\x01" };

@@ -113,6 +113,7 @@ impl<'a> Desk<'a> {
     #[inline]
     pub(super) fn hand_over(&mut self, delivery: &Delivery<'_>) {
         if delivery.head.kind.is_acknowledged() {
+            self.context.lone_delivery = (self.books.in_flight == 0).then_some(self.books.lane);
             self.books.last_delivered = delivery.head.id;
             self.books.in_flight += footprint(delivery.len());
         } else if delivery.head.kind == DeliveryKind::Ready {

@@ -29,6 +29,8 @@ pub(super) struct Context {
     pub(super) lanes: Vec<Lane>,
     /// For each lane, events from other strategies' sessions that found its ring full.
     pub(super) strays: Vec<ByteQueue<Block>>,
+    /// The lane of the last delivery, if its session had nothing else with the strategy.
+    pub(super) lone_delivery: Option<usize>,
     pub(super) log: Log,
     pub(super) latencies: Box<Latencies>,
     /// Wire-to-strategy times, which are recorded once the replies have left.
@@ -62,6 +64,7 @@ impl Context {
             strays: lanes.iter().map(|_| ByteQueue::new(arena.block(0, Pool::Queues))).collect(),
             lanes,
             log,
+            lone_delivery: None,
             latencies: Latencies::new(),
             unrecorded: Vec::with_capacity(UNRECORDED_LEN),
             readers: [(0, Moment(0)); 2],

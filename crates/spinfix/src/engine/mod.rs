@@ -71,6 +71,8 @@ pub(crate) struct Engine<T: Transport> {
     stage: Stage,
     is_pinned: bool,
     next_poll: Moment,
+    /// How many deliveries go without a wait for their answer, since the last wait was in vain.
+    waits_to_skip: u8,
     warm_up: WarmUp,
 }
 
@@ -100,6 +102,7 @@ impl<T: Transport> Engine<T> {
         moved |= self.serve_strangers();
         moved |= self.take_sends();
         moved |= self.serve_links();
+        moved |= self.await_answer();
         moved |= self.idle_inline_strategies();
         self.prepare_for_more(moved);
         Ok(moved)

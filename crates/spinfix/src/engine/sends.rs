@@ -1,5 +1,7 @@
 //! From the strategies' rings to the sessions, or to the journal's queue.
 
+use std::time::Duration;
+
 use spinfix_codec::{Body, SOH, ShortText, Writer, msg_type, tag};
 use spinfix_journal::Record;
 use spinfix_session::{Moment, SendOutcome, Unsendable};
@@ -19,6 +21,9 @@ const QUEUED_PER_TURN: usize = 256;
 const HEADER_ROOM: usize = 512;
 const MAX_PARKED_BYTES: usize = 2 << 20;
 const MAX_DETACHED_LEN: usize = 4096;
+/// How long a spinning strategy may take to answer for the loop to wait for it.
+const PROMPT: Duration = Duration::from_micros(2);
+const SKIPPED_WAITS: u8 = 32;
 
 impl<T: Transport> Engine<T> {
     #[inline]
@@ -32,6 +37,27 @@ impl<T: Transport> Engine<T> {
         if self.context.lanes[lane].is_inline() {
             self.drain(lane);
         }
+    }
+
+    /// After one message has gone into an empty ring, its answer is likely to come before any system call would
+    /// return, so the loop watches the ring for a moment.
+    #[inline]
+    pub(super) fn await_answer(&mut self) -> bool {
+        let lane = self.context.lone_delivery.take().filter(|_| self.is_pinned);
+        let Some(lane) = lane.filter(|lane| !self.context.lanes[*lane].is_inline()) else { return false };
+        if self.waits_to_skip > 0 || self.link_agenda.due_count() > 1 {
+            self.waits_to_skip = self.waits_to_skip.saturating_sub(1);
+            return false;
+        }
+        let deadline = self.context.clock.read() + PROMPT;
+        while !self.drain(lane) {
+            if self.context.clock.read() >= deadline {
+                self.waits_to_skip = SKIPPED_WAITS;
+                return false;
+            }
+        }
+        self.serve_links();
+        true
     }
 
     #[inline]

@@ -37,6 +37,8 @@ use crate::{Control, DisconnectReason, Error, Latencies, Role, SeqNum, SessionId
 
 /// A session's own output buffer. It holds the replies to one read, so that they leave in one write.
 const OUTPUT_LEN: usize = 3 * PAGE;
+/// With more sessions than this, each has one page for its output, and a burst takes more writes.
+const FEW_SESSIONS: usize = 256;
 /// The most that a session adds to a body, or a resend to a frame.
 const FRAMING_ROOM: usize = 8192;
 /// How many messages of the largest size, and how many full gap queues, the arena holds at once.
@@ -164,7 +166,8 @@ impl<T: Transport> Engine<T> {
         let large = largest.next_multiple_of(PAGE);
         let pools =
             [LARGE_INPUTS * large, LARGE_OUTPUTS * large, (GAP_QUEUES * limits.gap_queue_bytes).max(large)];
-        let arena = Arena::new(slot_count * INPUT_LEN + session_count * OUTPUT_LEN, pools)
+        let output_len = if session_count <= FEW_SESSIONS { OUTPUT_LEN } else { PAGE };
+        let arena = Arena::new(slot_count * INPUT_LEN + session_count * output_len, pools)
             .map_err(Error::host("map the arena"))?;
         tracing::info!("arena: {}", arena.backing());
 
@@ -180,7 +183,7 @@ impl<T: Transport> Engine<T> {
                 cause: cause.into(),
             };
             check_unfinished(&session, &limits, &mut decoder).map_err(unusable)?;
-            links.push(link(SessionId::new(index), session, &limits, &arena, context.now));
+            links.push(link(SessionId::new(index), session, &limits, (&arena, output_len), context.now));
             link_agenda.mark(index);
         }
         let inputs = (0..slot_count).map(|_| arena.block(INPUT_LEN, Pool::LargeInputs));
@@ -206,6 +209,7 @@ impl<T: Transport> Engine<T> {
             stage: Stage::Running,
             is_pinned: config.core.is_some(),
             next_poll: Moment(0),
+            waits_to_skip: 0,
             warm_up: WarmUp::new(config.warms_up && config.core.is_some()),
         })
     }
@@ -247,13 +251,13 @@ fn link(
     id: SessionId,
     Prepared { config, recovered, equipment, lane }: Prepared,
     limits: &Limits,
-    arena: &Rc<Arena>,
+    (arena, output_len): (&Rc<Arena>, usize),
     now: Now,
 ) -> Link {
     let state = *recovered.journal.state();
     let mut settings = config.settings.clone();
     settings.gap_queue_bytes = limits.gap_queue_bytes;
-    let (output, held) = (arena.block(OUTPUT_LEN, Pool::LargeOutputs), arena.block(0, Pool::Queues));
+    let (output, held) = (arena.block(output_len, Pool::LargeOutputs), arena.block(0, Pool::Queues));
     let books = Books {
         id,
         lane,
