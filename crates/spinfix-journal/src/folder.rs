@@ -13,6 +13,8 @@ use crate::segment::{self, Header, Segment};
 
 const HUGE_PAGE: usize = 2 << 20;
 const SEGMENT_EXTENSION: &str = "journal";
+const DRAFT_NAME: &str = "next.tmp";
+pub(crate) const LOCK_NAME: &str = "lock";
 
 /// A folder that this process has locked.
 pub(crate) struct Folder {
@@ -28,7 +30,7 @@ impl Folder {
         DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(&failed)?;
         // The keeper goes on using the path after the process may have changed its directory.
         let path = path.canonicalize().map_err(&failed)?;
-        let lock = private_file().create(true).open(path.join("lock")).map_err(&failed)?;
+        let lock = private_file().create(true).open(path.join(LOCK_NAME)).map_err(&failed)?;
         match lock.try_lock() {
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => return Err(OpenError::Locked { path }),
@@ -58,19 +60,7 @@ impl Folder {
     }
 
     pub(crate) fn segment_path(&self, number: u64) -> PathBuf {
-        self.path.join(format!("{number:010}.{SEGMENT_EXTENSION}"))
-    }
-
-    /// In rising order.
-    pub(crate) fn segment_numbers(&self) -> io::Result<Vec<u64>> {
-        let mut numbers = Vec::new();
-        for entry in fs::read_dir(&self.path)? {
-            let path = entry?.path();
-            let number = path.file_stem().and_then(|stem| stem.to_str()?.parse::<u32>().ok()).map(u64::from);
-            numbers.extend(number.filter(|number| path == self.segment_path(*number)));
-        }
-        numbers.sort_unstable();
-        Ok(numbers)
+        segment_path(&self.path, number)
     }
 
     pub(crate) fn open_segment(&self, number: u64) -> io::Result<File> {
@@ -79,7 +69,7 @@ impl Folder {
 
     /// Makes an empty segment, allocated and touched. It gets its name only once it is whole.
     pub(crate) fn create_segment(&self, number: u64, len: usize) -> io::Result<Segment> {
-        let draft = self.path.join("next.tmp");
+        let draft = self.path.join(DRAFT_NAME);
         let create = || {
             let file = private_file().create(true).truncate(true).open(&draft)?;
             allocate(&file, len)?;
@@ -107,7 +97,11 @@ impl Folder {
         let mut paths =
             (1..).map(|attempt| self.path.join(format!("{number:010}-at-{offset}.torn{attempt}")));
         let path = paths.find(|path| !path.exists()).unwrap_or_default();
-        private_file().create_new(true).open(&path)?.write_all(bytes)?;
+        let mut file = private_file().create_new(true).open(&path)?;
+        file.write_all(bytes)?;
+        // Whatever the setting, the copy must be on the disk before the only other one is erased.
+        file.sync_all()?;
+        File::open(&self.path)?.sync_all()?;
         Ok(path)
     }
 
@@ -116,7 +110,30 @@ impl Folder {
     }
 }
 
-fn private_file() -> OpenOptions {
+pub(crate) fn segment_path(folder: &Path, number: u64) -> PathBuf {
+    folder.join(format!("{number:010}.{SEGMENT_EXTENSION}"))
+}
+
+/// In rising order.
+pub(crate) fn segment_numbers(folder: &Path) -> io::Result<Vec<u64>> {
+    let mut numbers = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let path = entry?.path();
+        let number = path.file_stem().and_then(|stem| stem.to_str()?.parse::<u32>().ok()).map(u64::from);
+        numbers.extend(number.filter(|number| path == segment_path(folder, *number)));
+    }
+    numbers.sort_unstable();
+    Ok(numbers)
+}
+
+/// Whether it is a segment, the draft of one, or the lock.
+pub(crate) fn is_journal_file(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == SEGMENT_EXTENSION)
+        || path.ends_with(DRAFT_NAME)
+        || path.ends_with(LOCK_NAME)
+}
+
+pub(crate) fn private_file() -> OpenOptions {
     let mut options = OpenOptions::new();
     options.read(true).write(true).mode(0o600);
     options

@@ -11,12 +11,16 @@ mod journal;
 mod keeper;
 mod record;
 mod recover;
+mod repair;
 mod segment;
 mod state;
+mod survey;
 
 pub use cursor::{Cursor, Position};
 pub use journal::{Journal, NoRoom};
 pub use keeper::{Keeper, KeeperBuilder, Options, SyncMode};
 pub use record::{Entry, MAX_NUMBER, Record, Sent};
 pub use recover::{OpenError, Recovered, Tear};
+pub use repair::{Losses, Repaired, check_unused, repair};
 pub use state::State;
+pub use survey::{Damage, Finding, session_folders, survey};

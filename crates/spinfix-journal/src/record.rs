@@ -6,6 +6,8 @@ use crate::{Position, State};
 pub const MAX_NUMBER: u64 = (1 << 56) - 1;
 
 pub(crate) const HEADER_LEN: usize = 32;
+/// The least that a `Sent` or a `Reset` takes.
+pub(crate) const LEAST_NUMBERED: usize = HEADER_LEN + 16;
 
 /// The kinds, as they are stored.
 mod kind {

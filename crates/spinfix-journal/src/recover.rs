@@ -39,7 +39,11 @@ pub enum OpenError {
         version: u32,
     },
     /// Bytes are wrong in a way that no crash explains. Nothing was changed.
-    #[error("{} is damaged at byte {offset}: {cause}", path.display())]
+    #[error(
+        "{} is damaged at byte {offset}: {cause}; `spinfix journal repair {}` saves what is whole",
+        path.display(),
+        path.parent().unwrap_or(path).display()
+    )]
     Damaged {
         /// The segment.
         path: PathBuf,
@@ -155,7 +159,7 @@ pub(crate) fn recover(
 }
 
 fn find_segments(folder: &Folder) -> Result<Vec<Found>, OpenError> {
-    let numbers = folder.segment_numbers().map_err(OpenError::io(folder.path()))?;
+    let numbers = folder::segment_numbers(folder.path()).map_err(OpenError::io(folder.path()))?;
     if let Some(pair) = numbers.windows(2).find(|pair| pair[0] + 1 != pair[1]) {
         let path = folder.segment_path(pair[0] + 1);
         return Err(OpenError::Damaged { path, offset: 0, cause: "the file is missing between two others" });
@@ -180,9 +184,7 @@ fn find_segments(folder: &Folder) -> Result<Vec<Found>, OpenError> {
                 return Err(OpenError::Version { path, version });
             }
             Some(header) if header.number != number => "its header names another segment",
-            Some(header) if header.len < bytes.len() || u32::try_from(header.len).is_err() => {
-                "its length is wrong"
-            }
+            Some(header) if !header.allows_len(bytes.len()) => "its length is wrong",
             Some(header) => return Ok(Found { path, segment, header: Some(header) }),
             None => "its header is not that of a journal",
         };
@@ -279,6 +281,8 @@ fn check_is_tail(last: &mut Found, end: usize, later: &mut [Found]) -> Result<()
             || later.iter_mut().any(|found| has_record_from(found, HEADER_LEN)))
     {
         "the record fails its checksum, and whole records follow it"
+    } else if last.header.is_some_and(|header| !header.has_room_to_seal(end)) {
+        "the records leave no room for a seal"
     } else {
         return Ok(());
     };
@@ -340,7 +344,7 @@ fn reuse(folder: &Folder, mut last: Found, end: usize, first_len: usize) -> io::
 }
 
 /// The length without the zeros at the end.
-fn written_len(bytes: &[u8]) -> usize {
+pub(crate) fn written_len(bytes: &[u8]) -> usize {
     let blocks = bytes.chunks(4096).rposition(|block| !is_zero(block)).map_or(0, |last| last + 1);
     bytes[..bytes.len().min(blocks * 4096)].iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)
 }

@@ -10,6 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 use memmap2::{MmapRaw, UncheckedAdvice};
 
+use crate::journal::OVERHEAD;
 use crate::record::{self, split_words};
 use crate::{Entry, Position};
 
@@ -50,6 +51,16 @@ impl Header {
             && crc32c::crc32c(&bytes[..28]) == (version_and_checksum >> 32) as u32;
         let synced = if synced_word(synced as u32) == synced { synced as u32 as usize } else { 0 };
         is_intact.then_some(Self { version: version_and_checksum as u32, number, len: len as usize, synced })
+    }
+
+    /// Whether its length is one that a segment can have, and a file of `file_len` bytes is no longer.
+    pub(crate) fn allows_len(&self, file_len: usize) -> bool {
+        (file_len.max(OVERHEAD)..=u32::MAX as usize).contains(&self.len)
+    }
+
+    /// Whether a seal fits behind records that end at `end`. The writer counts on that.
+    pub(crate) fn has_room_to_seal(&self, end: usize) -> bool {
+        end + record::HEADER_LEN <= self.len
     }
 }
 

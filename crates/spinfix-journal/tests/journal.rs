@@ -1,88 +1,15 @@
 //! Writing, reopening, and what a crash or a bad disk leaves.
 
+mod support;
+
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
-use std::sync::mpsc;
+use std::path::Path;
 use std::time::Duration;
 
 use spinfix_journal::*;
+use support::*;
 use tempfile::TempDir;
-
-const SEGMENT_LEN: usize = 64 * 1024;
-
-struct Open {
-    recovered: Recovered,
-    next_id: u64,
-    woken: mpsc::Receiver<()>,
-    _keeper: Keeper,
-}
-
-fn try_open(path: &Path, sync: SyncMode) -> Result<Open, OpenError> {
-    let mut builder = Keeper::builder();
-    let recovered =
-        builder.open(path, Options { sync, first_segment_len: SEGMENT_LEN, max_segment_len: SEGMENT_LEN })?;
-    let (wake, woken) = mpsc::channel();
-    let _keeper = builder.start(|| (), move || _ = wake.send(())).unwrap();
-    Ok(Open { next_id: recovered.last_id + 1, recovered, woken, _keeper })
-}
-
-fn open(folder: &TempDir) -> Open {
-    try_open(folder.path(), SyncMode::None).unwrap()
-}
-
-impl Open {
-    fn state(&self) -> State {
-        *self.recovered.journal.state()
-    }
-
-    fn wait_until(&mut self, done: impl Fn(&mut Journal) -> bool) {
-        while !done(&mut self.recovered.journal) {
-            self.woken.recv_timeout(Duration::from_secs(30)).unwrap();
-        }
-    }
-
-    fn append(&mut self, record: Record<'_>) -> u64 {
-        let len = if let Record::Sent(sent) = record { sent.frame.len() } else { 0 };
-        self.wait_until(|journal| journal.has_room(len));
-        self.recovered.journal.append(self.next_id, 7, record).unwrap();
-        self.next_id += 1;
-        self.next_id - 1
-    }
-
-    fn send(&mut self, count: u64, label: &str) {
-        for _ in 0..count {
-            let seq_num = self.state().next_out;
-            let frame = frame(label, seq_num);
-            self.append(Record::Sent(Sent { seq_num, resendable: true, frame: &frame, ..Sent::default() }));
-        }
-    }
-
-    fn sent(&mut self, seq_num: u64) -> Option<Vec<u8>> {
-        self.recovered.journal.sent(seq_num).map(|sent| sent.frame.to_vec())
-    }
-}
-
-fn frame(label: &str, seq_num: u64) -> Vec<u8> {
-    format!("{label} {seq_num:06} {}", "x".repeat(70)).into_bytes()
-}
-
-fn segment(folder: &TempDir, number: u32) -> PathBuf {
-    folder.path().join(format!("{number:010}.journal"))
-}
-
-/// A closed journal of `count` sent messages, each a record of 128 bytes, and the offset of the first.
-fn written(count: u64, sync: SyncMode) -> (TempDir, usize) {
-    let folder = TempDir::new().unwrap();
-    try_open(folder.path(), sync).unwrap().send(count, "a");
-    (folder, 64 + 104)
-}
-
-fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
-    let mut bytes = fs::read(path).unwrap();
-    change(&mut bytes);
-    fs::write(path, bytes).unwrap();
-}
 
 #[test]
 fn any_message_is_found_by_number_across_segments_and_restarts() {
@@ -214,7 +141,7 @@ fn losing_what_was_synced_is_damage() {
     edit(&segment(&folder, 1), |bytes| bytes[8192..].fill(0));
     let error = try_open(folder.path(), SyncMode::None).err().unwrap().to_string();
     assert!(
-        error.ends_with("0000000001.journal is damaged at byte 8104: the bytes had been synced to the disk"),
+        error.contains("0000000001.journal is damaged at byte 8104: the bytes had been synced to the disk"),
         "{error}"
     );
 }
@@ -265,4 +192,54 @@ fn with_syncing_on_a_lost_header_or_last_segment_is_damage() {
             Err(OpenError::Damaged { offset: 0, .. })
         ));
     }
+}
+
+#[test]
+fn any_page_lost_with_the_power_leaves_all_that_came_before() {
+    let (original, first) = written(100, SyncMode::None);
+    for page in 0..4 {
+        let folder = TempDir::new().unwrap();
+        fs::copy(segment(&original, 1), segment(&folder, 1)).unwrap();
+        edit(&segment(&folder, 1), |bytes| bytes[page * 4096..][..4096].fill(0));
+        let (mut journal, kept) = (open(&folder), (page * 4096).saturating_sub(first) as u64 / 128);
+        assert_eq!(journal.state().next_out, kept + 1, "page {page}");
+        assert!((1..=kept).all(|seq_num| journal.sent(seq_num) == Some(frame("a", seq_num))));
+    }
+}
+
+#[test]
+fn a_header_that_leaves_no_room_to_write_is_damage() {
+    for len in [64, 160, 192, 64 + 104 + 128] {
+        let (_store, folder) = session(1, SyncMode::None);
+        edit(&segment(&folder, 1), |bytes| {
+            bytes.truncate(len);
+            bytes[16..24].copy_from_slice(&(len as u64).to_le_bytes());
+            let checksum = crc32c::crc32c(&bytes[..28]);
+            bytes[28..32].copy_from_slice(&checksum.to_le_bytes());
+        });
+        assert!(matches!(try_open(folder.path(), SyncMode::None), Err(OpenError::Damaged { .. })), "{len}");
+        assert!(repair(folder.path()).unwrap().is_some(), "{len}");
+        open(&folder).send(1, "b");
+    }
+}
+
+#[test]
+fn every_file_and_folder_of_a_store_is_private() {
+    fn count_private(path: &Path) -> usize {
+        assert_eq!(fs::metadata(path).unwrap().permissions().mode() & 0o077, 0, "{path:?}");
+        1 + fs::read_dir(path)
+            .into_iter()
+            .flatten()
+            .map(|entry| count_private(&entry.unwrap().path()))
+            .sum::<usize>()
+    }
+    let parent = TempDir::new().unwrap();
+    let path = parent.path().join("store/session");
+    try_open(&path, SyncMode::None).unwrap().send(20, "a");
+    edit(&path.join("0000000001.journal"), |bytes| bytes[9000] = 1);
+    assert_eq!(try_open(&path, SyncMode::None).unwrap().recovered.tears.len(), 1);
+    edit(&path.join("0000000001.journal"), |bytes| bytes[1000] ^= 1);
+    repair(&path).unwrap().unwrap();
+    // The store, and twice a folder with a lock, a segment and a torn tail.
+    assert!(count_private(&parent.path().join("store")) >= 9);
 }

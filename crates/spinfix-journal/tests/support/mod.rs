@@ -1,0 +1,112 @@
+//! What the test programs of this crate share.
+#![allow(dead_code, reason = "each test program uses a part")]
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::time::Duration;
+
+use spinfix_journal::*;
+use tempfile::TempDir;
+
+pub const SEGMENT_LEN: usize = 64 * 1024;
+
+pub struct Open {
+    pub recovered: Recovered,
+    pub next_id: u64,
+    woken: mpsc::Receiver<()>,
+    _keeper: Keeper,
+}
+
+pub fn try_open(path: &Path, sync: SyncMode) -> Result<Open, OpenError> {
+    let mut builder = Keeper::builder();
+    let recovered =
+        builder.open(path, Options { sync, first_segment_len: SEGMENT_LEN, max_segment_len: SEGMENT_LEN })?;
+    let (wake, woken) = mpsc::channel();
+    let _keeper = builder.start(|| (), move || _ = wake.send(())).unwrap();
+    Ok(Open { next_id: recovered.last_id + 1, recovered, woken, _keeper })
+}
+
+pub fn open(folder: &TempDir) -> Open {
+    try_open(folder.path(), SyncMode::None).unwrap()
+}
+
+impl Open {
+    pub fn state(&self) -> State {
+        *self.recovered.journal.state()
+    }
+
+    pub fn wait_until(&mut self, done: impl Fn(&mut Journal) -> bool) {
+        while !done(&mut self.recovered.journal) {
+            self.woken.recv_timeout(Duration::from_secs(30)).unwrap();
+        }
+    }
+
+    pub fn append(&mut self, record: Record<'_>) -> u64 {
+        let len = if let Record::Sent(sent) = record { sent.frame.len() } else { 0 };
+        self.wait_until(|journal| journal.has_room(len));
+        self.recovered.journal.append(self.next_id, 7, record).unwrap();
+        self.next_id += 1;
+        self.next_id - 1
+    }
+
+    pub fn send(&mut self, count: u64, label: &str) {
+        for _ in 0..count {
+            let seq_num = self.state().next_out;
+            let frame = frame(label, seq_num);
+            self.append(Record::Sent(Sent { seq_num, resendable: true, frame: &frame, ..Sent::default() }));
+        }
+    }
+
+    pub fn sent(&mut self, seq_num: u64) -> Option<Vec<u8>> {
+        self.recovered.journal.sent(seq_num).map(|sent| sent.frame.to_vec())
+    }
+}
+
+pub fn frame(label: &str, seq_num: u64) -> Vec<u8> {
+    format!("{label} {seq_num:06} {}", "x".repeat(70)).into_bytes()
+}
+
+pub fn segment(folder: &TempDir, number: u32) -> PathBuf {
+    folder.path().join(format!("{number:010}.journal"))
+}
+
+/// A closed journal of `count` sent messages, each a record of 128 bytes, and the offset of the first.
+pub fn written(count: u64, sync: SyncMode) -> (TempDir, usize) {
+    let folder = TempDir::new().unwrap();
+    try_open(folder.path(), sync).unwrap().send(count, "a");
+    (folder, 64 + 104)
+}
+
+pub fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
+    let mut bytes = fs::read(path).unwrap();
+    change(&mut bytes);
+    fs::write(path, bytes).unwrap();
+}
+
+/// Every file of a folder, by name.
+pub fn files(folder: &Path) -> BTreeMap<std::ffi::OsString, Vec<u8>> {
+    let entries = fs::read_dir(folder).unwrap().map(Result::unwrap);
+    entries.map(|entry| (entry.file_name(), fs::read(entry.path()).unwrap())).collect()
+}
+
+pub fn damage(folder: &Path) -> Vec<Damage> {
+    let mut found = Vec::new();
+    let visit = |finding: Finding<'_>| {
+        if let Finding::Damage(damage) = finding {
+            found.push(damage);
+        }
+        Ok::<_, OpenError>(())
+    };
+    survey(folder, visit).unwrap();
+    found
+}
+
+/// A store, so that what a repair puts beside the session is cleaned up, and in it a session like [`written`]'s.
+pub fn session(count: u64, sync: SyncMode) -> (TempDir, TempDir) {
+    let store = TempDir::new().unwrap();
+    let folder = TempDir::new_in(&store).unwrap();
+    try_open(folder.path(), sync).unwrap().send(count, "a");
+    (store, folder)
+}
