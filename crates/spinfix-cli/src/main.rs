@@ -1,4 +1,4 @@
-//! The `spinfix` command. It uses nothing but the library's public API.
+//! The `spinfix` command. Except for `journal`, it uses nothing but the library's public API.
 
 mod apps;
 mod bench;
@@ -6,6 +6,7 @@ mod check;
 mod demo;
 mod doctor;
 mod hash_password;
+mod journal;
 mod nanos;
 mod report;
 mod run;
@@ -44,6 +45,9 @@ enum Command {
     Report(report::Arguments),
     /// Examine how this host is tuned for the chosen cores, and say what to change.
     Doctor(doctor::Arguments),
+    /// Verify, print or repair the journals of a store.
+    #[command(subcommand)]
+    Journal(journal::Command),
 }
 
 fn main() -> ExitCode {
@@ -64,6 +68,7 @@ fn main() -> ExitCode {
         Command::Check(arguments) => check::main(&arguments),
         Command::Report(arguments) => report::main(&arguments),
         Command::Doctor(arguments) => doctor::main(&arguments),
+        Command::Journal(command) => journal::main(&command),
     };
     match outcome {
         // Whoever read our output has seen enough.

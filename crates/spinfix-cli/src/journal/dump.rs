@@ -1,0 +1,98 @@
+//! `spinfix journal dump`
+
+use std::fmt::{self, Display, Write as _};
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use anyhow::ensure;
+use jiff::Timestamp;
+use spinfix_journal::{Entry, Finding, Record, Sent, survey};
+
+use super::describe;
+
+pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
+    let (mut out, mut is_sound) = (BufWriter::new(io::stdout().lock()), true);
+    for folder in folders {
+        let session = Text(folder.file_name().unwrap_or(folder.as_os_str()).as_encoded_bytes());
+        survey(folder, |finding| -> anyhow::Result<()> {
+            let warning = match finding {
+                Finding::Record { segment, offset, entry: Entry { id, time_ns, record } } => {
+                    let time = Timestamp::from_nanosecond(time_ns.into())?;
+                    write!(out, "{session} {segment}:{offset} {time:.9} id={id} ")?;
+                    return Ok(write_record(&mut out, record)?);
+                }
+                Finding::Damage(damage) => {
+                    is_sound = false;
+                    describe(&damage)
+                }
+                Finding::TornTail { path, offset, .. } => {
+                    format!("{} has a torn tail at byte {offset}", path.display())
+                }
+            };
+            // On a terminal, the warning then stands between the records that it parts.
+            out.flush()?;
+            let _ = writeln!(io::stderr(), "warning: {warning}");
+            Ok(())
+        })?;
+    }
+    out.flush()?;
+    ensure!(is_sound, "records are missing from this dump, because of damage");
+    Ok(())
+}
+
+fn write_record(out: &mut impl Write, record: Record<'_>) -> io::Result<()> {
+    let bytes: &[u8] = match record {
+        Record::Received { frame, .. }
+        | Record::Consumed { frame, .. }
+        | Record::Sent(Sent { frame, .. }) => frame,
+        Record::Queued { body, .. } => body,
+        _ => &[],
+    };
+    match record {
+        Record::Checkpoint(state) => write!(
+            out,
+            "checkpoint next_in={} next_out={} period={} last_received={} acknowledged={} last_queued={} \
+             dequeued={} redelivered={} redeliveries={}",
+            state.next_in,
+            state.next_out,
+            state.period,
+            state.last_received,
+            state.acknowledged,
+            state.last_queued,
+            state.dequeued,
+            state.redelivered,
+            state.redeliveries
+        ),
+        Record::Seal => write!(out, "seal"),
+        Record::Received { seq_num, .. } => write!(out, "received seq_num={seq_num}"),
+        Record::Consumed { next_in, .. } => write!(out, "consumed next_in={next_in}"),
+        Record::Sent(Sent { seq_num, token, queued_id, resendable, .. }) => {
+            write!(out, "sent seq_num={seq_num} token={token} queued_id={queued_id} resendable={resendable}")
+        }
+        Record::Queued { token, msg_type, .. } => {
+            let len = msg_type.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
+            write!(out, "queued token={token} msg_type={}", Text(&msg_type[..len]))
+        }
+        Record::Dropped { id } => write!(out, "dropped queued_id={id}"),
+        Record::Acknowledged { id } => write!(out, "acknowledged received_id={id}"),
+        Record::Redelivered { id } => write!(out, "redelivered received_id={id}"),
+        Record::Reset { next_in, next_out, period } => {
+            write!(out, "reset next_in={next_in} next_out={next_out} period={period}")
+        }
+        Record::Note { bytes } => write!(out, "note len={}", bytes.len()),
+    }?;
+    if bytes.is_empty() { writeln!(out) } else { writeln!(out, " {}", Text(bytes)) }
+}
+
+/// Bytes as printable ASCII, so that a peer can forge neither a line nor a field, nor steer a terminal.
+struct Text<'a>(&'a [u8]);
+
+impl Display for Text<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|&byte| match byte {
+            1 => out.write_char('|'),
+            b' '..=b'~' if byte != b'|' && byte != b'\\' => out.write_char(byte.into()),
+            _ => write!(out, "\\x{byte:02x}"),
+        })
+    }
+}

@@ -1,0 +1,84 @@
+//! `spinfix journal repair`
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use anyhow::bail;
+use spinfix_journal::{Losses, OpenError, Repaired, check_unused, repair};
+
+use super::{describe, say};
+
+pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
+    for folder in folders {
+        match check_unused(folder) {
+            Err(OpenError::Locked { path }) => {
+                bail!("{} is in use; stop its gateway first. Nothing was changed", path.display())
+            }
+            checked => checked?,
+        }
+    }
+    for folder in folders {
+        match repair(folder)? {
+            None => say(format_args!("{}: nothing to repair", folder.display())),
+            Some(Repaired { original, losses }) => {
+                say(format_args!("{}: repaired, {} records kept", folder.display(), losses.kept));
+                tell(&losses).iter().for_each(|line| say(format_args!("  {line}")));
+                say(format_args!("  the original is in {}", original.display()));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn tell(losses: &Losses) -> Vec<String> {
+    let mut lines = Vec::new();
+    for damage in &losses.damage {
+        let amount = match damage.len {
+            Some(0) => "no record".to_owned(),
+            Some(len) => format!("up to {len} bytes of records"),
+            None => "an unknown number of records".to_owned(),
+        };
+        lines.push(format!("lost {amount}: {}", describe(damage)));
+    }
+    for lost in &losses.sent {
+        lines.push(format!("lost outbound {}: a ResendRequest gets a gap fill", numbers(lost)));
+    }
+    for lost in &losses.received {
+        lines.push(format!(
+            "lost inbound {}: what the strategy had not yet taken, it never gets",
+            numbers(lost)
+        ));
+    }
+    if !losses.skipped.is_empty() {
+        lines
+            .push(format!("skipped outbound {}, which lost records may have used", numbers(&losses.skipped)));
+    }
+    let warnings = [
+        (
+            losses.may_hide_reset,
+            "a sequence reset may be lost, so messages from before the damage are not resent",
+        ),
+        (
+            losses.may_send_again,
+            "sends that waited before the damage will leave, though they may have left already",
+        ),
+        (
+            losses.end_is_unknown,
+            "the end is lost, so later numbers may have been used; agree on them with the counterparty",
+        ),
+    ];
+    lines.extend(warnings.iter().filter(|(applies, _)| *applies).map(|(_, text)| format!("warning: {text}")));
+    lines.push(format!(
+        "next MsgSeqNum: inbound {}, outbound {}",
+        losses.state.next_in, losses.state.next_out
+    ));
+    lines
+}
+
+/// `range` is not empty.
+fn numbers(range: &Range<u64>) -> String {
+    match range.end - 1 {
+        last if last == range.start => format!("MsgSeqNum {last}"),
+        last => format!("MsgSeqNum {} to {last}", range.start),
+    }
+}

@@ -1,0 +1,131 @@
+//! `spinfix journal`, on copies of the journal crate's fixture and beside a gateway.
+
+mod support;
+
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use support::process::{Ended, Process, spinfix};
+use tempfile::TempDir;
+
+const SESSION: &str = "store/FIX.4.4-US-THEM";
+const OTHER: &str = "store/FIX.4.4-US-OTHER";
+const SETTINGS: &str = "[SESSION]\nConnectionType=acceptor\nBeginString=FIX.4.4\nSenderCompID=US\n\
+                        TargetCompID=THEM\nSocketAcceptAddress=127.0.0.1\nSocketAcceptPort=0\nFileStorePath=store\n";
+/// Inside the record of outbound message 2, which starts at 656.
+const IN_A_MESSAGE: usize = 712;
+
+/// A store of two sessions, and a configuration for one of them.
+struct Site(TempDir);
+
+impl Site {
+    fn new() -> Self {
+        let site = Self(TempDir::new().unwrap());
+        fs::write(site.0.path().join("us.cfg"), SETTINGS).unwrap();
+        let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("../spinfix-journal/tests/format1");
+        for session in [SESSION, OTHER] {
+            fs::create_dir_all(site.0.path().join(session)).unwrap();
+            for number in 1..=2 {
+                let mut bytes = fs::read(fixture.join(format!("{number:010}.journal"))).unwrap();
+                bytes.resize(64 * 1024, 0);
+                fs::write(site.segment(session, number), bytes).unwrap();
+            }
+        }
+        site
+    }
+
+    fn segment(&self, session: &str, number: u32) -> PathBuf {
+        self.0.path().join(format!("{session}/{number:010}.journal"))
+    }
+
+    fn flip(&self, session: &str, number: u32, offset: usize) -> Vec<u8> {
+        let mut bytes = fs::read(self.segment(session, number)).unwrap();
+        bytes[offset] ^= 1;
+        fs::write(self.segment(session, number), &bytes).unwrap();
+        bytes
+    }
+
+    fn gateway(&self) -> Process {
+        Process::start(spinfix(self.0.path(), &["run", "us.cfg"]))
+    }
+
+    fn journal(&self, verb: &str, path: &str) -> Ended {
+        Process::start(spinfix(self.0.path(), &["journal", verb, path])).finish()
+    }
+}
+
+#[track_caller]
+fn expect(ended: &Ended, code: i32, texts: &[&str]) {
+    let has = |text: &&str| ended.stdout.contains(text) || ended.stderr.contains(text);
+    assert!(ended.code == Some(code) && texts.iter().all(has), "{ended:#?}");
+}
+
+#[test]
+fn verify_tells_a_torn_tail_from_damage_and_changes_nothing() {
+    let site = Site::new();
+    expect(&site.journal("verify", SESSION), 0, &["US-THEM: ok, 17 whole records"]);
+    let torn = site.flip(OTHER, 2, 280);
+    expect(&site.journal("verify", "store"), 0, &["0000000002.journal has a torn tail at byte 264"]);
+    let damaged = site.flip(SESSION, 1, IN_A_MESSAGE);
+    let place = "US-THEM/0000000001.journal is damaged at byte 656";
+    expect(&site.journal("verify", "store"), 1, &[place, "US-OTHER: ok", "damage in 1 of 2"]);
+    expect(&site.journal("dump", "store"), 1, &[place, "US-THEM 2:208 "]);
+    assert!(fs::read(site.segment(SESSION, 1)).unwrap() == damaged);
+    assert!(fs::read(site.segment(OTHER, 2)).unwrap() == torn);
+    assert_eq!(fs::read_dir(site.0.path().join(SESSION)).unwrap().count(), 2);
+}
+
+#[test]
+fn a_path_without_a_journal_is_an_error() {
+    let site = Site::new();
+    for verb in ["verify", "dump", "repair"] {
+        expect(&site.journal(verb, "."), 1, &["holds no journal"]);
+        expect(&site.journal(verb, "absent"), 1, &["absent: No such file"]);
+    }
+}
+
+#[test]
+fn dump_prints_one_line_of_plain_text_for_each_record() {
+    let dump = Site::new().journal("dump", SESSION);
+    let line = "FIX.4.4-US-THEM 1:344 2026-09-21T14:13:20.000000005Z id=5 received seq_num=3 8=FIX.4.4|";
+    expect(&dump, 0, &[line, r"|58=\x0a\x1b\xff\x7c|10=", "queued token=21 msg_type=D 11=B|\n"]);
+    assert_eq!(dump.stdout.lines().count(), 17);
+}
+
+#[test]
+fn a_closed_pipe_ends_dump_quietly_and_hides_no_damage_from_verify() {
+    let site = Site::new();
+    let into_closed_pipe = |verb| {
+        let (_, writer) = io::pipe().unwrap();
+        spinfix(site.0.path(), &["journal", verb, "store"]).stdout(writer).output().unwrap()
+    };
+    let dump = into_closed_pipe("dump");
+    assert_eq!((dump.status.code(), dump.stderr.len()), (Some(0), 0));
+    site.flip(SESSION, 1, IN_A_MESSAGE);
+    assert_eq!(into_closed_pipe("verify").status.code(), Some(1));
+}
+
+#[test]
+fn a_store_in_use_can_be_read_but_neither_repaired_nor_opened_again() {
+    let site = Site::new();
+    let mut gateway = site.gateway();
+    gateway.address();
+    expect(&site.gateway().finish(), 1, &["is in use by another gateway"]);
+    expect(&site.journal("verify", "store"), 0, &["US-THEM: ok"]);
+    expect(&site.journal("dump", "store"), 0, &["US-THEM 2:208 "]);
+    let damaged = site.flip(OTHER, 1, IN_A_MESSAGE);
+    expect(&site.journal("repair", "store"), 1, &["US-THEM is in use"]);
+    assert!(fs::read(site.segment(OTHER, 1)).unwrap() == damaged);
+}
+
+#[test]
+fn a_gateway_names_the_repair_and_starts_after_it() {
+    let site = Site::new();
+    let damaged = site.flip(SESSION, 1, IN_A_MESSAGE);
+    expect(&site.gateway().finish(), 1, &["is damaged at byte 656", "`spinfix journal repair /"]);
+    let told = ["US-OTHER: nothing to repair", "lost outbound MsgSeqNum 2:", "inbound 4, outbound 4"];
+    expect(&site.journal("repair", "store"), 0, &told);
+    assert!(fs::read(site.segment(&format!("{SESSION}@original1"), 1)).unwrap() == damaged);
+    expect(&site.journal("verify", "store"), 0, &["US-THEM: ok"]);
+    site.gateway().address();
+}
