@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use crate::keeper::{Link, MIN_SEGMENT_LEN, Shared};
 use crate::segment::{self, Tail};
@@ -56,7 +57,8 @@ impl Journal {
             Some(_) => {
                 // Only moving on makes the keeper prepare another, larger segment.
                 shared.wanted_len.fetch_max(needed, Ordering::Relaxed);
-                self.rotate(0, 0);
+                let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+                self.rotate(0, now.as_nanos() as u64);
             }
             None if shared.wanted_len.fetch_max(needed, Ordering::Relaxed) == 0 => {
                 self.link.ask_for_segment()

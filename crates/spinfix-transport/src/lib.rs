@@ -56,7 +56,7 @@ pub struct SocketOptions {
     pub source: Option<SocketAddr>,
     /// The only network device to use.
     pub device: Option<String>,
-    /// How long a read polls the device's queue before it gives up (`SO_BUSY_POLL`).
+    /// `SO_BUSY_POLL`. Above zero, a read that finds nothing polls the device's queue once.
     pub busy_poll: Option<Duration>,
     /// Note when bytes arrive, for [`Transport::arrival`].
     pub timestamps: bool,

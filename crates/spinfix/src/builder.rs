@@ -255,7 +255,7 @@ impl GatewayBuilder {
             control,
             clock,
         };
-        start_loop(parts, &mut gateway.running)?;
+        start_loop(parts, spare.clone(), &mut gateway.running)?;
         Ok(gateway)
     }
 
@@ -384,11 +384,15 @@ fn place(
 
 fn start_loop<T: Transport<Listener: Send> + Send + 'static>(
     parts: Parts<T>,
+    spare: SpareCores,
     running: &mut Running,
 ) -> Result<(), Error> {
     let (report, started) = bounded(1);
     let main_loop = spawn("spinfix-loop", move || {
-        parts.config.core.map_or(Ok(()), |core| pin("the loop", core, parts.config.realtime_priority))?;
+        match parts.config.core {
+            Some(core) => pin("the loop", core, parts.config.realtime_priority)?,
+            None => spare.confine(),
+        }
         let mut engine = Engine::new(parts)?;
         let _ = report.send(());
         let outcome = engine.run();

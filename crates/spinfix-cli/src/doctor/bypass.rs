@@ -10,10 +10,16 @@ pub struct Stack {
     launch: &'static str,
 }
 
-pub const ONLOAD: Stack =
-    Stack { library: "libonload.so", module: "onload", launch: "onload --profile=latency spinfix run ..." };
-pub const XLIO: Stack =
-    Stack { library: "libxlio.so", module: "mlx5_ib", launch: "LD_PRELOAD=libxlio.so spinfix run ..." };
+pub const ONLOAD: Stack = Stack {
+    library: "libonload.so",
+    module: "onload",
+    launch: "onload --profile=perf/onload.opf spinfix run ...",
+};
+pub const XLIO: Stack = Stack {
+    library: "libxlio.so",
+    module: "mlx5_ib",
+    launch: "env $(grep -v '^#' perf/xlio.env) spinfix run ...",
+};
 
 impl Stack {
     pub fn examine(&self, host: &Host) -> Outcome {

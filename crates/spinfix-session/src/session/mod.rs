@@ -267,7 +267,10 @@ impl<M: Memory> Session<M> {
     /// Validates `message` and frames a reply, to keep that code and its tables in the caches. Nothing is
     /// counted, stored or sent.
     pub fn rehearse(&mut self, host: &impl Host, message: &Message<'_>, reply: &[u8]) {
-        std::hint::black_box(self.validate(message, &crate::header::Header::read(message)).is_ok());
+        let header = crate::header::Header::read(message);
+        // Reading its time would push the peer's own out of the cache.
+        header.is_time_sound.set(true);
+        std::hint::black_box(self.validate(message, &header).is_ok());
         self.transmit.rehearse(&self.draft(host, msg_type::EXECUTION_REPORT, reply));
     }
 

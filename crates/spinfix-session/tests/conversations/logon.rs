@@ -218,3 +218,9 @@ fn a_ready_probe_is_repeated_behind_a_gap_fill_and_on_a_timer_but_not_for_ever()
     talk.waits(20.0).hears("35=1|34=4|112=READY").hears("35=1|34=5|112=READY");
     talk.waits(12.0).hears("35=5|34=6").is_closed(LogonTimeout);
 }
+
+#[test]
+fn an_initiator_does_not_let_the_reply_turn_heartbeats_off() {
+    let mut talk = Talk::new(Initiator, |_| ());
+    talk.dials().hears_type("A").says("35=A|34=1|98=0|108=0").hears_type("5").is_closed(TermsRefused);
+}

@@ -1,3 +1,4 @@
+use spinfix_codec::{DataFields, Decoder, encode, msg_type, tag};
 use spinfix_session::DisconnectReason::*;
 use spinfix_session::{Host, Role};
 
@@ -43,4 +44,17 @@ fn the_peer_is_not_blamed_for_time_that_we_did_not_read() {
     }
     talk.says(&format!("35=D|34=2|52={paused}|11=X")).says("35=D|34=3|11=Y").hears_nothing();
     talk.says(&format!("35=D|34=4|52={paused}|11=Z")).hears("35=3|34=12|45=4|371=52|372=D|373=10");
+}
+
+#[test]
+fn a_rehearsal_sends_stores_and_numbers_nothing_and_moves_no_timer() {
+    let (mut talk, mut buffer) = (logged_on(|_| ()), [0; 64]);
+    let order =
+        encode(&mut buffer, "FIX.4.4", msg_type::NEW_ORDER_SINGLE, |order| order.set(tag::MSG_SEQ_NUM, 2));
+    let mut decoder = Decoder::new(16);
+    let order = decoder.decode(order.unwrap(), &DataFields::standard()).unwrap();
+    talk.waits(29.9);
+    talk.session.rehearse(&talk.desk, &order, b"37=1\x01");
+    assert!(talk.run().hears_nothing().desk.delivered.is_empty());
+    talk.waits(0.1).hears("35=0|34=2").says("35=1|34=2|112=X").hears("35=0|34=3|112=X");
 }

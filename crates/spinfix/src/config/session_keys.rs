@@ -86,9 +86,9 @@ const CONNECTION: &[Key<Draft>] = keys! {
         => |d, v| d.socket.receive_buffer_size = Some(v.size(0..=1 << 30)?).filter(|size| *size > 0);
     "SocketDevice", "any", "The only network device to use, such as `eth1`."
         => |d, v| d.socket.device = Some(v.interface()?);
-    "SocketBusyPoll", "the host's", "Microseconds for which a read polls the device's queue (`SO_BUSY_POLL`)."
+    "SocketBusyPoll", "the host's", "`SO_BUSY_POLL`, in microseconds. The sockets never block, so any value above 0 makes each read of a hot socket poll the device's queue once."
         => |d, v| d.socket.busy_poll = Some(std::time::Duration::from_micros(v.number(0..=1_000_000)?));
-    "SocketTimestamps", "N", "Ask the kernel when each segment arrived, for the kernel-to-strategy histogram."
+    "SocketTimestamps", "N", "Fill the kernel-to-strategy histogram. Messages that come in one read all count from the arrival of the last, so it understates a backlog."
         => |d, v| d.socket.timestamps = v.flag()?;
     "QueueWhileDown", "Y for an acceptor", "Keep a new send until the session is ready, and do not refuse it. Replies are kept either way."
         => |d, v| d.queues_while_down = Some(v.flag()?);

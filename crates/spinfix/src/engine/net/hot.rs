@@ -77,3 +77,60 @@ impl<T: Transport> Net<T> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+    use std::net::{TcpListener, TcpStream};
+
+    use spinfix_session::Moment;
+    use spinfix_transport::{KernelTcp, SocketOptions};
+
+    use super::super::{INPUT_LEN, Target};
+    use super::*;
+    use crate::arena::{Arena, Pool};
+
+    /// Two connections with one hot place, which the first has settled in.
+    fn settled() -> (Net<KernelTcp>, [TcpStream; 2]) {
+        let (arena, listener) =
+            (Arena::new(2 * INPUT_LEN, [0; 3]).unwrap(), TcpListener::bind("127.0.0.1:0").unwrap());
+        let inputs = (0..2).map(|_| arena.block(INPUT_LEN, Pool::LargeInputs));
+        let (mut net, address) =
+            (Net::new(KernelTcp::new().unwrap(), inputs, 1), listener.local_addr().unwrap());
+        let peers = [0, 1].map(|link| {
+            let dial = |tcp: &mut KernelTcp, token| {
+                Ok((tcp.connect(address, &SocketOptions::default(), token)?, address))
+            };
+            assert_eq!(net.open(Owner::Session(link), Moment(0), dial).unwrap(), link);
+            listener.accept().unwrap().0
+        });
+        (0..SETTLING_READS).for_each(|_| net.heat(0));
+        net.tend_hot_sockets();
+        (net, peers)
+    }
+
+    fn has_event(net: &mut Net<KernelTcp>, timeout: Duration) -> bool {
+        let mut has_event = false;
+        net.poll(timeout, |target| has_event |= matches!(target, Target::Slot(0, _))).unwrap();
+        has_event
+    }
+
+    #[test]
+    fn a_settled_socket_keeps_its_place_and_gets_its_events_back_once_it_cools() {
+        let (mut net, [mut peer, _other]) = settled();
+        peer.write_all(b"8").unwrap();
+        net.heat(1);
+        assert!(!has_event(&mut net, Duration::ZERO) && net.hot == [0]);
+        net.connection(1).unwrap().last_read = Moment(0) + 2 * COOLING;
+        net.heat(1);
+        assert!(has_event(&mut net, Duration::from_secs(30)) && net.hot.is_empty());
+    }
+
+    #[test]
+    fn a_settled_socket_that_cannot_write_is_told_of_room() {
+        let (mut net, _peers) = settled();
+        has_event(&mut net, Duration::ZERO);
+        net.connection(0).unwrap().writable = false;
+        assert!(has_event(&mut net, Duration::from_secs(30)) && net.connection(0).unwrap().writable);
+    }
+}
