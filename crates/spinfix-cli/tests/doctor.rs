@@ -137,6 +137,22 @@ fn each_departure_from_a_tuned_host_is_found() {
 }
 
 #[test]
+fn loopback_is_refused_as_by_the_gateway() {
+    let tree = Tree::unpack(TUNED).with("/sys/class/net/lo/type 772");
+    let report = examine(&tree, &["--interface", "lo"]);
+    expect(&report, "XDP interface", "CHANGE", "lo is not Ethernet");
+    expect(&report, "XDP mode", "note", "none, because");
+}
+
+#[test]
+fn a_build_without_xdp_says_so() {
+    let report = examine(&Tree::unpack(TUNED), &["--interface", "ens1f0"]);
+    let has_xdp = cfg!(feature = "xdp");
+    expect(&report, "XDP kernel", if has_xdp { "ok" } else { "note" }, "has AF_XDP sockets");
+    assert_eq!(report.contains("--features xdp"), !has_xdp, "{report}");
+}
+
+#[test]
 fn where_nothing_can_be_read_everything_is_unknown() {
     let report = examine(&Tree::unpack(""), &["--cores", "1", "--interface", "eth0"]);
     assert!(report.ends_with("0 to change, 24 unknown.\n"), "{report}");

@@ -6,13 +6,17 @@ use super::finding::{Finding, Outcome};
 use super::host::{Capability, Host};
 
 const ETHERNET: u32 = 1;
-const LOOPBACK: u32 = 772;
 /// What is left of a 4 KiB page after the kernel's headroom and tail, and the Ethernet header.
 const MAX_SINGLE_BUFFER_MTU: u32 = 3498;
 /// The bits of the kernel's `enum netdev_xdp_act`.
 const BASIC: u64 = 1;
 const REDIRECT: u64 = 2;
 const ZERO_COPY: u64 = 8;
+const BUILD: &str = if cfg!(feature = "xdp") {
+    ""
+} else {
+    "; this build lacks the xdp feature, so build with --features xdp"
+};
 
 pub fn interface_name(name: &str) -> anyhow::Result<String> {
     let is_valid = (1..16).contains(&name.len()) && !name.contains(['/', ' ']) && !matches!(name, "." | "..");
@@ -24,9 +28,13 @@ pub fn kernel(host: &Host) -> Outcome {
     let protocols = host.read("/proc/net/protocols")?;
     ensure!(protocols.starts_with("protocol"), "cannot understand /proc/net/protocols");
     if protocols.lines().any(|line| line.starts_with("XDP ")) {
-        return Ok(Finding::fine("the kernel has AF_XDP sockets"));
+        return Ok(if cfg!(feature = "xdp") {
+            Finding::fine("the kernel has AF_XDP sockets")
+        } else {
+            Finding::note(format!("the kernel has AF_XDP sockets{BUILD}"))
+        });
     }
-    Ok(Finding::change("the kernel has no AF_XDP sockets", "use one with CONFIG_XDP_SOCKETS"))
+    Ok(Finding::change(format!("the kernel has no AF_XDP sockets{BUILD}"), "use one with CONFIG_XDP_SOCKETS"))
 }
 
 pub fn privileges(host: &Host) -> Outcome {
@@ -52,10 +60,10 @@ pub fn link(host: &Host, interface: &str) -> Outcome {
         return Ok(Finding::change(format!("there is no interface {interface}"), remedy));
     }
     let folder = format!("/sys/class/net/{interface}");
-    if ![ETHERNET, LOOPBACK].contains(&host.parse(&format!("{folder}/type"))?) {
+    if !is_ethernet(host, interface)? {
         return Ok(Finding::change(
-            format!("{interface} does not carry Ethernet frames"),
-            "choose one that does",
+            format!("{interface} is not Ethernet, so the gateway refuses it"),
+            "choose one that is, such as a card or one end of a veth pair",
         ));
     }
     // Drivers that do not track their link say "unknown" while they work.
@@ -79,6 +87,11 @@ pub fn link(host: &Host, interface: &str) -> Outcome {
     Ok(Finding::fine(fact))
 }
 
+/// The gateway's own rule, which loopback fails although the kernel can run XDP on it.
+fn is_ethernet(host: &Host, interface: &str) -> anyhow::Result<bool> {
+    Ok(host.parse::<u32>(&format!("/sys/class/net/{interface}/type"))? == ETHERNET)
+}
+
 pub fn queues(host: &Host, interface: &str) -> Outcome {
     let queues = host.list(&format!("/sys/class/net/{interface}/queues"))?;
     let count = queues.iter().filter(|queue| queue.starts_with("rx-")).count();
@@ -92,6 +105,9 @@ pub fn queues(host: &Host, interface: &str) -> Outcome {
 }
 
 pub fn mode(host: &Host, interface: &str) -> Outcome {
+    if matches!(is_ethernet(host, interface), Ok(false)) {
+        return Ok(Finding::note(format!("none, because {interface} is not Ethernet")));
+    }
     host.require_running()?;
     let features = features(interface).context("cannot ask what the driver supports")?;
     Ok(judge_features(features))
