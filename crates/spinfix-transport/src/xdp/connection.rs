@@ -165,6 +165,11 @@ impl Connection {
         if len == 0 && !bytes.is_empty() { Err(ErrorKind::WouldBlock.into()) } else { Ok(len) }
     }
 
+    /// Whether the handshake is over and the connection has not ended.
+    pub(super) fn is_synchronised(&self) -> bool {
+        !matches!(self.state(), State::Closed | State::Listen | State::SynSent | State::SynReceived)
+    }
+
     /// Whether the peer has acknowledged everything, our FIN included.
     pub(super) fn has_said_all(&self) -> bool {
         matches!(self.state(), State::FinWait2 | State::TimeWait)

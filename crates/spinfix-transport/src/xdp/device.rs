@@ -15,12 +15,41 @@ pub(super) const MAX_MTU: usize = 1500;
 /// Every IPv4 host must take this much.
 const MIN_MTU: usize = 576;
 const ETHTOOL_GDRVINFO: u32 = 3;
+const ETHTOOL_GCHANNELS: u32 = 0x3c;
 
 pub(super) struct Device {
     pub(super) index: u32,
     pub(super) mac: EthernetAddress,
     pub(super) mtu: usize,
     pub(super) is_veth: bool,
+    pub(super) queues: Queues,
+}
+
+/// The queues that receive, as ethtool counts them. Both are 0 if the driver does not say.
+#[derive(Default)]
+pub(super) struct Queues {
+    receive_only: u32,
+    combined: u32,
+}
+
+impl Queues {
+    /// Only a warning, because the traffic may have been steered.
+    pub(super) fn warning(&self, XdpOptions { interface, queue, .. }: &XdpOptions) -> Option<String> {
+        let count = self.receive_only.saturating_add(self.combined);
+        // A driver refuses a kind of queue that it does not have.
+        let one = match (self.receive_only, self.combined) {
+            (0, _) => "combined 1",
+            (_, 0) => "rx 1",
+            _ => "rx 0 combined 1",
+        };
+        (count > 1).then(|| {
+            format!(
+                "{interface} has {count} receive queues, and AF_XDP misses what does not arrive on queue {queue}; \
+                 run `ethtool -L {interface} {one}` and use XdpQueue 0, or steer TCP and ARP to queue {queue} \
+                 with `ethtool -N {interface}`"
+            )
+        })
+    }
 }
 
 enum Address {
@@ -53,7 +82,13 @@ impl Device {
         if mtu < MIN_MTU {
             return Err(XdpError::Invalid(format!("the MTU of {interface} is {mtu}; raise it to {MIN_MTU}")));
         }
-        Ok(Self { index, mac, mtu: mtu.min(MAX_MTU), is_veth: is_veth(&interface) })
+        Ok(Self {
+            index,
+            mac,
+            mtu: mtu.min(MAX_MTU),
+            is_veth: is_veth(&interface),
+            queues: queues(&interface),
+        })
     }
 }
 
@@ -109,6 +144,16 @@ fn is_veth(interface: &str) -> bool {
     // SAFETY: `info` is as large as the structure that this command fills in.
     unsafe { ask(interface, libc::SIOCETHTOOL, info.as_mut_ptr()) }.is_ok()
         && info[4..].starts_with(b"veth\0")
+}
+
+fn queues(interface: &str) -> Queues {
+    // `struct ethtool_channels`: the command, and then the limits and the counts of rx, tx, other and combined.
+    let mut channels = [ETHTOOL_GCHANNELS, 0, 0, 0, 0, 0, 0, 0, 0];
+    // SAFETY: `channels` is as large as the structure that this command fills in.
+    match unsafe { ask(interface, libc::SIOCETHTOOL, channels.as_mut_ptr().cast()) } {
+        Ok(_) => Queues { receive_only: channels[5], combined: channels[8] },
+        Err(_) => Queues::default(),
+    }
 }
 
 /// # Safety

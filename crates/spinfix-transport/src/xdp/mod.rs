@@ -31,12 +31,14 @@ use crate::{Event, SocketOptions, Token, Transport, Waker};
 
 /// TCP over IPv4 in user space, on one queue of one interface.
 ///
-/// Nothing allocates after [`new`](Self::new). The only system calls are one to send and those of a `poll` that
-/// sleeps. Nothing moves between calls: delayed ACKs and retransmissions need `poll`.
+/// Nothing allocates after [`new`](Self::new) but the texts of `check` and of a `listen` that fails. The only system
+/// calls are one to send and those of a `poll` that sleeps. Nothing moves between calls: delayed ACKs and
+/// retransmissions need `poll`.
 pub struct Xdp {
     stack: Stack<Socket>,
     signals: Arc<Signals>,
     waker: Waker,
+    queue_warning: Option<String>,
 }
 
 /// A port that an [`Xdp`] listens on. Dropping it resets the connections that wait there.
@@ -59,7 +61,13 @@ impl Xdp {
         let socket = Socket::open(options, &device)?;
         let seeds = [0, 1, 2].map(|which| RandomState::new().hash_one(which));
         let stack = Stack::new(socket, device.mac, device.mtu, options, seeds);
-        Ok(Self { stack, signals: Arc::clone(&signals), waker: Arc::new(move || signals.wake()) })
+        let queue_warning = device.queues.warning(options);
+        Ok(Self {
+            stack,
+            signals: Arc::clone(&signals),
+            waker: Arc::new(move || signals.wake()),
+            queue_warning,
+        })
     }
 
     /// The mode in use.
@@ -161,5 +169,9 @@ impl Transport for Xdp {
 
     fn waker(&self) -> Waker {
         Arc::clone(&self.waker)
+    }
+
+    fn check(&mut self, options: &SocketOptions) -> io::Result<Vec<String>> {
+        Ok(self.queue_warning.iter().cloned().chain(self.stack.warnings(options)).collect())
     }
 }

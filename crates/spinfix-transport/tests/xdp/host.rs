@@ -126,6 +126,30 @@ fn a_second_queue_works_but_not_beside_another_program() {
 }
 
 #[test]
+fn several_receive_queues_are_a_warning_whose_remedy_works() {
+    let Some(Network { left: host, .. }) = &Network::direct() else { return };
+    host.run(
+        "ip link add many0 up numrxqueues 2 numtxqueues 2 type veth peer many1 numrxqueues 2 numtxqueues 2",
+    );
+    let mut socket = SocketOptions::default();
+    socket.timestamps = true;
+    let warnings = || open(host, &XdpOptions::new("many0", LEFT, 24)).check(&socket).unwrap();
+    let [queues, timestamps] = &warnings()[..] else { panic!("not two warnings") };
+    let remedy = "ethtool -L many0 rx 1";
+    assert!(
+        ["2 receive queues", remedy, "ethtool -N"].iter().all(|words| queues.contains(words)),
+        "{queues}"
+    );
+    // The kernel frees a queue some time after its socket is closed.
+    let end = std::time::Instant::now() + PATIENCE;
+    while !host.command("ethtool").args(remedy.split(' ').skip(1)).output().unwrap().status.success() {
+        assert!(std::time::Instant::now() < end, "{remedy} is refused");
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    assert_eq!(warnings(), [timestamps.as_str()]);
+}
+
+#[test]
 fn what_the_host_cannot_do_is_an_error_and_no_fallback() {
     let Some(Network { left: host, .. }) = &Network::direct() else { return };
     let refusal_with = |change: fn(&mut XdpOptions)| {

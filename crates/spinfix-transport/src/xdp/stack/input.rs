@@ -92,6 +92,9 @@ impl<W: Wire> Stack<W> {
                 self.abort(old);
                 self.greet(segment);
             }
+            Some(index) if segment.is_sound_syn() && self.connections[index].is_synchronised() => {
+                self.challenge(index, segment.flow);
+            }
             Some(index) if self.connections[index].is_out_of_reach(&segment.tcp) => {}
             Some(index) => self.deliver(index, segment),
             None if segment.is_sound_syn() => self.greet(segment),

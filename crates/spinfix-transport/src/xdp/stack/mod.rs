@@ -36,22 +36,26 @@ const EPHEMERAL_PORTS: RangeInclusive<u16> = 32_768..=65_535;
 
 /// smoltcp's least retransmission time is a constant of one second, so its clock is made to run fast.
 /// It measures round trips on the same clock, and so still waits longer on a long path.
+/// The factor has a binary fraction, so that reading the clock takes no division.
 #[derive(Clone, Copy)]
 struct Pace(u64);
 
 impl Pace {
+    const FRACTION_BITS: u32 = 32;
+
     fn new(min_retransmit: Duration) -> Self {
-        Self(1_000_000 / min_retransmit.as_micros() as u64)
+        Self((1_000_000 << Self::FRACTION_BITS) / min_retransmit.as_micros() as u64)
     }
 
     #[inline]
     fn instant(self, real: Duration) -> Instant {
-        Instant::from_micros((real.as_micros() as u64 * self.0) as i64)
+        Instant::from_micros(((real.as_micros() * u128::from(self.0)) >> Self::FRACTION_BITS) as i64)
     }
 
     #[inline]
     fn real(self, instant: Instant) -> Duration {
-        Duration::from_micros((instant.total_micros() as u64).div_ceil(self.0))
+        let scaled = u128::from(instant.total_micros() as u64) << Self::FRACTION_BITS;
+        Duration::from_micros(scaled.div_ceil(self.0.into()) as u64)
     }
 }
 
@@ -130,6 +134,35 @@ impl<W: Wire> Stack<W> {
         &mut self.ethernet.wire
     }
 
+    /// What will not be as `options` ask.
+    pub(super) fn warnings(&self, options: &SocketOptions) -> Vec<String> {
+        let ignored = [
+            ("a device", options.device.is_some()),
+            ("busy polling", options.busy_poll.is_some()),
+            ("timestamps", options.timestamps),
+        ];
+        let ignored = ignored.into_iter().filter(|(_, is_asked)| *is_asked);
+        let mut warnings: Vec<_> =
+            ignored.map(|(what, _)| format!("this transport ignores the setting for {what}")).collect();
+        // The pool is never empty, and its buffers are all alike.
+        let socket = self.connections[0].socket();
+        let (send, receive) = (socket.send_capacity(), socket.recv_capacity());
+        if let Some(asked) = options.send_buffer_size.filter(|asked| *asked > send) {
+            warnings.push(format!(
+                "SocketSendBufferSize is {asked}, and AF_XDP grants {send}; raise XdpOptions::send_buffer_size"
+            ));
+        }
+        if options.receive_buffer_size.is_some() {
+            warnings.push(format!(
+                "SocketReceiveBufferSize has no effect on AF_XDP, where XdpOptions::receive_buffer_size is {receive}"
+            ));
+        }
+        if let Some(source) = options.source.filter(|source| self.local_port(*source).is_err()) {
+            warnings.push(format!("cannot dial from {}: {}", source.ip(), self.only_address()));
+        }
+        warnings
+    }
+
     /// Returns the door and its address.
     pub(super) fn listen(
         &mut self,
@@ -137,7 +170,8 @@ impl<W: Wire> Stack<W> {
         options: &SocketOptions,
         token: Token,
     ) -> io::Result<(usize, SocketAddr)> {
-        let port = match self.local_port(address)? {
+        let explain = |error: io::Error| io::Error::new(error.kind(), self.only_address());
+        let port = match self.local_port(address).map_err(explain)? {
             0 => self.unused_port(None)?,
             port if self.door_at(port).is_some() => return Err(ErrorKind::AddrInUse.into()),
             port => port,
@@ -172,6 +206,7 @@ impl<W: Wire> Stack<W> {
         token: Token,
     ) -> io::Result<usize> {
         let IpAddr::V4(ip) = address.ip().to_canonical() else { return Err(ErrorKind::Unsupported.into()) };
+        // These errors are bare kinds, because a text would allocate on the loop.
         let next_hop = self.next_hop(ip).ok_or(ErrorKind::NetworkUnreachable)?;
         let peer = SocketAddrV4::new(ip, address.port());
         let port = match options.source.map_or(Ok(0), |source| self.local_port(source))? {
@@ -294,6 +329,13 @@ impl<W: Wire> Stack<W> {
         let ip = address.ip().to_canonical();
         let is_ours = ip.is_unspecified() || ip == self.ethernet.address;
         is_ours.then_some(address.port()).ok_or(ErrorKind::AddrNotAvailable.into())
+    }
+
+    fn only_address(&self) -> String {
+        format!(
+            "AF_XDP has only the address {}; use that or 0.0.0.0, or change XdpAddress",
+            self.ethernet.address
+        )
     }
 
     fn unused_port(&mut self, peer: Option<SocketAddrV4>) -> io::Result<u16> {

@@ -8,6 +8,7 @@ use smoltcp::phy::ChecksumCapabilities;
 use smoltcp::socket::tcp::State;
 use smoltcp::wire::{
     IPV4_HEADER_LEN, IpProtocol, Ipv4Packet, Ipv4Repr, TCP_HEADER_LEN, TcpControl, TcpPacket, TcpRepr,
+    TcpSeqNumber,
 };
 
 use super::{ACK_DELAY, Stack};
@@ -125,7 +126,31 @@ impl<W: Wire> Stack<W> {
     #[cold]
     fn restart_retransmission(&mut self, index: usize, flow: Flow) {
         let connection = &self.connections[index];
-        let Some(seq_number) = connection.marks.acknowledged else { return };
+        let ack_number = connection.marks.written - connection.socket().send_queue();
+        if let Some(packet) = self.ack_as_from_peer(index, flow, ack_number) {
+            (0..4).for_each(|_| self.feed(index, &packet));
+        }
+    }
+
+    /// Answers a SYN with a bare ACK (RFC 5961), to which a peer that has rebooted replies with a reset.
+    /// smoltcp ignores the SYN, so it is shown an ACK of more than was ever sent. That changes nothing in it, and
+    /// it answers at most once in the least retransmission time.
+    #[cold]
+    pub(super) fn challenge(&mut self, index: usize, flow: Flow) {
+        let beyond_our_fin = self.connections[index].marks.written + 2;
+        if let Some(packet) = self.ack_as_from_peer(index, flow, beyond_our_fin) {
+            self.feed(index, &packet);
+        }
+    }
+
+    /// An IP packet for `feed`, with a window of 1.
+    fn ack_as_from_peer(
+        &self,
+        index: usize,
+        flow: Flow,
+        ack_number: TcpSeqNumber,
+    ) -> Option<[u8; IPV4_HEADER_LEN + TCP_HEADER_LEN]> {
+        let seq_number = self.connections[index].marks.acknowledged?;
         let (src_addr, dst_addr) = (*flow.peer.ip(), self.ethernet.address);
         let ip = Ipv4Repr {
             src_addr,
@@ -139,7 +164,7 @@ impl<W: Wire> Stack<W> {
             dst_port: flow.port,
             control: TcpControl::None,
             seq_number,
-            ack_number: Some(connection.marks.written - connection.socket().send_queue()),
+            ack_number: Some(ack_number),
             window_len: 1,
             window_scale: None,
             max_seg_size: None,
@@ -153,6 +178,6 @@ impl<W: Wire> Stack<W> {
         ip.emit(&mut Ipv4Packet::new_unchecked(&mut packet), &checksums);
         let segment = &mut TcpPacket::new_unchecked(&mut packet[IPV4_HEADER_LEN..]);
         tcp.emit(segment, &src_addr.into(), &dst_addr.into(), &checksums);
-        (0..4).for_each(|_| self.feed(index, &packet));
+        Some(packet)
     }
 }

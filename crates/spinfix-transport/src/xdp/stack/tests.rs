@@ -42,13 +42,98 @@ fn without_a_reply_the_ack_follows_soon() {
 
 #[test]
 fn a_segment_is_sent_again_after_the_least_retransmission_time() {
-    let mut stack = Stack::scripted(|options| options.min_retransmit = 20 * MS);
-    let (stream, _) = stack.meet(1).unwrap();
+    const MICRO: Duration = Duration::from_micros(1);
+    for least in [10, 20, 30, 350, 501, 999, 1000].map(|count| count * MS) {
+        for uptime in [Duration::ZERO, 10 * 365 * 24 * 60 * MINUTE] {
+            let mut stack = Stack::scripted(|options| options.min_retransmit = least);
+            stack.pass(uptime);
+            let (stream, _) = stack.meet(1).unwrap();
+            stack.write(stream, b"fill").unwrap();
+            stack.pass(least - MICRO);
+            assert_eq!(stack.sent_bytes(), b"fill", "{least:?}");
+            stack.pass(2 * MICRO);
+            assert_eq!(stack.sent_bytes(), b"fill", "{least:?}");
+        }
+    }
+}
+
+#[test]
+fn a_peer_that_has_rebooted_is_challenged_and_gets_in_from_the_same_port() {
+    for distance in [0, 100, -100, 1 << 20, i32::MIN] {
+        // Our FIN is not sent, in flight, or acknowledged.
+        for fin in [None, Some(0), Some(1)] {
+            let mut stack = Stack::scripted(|_| {});
+            let (stream, mut old) = stack.meet(1).unwrap();
+            if let Some(acknowledged) = fin {
+                stack.shutdown(stream).unwrap();
+                old.ack = old.ack.map(|ack| ack + acknowledged);
+                stack.hear(old.frame(Plain, &[]));
+            }
+            stack.segments();
+            let seq = TcpSeqNumber(old.seq.0.wrapping_add(distance));
+            stack.hear(Peer { seq, ..Peer::new(1) }.frame(Syn, &[]));
+            let [challenge] = &stack.segments()[..] else { panic!("no challenge: {distance}, {fin:?}") };
+            assert!(challenge.ack() && !challenge.rst() && challenge.segment_len() == 0);
+            assert_eq!(challenge.ack_number(), old.seq);
+
+            stack.hear(Peer { seq: challenge.ack_number(), ..Peer::new(1) }.frame(Rst, &[]));
+            assert_eq!(stack.read(stream, &mut [0]).unwrap_err().kind(), ErrorKind::ConnectionReset);
+            assert!(stack.meet(1).is_some());
+        }
+    }
+}
+
+#[test]
+fn stray_syns_get_few_answers_and_leave_the_connection_as_it_was() {
+    let mut stack = Stack::scripted(|_| {});
+    let (stream, mut peer) = stack.meet(1).unwrap();
+    for _ in 0..2 {
+        (0..10).for_each(|_| stack.hear(Peer { ack: None, ..peer }.frame(Syn, b"stray")));
+        assert_eq!(stack.segments().len(), 1);
+        stack.pass(50 * MS);
+    }
     stack.write(stream, b"fill").unwrap();
-    stack.pass(19 * MS);
     assert_eq!(stack.sent_bytes(), b"fill");
-    stack.pass(MS);
-    assert_eq!(stack.sent_bytes(), b"fill");
+    stack.hear(peer.frame(Plain, b"one"));
+    assert_eq!(stack.read(stream, &mut [0; 16]).unwrap(), 3);
+}
+
+#[test]
+fn settings_that_will_not_be_as_asked_are_reported() {
+    let stack = Stack::scripted(|options| options.send_buffer_size = 4096);
+    let fine = SocketOptions {
+        send_buffer_size: Some(4096),
+        source: Some((US, 0).into()),
+        ..SocketOptions::default()
+    };
+    assert!(stack.warnings(&fine).is_empty());
+    let warnings = stack.warnings(&SocketOptions {
+        device: Some("eth0".into()),
+        busy_poll: Some(MS),
+        timestamps: true,
+        send_buffer_size: Some(4097),
+        receive_buffer_size: Some(4096),
+        source: Some((PEER, 0).into()),
+        ..fine
+    });
+    let expected = [
+        "a device",
+        "busy polling",
+        "timestamps",
+        "SocketSendBufferSize is 4097, and AF_XDP grants 4096",
+        "SocketReceiveBufferSize has no effect",
+        "XdpAddress",
+    ];
+    assert_eq!(warnings.len(), expected.len(), "{warnings:?}");
+    assert!(warnings.iter().zip(expected).all(|(text, words)| text.contains(words)), "{warnings:?}");
+}
+
+#[test]
+fn listening_on_another_address_names_the_setting() {
+    let mut stack = Stack::scripted(|_| {});
+    let error = stack.listen((PEER, 1).into(), &SocketOptions::default(), Token(1)).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::AddrNotAvailable);
+    assert!(["192.0.2.1", "XdpAddress"].iter().all(|words| error.to_string().contains(words)), "{error}");
 }
 
 #[test]
