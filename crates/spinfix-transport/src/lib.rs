@@ -80,6 +80,19 @@ impl Default for SocketOptions {
     }
 }
 
+impl SocketOptions {
+    /// A warning for each setting that is given, and that only the kernel's sockets have.
+    fn kernel_only_warnings(&self) -> Vec<String> {
+        let asked = [
+            ("a device", self.device.is_some()),
+            ("busy polling", self.busy_poll.is_some()),
+            ("timestamps", self.timestamps),
+        ];
+        let asked = asked.into_iter().filter(|(_, is_asked)| *is_asked);
+        asked.map(|(what, _)| format!("this transport ignores the setting for {what}")).collect()
+    }
+}
+
 /// Reliable byte streams, driven by one thread. No call blocks, except `poll` for as long as it is told.
 ///
 /// Events are edge-triggered: after a call has failed with `WouldBlock`, an event follows when it may succeed.
@@ -137,13 +150,7 @@ pub trait Transport {
     /// Tries `options` before any stream needs them. An error stops the gateway's start, and each text, on what
     /// will not be as was asked, is logged.
     fn check(&mut self, options: &SocketOptions) -> io::Result<Vec<String>> {
-        let asked = [
-            ("a device", options.device.is_some()),
-            ("busy polling", options.busy_poll.is_some()),
-            ("timestamps", options.timestamps),
-        ];
-        let asked = asked.into_iter().filter(|(_, is_asked)| *is_asked);
-        Ok(asked.map(|(what, _)| format!("this transport ignores the setting for {what}")).collect())
+        Ok(options.kernel_only_warnings())
     }
 
     /// When the bytes of the last read reached the host, in nanoseconds since 1970, if that is known.

@@ -136,14 +136,7 @@ impl<W: Wire> Stack<W> {
 
     /// What will not be as `options` ask.
     pub(super) fn warnings(&self, options: &SocketOptions) -> Vec<String> {
-        let ignored = [
-            ("a device", options.device.is_some()),
-            ("busy polling", options.busy_poll.is_some()),
-            ("timestamps", options.timestamps),
-        ];
-        let ignored = ignored.into_iter().filter(|(_, is_asked)| *is_asked);
-        let mut warnings: Vec<_> =
-            ignored.map(|(what, _)| format!("this transport ignores the setting for {what}")).collect();
+        let mut warnings = options.kernel_only_warnings();
         // The pool is never empty, and its buffers are all alike.
         let socket = self.connections[0].socket();
         let (send, receive) = (socket.send_capacity(), socket.recv_capacity());
