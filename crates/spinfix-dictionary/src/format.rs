@@ -2,21 +2,33 @@
 
 use spinfix_codec::{is_date, is_time_of_day};
 
+/// What the values of a field look like.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Format {
+pub enum Format {
+    /// Anything without SOH.
     #[default]
     Text,
     /// Words parted by spaces, each checked against the field's values.
     Words,
+    /// Any bytes, read by length.
     Data,
+    /// One character.
     Char,
+    /// `Y` or `N`.
     Boolean,
+    /// A whole number.
     Int,
+    /// A whole number without a sign.
     Unsigned,
+    /// A count of bytes.
     Length,
+    /// A price, quantity or other decimal number.
     Decimal,
+    /// A date and time in UTC.
     Timestamp,
+    /// A date in UTC.
     Date,
+    /// A time of day in UTC.
     TimeOfDay,
 }
 

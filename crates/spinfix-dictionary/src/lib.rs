@@ -16,7 +16,8 @@ mod violation;
 mod xml;
 
 pub use dictionary::Dictionary;
-pub use spec::{Problem, Spec};
+pub use format::Format;
+pub use spec::{FieldSpec, Item, ItemKind, MessageSpec, Problem, Spec};
 pub use validate::{Checks, validate_structure};
 pub use version::{ApplVerId, FixVersion};
 pub use violation::{SessionRejectReason, Violation};

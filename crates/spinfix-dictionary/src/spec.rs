@@ -19,11 +19,16 @@ pub struct Problem {
 /// The definitions of one dictionary file.
 #[derive(Clone, Debug, Default)]
 pub struct Spec {
-    pub(crate) fields: Vec<FieldSpec>,
-    pub(crate) header: Vec<Item>,
-    pub(crate) trailer: Vec<Item>,
-    pub(crate) messages: Vec<MessageSpec>,
-    pub(crate) components: HashMap<String, Vec<Item>>,
+    /// Its fields, in the order of the file.
+    pub fields: Vec<FieldSpec>,
+    /// The layout of the standard header.
+    pub header: Vec<Item>,
+    /// The layout of the standard trailer.
+    pub trailer: Vec<Item>,
+    /// Its messages, in the order of the file.
+    pub messages: Vec<MessageSpec>,
+    /// The layout of each component, by name.
+    pub components: HashMap<String, Vec<Item>>,
     pub(crate) begin_string: Option<String>,
     pub(crate) warnings: Vec<Problem>,
 }
@@ -40,35 +45,52 @@ impl Spec {
     }
 }
 
+/// The definition of a field.
 #[derive(Clone, Debug)]
-pub(crate) struct FieldSpec {
-    pub(crate) tag: Tag,
-    pub(crate) name: String,
-    pub(crate) format: Format,
+pub struct FieldSpec {
+    /// Its number.
+    pub tag: Tag,
+    /// The name by which layouts mention it.
+    pub name: String,
+    /// What its values look like.
+    pub format: Format,
     /// Each value with its name.
-    pub(crate) values: Vec<(String, String)>,
-    pub(crate) allows_other_values: bool,
+    pub values: Vec<(String, String)>,
+    /// Whether a value that is not listed is valid too.
+    pub allows_other_values: bool,
 }
 
+/// The definition of a message.
 #[derive(Clone, Debug)]
-pub(crate) struct MessageSpec {
-    pub(crate) msg_type: MsgType,
-    pub(crate) name: String,
-    pub(crate) items: Vec<Item>,
+pub struct MessageSpec {
+    /// Its type.
+    pub msg_type: MsgType,
+    /// Its name.
+    pub name: String,
+    /// The layout of its body.
+    pub items: Vec<Item>,
 }
 
 /// A mention of a field, component or group in a layout.
 #[derive(Clone, Debug)]
-pub(crate) struct Item {
-    pub(crate) name: String,
-    pub(crate) kind: ItemKind,
-    pub(crate) required: bool,
-    pub(crate) line: u32,
+pub struct Item {
+    /// The name of the field, of the component, or of the group's counter.
+    pub name: String,
+    /// Which of the three it is.
+    pub kind: ItemKind,
+    /// Whether it must be there wherever its parent is.
+    pub required: bool,
+    /// The line of the XML, or 0 in a standard dictionary.
+    pub line: u32,
 }
 
+/// What an [`Item`] mentions.
 #[derive(Clone, Debug)]
-pub(crate) enum ItemKind {
+pub enum ItemKind {
+    /// One field.
     Field,
+    /// The items of a component.
     Component,
+    /// A repeating group, with the layout of an entry.
     Group(Vec<Item>),
 }

@@ -1,10 +1,11 @@
 //! The file work, away from the loop: one thread prepares segments, and one for each disk syncs.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -13,7 +14,7 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 use crate::folder::Folder;
 use crate::recover::recover;
 use crate::segment::Segment;
-use crate::{OpenError, Position, Recovered};
+use crate::{Journal, OpenError, Position, Recovered};
 
 pub(crate) const MIN_SEGMENT_LEN: usize = 64 * 1024;
 const MAX_SEGMENT_LEN: usize = 1 << 30;
@@ -45,6 +46,8 @@ pub struct Options {
     pub first_segment_len: usize,
     /// The length to which segments grow under load. One large message may need more.
     pub max_segment_len: usize,
+    /// How long a segment that is no longer needed is kept. `None` keeps it for ever.
+    pub retention: Option<Duration>,
 }
 
 /// What a journal and the keeper tell each other.
@@ -73,7 +76,7 @@ pub(crate) struct Link {
     pub(crate) shared: Arc<Shared>,
     bells: Bells,
     /// Holds the lock for as long as the journal can write.
-    _folder: Arc<Folder>,
+    _folder: Option<Arc<Folder>>,
 }
 
 struct Bells {
@@ -83,6 +86,15 @@ struct Bells {
 
 // A bell that is full has been rung already, so a failed send loses nothing.
 impl Link {
+    /// One that no keeper answers.
+    pub(crate) fn dead() -> Self {
+        Self {
+            shared: Arc::default(),
+            bells: Bells { segment: bounded(1).0, sync: bounded(1).0 },
+            _folder: None,
+        }
+    }
+
     pub(crate) fn ask_for_segment(&self) {
         let _ = self.bells.segment.try_send(());
     }
@@ -93,128 +105,153 @@ impl Link {
     }
 }
 
-/// Opens journals, and then starts the [`Keeper`] that serves them.
-pub struct KeeperBuilder {
+type Callback = Arc<dyn Fn() + Send + Sync>;
+
+/// Opens journals and serves them. Dropping it syncs them a last time and ends its threads.
+pub struct Keeper {
     supplies: Roster<Supply>,
     /// By disk, so that a slow one holds up only the journals on it.
     syncs: BTreeMap<u64, Roster<Syncing>>,
+    /// What each thread calls first, and what it calls with news. `None` if the work is done by hand.
+    callbacks: Option<(Callback, Callback)>,
 }
 
-/// One thread's chores, and its bell.
-struct Roster<C> {
-    chores: Vec<C>,
-    bell: (Sender<()>, Receiver<()>),
-}
-
-impl<C> Default for Roster<C> {
-    fn default() -> Self {
-        Self { chores: Vec::new(), bell: bounded(1) }
+impl Keeper {
+    /// A keeper with threads. Each first calls `on_start`, and later `wake` whenever a journal has new room or
+    /// has been synced.
+    pub fn start(
+        on_start: impl Fn() + Send + Sync + 'static,
+        wake: impl Fn() + Send + Sync + 'static,
+    ) -> io::Result<Self> {
+        let callbacks: Option<(Callback, Callback)> = Some((Arc::new(on_start), Arc::new(wake)));
+        Ok(Self { supplies: Roster::new("spinfix-journal", &callbacks)?, syncs: BTreeMap::new(), callbacks })
     }
-}
 
-impl KeeperBuilder {
+    /// A keeper that works only in [`attend`](Self::attend), so that a simulation decides when.
+    pub fn by_hand() -> Self {
+        Self { supplies: Roster::unmanned().0, syncs: BTreeMap::new(), callbacks: None }
+    }
+
+    /// Does the work that is due, on this thread.
+    pub fn attend(&self) {
+        attend(&self.supplies.chores, &|| {});
+        self.syncs.values().for_each(|syncs| _ = attend(&syncs.chores, &|| {}));
+    }
+
     /// Opens the journal in `path`, or starts one there.
     pub fn open(&mut self, path: &Path, mut options: Options) -> Result<Recovered, OpenError> {
         options.max_segment_len = options.max_segment_len.clamp(MIN_SEGMENT_LEN, MAX_SEGMENT_LEN);
         options.first_segment_len = options.first_segment_len.clamp(MIN_SEGMENT_LEN, options.max_segment_len);
         let folder = Arc::new(Folder::lock(path, options.sync != SyncMode::None)?);
         let shared = Arc::new(Shared::default());
-        let syncs = self.syncs.entry(folder.device()).or_default();
-        let bells = Bells { segment: self.supplies.bell.0.clone(), sync: syncs.bell.0.clone() };
-        let link = Link { shared: Arc::clone(&shared), bells, _folder: Arc::clone(&folder) };
+        let syncs = match self.syncs.entry(folder.device()) {
+            _ if options.sync == SyncMode::None => None,
+            Entry::Occupied(known) => Some(known.into_mut()),
+            Entry::Vacant(new) => {
+                Some(new.insert(Roster::new("spinfix-sync", &self.callbacks).map_err(OpenError::io(path))?))
+            }
+        };
+        let sync = syncs.as_ref().map_or_else(|| bounded(1).0, |syncs| syncs.bell.clone());
+        let bells = Bells { segment: self.supplies.bell.clone(), sync };
+        let link = Link { shared: Arc::clone(&shared), bells, _folder: Some(Arc::clone(&folder)) };
         let (recovered, segments) = recover(&folder, options.first_segment_len.next_multiple_of(4096), link)?;
         shared.written.store(recovered.journal.position().0, Ordering::Release);
-        if options.sync != SyncMode::None {
+        if let Some(syncs) = syncs {
             let (segment, shared) = (Arc::clone(&segments[0]), Arc::clone(&shared));
-            syncs.chores.push(Syncing {
-                shared,
-                mode: options.sync,
-                segment,
-                offset: 0,
-                last_sync: Instant::now(),
-            });
+            syncs.add(Syncing { shared, mode: options.sync, segment, offset: 0, last_sync: Instant::now() });
         }
-        self.supplies.chores.push(Supply {
-            folder,
-            shared,
-            options,
-            segments: segments.into(),
-            last_made: None,
-        });
+        self.supplies.add(Supply { folder, shared, options, segments: segments.into(), last_made: None });
         Ok(recovered)
     }
 
-    /// Starts the threads. Each first calls `on_start`, and later `wake` whenever a journal has new room or
-    /// has been synced.
-    pub fn start(
-        self,
-        on_start: impl Fn() + Clone + Send + 'static,
-        wake: impl Fn() + Clone + Send + 'static,
-    ) -> io::Result<Keeper> {
-        let (stop, stopped) = bounded(0);
-        let mut keeper = Keeper { stop: Some(stop), threads: Vec::new() };
-        let worker = Worker { stopped, on_start, wake };
-        for syncs in self.syncs.into_values().filter(|syncs| !syncs.chores.is_empty()) {
-            keeper.threads.push(worker.clone().spawn("spinfix-sync", syncs)?);
-        }
-        keeper.threads.push(worker.spawn("spinfix-journal", self.supplies)?);
-        Ok(keeper)
-    }
-}
-
-/// The threads that serve a set of journals. Dropping it syncs them a last time and ends the threads.
-pub struct Keeper {
-    stop: Option<Sender<()>>,
-    threads: Vec<JoinHandle<()>>,
-}
-
-impl Keeper {
-    /// A builder with no journals yet.
-    pub fn builder() -> KeeperBuilder {
-        KeeperBuilder { supplies: Roster::default(), syncs: BTreeMap::new() }
+    /// Syncs a journal a last time, if it is synced at all, and unlocks its folder.
+    pub fn close(&mut self, journal: Journal) {
+        let shared = Arc::clone(&journal.link.shared);
+        drop(journal);
+        self.syncs.values().for_each(|syncs| syncs.remove(&shared));
+        self.supplies.remove(&shared);
     }
 }
 
 impl Drop for Keeper {
+    // The syncs hold segments, which the supplies must be the last to let go of.
     fn drop(&mut self) {
-        self.stop = None;
-        for thread in self.threads.drain(..) {
-            // A panic there has been printed already, and a second one here would abort.
-            let _ = thread.join();
-        }
+        self.syncs.clear();
     }
 }
 
 /// What one thread does for one journal.
 trait Chore: Send + 'static {
+    fn shared(&self) -> &Arc<Shared>;
+
     /// Does what is due, and returns how long it can be left alone.
     fn attend(&mut self, wake: &dyn Fn()) -> Duration;
 
-    fn finish(&mut self) {}
+    fn finish(&mut self);
 }
 
-#[derive(Clone)]
-struct Worker<S, W> {
-    stopped: Receiver<()>,
-    on_start: S,
-    wake: W,
+/// One thread with its chores and its bell.
+struct Roster<C: Chore> {
+    chores: Arc<Mutex<Vec<C>>>,
+    bell: Sender<()>,
+    /// Dropping the sender ends the thread.
+    thread: Option<(Sender<()>, JoinHandle<()>)>,
 }
 
-impl<S: Fn() + Send + 'static, W: Fn() + Send + 'static> Worker<S, W> {
-    fn spawn(self, name: &str, roster: Roster<impl Chore>) -> io::Result<JoinHandle<()>> {
-        let Roster { mut chores, bell: (_, mut bell) } = roster;
-        thread::Builder::new().name(name.into()).spawn(move || {
-            (self.on_start)();
+fn lock<C>(chores: &Mutex<Vec<C>>) -> MutexGuard<'_, Vec<C>> {
+    chores.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn attend(chores: &Mutex<Vec<impl Chore>>, wake: &dyn Fn()) -> Duration {
+    lock(chores).iter_mut().map(|chore| chore.attend(wake)).min().unwrap_or(IDLE_INTERVAL)
+}
+
+impl<C: Chore> Roster<C> {
+    fn unmanned() -> (Self, Receiver<()>) {
+        let (bell, rung) = bounded(1);
+        (Self { chores: Arc::default(), bell, thread: None }, rung)
+    }
+
+    fn new(name: &str, callbacks: &Option<(Callback, Callback)>) -> io::Result<Self> {
+        let (mut roster, rung) = Self::unmanned();
+        let Some((on_start, wake)) = callbacks.clone() else { return Ok(roster) };
+        let ((stop, stopped), chores) = (bounded::<()>(0), Arc::clone(&roster.chores));
+        let thread = thread::Builder::new().name(name.into()).spawn(move || {
+            on_start();
             loop {
-                let pause =
-                    chores.iter_mut().map(|chore| chore.attend(&self.wake)).min().unwrap_or(IDLE_INTERVAL);
+                let pause = attend(&chores, &*wake);
                 crossbeam_channel::select! {
-                    recv(self.stopped) -> _ => return chores.iter_mut().for_each(Chore::finish),
-                    recv(bell) -> rung => if rung.is_err() { bell = crossbeam_channel::never() },
+                    recv(stopped) -> _ => return,
+                    recv(rung) -> _ => {}
                     default(pause) => {}
                 }
             }
-        })
+        })?;
+        roster.thread = Some((stop, thread));
+        Ok(roster)
+    }
+
+    fn add(&self, chore: C) {
+        lock(&self.chores).push(chore);
+        let _ = self.bell.try_send(());
+    }
+
+    fn remove(&self, shared: &Arc<Shared>) {
+        let mut chores = lock(&self.chores);
+        chores
+            .extract_if(.., |chore| Arc::ptr_eq(chore.shared(), shared))
+            .for_each(|mut chore| chore.finish());
+    }
+}
+
+impl<C: Chore> Drop for Roster<C> {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.thread.take() {
+            drop(stop);
+            // A panic there has been printed already, and a second one here would abort.
+            let _ = thread.join();
+        }
+        lock(&self.chores).iter_mut().for_each(Chore::finish);
     }
 }
 
@@ -229,6 +266,10 @@ struct Supply {
 }
 
 impl Chore for Supply {
+    fn shared(&self) -> &Arc<Shared> {
+        &self.shared
+    }
+
     fn attend(&mut self, wake: &dyn Fn()) -> Duration {
         while self.segments.len() > 1 && Arc::strong_count(&self.segments[0]) == 1 {
             self.segments.pop_front();
@@ -299,6 +340,10 @@ struct Syncing {
 }
 
 impl Chore for Syncing {
+    fn shared(&self) -> &Arc<Shared> {
+        &self.shared
+    }
+
     fn attend(&mut self, wake: &dyn Fn()) -> Duration {
         let SyncMode::Interval(interval) = self.mode else {
             if self.shared.wants_sync.swap(false, Ordering::AcqRel) {

@@ -18,7 +18,7 @@ mod survey;
 
 pub use cursor::{Cursor, Position};
 pub use journal::{Journal, NoRoom};
-pub use keeper::{Keeper, KeeperBuilder, Options, SyncMode};
+pub use keeper::{Keeper, Options, SyncMode};
 pub use record::{Entry, MAX_NUMBER, Record, Sent};
 pub use recover::{OpenError, Recovered, Tear};
 pub use repair::{Losses, Repaired, check_unused, repair};

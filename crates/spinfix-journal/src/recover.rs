@@ -76,12 +76,32 @@ pub struct Recovered {
     pub journal: Journal,
     /// The highest id of its records.
     pub last_id: u64,
+    /// The latest time of its records, in nanoseconds since 1970, or 0.
+    pub last_time_ns: u64,
     /// At the first message that the strategy has not acknowledged.
     pub unacknowledged: Option<Cursor>,
     /// At the first send that still waits.
     pub queued: Option<Cursor>,
     /// What was removed from the tail.
     pub tears: Vec<Tear>,
+}
+
+impl Recovered {
+    /// A journal that holds nothing and never has room, to stand in for one that is closed.
+    pub fn blank() -> io::Result<Self> {
+        let tail = Tail::new(Segment::blank()?, HEADER_LEN);
+        let start = Cursor::at_start(tail.segment());
+        let (state, last_found, link) = (State::default(), start.clone(), Link::dead());
+        let journal = Journal { tail, state, next_mark_at: 0, last_found, sequence_start: start, link };
+        Ok(Self {
+            journal,
+            last_id: 0,
+            last_time_ns: 0,
+            unacknowledged: None,
+            queued: None,
+            tears: Vec::new(),
+        })
+    }
 }
 
 /// A segment file as it was found.
@@ -97,6 +117,7 @@ struct Found {
 struct Replay {
     state: State,
     last_id: u64,
+    last_time_ns: u64,
     sequence_start: Option<Position>,
     /// The state at the end of each segment.
     ends: Vec<State>,
@@ -220,6 +241,7 @@ impl Replay {
             }
             self.state.apply(entry.id, &entry.record);
             self.last_id = self.last_id.max(entry.id);
+            self.last_time_ns = self.last_time_ns.max(entry.time_ns);
             match entry.record {
                 Record::Reset { .. } => self.sequence_start = Some(at),
                 Record::Seal => {
@@ -267,7 +289,14 @@ impl Replay {
         if is_empty {
             journal.write(&Entry { id: self.last_id, time_ns: 0, record: Record::Checkpoint(state) });
         }
-        Recovered { journal, last_id: self.last_id, unacknowledged, queued, tears }
+        Recovered {
+            journal,
+            last_id: self.last_id,
+            last_time_ns: self.last_time_ns,
+            unacknowledged,
+            queued,
+            tears,
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use std::io;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use memmap2::{MmapRaw, UncheckedAdvice};
+use memmap2::{MmapMut, MmapRaw, UncheckedAdvice};
 
 use crate::journal::OVERHEAD;
 use crate::record::{self, split_words};
@@ -86,9 +86,17 @@ pub(crate) struct Segment {
 
 impl Segment {
     pub(crate) fn map(file: &File, number: u64) -> io::Result<Self> {
-        let map = MmapRaw::map_raw(file)?;
+        Ok(Self::of(MmapRaw::map_raw(file)?, number))
+    }
+
+    /// One without a file, and without room for a record.
+    pub(crate) fn blank() -> io::Result<Self> {
+        Ok(Self::of(MmapMut::map_anon(HEADER_LEN)?.into(), 0))
+    }
+
+    fn of(map: MmapRaw, number: u64) -> Self {
         let marks = (0..=map.len() / MARK_STRIDE).map(|_| Mark::default()).collect();
-        Ok(Self { map, number, next: OnceLock::new(), marks, mark_count: AtomicUsize::new(0) })
+        Self { map, number, next: OnceLock::new(), marks, mark_count: AtomicUsize::new(0) }
     }
 
     /// Maps the file again, now that it may have grown, and keeps the marks.

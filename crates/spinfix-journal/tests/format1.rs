@@ -85,7 +85,7 @@ fn it_opens_with_all_that_it_holds() {
     let mut journal = try_open(folder.path(), SyncMode::Always).unwrap();
     assert_eq!(journal.state(), State { next_out: 4, ..AT_THE_SEAL });
     assert_eq!(journal.sent(2).as_deref(), Some(ORDER));
-    let Recovered { journal, last_id, unacknowledged, queued, tears } = &journal.recovered;
+    let Recovered { journal, last_id, unacknowledged, queued, tears, .. } = &journal.recovered;
     let id_at = |cursor: &Option<Cursor>| cursor.as_ref().unwrap().entry().unwrap().id;
     assert_eq!((*last_id, id_at(unacknowledged), id_at(queued), tears.len()), (14, 5, 9, 0));
     let mut cursor = journal.sequence_start().clone();

@@ -24,6 +24,10 @@ impl Clock {
 /// `Instant` reads the same clock, and its checked arithmetic then takes as long again.
 #[inline]
 fn monotonic_nanos() -> u64 {
+    #[cfg(test)]
+    if let Some(now) = crate::simulation::now() {
+        return now.moment.0;
+    }
     // SAFETY: it is a plain C structure, for which zeroes are a value.
     let mut time: libc::timespec = unsafe { std::mem::zeroed() };
     // SAFETY: the pointer is to a structure that outlives the call. Every Linux has this clock.
@@ -32,6 +36,10 @@ fn monotonic_nanos() -> u64 {
 }
 
 pub(crate) fn unix_nanos() -> u64 {
+    #[cfg(test)]
+    if let Some(now) = crate::simulation::now() {
+        return now.unix_nanos;
+    }
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_nanos() as u64)
 }
 

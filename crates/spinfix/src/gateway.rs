@@ -89,9 +89,13 @@ impl Gateway {
 
     /// Logs every session out, lets the strategies finish, and waits for the end.
     pub fn stop(&mut self) -> Result<(), Error> {
+        self.begin_to_stop();
+        self.wait()
+    }
+
+    pub(crate) fn begin_to_stop(&mut self) {
         self.control.stop();
         self.running.strategies.iter_mut().for_each(|handle| handle.rings = None);
-        self.wait()
     }
 
     /// Waits until the gateway has been stopped, or all its strategies have failed.

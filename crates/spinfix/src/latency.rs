@@ -46,6 +46,9 @@ pub struct LogonPhases {
 }
 
 fn histogram(digits: u8) -> Histogram<u64> {
+    // A simulation starts millions of gateways, and reads no latencies.
+    #[cfg(test)]
+    let digits = if crate::simulation::now().is_some() { 0 } else { digits };
     let mut histogram =
         Histogram::new_with_max(LONGEST.as_nanos() as u64, digits).expect("the bounds are valid");
     // This writes every page, so that the loop takes no fault on its first sample.

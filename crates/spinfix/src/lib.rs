@@ -54,6 +54,10 @@ mod numa;
 mod resolver;
 mod ring;
 mod session_info;
+#[cfg(test)]
+mod simulation;
+mod start;
+mod stepped;
 mod strategy;
 pub mod transport;
 
@@ -78,6 +82,7 @@ pub use crate::error::Error;
 pub use crate::gateway::Gateway;
 pub use crate::latency::{Latencies, LogonPhases};
 pub use crate::session_info::{SessionId, SessionInfo};
+pub use crate::stepped::SteppedGateway;
 pub use crate::strategy::{
     Event, Idle, Message, MessageId, Outbox, Placement, Refusal, Replied, Rings, SendError, SendToken,
     Strategy,

@@ -20,11 +20,11 @@ pub struct Open {
 }
 
 pub fn try_open(path: &Path, sync: SyncMode) -> Result<Open, OpenError> {
-    let mut builder = Keeper::builder();
-    let recovered =
-        builder.open(path, Options { sync, first_segment_len: SEGMENT_LEN, max_segment_len: SEGMENT_LEN })?;
     let (wake, woken) = mpsc::channel();
-    let _keeper = builder.start(|| (), move || _ = wake.send(())).unwrap();
+    let mut _keeper = Keeper::start(|| (), move || _ = wake.send(())).unwrap();
+    let options =
+        Options { sync, first_segment_len: SEGMENT_LEN, max_segment_len: SEGMENT_LEN, retention: None };
+    let recovered = _keeper.open(path, options)?;
     Ok(Open { next_id: recovered.last_id + 1, recovered, woken, _keeper })
 }
 

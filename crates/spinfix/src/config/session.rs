@@ -45,6 +45,7 @@ pub(crate) struct SessionConfig {
     pub(crate) persists_messages: bool,
     pub(crate) sync: SyncMode,
     pub(crate) segment_size: usize,
+    pub(crate) retention: Option<Duration>,
     pub(super) shown: Shown,
     pub(super) line: u32,
 }
@@ -88,6 +89,7 @@ pub(super) struct Draft {
     pub(super) persists_messages: bool,
     pub(super) sync: SyncMode,
     pub(super) segment_size: usize,
+    pub(super) retention: Option<Duration>,
     pub(super) dictionaries: Wanted,
     /// StartTime with its line, and EndTime.
     pub(super) hours: (Option<(String, u32)>, Option<String>),
@@ -119,6 +121,7 @@ impl Draft {
             persists_messages: true,
             sync: SyncMode::None,
             segment_size: 64 << 20,
+            retention: None,
             dictionaries: Wanted::default(),
             hours: (None, None),
         }
@@ -292,6 +295,7 @@ impl SessionConfig {
             persists_messages: draft.persists_messages,
             sync: draft.sync,
             segment_size: draft.segment_size,
+            retention: draft.retention,
             shown,
             line: section.line,
         })

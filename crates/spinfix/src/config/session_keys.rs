@@ -175,6 +175,8 @@ const JOURNAL: &[Key<Draft>] = keys! {
         };
     "FileStoreSegmentSize", "64MiB", "The size to which the journal's files grow under load."
         => |d, v| d.segment_size = v.size(64 << 10..=1 << 30)?;
+    "FileStoreRetentionDays", "for ever", "Delete a journal file this many days after its last record, once nothing in it can be resent, delivered or sent."
+        => |d, v| d.retention = Some(std::time::Duration::from_secs(86_400) * v.number(0..=36_500)?);
 };
 
 const VALIDATION: &[Key<Draft>] = keys! {

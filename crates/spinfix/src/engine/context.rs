@@ -125,6 +125,8 @@ impl Context {
 
     #[inline]
     pub(super) fn take_id(&mut self) -> u64 {
+        #[cfg(test)]
+        crate::simulation::before_append();
         self.next_id += 1;
         self.next_id - 1
     }

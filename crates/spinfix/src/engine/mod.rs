@@ -76,16 +76,36 @@ pub(crate) struct Engine<T: Transport> {
     warm_up: WarmUp,
 }
 
-impl<T: Transport> Engine<T> {
+/// The loop, whatever its transport.
+pub(crate) trait MainLoop {
     /// Runs until the gateway has stopped.
-    pub(crate) fn run(&mut self) -> Result<(), Error> {
+    fn run(&mut self) -> Result<(), Error>;
+
+    /// One turn that never sleeps. Returns whether anything moved.
+    fn step(&mut self) -> Result<bool, Error>;
+
+    fn has_ended(&self) -> bool;
+}
+
+impl<T: Transport> MainLoop for Engine<T> {
+    fn run(&mut self) -> Result<(), Error> {
         let mut is_busy = true;
-        while self.stage != Stage::Ended {
+        while !self.has_ended() {
             is_busy = self.turn(!is_busy && !self.is_pinned).map_err(Error::host("poll the sockets"))?;
         }
         Ok(())
     }
 
+    fn step(&mut self) -> Result<bool, Error> {
+        self.turn(false).map_err(Error::host("poll the sockets"))
+    }
+
+    fn has_ended(&self) -> bool {
+        self.stage == Stage::Ended
+    }
+}
+
+impl<T: Transport> Engine<T> {
     /// One bounded pass over everything. Returns whether anything moved.
     #[inline]
     fn turn(&mut self, may_sleep: bool) -> std::io::Result<bool> {

@@ -213,11 +213,13 @@ impl<T: Transport> Engine<T> {
             warm_up: WarmUp::new(config.warms_up && config.core.is_some()),
         })
     }
+}
 
-    /// Hands over the last latencies.
-    pub(crate) fn finish(mut self) {
+impl<T: Transport> Drop for Engine<T> {
+    fn drop(&mut self) {
         self.context.record_deliveries();
-        let _ = self.latency_exchange.filled.try_send(self.context.latencies);
+        let last = std::mem::replace(&mut self.context.latencies, Latencies::new());
+        let _ = self.latency_exchange.filled.try_send(last);
     }
 }
 
