@@ -12,7 +12,7 @@ use crate::password_file::{self, Contents};
 use crate::{Authenticator, Denial, LogonAttempt, PasswordHash, Policy, Secret};
 
 /// A password as a configuration gives it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum StoredPassword {
     /// The password itself.
     Plain(Secret),
@@ -30,7 +30,7 @@ impl StoredPassword {
 }
 
 /// An account as it is configured.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct AccountSettings {
     /// The Username(553) that it demands.
     pub login: Option<String>,
@@ -89,6 +89,11 @@ impl Account {
             && !settings.policy.allows_change
             && !matches!(settings.password, Some(StoredPassword::Hashed(_)));
         Ok(Self { settings, changed: RwLock::new(changed), is_plain })
+    }
+
+    /// What it was opened with.
+    pub fn settings(&self) -> &AccountSettings {
+        &self.settings
     }
 
     /// The verdict, if it takes no more than a comparison.

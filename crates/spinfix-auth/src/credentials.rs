@@ -114,6 +114,13 @@ pub struct Credentials {
 }
 
 impl Credentials {
+    /// Whether it was opened with the same name and passwords.
+    pub fn has_settings(&self, other: &CredentialsSettings) -> bool {
+        let ours = &self.settings;
+        (&ours.username, &ours.password, &ours.new_password)
+            == (&other.username, &other.password, &other.new_password)
+    }
+
     /// Finds out whether a configured change has been made already.
     pub fn open(mut settings: CredentialsSettings) -> io::Result<Self> {
         if let (Some(new), Some(file)) = (&settings.new_password, Contents::read(&settings.file)?)

@@ -43,6 +43,12 @@ pub struct PasswordHash {
     output: Vec<u8>,
 }
 
+impl PartialEq for PasswordHash {
+    fn eq(&self, other: &Self) -> bool {
+        self.text == other.text
+    }
+}
+
 impl PasswordHash {
     /// Reads a PHC string of any Argon2 variant.
     pub fn parse(text: &str) -> Result<Self, HashError> {

@@ -5,7 +5,7 @@ use std::time::Duration;
 const MAX_LEN: usize = 1024;
 
 /// The rules for an account's passwords.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Policy {
     /// Whether the peer may change its password.
     pub allows_change: bool,

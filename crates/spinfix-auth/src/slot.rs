@@ -100,7 +100,7 @@ impl Slot {
         let (reason, status, detail) = if self.assignment == Assignment::Unassigned {
             (Unassigned, SessionStatus::BAD_CREDENTIALS, "set its LogonAccount")
         } else if !self.is_enabled {
-            (Disabled, locked, "the session has Enabled=N")
+            (Disabled, locked, "the session has Enabled=N, or an operator has disabled it")
         } else if self.assignment == Assignment::ToDisabledAccount {
             (Disabled, locked, "its account has Enabled=N")
         } else if !self.is_licensed {

@@ -118,6 +118,15 @@ pub enum DisconnectReason {
     /// The session's strategy panicked or is gone.
     #[error("the strategy failed")]
     StrategyFailed,
+    /// The session's schedule does not let it be connected now.
+    #[error("outside the session's schedule")]
+    OutsideSchedule,
+    /// A reload took the session away, or restarts it with other settings.
+    #[error("the session is taken out of service by a reload")]
+    Removed,
+    /// The peer sent faster than `ReceiveRate`.
+    #[error("too many messages")]
+    RateExceeded,
 }
 
 impl DisconnectReason {

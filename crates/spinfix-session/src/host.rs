@@ -65,6 +65,26 @@ pub trait Host {
         false
     }
 
+    /// Whether a resend must pause, to keep to the rate that the peer allows.
+    fn is_throttled(&mut self) -> bool {
+        false
+    }
+
+    /// Whether a gap fill should stand for this message of a resend, though it could be repeated.
+    fn is_stale(&mut self, _seq_num: SeqNum) -> bool {
+        false
+    }
+
+    /// Whether the next application message is over the peer's rate, and is to be rejected.
+    #[inline]
+    fn is_flooded(&mut self) -> bool {
+        false
+    }
+
+    /// A frame, new or resent, is about to join the output. It is not sealed yet.
+    #[inline]
+    fn on_output(&mut self, _frame: &[u8], _holds_credentials: bool) {}
+
     /// The Logons have been exchanged.
     fn logged_on(&mut self, terms: Terms<'_>);
 

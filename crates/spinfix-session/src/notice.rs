@@ -26,6 +26,8 @@ pub enum Notice {
     SkippedAhead(SeqNum, SeqNum),
     /// We sent a Reject.
     Rejected(SeqNum, MsgType, Violation),
+    /// We rejected this message for coming over the allowed rate.
+    RejectedAsExcess(SeqNum),
     /// The peer rejected our message with this number, for this reason.
     RejectedByPeer(SeqNum, ShortText<120>),
     /// The connection is closed with this many bytes unwritten, since the peer takes no more.
@@ -51,6 +53,9 @@ impl fmt::Display for Notice {
             Self::SkippedAhead(from, to) => write!(f, "the peer's SequenceReset skipped from {from} to {to}"),
             Self::Rejected(seq_num, msg_type, violation) => {
                 write!(f, "rejected message {seq_num} (35={msg_type}): {violation}")
+            }
+            Self::RejectedAsExcess(seq_num) => {
+                write!(f, "rejected message {seq_num}, which passed ReceiveRate")
             }
             Self::RejectedByPeer(seq_num, text) => write!(f, "the peer rejected message {seq_num}: {text}"),
             Self::GaveUpOutput(len) => {

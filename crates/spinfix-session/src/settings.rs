@@ -63,10 +63,18 @@ impl Identity {
         .filter_map(|(ours, theirs, value)| Some((ours, theirs, value.as_deref()?)))
     }
 
-    /// Whether a peer's Logon names exactly this session.
+    /// The TargetCompID of a template, which stands for any.
+    pub const ANY_COMP_ID: &str = "*";
+
+    /// Whether it stands for sessions with any peer.
+    pub fn is_template(&self) -> bool {
+        self.target_comp_id == Self::ANY_COMP_ID
+    }
+
+    /// Whether a peer's Logon names exactly this session, or one that this template stands for.
     pub fn is_named_by(&self, logon: &Message<'_>) -> bool {
         logon.begin_string() == self.version.as_str().as_bytes()
-            && logon.find(tag::SENDER_COMP_ID) == Some(self.target_comp_id.as_bytes())
+            && (self.is_template() || logon.find(tag::SENDER_COMP_ID) == Some(self.target_comp_id.as_bytes()))
             && logon.find(tag::TARGET_COMP_ID) == Some(self.sender_comp_id.as_bytes())
             && self
                 .routing()

@@ -115,6 +115,7 @@ impl<M: Memory> Transmit<M> {
         let Some(frame) = space(&mut self.output, &self.sealer, len) else { return Ok(false) };
         self.composer.write(frame, body_length, &draft);
         host.store_sent(outgoing(&draft, stored.unwrap_or(frame), is_secret, self.resend_rejects))?;
+        host.on_output(stored.unwrap_or(frame), is_secret);
         self.commit(len);
         self.next_out = self.next_out.next();
         (self.next_to_output, self.last_sent) = (self.next_out, host.now().moment);
@@ -176,7 +177,11 @@ impl<M: Memory> Transmit<M> {
     fn resend_step(&mut self, host: &mut impl Host) -> Option<bool> {
         let now = host.now();
         let mut resend = *self.resends.front()?;
-        let stored = if resend.next <= resend.last { host.sent(resend.next) } else { None };
+        if host.is_throttled() {
+            return Some(false);
+        }
+        let is_repeated = resend.next <= resend.last && !host.is_stale(resend.next);
+        let stored = if is_repeated { host.sent(resend.next) } else { None };
         let original =
             stored.filter(|stored| stored.resendable).and_then(|stored| Original::split(stored.frame));
         let fitted = match (original, resend.skipped_from) {
@@ -187,11 +192,13 @@ impl<M: Memory> Transmit<M> {
             }
             (_, Some(from)) => {
                 resend.skipped_from = None;
-                self.output_gap_fill(from, resend.next, now.utc())
+                let len = self.write_gap_fill(from, resend.next, now.utc());
+                self.commit_resent(host, len)
             }
             (Some(original), None) => {
                 resend.next = resend.next.next();
-                self.output_resent(&original, now.utc())
+                let len = self.write_resent(&original, now.utc());
+                self.commit_resent(host, len)
             }
             (None, None) => true,
         };
@@ -214,20 +221,30 @@ impl<M: Memory> Transmit<M> {
         let Some(space) = space(&mut self.output, &self.sealer, frame.len()) else { return false };
         space.copy_from_slice(frame);
         self.composer.restamp(space, now);
-        self.commit(frame.len());
+        let len = space.len();
+        host.on_output(space, false);
+        self.commit(len);
         self.next_to_output = self.next_to_output.next();
         true
     }
 
-    fn output_resent(&mut self, original: &Original<'_>, now: Timestamp) -> bool {
+    /// Writes a frame into the [`space`], and returns its length, unless there is no room.
+    fn write_resent(&mut self, original: &Original<'_>, now: Timestamp) -> Option<usize> {
         let len = self.composer.frame_len(self.composer.resent_body_length(original));
-        let Some(frame) = space(&mut self.output, &self.sealer, len) else { return false };
-        self.composer.write_resent(frame, original, now);
+        self.composer.write_resent(space(&mut self.output, &self.sealer, len)?, original, now);
+        Some(len)
+    }
+
+    fn commit_resent(&mut self, host: &mut impl Host, written: Option<usize>) -> bool {
+        let Some((len, space)) = written.and_then(|len| Some((len, self.output.space(len)?))) else {
+            return false;
+        };
+        host.on_output(&space[..len], false);
         self.commit(len);
         true
     }
 
-    fn output_gap_fill(&mut self, seq_num: SeqNum, new_seq_no: SeqNum, time: Timestamp) -> bool {
+    fn write_gap_fill(&mut self, seq_num: SeqNum, new_seq_no: SeqNum, time: Timestamp) -> Option<usize> {
         let (mut fields, mut buffer) = ([0; 40], [0; MAX_SESSION_FRAME]);
         let mut writer = Writer::new(&mut fields);
         writer.set(tag::NEW_SEQ_NO, new_seq_no).set(tag::GAP_FILL_FLAG, true);
@@ -241,7 +258,7 @@ impl<M: Memory> Transmit<M> {
         };
         self.compose(&draft, &mut buffer)
             .and_then(Original::split)
-            .is_some_and(|original| self.output_resent(&original, time))
+            .and_then(|original| self.write_resent(&original, time))
     }
 }
 

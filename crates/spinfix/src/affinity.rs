@@ -1,6 +1,7 @@
 //! Which cores the gateway's threads run on.
 
 use std::io;
+use std::thread::{self, JoinHandle};
 
 use crate::Error;
 
@@ -56,6 +57,23 @@ impl SpareCores {
             return Ok(());
         };
         Err(Error::Setup(format!("RealtimePriority needs {fault}")))
+    }
+
+    /// Starts a thread that keeps to them.
+    pub(crate) fn spawn<R: Send + 'static>(
+        &self,
+        name: &str,
+        work: impl FnOnce() -> R + Send + 'static,
+    ) -> Result<JoinHandle<R>, Error> {
+        let spare = self.clone();
+        let confined = move || {
+            spare.confine();
+            work()
+        };
+        thread::Builder::new()
+            .name(name.replace('\0', ""))
+            .spawn(confined)
+            .map_err(Error::host("start a thread"))
     }
 
     /// Keeps this thread on them.

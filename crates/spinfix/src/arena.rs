@@ -1,8 +1,8 @@
 //! One mapping, touched at the start, from which every connection buffer and gap queue is carved.
 
-use std::cell::Cell;
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::{fmt, io, slice};
 
 use memmap2::{MmapMut, MmapOptions, MmapRaw};
@@ -25,9 +25,9 @@ pub(crate) struct Arena {
     map: MmapRaw,
     backing: Backing,
     /// Whether each page belongs to a block.
-    taken: Box<[Cell<bool>]>,
+    taken: Box<[AtomicBool]>,
     /// The pages that blocks keep for life and have not been handed out, then those of each pool.
-    unassigned: Cell<usize>,
+    unassigned: AtomicUsize,
     pools: [Range<usize>; 3],
 }
 
@@ -49,7 +49,7 @@ impl fmt::Display for Backing {
 
 impl Arena {
     /// `fixed` bytes are for blocks to keep, and `pools` gives the length of each [`Pool`].
-    pub(crate) fn new(fixed: usize, pools: [usize; 3]) -> io::Result<Rc<Self>> {
+    pub(crate) fn new(fixed: usize, pools: [usize; 3]) -> io::Result<Arc<Self>> {
         let mut pages = fixed.div_ceil(PAGE);
         let pools = pools.map(|len| {
             pages += len.div_ceil(PAGE);
@@ -64,8 +64,8 @@ impl Arena {
         let _ = map.advise(memmap2::Advice::HugePage);
         map.iter_mut().step_by(4096).for_each(|byte| *byte = std::hint::black_box(0));
         let backing = Backing { len, has_huge_pages, is_locked: map.lock().is_ok() };
-        let taken = (0..pages).map(|_| Cell::new(false)).collect();
-        Ok(Rc::new(Self { map: map.into(), backing, taken, unassigned: Cell::new(0), pools }))
+        let taken = (0..pages).map(|_| AtomicBool::new(false)).collect();
+        Ok(Arc::new(Self { map: map.into(), backing, taken, unassigned: AtomicUsize::new(0), pools }))
     }
 
     pub(crate) fn backing(&self) -> Backing {
@@ -76,14 +76,14 @@ impl Arena {
     ///
     /// # Panics
     /// If more is asked for than was set aside.
-    pub(crate) fn block(self: &Rc<Self>, len: usize, pool: Pool) -> Block {
-        let start = self.unassigned.replace(self.unassigned.get() + len / PAGE);
-        assert!(self.unassigned.get() <= self.pools[0].start, "the arena was sized for fewer blocks");
-        let own = start..self.unassigned.get();
+    pub(crate) fn block(self: &Arc<Self>, len: usize, pool: Pool) -> Block {
+        let start = self.unassigned.fetch_add(len / PAGE, Ordering::Relaxed);
+        let own = start..start + len / PAGE;
+        assert!(own.end <= self.pools[0].start, "the arena was sized for fewer blocks");
         Block {
             start: self.address(start),
             len: own.len() * PAGE,
-            arena: Rc::clone(self),
+            arena: Arc::clone(self),
             own,
             borrowed: None,
             pool,
@@ -98,12 +98,21 @@ impl Arena {
     fn borrow(&self, pool: Pool, count: usize) -> Option<Range<usize>> {
         let mut free_run = 0;
         let last = self.pools[pool as usize].clone().find(|page| {
-            free_run = if self.taken[*page].get() { 0 } else { free_run + 1 };
+            free_run = if self.taken[*page].load(Ordering::Relaxed) { 0 } else { free_run + 1 };
             free_run == count
         })?;
         let pages = last + 1 - count..last + 1;
-        self.taken[pages.clone()].iter().for_each(|taken| taken.set(true));
-        Some(pages)
+        // Only the loop borrows, but that no page has two owners must not rest on that.
+        let won =
+            self.taken[pages.clone()].iter().take_while(|taken| !taken.swap(true, Ordering::Acquire)).count();
+        if won < count {
+            self.give_back(pages.start..pages.start + won);
+        }
+        (won == count).then_some(pages)
+    }
+
+    fn give_back(&self, pages: Range<usize>) {
+        self.taken[pages].iter().for_each(|taken| taken.store(false, Ordering::Release));
     }
 }
 
@@ -112,10 +121,19 @@ pub(crate) struct Block {
     /// The borrowed pages if there are any, and else the block's own.
     start: *mut u8,
     len: usize,
-    arena: Rc<Arena>,
+    arena: Arc<Arena>,
     own: Range<usize>,
     borrowed: Option<Range<usize>>,
     pool: Pool,
+}
+
+// SAFETY: the pointer is to pages that are this block's alone, in a mapping that `arena` keeps alive on any thread.
+unsafe impl Send for Block {}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        self.shrink();
+    }
 }
 
 impl Block {
@@ -124,7 +142,7 @@ impl Block {
         let pages = borrowed.as_ref().unwrap_or(&self.own);
         (self.start, self.len) = (self.arena.address(pages.start), pages.len() * PAGE);
         if let Some(returned) = std::mem::replace(&mut self.borrowed, borrowed) {
-            self.arena.taken[returned].iter().for_each(|taken| taken.set(false));
+            self.arena.give_back(returned);
         }
     }
 }

@@ -9,8 +9,8 @@ use spinfix_transport::Transport;
 use crate::hooks::Hooks;
 use crate::start::Drive;
 use crate::{
-    Authenticator, Cipher, Config, Error, Gateway, LogonSigner, Placement, SessionInfo, SteppedGateway,
-    Strategy,
+    Authenticator, Cipher, Config, Error, Gateway, LogonSigner, Placement, Resend, SessionInfo,
+    SteppedGateway, Strategy,
 };
 
 pub(crate) struct Registered {
@@ -89,6 +89,19 @@ impl GatewayBuilder {
         make: impl Fn(&SessionInfo) -> C + Send + 'static,
     ) -> Self {
         self.hooks.ciphers.add(name, Box::new(move |session| Box::new(make(session))));
+        self
+    }
+
+    /// Adds a hook for the sessions whose `ResendFilter` key names it. One named `default` is for all that name none.
+    ///
+    /// A resend repeats a message if `repeats` returns true. Otherwise a gap fill stands for it, and its strategy gets
+    /// [`Event::NotResent`](crate::Event::NotResent). It runs on the loop, and may be asked twice about a message.
+    pub fn resend_filter(
+        mut self,
+        name: &str,
+        repeats: impl Fn(&Resend<'_>) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.hooks.resend_filters.add(name, Arc::new(repeats));
         self
     }
 

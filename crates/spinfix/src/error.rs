@@ -1,9 +1,9 @@
-//! Why a gateway does not start, or has stopped.
+//! Why a gateway does not start, has stopped, or cannot do as it is told.
 
 use std::io;
 use std::net::SocketAddr;
 
-/// Why a gateway does not start, or has stopped. The text says what to change.
+/// Why a gateway does not start, has stopped, or cannot do as it is told. The text says what to change.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -62,6 +62,18 @@ pub enum Error {
     /// were logged out, and what it had not finished is delivered again at the next start.
     #[error("the strategy {0} failed, and its sessions were logged out")]
     StrategyFailed(String),
+    /// A [`Control`](crate::Control) asked for what cannot be done. Nothing was changed.
+    #[error("{0}")]
+    Refused(String),
+    /// A reload was applied, except for what the text names.
+    #[error("reloaded, except that {0}")]
+    PartlyReloaded(String),
+    /// The loop did not get to a call in time. Nothing was changed.
+    #[error("the gateway's loop does not answer; an inline strategy may be holding it up")]
+    NoAnswer,
+    /// The gateway has ended.
+    #[error("the gateway has stopped")]
+    Stopped,
     /// The loop panicked, which is a bug in spinfix. The journals are whole.
     #[error("the gateway's loop panicked")]
     LoopPanicked,

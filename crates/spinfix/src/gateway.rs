@@ -1,26 +1,16 @@
 //! A running gateway.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
-use std::time::Duration;
-
-use crossbeam_channel::{Receiver, Sender};
-use spinfix_journal::Keeper;
 
 use crate::strategy::LaneSignals;
-use crate::{Config, Control, Error, GatewayBuilder, Latencies, Rings, SessionId, SessionInfo};
-
-/// How long a reader of the latencies waits for a loop that an inline strategy holds up.
-const LATENCY_PATIENCE: Duration = Duration::from_secs(1);
+use crate::{Config, Control, Error, GatewayBuilder, Latencies, Rings, SessionId};
 
 /// A running gateway. Dropping it stops it, as [`stop`](Self::stop) does.
 pub struct Gateway {
     control: Control,
-    sessions: Arc<[SessionInfo]>,
-    addresses: Vec<Option<SocketAddr>>,
-    latencies: Mutex<LatencyReader>,
     pub(crate) running: Running,
 }
 
@@ -30,7 +20,6 @@ pub(crate) struct Running {
     pub(crate) main_loop: Option<JoinHandle<Result<(), Error>>>,
     pub(crate) strategies: Vec<StrategyHandle>,
     pub(crate) helpers: Vec<JoinHandle<()>>,
-    pub(crate) keeper: Option<Keeper>,
 }
 
 pub(crate) struct StrategyHandle {
@@ -46,23 +35,18 @@ impl Gateway {
         GatewayBuilder::new(config)
     }
 
-    pub(crate) fn new(
-        control: Control,
-        sessions: Arc<[SessionInfo]>,
-        addresses: Vec<Option<SocketAddr>>,
-        latencies: LatencyReader,
-    ) -> Self {
-        Self { control, sessions, addresses, latencies: Mutex::new(latencies), running: Running::default() }
+    pub(crate) fn new(control: Control) -> Self {
+        Self { control, running: Running::default() }
     }
 
     /// The session with this name.
     pub fn session(&self, name: &str) -> Option<SessionId> {
-        self.sessions.iter().position(|session| session.name() == name).map(SessionId::new)
+        self.control.session(name)
     }
 
     /// The address on which an acceptor listens, with the port that it got.
     pub fn local_addr(&self, session: SessionId) -> Option<SocketAddr> {
-        *self.addresses.get(session.index())?
+        self.control.local_addr(session)
     }
 
     /// The rings of a [`polled_strategy`](GatewayBuilder::polled_strategy), once.
@@ -72,7 +56,7 @@ impl Gateway {
 
     /// The latencies so far. The loop goes on: it only swaps its histograms for empty ones.
     pub fn latencies(&self) -> Latencies {
-        self.latencies.lock().unwrap_or_else(PoisonError::into_inner).read(|| self.control.signals.wake())
+        self.control.latencies()
     }
 
     /// The names of the strategies that have failed. Their sessions are down, and the others go on.
@@ -105,7 +89,7 @@ impl Gateway {
             .main_loop
             .take()
             .map_or(Ok(()), |thread| thread.join().unwrap_or(Err(Error::LoopPanicked)));
-        self.control.signals.has_ended.store(true, Ordering::Release);
+        self.control.0.signals.has_ended.store(true, Ordering::Release);
         for handle in &mut self.running.strategies {
             match handle.thread.take() {
                 Some(thread) if handle.signals.has_ended.load(Ordering::Acquire) => {
@@ -116,7 +100,8 @@ impl Gateway {
                 None => {}
             }
         }
-        self.running.keeper = None;
+        let roster = self.control.0.roster().take();
+        self.running.helpers.extend(roster.and_then(|roster| roster.log_writer));
         // A helper's panic has been printed, and there is nothing left for it to spoil.
         self.running.helpers.drain(..).for_each(|helper| _ = helper.join());
         outcome.and(
@@ -131,37 +116,5 @@ impl Drop for Gateway {
     fn drop(&mut self) {
         // Whoever wants the outcome calls `stop`. A failure is in the log as well.
         let _ = self.stop();
-    }
-}
-
-/// Adds up the histograms that the loop hands over.
-pub(crate) struct LatencyReader {
-    total: Box<Latencies>,
-    /// `None` while the loop has both sets.
-    spare: Option<Box<Latencies>>,
-    give: Sender<Box<Latencies>>,
-    take: Receiver<Box<Latencies>>,
-}
-
-impl LatencyReader {
-    pub(crate) fn new(give: Sender<Box<Latencies>>, take: Receiver<Box<Latencies>>) -> Self {
-        Self { total: Latencies::new(), spare: Some(Latencies::new()), give, take }
-    }
-
-    fn read(&mut self, wake: impl Fn()) -> Latencies {
-        self.collect(Duration::ZERO);
-        if let Some(spare) = self.spare.take() {
-            self.spare = self.give.try_send(spare).err().map(|error| error.into_inner());
-            wake();
-        }
-        self.collect(LATENCY_PATIENCE);
-        (*self.total).clone()
-    }
-
-    fn collect(&mut self, mut patience: Duration) {
-        while let Ok(mut recent) = self.take.recv_timeout(std::mem::take(&mut patience)) {
-            self.total.absorb(&mut recent);
-            self.spare = Some(recent);
-        }
     }
 }

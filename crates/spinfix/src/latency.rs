@@ -2,10 +2,14 @@
 
 use std::time::Duration;
 
+use crossbeam_channel::{Receiver, Sender, bounded};
 use hdrhistogram::Histogram;
 
 /// Longer latencies are recorded as this.
 const LONGEST: Duration = Duration::from_secs(3600);
+
+/// How long a reader waits for a loop that an inline strategy holds up.
+const PATIENCE: Duration = Duration::from_secs(1);
 
 /// HDR histograms of nanoseconds since the gateway started, to three significant digits.
 #[derive(Clone, Debug)]
@@ -96,5 +100,63 @@ impl Latencies {
         .chain(phases.flat_map(|phases| {
             [&mut phases.connect, &mut phases.tls, &mut phases.authenticate, &mut phases.synchronise]
         }))
+    }
+}
+
+/// The loop's ends of the channels through which a reader swaps its histograms for empty ones.
+pub(crate) struct LatencyExchange {
+    empty: Receiver<Box<Latencies>>,
+    filled: Sender<Box<Latencies>>,
+}
+
+impl LatencyExchange {
+    #[inline]
+    pub(crate) fn serve(&self, current: &mut Box<Latencies>) {
+        if !self.empty.is_empty()
+            && let Ok(empty) = self.empty.try_recv()
+        {
+            self.finish(std::mem::replace(current, empty));
+        }
+    }
+
+    pub(crate) fn finish(&self, filled: Box<Latencies>) {
+        // There are two sets, and the channel has room for both.
+        let _ = self.filled.try_send(filled);
+    }
+}
+
+/// Adds up the histograms that the loop hands over.
+pub(crate) struct LatencyReader {
+    total: Box<Latencies>,
+    /// `None` while the loop has both sets.
+    spare: Option<Box<Latencies>>,
+    give: Sender<Box<Latencies>>,
+    take: Receiver<Box<Latencies>>,
+}
+
+impl LatencyReader {
+    pub(crate) fn new() -> (Self, LatencyExchange) {
+        let ((give, empty), (filled, take)) = (bounded(1), bounded(2));
+        (
+            Self { total: Latencies::new(), spare: Some(Latencies::new()), give, take },
+            LatencyExchange { empty, filled },
+        )
+    }
+
+    pub(crate) fn read(&mut self, may_wait: bool, wake: impl Fn()) -> Latencies {
+        self.collect(Duration::ZERO);
+        if let Some(spare) = self.spare.take() {
+            self.spare = self.give.try_send(spare).err().map(|error| error.into_inner());
+            wake();
+        }
+        self.collect(if may_wait { PATIENCE } else { Duration::ZERO });
+        (*self.total).clone()
+    }
+
+    fn collect(&mut self, mut patience: Duration) {
+        while let Ok(mut recent) = self.take.recv_timeout(std::mem::take(&mut patience)) {
+            self.total.absorb(&mut recent);
+            self.spare = Some(recent);
+        }
     }
 }

@@ -11,8 +11,9 @@ use spinfix_codec::{Garbled, ShortText};
 use spinfix_session::Notice;
 use tracing::{debug, error, info, warn};
 
+use crate::directory::Directory;
 use crate::strategy::DeliveryKind;
-use crate::{Disconnect, DisconnectReason, Refusal, SessionId, SessionInfo};
+use crate::{Disconnect, DisconnectReason, Refusal, SeqNum, SessionId, SessionInfo};
 
 /// The reader polls, since waking it would cost the loop a system call.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -30,6 +31,8 @@ pub(crate) enum Happened {
     StrategyFailed,
     WaitsForMemory(usize),
     EventDropped(DeliveryKind),
+    NotResent(SeqNum, Duration),
+    NumbersSet(SeqNum, SeqNum),
 }
 
 impl Happened {
@@ -37,7 +40,10 @@ impl Happened {
     fn can_flood(&self) -> bool {
         match self {
             Self::Notice(notice) => !matches!(notice, Notice::Ready),
-            _ => !matches!(self, Self::LoggedOn(_) | Self::Disconnected(_) | Self::StrategyFailed),
+            _ => !matches!(
+                self,
+                Self::LoggedOn(_) | Self::Disconnected(_) | Self::StrategyFailed | Self::NumbersSet(..)
+            ),
         }
     }
 }
@@ -55,12 +61,12 @@ pub(crate) struct LogReader {
     entries: Receiver<(Option<SessionId>, Happened)>,
     dropped: Arc<AtomicU64>,
     running: Receiver<()>,
-    sessions: Arc<[SessionInfo]>,
+    sessions: Arc<Directory>,
 }
 
 impl Log {
-    pub(crate) fn new(sessions: Arc<[SessionInfo]>) -> (Self, LogReader) {
-        let flood_limit = 256 + sessions.len();
+    pub(crate) fn new(sessions: Arc<Directory>) -> (Self, LogReader) {
+        let flood_limit = 256 + sessions.capacity();
         let ((sender, entries), (_running, running)) = (bounded(4 * flood_limit), bounded(0));
         let dropped = Arc::new(AtomicU64::new(0));
         (
@@ -84,7 +90,7 @@ impl LogReader {
             let has_ended = self.running.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Disconnected);
             // Only what is there now is taken, which bounds the rate of a flood.
             for (session, happened) in self.entries.try_iter().take(self.entries.len()) {
-                emit(session.map(|id| self.sessions[id.index()].name()), &happened);
+                emit(session.and_then(|id| self.sessions.info(id)).map(SessionInfo::name), &happened);
             }
             if let dropped @ 1.. = self.dropped.swap(0, Ordering::Relaxed) {
                 warn!("{dropped} events came too fast to be logged");
@@ -108,7 +114,11 @@ fn emit(session: Option<&str>, happened: &Happened) {
         Happened::LoggedOn(Some(peer)) => info!(session, "logged on with {peer}"),
         Happened::LoggedOn(None) => info!(session, "logged on"),
         Happened::Disconnected(cause) => match cause.reason() {
-            DisconnectReason::PeerLogout | DisconnectReason::Shutdown | DisconnectReason::Requested => {
+            DisconnectReason::PeerLogout
+            | DisconnectReason::Shutdown
+            | DisconnectReason::Requested
+            | DisconnectReason::OutsideSchedule
+            | DisconnectReason::Removed => {
                 info!(session, "disconnected: {cause}")
             }
             DisconnectReason::ConnectFailed | DisconnectReason::TlsFailed => warn!(session, "{cause}"),
@@ -123,6 +133,12 @@ fn emit(session: Option<&str>, happened: &Happened) {
         }
         Happened::EventDropped(kind) => {
             error!(session, "there is no room to keep the event {kind:?} for its strategy")
+        }
+        Happened::NotResent(seq_num, age) => {
+            warn!(session, "gap-filled message {seq_num} as stale; it is {age:.1?} old")
+        }
+        Happened::NumbersSet(next_in, next_out) => {
+            info!(session, "the next numbers are set to {next_in} in and {next_out} out")
         }
         Happened::AcceptFailed(address, cause) => error!("cannot accept on {address}: {cause}"),
         Happened::StrategyFailed => {

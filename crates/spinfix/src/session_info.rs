@@ -1,6 +1,6 @@
 //! How a program tells sessions apart.
 
-use spinfix_session::Settings;
+use spinfix_session::{Identity, Settings};
 
 use crate::{ApplVerId, FixVersion, Role};
 
@@ -13,7 +13,8 @@ impl SessionId {
         Self(index as u32)
     }
 
-    /// A small number, counted from 0 in the order of the configuration, to index a strategy's own tables.
+    /// A small number, to index a strategy's own tables. It counts from 0 in the order of the configuration, and on
+    /// through the sessions that a reload or a template adds.
     #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
@@ -21,7 +22,7 @@ impl SessionId {
 }
 
 /// What a session's configuration says about it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SessionInfo {
     name: String,
     strategy: Option<String>,
@@ -75,6 +76,11 @@ impl SessionInfo {
     /// Our CompID.
     pub fn sender_comp_id(&self) -> &str {
         &self.sender_comp_id
+    }
+
+    /// Whether it stands for the sessions of any peer that authenticates, and never connects itself.
+    pub fn is_template(&self) -> bool {
+        self.target_comp_id == Identity::ANY_COMP_ID
     }
 
     /// The peer's CompID.

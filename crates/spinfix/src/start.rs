@@ -1,31 +1,32 @@
 //! Putting a gateway together: its transport, journals, threads and loop.
 
-use std::sync::Arc;
-use std::thread::{self, JoinHandle};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use crossbeam_channel::bounded;
-use spinfix_journal::{Keeper, Options};
+use spinfix_journal::Keeper;
 use spinfix_transport::{KernelTcp, Transport};
 
 use crate::affinity::{SpareCores, pin};
 use crate::builder::Registered;
 use crate::clock::Clock;
-use crate::config::SessionConfig;
-use crate::control::Requests;
-use crate::engine::{self, Engine, Lane, LatencyExchange, MainLoop, Parts, Prepared, Runner};
+use crate::config::Limits;
+use crate::control::Shared;
+use crate::directory::Directory;
+use crate::engine::{self, Engine, Lane, MainLoop, Parts, Prepared, Requests, Runner};
 use crate::errands::Errands;
-use crate::gateway::{LatencyReader, StrategyHandle};
-use crate::hooks::Equipment;
+use crate::gateway::StrategyHandle;
+use crate::hooks::Accounts;
+use crate::latency::LatencyReader;
 use crate::log::Log;
+use crate::mailbox::Mailbox;
 use crate::resolver::Resolver;
 use crate::ring::{self, footprint};
+use crate::roster::Roster;
 use crate::strategy::{Delivery, LaneSignals, LoopSignals, Port};
-use crate::{Config, Control, Error, Gateway, GatewayBuilder, Rings, Role, SendToken, SessionInfo, numa};
+use crate::{Config, Control, Error, Gateway, GatewayBuilder, Rings, SendToken, numa};
 
-/// What the first segments of all journals take together. A busy session's grow from there.
-const FIRST_SEGMENTS_LEN: usize = 4 << 20;
-/// The strategy of a session that names none, when there are several.
-const DEFAULT_STRATEGY: &str = "default";
+const SPARE_SESSIONS: usize = 8;
+const SPARE_SESSIONS_OF_TEMPLATES: usize = 256;
 
 /// Who turns the loop.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,12 +42,13 @@ pub(crate) struct Assembly {
     // It is dropped first: the gateway's helpers end only once the loop's parts have.
     pub(crate) make_loop: Box<dyn FnOnce() -> Result<Box<dyn MainLoop>, Error> + Send>,
     pub(crate) gateway: Gateway,
+    pub(crate) spare: SpareCores,
 }
 
 impl Assembly {
     pub(crate) fn spawn(self) -> Result<Gateway, Error> {
-        let (Self { make_loop, mut gateway }, (report, started)) = (self, bounded(1));
-        let main_loop = spawn("spinfix-loop", move || {
+        let (Self { make_loop, mut gateway, spare }, (report, started)) = (self, bounded(1));
+        let main_loop = spare.spawn("spinfix-loop", move || {
             let mut main_loop = make_loop()?;
             let _ = report.send(());
             main_loop.run()
@@ -67,8 +69,7 @@ impl GatewayBuilder {
             if !config.xdp.is_asked_for() {
                 return builder.add_tls(KernelTcp::new().map_err(Error::host("create a poll"))?, drive);
             }
-            let xdp =
-                config.xdp.open(builder.config.sessions.len() + config.limits.pending_connections + 1)?;
+            let xdp = config.xdp.open(engine::slot_count(builder.capacity(), &config.limits))?;
             builder.add_tls(xdp, drive)
         })
     }
@@ -109,80 +110,88 @@ impl GatewayBuilder {
         }
         #[cfg(feature = "tls")]
         let transport = {
-            let (uses_tls, spare) =
-                (self.config.sessions.iter().any(|session| session.tls.is_some()), spare.clone());
-            let threads = if uses_tls { self.config.gateway.logon_threads } else { 0 };
+            let (threads, spare) = (
+                if drive == Drive::Simulated { 0 } else { self.config.gateway.logon_threads },
+                spare.clone(),
+            );
             spinfix_transport::Tls::new(transport, threads, move || spare.confine())
                 .map_err(Error::host("start a thread"))?
         };
-        self.start_threads(transport, &spare, drive)
+        self.start_threads(transport, spare, drive)
+    }
+
+    /// How many sessions the gateway can ever have.
+    fn capacity(&self) -> usize {
+        let has_template = self.config.sessions.iter().any(|session| session.info.is_template());
+        let usual = if has_template { SPARE_SESSIONS_OF_TEMPLATES } else { SPARE_SESSIONS };
+        self.config.sessions.len() + self.config.gateway.spare_sessions.unwrap_or(usual)
     }
 
     fn start_threads<T: Transport<Listener: Send> + Send + 'static>(
         self,
         mut transport: T,
-        spare: &SpareCores,
+        spare: SpareCores,
         drive: Drive,
     ) -> Result<Assembly, Error> {
-        let routes = self.routes()?;
-        let Self { config: Config { gateway: config, accounts, mut sessions, .. }, strategies, hooks } = self;
-        let infos: Arc<[SessionInfo]> = sessions.iter().map(|session| session.info.clone()).collect();
-        let equipment = hooks.equip(&mut sessions, accounts)?;
-        let keys: Arc<[_]> = equipment.iter().map(|equipment| Arc::clone(&equipment.keys)).collect();
+        let (names, directory) = (self.strategy_names()?, Arc::new(Directory::new(self.capacity())));
+        let Self { config: Config { gateway: config, accounts, sessions, .. }, strategies, hooks } = self;
         let signals =
             Arc::new(LoopSignals::new(config.core.is_none() && drive == Drive::Thread, transport.waker()));
-        let (confined, woken, clock) = (spare.clone(), Arc::clone(&signals), Clock::new());
-        let mut keeper = match drive {
-            Drive::Simulated => Keeper::by_hand(),
-            _ => Keeper::start(move || confined.confine(), move || woken.wake())
-                .map_err(Error::host("start a thread"))?,
+        let filters_resends = !hooks.resend_filters.is_empty();
+        let mut roster = Roster {
+            gateway: config.clone(),
+            strategies: names,
+            hooks,
+            accounts: Accounts::open(accounts, None)?,
+            keeper: start_keeper(drive, spare.clone(), Arc::clone(&signals))?,
+            spare_cores: spare.clone(),
+            members: Vec::new(),
+            doors: Vec::new(),
+            log_writer: None,
         };
-        let sessions = sessions.into_iter().zip(equipment).zip(&routes);
-        let sessions = sessions
-            .map(|((session, equipment), lane)| prepare(session, equipment, *lane, infos.len(), &mut keeper));
-        let sessions = sessions.collect::<Result<Vec<_>, _>>()?;
-        engine::check_sockets(&mut transport, &sessions)?;
-        let (doors, addresses) = engine::listen(&mut transport, &sessions)?;
+        let sessions = roster.found(sessions, &directory)?;
+        check_sockets(&mut transport, &sessions)?;
+        // A reload opens its doors before it closes any.
+        let mut doors = Vec::with_capacity(2 * directory.capacity());
+        for plan in roster.door_plans() {
+            roster.open_door(plan, &directory, |mut plan| {
+                Ok(engine::open_door(&mut doors, &mut transport, &mut plan))
+            })?;
+        }
 
-        let control = Control {
-            signals: Arc::clone(&signals),
-            requests: Arc::new(Requests::new(infos.len())),
-            keys: Arc::clone(&keys),
-        };
-        let (latencies, latency_exchange) = latency_channels();
+        let ((latencies, latency_exchange), clock) = (LatencyReader::new(), Clock::new());
+        let shared = Arc::new(Shared {
+            signals,
+            requests: Requests::new(directory.capacity()),
+            directory,
+            mailbox: Mailbox::default(),
+            latencies: Mutex::new(latencies),
+            arena: OnceLock::new(),
+            roster: Mutex::new(None),
+        });
         // From here on, dropping the gateway on an error ends the threads that have been started.
-        let mut gateway = Gateway::new(control.clone(), Arc::clone(&infos), addresses, latencies);
-        gateway.running.keeper = Some(keeper);
-        let (log, log_reader) = Log::new(Arc::clone(&infos));
-        let (resolver, resolve) = Resolver::new(infos.len(), Arc::clone(&signals));
-        // An initiator may be told to change its password at any time.
-        let has_errands =
-            keys.iter().zip(&*infos).any(|(keys, info)| info.role() == Role::Initiator || !keys.checks_now());
-        let capacity = if has_errands { 2 * infos.len() + config.limits.pending_connections } else { 0 };
-        let (errands, runner) = Errands::new(capacity, keys, Arc::clone(&signals), clock);
-        let helpers = &mut gateway.running.helpers;
+        let mut gateway = Gateway::new(Control(Arc::clone(&shared)));
+        let is_logged = sessions.iter().any(|session| session.config.log_folder.is_some());
+        let tap = if is_logged { roster.start_message_log(&shared.directory)? } else { None };
+        *shared.roster() = Some(roster);
+        let (log, log_reader) = Log::new(Arc::clone(&shared.directory));
+        let (resolver, resolve) = Resolver::new(shared.directory.capacity(), Arc::clone(&shared.signals));
+        let errand_count = 2 * shared.directory.capacity() + config.limits.pending_connections;
+        let (errands, runner) = Errands::new(errand_count, Arc::clone(&shared), clock);
         if drive != Drive::Simulated {
-            helpers.push(spawn_helper("spinfix-log", spare, move || log_reader.run())?);
-            helpers.push(spawn_helper("spinfix-resolve", spare, resolve)?);
+            let helpers = &mut gateway.running.helpers;
+            helpers.push(spare.spawn("spinfix-log", move || log_reader.run())?);
+            helpers.push(spare.spawn("spinfix-resolve", resolve)?);
+            for runner in std::iter::repeat_n(runner, config.logon_threads) {
+                helpers.push(spare.spawn("spinfix-logon", move || runner.run())?);
+            }
         }
-        for runner in std::iter::repeat_n(
-            runner,
-            if has_errands && drive != Drive::Simulated { config.logon_threads } else { 0 },
-        ) {
-            helpers.push(spawn_helper("spinfix-logon", spare, move || runner.run())?);
-        }
-
         let mut lanes = Vec::new();
         for (index, registered) in strategies.into_iter().enumerate() {
-            let (port, outbound) =
-                Port::new(index, config.limits.message_size, Arc::clone(&infos), Arc::clone(&signals), clock);
-            let largest = Delivery::max_len(
-                config.limits.message_size.max(engine::MAX_LOGON_LEN),
-                config.limits.fields,
-            );
-            let (runner, handle) = place(registered, port, largest, spare, config.realtime_priority)?;
-            let session_count = routes.iter().filter(|lane| **lane == index).count();
-            lanes.push((Lane::new(runner, Arc::clone(&handle.signals), session_count), outbound));
+            let (directory, signals) = (Arc::clone(&shared.directory), Arc::clone(&shared.signals));
+            let (port, outbound) = Port::new(index, config.limits.message_size, directory, signals, clock);
+            let (runner, handle) = place(registered, port, &config.limits, &spare, config.realtime_priority)?;
+            lanes.push((Lane::new(runner, Arc::clone(&handle.signals)), outbound));
             gateway.running.strategies.push(handle);
         }
         let parts = Parts {
@@ -192,119 +201,74 @@ impl GatewayBuilder {
             sessions,
             lanes,
             log,
+            tap,
+            filters_resends,
             errands,
             resolver,
             latency_exchange,
-            control,
+            shared,
             clock,
         };
-        let spare = spare.clone();
         let make_loop = Box::new(move || {
-            match parts.config.core {
-                Some(core) => pin("the loop", core, parts.config.realtime_priority)?,
-                None if drive == Drive::Thread => spare.confine(),
-                None => {}
-            }
+            parts.config.core.map_or(Ok(()), |core| pin("the loop", core, parts.config.realtime_priority))?;
             Ok(Box::new(Engine::new(parts)?) as Box<dyn MainLoop>)
         });
-        Ok(Assembly { make_loop, gateway })
+        Ok(Assembly { make_loop, gateway, spare })
     }
 
-    /// For each session, the place of its strategy.
-    fn routes(&self) -> Result<Vec<usize>, Error> {
-        let names: Vec<_> = self.strategies.iter().map(|strategy| strategy.name.as_str()).collect();
-        let fail = |cause: String| Err(Error::Setup(cause));
+    fn strategy_names(&self) -> Result<Vec<String>, Error> {
+        let names: Vec<_> = self.strategies.iter().map(|strategy| strategy.name.clone()).collect();
         if names.is_empty() || names.len() > SendToken::MAX_LANES {
-            return fail(format!(
-                "a gateway needs from 1 to {} strategies, and has {}",
-                SendToken::MAX_LANES,
-                names.len()
-            ));
+            let (most, count) = (SendToken::MAX_LANES, names.len());
+            return Err(Error::Setup(format!(
+                "a gateway needs from 1 to {most} strategies, and has {count}"
+            )));
         }
         if let Some((_, twice)) = names.iter().enumerate().find(|(at, name)| names[..*at].contains(name)) {
-            return fail(format!("two strategies are named {twice}"));
+            return Err(Error::Setup(format!("two strategies are named {twice}")));
         }
-        for unused in
-            self.config.strategies.iter().filter(|configured| !names.contains(&configured.name.as_str()))
-        {
+        for unused in self.config.strategies.iter().filter(|configured| !names.contains(&configured.name)) {
             tracing::warn!(
                 "the configuration places a strategy {}, and the program has none of that name",
                 unused.name
             );
         }
-        let unnamed = if let [only] = names[..] { only } else { DEFAULT_STRATEGY };
-        let route = |(_, session): (_, &SessionInfo)| {
-            let wanted = session.strategy().unwrap_or(unnamed);
-            let missing = || {
-                format!(
-                    "{} needs a strategy named {wanted}, and the program has {}",
-                    session.name(),
-                    names.join(", ")
-                )
-            };
-            names.iter().position(|name| *name == wanted).ok_or_else(|| Error::Setup(missing()))
-        };
-        self.config.sessions().map(route).collect()
+        Ok(names)
     }
 }
 
-fn prepare(
-    config: SessionConfig,
-    equipment: Equipment,
-    lane: usize,
-    session_count: usize,
-    keeper: &mut Keeper,
-) -> Result<Prepared, Error> {
-    let session = config.info.name();
-    let options = Options {
-        sync: config.sync,
-        first_segment_len: FIRST_SEGMENTS_LEN / session_count,
-        max_segment_len: config.segment_size,
-        retention: config.retention,
-    };
-    let opened = keeper.open(&config.store.join(&config.folder_name), options);
-    let recovered =
-        opened.map_err(|cause| Error::Journal { session: session.to_owned(), cause: cause.into() })?;
-    for tear in &recovered.tears {
-        tracing::warn!(
-            session,
-            "a crash left {} bytes behind the journal's last whole record; they are now in {}",
-            tear.len,
-            tear.saved_as.display()
-        );
+fn start_keeper(drive: Drive, spare: SpareCores, signals: Arc<LoopSignals>) -> Result<Keeper, Error> {
+    match drive {
+        Drive::Simulated => Ok(Keeper::by_hand()),
+        _ => Keeper::start(move || spare.confine(), move || signals.wake())
+            .map_err(Error::host("start a thread")),
     }
-    Ok(Prepared { config, recovered, equipment, lane })
 }
 
-fn latency_channels() -> (LatencyReader, LatencyExchange) {
-    let ((give, empty), (filled, take)) = (bounded(1), bounded(2));
-    (LatencyReader::new(give, take), LatencyExchange { empty, filled })
-}
-
-fn spawn<R: Send + 'static>(
-    name: &str,
-    work: impl FnOnce() -> R + Send + 'static,
-) -> Result<JoinHandle<R>, Error> {
-    thread::Builder::new().name(name.replace('\0', "")).spawn(work).map_err(Error::host("start a thread"))
-}
-
-fn spawn_helper(
-    name: &str,
-    spare: &SpareCores,
-    work: impl FnOnce() + Send + 'static,
-) -> Result<JoinHandle<()>, Error> {
-    let spare = spare.clone();
-    spawn(name, move || {
-        spare.confine();
-        work();
-    })
+/// Has the transport try each distinct set of socket options, so that an initiator's fail now and not at a dial.
+fn check_sockets(transport: &mut impl Transport, sessions: &[Prepared]) -> Result<(), Error> {
+    let mut tried = Vec::new();
+    for Prepared { config, .. } in sessions {
+        let (session, mut options) = (config.info.name(), config.socket.clone());
+        options.tls = None;
+        if !tried.contains(&options) {
+            let refused = |cause| Error::Transport(format!("{session}: {cause}").into());
+            transport
+                .check(&options)
+                .map_err(refused)?
+                .iter()
+                .for_each(|text| tracing::warn!(session, "{text}"));
+            tried.push(options);
+        }
+    }
+    Ok(())
 }
 
 /// Gives a strategy its rings and, if it needs one, its thread.
 fn place(
     registered: Registered,
     port: Port,
-    largest: usize,
+    limits: &Limits,
     spare: &SpareCores,
     priority: Option<u8>,
 ) -> Result<(Runner, StrategyHandle), Error> {
@@ -315,16 +279,17 @@ fn place(
         Some(strategy) if placement.is_inline => return Ok((Runner::Inline(strategy, port), handle)),
         strategy => strategy,
     };
-    let (sender, inbound) = ring::ring(footprint(largest));
+    let (sender, inbound) = ring::ring(footprint(Delivery::max_len(
+        limits.message_size.max(engine::MAX_LOGON_LEN),
+        limits.fields,
+    )));
     let rings = Rings::new(inbound, port, signals);
     let Some(strategy) = strategy else {
         return Ok((Runner::Ring(sender), StrategyHandle { rings: Some(rings), ..handle }));
     };
 
-    let ((report, pinned), spare, title) =
-        (bounded(1), spare.clone(), format!("the strategy {}", handle.name));
-    handle.thread = Some(spawn(&handle.name, move || {
-        spare.confine();
+    let ((report, pinned), title) = (bounded(1), format!("the strategy {}", handle.name));
+    handle.thread = Some(spare.spawn(&handle.name, move || {
         let outcome = placement.core.map_or(Ok(()), |core| pin(&title, core, priority));
         if (outcome.is_ok(), report.send(outcome).is_ok()) == (true, true) {
             rings.run(strategy, placement.idle());

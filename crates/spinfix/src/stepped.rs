@@ -30,7 +30,7 @@ pub struct SteppedGateway {
 }
 
 impl SteppedGateway {
-    pub(crate) fn new(Assembly { make_loop, gateway }: Assembly) -> Result<Self, Error> {
+    pub(crate) fn new(Assembly { make_loop, gateway, .. }: Assembly) -> Result<Self, Error> {
         Ok(Self { main_loop: Some(make_loop()?), gateway })
     }
 
@@ -92,7 +92,7 @@ impl SteppedGateway {
 impl SteppedGateway {
     /// Prepares the journals' next segments, and syncs.
     pub(crate) fn attend_to_journals(&self) {
-        self.gateway.running.keeper.iter().for_each(spinfix_journal::Keeper::attend);
+        self.control().0.roster().iter().for_each(|roster| roster.keeper.attend());
     }
 
     /// Ends without another turn.

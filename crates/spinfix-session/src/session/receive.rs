@@ -9,7 +9,9 @@ use super::recover::OLD_INFINITY;
 use super::reset::RESET_TEST_REQ_ID;
 use super::{Phase, Purpose, Session, Step, Sync, Then};
 use crate::header::Header;
-use crate::{Direction, Disconnect, DisconnectReason, Host, Memory, Notice, Reject, SeqNum};
+use crate::{
+    BusinessRejectReason, Direction, Disconnect, DisconnectReason, Host, Memory, Notice, Reject, SeqNum,
+};
 
 const MAX_TEST_REQ_ID_LEN: usize = 2048;
 
@@ -111,7 +113,19 @@ impl<M: Memory> Session<M> {
             self.say_reject(host, message, Reject::unsupported_message_type())?;
             return self.count(host, message);
         }
+        if host.is_flooded() {
+            return self.reject_excess(host, message);
+        }
         self.deliver(host, message)
+    }
+
+    // The reason that FIX has for this, 8, is newer than the dictionaries of most peers.
+    #[cold]
+    fn reject_excess(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+        host.notify(Notice::RejectedAsExcess(self.next_in));
+        let reject = Reject::business(BusinessRejectReason::Other).with_text("Throttle limit exceeded");
+        self.say_reject(host, message, reject)?;
+        self.count(host, message)
     }
 
     #[inline(always)]

@@ -5,7 +5,7 @@ use spinfix_dictionary::FixVersion;
 
 use super::our_logon::OurLogon;
 use super::{Phase, Purpose, Session, Step, Sync, Then};
-use crate::{Host, Memory, Moment, Notice, SeqNum, Terms};
+use crate::{Host, Memory, Moment, Notice, SeqNum, StoreFull, Terms};
 
 pub(super) const RESET_TEST_REQ_ID: &[u8] = b"RESET";
 
@@ -26,6 +26,25 @@ impl<M: Memory> Session<M> {
             self.guard(host, |session, host| session.probe_for_reset(host));
         }
         can
+    }
+
+    /// Starts the sequences of a session that is down again, as its peer does by the same schedule, so that the
+    /// next Logon need not say so.
+    pub fn reset_silently(&mut self, host: &mut impl Host) -> Result<(), StoreFull> {
+        let is_unused = (self.next_in, self.next_out()) == (SeqNum::FIRST, SeqNum::FIRST);
+        if is_unused { self.start_sequence(host, SeqNum::FIRST) } else { self.reset_both(host) }
+    }
+
+    /// Has an initiator's next Logon say that the numbers were reset, which an earlier run did.
+    pub fn announce_reset(&mut self) {
+        self.has_unannounced_reset = true;
+    }
+
+    /// Goes on with the numbers that the owner has stored for a session that is down.
+    pub fn set_numbers(&mut self, next_in: SeqNum, next_out: SeqNum) {
+        self.transmit.restart(next_out);
+        self.next_in = next_in;
+        self.has_unannounced_reset &= (next_in, next_out) == (SeqNum::FIRST, SeqNum::FIRST);
     }
 
     pub(super) fn probe_for_reset(&mut self, host: &mut impl Host) -> Step {

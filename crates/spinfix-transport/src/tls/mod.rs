@@ -57,7 +57,7 @@ enum State {
 impl<T: Transport> Tls<T> {
     /// Handshakes run on `threads` threads, each of which first calls `on_start`.
     pub fn new(below: T, threads: usize, on_start: impl Fn() + Clone + Send + 'static) -> io::Result<Self> {
-        Ok(Self { workers: Workers::start(threads, &below.waker(), on_start)?, below, is_used: threads > 0 })
+        Ok(Self { workers: Workers::start(threads, &below.waker(), on_start)?, below, is_used: false })
     }
 }
 
@@ -152,6 +152,7 @@ impl<T: Transport> Transport for Tls<T> {
         token: Token,
     ) -> io::Result<(Self::Listener, SocketAddr)> {
         let (below, address) = self.below.listen(address, options, token)?;
+        self.is_used |= options.tls.is_some();
         Ok((TlsListener { below, options: options.tls.clone() }, address))
     }
 
@@ -171,6 +172,7 @@ impl<T: Transport> Transport for Tls<T> {
         token: Token,
     ) -> io::Result<Self::Stream> {
         let below = self.below.connect(address, options, token)?;
+        self.is_used |= options.tls.is_some();
         Ok(TlsStream { below, secure: Secure::new(token, options.tls.as_ref(), State::Connecting) })
     }
 

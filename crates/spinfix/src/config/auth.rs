@@ -13,7 +13,7 @@ use spinfix_auth::{
     AccountSettings, Assignment, CredentialsSettings, Hours, PasswordDecrypter, PasswordEncrypter,
     PasswordHash, Policy, Secret, Slot, StoredPassword, Venue, VenueKey,
 };
-use spinfix_session::Settings;
+use spinfix_session::{Identity, Settings};
 
 use super::Diagnostic;
 use super::diagnostic::Report;
@@ -45,7 +45,7 @@ pub(super) struct AuthDraft {
     venue: Option<Venue>,
     api_key: Option<String>,
     api_secret: Option<Secret>,
-    hooks: HookNames,
+    pub(super) hooks: HookNames,
     logout_on_failure: bool,
     timeout: Option<Duration>,
     secret_tags: Vec<Tag>,
@@ -57,6 +57,7 @@ pub(crate) struct HookNames {
     pub(crate) authenticator: Option<String>,
     pub(crate) signer: Option<String>,
     pub(crate) cipher: Option<String>,
+    pub(crate) resend_filter: Option<String>,
 }
 
 #[derive(Clone)]
@@ -64,6 +65,8 @@ pub(crate) struct AuthConfig {
     pub(crate) slot: Slot,
     /// An acceptor's place among the configuration's accounts.
     pub(crate) account: Option<usize>,
+    /// A template whose peers each have the account that is named as their CompID.
+    pub(crate) takes_account_by_comp_id: bool,
     pub(crate) decrypter: Option<Arc<PasswordDecrypter>>,
     pub(crate) credentials: CredentialsSettings,
     pub(crate) venue_key: Option<Arc<VenueKey>>,
@@ -72,6 +75,17 @@ pub(crate) struct AuthConfig {
     pub(crate) timeout: Duration,
     /// Fields of a peer's Logon that are masked besides the usual ones.
     pub(crate) secret_tags: Vec<Tag>,
+}
+
+impl AuthConfig {
+    pub(super) fn assign_by_name(&mut self, name: &str, accounts: &[AccountConfig]) -> Option<()> {
+        let index = accounts.iter().position(|account| account.name.as_deref() == Some(name))?;
+        (self.account, self.takes_account_by_comp_id) = (Some(index), false);
+        if !accounts[index].is_enabled {
+            self.slot.assignment = Assignment::ToDisabledAccount;
+        }
+        Some(())
+    }
 }
 
 impl fmt::Debug for AuthConfig {
@@ -85,7 +99,7 @@ pub(crate) struct AccountConfig {
     /// `None` for the credentials that a session has of its own.
     pub(crate) name: Option<String>,
     pub(crate) settings: AccountSettings,
-    is_enabled: bool,
+    pub(crate) is_enabled: bool,
     pub(super) shown: Shown,
 }
 
@@ -125,7 +139,7 @@ pub(super) const POLICY: &[Key<Draft>] = keys! {
 };
 
 pub(super) const ADMISSION: &[Key<Draft>] = keys! {
-    "LogonAccount", "none", "The account whose credentials an acceptor demands, in place of its own."
+    "LogonAccount", "none", "The account whose credentials an acceptor demands, in place of its own. In a template, `*` is the account that is named as the peer's CompID."
         => |d, v| d.auth.account = Some(v.text()?);
     "RequireAccount", "Y if there are accounts", "Refuse Logons to an acceptor that has no account and no credentials of its own."
         => |d, v| d.auth.requires_account = Some(v.flag()?);
@@ -255,13 +269,22 @@ impl AuthDraft {
             self.slot.hours = Some(Hours { window, days, zone: zone.clone() });
         }
         let (mut account, mut credentials) = (None, CredentialsSettings::default());
+        let takes_account_by_comp_id =
+            settings.identity.is_template() && self.account.as_deref() == Some(Identity::ANY_COMP_ID);
         match settings.role {
+            _ if takes_account_by_comp_id && (self.username.is_some() || self.password.is_some()) => {
+                return Err(
+                    "this session has a LogonAccount, so its Username and Password belong there".into()
+                );
+            }
+            _ if takes_account_by_comp_id => {}
             Role::Acceptor => account = self.assign(folder, accounts)?,
             Role::Initiator => credentials = self.credentials(folder)?,
         }
         Ok(AuthConfig {
             slot: self.slot,
             account,
+            takes_account_by_comp_id,
             decrypter: self.decrypter,
             credentials,
             venue_key,

@@ -33,14 +33,15 @@ const REFUSED: &[(&str, &str)] = &[
     ("sslprotocol", "set TLSVersions"),
     ("socketinsecureskipverify", ALWAYS_VERIFIED),
     ("proxy", "spinfix dials directly; point SocketConnectHost at a local forwarder"),
-    ("acceptortemplate", "list each session"),
 ];
 
 const IGNORED: &[(&str, &str)] = &[
     ("screenlog", "events go to the `tracing` subscriber"),
     ("slf4jlog", "events go to the `tracing` subscriber"),
-    ("filelog", "messages are in the journal, and events go to the `tracing` subscriber"),
-    ("fileinclude", "messages are in the journal, and events go to the `tracing` subscriber"),
+    ("filelogb", "rotate the message log by renaming it"),
+    ("filelogh", "the message log has every message"),
+    ("fileinclude", "each line of the message log has its time"),
+    ("acceptortemplate", "TargetCompID=* alone makes a template"),
     ("socketreuseaddress", "addresses are always reused"),
     ("refreshonlogon", "the journal has one owner, so its numbers are always current"),
     ("preservemessagefieldsorder", "the order of fields is always kept"),

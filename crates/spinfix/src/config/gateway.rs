@@ -1,5 +1,7 @@
 //! The settings of the gateway as a whole, and of its strategies.
 
+use std::net::{IpAddr, Ipv4Addr};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use super::Diagnostic;
@@ -20,6 +22,7 @@ pub(crate) struct Limits {
     pub(crate) pending_connections: usize,
     pub(crate) gap_queue_bytes: usize,
     pub(crate) unsent_bytes: usize,
+    pub(crate) queued_sends: usize,
     pub(crate) stalled_peer: Duration,
 }
 
@@ -32,6 +35,10 @@ pub(crate) struct GatewayConfig {
     pub(crate) is_numa_local: bool,
     pub(crate) warms_up: bool,
     pub(crate) xdp: XdpConfig,
+    pub(crate) spare_sessions: Option<usize>,
+    pub(crate) control_socket: Option<PathBuf>,
+    pub(crate) metrics_address: IpAddr,
+    pub(crate) metrics_port: Option<u16>,
     pub(crate) limits: Limits,
     pub(super) shown: Shown,
 }
@@ -59,8 +66,16 @@ pub(super) const KEYS: &[Key<GatewayConfig>] = keys! {
         => |c, v| c.xdp.mode = v.choice(&WantedMode::NAMES)?;
     "XdpMinRetransmit", "0.05", "The least seconds before a segment is sent again, from 0.01 to 1."
         => |c, v| c.xdp.min_retransmit = Some(v.seconds()?);
-    "LogonThreads", "2", "The threads that hash and sign for Logons, and as many again for TLS handshakes. They start only if needed."
+    "LogonThreads", "2", "The threads that hash and sign for Logons, and as many again for TLS handshakes."
         => |c, v| c.logon_threads = v.number(1..=256)?;
+    "SpareSessions", "8, or 256 with a template", "The room that is set aside for sessions which a reload or a template adds."
+        => |c, v| c.spare_sessions = Some(v.number(0..=65_536)?);
+    "ControlSocket", "none; `spinfix run` has one in the store", "The Unix socket on which the gateway takes `spinfix ctl`."
+        => |c, v| c.control_socket = Some(v.path()?);
+    "MetricsPort", "none", "Serve Prometheus metrics at `/metrics` on this port."
+        => |c, v| c.metrics_port = Some(v.number(0..=u16::MAX)?);
+    "MetricsAddress", "`127.0.0.1`", "The address for that. Whoever can reach it can read them."
+        => |c, v| c.metrics_address = super::session_keys::address(v)?;
     "MessageSizeLimit", "1MiB", "The largest message in either direction. A session's `MaxMessageSize` raises it."
         => |c, v| c.limits.message_size = v.size(4096..=MAX_MESSAGE_SIZE)?;
     "FieldLimit", "131072", "The most fields in one inbound message."
@@ -71,6 +86,8 @@ pub(super) const KEYS: &[Key<GatewayConfig>] = keys! {
         => |c, v| c.limits.gap_queue_bytes = v.size(4096..=1 << 30)?;
     "UnsentLimit", "4MiB", "The replies that wait for one peer to read. Past it, that peer is not read."
         => |c, v| c.limits.unsent_bytes = v.size(4096..=1 << 40)?;
+    "QueuedSendLimit", "10000000", "The sends that wait in one session's journal for a number. Past it, new ones are refused, and replies are still kept."
+        => |c, v| c.limits.queued_sends = v.number(1..=usize::MAX)?;
     "StalledPeerTimeout", "60", "Seconds that a peer may take nothing of what we write, or may take to send one message of more than 16 KiB."
         => |c, v| c.limits.stalled_peer = v.seconds()?;
 };
@@ -83,6 +100,7 @@ impl GatewayConfig {
             pending_connections: 64,
             gap_queue_bytes: 4 << 20,
             unsent_bytes: 4 << 20,
+            queued_sends: 10_000_000,
             stalled_peer: Duration::from_secs(60),
         };
         let mut config = Self {
@@ -93,6 +111,10 @@ impl GatewayConfig {
             is_numa_local: false,
             warms_up: true,
             xdp: XdpConfig::default(),
+            spare_sessions: None,
+            control_socket: None,
+            metrics_address: Ipv4Addr::LOCALHOST.into(),
+            metrics_port: None,
             limits,
             shown: Shown::new(),
         };
@@ -104,6 +126,12 @@ impl GatewayConfig {
             .chain(&document.gateway.entries);
         config.shown = key::apply(&mut config, KEYS.iter(), entries, document, report)?;
         Ok(config)
+    }
+
+    /// The first key that is not given in the same way in both.
+    pub(crate) fn first_difference<'a>(&'a self, other: &'a Self) -> Option<&'a str> {
+        let only_in = |one: &'a Shown, other: &Shown| one.iter().find(|setting| !other.contains(setting));
+        only_in(&self.shown, &other.shown).or(only_in(&other.shown, &self.shown)).map(|(key, _)| &**key)
     }
 }
 

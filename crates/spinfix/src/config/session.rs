@@ -1,12 +1,13 @@
 //! One session's configuration, put together from its keys.
 
+#[path = "schedule.rs"]
+pub(super) mod schedule;
+
 use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use jiff::civil::Time;
-use jiff::tz::TimeZone;
 use spinfix_auth::Secret;
 use spinfix_codec::{DataFields, Tag, Writer, tag};
 use spinfix_dictionary::{ApplVerId, FixVersion};
@@ -25,6 +26,8 @@ use super::session_keys::TOPICS;
 use super::tls::{TlsConfig, TlsDraft};
 use super::value::{Parsed, Value};
 use crate::SessionInfo;
+use crate::rate::Flow;
+use crate::schedule::Schedule;
 
 /// What configured fields may add to a header or to a Logon. The session's buffers count on it.
 const MAX_ADDED_LEN: usize = 1536;
@@ -37,7 +40,9 @@ pub(crate) struct SessionConfig {
     pub(crate) socket: SocketOptions,
     pub(crate) tls: Option<TlsConfig>,
     pub(crate) auth: AuthConfig,
-    pub(crate) reset_time: Option<(Time, TimeZone)>,
+    pub(crate) schedule: Option<Schedule>,
+    pub(crate) flow: Flow,
+    pub(crate) log_folder: Option<PathBuf>,
     pub(crate) queues_while_down: bool,
     pub(crate) store: PathBuf,
     /// The session's own folder inside `store`.
@@ -83,16 +88,15 @@ pub(super) struct Draft {
     pub(super) tls: TlsDraft,
     pub(super) auth: AuthDraft,
     pub(super) logon_fields: Vec<(Tag, Secret)>,
-    pub(super) zone: TimeZone,
-    pub(super) reset_time: Option<Time>,
+    pub(super) schedule: schedule::ScheduleDraft,
+    pub(super) flow: Flow,
+    pub(super) log_folder: Option<PathBuf>,
     pub(super) store: PathBuf,
     pub(super) persists_messages: bool,
     pub(super) sync: SyncMode,
     pub(super) segment_size: usize,
     pub(super) retention: Option<Duration>,
     pub(super) dictionaries: Wanted,
-    /// StartTime with its line, and EndTime.
-    pub(super) hours: (Option<(String, u32)>, Option<String>),
 }
 
 impl Draft {
@@ -115,15 +119,15 @@ impl Draft {
             tls: TlsDraft::default(),
             auth: AuthDraft::default(),
             logon_fields: Vec::new(),
-            zone: TimeZone::UTC,
-            reset_time: None,
+            schedule: Default::default(),
+            flow: Flow::default(),
+            log_folder: None,
             store: document.base.join("store"),
             persists_messages: true,
             sync: SyncMode::None,
             segment_size: 64 << 20,
             retention: None,
             dictionaries: Wanted::default(),
-            hours: (None, None),
         }
     }
 
@@ -196,8 +200,16 @@ impl Draft {
                 "this session adds more than {MAX_ADDED_LEN} bytes to its header or its Logon"
             ));
         }
-        if settings.identity.target_comp_id == "*" || settings.identity.sender_comp_id == "*" {
-            return Err("a CompID of * is not supported; list each session".into());
+        let identity = &settings.identity;
+        let ids = identity.routing().map(|(.., id)| id).chain([&*identity.sender_comp_id]);
+        if ids.into_iter().any(|id| id == Identity::ANY_COMP_ID) {
+            return Err("only TargetCompID may be *; give our CompID, and leave out a SubID or LocationID that may be any".into());
+        }
+        if identity.is_template() && settings.role == Role::Initiator {
+            return Err("an initiator must know whom it dials; give its TargetCompID in place of *".into());
+        }
+        if self.flow.send_rate.is_some_and(|rate| rate.is_used_up_by_heartbeats(settings.heart_bt_int)) {
+            return Err("Heartbeats alone would use up this session's SendRate; allow more messages".into());
         }
         if settings.role == Role::Acceptor && self.qualifier.is_some() {
             return Err("an acceptor cannot have a SessionQualifier, since no Logon carries one".into());
@@ -260,7 +272,7 @@ impl SessionConfig {
             .map_err(invalid)?;
         let auth = draft
             .auth
-            .finish(&mut draft.settings, &draft.store.join(&folder_name), &draft.zone, accounts)
+            .finish(&mut draft.settings, &draft.store.join(&folder_name), &draft.schedule.zone(), accounts)
             .map_err(invalid)?;
         mask_logon_fields(&mut shown, &auth.secret_tags);
         let has_no_password =
@@ -269,11 +281,7 @@ impl SessionConfig {
             report
                 .warn(section.line, "this acceptor has a Username and no Password, so it takes any password");
         }
-        if let (Some((start, line)), Some(end)) = &draft.hours
-            && start != end
-        {
-            report.warn(*line, "the schedule is not enforced: the session may always connect, and the clock resets no numbers");
-        }
+        let schedule = draft.schedule.finish().map_err(|cause| report.error(section.line, cause))?;
 
         let mut settings = draft.settings;
         settings.dictionaries = library.for_session(&draft.dictionaries, &settings, section.line, report)?;
@@ -290,7 +298,9 @@ impl SessionConfig {
             socket: draft.socket,
             tls,
             auth,
-            reset_time: draft.reset_time.map(|time| (time, draft.zone)),
+            schedule,
+            flow: draft.flow,
+            log_folder: draft.log_folder,
             store: draft.store,
             persists_messages: draft.persists_messages,
             sync: draft.sync,
@@ -299,6 +309,37 @@ impl SessionConfig {
             shown,
             line: section.line,
         })
+    }
+
+    pub(crate) fn journal_folder(&self) -> PathBuf {
+        self.store.join(&self.folder_name)
+    }
+
+    pub(crate) fn shares_journal_with(&self, other: &Self) -> bool {
+        self.folder_name == other.folder_name && self.store == other.store
+    }
+
+    /// Whether one gateway cannot have both.
+    pub(crate) fn clashes_with(&self, other: &Self) -> bool {
+        self.folder_name == other.folder_name || self.info.name() == other.info.name()
+    }
+
+    /// Whether both have the same settings, leaving aside secrets and what is in the files that they name.
+    pub(crate) fn is_written_like(&self, other: &Self) -> bool {
+        self.shown == other.shown
+    }
+
+    /// The session that this template has for one peer. `None` if it needs an account of that name, and there is none.
+    pub(crate) fn for_peer(&self, comp_id: &str, accounts: &[AccountConfig]) -> Option<Self> {
+        let mut session = self.clone();
+        session.settings.identity.target_comp_id = comp_id.to_owned();
+        let (settings, strategy) = (&session.settings, self.info.strategy().map(str::to_owned));
+        session.info = SessionInfo::new(settings.identity.to_string(), strategy, settings);
+        session.folder_name = folder_name(&settings.identity, None);
+        if self.auth.takes_account_by_comp_id {
+            session.auth.assign_by_name(comp_id, accounts)?;
+        }
+        Some(session)
     }
 }
 

@@ -10,9 +10,10 @@ use spinfix_session::{DictionaryKey, Direction, Readiness, Recovery, Role, Setti
 
 use super::gateway::MAX_MESSAGE_SIZE;
 use super::key::{Key, keys};
-use super::session::Draft;
+use super::session::{Draft, schedule};
 use super::value::{Parsed, Value};
-use super::{auth, times, tls};
+use super::{auth, tls};
+use crate::rate::{Excess, Rate};
 
 /// In the order in which they are applied. BeginString comes first, since other defaults follow from it.
 pub(super) const TOPICS: &[(&str, &[Key<Draft>])] = &[
@@ -25,9 +26,10 @@ pub(super) const TOPICS: &[(&str, &[Key<Draft>])] = &[
     ("Session: who may log on", auth::ADMISSION),
     ("Session: password changes, signatures and ciphers", auth::PROOF),
     ("Session: sequence numbers and recovery", RECOVERY),
-    ("Session: journal", JOURNAL),
+    ("Session: journal and message log", JOURNAL),
     ("Session: validation", VALIDATION),
-    ("Session: schedule", SCHEDULE),
+    ("Session: throttles and stale messages", FLOW),
+    ("Session: schedule", schedule::KEYS),
 ];
 
 const IDENTITY: &[Key<Draft>] = keys! {
@@ -147,8 +149,6 @@ const RECOVERY: &[Key<Draft>] = keys! {
         => |d, v| d.settings.reset_on_logout = v.flag()?;
     "ResetOnDisconnect", "N", "Start both sequences again whenever a logged-on connection ends."
         => |d, v| d.settings.reset_on_disconnect = v.flag()?;
-    "ResetTime", "none", "The time of day, in `TimeZone`, at which we reset the session if it is logged on."
-        => |d, v| d.reset_time = Some(times::time(v)?);
     "ResendRequestChunkSize MaxMessagesInResendRequest", "0", "Ask for at most this many messages at a time. 0 asks for all."
         => |d, v| if let size @ 1.. = v.number(0..=u64::from(u32::MAX))? { d.settings.recovery = Recovery::Chunks(size) };
     "SendResendRequests", "Y", "N ends the connection at a gap, for venues that do not resend."
@@ -177,6 +177,8 @@ const JOURNAL: &[Key<Draft>] = keys! {
         => |d, v| d.segment_size = v.size(64 << 10..=1 << 30)?;
     "FileStoreRetentionDays", "for ever", "Delete a journal file this many days after its last record, once nothing in it can be resent, delivered or sent."
         => |d, v| d.retention = Some(std::time::Duration::from_secs(86_400) * v.number(0..=36_500)?);
+    "FileLogPath", "none", "The folder for a log of the session's messages, in QuickFIX's form."
+        => |d, v| d.log_folder = Some(v.path()?);
 };
 
 const VALIDATION: &[Key<Draft>] = keys! {
@@ -208,20 +210,24 @@ const VALIDATION: &[Key<Draft>] = keys! {
         => |d, v| d.settings.requires_orig_sending_time = v.flag()?;
 };
 
-const SCHEDULE: &[Key<Draft>] = keys! {
-    "TimeZone", "UTC", "The IANA zone of `LogonHours`, `LogonDays` and `ResetTime`."
-        => |d, v| d.zone = times::zone(v)?;
-    "StartTime", "none", "Checked, but not enforced: a session may always connect, and its numbers are not reset by the clock."
-        => |d, v| d.hours.0 = Some((time_of_day(v)?, v.line()));
-    "EndTime", "none", "Likewise."
-        => |d, v| d.hours.1 = Some(time_of_day(v)?);
-    "StartDay", "none", "Likewise."
-        => |_, v| times::day(v)?;
-    "EndDay", "none", "Likewise."
-        => |_, v| times::day(v)?;
-    "NonStopSession", "Y", "Likewise."
-        => |_, v| v.flag()?;
+const FLOW: &[Key<Draft>] = keys! {
+    "SendRate", "none", "The most messages that leave in any stretch of a given length, such as `50/s`, `500/10s` or `1000/min`. All count, and only application messages and resends wait."
+        => |d, v| d.flow.send_rate = Some(rate(v)?);
+    "OverSendRate", "`hold`", "`hold` keeps a send in the journal until its turn, and `refuse` gives it back to the strategy. Replies are held either way."
+        => |d, v| d.flow.refuses_excess = v.choice(&[("hold", false), ("refuse", true)])?;
+    "ReceiveRate", "none", "The most application messages that are taken from the peer, in the same form."
+        => |d, v| d.flow.receive_rate = Some(rate(v)?);
+    "OverReceiveRate", "`hold`", "`hold` stops reading until a message's turn, `reject` answers it with a BusinessMessageReject, and `disconnect` logs out. What recovery brings is held either way."
+        => |d, v| d.flow.over_receive_rate = v.choice(&[("hold", Excess::Hold), ("reject", Excess::Reject), ("disconnect", Excess::Disconnect)])?;
+    "ResendMaxAge", "none", "Seconds after which a resend gap-fills an application message, so that a stale order does not reach the market."
+        => |d, v| d.flow.resend_max_age = Some(v.seconds()?);
+    "ResendFilter", "`default`, if there is one", "The program's hook that decides which of the others a resend repeats."
+        => |d, v| d.auth.hooks.resend_filter = Some(v.text()?);
 };
+
+fn rate(value: &mut Value<'_>) -> Parsed<Rate> {
+    value.parsed("a rate such as 50/s, 500/10s or 1000/min, of at most a million messages", Rate::parse)
+}
 
 fn settings_for(value: &mut Value<'_>) -> Parsed<Settings> {
     let expected = "FIX.4.0, FIX.4.1, FIX.4.2, FIX.4.3, FIX.4.4 or FIXT.1.1 (which carries FIX 5.0)";
@@ -230,7 +236,7 @@ fn settings_for(value: &mut Value<'_>) -> Parsed<Settings> {
         .map(Draft::settings)
 }
 
-fn address(value: &mut Value<'_>) -> Parsed<IpAddr> {
+pub(super) fn address(value: &mut Value<'_>) -> Parsed<IpAddr> {
     let parse = |text: &str| {
         if text.eq_ignore_ascii_case("localhost") { "127.0.0.1" } else { text.trim_matches(['[', ']']) }
             .parse()
@@ -290,12 +296,4 @@ fn dictionary_key(suffix: &str) -> Option<DictionaryKey> {
     let key = ApplVerId::from_name(suffix)
         .map_or_else(|| DictionaryKey::Custom(suffix.to_owned()), DictionaryKey::Version);
     (!suffix.is_empty()).then_some(key)
-}
-
-/// QuickFIX/J lets a zone follow the time.
-fn time_of_day(value: &mut Value<'_>) -> Parsed<String> {
-    value.parsed("a time such as 21:05:00", |text| {
-        let (time, zone) = text.split_at(text.find(' ').unwrap_or(text.len()));
-        Some(format!("{}{zone}", times::parse_time(time)?))
-    })
 }

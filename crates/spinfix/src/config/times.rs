@@ -24,8 +24,14 @@ pub(super) fn date(value: &mut Value<'_>) -> Parsed<i64> {
         .map_or(i64::MAX, |start| start.as_second()))
 }
 
-pub(super) fn time(value: &mut Value<'_>) -> Parsed<Time> {
-    value.parsed("a time such as 21:05:00", parse_time)
+/// QuickFIX/J lets a zone follow the time.
+pub(super) fn zoned_time(value: &mut Value<'_>) -> Parsed<(Time, Option<TimeZone>)> {
+    let text = value.text()?;
+    let (time, zone) =
+        text.trim().split_once(' ').map_or((&*text, None), |(time, zone)| (time, Some(zone.trim())));
+    let time = parse_time(time).ok_or_else(|| format!("must be a time such as 21:05:00, not \"{text}\""))?;
+    value.shown = zone.map_or(time.to_string(), |zone| format!("{time} {zone}"));
+    Ok((time, zone.map(zone_named).transpose()?))
 }
 
 pub(super) fn parse_time(text: &str) -> Option<Time> {
@@ -46,8 +52,9 @@ pub(super) fn window(value: &mut Value<'_>) -> Parsed<(Time, Time)> {
     window.ok_or_else(|| format!("must be two times such as 07:30-22:00, not \"{text}\""))
 }
 
-pub(super) fn day(value: &mut Value<'_>) -> Parsed<()> {
-    value.parsed("a day of the week", |text| parse_day(text).map(|day| format!("{day:?}"))).map(drop)
+pub(super) fn day(value: &mut Value<'_>) -> Parsed<Weekday> {
+    let name = value.parsed("a day of the week", |text| parse_day(text).map(|day| format!("{day:?}")))?;
+    Ok(parse_day(&name).unwrap_or(Weekday::Monday))
 }
 
 /// A day's name, or its first two letters or more.
@@ -66,8 +73,16 @@ pub(super) fn days(value: &mut Value<'_>) -> Parsed<Vec<Weekday>> {
 }
 
 pub(super) fn zone(value: &mut Value<'_>) -> Parsed<TimeZone> {
-    let name = value.text()?;
-    TimeZone::get(&name).map_err(|_| {
+    zone_named(&value.text()?)
+}
+
+fn zone_named(name: &str) -> Parsed<TimeZone> {
+    TimeZone::get(name).map_err(|_| {
         format!("must be a zone of this host's tzdata, such as America/New_York, not \"{name}\"")
     })
+}
+
+pub(super) fn host_zone() -> Parsed<TimeZone> {
+    TimeZone::try_system()
+        .map_err(|_| "needs the host's zone, which cannot be found; set TimeZone in its place".into())
 }

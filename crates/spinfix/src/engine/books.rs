@@ -8,11 +8,13 @@ use spinfix_journal::{Cursor, Journal, Position, Record, Sent};
 use spinfix_session::{Host, Moment, Notice, Now, Outgoing, StoreFull, Stored};
 
 use super::context::Context;
+use super::pace::Pace;
 use super::timeline::Timeline;
 use crate::log::Happened;
+use crate::message_log::Kind;
 use crate::ring::footprint;
 use crate::strategy::{Delivery, DeliveryHead, DeliveryKind};
-use crate::{Role, SendToken, SeqNum, SessionId, Terms};
+use crate::{Counts, Disconnect, Role, SendToken, SeqNum, SessionId, Terms};
 
 /// The most that waits for a stalled strategy, of events from sessions that are not its own.
 const MAX_STRAY_BYTES: usize = 2 << 20;
@@ -22,6 +24,10 @@ pub(super) struct Books {
     pub(super) lane: usize,
     pub(super) role: Role,
     pub(super) journal: Journal,
+    /// Whether the journal is a blank one: a template's, or that of a session which a reload has taken away.
+    pub(super) is_vacated: bool,
+    /// Records with a lower id were written before the journal was opened.
+    pub(super) first_id: u64,
     pub(super) persists_messages: bool,
     /// Whether nothing may be sent or delivered before it is on the disk.
     pub(super) syncs_first: bool,
@@ -30,6 +36,7 @@ pub(super) struct Books {
     pub(super) backlog: Option<Cursor>,
     /// At or before the first send that waits for a number.
     pub(super) queue: Option<Cursor>,
+    pub(super) queued_sends: usize,
     /// The bytes of replies that have joined the queue on this connection and not left it.
     pub(super) queued_reply_bytes: usize,
     pub(super) last_delivered: u64,
@@ -46,6 +53,14 @@ pub(super) struct Books {
     pub(super) reset_id: u64,
     pub(super) secret_tags: Box<[Tag]>,
     pub(super) has_been_ready: bool,
+    /// The schedule's period, which any reset belongs to, and whether the numbers are still those of an earlier one.
+    pub(super) period: u64,
+    pub(super) is_reset_due: bool,
+    pub(super) pace: Pace,
+    /// Whether it has a message log.
+    pub(super) is_logged: bool,
+    pub(super) counts: Counts,
+    pub(super) last_disconnect: Option<Disconnect>,
 }
 
 impl Books {
@@ -93,6 +108,13 @@ impl<'a> Desk<'a> {
         self.books.journal.append(id, context.now.unix_nanos, wrap(frame)).map(|()| id).map_err(|_| StoreFull)
     }
 
+    #[inline(never)]
+    pub(super) fn log_frame(&mut self, kind: Kind, bytes: &[u8]) {
+        if let Some(tap) = self.context.tap.as_mut().filter(|_| self.books.is_logged) {
+            tap.write(self.books.id, kind, bytes, self.context.now);
+        }
+    }
+
     pub(super) fn head(&self, kind: DeliveryKind) -> DeliveryHead {
         DeliveryHead::new(kind, self.books.id, self.books.lane)
     }
@@ -133,7 +155,7 @@ impl<'a> Desk<'a> {
     /// it is for another strategy than the session's, which must not hold the session up.
     pub(super) fn announce(&mut self, event: &Delivery<'_>) {
         let lane = event.head.lane as usize;
-        let is_own = lane == self.books.lane;
+        let is_own = lane == self.books.lane && !self.books.is_vacated;
         if (if is_own { self.books.backlog.is_none() } else { self.context.strays[lane].is_empty() })
             && self.has_room(event)
         {
@@ -228,9 +250,13 @@ impl Host for Desk<'_> {
     }
 
     fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum) -> Result<(), StoreFull> {
-        let period = self.books.journal.state().period;
-        self.append(Record::Reset { next_in: next_in.0, next_out: next_out.0, period })
-            .map(|id| self.books.reset_id = id)
+        let id = self.append(Record::Reset {
+            next_in: next_in.0,
+            next_out: next_out.0,
+            period: self.books.period,
+        })?;
+        (self.books.reset_id, self.books.is_reset_due) = (id, false);
+        Ok(())
     }
 
     #[inline]
@@ -248,6 +274,9 @@ impl Host for Desk<'_> {
             })?
         };
         (delivery.head.read_at, delivery.head.arrived_at) = (self.books.read_at.0, self.books.arrived_at.0);
+        if let Some(throttle) = &mut self.books.pace.inbound {
+            throttle.count(self.context.now.moment);
+        }
         if goes_now {
             self.hand_over(&delivery);
         } else if start.is_some() {
@@ -270,6 +299,30 @@ impl Host for Desk<'_> {
         self.context.is_contended(self.books.id.index())
     }
 
+    fn is_throttled(&mut self) -> bool {
+        self.books.pace.must_hold(self.context.now.moment)
+    }
+
+    fn is_stale(&mut self, seq_num: SeqNum) -> bool {
+        self.judge_stale(seq_num)
+    }
+
+    #[inline]
+    fn is_flooded(&mut self) -> bool {
+        self.books.pace.rejects_next
+    }
+
+    #[inline]
+    fn on_output(&mut self, frame: &[u8], holds_credentials: bool) {
+        self.books.counts.sent += 1;
+        if let Some(throttle) = &mut self.books.pace.outbound {
+            throttle.count(self.context.now.moment);
+        }
+        if self.books.is_logged {
+            self.log_frame(if holds_credentials { Kind::Secret } else { Kind::Message }, frame);
+        }
+    }
+
     fn awaits_acknowledgement(&self) -> bool {
         let state = self.books.journal.state();
         state.acknowledged < state.last_received.max(self.books.last_delivered)
@@ -283,6 +336,7 @@ impl Host for Desk<'_> {
     fn logged_on(&mut self, terms: Terms<'_>) {
         self.context.log.write(self.books.id, Happened::LoggedOn(self.books.peer));
         self.books.timeline.authenticated.get_or_insert(self.context.now.moment);
+        self.books.counts.logons += 1;
         self.books.logon_reply = Some(Reply::of(true, terms.session_status()));
         let mut head = self.head(DeliveryKind::LoggedOn);
         (head.count, head.was_reset) = (terms.heartbeat().as_secs() as u32, terms.was_reset());
@@ -304,6 +358,7 @@ impl Host for Desk<'_> {
             self.books.has_been_ready = true;
             self.announce(&Delivery::plain(head, b""));
         }
+        self.books.counts.note(&notice);
         self.context.log.write(self.books.id, Happened::Notice(notice));
     }
 }

@@ -1,15 +1,18 @@
 //! What all sessions share on the loop.
 
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
+use spinfix_codec::Decoder;
 use spinfix_session::{ByteQueue, Moment, Now};
 
 use super::Lane;
 use crate::Latencies;
 use crate::arena::{Arena, Block, Pool};
 use crate::clock::{self, Clock};
+use crate::config::Limits;
 use crate::log::Log;
+use crate::message_log::Tap;
 
 /// How often the wall clock is read. In between, it follows the steady one.
 const WALL_CLOCK_INTERVAL: Duration = Duration::from_millis(1);
@@ -23,8 +26,6 @@ pub(super) struct Context {
     pub(super) turn_began: Now,
     pub(super) clock: Clock,
     next_wall_reading: Moment,
-    /// The id of this run's first record. Earlier ones were written by another process.
-    pub(super) first_id: u64,
     next_id: u64,
     pub(super) lanes: Vec<Lane>,
     /// For each lane, events from other strategies' sessions that found its ring full.
@@ -32,6 +33,10 @@ pub(super) struct Context {
     /// The lane of the last delivery, if its session had nothing else with the strategy.
     pub(super) lone_delivery: Option<usize>,
     pub(super) log: Log,
+    pub(super) tap: Option<Tap>,
+    /// For the program's resend filters, which run while the loop's decoder holds the request.
+    pub(super) resend_decoder: Option<Decoder>,
+    pub(super) max_queued_sends: usize,
     pub(super) latencies: Box<Latencies>,
     /// Wire-to-strategy times, which are recorded once the replies have left.
     unrecorded: Vec<u64>,
@@ -43,27 +48,21 @@ pub(super) struct Context {
 }
 
 impl Context {
-    pub(super) fn new(
-        clock: Clock,
-        last_id: u64,
-        lanes: Vec<Lane>,
-        arena: &Rc<Arena>,
-        log: Log,
-        scratch_len: usize,
-    ) -> Self {
+    pub(super) fn new(clock: Clock, lanes: Vec<Lane>, arena: &Arc<Arena>, log: Log, limits: &Limits) -> Self {
         let now = Now { moment: clock.read(), unix_nanos: clock::unix_nanos() };
-        let first_id = clock::counter_start().max(last_id + 1);
-        let [masked, note] = [(); 2].map(|()| vec![0; scratch_len].into());
+        let [masked, note] = [(); 2].map(|()| vec![0; super::largest_frame(limits)].into());
         Self {
             now,
             turn_began: now,
             clock,
             next_wall_reading: now.moment,
-            first_id,
-            next_id: first_id,
+            next_id: clock::counter_start(),
             strays: lanes.iter().map(|_| ByteQueue::new(arena.block(0, Pool::Queues))).collect(),
             lanes,
             log,
+            tap: None,
+            resend_decoder: None,
+            max_queued_sends: limits.queued_sends,
             lone_delivery: None,
             latencies: Latencies::new(),
             unrecorded: Vec::with_capacity(UNRECORDED_LEN),
@@ -121,6 +120,12 @@ impl Context {
         self.readers
             .iter()
             .any(|(reader, at)| *reader != link && at.0 > 0 && self.now.moment < *at + COURTESY)
+    }
+
+    /// Makes sure that no later id is below `least`, and returns the next.
+    pub(super) fn pass_id(&mut self, least: u64) -> u64 {
+        self.next_id = self.next_id.max(least);
+        self.next_id
     }
 
     #[inline]

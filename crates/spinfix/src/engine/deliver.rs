@@ -73,7 +73,7 @@ impl Desk<'_> {
     /// Returns whether the record under the cursor is dealt with.
     fn deliver_at(&mut self, cursor: &Cursor, decoder: &mut Decoder, data_fields: &DataFields) -> bool {
         let Some(Entry { id, time_ns, record }) = cursor.entry() else { return true };
-        let is_of_this_run = id >= self.context.first_id;
+        let is_of_this_run = id >= self.books.first_id;
         match record {
             Record::Received { frame, .. } => {
                 let state = *self.books.journal.state();

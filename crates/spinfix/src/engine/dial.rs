@@ -11,7 +11,7 @@ use super::Engine;
 use super::net::{Owner, Slot};
 use super::timeline::Timeline;
 use crate::DisconnectReason::{ConnectFailed, TlsFailed};
-use crate::config::Host;
+use crate::config::{Endpoint, Host, SessionConfig};
 use crate::log::Brief;
 use crate::resolver::{Addresses, Question};
 use crate::strategy::DeliveryKind;
@@ -32,8 +32,17 @@ impl State {
     }
 }
 
+pub(crate) type Hosts = Vec<Arc<Host>>;
+
+pub(crate) fn hosts_of(config: &SessionConfig) -> Hosts {
+    match &config.endpoint {
+        Endpoint::Dial { hosts, .. } => hosts.iter().cloned().map(Arc::new).collect(),
+        Endpoint::Listen(_) => Hosts::new(),
+    }
+}
+
 pub(super) struct Dialer {
-    hosts: Vec<Arc<Host>>,
+    hosts: Hosts,
     backoff: Backoff,
     state: State,
     /// When the wait ends, or the attempt has taken too long.
@@ -46,8 +55,7 @@ pub(super) struct Dialer {
 }
 
 impl Dialer {
-    pub(super) fn new(hosts: &[Host], backoff: Backoff) -> Self {
-        let hosts = hosts.iter().cloned().map(Arc::new).collect();
+    pub(super) fn new(hosts: Hosts, backoff: Backoff) -> Self {
         Self {
             hosts,
             backoff,
@@ -85,8 +93,16 @@ impl Dialer {
         }
     }
 
+    /// Takes the same hosts with today's certificates.
+    pub(super) fn swap_hosts(&mut self, hosts: &mut Hosts) {
+        if hosts.len() == self.hosts.len() {
+            std::mem::swap(&mut self.hosts, hosts);
+        }
+    }
+
     pub(super) fn resume(&mut self) {
         if self.state == State::Waiting {
+            self.backoff.reset();
             self.deadline = Moment(0);
         }
     }
@@ -121,11 +137,17 @@ impl<T: Transport> Engine<T> {
     /// Takes the next step towards a connection. Returns whether there was one.
     pub(super) fn dial(&mut self, index: usize) -> bool {
         let (link, now) = (&mut self.links[index], self.context.now.moment);
+        let is_out_of_service = link.out_of_service().is_some();
         let Some(dialer) = &mut link.dialer else { return false };
-        if link.out_of_service.is_some() {
+        if is_out_of_service {
             let was_running = dialer.deadline != Moment::NEVER;
             dialer.stop().into_iter().for_each(|slot| self.net.close(slot));
             return was_running;
+        }
+        if link.books.is_reset_due {
+            // The reset comes first. If the journal has no room for it, that is tried again soon.
+            dialer.deadline = dialer.deadline.max(now + crate::strategy::IDLE_INTERVAL);
+            return false;
         }
         let is_late = dialer.deadline <= now;
         match dialer.state {

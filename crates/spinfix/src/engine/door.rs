@@ -1,18 +1,19 @@
 //! Connections without a session: accepting them, making room for them, and seeing them off.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use spinfix_codec::{Message, ShortText, tag};
-use spinfix_session::Moment;
-use spinfix_transport::Transport;
+use spinfix_session::{Identity, Moment};
+use spinfix_transport::{SocketOptions, Transport};
 
-use super::Engine;
 use super::link::Link;
-use super::net::{Owner, Read};
-use crate::DisconnectReason::*;
+use super::net::{Owner, Read, Slot, door_token};
+use super::{DoorPlan, Engine};
+use crate::DisconnectReason::{self, *};
 use crate::log::{Brief, Happened};
+use crate::message_log::Kind;
 use crate::{Disconnect, SessionId};
 
 const ACCEPTS_PER_TURN: usize = 16;
@@ -22,14 +23,37 @@ const LINGER: Duration = Duration::from_secs(1);
 
 /// A listener, and the sessions that may log on through it.
 pub(crate) struct Door<L> {
-    pub(super) listener: L,
-    pub(super) address: SocketAddr,
-    /// Sorted by the peer's CompID, and then with the most specific identity first.
-    pub(super) links: Vec<usize>,
-    pub(super) logon_timeout: Duration,
-    pub(super) handshake_timeout: Duration,
+    /// `None` once it is closed. Its place is then free for another.
+    listener: Option<L>,
+    bound: SocketAddr,
+    pub(super) plan: DoorPlan,
     /// When to accept next.
-    pub(super) due: Moment,
+    due: Moment,
+}
+
+/// Listens as `plan` says, and leaves an old plan in its place. Returns the address that it got.
+pub(crate) fn open<T: Transport>(
+    doors: &mut Vec<Door<T::Listener>>,
+    transport: &mut T,
+    plan: &mut DoorPlan,
+) -> io::Result<SocketAddr> {
+    let known = doors.iter().position(|door| door.is_open_at(plan.address));
+    let index =
+        known.or_else(|| doors.iter().position(|door| door.listener.is_none())).unwrap_or(doors.len());
+    if index == doors.len() {
+        let unused = DoorPlan { links: Vec::new(), socket: SocketOptions::default(), ..*plan };
+        doors.push(Door { listener: None, bound: plan.address, plan: unused, due: Moment::NEVER });
+    }
+    let door = &mut doors[index];
+    if known.is_none() || door.plan.socket != plan.socket {
+        // A listener keeps its options, its certificates among them, so only another can have new ones.
+        door.close();
+        let address = if known.is_some() { door.bound } else { plan.address };
+        let (listener, bound) = transport.listen(address, &plan.socket, door_token(index))?;
+        (door.listener, door.bound, door.due) = (Some(listener), bound, Moment(0));
+    }
+    std::mem::swap(&mut door.plan, plan);
+    Ok(door.bound)
 }
 
 impl<L> Door<L> {
@@ -41,13 +65,25 @@ impl<L> Door<L> {
         self.due
     }
 
+    pub(super) fn close(&mut self) {
+        (self.listener, self.due) = (None, Moment::NEVER);
+    }
+
+    pub(super) fn is_open_at(&self, address: SocketAddr) -> bool {
+        self.listener.is_some() && self.plan.address == address
+    }
+
+    /// The session that a Logon names, or else the template for it.
     pub(super) fn link_named_by(&self, logon: &Message<'_>, links: &[Link]) -> Option<usize> {
-        let peer = logon.find(tag::SENDER_COMP_ID)?;
         let identity = |index: &usize| &links[*index].session.settings().identity;
-        let first = self.links.partition_point(|index| identity(index).target_comp_id.as_bytes() < peer);
-        let candidates =
-            self.links[first..].iter().take_while(|index| identity(index).target_comp_id.as_bytes() == peer);
-        candidates.copied().find(|index| identity(index).is_named_by(logon))
+        [logon.find(tag::SENDER_COMP_ID)?, Identity::ANY_COMP_ID.as_bytes()].into_iter().find_map(|peer| {
+            let first =
+                self.plan.links.partition_point(|index| identity(index).target_comp_id.as_bytes() < peer);
+            let candidates = self.plan.links[first..]
+                .iter()
+                .take_while(|index| identity(index).target_comp_id.as_bytes() == peer);
+            candidates.copied().find(|index| identity(index).is_named_by(logon))
+        })
     }
 }
 
@@ -67,9 +103,13 @@ impl<T: Transport> Engine<T> {
 
     fn accept_one(&mut self, index: usize, now: Moment) -> bool {
         let door = &mut self.doors[index];
+        let Some(listener) = &mut door.listener else {
+            door.due = Moment::NEVER;
+            return false;
+        };
         let error = match self
             .net
-            .open(Owner::Stranger(index), now, |transport, token| transport.accept(&mut door.listener, token))
+            .open(Owner::Stranger(index), now, |transport, token| transport.accept(listener, token))
         {
             Ok(slot) => {
                 self.slot_agenda.mark(slot);
@@ -89,7 +129,7 @@ impl<T: Transport> Engine<T> {
                 self.doors[index].due = now + ACCEPT_RETRY;
                 self.context.log.write(
                     None,
-                    Happened::AcceptFailed(self.doors[index].address, ShortText::of(Brief(&error))),
+                    Happened::AcceptFailed(self.doors[index].bound, ShortText::of(Brief(&error))),
                 );
             }
         }
@@ -108,12 +148,35 @@ impl<T: Transport> Engine<T> {
 
     /// Closes a connection that has no session.
     pub(super) fn turn_away(&mut self, slot: usize, session: Option<SessionId>, cause: Disconnect) {
-        if let Some(connection) =
-            self.net.connection(slot).filter(|connection| connection.owner != Owner::Lingering)
+        if let Slot { input, connection: Some(connection), .. } = &self.net.slots[slot]
+            && let Owner::Stranger(door) = connection.owner
         {
             self.context.log.write(session, Happened::TurnedAway(connection.peer, cause));
+            let books = session.map(|session| &mut self.links[session.index()].books);
+            let logged = match books {
+                Some(books) => {
+                    books.counts.refused_logons += 1;
+                    books
+                        .is_logged
+                        .then_some((books.id, if books.is_vacated { Kind::Stranger } else { Kind::Refused }))
+                }
+                None => self.doors[door].plan.logged.map(|session| (session, Kind::Stranger)),
+            };
+            if let Some((tap, (session, kind))) =
+                self.context.tap.as_mut().zip(logged).filter(|_| !input.is_empty())
+            {
+                tap.push(session, kind, input.bytes(), self.context.now, (connection.peer, cause.reason()));
+            }
         }
         self.net.close(slot);
+    }
+
+    pub(super) fn turn_strangers_away(&mut self, is_meant: impl Fn(Owner) -> bool, reason: DisconnectReason) {
+        for slot in 0..self.net.slots.len() {
+            if self.net.connection(slot).is_some_and(|connection| is_meant(connection.owner)) {
+                self.turn_away(slot, None, reason.into());
+            }
+        }
     }
 
     pub(super) fn linger(&mut self, slot: usize) {

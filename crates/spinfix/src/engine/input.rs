@@ -1,19 +1,21 @@
 //! From a session's connection to its state machine.
 
 use spinfix_codec::{Frame, Garbled, Message, msg_type, tag};
-use spinfix_session::Moment;
+use spinfix_session::{Moment, Session};
 use spinfix_transport::Transport;
 
 use super::Engine;
-use super::books::Desk;
+use super::books::{Books, Desk};
 use super::context::Context;
 use super::link::Link;
 use super::logon::Verdict;
 use super::net::{INPUT_LEN, Read, Slot, lost};
 use crate::DisconnectReason::*;
+use crate::arena::Block;
 use crate::log::{Brief, Happened};
+use crate::message_log::{Kind, MAX_ODDITY_LEN};
 use crate::strategy::{Delivery, DeliveryKind};
-use crate::{Disconnect, Role};
+use crate::{Disconnect, Role, SeqNum};
 
 const MESSAGES_PER_TURN: usize = 512;
 /// With less room than this in the output, it is written before the next message is taken.
@@ -156,7 +158,9 @@ impl<T: Transport> Engine<T> {
                         }
                         return Next::Handled;
                     }
-                    Ok(message) if !link.can_take(&mut self.context, &message) => return Next::Blocked,
+                    Ok(message) if !link.can_take(&mut self.context, &message, false) => {
+                        return Next::Blocked;
+                    }
                     Ok(logon) if link.must_authenticate(&logon) => {
                         let tls = self.net.transport.tls_peer(&connection.stream).cloned();
                         let Some(verdict) =
@@ -164,18 +168,23 @@ impl<T: Transport> Engine<T> {
                         else {
                             return Next::Blocked;
                         };
-                        link.receive_checked(&mut self.context, &logon, verdict);
+                        if let Some((session, mut desk)) =
+                            link.pass_verdict(&mut self.context, &logon, verdict)
+                        {
+                            session.receive(&mut desk, &logon);
+                        }
                     }
                     Ok(message) => {
+                        link.note_received(&mut self.context, &message);
                         let (session, mut desk) = link.parts(&mut self.context);
                         session.receive(&mut desk, &message);
                     }
-                    Err(garbled) => link.skip(&mut self.context, garbled),
+                    Err(garbled) => link.skip(&mut self.context, garbled, &input.bytes()[..len]),
                 }
                 len
             }
             Frame::Garbled { skip, cause } => {
-                cause.into_iter().for_each(|garbled| link.skip(&mut self.context, garbled));
+                cause.into_iter().for_each(|garbled| link.skip(&mut self.context, garbled, input.bytes()));
                 skip
             }
             Frame::TooLarge(len) => {
@@ -199,7 +208,7 @@ impl<T: Transport> Engine<T> {
         frame.copy_from_slice(held);
         let message = self.decoder.decode(frame, &link.data_fields).ok();
         if !link.has_journal_room(&mut self.context, frame.len())
-            || message.is_some_and(|message| !link.can_take(&mut self.context, &message))
+            || message.is_some_and(|message| !link.can_take(&mut self.context, &message, true))
         {
             return Next::Blocked;
         }
@@ -221,9 +230,12 @@ impl Link {
         has_room
     }
 
-    /// The journal holds a password masked, so its message waits here until the strategy can have it at once.
     #[inline]
-    fn can_take(&mut self, context: &mut Context, message: &Message<'_>) -> bool {
+    fn can_take(&mut self, context: &mut Context, message: &Message<'_>, was_held: bool) -> bool {
+        if self.books.pace.inbound.is_some() && !self.is_within_rate(context, message, was_held) {
+            return false;
+        }
+        // The journal holds a password masked, so its message waits here until the strategy can have it at once.
         if !message.holds_password() || message.msg_type().is_session() {
             return true;
         }
@@ -241,22 +253,56 @@ impl Link {
             && message.flag(tag::RESET_SEQ_NUM_FLAG)
     }
 
+    #[inline]
+    fn note_received(&mut self, context: &mut Context, message: &Message<'_>) {
+        self.books.counts.received += 1;
+        if self.books.is_logged {
+            let is_duplicate = message.flag(tag::POSS_DUP_FLAG)
+                && message
+                    .parse(tag::MSG_SEQ_NUM)
+                    .is_ok_and(|number: SeqNum| number < self.session.next_in());
+            let kind = if message.holds_password() { Kind::Secret } else { Kind::Message };
+            Desk::new(&mut self.books, context)
+                .log_frame(if is_duplicate { Kind::Duplicate } else { kind }, message.bytes());
+        }
+    }
+
+    /// Refuses a Logon with a Logout, or returns what takes it.
     #[cold]
-    fn receive_checked(&mut self, context: &mut Context, logon: &Message<'_>, verdict: Verdict) {
-        let (session, mut desk) = self.parts(context);
+    pub(super) fn pass_verdict<'a>(
+        &'a mut self,
+        context: &'a mut Context,
+        logon: &Message<'_>,
+        verdict: Verdict,
+    ) -> Option<(&'a mut Session<Block>, Desk<'a>)> {
         match verdict {
             Ok(status) => {
-                session.set_status(status);
-                session.receive(&mut desk, logon);
+                self.note_received(context, logon);
+                self.session.set_status(status);
+                Some(self.parts(context))
             }
             Err(denial) => {
-                session.refuse_logon(&mut desk, denial.cause(), denial.for_peer(), denial.status())
+                let Books { id, peer, is_logged, .. } = self.books;
+                if let Some((tap, peer)) = context.tap.as_mut().zip(peer).filter(|_| is_logged) {
+                    tap.push(id, Kind::Refused, logon.bytes(), context.now, (peer, denial.cause().reason()));
+                }
+                self.books.counts.refused_logons += 1;
+                let (session, mut desk) = self.parts(context);
+                session.refuse_logon(&mut desk, denial.cause(), denial.for_peer(), denial.status());
+                None
             }
         }
     }
 
     #[cold]
-    fn skip(&mut self, context: &mut Context, garbled: Garbled) {
+    fn skip(&mut self, context: &mut Context, garbled: Garbled, input: &[u8]) {
+        self.books.counts.garbled += 1;
+        if self.books.is_logged {
+            let next_frame =
+                input.windows(5).skip(1).take(MAX_ODDITY_LEN).position(|window| window == b"8=FIX");
+            Desk::new(&mut self.books, context)
+                .log_frame(Kind::Garbled, &input[..next_frame.map_or(input.len(), |at| at + 1)]);
+        }
         match garbled {
             // Asking for it again would bring the same message.
             Garbled::TooManyFields(_) => self.abort(context, LimitExceeded.because(garbled)),

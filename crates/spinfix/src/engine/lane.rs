@@ -15,6 +15,7 @@ pub(crate) enum Runner {
 pub(crate) struct Lane {
     runner: Runner,
     pub(super) signals: Arc<LaneSignals>,
+    sessions: usize,
     /// The most of the ring that one session's unacknowledged messages take.
     share: usize,
     /// The strategy takes nothing more. What is meant for it stays in the journal.
@@ -27,18 +28,24 @@ pub(crate) struct Lane {
 }
 
 impl Lane {
-    pub(crate) fn new(runner: Runner, signals: Arc<LaneSignals>, sessions: usize) -> Self {
-        // The other half is for padding, events, and one message of any size from a session that has none in it.
-        let share =
-            if let Runner::Ring(ring) = &runner { ring.capacity() / 2 / sessions.max(1) } else { usize::MAX };
+    pub(crate) fn new(runner: Runner, signals: Arc<LaneSignals>) -> Self {
         Self {
             runner,
             signals,
-            share,
+            sessions: 0,
+            share: usize::MAX,
             is_closed: false,
             is_mourned: false,
             is_blocked: false,
             has_delivered: false,
+        }
+    }
+
+    pub(super) fn add_session(&mut self) {
+        self.sessions += 1;
+        if let Runner::Ring(ring) = &self.runner {
+            // The other half is for padding, events, and one message of any size from a session that has none in it.
+            self.share = ring.capacity() / 2 / self.sessions;
         }
     }
 

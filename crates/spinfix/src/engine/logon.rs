@@ -90,6 +90,10 @@ impl Gate {
         now: Now,
     ) -> Option<Verdict> {
         let auth = &link.config.auth;
+        // A reload may have given the Logon to another session, and a template's verdict holds for its peers alone.
+        if ![Some(link.books.id), link.template].contains(&connection.checked_for) {
+            connection.check = Check::Unasked;
+        }
         let verdict = match connection.check {
             Check::Decided(verdict) => verdict,
             waiting if now.moment < waiting.due() => return None,
@@ -98,6 +102,7 @@ impl Gate {
                 format_args!("no verdict within {:?}", auth.timeout),
             )),
             _ => {
+                connection.checked_for = Some(link.books.id);
                 connection.check = self.begin(link, (slot, connection.peer), tls, logon, now);
                 let Check::Decided(verdict) = connection.check else { return None };
                 verdict
@@ -145,7 +150,7 @@ impl Gate {
             may_change_password: link.session.would_agree(logon),
         };
         let deadline = now.moment + link.config.auth.timeout;
-        let ticket = self.errands.submit(link.books.id.index(), task, logon.bytes(), deadline);
+        let ticket = self.errands.submit(link.books.id.index(), &link.keys, task, logon.bytes(), deadline);
         self.running.extend(ticket.map(|ticket| (caller, ticket, deadline)));
         ticket.map_or(Check::Waiting(now.moment + RETRY), |ticket| Check::Running { ticket, deadline })
     }
@@ -199,7 +204,7 @@ impl<T: Transport> Engine<T> {
             link.signing = link
                 .session
                 .logon_to_sign(&mut buffer)
-                .and_then(|logon| self.gate.errands.submit(index, Task::Sign, logon, deadline));
+                .and_then(|logon| self.gate.errands.submit(index, &link.keys, Task::Sign, logon, deadline));
         }
         false
     }
@@ -211,7 +216,7 @@ impl<T: Transport> Engine<T> {
         if let Some(reply) = link.books.logon_reply.take().filter(|_| !link.keys.credentials.is_plain()) {
             link.keys.credentials.answered_now(reply);
             // If this finds no box, the next signing settles it.
-            self.gate.errands.submit(index, Task::Settle, b"", Moment::NEVER);
+            self.gate.errands.submit(index, &link.keys, Task::Settle, b"", Moment::NEVER);
         }
     }
 

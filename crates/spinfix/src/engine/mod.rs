@@ -2,25 +2,29 @@
 
 mod agenda;
 mod books;
+mod calendar;
 mod context;
-mod daily;
 mod deliver;
 mod dial;
 mod door;
+mod door_plan;
 mod input;
 mod lane;
 mod link;
 mod logon;
 mod net;
 mod output;
+mod pace;
 mod requests;
 mod sends;
 mod setup;
+mod steering;
 mod stop;
 mod stranger;
 mod timeline;
 mod warm_up;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use spinfix_codec::Decoder;
@@ -29,18 +33,25 @@ use spinfix_transport::Transport;
 
 use self::agenda::Agenda;
 use self::context::Context;
-use self::door::Door;
+pub(crate) use self::dial::{Hosts, hosts_of};
+pub(crate) use self::door::{Door, open as open_door};
+pub(crate) use self::door_plan::DoorPlan;
 pub(crate) use self::lane::{Lane, Runner};
-use self::link::Link;
+pub(crate) use self::link::{Link, Prepared, check_unfinished};
 use self::logon::Gate;
 use self::net::{Net, Owner, Target};
-pub(crate) use self::setup::{LatencyExchange, Parts, Prepared, check_sockets, listen};
+pub(crate) use self::requests::{Request, Requests};
+pub(crate) use self::setup::{Parts, largest_frame, slot_count};
+pub(crate) use self::steering::Steering;
 use self::stop::Stage;
 use self::warm_up::WarmUp;
+use crate::arena::Arena;
 use crate::config::Limits;
+use crate::control::Shared;
+use crate::latency::LatencyExchange;
 use crate::resolver::Resolver;
 use crate::strategy::IDLE_INTERVAL;
-use crate::{Control, Error, ring};
+use crate::{Error, ring};
 
 /// How often a loop that reads its hot sockets directly asks the transport about the others.
 const POLL_INTERVAL: Duration = Duration::from_micros(4);
@@ -67,7 +78,10 @@ pub(crate) struct Engine<T: Transport> {
     gate: Gate,
     resolver: Resolver,
     latency_exchange: LatencyExchange,
-    control: Control,
+    shared: Arc<Shared>,
+    arena: Arc<Arena>,
+    /// What each session has of it for its output.
+    output_len: usize,
     stage: Stage,
     is_pinned: bool,
     next_poll: Moment,
@@ -124,6 +138,9 @@ impl<T: Transport> Engine<T> {
         moved |= self.serve_links();
         moved |= self.await_answer();
         moved |= self.idle_inline_strategies();
+        if moved {
+            self.context.record_deliveries();
+        }
         self.prepare_for_more(moved);
         Ok(moved)
     }
@@ -147,7 +164,7 @@ impl<T: Transport> Engine<T> {
             !lane.is_blocked && ring.as_ref().is_some_and(|ring| !ring.is_empty())
         };
         let has_work = || self.outbound.iter().zip(&self.context.lanes).any(has_sends);
-        self.control
+        self.shared
             .signals
             .sleep_unless(has_work, || poll(sleep))
             .unwrap_or_else(|| poll(Duration::ZERO))
@@ -182,11 +199,23 @@ impl<T: Transport> Engine<T> {
     fn attend_to_requests(&mut self) -> bool {
         self.latency_exchange.serve(&mut self.context.latencies);
         self.take_requests()
+            | self.open_mailbox()
             | self.take_finished_errands()
             | self.deliver_strays()
             | self.take_resolved_names()
             | self.notice_failed_strategies()
             | self.advance_stop()
+    }
+
+    /// It comes behind the requests, so that a report shows what was asked for before it.
+    #[inline]
+    fn open_mailbox(&mut self) -> bool {
+        let is_waiting = self.shared.mailbox.is_waiting();
+        if is_waiting {
+            self.take_requests();
+            Arc::clone(&self.shared).mailbox.serve(self);
+        }
+        is_waiting
     }
 
     #[inline]
@@ -228,7 +257,7 @@ impl<T: Transport> Engine<T> {
             self.flush(index);
         }
         moved |= self.advance_connection(index);
-        if moved {
+        if moved || self.links[index].books.pace.wake_at < self.links[index].deadline {
             self.reschedule(index);
         }
         if moved || self.is_waiting(index) {
@@ -250,9 +279,10 @@ impl<T: Transport> Engine<T> {
 
     fn fire_timers(&mut self, index: usize) {
         self.try_stalled_write(index);
-        let (link, now) = (&mut self.links[index], self.context.now);
-        link.wants_reset |=
-            link.daily_reset.as_mut().is_some_and(|daily| daily.has_come(now)) && link.session.is_logged_on();
+        let link = &mut self.links[index];
+        link.follow_schedule(&mut self.context);
+        // If a throttle still holds something, it says so again.
+        link.books.pace.wake_at = Moment::NEVER;
         let (session, mut desk) = link.parts(&mut self.context);
         session.on_timer(&mut desk);
         self.check_stalled_peer(index);

@@ -187,7 +187,7 @@ impl<T: Transport> Engine<T> {
             desk.books.logon_reply = Some(Reply::of(false, cause.session_status()));
         }
         if cause.reason() == ResetFailed {
-            link.out_of_service = Some(ResetFailed);
+            link.retired.get_or_insert(ResetFailed);
         }
         if let Some(dialer) = &mut link.dialer {
             dialer.connection_ended(link.books.has_been_ready, self.context.now.moment);
@@ -209,6 +209,8 @@ impl<T: Transport> Engine<T> {
 impl super::books::Desk<'_> {
     pub(super) fn report_end(&mut self, kind: DeliveryKind, cause: Disconnect) {
         self.context.log.write(self.books.id, Happened::Disconnected(cause));
+        self.books.counts.disconnects += 1;
+        self.books.last_disconnect = Some(cause);
         // To an acceptor's strategy, a peer that never logged on was never there.
         if kind == DeliveryKind::LoggedOut
             || (self.books.role == Role::Initiator && cause.reason() != Shutdown)

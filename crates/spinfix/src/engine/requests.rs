@@ -1,39 +1,101 @@
-//! What a [`Control`](crate::Control) asks of sessions.
+//! What a [`Control`](crate::Control) asks of sessions without waiting.
+
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 
 use spinfix_transport::Transport;
 
 use super::Engine;
 use super::context::Context;
-use super::dial::Dialer;
 use super::link::Link;
-use crate::DisconnectReason::{Requested, ResetFailed};
-use crate::control::Request;
+use crate::DisconnectReason::{Disabled, Requested, ResetFailed};
+use crate::SessionId;
+
+/// Something asked of one session. Each is a bit, so asking never blocks and asking twice is asking once.
+#[derive(Clone, Copy)]
+pub(crate) enum Request {
+    LogOut = 1,
+    Reset = 2,
+    Disable = 4,
+    Enable = 8,
+}
+
+pub(crate) struct Requests {
+    any: AtomicBool,
+    by_session: Box<[AtomicU8]>,
+}
+
+impl Requests {
+    pub(crate) fn new(sessions: usize) -> Self {
+        Self { any: AtomicBool::new(false), by_session: (0..sessions).map(|_| AtomicU8::new(0)).collect() }
+    }
+
+    pub(crate) fn make(&self, session: SessionId, request: Request) {
+        // Enabling is done last, so one that came before a disabling must be taken back.
+        let outdated = if matches!(request, Request::Disable) { Request::Enable as u8 } else { 0 };
+        if let Some(bits) = self.by_session.get(session.index()) {
+            let _ = bits.fetch_update(Ordering::AcqRel, Ordering::Acquire, |bits| {
+                Some(bits & !outdated | request as u8)
+            });
+            self.any.store(true, Ordering::Release);
+        }
+    }
+}
 
 impl<T: Transport> Engine<T> {
+    #[inline]
     pub(super) fn take_requests(&mut self) -> bool {
-        self.control.requests.take(|index, request| {
-            let link = &mut self.links[index];
-            match request {
-                Request::Reset => link.wants_reset = true,
-                Request::LogOut => {
-                    let (session, mut desk) = link.parts(&mut self.context);
-                    session.log_out(&mut desk, Requested.into());
-                }
-            }
+        let any = &self.shared.requests.any;
+        any.load(Ordering::Relaxed) && any.swap(false, Ordering::Acquire) && self.act_on_requests()
+    }
+
+    #[cold]
+    fn act_on_requests(&mut self) -> bool {
+        for (index, bits) in self.shared.requests.by_session.iter().enumerate() {
+            let bits = bits.swap(0, Ordering::AcqRel);
+            let Some(link) = self.links.get_mut(index).filter(|link| bits != 0 && link.has_journal()) else {
+                continue;
+            };
+            [Request::LogOut, Request::Reset, Request::Disable, Request::Enable]
+                .into_iter()
+                .filter(|request| bits & *request as u8 != 0)
+                .for_each(|request| link.obey(&mut self.context, request));
             // That makes the session look at its timers and set its deadline anew.
             link.deadline = self.context.now.moment;
             self.link_agenda.mark(index);
-        })
+        }
+        true
     }
 }
 
 impl Link {
+    fn obey(&mut self, context: &mut Context, request: Request) {
+        match request {
+            Request::Reset => self.wants_reset = true,
+            Request::LogOut => self.log_out(context, Requested.into()),
+            Request::Disable => {
+                self.config.auth.slot.is_enabled = false;
+                self.log_out(context, Disabled.because("by an operator"));
+            }
+            Request::Enable => {
+                self.config.auth.slot.is_enabled = true;
+                self.resume();
+            }
+        }
+    }
+
     pub(super) fn try_reset(&mut self, context: &mut Context) -> bool {
         let (session, mut desk) = self.parts(context);
         self.wants_reset = !session.reset(&mut desk);
-        if !self.wants_reset && self.out_of_service.take_if(|reason| *reason == ResetFailed).is_some() {
-            self.dialer.iter_mut().for_each(Dialer::resume);
+        if !self.wants_reset {
+            self.release_hold();
         }
         !self.wants_reset
+    }
+
+    /// An operator has seen to the numbers.
+    pub(super) fn release_hold(&mut self) {
+        if self.retired.take_if(|reason| *reason == ResetFailed).is_some() {
+            self.resume();
+        }
     }
 }

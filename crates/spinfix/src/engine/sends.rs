@@ -128,7 +128,8 @@ impl<T: Transport> Engine<T> {
     #[inline]
     pub(super) fn advance_session(&mut self, index: usize) -> bool {
         let (link, context) = (&mut self.links[index], &mut self.context);
-        let mut moved = link.books.queue.is_some() && link.release_queue(context);
+        let mut moved = link.books.is_reset_due && link.start_period(context);
+        moved |= link.books.queue.is_some() && link.release_queue(context);
         moved |= link.wants_reset && link.try_reset(context);
         if link.session.has_work() {
             let (session, mut desk) = link.parts(context);
@@ -149,7 +150,7 @@ impl Link {
     #[inline(always)]
     fn act_on(&mut self, context: &mut Context, head: &SendHead, body: &[u8]) -> bool {
         if !self.has_journal_room(context, body.len()) {
-            return false;
+            return self.refuse_if_removed(context, head);
         }
         match head.kind {
             SendKind::Reply if head.origin != 0 && head.origin < self.books.reset_id => {
@@ -163,6 +164,16 @@ impl Link {
                 true
             }
         }
+    }
+
+    /// Whether the session is gone, so that the entry is dealt with.
+    #[cold]
+    fn refuse_if_removed(&mut self, context: &mut Context, head: &SendHead) -> bool {
+        let is_gone = !self.has_journal() && !self.returns;
+        if is_gone && matches!(head.kind, SendKind::Send | SendKind::Reply) {
+            Desk::new(&mut self.books, context).refuse(head.id, Refusal::SessionRemoved);
+        }
+        is_gone
     }
 
     /// Takes an entry out of the way of other sessions'. It is as safe here as in the ring: the acknowledgement
@@ -188,22 +199,41 @@ impl Link {
         let may_wait = head.kind == SendKind::Reply || !is_down || self.config.queues_while_down;
         let (session, mut desk) = (&mut self.session, Desk::new(&mut self.books, context));
         desk.sending = (head.id, 0);
+        let is_throttled = desk.books.pace.must_hold(desk.context.now.moment);
         let outcome = match desk.books.queue {
-            None => session.send(
+            None if !is_throttled => session.send(
                 &mut desk,
                 MsgType::from_padded(head.msg_type),
                 Body { bytes, holds_password: head.holds_password },
             ),
-            Some(_) => SendOutcome::Wait,
+            _ => SendOutcome::Wait,
         };
         match outcome {
             SendOutcome::Sent => self.outflow.note_send(Moment(head.at)),
             SendOutcome::Refused(why) => desk.refuse(head.id, refusal(why)),
             SendOutcome::Wait if !may_wait => desk.refuse(head.id, Refusal::SessionDown),
+            SendOutcome::Wait
+                if is_throttled
+                    && !is_down
+                    && head.kind == SendKind::Send
+                    && desk.books.pace.flow.refuses_excess =>
+            {
+                desk.books.counts.throttled_sends += 1;
+                desk.refuse(head.id, Refusal::Throttled)
+            }
             // It cannot wait in the journal, so on a session that is only busy it waits in memory.
             SendOutcome::Wait if head.holds_password && !is_down && session.is_ready() => return false,
             SendOutcome::Wait if head.holds_password => desk.refuse(head.id, Refusal::HoldsPassword),
-            SendOutcome::Wait => return desk.enqueue(head, bytes),
+            SendOutcome::Wait
+                if head.kind == SendKind::Send
+                    && desk.books.queued_sends >= desk.context.max_queued_sends =>
+            {
+                desk.refuse(head.id, Refusal::QueueFull)
+            }
+            SendOutcome::Wait => {
+                desk.books.counts.throttled_sends += u64::from(is_throttled);
+                return desk.enqueue(head, bytes);
+            }
         }
         true
     }
@@ -237,7 +267,7 @@ impl Link {
             else {
                 break;
             };
-            if !self.has_journal_room(context, body.len()) {
+            if self.books.pace.must_hold(context.now.moment) || !self.has_journal_room(context, body.len()) {
                 break;
             }
             let mut copy;
@@ -260,6 +290,7 @@ impl Link {
                 _ => break,
             }
             self.books.queued_reply_bytes = self.books.queued_reply_bytes.saturating_sub(body.len());
+            self.books.queued_sends = self.books.queued_sends.saturating_sub(1);
             cursor.advance();
         }
         let moved = cursor.position() != start;
@@ -275,6 +306,7 @@ impl Desk<'_> {
         let is_stored = self.append(Record::Queued { token: head.id, msg_type: head.msg_type, body }).is_ok();
         if is_stored {
             self.books.queue = self.books.queue.take().or(start);
+            self.books.queued_sends += 1;
             self.books.queued_reply_bytes += if head.kind == SendKind::Reply { body.len() } else { 0 };
         }
         is_stored
@@ -283,6 +315,7 @@ impl Desk<'_> {
     #[cold]
     fn refuse(&mut self, token: u64, refusal: Refusal) {
         self.context.log.write(self.books.id, Happened::SendRefused(refusal));
+        self.books.counts.refused_sends += 1;
         let mut head = self.head(DeliveryKind::SendRefused);
         (head.token, head.code, head.lane) = (token, refusal as u8, self.lane_of(token) as u32);
         self.announce(&Delivery::plain(head, b""));

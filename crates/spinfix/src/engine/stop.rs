@@ -7,7 +7,7 @@ use spinfix_session::Moment;
 use spinfix_transport::Transport;
 
 use super::net::Owner;
-use super::{Engine, Lane};
+use super::{Door, Engine, Lane};
 use crate::DisconnectReason::{self, Shutdown, StrategyFailed};
 use crate::log::Happened;
 
@@ -54,11 +54,10 @@ impl<T: Transport> Engine<T> {
         true
     }
 
-    fn retire(&mut self, index: usize, reason: DisconnectReason) {
+    pub(super) fn retire(&mut self, index: usize, reason: DisconnectReason) {
         let link = &mut self.links[index];
-        link.out_of_service = Some(reason);
-        let (session, mut desk) = link.parts(&mut self.context);
-        session.log_out(&mut desk, reason.into());
+        link.retired = Some(reason);
+        link.log_out(&mut self.context, reason.into());
         self.reschedule(index);
         self.link_agenda.mark(index);
     }
@@ -68,10 +67,11 @@ impl<T: Transport> Engine<T> {
         self.stage = match self.stage {
             // With every strategy gone there is nothing left to serve.
             Stage::Running
-                if self.control.signals.stop_requested.load(Ordering::Acquire)
+                if self.shared.signals.stop_requested.load(Ordering::Acquire)
                     || lanes.iter().all(|lane| lane.is_mourned) =>
             {
-                self.close_doors();
+                self.turn_strangers_away(|owner| matches!(owner, Owner::Stranger(_)), Shutdown);
+                self.doors.iter_mut().for_each(Door::close);
                 (0..self.links.len()).for_each(|index| self.retire(index, Shutdown));
                 Stage::LoggingOut
             }
@@ -101,18 +101,5 @@ impl<T: Transport> Engine<T> {
         self.net.is_empty()
             && self.links.iter().all(|link| link.parked.is_empty())
             && self.outbound.iter().flatten().all(|ring| ring.is_empty())
-    }
-
-    fn close_doors(&mut self) {
-        for slot in 0..self.net.slots.len() {
-            if self
-                .net
-                .connection(slot)
-                .is_some_and(|connection| matches!(connection.owner, Owner::Stranger(_)))
-            {
-                self.turn_away(slot, None, Shutdown.into());
-            }
-        }
-        self.doors.clear();
     }
 }

@@ -44,7 +44,7 @@ impl<T: Transport> Engine<T> {
                 Read::Failed(error) => Ruling::Refused(None, lost(&error)),
             };
         }
-        let (reason, what, timeout) = match (self.net.is_handshaking(slot), &self.doors[door]) {
+        let (reason, what, timeout) = match (self.net.is_handshaking(slot), &self.doors[door].plan) {
             (true, door) => {
                 (TlsFailed, "the handshake was not over", door.handshake_timeout.min(door.logon_timeout))
             }
@@ -91,9 +91,11 @@ impl<T: Transport> Engine<T> {
             Frame::Incomplete(needed) => return Ruling::NeedsBytes(needed),
             unusable => return Ruling::Refused(None, no_frame(unusable, self.net.slots[slot].input.bytes())),
         };
+        // A reload opens a door before it brings the sessions.
+        let Some(first) = door.plan.links.first() else { return Ruling::Later };
         let index = match self
             .decoder
-            .decode(&self.net.slots[slot].input.bytes()[..len], &self.links[door.links[0]].data_fields)
+            .decode(&self.net.slots[slot].input.bytes()[..len], &self.links[*first].data_fields)
         {
             Ok(logon) if logon.msg_type() == msg_type::LOGON => {
                 door.link_named_by(&logon, &self.links).ok_or_else(|| unknown(&logon))
@@ -127,7 +129,8 @@ impl<T: Transport> Engine<T> {
 
     fn admit(&mut self, index: usize, slot: usize, len: usize) -> Ruling {
         let (link, now) = (&mut self.links[index], self.context.now);
-        let id = link.books.id;
+        let (id, is_template) = (link.books.id, link.keys.is_template);
+        link.follow_schedule(&mut self.context);
         let refused = |cause| Ruling::Refused(Some(id), cause);
         let Slot { input, connection: Some(connection), .. } = &mut self.net.slots[slot] else {
             return Ruling::Later;
@@ -146,12 +149,17 @@ impl<T: Transport> Engine<T> {
         if let Some(error) = link.books.journal.space_failure() {
             return refused(JournalFailed.because(Brief(&error)));
         }
-        if !link.books.journal.has_room(2 * len) {
+        if link.books.is_reset_due || !(is_template || link.books.journal.has_room(2 * len)) {
+            self.link_agenda.mark(index);
             return Ruling::Later;
         }
         let Some(verdict) = self.gate.check(link, (slot, connection), tls, &logon, now) else {
             return Ruling::Checking(connection.check.due());
         };
+        if is_template {
+            // Once a peer has passed, it has a session, which its Logon names from then on.
+            return refused(verdict.err().map_or(UnknownSession.into(), |denial| denial.cause()));
+        }
         if let Some(denial) =
             verdict.err().filter(|denial| !link.config.auth.logout_on_failure && !denial.is_for_known_peer())
         {
@@ -168,15 +176,8 @@ impl<T: Transport> Engine<T> {
         };
         (link.slot, link.books.peer, link.books.read_at) = (Some(slot), Some(connection.peer), now.moment);
         connection.owner = Owner::Session(index);
-        let (session, mut desk) = link.parts(&mut self.context);
-        match verdict {
-            Ok(status) => {
-                session.set_status(status);
-                session.accept_logon(&mut desk, &logon);
-            }
-            Err(denial) => {
-                session.refuse_logon(&mut desk, denial.cause(), denial.for_peer(), denial.status())
-            }
+        if let Some((session, mut desk)) = link.pass_verdict(&mut self.context, &logon, verdict) {
+            session.accept_logon(&mut desk, &logon);
         }
         input.consume(len);
         Ruling::Attached(index)
@@ -188,7 +189,13 @@ impl Link {
     fn screen<S>(&self, connection: &Connection<S>, tls: Option<&TlsPeer>) -> Result<(), Disconnect> {
         self.config.auth.slot.check_source_now(connection.peer.ip()).map_err(|denial| denial.cause())?;
         self.check_tls(tls)?;
-        self.out_of_service.map_or(Ok(()), |reason| Err(reason.because("the session is out of service")))
+        self.out_of_service().map_or(Ok(()), |reason| {
+            Err(reason.because(match reason {
+                OutsideSchedule => "see its StartTime and EndTime",
+                ResetFailed => "it is held until an operator resets it or sets its numbers",
+                _ => "the session is out of service",
+            }))
+        })
     }
 }
 

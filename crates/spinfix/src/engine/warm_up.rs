@@ -39,7 +39,6 @@ impl<T: Transport> Engine<T> {
     pub(super) fn prepare_for_more(&mut self, moved: bool) {
         let now = self.context.now.moment;
         if moved {
-            self.context.record_deliveries();
             (self.warm_up.has_moved, self.warm_up.due) = (true, now + INTERVAL);
         } else if self.warm_up.is_on && self.warm_up.due <= now {
             self.warm_up.due = now + INTERVAL;

@@ -1,9 +1,10 @@
 //! Checking and signing one session's Logons.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use spinfix_auth::{Account, Change, Credentials, PasswordDecrypter, Secret, VenueKey};
-use spinfix_codec::{DataFields, Decoder, Scanner, TRAILER_LEN, write_trailer};
+use spinfix_codec::{DataFields, Decoder, Scanner, TRAILER_LEN, tag, write_trailer};
 
 use crate::{Authenticator, Denial, LogonAttempt, LogonSigner, SessionStatus, SignError, Writer};
 
@@ -13,18 +14,22 @@ const MAX_CREDENTIALS_LEN: usize = 4096;
 pub(crate) struct Keys {
     pub(crate) session: String,
     pub(crate) data_fields: Arc<DataFields>,
+    /// Whether a peer that passes gets a session of its own.
+    pub(crate) is_template: bool,
     pub(crate) account: Option<Arc<Account>>,
+    /// For a template that takes the account which is named as the peer's CompID: those that are enabled.
+    pub(crate) accounts_by_name: Option<HashMap<Vec<u8>, Arc<Account>>>,
     pub(crate) decrypter: Option<Arc<PasswordDecrypter>>,
     pub(crate) venue_key: Option<Arc<VenueKey>>,
     pub(crate) authenticator: Option<Arc<dyn Authenticator>>,
-    pub(crate) credentials: Credentials,
+    pub(crate) credentials: Arc<Credentials>,
     pub(crate) signer: Option<Arc<dyn LogonSigner>>,
 }
 
 impl Keys {
     /// Whether an acceptor has anything to check.
     pub(crate) fn guards(&self) -> bool {
-        self.account.is_some() || self.venue_key.is_some() || self.authenticator.is_some()
+        self.is_template || self.account.is_some() || self.venue_key.is_some() || self.authenticator.is_some()
     }
 
     /// The verdict, if it is quick enough for the loop.
@@ -38,7 +43,11 @@ impl Keys {
     /// Whether the loop can check every Logon itself.
     pub(crate) fn checks_now(&self) -> bool {
         let is_plain = self.account.as_ref().is_none_or(|account| account.is_plain());
-        is_plain && self.decrypter.is_none() && self.venue_key.is_none() && self.authenticator.is_none()
+        is_plain
+            && !self.is_template
+            && self.decrypter.is_none()
+            && self.venue_key.is_none()
+            && self.authenticator.is_none()
     }
 
     /// Whether the loop can write the credentials itself.
@@ -62,6 +71,12 @@ impl Keys {
             return authenticator.authenticate(&attempt);
         }
         self.venue_key.as_ref().map(|key| key.authenticate(&attempt)).transpose()?;
+        if let Some(accounts) = &self.accounts_by_name {
+            let account = attempt.logon().find(tag::SENDER_COMP_ID).and_then(|name| accounts.get(name));
+            return account
+                .ok_or(Denial::bad_credentials("no enabled account is named as its CompID"))?
+                .authenticate(&attempt);
+        }
         self.account.as_ref().map_or(Ok(SessionStatus::ACTIVE), |account| account.authenticate(&attempt))
     }
 

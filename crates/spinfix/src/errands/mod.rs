@@ -16,9 +16,9 @@ use spinfix_transport::TlsPeer;
 
 pub(crate) use self::keys::Keys;
 use crate::clock::Clock;
+use crate::control::Shared;
 use crate::engine::MAX_LOGON_LEN;
-use crate::strategy::LoopSignals;
-use crate::{Denial, LogonAttempt, SessionStatus, Timestamp};
+use crate::{Denial, Error, LogonAttempt, SessionId, SessionStatus, Timestamp, tag};
 
 pub(crate) enum Task {
     Authenticate {
@@ -45,6 +45,7 @@ pub(crate) struct Errand {
     /// Tells the answer that is waited for from one that comes too late.
     pub(crate) ticket: u64,
     task: Task,
+    keys: Option<Arc<Keys>>,
     deadline: Moment,
     pub(crate) bytes: Vec<u8>,
     pub(crate) outcome: Outcome,
@@ -61,18 +62,14 @@ pub(crate) struct Errands {
 
 impl Errands {
     /// Up to `capacity` can be under way at once.
-    pub(crate) fn new(
-        capacity: usize,
-        keys: Arc<[Arc<Keys>]>,
-        signals: Arc<LoopSignals>,
-        clock: Clock,
-    ) -> (Self, Runner) {
+    pub(crate) fn new(capacity: usize, shared: Arc<Shared>, clock: Clock) -> (Self, Runner) {
         let ((jobs, queue), (finished, done)) = (bounded(capacity), bounded(capacity));
         let errand = |_| {
             Box::new(Errand {
                 link: 0,
                 ticket: 0,
                 task: Task::Settle,
+                keys: None,
                 deadline: Moment(0),
                 bytes: Vec::with_capacity(MAX_LOGON_LEN),
                 outcome: Outcome::Nothing,
@@ -81,8 +78,7 @@ impl Errands {
         let runner = Runner {
             queue,
             finished,
-            keys,
-            signals,
+            shared,
             clock,
             hooks_running: Arc::new(()),
             max_hooks_running: capacity / 2,
@@ -91,10 +87,18 @@ impl Errands {
     }
 
     /// Returns the errand's ticket, or `None` if too many are under way.
-    pub(crate) fn submit(&mut self, link: usize, task: Task, logon: &[u8], deadline: Moment) -> Option<u64> {
+    pub(crate) fn submit(
+        &mut self,
+        link: usize,
+        keys: &Arc<Keys>,
+        task: Task,
+        logon: &[u8],
+        deadline: Moment,
+    ) -> Option<u64> {
         let mut errand = self.free.pop()?;
         self.last_ticket += 1;
         (errand.link, errand.ticket, errand.task, errand.deadline) = (link, self.last_ticket, task, deadline);
+        errand.keys = Some(Arc::clone(keys));
         errand.bytes.extend_from_slice(&logon[..logon.len().min(MAX_LOGON_LEN)]);
         self.jobs
             .try_send(errand)
@@ -114,6 +118,7 @@ impl Errands {
     }
 
     pub(crate) fn recycle(&mut self, mut errand: Box<Errand>) {
+        errand.keys = None;
         errand.bytes.fill(0);
         errand.bytes.clear();
         self.free.push(errand);
@@ -125,8 +130,7 @@ impl Errands {
 pub(crate) struct Runner {
     queue: Receiver<Box<Errand>>,
     finished: Sender<Box<Errand>>,
-    keys: Arc<[Arc<Keys>]>,
-    signals: Arc<LoopSignals>,
+    shared: Arc<Shared>,
     clock: Clock,
     /// Each thread that runs a program's hook holds a clone.
     hooks_running: Arc<()>,
@@ -135,8 +139,8 @@ pub(crate) struct Runner {
 
 impl Runner {
     pub(crate) fn run(self) {
-        for errand in &self.queue {
-            let keys = Arc::clone(&self.keys[errand.link]);
+        for mut errand in &self.queue {
+            let Some(keys) = errand.keys.take() else { continue };
             if matches!(errand.task, Task::Settle) || (keys.authenticator.is_none() && keys.signer.is_none())
             {
                 self.carrier().carry_out(errand, &keys, true);
@@ -164,22 +168,22 @@ impl Runner {
     }
 
     fn carrier(&self) -> Carrier {
-        Carrier { finished: self.finished.clone(), signals: Arc::clone(&self.signals), clock: self.clock }
+        Carrier { finished: self.finished.clone(), shared: Arc::clone(&self.shared), clock: self.clock }
     }
 }
 
 struct Carrier {
     finished: Sender<Box<Errand>>,
-    signals: Arc<LoopSignals>,
+    shared: Arc<Shared>,
     clock: Clock,
 }
 
 impl Carrier {
-    fn carry_out(&self, mut errand: Box<Errand>, keys: &Keys, can_run: bool) {
+    fn carry_out(&self, mut errand: Box<Errand>, keys: &Arc<Keys>, can_run: bool) {
         let task = std::mem::replace(&mut errand.task, Task::Settle);
         let is_wanted =
-            self.clock.read() < errand.deadline && !self.signals.has_ended.load(Ordering::Acquire);
-        let bytes = &mut errand.bytes;
+            self.clock.read() < errand.deadline && !self.shared.signals.has_ended.load(Ordering::Acquire);
+        let (session, bytes) = (SessionId::new(errand.link), &mut errand.bytes);
         errand.outcome = match task {
             Task::Settle => {
                 keys.settle();
@@ -191,10 +195,13 @@ impl Carrier {
                     let mut decoder = Decoder::new(bytes.len());
                     let logon = decoder.decode(bytes, &keys.data_fields).map_err(Denial::bad_credentials)?;
                     let certificate = tls.as_ref().and_then(|tls| tls.certificate.as_deref());
-                    keys.authenticate(
-                        LogonAttempt::new(&keys.session, peer, *logon, now).with_certificate(certificate),
-                        may_change_password,
-                    )
+                    let attempt =
+                        LogonAttempt::new(&keys.session, peer, *logon, now).with_certificate(certificate);
+                    let status = keys.authenticate(attempt, may_change_password)?;
+                    if keys.is_template {
+                        self.enrol((session, keys), logon.find(tag::SENDER_COMP_ID).unwrap_or_default())?;
+                    }
+                    Ok(status)
                 };
                 Outcome::Verdict(
                     slot,
@@ -213,8 +220,17 @@ impl Carrier {
             }
         };
         if self.finished.send(errand).is_ok() {
-            self.signals.wake();
+            self.shared.signals.wake();
         }
+    }
+
+    fn enrol(&self, template: (SessionId, &Arc<Keys>), comp_id: &[u8]) -> Result<(), Denial> {
+        let outcome = self
+            .shared
+            .roster()
+            .as_mut()
+            .map_or(Err(Error::Stopped), |roster| roster.enrol(&self.shared, template, comp_id));
+        outcome.map_err(|error| Denial::new(SessionStatus::LOGONS_NOT_ALLOWED, error))
     }
 }
 

@@ -19,6 +19,7 @@ pub(crate) enum DeliveryKind {
     LoggedOut,
     LogonFailed,
     SendRefused,
+    NotResent,
 }
 
 impl DeliveryKind {

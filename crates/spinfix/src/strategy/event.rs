@@ -19,6 +19,9 @@ pub enum Event<'a> {
     /// The peer sent this Reject or BusinessMessageReject. The token is there if it refers to a strategy's
     /// send of the current sequence.
     Rejected(Option<SendToken>, Message<'a>),
+    /// The peer asked for a send of this strategy again, and got a gap fill, by `ResendMaxAge` or the resend filter.
+    /// Most likely it never had the message, and now it never will.
+    NotResent(SendToken),
 }
 
 /// Why the gateway refused a send.
@@ -43,4 +46,13 @@ pub enum Refusal {
     /// The session's journal has no room, as on a full disk. A reply is kept until it has.
     #[error("the journal has no room")]
     JournalFailed,
+    /// The send would pass `SendRate`, and `OverSendRate` is `refuse`.
+    #[error("the send would pass SendRate")]
+    Throttled,
+    /// As many sends wait on the session as `QueuedSendLimit` allows.
+    #[error("too many sends wait on the session (QueuedSendLimit)")]
+    QueueFull,
+    /// A reload has removed the session, or it is a template.
+    #[error("the session has been removed, or is a template")]
+    SessionRemoved,
 }

@@ -108,7 +108,7 @@ impl<'a> Outbox<'a> {
     /// If the id is from a gateway with more sessions.
     #[inline]
     pub fn session(&self, session: SessionId) -> &SessionInfo {
-        &self.port.sessions[session.index()]
+        self.port.sessions.info(session).expect("the session is another gateway's")
     }
 
     /// The time, for fields such as TransactTime.
@@ -128,7 +128,7 @@ impl<'a> Outbox<'a> {
         let port = &mut *self.port;
         if port.is_stopped() {
             Err(SendError::Stopped)
-        } else if session.index() >= port.sessions.len() {
+        } else if port.sessions.info(session).is_none() {
             Err(SendError::UnknownSession)
         } else if msg_type.is_session() || msg_type.as_bytes().is_empty() {
             Err(SendError::SessionMessage(msg_type))

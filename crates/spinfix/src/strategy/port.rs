@@ -11,8 +11,9 @@ use super::{
     SendToken, Strategy,
 };
 use crate::clock::{self, Clock};
+use crate::directory::Directory;
 use crate::ring::{self, footprint};
-use crate::{Disconnect, MsgType, Reject, SessionId, SessionInfo, SessionStatus, Terms, WriteError, Writer};
+use crate::{Disconnect, MsgType, Reject, SessionId, SessionStatus, Terms, WriteError, Writer};
 
 const MAX_REJECT_LEN: usize = 2048;
 const MAX_FAILURE_LEN: usize = 120;
@@ -24,7 +25,7 @@ pub(super) const CLOSING_ROOM: usize = footprint(SendHead::LEN + MAX_REJECT_LEN)
 /// A strategy's end of the ring to the loop.
 pub(crate) struct Port {
     ring: ring::Sender,
-    pub(super) sessions: Arc<[SessionInfo]>,
+    pub(super) sessions: Arc<Directory>,
     pub(super) signals: Arc<LoopSignals>,
     clock: Clock,
     pub(super) message_size: usize,
@@ -38,7 +39,7 @@ impl Port {
     pub(crate) fn new(
         lane: usize,
         message_size: usize,
-        sessions: Arc<[SessionInfo]>,
+        sessions: Arc<Directory>,
         signals: Arc<LoopSignals>,
         clock: Clock,
     ) -> (Self, ring::Receiver) {
@@ -118,7 +119,7 @@ impl Port {
 
     #[cold]
     fn reject(&mut self, message: &Message<'_>, reject: &Reject) {
-        let version = self.sessions[message.session.index()].version();
+        let Some(version) = self.sessions.info(message.session).map(|info| info.version()) else { return };
         let msg_type = reject.msg_type(version);
         // Room was kept, and the fields are bounded and hold no SOH.
         let _ = self.push(SendKind::Reply, message.session, msg_type, MAX_REJECT_LEN, |writer| {
@@ -180,6 +181,7 @@ fn event_of<'a>(delivery: &Delivery<'a>, message: Option<Message<'a>>) -> Option
         }
         DeliveryKind::LoggedOn => Event::LoggedOn(Terms::new(message?.inner, head.count, head.was_reset)),
         DeliveryKind::Ready => Event::Ready,
+        DeliveryKind::NotResent => Event::NotResent(SendToken(head.token)),
         DeliveryKind::LoggedOut => Event::LoggedOut(cause()?),
         DeliveryKind::LogonFailed => Event::LogonFailed(cause()?),
         DeliveryKind::SendRefused => {

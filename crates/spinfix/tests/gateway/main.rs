@@ -4,8 +4,14 @@ mod bad_input;
 mod configuration;
 mod connections;
 mod host;
+mod message_log;
 mod pressure;
+mod reloads;
 mod restarts;
+mod steering;
+mod stepped;
 mod strategies;
 #[path = "../support/mod.rs"]
 mod support;
+mod templates;
+mod throttles;

@@ -280,3 +280,14 @@ fn checksum(bytes: &[u8]) -> u8 {
 pub fn value(message: &str, tag: u32) -> Option<&str> {
     message.split('|').find_map(|field| field.strip_prefix(&format!("{tag}=")))
 }
+
+/// A gateway with one strategy that fills orders, and that strategy's events.
+pub fn filling(config: Config) -> (Gateway, Events) {
+    let (strategy, events) = reporting(fill);
+    (Gateway::builder(config).strategy("default", strategy).start().unwrap(), events)
+}
+
+pub fn report_on(gateway: &Gateway, session: &str) -> SessionReport {
+    let id = gateway.session(session).unwrap();
+    gateway.control().status().unwrap().into_iter().find(|report| report.session == id).unwrap()
+}

@@ -12,10 +12,10 @@ use spinfix_session::{ByteQueue, Moment};
 use spinfix_transport::{Token, Transport};
 
 use super::logon::Check;
-use crate::Disconnect;
 use crate::DisconnectReason::{ConnectionLost, TlsFailed};
 use crate::arena::{Block, PAGE};
 use crate::log::Brief;
+use crate::{Disconnect, SessionId};
 
 /// A connection's own input buffer, and so the most that one read brings, and the largest Logon.
 pub(super) const INPUT_LEN: usize = PAGE;
@@ -57,6 +57,8 @@ pub(super) struct Connection<S> {
     /// Whether the first message of the input has been unsealed in place.
     pub(super) is_first_opened: bool,
     pub(super) check: Check,
+    /// The session or template whose credentials that check is about.
+    pub(super) checked_for: Option<SessionId>,
     /// How often it has brought bytes since it became hot.
     hot_reads: u32,
     /// Whether the transport reports its events. Only a hot one may go without.
@@ -167,6 +169,7 @@ impl<T: Transport> Net<T> {
             borrowing_since: None,
             is_first_opened: false,
             check: Check::Unasked,
+            checked_for: None,
             hot_reads: 0,
             is_watched: true,
         });

@@ -1,0 +1,82 @@
+//! Following a session's schedule: logging out at its end, and resetting once in each period.
+
+use std::time::Duration;
+
+use spinfix_session::{Moment, Now};
+
+use super::context::Context;
+use super::link::Link;
+use crate::DisconnectReason::OutsideSchedule;
+use crate::FixVersion;
+use crate::schedule::{Schedule, Standing};
+
+/// The wall clock may be set, so it is looked at this often.
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
+const NANOS: i128 = 1_000_000_000;
+
+pub(super) struct Calendar {
+    schedule: Schedule,
+    pub(super) standing: Standing,
+    /// The period of the numbers in use, as far as the journal does not say.
+    assumed_period: u64,
+    pub(super) deadline: Moment,
+}
+
+impl Calendar {
+    /// Numbers that had no schedule so far belong to the period of their last record.
+    pub(super) fn new(schedule: Schedule, stored_period: u64, last_time_ns: u64) -> Self {
+        let is_new_to_it = stored_period == 0 && last_time_ns > 0;
+        let assumed_period =
+            if is_new_to_it { schedule.at((last_time_ns / NANOS as u64) as i64).period } else { 0 };
+        Self { schedule, standing: Standing::default(), assumed_period, deadline: Moment(0) }
+    }
+
+    fn look(&mut self, now: Now) {
+        self.standing = self.schedule.at(now.utc().unix_seconds());
+        let wait = i128::from(self.standing.until) * NANOS - i128::from(now.unix_nanos);
+        self.deadline =
+            now.moment + Duration::from_nanos(wait.clamp(1, LONGEST_WAIT.as_nanos() as i128) as u64);
+    }
+}
+
+impl Link {
+    /// Brings the session in line with its schedule, if that may have moved on.
+    #[cold]
+    pub(super) fn follow_schedule(&mut self, context: &mut Context) {
+        let Some(calendar) =
+            self.calendar.as_mut().filter(|calendar| calendar.deadline <= context.now.moment)
+        else {
+            return;
+        };
+        let was_open = calendar.standing.is_open;
+        calendar.look(context.now);
+        let Standing { is_open, period, .. } = calendar.standing;
+        // A clock that is set back must not bring the same reset twice.
+        let current = self.books.journal.state().period.max(calendar.assumed_period);
+        (self.books.period, self.books.is_reset_due) = (period.max(current), period > current);
+        if !is_open {
+            let (session, mut desk) = self.parts(context);
+            session.log_out(&mut desk, OutsideSchedule.because("EndTime has come"));
+        } else if !was_open {
+            self.resume();
+        }
+    }
+
+    /// Takes the next step towards the reset that the schedule asks for. Returns whether there was one.
+    #[cold]
+    pub(super) fn start_period(&mut self, context: &mut Context) -> bool {
+        let is_announced = self.calendar.as_ref().is_some_and(|calendar| calendar.standing.is_announced);
+        let (is_down, is_first_use) = (self.slot.is_none(), self.books.journal.state().next_out == 1);
+        let can_stay_up = is_announced && self.session.settings().identity.version > FixVersion::Fix40;
+        let (session, mut desk) = self.parts(context);
+        if is_down && (!is_announced || is_first_use) {
+            session.reset_silently(&mut desk).is_ok()
+        } else if is_down || can_stay_up {
+            session.reset(&mut desk)
+        } else {
+            let was_ending = session.is_ending();
+            session.log_out(&mut desk, OutsideSchedule.because("it is time to reset the sequence numbers"));
+            !was_ending
+        }
+    }
+}

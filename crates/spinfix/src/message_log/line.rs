@@ -1,0 +1,104 @@
+//! One line of the message log.
+
+use std::io::Write;
+
+use spinfix_codec::{SOH, mask_credentials, tag};
+
+use super::{Head, Kind};
+use crate::{Precision, Tag, Timestamp, ToValue};
+
+/// `also` are the secret fields of a Logon, beyond the usual ones.
+pub(super) fn append(out: &mut Vec<u8>, head: &Head, bytes: &mut [u8], also: &[Tag]) {
+    if head.omitted > 0 {
+        begin(out, head);
+        let _ = writeln!(out, "[{} entries came too fast to be logged]", head.omitted);
+    }
+    begin(out, head);
+    let _ = match head.kind {
+        Kind::Message | Kind::Secret => Ok(()),
+        Kind::Duplicate => write!(out, "[duplicate] "),
+        Kind::Garbled => write!(out, "[garbled] "),
+        Kind::Refused | Kind::Stranger => write!(out, "[refused from {}: {}] ", head.peer(), head.reason),
+    };
+    let is_logon = bytes.split(|byte| *byte == SOH).nth(2) == Some(b"35=A");
+    match head.kind {
+        Kind::Message | Kind::Secret if is_logon => mask_credentials(bytes, also),
+        Kind::Message => {}
+        Kind::Secret => mask_credentials(bytes, &[]),
+        Kind::Duplicate if !is_logon => mask_fragment(bytes, &[]),
+        _ => mask_fragment(bytes, also),
+    }
+    escape(out, bytes);
+    out.push(b'\n');
+}
+
+fn begin(out: &mut Vec<u8>, head: &Head) {
+    let mut text = [0; Precision::Nanos.text_len()];
+    let len = Timestamp::from_unix_nanos(head.unix_nanos).with(Precision::Nanos).write_value(&mut text);
+    out.extend_from_slice(&text[..len.unwrap_or(0)]);
+    out.extend_from_slice(b" : ");
+}
+
+/// Masks bytes that may be cut short, start anywhere, or have another separator. In doubt, it masks more.
+fn mask_fragment(bytes: &mut [u8], also: &[Tag]) {
+    let is_secret =
+        |tag: Tag| tag.is_password() || [tag::RAW_DATA, tag::SIGNATURE].contains(&tag) || also.contains(&tag);
+    // They may start in the middle of a password.
+    let mut is_masking = !bytes.starts_with(b"8=") && bytes.contains(&SOH);
+    for at in 0..bytes.len() {
+        let starts_field = |at: usize| tag_at(bytes, at).is_some();
+        if is_masking {
+            is_masking = bytes[at] != SOH || (at + 1 < bytes.len() && !starts_field(at + 1));
+            bytes[at] = if is_masking { b'*' } else { SOH };
+        } else if bytes[at] == b'=' {
+            let digits = bytes[..at].iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
+            // A separator that is written as `\x01` or `\001` runs into the tag.
+            let is_run_on = bytes[..at - digits].last().is_some_and(|byte| b"\\xu".contains(byte));
+            is_masking = (1..=digits)
+                .filter(|len| is_run_on || *len == digits)
+                .filter_map(|len| tag_at(bytes, at - len))
+                .any(is_secret);
+        }
+    }
+}
+
+fn tag_at(bytes: &[u8], at: usize) -> Option<Tag> {
+    let digits = bytes[at..].iter().take(10).position(|byte| *byte == b'=')?;
+    Some(Tag(std::str::from_utf8(&bytes[at..at + digits]).ok()?.parse().ok()?))
+}
+
+/// SOH stays, as in QuickFIX's logs. Nothing else that a terminal or a reader of lines acts on does.
+fn escape(out: &mut Vec<u8>, bytes: &[u8]) {
+    let is_plain = |byte: &u8| *byte == SOH || ((b' '..=b'~').contains(byte) && *byte != b'\\');
+    for run in bytes.split_inclusive(|byte| !is_plain(byte)) {
+        match run.split_last() {
+            Some((last, plain)) if !is_plain(last) => {
+                out.extend_from_slice(plain);
+                let _ = write!(out, "\\x{last:02x}");
+            }
+            _ => out.extend_from_slice(run),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_password_is_masked_however_its_message_is_broken() {
+        for (given, expected) in [
+            ("8=FIX|553=me|554=secret|98=0|", "8=FIX|553=me|554=******|98=0|"),
+            ("8=FIX|554=sec", "8=FIX|554=***"),
+            ("ret|98=0|", "***|98=0|"),
+            ("8=FIX|96=a|b|58=key|1554=x|", "8=FIX|96=***|58=***|1554=x|"),
+            ("8=FIX^554=secret^98=0", "8=FIX^554=***********"),
+            ("8=FIX\\x01554=secret", "8=FIX\\x01554=******"),
+            ("GET / HTTP/1.1", "GET / HTTP/1.1"),
+        ] {
+            let mut bytes = given.replace('|', "\x01").into_bytes();
+            mask_fragment(&mut bytes, &[Tag(58)]);
+            assert_eq!(String::from_utf8(bytes).unwrap().replace('\x01', "|"), expected);
+        }
+    }
+}

@@ -1,0 +1,259 @@
+//! Which sessions a gateway has, and all that is slow about making one. It runs on whichever thread asks.
+
+mod reload;
+mod template;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use spinfix_journal::{Keeper, Options, Recovered};
+
+pub use self::reload::Reloaded;
+use crate::affinity::SpareCores;
+use crate::config::{GatewayConfig, SessionConfig};
+use crate::control::Shared;
+use crate::directory::{Details, Directory, Entry};
+use crate::engine::{self, DoorPlan, Link, Prepared};
+use crate::errands::Keys;
+use crate::hooks::{Accounts, Equipment, Hooks};
+use crate::message_log::{Tap, Target};
+use crate::{Error, SessionId, SessionInfo};
+
+/// What the first segments of all journals take together. A busy session's grow from there.
+const FIRST_SEGMENTS_LEN: usize = 4 << 20;
+/// The strategy of a session that names none, when there are several.
+const DEFAULT_STRATEGY: &str = "default";
+/// Once a change has begun, it waits for the loop for as long as that runs.
+const ENDLESS: Duration = Duration::MAX;
+
+pub(crate) struct Roster {
+    pub(crate) gateway: GatewayConfig,
+    /// The names of the strategies, by lane.
+    pub(crate) strategies: Vec<String>,
+    pub(crate) hooks: Hooks,
+    pub(crate) accounts: Accounts,
+    pub(crate) keeper: Keeper,
+    pub(crate) spare_cores: SpareCores,
+    /// By id.
+    pub(crate) members: Vec<Member>,
+    /// The addresses that are listened on, as they were asked for.
+    pub(crate) doors: Vec<SocketAddr>,
+    pub(crate) log_writer: Option<JoinHandle<()>>,
+}
+
+pub(crate) struct Member {
+    config: SessionConfig,
+    keys: Arc<Keys>,
+    template: Option<SessionId>,
+    state: State,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Live,
+    /// It is out of service, and still has its journal.
+    Withdrawn,
+    Vacated,
+}
+
+/// All of a session but its journal.
+pub(crate) struct Outfit {
+    config: SessionConfig,
+    equipment: Equipment,
+    lane: usize,
+    log: Option<Target>,
+}
+
+/// A journal, and how many sends wait in it.
+type Opened = (Recovered, usize);
+
+impl Roster {
+    /// Makes the sessions that the gateway starts with.
+    pub(crate) fn found(
+        &mut self,
+        sessions: Vec<SessionConfig>,
+        directory: &Directory,
+    ) -> Result<Vec<Prepared>, Error> {
+        let outfits = sessions.into_iter().map(|config| self.outfit(config, None));
+        let outfits = outfits.collect::<Result<Vec<_>, _>>()?;
+        self.hooks.check_all_taken()?;
+        let count = outfits.len();
+        let prepare = |outfit: Outfit| {
+            let (id, opened) = (SessionId::new(self.members.len()), self.open(&outfit.config, count)?);
+            let info = outfit.config.info.clone();
+            let (prepared, details) = self.enlist(id, outfit, opened, None);
+            directory.enter(id, Entry::new(info, details));
+            Ok(prepared)
+        };
+        outfits.into_iter().map(prepare).collect()
+    }
+
+    /// `accounts` are those of a configuration that is not in force yet.
+    fn outfit(&mut self, mut config: SessionConfig, accounts: Option<&Accounts>) -> Result<Outfit, Error> {
+        let lane = self.lane_of(&config.info)?;
+        let earlier = self.find(&config).map(|id| Arc::clone(&self.members[id.index()].keys));
+        let equipment =
+            self.hooks.equip(&mut config, accounts.unwrap_or(&self.accounts), earlier.as_deref())?;
+        let target = |folder: &std::path::PathBuf| {
+            let refused = |cause| {
+                format!(
+                    "the message log of {} cannot be written in {}: {cause}",
+                    config.info.name(),
+                    folder.display()
+                )
+            };
+            Target::new(folder, &config.folder_name, &config.auth.secret_tags)
+                .map_err(|cause| Error::Setup(refused(cause)))
+        };
+        Ok(Outfit { log: config.log_folder.as_ref().map(target).transpose()?, config, equipment, lane })
+    }
+
+    /// The id that this session has, or had before it was removed.
+    fn find(&self, config: &SessionConfig) -> Option<SessionId> {
+        let is_same =
+            |member: &Member| member.config.info == config.info && member.config.shares_journal_with(config);
+        self.members.iter().position(is_same).map(SessionId::new)
+    }
+
+    fn lane_of(&self, session: &SessionInfo) -> Result<usize, Error> {
+        let unnamed = if let [only] = &self.strategies[..] { only } else { DEFAULT_STRATEGY };
+        let wanted = session.strategy().unwrap_or(unnamed);
+        self.strategies.iter().position(|name| name == wanted).ok_or_else(|| {
+            let names = self.strategies.join(", ");
+            Error::Setup(format!(
+                "{} needs a strategy named {wanted}, and the program has {names}",
+                session.name()
+            ))
+        })
+    }
+
+    /// Opens the journal of one session among `count`.
+    fn open(&mut self, config: &SessionConfig, count: usize) -> Result<Opened, Error> {
+        let session = config.info.name();
+        if config.info.is_template() {
+            return Ok((blank()?, 0));
+        }
+        let options = Options {
+            sync: config.sync,
+            first_segment_len: FIRST_SEGMENTS_LEN / count,
+            max_segment_len: config.segment_size,
+            retention: config.retention,
+        };
+        let unusable = |cause| Error::Journal { session: session.to_owned(), cause };
+        let recovered =
+            self.keeper.open(&config.journal_folder(), options).map_err(|cause| unusable(cause.into()))?;
+        for tear in &recovered.tears {
+            tracing::warn!(
+                session,
+                "a crash left {} bytes behind the journal's last whole record; they are now in {}",
+                tear.len,
+                tear.saved_as.display()
+            );
+        }
+        match engine::check_unfinished(&recovered, config, &self.gateway.limits) {
+            Ok(queued_sends) => Ok((recovered, queued_sends)),
+            Err(cause) => {
+                self.keeper.close(recovered.journal);
+                Err(unusable(cause.into()))
+            }
+        }
+    }
+
+    fn enlist(
+        &mut self,
+        id: SessionId,
+        outfit: Outfit,
+        (recovered, queued_sends): Opened,
+        template: Option<SessionId>,
+    ) -> (Prepared, Details) {
+        let Outfit { config, equipment, lane, log } = outfit;
+        let keys = Arc::clone(&equipment.keys);
+        let member = Member { config: config.clone(), keys: Arc::clone(&keys), template, state: State::Live };
+        match self.members.get_mut(id.index()) {
+            Some(place) => *place = member,
+            None => self.members.push(member),
+        }
+        (
+            Prepared { id, config, recovered, queued_sends, equipment, lane, template },
+            Details { keys: Some(keys), address: None, log },
+        )
+    }
+
+    /// Gives a running loop one more session, or one back that it has vacated.
+    fn install(
+        &mut self,
+        shared: &Shared,
+        outfit: Outfit,
+        opened: Opened,
+        template: Option<SessionId>,
+    ) -> Result<SessionId, Error> {
+        let arena = shared.arena.get().and_then(std::sync::Weak::upgrade).ok_or(Error::Stopped)?;
+        let (id, info) = (
+            self.find(&outfit.config).unwrap_or(SessionId::new(self.members.len())),
+            outfit.config.info.clone(),
+        );
+        let (prepared, details) = self.enlist(id, outfit, opened, template);
+        let link = Link::new(prepared, &self.gateway.limits, &arena);
+        let entry = match shared.directory.details(id) {
+            Some(mut known) => {
+                *known = Details { address: known.address, ..details };
+                None
+            }
+            None => Some(Entry::new(info, details)),
+        };
+        shared.ask(ENDLESS, move |engine| engine.install(link, entry)).map(|_| id)
+    }
+
+    fn live(&self) -> impl Iterator<Item = (SessionId, &Member)> {
+        let members = self.members.iter().enumerate().map(|(index, member)| (SessionId::new(index), member));
+        members.filter(|(_, member)| member.state == State::Live)
+    }
+
+    pub(crate) fn door_plans(&self) -> Vec<DoorPlan> {
+        DoorPlan::for_sessions(self.live().map(|(id, member)| (id, &member.config)))
+    }
+
+    /// Listens with `open`, and tells the directory where.
+    pub(crate) fn open_door(
+        &mut self,
+        plan: DoorPlan,
+        directory: &Directory,
+        open: impl FnOnce(DoorPlan) -> Result<std::io::Result<SocketAddr>, Error>,
+    ) -> Result<(), Error> {
+        let (address, links) = (plan.address, plan.links.clone());
+        let bound = open(plan)?.map_err(|cause| Error::Listen { address, cause })?;
+        if !self.doors.contains(&address) {
+            tracing::info!("listening on {bound}");
+            self.doors.push(address);
+        }
+        links
+            .into_iter()
+            .filter_map(|link| directory.details(SessionId::new(link)))
+            .for_each(|mut details| details.address = Some(bound));
+        Ok(())
+    }
+
+    fn open_running_door(&mut self, shared: &Shared, plan: DoorPlan) -> Result<(), Error> {
+        let open = |mut plan| {
+            shared.ask(ENDLESS, move |engine| (engine.open_door(&mut plan), plan)).map(|(bound, _)| bound)
+        };
+        self.open_door(plan, &shared.directory, open)
+    }
+
+    /// Starts the message log's thread, unless it runs, and returns the loop's end.
+    pub(crate) fn start_message_log(&mut self, directory: &Arc<Directory>) -> Result<Option<Tap>, Error> {
+        if self.log_writer.is_some() {
+            return Ok(None);
+        }
+        let (tap, writer) = Tap::new(directory.capacity(), engine::largest_frame(&self.gateway.limits));
+        let directory = Arc::clone(directory);
+        self.log_writer = Some(self.spare_cores.spawn("spinfix-filelog", move || writer.run(&directory))?);
+        Ok(Some(tap))
+    }
+}
+
+fn blank() -> Result<Recovered, Error> {
+    Recovered::blank().map_err(Error::host("map a page"))
+}

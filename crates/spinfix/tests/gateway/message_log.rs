@@ -1,0 +1,98 @@
+//! The log under FileLogPath.
+
+use std::net::TcpStream;
+use std::os::unix::fs::PermissionsExt;
+
+use spinfix::msg_type::USER_REQUEST;
+use spinfix::tag::PASSWORD;
+use spinfix::*;
+
+use crate::support::*;
+
+/// Runs `play` against a gateway, and returns the session's log and that of strangers, without the times.
+fn logged(play: impl FnOnce(&Gateway)) -> [Vec<String>; 2] {
+    let (site, logs) = (Site::new(), tempfile::tempdir().unwrap());
+    let keys = format!(
+        "password = 'hunter2'\nsecret_logon_tags = '9999'\nfile_log_path = '{}'",
+        logs.path().display()
+    );
+    let (strategy, _events) = reporting(|message, out| match message.msg_type() {
+        USER_REQUEST => {
+            out.reply(USER_REQUEST, |request| request.set(PASSWORD, "hunter2"));
+            Ok(())
+        }
+        _ => fill(message, out),
+    });
+    let mut gateway =
+        Gateway::builder(site.config(&acceptor("A", &keys))).strategy("default", strategy).start().unwrap();
+    play(&gateway);
+    gateway.stop().unwrap();
+    ["FIX.4.4-US-A", "GLOBAL"].map(|name| {
+        let path = logs.path().join(format!("{name}.messages.current.log"));
+        assert_eq!(path.metadata().map_or(0o600, |file| file.permissions().mode() & 0o777), 0o600);
+        let text = std::fs::read_to_string(path).unwrap_or_default().replace('\x01', "|");
+        assert!(!text.contains("hunter2"), "{text}");
+        let line = |line: &str| {
+            let (time, rest) = line.split_once(" : ").unwrap();
+            assert!(Timestamp::from_value(time.as_bytes()).is_some(), "{line}");
+            rest.to_owned()
+        };
+        text.lines().map(line).collect()
+    })
+}
+
+fn log_on(gateway: &Gateway) -> Peer {
+    let mut peer = Peer::connect(gateway, "A");
+    peer.send("35=A|98=0|108=30|554=hunter2|9999=hunter2").expect("35=A");
+    peer
+}
+
+#[test]
+fn it_has_the_messages_in_order_and_what_the_journal_lacks_and_no_secret() {
+    let [own, strangers] = logged(|gateway| {
+        Peer::connect(gateway, "A").send("35=A|98=0|108=30|554=hunter2x").expect_close();
+        let mut stranger = Peer::on(TcpStream::connect(address(gateway, "A")).unwrap(), "WHO");
+        stranger.send("35=A|98=0|108=30|554=hunter2|9999=hunter2").expect_close();
+        let mut peer = log_on(gateway);
+        peer.send("35=D|11=1|58=two\nlines\x1b").expect("35=8");
+        peer.send("35=BE|554=hunter2").expect("35=BE|554=hunter2");
+        peer.next_out = 2;
+        peer.send("35=D|43=Y|122=20200101-00:00:00|11=1").next_out = 4;
+        peer.send_bytes(b"8=FIX.4.4\x019=18\x0135=BE\x01554=hunter2\x0110=000\x01");
+        peer.send("35=2|7=2|16=2").expect("35=8|43=Y");
+    });
+    let expected = [
+        "[refused from 127.0.0.1:",
+        "|554=*******|9999=*******|",
+        "|35=A|",
+        "|58=two\\x0alines\\x1b|",
+        "|35=8|",
+        "|35=BE|",
+        "|554=*******|",
+        "[duplicate] 8=FIX",
+        "[garbled] 8=FIX.4.4|9=18|35=BE|554=*******|10=000|",
+        "|35=2|",
+        "|43=Y|",
+    ];
+    assert!(
+        own.len() >= expected.len() && own.iter().zip(expected).all(|(line, part)| line.contains(part)),
+        "{own:#?}"
+    );
+    assert!(own[0].contains("wrong password"));
+    assert!(
+        matches!(&strangers[..], [line] if line.contains("unknown session] 8=FIX") && line.contains("|49=WHO|"))
+    );
+}
+
+#[test]
+fn a_flood_of_garbage_is_bounded_and_counted_and_costs_no_message_its_line() {
+    let [own, _] = logged(|gateway| {
+        let mut peer = log_on(gateway);
+        peer.send_bytes(&b"8=FIX.4.4\x019=5\x0135=0\x0110=000\x01".repeat(5000)).trade("1");
+    });
+    let garbled = own.iter().filter(|line| line.starts_with("[garbled]")).count();
+    let omitted =
+        own.iter().filter_map(|line| line.strip_prefix('[')?.split(' ').next()?.parse::<usize>().ok());
+    assert!(garbled < 1000 && garbled + omitted.sum::<usize>() == 5000, "{garbled}");
+    assert_eq!(own.iter().filter(|line| line.contains("|11=1|")).count(), 2);
+}

@@ -1,0 +1,130 @@
+//! Changing the sessions and accounts of a running gateway.
+
+use std::net::{TcpListener, TcpStream};
+use std::sync::mpsc;
+
+use spinfix::msg_type::NEWS;
+use spinfix::*;
+
+use crate::support::*;
+
+fn answer_logout(mut peer: Peer) -> std::thread::JoinHandle<u64> {
+    std::thread::spawn(move || {
+        assert!(peer.expect("35=5").contains("reload"));
+        peer.send("35=5").expect_close();
+        peer.next_out
+    })
+}
+
+#[test]
+fn a_reload_adds_removes_and_restarts_sessions_and_leaves_the_others_trading() {
+    let site = Site::new();
+    let (gateway, _events) =
+        filling(site.config(&["KEPT", "GONE", "CHANGED"].map(|name| acceptor(name, "")).concat()));
+    let [mut kept, gone, mut changed] =
+        ["KEPT", "GONE", "CHANGED"].map(|name| Peer::log_on(&gateway, name, 1));
+    changed.trade("1");
+    let [gone_id, changed_id] = ["GONE", "CHANGED"].map(|name| gateway.session(name).unwrap());
+    let leaving = [gone, changed].map(answer_logout);
+
+    let (dialled, listener) = initiator("DIALLED", "");
+    let sections = acceptor("NEW", "")
+        + &acceptor("CHANGED", "header_field.115 = 'X'")
+        + &acceptor("KEPT", "")
+        + &dialled;
+    let reloaded = gateway.control().reload(site.config(&sections)).unwrap();
+    assert_eq!(reloaded.added, ["NEW", "DIALLED"].map(|name| gateway.session(name).unwrap()));
+    assert_eq!((reloaded.removed, reloaded.restarted), (vec![gone_id], vec![changed_id]));
+    let [gone_next, changed_next] = leaving.map(|peer| peer.join().unwrap());
+
+    kept.trade("1");
+    Peer::log_on(&gateway, "NEW", 1).trade("1");
+    Peer::accept(&listener, "DIALLED").expect("35=A");
+    Peer::log_on(&gateway, "CHANGED", changed_next).send("35=2|7=2|16=2").expect("35=8|11=1|43=Y");
+    assert_eq!(gateway.session("GONE"), None);
+    Peer::on(TcpStream::connect(address(&gateway, "KEPT")).unwrap(), "GONE")
+        .send("35=A|98=0|108=30")
+        .expect_close();
+
+    // Its journal is free for another gateway, and it can come back with what that one did.
+    let (mut other, _events) = filling(site.config(&acceptor("GONE", "")));
+    let gone_next = Peer::log_on(&other, "GONE", gone_next).log_out();
+    other.stop().unwrap();
+    let reloaded = gateway.control().reload(site.config(&(sections + &acceptor("GONE", "")))).unwrap();
+    assert_eq!((reloaded.added, reloaded.restarted), (vec![gone_id], vec![]));
+    Peer::log_on(&gateway, "GONE", gone_next).trade("2");
+    kept.trade("2");
+}
+
+#[test]
+fn a_reload_that_cannot_be_applied_touches_nothing() {
+    let (site, taken) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let config = |sections: &str| site.config(&format!("{sections}[gateway]\nspare_sessions = 2\n"));
+    let (gateway, _events) = filling(config(&acceptor("A", "")));
+    let (_other, _) = filling(config(&acceptor("LOCKED", "")));
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    let port = format!("socket_accept_port = {}", taken.local_addr().unwrap().port());
+    for (config, expected) in [
+        (config(&["B", "C", "D"].map(|name| acceptor(name, "")).concat()), "room for 2; raise SpareSessions"),
+        (config(&acceptor("B", &port)), "cannot listen"),
+        (config(&(acceptor("B", "") + &acceptor("LOCKED", ""))), "in use by another gateway"),
+        (config(&acceptor("B", "strategy = 'other'")), "needs a strategy named other"),
+        (site.config(&acceptor("B", "")), "spare_sessions takes a restart"),
+    ] {
+        let error = gateway.control().reload(config).unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+        peer.ping();
+    }
+    gateway.control().reload(config(&(acceptor("A", "") + &acceptor("B", "")))).unwrap();
+    Peer::log_on(&gateway, "B", 1).trade("1");
+}
+
+#[test]
+fn a_new_password_holds_from_the_next_logon_and_a_disabled_account_is_logged_out() {
+    let site = Site::new();
+    let config = |account: &str| {
+        site.config(&format!(
+            "{}[[account]]\nname = 'desk'\n{account}",
+            acceptor("A", "logon_account = 'desk'")
+        ))
+    };
+    let (gateway, events) = filling(config("password = 'old'"));
+    let mut peer = Peer::connect(&gateway, "A");
+    peer.send("35=A|98=0|108=30|554=old").expect("35=A");
+    assert_eq!(gateway.control().reload(config("password = 'new'")).unwrap(), Reloaded::default());
+    peer.trade("1");
+    peer.log_out();
+    events.wait_for("A LoggedOut");
+    Peer::connect(&gateway, "A").send("35=A|98=0|108=30|141=Y|554=old").expect_close();
+    let mut peer = Peer::connect(&gateway, "A");
+    peer.send("35=A|98=0|108=30|141=Y|554=new").expect("35=A");
+    gateway.control().reload(config("password = 'new'\nenabled = false")).unwrap();
+    assert!(peer.expect("35=5").contains("its account"));
+}
+
+#[test]
+fn a_session_leaves_only_once_its_strategy_has_answered_and_later_sends_are_refused() {
+    let (site, (release, released), (enter, entered)) = (Site::new(), mpsc::channel::<()>(), mpsc::channel());
+    let gone = site.config(&(acceptor("A", "") + &acceptor("GONE", ""))).session("GONE").unwrap();
+    let (strategy, events) = reporting(move |order, out| {
+        enter.send(()).unwrap();
+        let _ = released.recv();
+        if order.session() != gone {
+            out.send(gone, NEWS, |news| news).unwrap();
+        }
+        fill(order, out)
+    });
+    let config = site.config(&(acceptor("A", "") + &acceptor("GONE", "")));
+    let gateway = Gateway::builder(config).strategy("default", strategy).start().unwrap();
+    let mut peer = Peer::log_on(&gateway, "GONE", 1);
+    peer.send("35=D|11=1");
+    entered.recv().unwrap();
+    let (control, config) = (gateway.control(), site.config(&acceptor("A", "")));
+    let reload = std::thread::spawn(move || control.reload(config));
+    drop(release);
+    peer.expect("35=8|11=1");
+    answer_logout(peer).join().unwrap();
+    assert_eq!(reload.join().unwrap().unwrap().removed, [gone]);
+    Peer::log_on(&gateway, "A", 1).trade("2");
+    assert!(events.wait_for("GONE SendRefused").ends_with("SessionRemoved"));
+}

@@ -1,0 +1,74 @@
+//! What an operator can see and do.
+
+use spinfix::*;
+
+use crate::support::*;
+
+#[test]
+fn the_status_shows_the_state_the_numbers_and_why_the_last_connection_ended() {
+    let site = Site::new();
+    let many: String = (0..70).map(|number| acceptor(&format!("P{number}"), "")).collect();
+    let (mut gateway, events) = filling(site.config(&(many + &acceptor("A", ""))));
+    assert_eq!(gateway.control().status().unwrap().len(), 71);
+    assert_eq!(report_on(&gateway, "A").state, SessionState::Disconnected);
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.trade("1").send_bytes(b"noise").ping();
+    let report = report_on(&gateway, "A");
+    assert_eq!((report.state, report.next_in, report.next_out), (SessionState::Ready, SeqNum(4), SeqNum(4)));
+    assert_eq!(report.peer, peer.stream.local_addr().ok());
+    assert_eq!(
+        (report.counts.received, report.counts.sent, report.counts.garbled, report.counts.logons),
+        (3, 3, 1, 1)
+    );
+    peer.log_out();
+    events.wait_for("A LoggedOut");
+    assert_eq!(report_on(&gateway, "A").last_disconnect.unwrap().reason(), DisconnectReason::PeerLogout);
+    gateway.stop().unwrap();
+    assert!(matches!(gateway.control().status(), Err(Error::Stopped)));
+}
+
+#[test]
+fn a_disabled_session_logs_out_and_stays_down_until_it_is_enabled_in_either_role() {
+    let (site, (section, listener)) = (Site::new(), initiator("I", "enabled = false"));
+    let (gateway, events) = filling(site.config(&(acceptor("A", "") + &section)));
+    let (control, [a, i]) = (gateway.control(), ["A", "I"].map(|name| gateway.session(name).unwrap()));
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    control.disable(a);
+    assert!(peer.expect("35=5").contains("disabled"));
+    peer.send("35=5").expect_close();
+    events.wait_for("A LoggedOut Disabled");
+    Peer::connect(&gateway, "A").send("35=A|98=0|108=30").expect_close();
+    assert_eq!(["A", "I"].map(|name| report_on(&gateway, name).state.to_string()), ["disabled"; 2]);
+
+    [a, i].into_iter().for_each(|session| control.enable(session));
+    assert_eq!(report_on(&gateway, "A").state, SessionState::Disconnected);
+    Peer::log_on(&gateway, "A", 3).trade("1");
+    Peer::accept(&listener, "I").expect("35=A|34=1");
+}
+
+#[test]
+fn numbers_are_set_only_while_a_session_is_down_and_hold_through_a_restart() {
+    let site = Site::new();
+    let (mut gateway, events) = filling(site.config(&acceptor("A", "")));
+    let (control, session) = (gateway.control(), gateway.session("A").unwrap());
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.trade("1");
+    let refusal = control.set_sequence_numbers(session, None, Some(SeqNum(9))).unwrap_err();
+    assert_eq!(refusal.to_string(), "A is connected; disable it first");
+    peer.log_out();
+    events.wait_for("A LoggedOut");
+    assert!(control.set_sequence_numbers(session, Some(SeqNum(0)), None).is_err());
+    control.set_sequence_numbers(session, Some(SeqNum(50)), Some(SeqNum(100))).unwrap();
+    gateway.stop().unwrap();
+
+    let (gateway, events) = filling(site.config(&acceptor("A", "")));
+    let mut peer = Peer::log_on(&gateway, "A", 50);
+    peer.send("35=2|7=2|16=0").expect("35=8|34=2|11=1");
+    peer.expect("35=4|34=3|36=101");
+    let next = peer.log_out();
+    events.wait_for("A LoggedOut");
+
+    // Number 2 will mean another message, so the old one is never resent.
+    gateway.control().set_sequence_numbers(session, None, Some(SeqNum(3))).unwrap();
+    Peer::log_on(&gateway, "A", next).send("35=2|7=1|16=0").expect("35=4|34=1|36=4");
+}

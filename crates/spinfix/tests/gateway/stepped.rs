@@ -1,0 +1,36 @@
+//! A loop that the program turns.
+
+use spinfix::*;
+
+use crate::support::*;
+
+#[test]
+fn one_thread_can_turn_the_loop_and_poll_the_strategy_to_an_orderly_end() {
+    let site = Site::new();
+    let builder = Gateway::builder(site.config(&acceptor("A", ""))).polled_strategy("default");
+    let mut gateway = builder.start_stepped().unwrap();
+    let (mut rings, control) = (gateway.take_rings("default").unwrap(), gateway.control());
+    assert!(control.status().unwrap_err().to_string().contains("another thread"));
+    let address = gateway.local_addr(gateway.session("A").unwrap()).unwrap();
+    let peer = std::thread::spawn(move || {
+        let mut peer = Peer::on(std::net::TcpStream::connect(address).unwrap(), "A");
+        peer.send("35=A|98=0|108=30").expect("35=A");
+        peer.trade("1");
+        assert_eq!(control.status().unwrap()[0].state, SessionState::Ready);
+        control.stop();
+        peer.expect("35=5");
+        peer.send("35=5").expect_close();
+    });
+    let (mut strategy, events) = reporting(fill);
+    while !gateway.is_finished() {
+        if !gateway.step().unwrap() & (rings.poll(&mut strategy) == 0) {
+            std::thread::park_timeout(std::time::Duration::from_millis(1));
+        }
+        if peer.is_finished() {
+            gateway.control().stop();
+        }
+    }
+    peer.join().unwrap();
+    assert_eq!(events.so_far(), ["A LoggedOn", "A Ready", "A LoggedOut"]);
+    assert!(rings.is_finished() && !gateway.step().unwrap());
+}

@@ -1,0 +1,153 @@
+//! Rates in both directions, the limit on waiting sends, and stale messages.
+
+use spinfix::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
+use spinfix::tag::{CL_ORD_ID, TEXT};
+use spinfix::*;
+
+use crate::support::*;
+
+/// Answers an order with as many sends of its own as the Text says, and then with a reply.
+fn fan_out(order: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
+    for number in 0..order.parse::<u32>(TEXT)? {
+        out.send(order.session(), NEW_ORDER_SINGLE, |new| new.set(CL_ORD_ID, number)).unwrap();
+    }
+    out.reply(EXECUTION_REPORT, |report| report.set(CL_ORD_ID, "last"));
+    Ok(())
+}
+
+fn start(site: &Site, keys: &str) -> (Gateway, Events) {
+    let (strategy, events) = reporting(fan_out);
+    let config = site.config(&acceptor("A", &format!("timestamp_precision = 9\n{keys}")));
+    (Gateway::builder(config).strategy("default", strategy).start().unwrap(), events)
+}
+
+/// The wall clock is read apart from the steady one, so a millisecond is allowed.
+#[track_caller]
+fn assert_rate(messages: &[String], count: usize, millis: i128) {
+    let time = |message: &String| {
+        Timestamp::from_value(value(message, 52).unwrap().as_bytes()).unwrap().unix_nanos()
+    };
+    for run in messages.windows(count + 1) {
+        assert!(time(&run[count]) - time(&run[0]) >= (millis - 1) * 1_000_000, "{run:#?}");
+    }
+}
+
+#[test]
+fn sends_over_the_rate_are_held_and_leave_in_order_and_so_does_a_resend() {
+    let site = Site::new();
+    let (gateway, _events) = start(&site, "send_rate = '5/50ms'");
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.send("35=D|11=X|58=20");
+    let mut sent: Vec<_> = (0..20).map(|number| peer.expect(&format!("35=D|11={number}"))).collect();
+    sent.push(peer.expect("35=8|11=last"));
+    peer.send("35=2|7=2|16=0");
+    sent.extend((2..=22).map(|number| peer.expect(&format!("34={number}|43=Y"))));
+    assert_rate(&sent, 5, 50);
+    assert!(report_on(&gateway, "A").counts.throttled_sends > 0);
+}
+
+#[test]
+fn a_send_over_the_rate_can_be_refused_and_takes_no_number_while_a_reply_is_kept() {
+    let site = Site::new();
+    let (mut gateway, events) = start(&site, "send_rate = '130/h'\nover_send_rate = 'refuse'");
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.send("35=D|11=X|58=131");
+    (0..129).for_each(|number| _ = peer.expect(&format!("35=D|34={}|11={number}", number + 2)));
+    (0..2).for_each(|_| assert!(events.wait_for("A SendRefused").ends_with("Throttled")));
+    // The session's own messages never wait.
+    peer.send("35=1|112=T").expect("35=0|34=131");
+    drop(peer);
+    events.wait_for("A LoggedOut");
+    gateway.stop().unwrap();
+    let (gateway, _events) = start(&site, "");
+    assert_eq!(report_on(&gateway, "A").queued_sends, 1);
+    Peer::log_on(&gateway, "A", 4).expect("35=8|11=last");
+}
+
+#[test]
+fn messages_over_the_receive_rate_wait_their_turn_and_none_is_lost() {
+    let site = Site::new();
+    let (strategy, _events) = reporting(fill);
+    let config = site.config(&acceptor("A", "timestamp_precision = 9\nreceive_rate = '4/50ms'"));
+    let gateway =
+        Gateway::builder(config).strategy_at("default", strategy, Placement::inline()).start().unwrap();
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    let began = std::time::Instant::now();
+    (0..13).for_each(|id| _ = peer.send(&format!("35=D|11={id}")));
+    (0..13).for_each(|id| _ = peer.expect(&format!("35=8|11={id}")));
+    assert!(began.elapsed().as_millis() >= 149);
+}
+
+#[test]
+fn a_message_over_the_receive_rate_can_be_rejected_or_end_the_connection() {
+    let site = Site::new();
+    let keys = |choice| format!("receive_rate = '2/h'\nover_receive_rate = '{choice}'");
+    let (gateway, events) =
+        filling(site.config(&(acceptor("A", &keys("reject")) + &acceptor("B", &keys("disconnect")))));
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.trade("1")
+        .ping()
+        .trade("2")
+        .send("35=D|11=3")
+        .expect("35=j|45=5|379=3|380=0|58=Throttle limit exceeded");
+    peer.ping();
+
+    let mut peer = Peer::log_on(&gateway, "B", 1);
+    assert!(peer.trade("1").trade("2").send("35=D|11=3").expect("35=5").contains("2/h (ReceiveRate)"));
+    events.wait_for("B LoggedOut RateExceeded");
+    assert_eq!(
+        report_on(&gateway, "B").next_in,
+        SeqNum(4),
+        "the order is not counted, so it is asked for again"
+    );
+}
+
+#[test]
+fn past_the_limit_of_waiting_sends_new_ones_are_refused_also_after_a_restart() {
+    let site = Site::new();
+    for expected in [2, 5] {
+        let config = site.config(&(acceptor("A", "") + "[gateway]\nqueued_send_limit = 3"));
+        let mut gateway = Gateway::builder(config).polled_strategy("default").start_stepped().unwrap();
+        let (mut rings, session) = (gateway.take_rings("default").unwrap(), gateway.session("A").unwrap());
+        (0..5).for_each(|id| {
+            _ = rings.outbox().send(session, NEW_ORDER_SINGLE, |order| order.set(CL_ORD_ID, id)).unwrap()
+        });
+        let (mut strategy, events) = reporting(fill);
+        while gateway.step().unwrap() || rings.poll(&mut strategy) > 0 {}
+        (0..expected).for_each(|_| assert!(events.wait_for("A SendRefused").ends_with("QueueFull")));
+        assert_eq!(events.so_far(), [""; 0]);
+        gateway.control().stop();
+    }
+}
+
+#[test]
+fn a_resend_gap_fills_what_is_too_old_and_the_strategy_is_told() {
+    let site = Site::new();
+    let (gateway, events) = start(&site, "resend_max_age = 0.001\nreceive_rate = '1/5ms'");
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.send("35=D|11=X|58=0").expect("35=8|34=2");
+    // The throttle lets time pass.
+    (0..2).for_each(|_| _ = peer.send("35=D|11=X").expect("35=j"));
+    peer.send("35=2|7=2|16=2").expect("35=4|34=2|123=Y|36=3");
+    events.wait_for("A NotResent");
+    assert_eq!(report_on(&gateway, "A").counts.not_resent, 1);
+}
+
+#[test]
+fn a_filter_decides_which_messages_a_resend_repeats() {
+    let (site, (strategy, events)) = (Site::new(), reporting(fan_out));
+    let repeats = |message: &Resend<'_>| {
+        assert_ne!(message.find(CL_ORD_ID), Some(&b"2"[..]), "a filter that panics lets nothing through");
+        message.msg_type() != NEW_ORDER_SINGLE || message.find(CL_ORD_ID) == Some(b"1")
+    };
+    let builder = Gateway::builder(site.config(&acceptor("A", "resend_max_age = 3600")));
+    let gateway = builder.strategy("default", strategy).resend_filter("default", repeats).start().unwrap();
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.send("35=D|11=X|58=3");
+    (2..=5).for_each(|number| _ = peer.expect(&format!("34={number}")));
+    peer.send("35=2|7=1|16=0");
+    for expected in ["35=4|34=1|36=3", "35=D|34=3|11=1", "35=4|34=4|36=5", "35=8|34=5"] {
+        peer.expect(expected);
+    }
+    assert_ne!(events.wait_for("A NotResent"), events.wait_for("A NotResent"));
+}
