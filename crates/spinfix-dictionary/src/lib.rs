@@ -6,10 +6,13 @@
 mod compile;
 mod dictionary;
 mod format;
+mod limits;
+mod load;
 mod scope;
 mod spec;
 #[cfg(feature = "standard")]
 mod standard;
+pub mod text;
 mod validate;
 mod version;
 mod violation;
@@ -17,6 +20,7 @@ mod xml;
 
 pub use dictionary::Dictionary;
 pub use format::Format;
+pub use load::LoadError;
 pub use spec::{FieldSpec, Item, ItemKind, MessageSpec, Problem, Spec};
 pub use validate::{Checks, validate_structure};
 pub use version::{ApplVerId, FixVersion};

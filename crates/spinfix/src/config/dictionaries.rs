@@ -5,14 +5,11 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use spinfix_dictionary::{ApplVerId, Dictionary, FixVersion, Problem, Spec};
+use spinfix_dictionary::{ApplVerId, Dictionary, FixVersion, LoadError, Problem, Spec};
 use spinfix_session::{Dictionaries, DictionaryKey, Settings};
 
+use super::Diagnostic;
 use super::diagnostic::Report;
-use super::{Diagnostic, text};
-
-/// Forty times the size of the FIX 5.0 SP2 dictionary.
-const MAX_FILE_LEN: u64 = 64 << 20;
 
 /// A path, and the line of the configuration that names it.
 type Named = (PathBuf, u32);
@@ -128,10 +125,12 @@ impl Library {
             return Ok(Rc::clone(spec));
         }
         let spec = if let Origin::File(path) = origin {
-            let unreadable =
-                |cause| report.error(*line, format!("the dictionary {} {cause}", path.display()));
-            let spec = Spec::from_xml(text::read(path, MAX_FILE_LEN).map_err(unreadable)?.as_str())
-                .map_err(|problem| in_file(path, &problem))?;
+            let spec = Spec::load(path).map_err(|error| match error {
+                LoadError::Unreadable(_, cause) => {
+                    report.error(*line, format!("the dictionary {} {cause}", path.display()))
+                }
+                LoadError::Invalid(_, problem) => in_file(path, &problem),
+            })?;
             spec.warnings().iter().for_each(|problem| report.add(in_file(path, problem)));
             spec
         } else {

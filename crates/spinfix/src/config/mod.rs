@@ -10,7 +10,6 @@ mod gateway;
 mod key;
 mod session;
 mod session_keys;
-mod text;
 mod times;
 mod tls;
 mod toml_syntax;
@@ -19,6 +18,8 @@ mod value;
 use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
+
+use spinfix_dictionary::text::Text;
 
 pub(crate) use self::auth::AccountConfig;
 pub use self::diagnostic::Diagnostic;
@@ -52,13 +53,14 @@ impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Diagnostic> {
         let path = path.as_ref();
         let mut report = Report::new(path);
-        let text = text::read(path, MAX_FILE_LEN).map_err(|cause| report.error(None, cause))?;
+        let text = Text::read(path, MAX_FILE_LEN).map_err(|cause| report.error(None, cause.to_string()))?;
+        let text = text.as_str();
         let folder = path.parent().unwrap_or(Path::new(""));
         let document = match path.extension() {
             Some(extension) if extension.eq_ignore_ascii_case("toml") => {
-                toml_syntax::parse(&text, folder, &report)?
+                toml_syntax::parse(text, folder, &report)?
             }
-            _ => cfg_syntax::parse(&text, folder, &mut report)?,
+            _ => cfg_syntax::parse(text, folder, &mut report)?,
         };
         Self::from_document(&document, report)
     }

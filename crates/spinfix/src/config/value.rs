@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use spinfix_auth::Secret;
+use spinfix_dictionary::text::Text;
 
 use super::cfg_syntax::bare;
 use super::document::{Document, Entry, folded};
-use super::text;
 
 /// The longest text for a field that we send in every header or in the Logon.
 const MAX_FIELD_LEN: usize = 128;
@@ -186,8 +186,8 @@ impl<'a> Value<'a> {
     pub(super) fn key_file(&mut self) -> Parsed<Secret> {
         let path = self.input_file()?;
         let text =
-            text::read(&path, 1 << 20).map_err(|cause| format!("names {}, which {cause}", path.display()))?;
-        not_empty(text.trim_end_matches('\n').to_owned())
+            Text::read(&path, 1 << 20).map_err(|cause| format!("names {}, which {cause}", path.display()))?;
+        not_empty(text.as_str().trim_end_matches('\n').to_owned())
     }
 
     fn show<T: Display>(&mut self, value: T) -> T {

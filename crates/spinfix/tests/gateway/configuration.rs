@@ -117,7 +117,10 @@ fn an_error_names_the_file_the_line_and_the_cause() {
     assert!(missing.starts_with("a.cfg:5: the dictionary gone.xml cannot be read"), "{missing}");
     let unclosed = load("a.toml", "[[session]]\npassword = \"a=b\n").unwrap_err();
     assert!(unclosed.starts_with("a.toml:2: ") && !unclosed.contains("a=b"), "{unclosed}");
-    assert_eq!(load("a.cfg", b"\x7fELF\x02\x01\0\0\x01").unwrap_err(), "a.cfg: is not a text file");
+    assert_eq!(
+        load("a.cfg", b"\x7fELF\x02\x01\0\0\x01").unwrap_err(),
+        "a.cfg: is not text, or changes its encoding, on line 1; save all of it as UTF-8"
+    );
 }
 
 #[test]

@@ -1,0 +1,45 @@
+//! Reading a dictionary from its file.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use crate::limits::MAX_FILE_LEN;
+use crate::spec::{Problem, Spec};
+use crate::text::{Text, TextError, printable};
+
+impl Spec {
+    /// Reads a QuickFIX data dictionary of up to 64 MiB, in any encoding that [`Text`] reads.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, LoadError> {
+        let path = path.as_ref();
+        let text =
+            Text::read(path, MAX_FILE_LEN).map_err(|error| LoadError::Unreadable(path.into(), error))?;
+        Self::from_xml(text.as_str()).map_err(|problem| problem.in_file(path))
+    }
+}
+
+impl Problem {
+    /// This problem with the file that has it, such as one that [`Dictionary::compile`](crate::Dictionary::compile) found.
+    pub fn in_file(self, path: impl AsRef<Path>) -> LoadError {
+        LoadError::Invalid(path.as_ref().into(), self)
+    }
+}
+
+/// Why a file gives no dictionary. It displays as `file:line: cause`.
+#[derive(Debug)]
+pub enum LoadError {
+    /// The file gives no text.
+    Unreadable(PathBuf, TextError),
+    /// Its text is not a dictionary.
+    Invalid(PathBuf, Problem),
+}
+
+impl fmt::Display for LoadError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&printable(&match self {
+            Self::Unreadable(path, error) => format!("{}: {error}", path.display()),
+            Self::Invalid(path, Problem { line, cause }) => format!("{}:{line}: {cause}", path.display()),
+        }))
+    }
+}
+
+impl std::error::Error for LoadError {}
