@@ -6,13 +6,11 @@ use spinfix_codec::{DataFields, Tag, tag};
 
 use crate::dictionary::{Dictionary, MessageLayout};
 use crate::format::{Format, ValueSet};
-use crate::scope::{MAX_MEMBERS, Member, Rule, Scope, Section};
+use crate::limits::{MAX_MEMBERS, MAX_NESTING, MAX_UNFOLDED_ITEMS};
+use crate::scope::{Member, Rule, Scope, Section};
 use crate::spec::{FieldSpec, Item, ItemKind, Problem, Spec};
+use crate::text::nearest;
 
-/// How deep groups and components may nest together. It also bounds the recursion of validation.
-const MAX_NESTING: usize = 32;
-/// Bounds the time and memory of unfolding, which can grow exponentially with the file.
-const MAX_UNFOLDED_ITEMS: usize = 2_000_000;
 /// The highest tag of any standard header.
 const LAST_HEADER_TAG: u32 = 1156;
 
@@ -72,20 +70,20 @@ impl<'a> Names<'a> {
     }
 
     fn tags(&self, item: &Item) -> Result<&[Tag], Problem> {
-        let cause = || format!("{} is not defined under <fields>", item.name);
-        self.tags
-            .get(item.name.as_str())
-            .map(Vec::as_slice)
-            .ok_or_else(|| Problem { line: item.line, cause: cause() })
+        let tags = self.tags.get(item.name.as_str()).map(Vec::as_slice);
+        tags.ok_or_else(|| undefined(item, "fields", self.tags.keys().copied()))
     }
 
     fn component(&self, item: &Item) -> Result<&'a [Item], Problem> {
-        let cause = || format!("{} is not defined under <components>", item.name);
-        self.components
-            .get(&item.name)
-            .map(Vec::as_slice)
-            .ok_or_else(|| Problem { line: item.line, cause: cause() })
+        let items = self.components.get(&item.name).map(Vec::as_slice);
+        items.ok_or_else(|| undefined(item, "components", self.components.keys().map(String::as_str)))
     }
+}
+
+fn undefined<'a>(item: &Item, section: &str, defined: impl Iterator<Item = &'a str>) -> Problem {
+    let mend =
+        nearest(&item.name, defined).map_or("add it there".into(), |name| format!("did you mean {name}?"));
+    Problem::new(item.line, &format!("{} is not defined under <{section}>; {mend}", item.name))
 }
 
 #[derive(Clone, Copy)]
@@ -123,8 +121,14 @@ impl Members {
 struct Compiler {
     dictionary: Dictionary,
     rules: HashMap<Tag, Rule>,
+    formats: HashMap<Tag, Format>,
     /// Groups by the address of their definition, so that every use of a component shares one table.
-    compiled_groups: HashMap<*const Item, Rule>,
+    /// Each comes with the levels of nesting inside it.
+    compiled_groups: HashMap<*const Item, (Rule, usize)>,
+    /// The components that are being unfolded.
+    open_components: Vec<*const [Item]>,
+    /// The deepest place so far inside the group that is being compiled.
+    deepest: usize,
     unfolded_items: usize,
 }
 
@@ -139,6 +143,7 @@ impl Compiler {
             rules.insert(field.tag, Rule::OneOf(value_sets.len() as u32));
             value_sets.push(ValueSet::new(field.values.iter().map(|(value, _)| value.as_str())));
         }
+        let formats = fields.values().map(|field| (field.tag, format_of(field))).collect();
         let data_fields = named_data_fields(&fields);
         let dictionary = Dictionary {
             fields,
@@ -148,7 +153,15 @@ impl Compiler {
             value_sets,
             data_fields,
         };
-        Self { dictionary, rules, compiled_groups: HashMap::new(), unfolded_items: 0 }
+        Self {
+            dictionary,
+            rules,
+            formats,
+            compiled_groups: HashMap::new(),
+            open_components: Vec::new(),
+            deepest: 0,
+            unfolded_items: 0,
+        }
     }
 
     fn unfold(
@@ -160,18 +173,12 @@ impl Compiler {
     ) -> Result<(), Problem> {
         for item in items {
             self.spend(1, item.line)?;
-            if place.depth > MAX_NESTING {
-                let cause = format!(
-                    "{} is nested more than {MAX_NESTING} deep; does a component contain itself?",
-                    item.name
-                );
-                return Err(Problem { line: item.line, cause });
-            }
+            self.reach(place.depth, item)?;
             let required = place.required && item.required;
             let inside = Place { required, depth: place.depth + 1, ..place };
             let group = match &item.kind {
                 ItemKind::Component => {
-                    self.unfold(names, names.component(item)?, inside, members)?;
+                    self.component(names, item, inside, members)?;
                     continue;
                 }
                 ItemKind::Group(entry) => {
@@ -182,7 +189,7 @@ impl Compiler {
             let tags = names.tags(item)?;
             self.spend(tags.len(), item.line)?;
             for &tag in tags {
-                let format = self.format_of(tag);
+                let format = self.formats.get(&tag).copied().unwrap_or_default();
                 self.pair_with_length(tag, format, members.list.last());
                 members.add(Member {
                     tag: tag.0,
@@ -197,17 +204,50 @@ impl Compiler {
         Ok(())
     }
 
-    fn group(&mut self, names: &Names, item: &Item, entry: &[Item], place: Place) -> Result<Rule, Problem> {
-        if let Some(rule) = self.compiled_groups.get(&std::ptr::from_ref(item)) {
-            return Ok(*rule);
+    fn component(
+        &mut self,
+        names: &Names,
+        item: &Item,
+        place: Place,
+        members: &mut Members,
+    ) -> Result<(), Problem> {
+        let items = names.component(item)?;
+        if self.open_components.contains(&std::ptr::from_ref(items)) {
+            let cause = format!("this makes the component {} contain itself; remove it", item.name);
+            return Err(Problem::new(item.line, &cause));
         }
-        let mut members = Members::default();
+        self.open_components.push(items);
+        self.unfold(names, items, place, members)?;
+        self.open_components.pop();
+        Ok(())
+    }
+
+    fn group(&mut self, names: &Names, item: &Item, entry: &[Item], place: Place) -> Result<Rule, Problem> {
+        if let Some(&(rule, levels)) = self.compiled_groups.get(&std::ptr::from_ref(item)) {
+            self.reach(place.depth + levels, item)?;
+            return Ok(rule);
+        }
+        let (mut members, deepest_outside) = (Members::default(), std::mem::take(&mut self.deepest));
+        self.reach(place.depth, item)?;
         self.unfold(names, entry, place, &mut members)?;
         let scope = self.scope(&members, item.line)?;
         let rule = Rule::Counts(self.dictionary.groups.len() as u32);
         self.dictionary.groups.push(scope);
-        self.compiled_groups.insert(item, rule);
+        self.compiled_groups.insert(item, (rule, self.deepest - place.depth));
+        self.deepest = self.deepest.max(deepest_outside);
         Ok(rule)
+    }
+
+    fn reach(&mut self, depth: usize, item: &Item) -> Result<(), Problem> {
+        self.deepest = self.deepest.max(depth);
+        if depth > MAX_NESTING {
+            let cause = format!(
+                "at {}, groups and components are nested deeper than the limit of {MAX_NESTING}; flatten them",
+                item.name
+            );
+            return Err(Problem::new(item.line, &cause));
+        }
+        Ok(())
     }
 
     fn scope(&mut self, members: &Members, line: u32) -> Result<Scope, Problem> {
@@ -215,7 +255,9 @@ impl Compiler {
         if members.list.len() > MAX_MEMBERS {
             return Err(Problem {
                 line,
-                cause: format!("a message or group has more than {MAX_MEMBERS} fields"),
+                cause: format!(
+                    "this message or group passes the limit of {MAX_MEMBERS} fields; remove those that are not used"
+                ),
             });
         }
         Ok(Scope::new(&members.list))
@@ -226,18 +268,12 @@ impl Compiler {
         if self.unfolded_items > MAX_UNFOLDED_ITEMS {
             return Err(Problem {
                 line,
-                cause: format!("the messages unfold to more than {MAX_UNFOLDED_ITEMS} fields"),
+                cause: format!(
+                    "the messages unfold to more than the limit of {MAX_UNFOLDED_ITEMS} fields; remove components that repeat each other"
+                ),
             });
         }
         Ok(())
-    }
-
-    fn format_of(&self, tag: Tag) -> Format {
-        let Some(field) = self.dictionary.fields.get(&tag) else { return Format::Text };
-        match field.format {
-            Format::Char if field.values.iter().any(|(value, _)| value.len() > 1) => Format::Text,
-            format => format,
-        }
     }
 
     /// A data field whose name does not reveal its length field takes the one listed before it.
@@ -260,6 +296,13 @@ impl Compiler {
             }
         }
         dictionary
+    }
+}
+
+fn format_of(field: &FieldSpec) -> Format {
+    match field.format {
+        Format::Char if field.values.iter().any(|(value, _)| value.len() > 1) => Format::Text,
+        format => format,
     }
 }
 

@@ -8,6 +8,7 @@ mod dictionary;
 mod format;
 mod limits;
 mod load;
+mod markup;
 mod scope;
 mod spec;
 #[cfg(feature = "standard")]

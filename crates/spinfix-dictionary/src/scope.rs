@@ -4,9 +4,6 @@ use spinfix_codec::Tag;
 
 use crate::format::Format;
 
-/// The most fields that one scope may define, apart from those inside its groups.
-pub(crate) const MAX_MEMBERS: usize = 4096;
-
 /// The parts of a message, in their order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Section {

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use spinfix_codec::{MsgType, Tag};
 
 use crate::format::Format;
+use crate::text::printable;
 
 /// Something wrong with a dictionary: an error, or a warning where a choice was made.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -12,8 +13,14 @@ use crate::format::Format;
 pub struct Problem {
     /// The line of the XML, from 1.
     pub line: u32,
-    /// What is wrong there.
+    /// What is wrong there, and how to mend it.
     pub cause: String,
+}
+
+impl Problem {
+    pub(crate) fn new(line: u32, cause: &str) -> Self {
+        Self { line, cause: printable(cause) }
+    }
 }
 
 /// The definitions of one dictionary file.

@@ -216,10 +216,31 @@ fn count_line_ends(bytes: &[u8]) -> u32 {
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for character in text.chars() {
-        match character {
-            ' '..='~' => shown.push(character),
-            _ => shown.extend(character.escape_debug()),
+        if character.is_control() || (character != ' ' && is_blank(character)) {
+            shown.extend(character.escape_default());
+        } else {
+            shown.push(character);
         }
     }
     shown
+}
+
+/// Whether a character is white space, or one of the marks without width that copying from a document brings.
+pub fn is_blank(character: char) -> bool {
+    character.is_whitespace()
+        || matches!(character, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
+}
+
+/// The one of `names` that `written` is most likely a slip for. Case, `_`, `-` and spaces do not count.
+pub fn nearest<'a>(written: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let plain = |name: &str| name.replace(['_', '-', ' '], "").to_lowercase();
+    let written = Some(plain(written)).filter(|written| written.len() < 100)?;
+    let most = 1 + written.len() / 8;
+    let near = names.into_iter().filter_map(|name| {
+        let plain = Some(plain(name)).filter(|plain| plain.len().abs_diff(written.len()) <= most)?;
+        // One slip in a name of one or two letters makes any other.
+        Some((strsim::osa_distance(&plain, &written), name))
+            .filter(|(slips, _)| *slips <= most.min(plain.len() / 3))
+    });
+    near.min().map(|(_, name)| name)
 }

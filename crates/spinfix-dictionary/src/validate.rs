@@ -4,7 +4,8 @@ use spinfix_codec::{Field, Fields, Message, Tag, digits, tag};
 
 use crate::SessionRejectReason::{self, *};
 use crate::format::{Format, ValueSet};
-use crate::scope::{MAX_MEMBERS, Member, Rule, Scope, Section};
+use crate::limits::MAX_MEMBERS;
+use crate::scope::{Member, Rule, Scope, Section};
 use crate::{Dictionary, Violation};
 
 const FIRST_USER_DEFINED_TAG: u32 = 5000;

@@ -2,89 +2,76 @@
 
 use std::collections::HashMap;
 
-use roxmltree::{Document, Node};
+use roxmltree::{Document, Error, Node};
 use spinfix_codec::{MsgType, Tag};
 
 use crate::format::Format;
+use crate::limits::{MAX_FILE_LEN, MAX_NAME_LEN, MAX_WARNINGS};
+use crate::markup::Markup;
 use crate::spec::{FieldSpec, Item, ItemKind, MessageSpec, Problem, Spec};
+use crate::text::{LineIndex, TextError, is_blank, nearest};
 
-/// The XML parser recurses on each level, so a deeper file could overflow the stack.
-const MAX_ELEMENT_DEPTH: usize = 64;
+const SECTIONS: [&str; 5] = ["header", "trailer", "messages", "components", "fields"];
 
 impl Spec {
     /// Reads a QuickFIX data dictionary.
     pub fn from_xml(xml: &str) -> Result<Self, Problem> {
-        let mut reader =
-            Reader { line_ends: xml.match_indices('\n').map(|(at, _)| at).collect(), spec: Self::default() };
-        if let Some(at) = too_deep_at(xml) {
-            let cause = format!("elements are nested more than {MAX_ELEMENT_DEPTH} deep");
-            return Err(Problem { line: reader.line_at(at), cause });
+        if xml.len() as u64 > MAX_FILE_LEN {
+            return Err(Problem::new(1, &format!("the dictionary {}", TextError::TooLarge(MAX_FILE_LEN))));
         }
-        let document = Document::parse(xml).map_err(|error| {
-            let ends_early =
-                matches!(error, roxmltree::Error::UnexpectedEndOfStream | roxmltree::Error::UnclosedRootNode);
-            let line = if ends_early { reader.line_at(xml.trim_end().len()) } else { error.pos().row };
-            Problem { line, cause: format!("not well-formed XML: {error}") }
-        })?;
+        let Markup { tags, warnings, .. } = Markup::of(xml)?;
+        let mut reader = Reader { lines: LineIndex::new(&tags), spec: Self { warnings, ..Self::default() } };
+        let document = Document::parse(&tags).map_err(|error| ill_formed(&error, &tags))?;
         reader.read(document.root_element())?;
         Ok(reader.spec)
     }
 }
 
-/// Where the nesting first passes the limit.
-fn too_deep_at(xml: &str) -> Option<usize> {
-    let (mut depth, mut at) = (0usize, 0);
-    loop {
-        at += xml[at..].find('<')?;
-        let rest = &xml[at..];
-        let mut skipped = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")].into_iter();
-        if let Some((open, close)) = skipped.find(|(open, _)| rest.starts_with(open)) {
-            at += open.len() + rest[open.len()..].find(close)?;
-            continue;
+fn ill_formed(error: &Error, tags: &str) -> Problem {
+    let mut line = error.pos().row;
+    let cause = match error {
+        _ if tags.trim_start().get(..5).is_some_and(|start| start.eq_ignore_ascii_case("<html")) => {
+            return Problem::new(1, "this is a web page; download the raw XML file");
         }
-        let mut quote = None;
-        let end = rest.bytes().position(|byte| {
-            quote = match (quote, byte) {
-                (None, b'"' | b'\'') => Some(byte),
-                _ => quote.filter(|open| *open != byte),
-            };
-            quote.is_none() && byte == b'>'
-        })?;
-        if rest.starts_with("</") {
-            depth = depth.saturating_sub(1);
-        } else if !rest[..end].ends_with('/') {
-            depth += 1;
+        Error::NoRootNode => {
+            "there is no element; name a QuickFIX dictionary, which starts with <fix>".into()
         }
-        if depth > MAX_ELEMENT_DEPTH {
-            return Some(at);
+        Error::UnexpectedEndOfStream | Error::UnclosedRootNode => {
+            line = LineIndex::new(tags).line_at(tags.len());
+            "it ends early; add the closing tags, or fetch the file again".into()
         }
-        at += end;
-    }
+        Error::UnexpectedCloseTag(open, found, _) => {
+            format!("</{found}> closes nothing; end the <{open}> above it with </{open}> or />")
+        }
+        Error::DuplicatedAttribute(name, _) => format!("{name} is given twice; keep one"),
+        Error::UnknownToken(_) => "this stands behind </fix>; move it inside, or remove it".into(),
+        Error::MalformedEntityReference(_) => "&# starts no character's number; write &amp; for &".into(),
+        Error::NonXmlChar(character, _) => format!("XML cannot hold {character:?}; remove it"),
+        _ => r#"this tag cannot be read; write it as <element name="value">"#.into(),
+    };
+    Problem::new(line, &format!("not well-formed XML: {cause}"))
 }
 
-struct Reader {
-    line_ends: Vec<usize>,
+struct Reader<'a> {
+    lines: LineIndex<'a>,
     spec: Spec,
 }
 
-impl Reader {
+impl Reader<'_> {
     fn read(&mut self, root: Node) -> Result<(), Problem> {
         if !is(root, "fix") {
             let cause = format!(
-                "the root element is <{}>, and a QuickFIX dictionary's is <fix>",
+                "the root element is <{}>; name a QuickFIX dictionary, whose root is <fix>",
                 root.tag_name().name()
             );
             return Err(self.problem(root, cause));
         }
         if let (Some(major), Some(minor)) = (attribute(root, "major"), attribute(root, "minor")) {
-            let kind = attribute(root, "type").unwrap_or("FIX").to_ascii_uppercase();
-            self.spec.begin_string = Some(format!("{kind}.{major}.{minor}"));
+            let usual = if (major, minor) == ("1", "1") { "FIXT" } else { "FIX" };
+            let kind = attribute(root, "type").filter(|kind| !kind.is_empty()).unwrap_or(usual);
+            self.spec.begin_string = Some(format!("{}.{major}.{minor}", kind.to_ascii_uppercase()));
         }
-        for section in ["fields", "messages"] {
-            if children_of(root, section).next().is_none() {
-                return Err(self.problem(root, format!("the <{section}> section is missing or empty")));
-            }
-        }
+        self.check_sections(root)?;
         self.read_fields(root)?;
         self.spec.header = self.items(children_of(root, "header"))?;
         self.spec.trailer = self.items(children_of(root, "trailer"))?;
@@ -95,6 +82,23 @@ impl Reader {
             }
         }
         self.read_messages(root)
+    }
+
+    fn check_sections(&mut self, root: Node) -> Result<(), Problem> {
+        for node in elements(root).filter(|node| !SECTIONS.iter().any(|section| is(*node, section))) {
+            let name = node.tag_name().name();
+            if let Some(meant) = nearest(name, SECTIONS) {
+                return Err(self.problem(node, format!("<{name}> is no section; did you mean <{meant}>?")));
+            }
+            self.warn(node, format!("<{name}> is no section, and is ignored"));
+        }
+        match ["fields", "messages"].into_iter().find(|section| children_of(root, section).next().is_none()) {
+            Some(section) => Err(self.problem(
+                root,
+                format!("the <{section}> section is missing or empty; a dictionary must define all of its {section}"),
+            )),
+            None => Ok(()),
+        }
     }
 
     fn read_fields(&mut self, root: Node) -> Result<(), Problem> {
@@ -123,26 +127,30 @@ impl Reader {
         let (name, number) = (self.required(node, "name")?, self.required(node, "number")?);
         let tag = number.parse().ok().filter(|tag| *tag > 0).map(Tag);
         let tag = tag.ok_or_else(|| {
-            self.problem(node, format!("the number of {name} is {number:?}, which is no tag"))
+            self.problem(
+                node,
+                format!("the number of {name} is {number:?}, which is no tag; give a whole number from 1"),
+            )
         })?;
         let type_name = self.required(node, "type")?;
         let format = Format::of_type(type_name).unwrap_or_else(|| {
-            self.warn(node, format!("{name} has the unknown type {type_name}; it is read as text"));
+            self.warn(
+                node,
+                format!("{name} has the unknown type {type_name}; it is read as text, as STRING is"),
+            );
             Format::Text
         });
-        let value = |value: Node| {
+        let mut values = Vec::new();
+        for value in elements(node).filter(|child| is(*child, "value")) {
             let description = attribute(value, "description").unwrap_or_default();
-            Ok((self.required(value, "enum")?.to_owned(), description.to_owned()))
-        };
+            values.push((self.required(value, "enum")?.to_owned(), description.to_owned()));
+        }
         Ok(FieldSpec {
             tag,
             name: name.to_owned(),
             format: format.in_version(self.spec.begin_string()),
-            values: elements(node)
-                .filter(|child| is(*child, "value"))
-                .map(value)
-                .collect::<Result<_, _>>()?,
-            allows_other_values: says_yes(node, "allowOtherValues"),
+            values,
+            allows_other_values: self.flag(node, "allowOtherValues"),
         })
     }
 
@@ -173,7 +181,7 @@ impl Reader {
         Ok(())
     }
 
-    fn items<'a, 'x: 'a>(&self, nodes: impl Iterator<Item = Node<'a, 'x>>) -> Result<Vec<Item>, Problem> {
+    fn items<'a, 'x: 'a>(&mut self, nodes: impl Iterator<Item = Node<'a, 'x>>) -> Result<Vec<Item>, Problem> {
         let item = |node: Node| {
             let kind = match node.tag_name().name().to_ascii_lowercase().as_str() {
                 "field" => ItemKind::Field,
@@ -182,7 +190,7 @@ impl Reader {
                 other => {
                     return Err(self.problem(
                         node,
-                        format!("expected <field>, <group> or <component>, found <{other}>"),
+                        format!("<{other}> cannot stand in a layout; write <field>, <group> or <component>"),
                     ));
                 }
             };
@@ -190,29 +198,48 @@ impl Reader {
             Ok(Item {
                 name,
                 kind,
-                required: says_yes(node, "required"),
-                line: self.line_at(node.range().start),
+                required: self.flag(node, "required"),
+                line: self.lines.line_at(node.range().start),
             })
         };
         nodes.map(item).collect()
     }
 
     fn required<'a>(&self, node: Node<'a, '_>, name: &str) -> Result<&'a str, Problem> {
-        attribute(node, name).ok_or_else(|| {
-            self.problem(node, format!("<{}> has no {name} attribute", node.tag_name().name()))
-        })
+        let element = node.tag_name().name();
+        let cause = match attribute(node, name) {
+            Some(value) if value.len() <= MAX_NAME_LEN => return Ok(value),
+            Some(_) => format!("this {name} is longer than the limit of {MAX_NAME_LEN} bytes; shorten it"),
+            None => match nearest(name, node.attributes().map(|found| found.name())) {
+                Some(slip) => format!("<{element}> has {slip}; did you mean {name}?"),
+                None => format!("<{element}> has no {name} attribute; add {name}=\"…\""),
+            },
+        };
+        Err(self.problem(node, cause))
+    }
+
+    fn flag(&mut self, node: Node, name: &str) -> bool {
+        match attribute(node, name).map(str::to_ascii_lowercase).as_deref() {
+            Some("y" | "yes" | "true" | "1") => return true,
+            Some("n" | "no" | "false" | "0" | "") => {}
+            Some(other) => self.warn(node, format!("{name} is {other:?}, and is read as N; write Y or N")),
+            None => {
+                if let Some(slip) = nearest(name, node.attributes().map(|found| found.name())) {
+                    self.warn(node, format!("{slip} is ignored; did you mean {name}?"));
+                }
+            }
+        }
+        false
     }
 
     fn warn(&mut self, node: Node, cause: String) {
-        self.spec.warnings.push(self.problem(node, cause));
+        if self.spec.warnings.len() < MAX_WARNINGS {
+            self.spec.warnings.push(self.problem(node, cause));
+        }
     }
 
     fn problem(&self, node: Node, cause: String) -> Problem {
-        Problem { line: self.line_at(node.range().start), cause }
-    }
-
-    fn line_at(&self, offset: usize) -> u32 {
-        self.line_ends.partition_point(|end| *end < offset) as u32 + 1
+        Problem::new(self.lines.line_at(node.range().start), &cause)
     }
 }
 
@@ -229,10 +256,7 @@ fn children_of<'a, 'x>(root: Node<'a, 'x>, section: &'static str) -> impl Iterat
 }
 
 fn attribute<'a>(node: Node<'a, '_>, name: &str) -> Option<&'a str> {
-    node.attributes().find(|found| found.name().eq_ignore_ascii_case(name)).map(|found| found.value().trim())
-}
-
-fn says_yes(node: Node, name: &str) -> bool {
-    attribute(node, name)
-        .is_some_and(|value| ["y", "yes", "true"].iter().any(|yes| value.eq_ignore_ascii_case(yes)))
+    let value = node.attributes().find(|found| found.name().eq_ignore_ascii_case(name))?.value();
+    // A space alone is a value that some venues list.
+    Some(if (name, value) == ("enum", " ") { value } else { value.trim_matches(is_blank) })
 }

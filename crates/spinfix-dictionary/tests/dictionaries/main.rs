@@ -1,5 +1,8 @@
 //! Loading dictionaries, and validating messages with them.
 
+mod files;
+mod limits;
+
 use spinfix_codec::{DataFields, Decoder, MsgType, Scanner, Tag, write_trailer};
 use spinfix_dictionary::SessionRejectReason::{self, *};
 use spinfix_dictionary::{ApplVerId, Checks, Dictionary, Problem, Spec, validate_structure};
@@ -139,41 +142,4 @@ fn a_venues_oddities_load_with_warnings() {
     assert_eq!(check("6002=r|50=DESK|6003=Z|7000=3|100500=a|b|354=100|355=x|96=raw|"), Ok(()));
     assert_eq!(check("6010=1|6011=a|6003=A|6003=B|"), Ok(()));
     assert_eq!(check("6010=2|6011=a|6011=b|6003=A|"), Err((RequiredTagMissing, 6003)));
-}
-
-#[test]
-fn a_broken_dictionary_names_its_line_and_cause() {
-    let broken = |from: &str, to: &str| load(&VENUE.replacen(from, to, 1)).unwrap_err().to_string();
-    assert_eq!(broken(r#""Size"/>"#, r#""Sise"/>"#), "line 6: Sise is not defined under <fields>");
-    assert_eq!(
-        broken("<field name=\"Blob", "<component name=\"Blob"),
-        "line 6: Blob is not defined under <components>"
-    );
-    assert_eq!(broken("6001", "6o01"), "line 13: the number of Ref is \"6o01\", which is no tag");
-    assert_eq!(broken(r#" msgtype="UQTE1""#, ""), "line 3: <message> has no msgtype attribute");
-    assert!(broken("</group>", "</grupo>").starts_with("line 7: not well-formed XML"));
-    assert!(broken("</fix>", "").starts_with("line 19: not well-formed XML"));
-    assert!(load("<html/>").unwrap_err().cause.contains("<html>"));
-    assert!(load("").is_err());
-}
-
-#[test]
-fn dictionaries_without_end_are_refused() {
-    let with_components = |components: &str| {
-        load(&format!(
-            r#"<fix><messages><message name="M" msgtype="M"><component name="C0"/></message></messages>
-            <components>{components}</components><fields><field number="1" name="F" type="INT"/></fields></fix>"#
-        ))
-    };
-    let cycle = r#"<component name="C0"><group name="F"><component name="C0"/></group></component>"#;
-    assert!(with_components(cycle).unwrap_err().cause.contains("contain itself"));
-    let doubling = |n| {
-        format!(
-            r#"<component name="C{n}"><component name="C{0}"/><component name="C{0}"/></component>"#,
-            n + 1
-        )
-    };
-    let bomb = (0..30).map(doubling).collect::<String>() + r#"<component name="C30"/>"#;
-    assert!(with_components(&bomb).unwrap_err().cause.contains("unfold"));
-    assert!(load(&"<a b='/>'>".repeat(100_000)).unwrap_err().cause.contains("nested"));
 }
