@@ -3,24 +3,40 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use spinfix::Config;
+use spinfix::{Config, Diagnostic};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// A .toml file, or QuickFIX settings under any other name.
     config: PathBuf,
+    /// Print QuickFIX settings as TOML. Each secret becomes an environment variable, which a warning names.
+    #[arg(long)]
+    toml: bool,
+    /// Copy the secrets into the TOML.
+    #[arg(long, requires = "toml")]
+    show_secrets: bool,
 }
 
 pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
-    let config = load(&arguments.config)?;
-    Ok(write!(io::stdout(), "{config}")?)
+    let output = if arguments.toml {
+        let (toml, warnings) = Config::cfg_to_toml(&arguments.config, arguments.show_secrets)?;
+        warn(&warnings);
+        toml
+    } else {
+        load(&arguments.config)?.to_string()
+    };
+    Ok(io::stdout().write_all(output.as_bytes())?)
 }
 
 /// Loads a configuration, and writes its warnings to standard error.
 pub fn load(path: &Path) -> anyhow::Result<Config> {
     let config = Config::load(path)?;
-    for warning in config.warnings() {
+    warn(config.warnings());
+    Ok(config)
+}
+
+fn warn(warnings: &[Diagnostic]) {
+    for warning in warnings {
         let _ = writeln!(io::stderr(), "warning: {warning}");
     }
-    Ok(config)
 }

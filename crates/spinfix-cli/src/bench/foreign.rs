@@ -9,9 +9,6 @@ use std::time::Duration;
 use anyhow::{bail, ensure};
 use spinfix::{Config, Role};
 
-/// That of a session that sets none.
-const USUAL_RECONNECT_INTERVAL: Duration = Duration::from_secs(1);
-
 pub struct Foreign {
     pub path: PathBuf,
     pub config: Config,
@@ -26,38 +23,22 @@ impl Foreign {
             bail!("{path}: {} is an acceptor; give only the initiators that dial the peer", session.name());
         }
         ensure!(
-            foreign.settings("session", "NewPassword").is_empty(),
+            !foreign.config.sessions().any(|(id, _)| foreign.config.has_new_password(id)),
             "{path}: NewPassword would change the password at the first Logon, and the next start would fail"
         );
         Ok(foreign)
     }
 
     pub fn core(&self) -> Option<usize> {
-        self.settings("gateway", "Core").first()?.parse().ok()
+        self.config.core()
     }
 
     /// The longest of any session.
     pub fn reconnect_interval(&self) -> Duration {
-        let given = self.settings("session", "ReconnectInterval");
-        given
-            .iter()
-            .filter_map(|seconds| Duration::try_from_secs_f64(seconds.parse().ok()?).ok())
+        self.config
+            .sessions()
+            .filter_map(|(id, _)| self.config.reconnect_interval(id))
             .max()
-            .unwrap_or(USUAL_RECONNECT_INTERVAL)
-    }
-
-    /// The values of a key in one kind of section. A `Config` tells them only by displaying itself.
-    fn settings(&self, section: &str, key: &str) -> Vec<String> {
-        let (mut values, mut is_inside) = (Vec::new(), false);
-        for line in self.config.to_string().lines() {
-            match line.strip_prefix("  ").and_then(|setting| setting.split_once(" = ")) {
-                Some((name, value)) if is_inside && name.replace('_', "").eq_ignore_ascii_case(key) => {
-                    values.push(value.to_owned());
-                }
-                Some(_) => {}
-                None => is_inside = line.starts_with(section),
-            }
-        }
-        values
+            .unwrap_or_default()
     }
 }

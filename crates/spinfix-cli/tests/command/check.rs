@@ -1,6 +1,8 @@
 //! `spinfix check`
 
-use crate::support::process::Ended;
+use std::fs;
+
+use crate::support::process::{Ended, Process, spinfix};
 use crate::venue::Venue;
 
 const PASSWORD: &str = "open-sesame";
@@ -80,4 +82,178 @@ fn a_broken_dictionary_fails_with_its_own_file_and_line() {
                </message></messages>\n<fields><field number='11' name='ClOrdID' type='STRING'/></fields></fix>\n";
     venue.write("broken.xml", xml);
     assert_fails_at(&check_with(&venue, "DataDictionary=broken.xml\n").0, "broken.xml:4", "Undefined");
+}
+
+#[test]
+fn a_password_file_gives_the_same_password_however_it_was_saved() {
+    let folder = tempfile::tempdir().unwrap();
+    let settings = Venue::new("FIX.4.4").settings() + "PasswordFile=secret\n";
+    fs::write(folder.path().join("venue.cfg"), settings).unwrap();
+    // Only what starts like a hash is parsed as one, so the error shows where the reader found the start.
+    let secret = "$argon2-broken";
+    let windows = format!("\u{feff}{secret}\r\n");
+    for bytes in [
+        windows.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        windows.into_bytes(),
+        format!("\n {secret} \r\n\r\n\x1a").into_bytes(),
+    ] {
+        fs::write(folder.path().join("secret"), bytes).unwrap();
+        let check = Process::start(spinfix(folder.path(), &["check", "venue.cfg"])).finish();
+        assert!(check.stderr.contains("is not an Argon2 hash"), "{check:?}");
+    }
+}
+
+const QUICKFIX: &str = r#"; The desk's link
+[DEFAULT]
+ConnectionType=initiator
+SocketConnectHost="${VENUE_HOST}"
+SocketConnectPort=7001 # production
+HeartBtInt=60
+HeartBtInt=30
+LogonThreads=3
+DESK=rates
+DbPassword=open-sesame
+#Password=open-sesame
+
+[SESSION]
+BeginString=FIXT.1.1
+DefaultApplVerID=FIX.5.0
+SenderCompID=007
+TargetCompID=VENUE
+Password=open-sesame "\ #1
+ResetOnLogon=yes
+LogonTimeout=2.5
+SendMsgTypes=D, 8
+TransportDataDictionary=tiny.xml
+AppDataDictionary=tiny.xml
+AppDataDictionary.FIX.4.0=standard
+SecretLogonTags=9001
+LogonField.9001=open-sesame
+LogonField.25035=2
+[Reports]
+Folder=out
+[DEFAULT]
+ResetTime=21:05:00
+"#;
+
+/// A folder with `etc/desk.cfg`, and an empty `new` for what it converts to.
+struct Desk(tempfile::TempDir);
+
+impl Desk {
+    fn new(settings: &str) -> Self {
+        let desk = Self(tempfile::tempdir().unwrap());
+        ["etc", "new"].iter().for_each(|name| fs::create_dir(desk.0.path().join(name)).unwrap());
+        desk.write("etc/desk.cfg", settings);
+        desk.write(
+            "etc/tiny.xml",
+            "<fix><messages><message name='M' msgtype='M'/></messages>\
+             <fields><field number='1' name='A' type='INT'/></fields></fix>",
+        );
+        desk
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        fs::write(self.0.path().join(name), text).unwrap();
+    }
+
+    /// The folder's own path is shown as `DESK`.
+    fn plain(&self, text: &str) -> String {
+        text.replace(self.0.path().canonicalize().unwrap().to_str().unwrap(), "DESK")
+    }
+
+    fn check(&self, arguments: &[&str], variables: &[(&str, &str)]) -> Ended {
+        let mut command = spinfix(self.0.path(), &[&["check"], arguments].concat());
+        command.envs(variables.iter().copied());
+        Process::start(command).finish()
+    }
+}
+
+const HOST: (&str, &str) = ("VENUE_HOST", "venue.example");
+
+#[test]
+fn a_cfg_converts_to_toml_with_its_comments_and_variables_and_without_its_secrets() {
+    let desk = Desk::new(QUICKFIX);
+    let expected = r#"# Converted from QuickFIX settings. Paths are absolute, so this file may be saved anywhere.
+
+# The desk's link
+
+[defaults]
+file_store_path = "DESK/store"
+connection_type = "initiator"
+socket_connect_host = "${VENUE_HOST}"
+socket_connect_port = 7001 # production
+# HeartBtInt=60
+heart_bt_int = 30
+logon_threads = 3
+# DESK=rates
+# DbPassword=***
+#Password=***
+
+reset_time = 21:05:00
+
+[[session]]
+begin_string = "FIXT.1.1"
+default_appl_ver_id = "FIX.5.0"
+sender_comp_id = "007"
+target_comp_id = "VENUE"
+password = "${SPINFIX_PASSWORD_18}"
+reset_on_logon = true
+logon_timeout = 2.5
+send_msg_types = ["D", 8]
+transport_data_dictionary = "DESK/etc/tiny.xml"
+app_data_dictionary = "DESK/etc/tiny.xml"
+"app_data_dictionary.FIX.4.0" = "standard"
+secret_logon_tags = [9001]
+logon_field.9001 = "${SPINFIX_LOGON_FIELD_26}"
+logon_field.25035 = "2"
+# [Reports]
+# Folder=out
+"#;
+    let converted = desk.check(&["--toml", "etc/desk.cfg"], &[HOST]);
+    assert_eq!(desk.plain(&converted.stdout), expected);
+    assert!(
+        converted.stderr.contains("desk.cfg:18: Password is left out; set SPINFIX_PASSWORD_18"),
+        "{converted:?}"
+    );
+
+    desk.write("new/desk.toml", &converted.stdout);
+    let secrets = [HOST, ("SPINFIX_PASSWORD_18", "x"), ("SPINFIX_LOGON_FIELD_26", "y")];
+    let unset = desk.check(&["new/desk.toml"], &[secrets[0], secrets[2]]);
+    assert_fails_at(&unset, "desk.toml:24", "SPINFIX_PASSWORD_18, which is not set");
+    assert_eq!(desk.check(&["new/desk.toml"], &secrets).code, Some(0));
+
+    let unchecked = desk.check(&["--toml", "etc/desk.cfg"], &[]);
+    assert!(unchecked.stdout.contains("${VENUE_HOST}") && unchecked.stderr.contains("converted unchecked"));
+    assert!(!format!("{converted:?}{unchecked:?}").contains(PASSWORD));
+}
+
+#[test]
+fn the_converted_file_loads_to_the_same_configuration_from_another_folder() {
+    let desk = Desk::new(&format!("{QUICKFIX}FileStorePath=data\\store\n"));
+    let converted = desk.check(&["--toml", "--show-secrets", "etc/desk.cfg"], &[HOST]).stdout;
+    assert!(converted.contains(r#"password = "open-sesame \"\\ #1""#), "{converted}");
+    desk.write("new/desk.toml", &converted);
+    let (before, after) = (desk.check(&["etc/desk.cfg"], &[HOST]), desk.check(&["new/desk.toml"], &[HOST]));
+    let same_spelling = |shown: &str| shown.replace('_', "").to_lowercase();
+    let before =
+        before.stdout.replace("data/store", "DESK/data/store").replace("tiny.xml", "DESK/etc/tiny.xml");
+    assert_eq!((same_spelling(&desk.plain(&after.stdout)), &*after.stderr), (same_spelling(&before), ""));
+}
+
+#[test]
+fn an_empty_value_keeps_its_meaning_in_toml() {
+    let defaults = "[DEFAULT]\nAllowedRemoteAddresses=192.0.2.1\nSenderSubID=X\n";
+    let session =
+        Venue::new("FIX.4.4").settings() + "AllowedRemoteAddresses=\nSenderSubID=\nFileStorePath=\n";
+    let desk = Desk::new(&format!("{defaults}{session}"));
+    let converted = desk.plain(&desk.check(&["--toml", "etc/desk.cfg"], &[]).stdout);
+    let expected = "allowed_remote_addresses = [\"0.0.0.0/0\", \"::/0\"]\nsender_sub_id = \"\"\nfile_store_path = \"DESK/store\"\n";
+    assert!(converted.ends_with(expected), "{converted}");
+}
+
+#[test]
+fn only_a_good_cfg_is_converted() {
+    let desk = Desk::new(&QUICKFIX.replace("=30", "=often"));
+    assert_fails_at(&desk.check(&["--toml", "etc/desk.cfg"], &[HOST]), "desk.cfg:7", "HeartBtInt");
+    assert_fails_at(&desk.check(&["--toml", "a.toml"], &[]), "a.toml", "is TOML already");
 }

@@ -1,74 +1,137 @@
 //! QuickFIX's settings files.
 
-use std::collections::HashMap;
 use std::path::Path;
 
-use super::Diagnostic;
-use super::diagnostic::Report;
-use super::document::{Document, Entry, Section, folded};
+use spinfix_dictionary::text::{Text, is_blank};
 
-pub(super) fn parse(text: &str, folder: &Path, report: &mut Report) -> Result<Document, Diagnostic> {
-    let mut document =
-        Document { folder: folder.to_owned(), session_header: "[SESSION]", ..Document::default() };
-    let (mut ignored, mut keys_seen) = (Section::default(), HashMap::new());
-    let mut section = None;
-    for (line, content) in (1..).zip(text.lines().map(str::trim)) {
-        if content.is_empty() || content.starts_with(['#', ';']) || content.starts_with("//") {
-            continue;
+use super::diagnostic::Report;
+use super::document::{Document, Entry, SectionKind};
+use super::{Diagnostic, file_limits};
+
+/// Each opening quote with those that close it. Word processors put in the curly ones.
+const QUOTES: [(char, &[char]); 6] = [
+    ('"', &['"']),
+    ('\'', &['\'']),
+    ('“', &['”', '"']),
+    ('”', &['”']),
+    ('„', &['“', '”']),
+    ('‘', &['’', '\'']),
+];
+
+pub(super) enum Line<'a> {
+    Empty,
+    /// Without its mark.
+    Comment(&'a str),
+    /// What follows the `[`.
+    Header(&'a str),
+    Setting {
+        key: &'a str,
+        text: &'a str,
+    },
+    Other,
+}
+
+impl<'a> Line<'a> {
+    pub(super) fn of(content: &'a str) -> Self {
+        let content = content.trim_matches(is_blank);
+        if let Some(comment) = comment(content) {
+            Self::Comment(comment)
+        } else if let Some(header) = content.strip_prefix('[') {
+            Self::Header(header)
+        } else if let Some((key, text)) = content.split_once('=').filter(|(key, _)| !key.is_empty()) {
+            Self::Setting { key: key.trim_matches(is_blank), text: text.trim_matches(is_blank) }
+        } else if content.is_empty() {
+            Self::Empty
+        } else {
+            Self::Other
         }
-        if let Some(header) = content.strip_prefix('[') {
-            let (name, _) = header
-                .split_once(']')
-                .ok_or_else(|| report.error(line, "the section's name has no closing ]"))?;
-            keys_seen.clear();
-            section = Some(match folded(name.trim()).as_str() {
-                "default" | "defaults" => &mut document.defaults,
-                "gateway" => &mut document.gateway,
-                "session" => opened(&mut document.sessions, line),
-                "account" => opened(&mut document.accounts, line),
-                "strategy" => opened(&mut document.strategies, line),
-                _ if header.starts_with('[') => {
-                    return Err(report.error(line, "this is TOML; give the file a name that ends in .toml"));
-                }
-                _ => {
-                    report.warn(line, format!("the section [{name}] is not spinfix's, and is ignored"));
-                    &mut ignored
-                }
-            });
-            continue;
+    }
+}
+
+pub(super) fn parse(file: &Text, folder: &Path, report: &mut Report) -> Result<Document, Diagnostic> {
+    let mut document = Document { folder: folder.to_owned(), ..Document::default() };
+    let (mut open, mut is_ignored, mut settings) = (None, false, 0);
+    // No error here quotes its line, which may hold a password.
+    for (line, content) in (1..).zip(file.as_str().lines()) {
+        match (Line::of(content), open) {
+            (Line::Header(header), _) => {
+                open = section_kind(header, line, report)?;
+                is_ignored = open.is_none();
+                open.into_iter().for_each(|kind| document.open(kind, line));
+            }
+            (Line::Empty | Line::Comment(_), _) => {}
+            _ if is_ignored => {}
+            (Line::Setting { key, text }, Some(kind)) => {
+                let is_guessed = file.is_guessed(line);
+                let entry =
+                    Entry { key: key.to_owned(), text: text.to_owned(), line, is_guessed, is_respelt: false };
+                document.add(kind, [entry]);
+                settings += 1;
+            }
+            (Line::Setting { .. }, None) => {
+                return Err(
+                    report.error(line, "a key stands before the first section; put [DEFAULT] above it")
+                );
+            }
+            (Line::Other, _) => {
+                return Err(report.error(line, "expected Key=Value or a [SECTION]; start a comment with #"));
+            }
         }
-        // The line is not quoted in these errors, since it may hold a password.
-        let (key, text) = content
-            .split_once('=')
-            .ok_or_else(|| report.error(line, "expected Key=Value, or a [SECTION]"))?;
-        let section = section.as_mut().ok_or_else(|| {
-            report.error(line, "a key stands before the first section; put [DEFAULT] above it")
-        })?;
-        let key = key.trim();
-        if let Some(earlier) = keys_seen.insert(folded(key), line) {
-            report.warn(line, format!("{key} is also set on line {earlier}; this later value is used"));
-        }
-        section.entries.push(Entry { key: key.to_owned(), text: text.trim().to_owned(), line });
+        file_limits::check_counts(document.count_sections(), settings)
+            .map_err(|cause| report.error(line, cause))?;
     }
     Ok(document)
 }
 
-fn opened(sections: &mut Vec<Section>, line: u32) -> &mut Section {
-    let at = sections.len();
-    sections.push(Section { line, entries: Vec::new() });
-    &mut sections[at]
+/// `None` for a section of another program's.
+fn section_kind(header: &str, line: u32, report: &mut Report) -> Result<Option<SectionKind>, Diagnostic> {
+    if header.starts_with('[') {
+        return Err(report.error(line, "this is TOML; give the file a name that ends in .toml"));
+    }
+    let (name, rest) =
+        header.split_once(']').ok_or_else(|| report.error(line, "the section's name has no end; add ]"))?;
+    let rest = rest.trim_matches(is_blank);
+    if !rest.is_empty() && comment(rest).is_none() {
+        return Err(report.error(line, "text follows the section's name; put it on a line of its own"));
+    }
+    let kind = SectionKind::named(name);
+    match (kind, SectionKind::nearest(name)) {
+        (Some(_), _) => {}
+        // Ignoring it would lose a session, or what protects one.
+        (None, Some(meant)) => {
+            return Err(report
+                .error(line, format!("[{name}] is not a section; did you mean {}?", meant.header(false))));
+        }
+        (None, None) => report.warn(line, format!("the section [{name}] is not spinfix's, and is ignored")),
+    }
+    Ok(kind)
+}
+
+fn comment(text: &str) -> Option<&str> {
+    text.strip_prefix(['#', ';']).or_else(|| text.strip_prefix("//"))
 }
 
 /// A value without its quotes, or the comment behind it.
 pub(super) fn bare(text: &str) -> &str {
-    let is_comment = |rest: &str| rest.is_empty() || rest.starts_with(['#', ';']);
-    for quote in ['"', '\''] {
-        if let Some((quoted, rest)) = text.strip_prefix(quote).and_then(|inner| inner.split_once(quote))
-            && is_comment(rest.trim_start())
+    value_and_comment(text).0
+}
+
+pub(super) fn value_and_comment(text: &str) -> (&str, Option<&str>) {
+    for (opening, closing) in QUOTES {
+        if let Some((quoted, rest)) = text.strip_prefix(opening).and_then(|inner| inner.split_once(closing))
+            && let rest = rest.trim_matches(is_blank)
+            && (rest.is_empty() || comment(rest).is_some())
         {
-            return quoted;
+            return (quoted, comment(rest));
         }
     }
-    let comment = text.match_indices(['#', ';']).find(|(at, _)| text[..*at].ends_with(char::is_whitespace));
-    comment.map_or(text, |(at, _)| text[..at].trim_end())
+    // `#1` is a value, and `# 1` is none.
+    let starts_comment = |at: &usize| match at {
+        0 => text[1..].starts_with(is_blank),
+        _ => text[..*at].ends_with(is_blank),
+    };
+    match text.match_indices(['#', ';']).map(|(at, _)| at).find(starts_comment) {
+        Some(at) => (text[..at].trim_end_matches(is_blank), Some(&text[at + 1..])),
+        None => (text, None),
+    }
 }

@@ -1,10 +1,16 @@
 //! Errors and warnings that point into a file.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use spinfix_codec::Escaped;
+use spinfix_dictionary::text::printable;
+
+use super::file_limits::MAX_WARNINGS;
+use super::unknown_key::Meant;
+
+/// The characters that are kept at each end of a cause that quotes something long.
+const KEPT_LEN: usize = 400;
 
 /// An error or a warning about a configuration or a dictionary. It displays as `file:line: cause`.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -16,12 +22,14 @@ pub struct Diagnostic {
 
 impl Diagnostic {
     pub(super) fn new(file: &Path, line: Option<u32>, cause: impl Into<String>) -> Self {
-        // A file's control characters must not reach the terminal.
-        let shown = |character: char| match character.is_control() {
-            true => Escaped(character.to_string().as_bytes()).to_string(),
-            false => character.to_string(),
-        };
-        Self { file: file.to_owned(), line, cause: cause.into().chars().map(shown).collect() }
+        let mut cause: String = cause.into();
+        if let (Some((start, _)), Some((end, _))) =
+            (cause.char_indices().nth(KEPT_LEN), cause.char_indices().nth_back(KEPT_LEN))
+            && start < end
+        {
+            cause.replace_range(start..end, "…");
+        }
+        Self { file: file.to_owned(), line, cause: printable(&cause) }
     }
 
     /// The file.
@@ -34,7 +42,7 @@ impl Diagnostic {
         self.line
     }
 
-    /// What is wrong.
+    /// What is wrong, and how to mend it.
     pub fn cause(&self) -> &str {
         &self.cause
     }
@@ -42,9 +50,10 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let file = printable(&self.file.to_string_lossy());
         match self.line {
-            Some(line) => write!(f, "{}:{line}: {}", self.file.display(), self.cause),
-            None => write!(f, "{}: {}", self.file.display(), self.cause),
+            Some(line) => write!(f, "{file}:{line}: {}", self.cause),
+            None => write!(f, "{file}: {}", self.cause),
         }
     }
 }
@@ -58,16 +67,21 @@ impl fmt::Debug for Diagnostic {
 impl std::error::Error for Diagnostic {}
 
 /// Makes the errors, and collects the warnings, of one configuration file.
+#[derive(Default)]
 pub(super) struct Report {
     file: PathBuf,
     warnings: Vec<Diagnostic>,
     /// A default is read once for each session, and is to be mentioned once.
     seen: HashSet<Diagnostic>,
+    /// What each probably stands for, by the first key of its section's table and its own name.
+    pub(super) unknown_keys: HashMap<(&'static str, String), Option<Meant>>,
+    /// For each key that was misspelt, the latest line and spelling.
+    slips: HashMap<String, (u32, String)>,
 }
 
 impl Report {
     pub(super) fn new(file: &Path) -> Self {
-        Self { file: file.to_owned(), warnings: Vec::new(), seen: HashSet::new() }
+        Self { file: file.to_owned(), ..Self::default() }
     }
 
     pub(super) fn error(&self, line: impl Into<Option<u32>>, cause: impl Into<String>) -> Diagnostic {
@@ -79,12 +93,36 @@ impl Report {
     }
 
     pub(super) fn add(&mut self, warning: Diagnostic) {
-        if self.seen.insert(warning.clone()) {
+        if self.seen.len() >= MAX_WARNINGS {
+            let notice = format!("warnings past the limit of {MAX_WARNINGS} are left out; mend those above");
+            self.warnings.extend((self.warnings.len() == MAX_WARNINGS).then_some(self.error(None, notice)));
+        } else if self.seen.insert(warning.clone()) {
             self.warnings.push(warning);
         }
     }
 
-    pub(super) fn into_warnings(self) -> Vec<Diagnostic> {
-        self.warnings
+    /// Adds a warning that must be acted on, however many there are.
+    pub(super) fn demand(&mut self, line: u32, cause: String) {
+        self.warnings.push(self.error(line, cause));
+    }
+
+    pub(super) fn note_slip(&mut self, line: u32, written: &str, meant: String) {
+        self.slips.insert(meant, (line, written.to_owned()));
+    }
+
+    /// An error comes without the warnings, so one that names a key says itself if that key was misspelt.
+    pub(super) fn with_slip(&self, error: Diagnostic) -> Diagnostic {
+        let mut words = error.cause.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+        match words.find_map(|word| self.slips.get_key_value(word)).filter(|_| error.file == self.file) {
+            Some((meant, (line, written))) if !error.cause.ends_with('?') => self.error(
+                error.line,
+                format!("{}. Line {line} has {written}; did you mean {meant}?", error.cause),
+            ),
+            _ => error,
+        }
+    }
+
+    pub(super) fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
     }
 }

@@ -66,7 +66,7 @@ impl Library {
             {
                 report.warn(
                     source.1,
-                    format!("this dictionary is for {declared}, and the session is {version}"),
+                    format!("this dictionary is for {declared}, and the session is {version}; check that it is the right file"),
                 );
             }
             let dictionary = self.compile(&source, None, report)?;
@@ -134,14 +134,14 @@ impl Library {
             spec.warnings().iter().for_each(|problem| report.add(in_file(path, problem)));
             spec
         } else {
-            let cause = "no dictionary is built in for this session's version; name a file, or set UseDataDictionary=N";
+            let cause = "no dictionary is built in for this session's version; name a file, or turn UseDataDictionary off";
             standard(origin).ok_or_else(|| report.error(*line, cause))?
         };
         Ok(Rc::clone(self.specs.entry(origin.clone()).or_insert(Rc::new(spec))))
     }
 }
 
-fn names_standard(path: &Path) -> bool {
+pub(super) fn names_standard(path: &Path) -> bool {
     path.ends_with("standard") && !path.is_file()
 }
 

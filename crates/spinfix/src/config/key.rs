@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 
 use super::diagnostic::Report;
-use super::document::{Document, Entry, folded};
+use super::document::{Document, Entry, folded, is_separator};
 use super::value::{Parsed, Value};
-use super::{Diagnostic, foreign_keys};
+use super::{Diagnostic, unknown_key};
 
 /// The settings that were given, each with its usual spelling, in the order of the reference.
 pub(super) type Shown = Vec<(String, String)>;
 
 /// Keys that protect a session, so that a slip in them, or one in the wrong section, is an error and not a warning.
-const GUARDS: &[&str] = &[
+pub(super) const GUARDS: &[&str] = &[
     "Password",
     "PasswordFile",
     "PasswordHash",
@@ -36,7 +36,7 @@ const GUARDS: &[&str] = &[
 /// Ways to give one value. A section's own replaces that of the defaults, whichever way each has.
 const RIVALS: [&[&str]; 2] = [&["Password", "PasswordFile", "PasswordHash"], &["ApiSecret", "ApiSecretFile"]];
 /// What follows one of these on a mistyped line may be a secret.
-const SECRET_STEMS: [&str; 3] = ["password", "newpassword", "apisecret"];
+pub(super) const SECRET_STEMS: [&str; 3] = ["password", "newpassword", "apisecret"];
 
 /// One setting. Both syntaxes, `check` and the reference page take it from here.
 pub(super) struct Key<T> {
@@ -68,6 +68,11 @@ impl<T> Key<T> {
         self.names.split([' ', '<', '.']).next().unwrap_or_default()
     }
 
+    /// A suffix with what joins it to the name.
+    pub(super) fn written_suffix(&self, suffix: &str) -> String {
+        if suffix.is_empty() || self.names.contains("<n>") { suffix.to_owned() } else { format!(".{suffix}") }
+    }
+
     /// The suffix with which `written` is this key, if it is.
     pub(super) fn suffix_of<'a>(&self, written: &'a str) -> Option<&'a str> {
         self.names.split(' ').find_map(|name| {
@@ -85,10 +90,10 @@ impl<T> Key<T> {
     }
 }
 
-fn is_same_name(declared: &str, written: &str) -> bool {
-    let letters = written.bytes().filter(|letter| !b"_- ".contains(letter));
+pub(super) fn is_same_name(declared: &str, written: &str) -> bool {
+    let letters = written.chars().filter(|letter| !is_separator(*letter));
     declared
-        .bytes()
+        .chars()
         .map(|letter| letter.to_ascii_lowercase())
         .eq(letters.map(|letter| letter.to_ascii_lowercase()))
 }
@@ -109,22 +114,20 @@ pub(super) fn apply<'a, T: 'static>(
                 drop_rival(&mut given, key, entry, document, report)?;
                 given.insert((rank, suffix.len(), suffix), (key, entry));
             }
-            None => unknown(entry, keys.clone().map(Key::name), document, report)?,
+            None => unknown_key::judge(entry, keys.clone().map(|key| key.names), document, report)?,
         }
     }
     let mut shown = Shown::new();
-    for ((_, _, suffix), (key, entry)) in given
-        .into_iter()
-        .filter(|(_, (_, entry))| !entry.text.is_empty() || must_not_be_empty(entry, document))
+    for ((_, _, suffix), (key, entry)) in
+        given.into_iter().filter(|(_, (key, entry))| !unsets(key.name(), entry, document))
     {
-        let mut value = Value::new(entry, suffix, document);
+        let (mut value, name) = (Value::new(entry, suffix, document), shown_name(entry, suffix));
         (key.apply)(target, &mut value)
-            .map_err(|cause| report.error(entry.line, format!("{} {cause}", entry.key)))?;
+            .map_err(|cause| report.error(entry.line, format!("{name} {cause}")))?;
         if let Some(cause) = value.warning {
-            report.warn(entry.line, format!("{} {cause}", entry.key));
+            report.warn(entry.line, format!("{name} {cause}"));
         }
-        let dot = if suffix.is_empty() || key.names.contains("<n>") { "" } else { "." };
-        shown.push((format!("{}{dot}{suffix}", document.spell(key.name())), value.shown));
+        shown.push((document.spell(key.name()) + &key.written_suffix(suffix), value.shown));
     }
     Ok(shown)
 }
@@ -151,52 +154,20 @@ fn drop_rival<P: Ord + Copy, T>(
     Ok(())
 }
 
-/// Where unsetting would let anyone in, an empty value is an error. In a `.cfg`, no addresses have always meant any.
-fn must_not_be_empty(entry: &Entry, document: &Document) -> bool {
-    match &*folded(&entry.key) {
-        "password" | "passwordfile" | "passwordhash" => true,
-        "allowedremoteaddresses" => document.is_toml,
-        _ => false,
-    }
+/// On a line that lacks its own `=`, the suffix runs on into the value.
+fn shown_name(entry: &Entry, suffix: &str) -> String {
+    if suffix.is_empty() { entry.key.clone() } else { unknown_key::shown_key(entry) }
 }
 
-fn unknown(
-    entry: &Entry,
-    names: impl Iterator<Item = &'static str>,
-    document: &Document,
-    report: &mut Report,
-) -> Result<(), Diagnostic> {
-    let key = &entry.key;
-    if let Some(verdict) = foreign_keys::verdict(entry) {
-        let cause = verdict
-            .map_err(|instead| report.error(entry.line, format!("{key} is not supported: {instead}")))?;
-        report.warn(entry.line, format!("{key} is ignored: {cause}"));
-        return Ok(());
+/// Where unsetting would let anyone in, an empty value is an error. In a `.cfg`, no addresses have always meant any.
+fn unsets(name: &str, entry: &Entry, document: &Document) -> bool {
+    match name {
+        "Password" | "PasswordFile" | "PasswordHash" => false,
+        "AllowedRemoteAddresses" if document.is_toml => false,
+        // Quotes and comments are part of a secret.
+        _ if SECRET_STEMS.contains(&&*folded(name)) => entry.text.is_empty(),
+        _ => document.bare(entry).is_empty(),
     }
-    let first_word = key.split([' ', '\t', ':']).next().unwrap_or_default();
-    if first_word != key && SECRET_STEMS.iter().any(|stem| folded(first_word).starts_with(stem)) {
-        return Err(report.error(entry.line, format!("expected = behind {first_word}")));
-    }
-    if GUARDS.iter().any(|guard| is_same_name(guard, key)) {
-        let cause =
-            format!("{key} does not belong in this section, and ignoring it could leave a session open");
-        return Err(report.error(entry.line, cause));
-    }
-    let distance = |name: &&str| strsim::damerau_levenshtein(&folded(name), &folded(key));
-    let nearest = names
-        .filter(|_| key.len() < 100)
-        .min_by_key(distance)
-        .filter(|name| distance(name) <= 1 + key.len() / 8);
-    if let Some(guard) = nearest.filter(|name| GUARDS.contains(name)) {
-        let cause = format!(
-            "{key} is not a key, and ignoring it could leave the session open; did you mean {}?",
-            document.spell(guard)
-        );
-        return Err(report.error(entry.line, cause));
-    }
-    let hint = nearest.map_or(String::new(), |name| format!("; did you mean {}?", document.spell(name)));
-    report.warn(entry.line, format!("{key} is not a key of this section, and is ignored{hint}"));
-    Ok(())
 }
 
 #[cfg(test)]

@@ -2,36 +2,39 @@
 
 mod auth;
 mod cfg_syntax;
+mod convert;
 mod diagnostic;
 mod dictionaries;
 mod document;
+mod file_limits;
 mod foreign_keys;
 mod gateway;
 mod key;
+mod queries;
 mod session;
 mod session_keys;
+mod tables;
 mod times;
 mod tls;
 mod toml_syntax;
+mod unknown_key;
 mod value;
 
 use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
 
-use spinfix_dictionary::text::Text;
+use spinfix_dictionary::text::{Text, TextError, printable};
 
 pub(crate) use self::auth::AccountConfig;
 pub use self::diagnostic::Diagnostic;
 use self::diagnostic::Report;
 use self::dictionaries::Library;
-use self::document::Document;
+use self::document::{Document, SectionKind};
+use self::file_limits::MAX_FILE_LEN;
 pub(crate) use self::gateway::{GatewayConfig, Limits, StrategyConfig};
 pub(crate) use self::session::{Endpoint, Host, SessionConfig};
 use crate::{SessionId, SessionInfo};
-
-/// Far above any real file. It stops a wrong path, such as a log or a device, from filling the memory.
-const MAX_FILE_LEN: u64 = 16 << 20;
 
 /// A gateway's settings, checked, with every dictionary that they name loaded.
 ///
@@ -52,48 +55,61 @@ impl Config {
     /// directory, as they do for QuickFIX.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Diagnostic> {
         let path = path.as_ref();
-        let mut report = Report::new(path);
-        let text = Text::read(path, MAX_FILE_LEN).map_err(|cause| report.error(None, cause.to_string()))?;
-        let text = text.as_str();
-        let folder = path.parent().unwrap_or(Path::new(""));
-        let document = match path.extension() {
-            Some(extension) if extension.eq_ignore_ascii_case("toml") => {
-                toml_syntax::parse(text, folder, &report)?
-            }
-            _ => cfg_syntax::parse(text, folder, &mut report)?,
-        };
-        Self::from_document(&document, report)
+        let report = Report::new(path);
+        Self::parse(&read(path, &report)?, is_toml(path), folder_of(path), report)
     }
 
     /// Reads TOML text. Relative paths start at the working directory.
     pub fn from_toml(text: &str) -> Result<Self, Diagnostic> {
         let report = Report::new(Path::new("<toml>"));
-        Self::from_document(&toml_syntax::parse(text, Path::new(""), &report)?, report)
+        Self::parse(&decode(text, &report)?, true, Path::new(""), report)
     }
 
-    fn from_document(document: &Document, mut report: Report) -> Result<Self, Diagnostic> {
+    /// Reads the text of QuickFIX settings. Relative paths start at the working directory.
+    pub fn from_cfg(text: &str) -> Result<Self, Diagnostic> {
+        let report = Report::new(Path::new("<cfg>"));
+        Self::parse(&decode(text, &report)?, false, Path::new(""), report)
+    }
+
+    fn parse(text: &Text, is_toml: bool, folder: &Path, mut report: Report) -> Result<Self, Diagnostic> {
+        let document = match is_toml {
+            true => toml_syntax::parse(text, folder, &report)?,
+            false => cfg_syntax::parse(text, folder, &mut report)?,
+        };
+        Self::from_document(&document, &mut report)
+    }
+
+    fn from_document(document: &Document, report: &mut Report) -> Result<Self, Diagnostic> {
+        file_limits::check(document, report)?;
         if document.sessions.is_empty() {
-            return Err(report
-                .error(None, format!("no session is defined; add a {} section", document.session_header)));
+            let header = SectionKind::Session.header(document.is_toml);
+            return Err(report.error(None, format!("no session is defined; add a {header} section")));
         }
-        let mut gateway = GatewayConfig::read(document, &mut report)?;
+        document.warn_of_repeated_keys(report);
+        Self::read_sections(document, report).map_err(|error| report.with_slip(error))
+    }
+
+    fn read_sections(document: &Document, report: &mut Report) -> Result<Self, Diagnostic> {
+        let mut gateway = GatewayConfig::read(document, report)?;
         let strategies =
-            document.strategies.iter().map(|section| StrategyConfig::read(section, document, &mut report));
+            document.strategies.iter().map(|section| StrategyConfig::read(section, document, report));
         let strategies = strategies.collect::<Result<_, _>>()?;
         let (mut library, mut sessions, mut lines) = (Library::default(), Vec::new(), HashMap::new());
         let mut accounts = Vec::new();
         for section in &document.accounts {
-            let account = AccountConfig::read(section, document, &mut report)?;
+            let account = AccountConfig::read(section, document, report)?;
             if let Some(line) =
                 lines.insert(("account", account.name.clone().unwrap_or_default()), section.line)
             {
-                return Err(report
-                    .error(section.line, format!("this account has the name of the one on line {line}")));
+                return Err(report.error(
+                    section.line,
+                    format!("this account has the name of the one on line {line}; rename one"),
+                ));
             }
             accounts.push(account);
         }
         for section in &document.sessions {
-            let session = SessionConfig::read(section, document, &mut library, &mut accounts, &mut report)?;
+            let session = SessionConfig::read(section, document, &mut library, &mut accounts, report)?;
             for (what, key) in [
                 ("version and parties", session.folder_name.clone()),
                 ("name", session.info.name().to_owned()),
@@ -101,7 +117,9 @@ impl Config {
                 if let Some(line) = lines.insert((what, key), section.line) {
                     return Err(report.error(
                         section.line,
-                        format!("this session has the {what} of the one on line {line}"),
+                        format!(
+                            "this session has the {what} of the one on line {line}; change or remove one"
+                        ),
                     ));
                 }
             }
@@ -109,8 +127,8 @@ impl Config {
             gateway.limits.message_size = gateway.limits.message_size.max(announced);
             sessions.push(session);
         }
-        tls::load(&mut sessions, &report)?;
-        Ok(Self { gateway, strategies, accounts, sessions, warnings: report.into_warnings() })
+        tls::load(&mut sessions, report)?;
+        Ok(Self { gateway, strategies, accounts, sessions, warnings: report.warnings().to_vec() })
     }
 
     /// What was odd, and was accepted.
@@ -129,6 +147,24 @@ impl Config {
     }
 }
 
+fn is_toml(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(Path::new(""))
+}
+
+fn read(path: &Path, report: &Report) -> Result<Text, Diagnostic> {
+    Text::read(path, MAX_FILE_LEN).map_err(|cause| report.error(None, cause.to_string()))
+}
+
+fn decode(text: &str, report: &Report) -> Result<Text, Diagnostic> {
+    let fits = text.len() as u64 <= MAX_FILE_LEN;
+    let decoded = if fits { Text::decode(text.as_bytes()) } else { Err(TextError::TooLarge(MAX_FILE_LEN)) };
+    decoded.map_err(|cause| report.error(None, cause.to_string()))
+}
+
 impl fmt::Display for Config {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let gateway =
@@ -142,8 +178,10 @@ impl fmt::Display for Config {
             .iter()
             .filter_map(|account| Some((format!("account {}", account.name.as_ref()?), &account.shown)));
         for (title, shown) in gateway.into_iter().chain(strategies).chain(accounts).chain(sessions) {
-            writeln!(f, "{title}")?;
-            shown.iter().try_for_each(|(key, value)| writeln!(f, "  {key} = {value}"))?;
+            writeln!(f, "{}", printable(&title))?;
+            shown
+                .iter()
+                .try_for_each(|(key, value)| writeln!(f, "  {} = {}", printable(key), printable(value)))?;
         }
         Ok(())
     }

@@ -3,72 +3,105 @@
 use std::ops::Range;
 use std::path::Path;
 
+use spinfix_dictionary::text::{LineIndex, Text, is_blank};
 use toml::Spanned;
-use toml::de::{DeTable, DeValue};
+use toml::de::{DeTable, DeValue, Error};
 
 use super::Diagnostic;
 use super::diagnostic::Report;
-use super::document::{Document, Entry, Section, folded};
+use super::document::{Document, Entry, SectionKind};
+use super::file_limits::{MAX_TABLE_NAME_LEN, MAX_TOML_TOKENS};
 
-pub(super) fn parse(text: &str, folder: &Path, report: &Report) -> Result<Document, Diagnostic> {
-    let reader = Reader { line_ends: text.match_indices('\n').map(|(at, _)| at).collect(), report };
-    // Only the message is taken: the full error quotes the line, which may hold a password.
-    let root = DeTable::parse(text)
-        .map_err(|error| report.error(error.span().map(|span| reader.line(span)), error.message()))?;
-    let (base, folder) = (folder.to_owned(), folder.to_owned());
-    let mut document =
-        Document { base, folder, is_toml: true, session_header: "[[session]]", ..Document::default() };
+pub(super) fn parse(file: &Text, folder: &Path, report: &Report) -> Result<Document, Diagnostic> {
+    if count_tokens(file.as_str()) > MAX_TOML_TOKENS {
+        let cause = format!(
+            "the file passes the limit of {MAX_TOML_TOKENS} words, spaces and marks; move what sessions share to [defaults]"
+        );
+        return Err(report.error(None, cause));
+    }
+    let reader = Reader { file, lines: LineIndex::new(file.as_str()), report };
+    let root = DeTable::parse(file.as_str()).map_err(|error| reader.ill_formed(&error))?;
+    let mut sections = Vec::new();
     for (name, value) in root.get_ref() {
-        match (folded(name.get_ref()).as_str(), value.get_ref()) {
-            ("gateway", _) => document.gateway = reader.section(value)?,
-            ("defaults" | "default", _) => document.defaults = reader.section(value)?,
-            ("session", DeValue::Array(_) | DeValue::Table(_)) => {
-                document.sessions.extend(reader.sections(value)?)
+        let kind =
+            SectionKind::named(name.get_ref()).ok_or_else(|| reader.no_section(name, value.get_ref()))?;
+        match value.get_ref() {
+            DeValue::Array(tables) if kind.repeats() => {
+                sections.extend(tables.iter().map(|table| (kind, table)))
             }
-            ("account", DeValue::Array(_) | DeValue::Table(_)) => {
-                document.accounts.extend(reader.sections(value)?)
-            }
-            ("strategy", DeValue::Array(_) | DeValue::Table(_)) => {
-                document.strategies.extend(reader.sections(value)?)
-            }
-            _ => {
-                let cause = format!(
-                    "{name} is not one of [gateway], [defaults], [[strategy]], [[account]] and [[session]]"
-                );
-                return Err(report.error(reader.line(name.span()), cause));
-            }
+            _ => sections.push((kind, value)),
         }
+    }
+    // `[[session]]` and `[[Session]]` are two lists to TOML.
+    sections.sort_by_key(|(_, value)| value.span().start);
+
+    let (base, folder) = (folder.to_owned(), folder.to_owned());
+    let mut document = Document { base, folder, is_toml: true, ..Document::default() };
+    for (kind, value) in sections {
+        let (line, mut entries) = (reader.line(value.span()), Vec::new());
+        let no_table =
+            || report.error(line, format!("this must be a table; start it with {}", kind.header(true)));
+        reader.flatten("", value.get_ref().as_table().ok_or_else(no_table)?, &mut entries)?;
+        document.open(kind, line);
+        document.add(kind, entries);
     }
     Ok(document)
 }
 
+/// No fewer than the parser makes, for which a string or a comment is one.
+fn count_tokens(text: &str) -> usize {
+    let is_mark =
+        |byte: &u8| matches!(byte, b'\n' | b'.' | b'=' | b',' | b'[' | b']' | b'{' | b'}' | b'"' | b'\'');
+    let is_space = |byte: &u8| matches!(byte, b' ' | b'\t');
+    text.as_bytes()
+        .chunk_by(|one, next| !is_mark(one) && !is_mark(next) && is_space(one) == is_space(next))
+        .count()
+}
+
 struct Reader<'a> {
-    line_ends: Vec<usize>,
+    file: &'a Text,
+    lines: LineIndex<'a>,
     report: &'a Report,
 }
 
 impl Reader<'_> {
     fn line(&self, span: Range<usize>) -> u32 {
-        self.line_ends.partition_point(|end| *end < span.start) as u32 + 1
+        self.lines.line_at(span.start)
     }
 
-    fn sections(&self, value: &Spanned<DeValue<'_>>) -> Result<Vec<Section>, Diagnostic> {
-        match value.get_ref() {
-            DeValue::Array(tables) => tables.iter().map(|table| self.section(table)).collect(),
-            _ => Ok(vec![self.section(value)?]),
-        }
+    /// Only the message is taken: the full error quotes the line, which may hold a password.
+    fn ill_formed(&self, error: &Error) -> Diagnostic {
+        let line = error.span().map(|span| self.line(span));
+        let content =
+            line.and_then(|line| self.file.as_str().lines().nth(line as usize - 1)).unwrap_or_default();
+        let mend = match line.filter(|line| self.file.is_guessed(*line)) {
+            Some(_) => "the line is not UTF-8, so save the file as that",
+            None => mend(error.message(), content),
+        };
+        self.report.error(line, format!("{}; {mend}", error.message()))
     }
 
-    fn section(&self, value: &Spanned<DeValue<'_>>) -> Result<Section, Diagnostic> {
-        let mut section = Section { line: self.line(value.span()), entries: Vec::new() };
-        let table =
-            value.get_ref().as_table().ok_or_else(|| self.report.error(section.line, "expected a table"))?;
-        self.flatten("", table, &mut section.entries)?;
-        Ok(section)
+    fn no_section(&self, name: &Spanned<impl AsRef<str>>, value: &DeValue<'_>) -> Diagnostic {
+        let (line, name) = (self.line(name.span()), name.get_ref().as_ref());
+        let cause = match SectionKind::nearest(name) {
+            _ if !value.is_table() && !value.is_array() => {
+                format!("{name} stands before the first section; put [defaults] above it")
+            }
+            Some(meant) => format!("{name} is not a section; did you mean {}?", meant.header(true)),
+            None => format!(
+                "{name} is not a section; use [gateway], [defaults], [[strategy]], [[account]] or [[session]]"
+            ),
+        };
+        self.report.error(line, cause)
     }
 
     /// `logon_field = { 25035 = 2 }` becomes the key `logon_field.25035`.
     fn flatten(&self, prefix: &str, table: &DeTable<'_>, entries: &mut Vec<Entry>) -> Result<(), Diagnostic> {
+        if prefix.len() > MAX_TABLE_NAME_LEN {
+            let cause =
+                format!("a table's name is longer than the limit of {MAX_TABLE_NAME_LEN} bytes; shorten it");
+            return Err(self.report.error(table.keys().next().map(|name| self.line(name.span())), cause));
+        }
         let mut in_file_order: Vec<_> = table.iter().collect();
         in_file_order.sort_by_key(|(name, _)| name.span().start);
         for (name, value) in in_file_order {
@@ -78,15 +111,50 @@ impl Reader<'_> {
                 continue;
             }
             let text = text_of(value.get_ref()).ok_or_else(|| {
-                self.report.error(line, format!("{key} cannot hold tables or such numbers"))
+                self.report.error(
+                    line,
+                    format!("{key} holds a table in a list, or too large a number; put its value in quotes"),
+                )
             })?;
-            entries.push(Entry { key, text, line });
+            let is_respelt = !value.get_ref().is_str() && self.file.as_str().get(value.span()) != Some(&text);
+            entries.push(Entry { key, text, line, is_guessed: self.file.is_guessed(line), is_respelt });
         }
         Ok(())
     }
 }
 
-fn text_of(value: &DeValue<'_>) -> Option<String> {
+/// What to do about the line for which the parser gave `message`.
+fn mend(message: &str, line: &str) -> &'static str {
+    let line = line.trim_matches([' ', '\t']);
+    let (key, value) = line.split_once('=').map_or((line, ""), |(key, value)| (key.trim(), value.trim()));
+    if line.starts_with(';') || line.starts_with("//") {
+        "start a comment with #"
+    } else if value.starts_with('"') && value.contains('\\') {
+        "a backslash starts an escape, so put a Windows path in single quotes, or write it with /"
+    } else if line.contains(['“', '”', '„', '‘', '’']) {
+        "replace the curly quotes with straight ones"
+    } else if line.contains(|letter: char| !letter.is_ascii() && is_blank(letter)) {
+        "the line has a non-breaking or invisible space, so type it again"
+    } else if message.contains("recurs") {
+        "it passes the limit on nesting, and no setting needs more than two levels"
+    } else if message.contains("duplicate") {
+        if line.starts_with('[') {
+            "start each session with [[session]], and give [defaults] once"
+        } else {
+            "keep one"
+        }
+    } else if line.starts_with('[') {
+        "write a header as [defaults] or [[session]], alone on its line"
+    } else if ["true", "false", "y", "n", "yes", "no"].iter().any(|flag| value.eq_ignore_ascii_case(flag)) {
+        "write true or false, in lower case"
+    } else if key.starts_with(|letter: char| letter.is_ascii_uppercase()) && !value.starts_with(['"', '\'']) {
+        "put text in quotes, or give QuickFIX settings a name that does not end in .toml"
+    } else {
+        "write key = \"text\", with both quotes"
+    }
+}
+
+pub(super) fn text_of(value: &DeValue<'_>) -> Option<String> {
     Some(match value {
         DeValue::String(text) => text.to_string(),
         DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix()).ok()?.to_string(),

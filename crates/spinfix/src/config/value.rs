@@ -6,15 +6,36 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use spinfix_auth::Secret;
-use spinfix_dictionary::text::Text;
+use spinfix_dictionary::text::{Text, is_blank, nearest};
 
 use super::cfg_syntax::bare;
 use super::document::{Document, Entry, folded};
+use super::file_limits::MAX_SECRET_FILE_LEN;
+use super::key::SECRET_STEMS;
 
 /// The longest text for a field that we send in every header or in the Logon.
 const MAX_FIELD_LEN: usize = 128;
 const MAX_SECRET_LEN: usize = 1024;
 const MAX_SECONDS: f64 = 1e9;
+
+/// What is shown for a secret.
+pub(super) const HIDDEN: &str = "***";
+const EMPTY: &str = "must not be empty; give a value, or remove the line";
+const BACKSLASH_MEND: &str = "a backslash starts an escape, so put the value in single quotes";
+const GUESSED: &str = "is not UTF-8, and is read as Windows-1252; save the file as UTF-8";
+
+/// How a key has read its value.
+#[derive(Clone, PartialEq, Eq)]
+pub(super) enum Reading {
+    Text,
+    Flag,
+    /// As a number, a choice or the like.
+    Parsed,
+    List,
+    /// With where it starts if it is relative.
+    Path(PathBuf),
+    Secret,
+}
 
 /// What is wrong with a value. It follows the key's name in the error.
 pub(super) type Parsed<T> = Result<T, String>;
@@ -27,11 +48,12 @@ pub(super) struct Value<'a> {
     pub(super) suffix: &'a str,
     pub(super) shown: String,
     pub(super) warning: Option<String>,
+    pub(super) reading: Reading,
 }
 
 impl<'a> Value<'a> {
     pub(super) fn new(entry: &'a Entry, suffix: &'a str, document: &'a Document) -> Self {
-        Self { entry, document, suffix, shown: String::new(), warning: None }
+        Self { entry, document, suffix, shown: String::new(), warning: None, reading: Reading::Text }
     }
 
     pub(super) fn line(&self) -> u32 {
@@ -40,18 +62,46 @@ impl<'a> Value<'a> {
 
     /// Any text.
     pub(super) fn text(&mut self) -> Parsed<String> {
-        let text = expand(if self.document.is_toml { &self.entry.text } else { bare(&self.entry.text) })?;
-        if text.is_empty() || text.contains(char::is_control) {
-            return Err("must not be empty or hold control characters".into());
+        let text = expand(self.document.bare(self.entry))?;
+        self.check_characters(&text)?;
+        let plain = folded(&text);
+        if SECRET_STEMS.iter().any(|stem| plain.contains(&format!("{stem}="))) && text.contains(is_blank) {
+            return Err("runs on into a secret; put each key on a line of its own".into());
+        }
+        if self.entry.is_guessed && !text.is_ascii() {
+            self.warning = Some(GUESSED.into());
         }
         Ok(self.show(text))
     }
 
+    fn check_characters(&self, text: &str) -> Parsed<()> {
+        // Other scripts have uses for the marks without width.
+        let is_plain = text.chars().all(|letter| letter.is_ascii() || is_blank(letter));
+        let is_invisible = |letter: char| is_plain && is_blank(letter) && !letter.is_whitespace();
+        match text.chars().find(|letter| letter.is_control() || is_invisible(*letter)) {
+            Some(_) if self.entry.is_guessed => Err("is not UTF-8; save the file as UTF-8".into()),
+            Some(letter) if self.document.is_toml && letter.is_control() => {
+                Err(format!("holds a control character; {BACKSLASH_MEND}"))
+            }
+            Some(letter) => {
+                Err(format!("holds the invisible character U+{:04X}; type it again", u32::from(letter)))
+            }
+            None if text.is_empty() => Err(EMPTY.into()),
+            None => Ok(()),
+        }
+    }
+
     /// Text that goes on the wire.
     pub(super) fn field(&mut self) -> Parsed<String> {
-        Some(self.text()?)
-            .filter(|text| text.len() <= MAX_FIELD_LEN)
-            .ok_or(format!("is longer than {MAX_FIELD_LEN} bytes"))
+        let text = self.text()?;
+        if text.len() > MAX_FIELD_LEN {
+            return Err(format!("is longer than the limit of {MAX_FIELD_LEN} bytes; shorten it"));
+        } else if text.trim() != text {
+            self.warning = Some("starts or ends with a space, which is sent too; remove it".into());
+        } else if let Some(odd) = lookalike(&text) {
+            self.warning = Some(format!("is sent as it stands, but {odd}"));
+        }
+        Ok(text)
     }
 
     /// The name of a network device. The kernel would cut a longer one, and so might take another device.
@@ -65,14 +115,16 @@ impl<'a> Value<'a> {
         expected: &str,
         parse: impl FnOnce(&str) -> Option<T>,
     ) -> Parsed<T> {
+        self.note(Reading::Parsed);
         let text = self.text()?;
-        parse(&text)
+        parse(text.trim())
             .map(|value| self.show(value))
-            .ok_or_else(|| format!("must be {expected}, not \"{text}\""))
+            .ok_or_else(|| format!("must be {expected}, {}", not(&text)))
     }
 
     /// Values parted by commas.
     pub(super) fn list<T>(&mut self, expected: &str, parse: impl Fn(&str) -> Option<T>) -> Parsed<Vec<T>> {
+        self.note(Reading::List);
         let text = self.text()?;
         let items: Vec<_> = text.split(',').map(str::trim).filter(|item| !item.is_empty()).collect();
         if items.is_empty() {
@@ -81,11 +133,12 @@ impl<'a> Value<'a> {
         self.shown = items.join(", ");
         items
             .iter()
-            .map(|item| parse(item).ok_or_else(|| format!("must list {expected}, not \"{item}\"")))
+            .map(|item| parse(item).ok_or_else(|| format!("must list {expected}, {}", not(item))))
             .collect()
     }
 
     pub(super) fn flag(&mut self) -> Parsed<bool> {
+        self.note(Reading::Flag);
         let flag =
             self.parsed(
                 if self.document.is_toml { "true or false" } else { "Y or N" },
@@ -127,67 +180,111 @@ impl<'a> Value<'a> {
 
     pub(super) fn seconds(&mut self) -> Parsed<Duration> {
         let in_range = |seconds: &f64| (0.001..=MAX_SECONDS).contains(seconds);
-        self.parsed("a number of seconds, 0.001 or more", |text| text.parse().ok().filter(in_range))
-            .map(Duration::from_secs_f64)
+        self.parsed("a number of seconds from 0.001 to 1000000000, such as 30 or 0.5", |text| {
+            text.parse().ok().filter(in_range)
+        })
+        .map(Duration::from_secs_f64)
     }
 
     pub(super) fn choice<T: Copy>(&mut self, choices: &[(&str, T)]) -> Parsed<T> {
+        self.note(Reading::Parsed);
         let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
         let text = self.text()?;
         let found = choices.iter().find(|(name, _)| folded(name) == folded(&text));
-        let (name, value) =
-            found.ok_or_else(|| format!("must be one of {}, not \"{text}\"", names.join(", ")))?;
+        let (name, value) = found.ok_or_else(|| {
+            let hint = nearest(&text, names.iter().copied()).map(|name| format!("; did you mean {name}?"));
+            format!("must be one of {}, {}{}", names.join(", "), not(&text), hint.unwrap_or_default())
+        })?;
         self.show(name);
         Ok(*value)
     }
 
     /// A path that need not exist yet.
     pub(super) fn path(&mut self) -> Parsed<PathBuf> {
+        self.note(Reading::Path(self.document.base.clone()));
         let path = self.text()?.replace('\\', "/");
-        if matches!(path.as_bytes(), [drive, b':', b'/', ..] if drive.is_ascii_alphabetic()) {
-            self.warning =
-                Some(format!("starts with a Windows drive, which here is a folder named \"{}\"", &path[..2]));
+        let (start, _) = path.split_once('/').unwrap_or_default();
+        if matches!(start.as_bytes(), [drive, b':'] if drive.is_ascii_alphabetic()) {
+            self.warning = Some(format!(
+                "starts with a Windows drive, which here is a folder named \"{start}\"; give a path on this host"
+            ));
+        } else if start == "~" || (start.len() > 2 && start.starts_with('%') && start.ends_with('%')) {
+            self.warning = Some(format!(
+                "starts with {start}, which here is a folder's name; write a variable as ${{HOME}}"
+            ));
         }
         Ok(self.document.base.join(self.show(path)))
     }
 
     /// The path of a file to read. One that is not where paths start may be beside the configuration.
     pub(super) fn input_file(&mut self) -> Parsed<PathBuf> {
-        let path = self.path()?;
-        Ok(Some(self.document.folder.join(&self.shown))
-            .filter(|beside| !path.exists() && beside.exists())
-            .unwrap_or(path))
+        let (path, folder) = (self.path()?, &self.document.folder);
+        let beside = folder.join(&self.shown);
+        if path.exists() || !beside.exists() {
+            return Ok(path);
+        }
+        self.reading = Reading::Path(folder.clone());
+        Ok(beside)
     }
 
     /// One line. It is taken as it stands, quotes and all, since any character may be part of it.
     pub(super) fn secret(&mut self) -> Parsed<Secret> {
-        one_line(self.key()?)
+        let secret = self.key()?;
+        if self.document.is_toml && self.entry.text.contains(char::is_control) {
+            return Err(format!("holds a control character; {BACKSLASH_MEND}"));
+        }
+        one_line(secret)
     }
 
-    /// The same from a file, without the line end.
+    /// The same from a file, without the space round it.
     pub(super) fn secret_file(&mut self) -> Parsed<Secret> {
         one_line(self.key_file()?)
     }
 
     /// A secret of any number of lines.
     pub(super) fn key(&mut self) -> Parsed<Secret> {
+        self.note(Reading::Secret);
+        self.shown = HIDDEN.into();
         let text = &self.entry.text;
-        if !self.document.is_toml && bare(text) != text {
+        if self.entry.is_respelt {
+            return Err(
+                "is not a TOML string, and would be read in another spelling; put it in quotes".into()
+            );
+        } else if self.entry.is_guessed {
+            self.warning = Some(GUESSED.into());
+        } else if !self.document.is_toml && bare(text) != text {
+            self.warning = Some(
+                "has quotes or what looks like a comment, which are taken as part of it; remove them if they are not".into(),
+            );
+        } else if lookalike(text).is_some() {
             self.warning =
-                Some("has quotes or what looks like a comment; they are taken as part of it".into());
+                Some("has a curly quote, a long dash or an odd space; type it again if it was copied".into());
         }
-        self.shown = "***".into();
         // Only a value that is nothing but `${NAME}` comes from the environment.
-        let is_variable =
-            text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}')).is_some_and(is_variable_name);
-        not_empty(if is_variable { expand(text)? } else { text.clone() })
+        not_empty(if is_variable(text) { expand(text)? } else { text.clone() })
     }
 
     pub(super) fn key_file(&mut self) -> Parsed<Secret> {
         let path = self.input_file()?;
-        let text =
-            Text::read(&path, 1 << 20).map_err(|cause| format!("names {}, which {cause}", path.display()))?;
-        not_empty(text.as_str().trim_end_matches('\n').to_owned())
+        let names = |cause: &dyn Display| format!("names {}, which {cause}", path.display());
+        let file = Text::read(&path, MAX_SECRET_FILE_LEN).map_err(|cause| names(&cause))?;
+        let (text, secret) = (file.as_str(), file.as_str().trim_matches(is_blank));
+        if (1..).zip(text.lines()).any(|(line, _)| file.is_guessed(line)) {
+            self.warning = Some(names(&GUESSED));
+        } else if secret != text.trim_matches('\n') {
+            self.warning = Some(names(&"has spaces round its secret; they are left out, so remove them"));
+        } else if secret.len() > 1 && secret.starts_with(['"', '“']) && secret.ends_with(['"', '”']) {
+            self.warning =
+                Some(names(&"has quotes that are taken as part of its secret; remove them if they are not"));
+        }
+        not_empty(secret.to_owned()).map_err(|_| names(&"is empty; put the secret in it"))
+    }
+
+    /// Readers build on each other, and the outermost tells the type.
+    fn note(&mut self, reading: Reading) {
+        if self.reading == Reading::Text {
+            self.reading = reading;
+        }
     }
 
     fn show<T: Display>(&mut self, value: T) -> T {
@@ -196,17 +293,37 @@ impl<'a> Value<'a> {
     }
 }
 
+/// The end of an error about a value.
+fn not(text: &str) -> String {
+    lookalike(text).map_or_else(|| format!("not \"{text}\""), |odd| format!("not \"{text}\", which {odd}"))
+}
+
+/// What to say if `text` has a character that a word processor or an input method has put for one of ASCII.
+fn lookalike(text: &str) -> Option<String> {
+    let is_odd = |letter: &char| {
+        matches!(letter, '\u{2010}'..='\u{201f}' | '\u{2212}' | '\u{ff01}'..='\u{ff5e}')
+            || (!letter.is_ascii() && is_blank(*letter))
+    };
+    let odd = text.chars().find(is_odd)?;
+    Some(format!("has U+{:04X} for what looks like ASCII; type it again", u32::from(odd)))
+}
+
 fn not_empty(text: String) -> Parsed<Secret> {
-    if text.is_empty() { Err("must not be empty".into()) } else { Ok(Secret::new(text)) }
+    if text.is_empty() { Err(EMPTY.into()) } else { Ok(Secret::new(text)) }
 }
 
 fn one_line(secret: Secret) -> Parsed<Secret> {
     if secret.expose().len() > MAX_SECRET_LEN || secret.expose().iter().any(u8::is_ascii_control) {
         return Err(format!(
-            "must give one line of at most {MAX_SECRET_LEN} bytes, without control characters"
+            "must give one line of at most {MAX_SECRET_LEN} bytes, without control characters; remove the rest"
         ));
     }
     Ok(secret)
+}
+
+/// Whether `text` is nothing but `${NAME}`.
+pub(super) fn is_variable(text: &str) -> bool {
+    text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}')).is_some_and(is_variable_name)
 }
 
 fn is_variable_name(name: &str) -> bool {
@@ -215,14 +332,16 @@ fn is_variable_name(name: &str) -> bool {
 }
 
 /// Replaces each `${NAME}` with that environment variable.
-fn expand(mut text: &str) -> Parsed<String> {
+pub(super) fn expand(mut text: &str) -> Parsed<String> {
     let mut expanded = String::new();
     while let Some((before, rest)) = text.split_once("${")
         && let Some((name, after)) = rest.split_once('}').filter(|(name, _)| is_variable_name(name))
     {
         expanded += before;
-        expanded += &std::env::var(name)
-            .map_err(|_| format!("needs the environment variable {name}, which is not set"))?;
+        let value = std::env::var(name)
+            .map_err(|_| format!("needs the environment variable {name}, which is not set; export it"))?;
+        // A file of variables that was saved on Windows leaves a CR on each.
+        expanded += value.trim_end_matches(['\r', '\n']);
         text = after;
     }
     Ok(expanded + text)

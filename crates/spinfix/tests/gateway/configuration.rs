@@ -1,4 +1,5 @@
 use std::fs;
+use std::time::Duration;
 
 use spinfix::{Config, Gateway};
 use tempfile::TempDir;
@@ -54,6 +55,10 @@ fn a_cfg_reads_the_same_however_it_was_saved_or_typed() {
             .replace("[DEFAULT]", "[SESSION]")
             .replace("SenderCompID", "sendercompid")
             .into_bytes(),
+        CFG.replace("=FUND", "\u{a0}=\u{a0}“FUND”\u{200b}")
+            .replace("[SESSION]", "\u{200b}[SESSION]")
+            .into_bytes(),
+        format!("{CFG}SenderSubID= # none\nTargetSubID=\"\"\n\x1a").into_bytes(),
         CFG.replace("=N", "=false").replace("initiator", "Initiator").into_bytes(),
     ] {
         assert_eq!(load("a.cfg", &variant), Ok(expected.clone()), "{}", String::from_utf8_lossy(&variant));
@@ -85,12 +90,20 @@ fn an_error_names_the_file_the_line_and_the_cause() {
             "=client",
             "a.cfg:2: ConnectionType must be one of acceptor, initiator, not \"client\"",
         ),
-        ("Password=a=b;c#d", "Password a b", "a.cfg:10: expected Key=Value, or a [SECTION]"),
-        ("Password=a=b;c#d", "Password=", "a.cfg:10: Password must not be empty"),
+        (
+            "Password=a=b;c#d",
+            "Password a b",
+            "a.cfg:10: expected Key=Value or a [SECTION]; start a comment with #",
+        ),
+        (
+            "Password=a=b;c#d",
+            "Password=",
+            "a.cfg:10: Password must not be empty; give a value, or remove the line",
+        ),
         (
             "=FUND",
             "=${SPINFIX_UNSET}",
-            "a.cfg:8: SenderCompID needs the environment variable SPINFIX_UNSET, which is not set",
+            "a.cfg:8: SenderCompID needs the environment variable SPINFIX_UNSET, which is not set; export it",
         ),
         (
             "Password",
@@ -104,14 +117,19 @@ fn an_error_names_the_file_the_line_and_the_cause() {
             "JdbcURL=x",
             "a.cfg:11: JdbcURL is not supported: spinfix keeps a journal of its own; set FileStorePath",
         ),
-        ("UseDataDictionary=N", "DataDictionary=broken.xml", "broken.xml:5: B is not defined under <fields>"),
+        (
+            "UseDataDictionary=N",
+            "DataDictionary=broken.xml",
+            "broken.xml:5: B is not defined under <fields>; add it there",
+        ),
         (
             "HeartBtInt=20",
             "[SESSION]\nBeginString=FIX.4.2\nSenderCompID=FUND\nTargetCompID=BROKER",
-            "a.cfg:11: this session has the version and parties of the one on line 6",
+            "a.cfg:11: this session has the version and parties of the one on line 6; change or remove one",
         ),
     ] {
-        assert_eq!(load("a.cfg", CFG.replacen(from, to, 1)).unwrap_err(), expected);
+        let error = load("a.cfg", CFG.replacen(from, to, 1)).unwrap_err();
+        assert!(error.starts_with(expected), "{error}");
     }
     let missing = load("a.cfg", CFG.replace("UseDataDictionary=N", "DataDictionary=gone.xml")).unwrap_err();
     assert!(missing.starts_with("a.cfg:5: the dictionary gone.xml cannot be read"), "{missing}");
@@ -198,4 +216,149 @@ fn a_sessions_password_replaces_that_of_the_defaults_and_secret_fields_are_not_s
         shown.contains("Password = ***") && !shown.contains("PasswordFile") && !shown.contains("hush"),
         "{shown}"
     );
+}
+
+const TOML: &str = "[[session]]
+role = 'initiator'
+begin_string = 'FIX.4.2'
+sender_comp_id = 'FUND'
+target_comp_id = 'BROKER'
+socket_connect_host = 'venue.example'
+socket_connect_port = 7001
+use_data_dictionary = false
+";
+
+#[test]
+fn toml_reads_the_same_however_it_was_saved() {
+    let windows = format!("\u{feff}# Zürich\n{TOML}").replace('\n', "\r\n");
+    for variant in [
+        windows.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        windows.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        [b"# Z\xfcrich\r", TOML.replace('\n', "\r").as_bytes(), b"\x1a"].concat(),
+        TOML.replace("session", "Session").replace("sender_comp_id", "SenderCompID").into_bytes(),
+    ] {
+        assert_eq!(load("a.TOML", variant).unwrap(), load("a.toml", TOML).unwrap());
+    }
+    assert_eq!(Config::from_toml(&windows).unwrap().to_string(), load("a.toml", TOML).unwrap().0);
+}
+
+#[test]
+fn a_slip_in_toml_gets_its_line_and_its_mend() {
+    for (line, mend) in [
+        (r#"file_store_path = "C:\Users\hush""#, "put a Windows path in single quotes, or write it with /"),
+        (r#"file_store_path = "data\temp""#, "put the value in single quotes"),
+        (r#"password = "hush\tx""#, "put the value in single quotes"),
+        ("password = “hush”", "replace the curly quotes with straight ones"),
+        ("password\u{a0}= 'hush'", "invisible space, so type it again"),
+        ("password = hush", "write key = \"text\", with both quotes"),
+        ("password = 0x1F", "put it in quotes"),
+        ("; hush", "start a comment with #"),
+        ("reset_on_logon = True", "write true or false, in lower case"),
+        ("role = 'acceptor'", "keep one"),
+        ("Username=hush", "a name that does not end in .toml"),
+        ("[[sesion]]", "did you mean [[session]]?"),
+        ("[[gateway]]", "start it with [gateway]"),
+    ] {
+        let error = load("a.toml", format!("{TOML}{line}\n")).unwrap_err();
+        assert!(
+            error.starts_with("a.toml:9: ") && error.ends_with(mend) && !error.contains("hush"),
+            "{error}"
+        );
+    }
+}
+
+#[test]
+fn a_misspelt_section_choice_or_required_key_suggests_the_right_one() {
+    for (from, to, mend) in [
+        ("[SESSION]", "[SESION]", "a.cfg:6: [SESION] is not a section; did you mean [SESSION]?"),
+        ("[SESSION]", "[Session 1]", "did you mean [SESSION]?"),
+        ("[SESSION]\n", "[SESSION] ", "put it on a line of its own"),
+        ("=initiator", "=initator", "not \"initator\"; did you mean initiator?"),
+        ("SenderCompID", "SenderCmpID", "Line 8 has SenderCmpID; did you mean SenderCompID?"),
+        ("HeartBtInt=20", "UseTSL=Y", "did you mean SocketUseSSL?"),
+        ("HeartBtInt=20", "[GATEWAY]\nPassword=x", "move it to [SESSION]"),
+        ("=FUND", "=FU\u{200b}ND", "holds the invisible character U+200B; type it again"),
+        ("=20", "=２０", "has U+FF12 for what looks like ASCII; type it again"),
+    ] {
+        let error = load("a.cfg", CFG.replacen(from, to, 1)).unwrap_err();
+        assert!(error.ends_with(mend), "{error}");
+    }
+}
+
+#[test]
+fn what_may_be_misread_warns_with_its_mend() {
+    for (line, mend) in [
+        (&b"Core=3"[..], "move it to [GATEWAY]"),
+        (b"DbPassword=x", "is not a key of this section, and is ignored"),
+        (b"LogonFeild.25035=1", "did you mean LogonField?"),
+        (b"SocketConectHost1=x", "did you mean SocketConnectHost?"),
+        (b"Username=J\xfcrg", "is read as Windows-1252; save the file as UTF-8"),
+        ("SenderSubID=DESK–1".as_bytes(), "has U+2013 for what looks like ASCII; type it again"),
+        (b"FileStorePath=~/store", "write a variable as ${HOME}"),
+        (br"FileStorePath=C:\fix", "give a path on this host"),
+        (b"[Database]\nnot a setting", "is not spinfix's, and is ignored"),
+    ] {
+        let (_, warnings) = load("a.cfg", [CFG.as_bytes(), line].concat()).unwrap();
+        assert!(
+            matches!(&warnings[..], [one] if one.starts_with("a.cfg:12: ") && one.ends_with(mend)),
+            "{warnings:?}"
+        );
+    }
+}
+
+#[test]
+fn no_message_shows_a_secret_or_a_control_character() {
+    for line in [
+        "MaxLatency=20 Password=hush",
+        "Token: hush==",
+        "hushAB1=",
+        "LogonField.96 hush=x",
+        "JdbcPassword hush=x",
+        "Odd\x1b[2J\u{9b}\u{202e}=1",
+        "AppDataDictionary.\x1b[2J=x",
+        "MaxLatency=\x07",
+    ] {
+        let said = load("a\x1b.cfg", format!("{CFG}{line}"))
+            .map_or_else(|error| error, |(shown, said)| shown + &said.concat());
+        assert!(!said.contains("hush") && !said.contains(['\x1b', '\x07', '\u{9b}', '\u{202e}']), "{said:?}");
+    }
+}
+
+#[test]
+fn a_program_can_give_the_text_of_a_cfg_and_ask_what_it_says() {
+    let plain = Config::from_cfg(&format!("\u{feff}{CFG}")).unwrap();
+    let id = plain.session("FIX.4.2:FUND->BROKER").unwrap();
+    let answers =
+        |config: &Config| (config.core(), config.reconnect_interval(id), config.has_new_password(id));
+    assert_eq!(answers(&plain), (None, Some(Duration::from_secs(1)), false));
+    let full =
+        Config::from_cfg(&format!("{CFG}ReconnectInterval=2.5\nNewPassword=x\n[GATEWAY]\nCore=3")).unwrap();
+    assert_eq!(answers(&full), (Some(3), Some(Duration::from_millis(2500)), true));
+    assert!(Config::from_cfg("[SESSION").unwrap_err().to_string().starts_with("<cfg>:1: "));
+}
+
+#[test]
+fn a_configuration_past_a_limit_is_refused_with_that_limit() {
+    let own_keys = |count| (0..count).map(|n| format!("Own{n}{}=1\n", "x".repeat(100))).collect::<String>();
+    let sessions = "[SESSION]\n".repeat(2001);
+    for (text, limit) in [
+        (" ".repeat((16 << 20) + 1), "16 MiB"),
+        ("[SESSION]\n".repeat(100_001), "100000 sections"),
+        (format!("[DEFAULT]\n{}{sessions}", own_keys(1000)), "2000000 settings"),
+        (format!("[DEFAULT]\nName={}\n{sessions}", "x".repeat(200_000)), "256 MiB"),
+        (format!("{CFG}{}", own_keys(2002)), "2000 unknown keys"),
+    ] {
+        let error = load("a.cfg", text).unwrap_err();
+        assert!(error.contains(&format!("limit of {limit}")), "{error}");
+    }
+    for (text, limit) in [
+        (format!("a = {}", "[".repeat(100_000)), "limit on nesting"),
+        (format!("a = [{}]", "1,".repeat(2_000_000)), "limit of 4000000"),
+        (format!("{TOML}{}.a = 1", "x".repeat(300)), "limit of 256 bytes"),
+    ] {
+        let error = Config::from_toml(&text).unwrap_err();
+        assert!(error.cause().contains(limit), "{error}");
+    }
+    let (_, warnings) = load("a.cfg", format!("{CFG}{}", own_keys(1100))).unwrap();
+    assert!(warnings.len() == 1001 && warnings[1000].contains("limit of 1000"));
 }

@@ -1,0 +1,28 @@
+//! What a program can ask of a configuration.
+
+use std::time::Duration;
+
+use super::{Config, Endpoint};
+use crate::SessionId;
+
+impl Config {
+    /// The core to which the loop is pinned, if the configuration names one.
+    pub fn core(&self) -> Option<usize> {
+        self.gateway.core
+    }
+
+    /// How long an initiator waits before it first dials again. An acceptor has no such time.
+    pub fn reconnect_interval(&self, session: SessionId) -> Option<Duration> {
+        match &self.sessions.get(session.index())?.endpoint {
+            Endpoint::Dial { backoff, .. } => Some(backoff.clone().next_delay()),
+            Endpoint::Listen(_) => None,
+        }
+    }
+
+    /// Whether a session is an initiator with a `NewPassword`, to which its Logon changes the password.
+    pub fn has_new_password(&self, session: SessionId) -> bool {
+        self.sessions
+            .get(session.index())
+            .is_some_and(|session| session.auth.credentials.new_password.is_some())
+    }
+}
