@@ -1,0 +1,112 @@
+//! Replies and sends.
+
+use std::ffi::{c_char, c_void};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+use spinfix::{MsgType, Outbox, SendError, SendToken, SessionId, Writer};
+
+use crate::boundary::{c_bytes, call_back, guard, required, shared, store};
+use crate::failure::Failure;
+use crate::status::*;
+use crate::{spinfix_session, spinfix_strategy, spinfix_writer};
+
+/// Names one send. Later events about it carry the same token, also after a restart. It is never 0.
+pub type spinfix_token = u64;
+
+/// Sets a message's fields, straight into the ring. It runs at most once, before the send returns. It may read fields,
+/// and may make no call on the strategy.
+pub type spinfix_fill =
+    Option<unsafe extern "C-unwind" fn(context: *mut c_void, writer: *mut spinfix_writer)>;
+
+/// Unwinds out of a write, which leaves nothing in the ring.
+struct Spoiled(Failure);
+
+struct Draft {
+    msg_type: MsgType,
+    fill: unsafe extern "C-unwind" fn(*mut c_void, *mut spinfix_writer),
+    context: *mut c_void,
+}
+
+impl Draft {
+    /// Writes it as a reply if there is no session.
+    #[inline]
+    fn write(&self, out: &mut Outbox<'_>, session: Option<SessionId>) -> Result<SendToken, Failure> {
+        let write = || -> Result<SendToken, SendError> {
+            match session {
+                Some(session) => out.send(session, self.msg_type, |writer| self.fill(writer)),
+                None => out.reply(self.msg_type, |writer| self.fill(writer)).token(),
+            }
+        };
+        match catch_unwind(AssertUnwindSafe(write)).map_err(|payload| payload.downcast::<Spoiled>()) {
+            Ok(written) => Ok(written?),
+            Err(Ok(spoiled)) => Err(spoiled.0),
+            Err(Err(panic)) => resume_unwind(panic),
+        }
+    }
+
+    #[inline]
+    fn fill<'w, 'b>(&self, writer: &'w mut Writer<'b>) -> &'w mut Writer<'b> {
+        let mut lent = spinfix_writer { writer, failure: None };
+        // SAFETY: the program gave this function with this context, and the writer outlasts the call.
+        call_back(|| unsafe { (self.fill)(self.context, &raw mut lent) });
+        match lent.failure {
+            None => lent.writer,
+            Some(failure) => resume_unwind(Box::new(Spoiled(failure))),
+        }
+    }
+}
+
+/// Each pointer is NULL or what the header asks for.
+#[inline]
+unsafe fn send(
+    strategy: *mut spinfix_strategy,
+    session: Option<spinfix_session>,
+    msg_type: *const c_char,
+    fill: spinfix_fill,
+    context: *mut c_void,
+    token: *mut spinfix_token,
+) -> spinfix_status {
+    const NO_TYPE: Failure =
+        Failure::Plain(SPINFIX_ERROR_ARGUMENT, "a MsgType has one to eight printable ASCII characters");
+    guard(|| {
+        // SAFETY: the caller has promised NULL or a live handle.
+        let strategy = unsafe { shared(strategy, "strategy") }?;
+        // SAFETY: the caller has promised a C string.
+        let msg_type = MsgType::from_bytes(unsafe { c_bytes(msg_type, "msg_type") }?).ok_or(NO_TYPE)?;
+        let draft = Draft { msg_type, fill: required(fill, "fill")?, context };
+        let session = session.map(|session| strategy.sessions.id(session)).transpose()?;
+        let sent = strategy.with_outbox(|out| draft.write(out, session))?;
+        // SAFETY: the caller has promised NULL or a place for the token.
+        unsafe { store(token, sent.get()) };
+        Ok(SPINFIX_OK)
+    })
+}
+
+/// Sends on the session of the message or event being handled. The first reply of a callback always finds room, and
+/// if the session is down it waits in the journal. `context` and `token` may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn spinfix_reply(
+    strategy: *mut spinfix_strategy,
+    msg_type: *const c_char,
+    fill: spinfix_fill,
+    context: *mut c_void,
+    token: *mut spinfix_token,
+) -> spinfix_status {
+    // SAFETY: the header asks the same of the program.
+    unsafe { send(strategy, None, msg_type, fill, context, token) }
+}
+
+/// Sends on any session, inside or outside a callback. The session adds the standard header and the trailer. If the
+/// gateway refuses the message later, `SPINFIX_EVENT_SEND_REFUSED` follows. `context` and `token` may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn spinfix_send(
+    strategy: *mut spinfix_strategy,
+    session: spinfix_session,
+    msg_type: *const c_char,
+    fill: spinfix_fill,
+    context: *mut c_void,
+    token: *mut spinfix_token,
+) -> spinfix_status {
+    // SAFETY: the header asks the same of the program.
+    unsafe { send(strategy, Some(session), msg_type, fill, context, token) }
+}
