@@ -60,7 +60,9 @@ static inline unsigned port_of(spinfix_gateway *gateway) {
 static inline void start_client(side *self, const char *name, unsigned port) {
     char toml[512];
     snprintf(toml, sizeof toml,
-             DEFAULTS "[[session]]\nrole = 'initiator'\nsender_comp_id = '%s'\ntarget_comp_id = 'VENUE'\n"
+             // No case lasts long enough for a second connection.
+             DEFAULTS "reconnect_interval = 60\n"
+                      "[[session]]\nrole = 'initiator'\nsender_comp_id = '%s'\ntarget_comp_id = 'VENUE'\n"
                       "heart_bt_int = 30\nsocket_connect_host = '127.0.0.1'\nsocket_connect_port = %u\n",
              name, port);
     start(self, toml);
