@@ -214,7 +214,7 @@ typedef void (*spinfix_on_event)(void *context,
 // The peer sent a Reject or a BusinessMessageReject.
 #define SPINFIX_EVENT_REJECTED 7
 
-// The peer asked for a send again, and got a gap fill because the message was stale.
+// The peer asked for a send again, and got a gap fill because of `ResendMaxAge`.
 #define SPINFIX_EVENT_NOT_RESENT 8
 
 // A refusal that has no value of its own.
@@ -241,7 +241,7 @@ typedef void (*spinfix_on_event)(void *context,
 // Too many sends are waiting for the session.
 #define SPINFIX_REFUSAL_QUEUE_FULL 8
 
-// The session has been removed from the gateway.
+// A reload has removed the session, or it is a template.
 #define SPINFIX_REFUSAL_SESSION_REMOVED 9
 
 // A reason that has no value of its own.
@@ -355,7 +355,7 @@ typedef void (*spinfix_on_event)(void *context,
 // The session's schedule does not allow a connection now.
 #define SPINFIX_REASON_OUTSIDE_SCHEDULE 37
 
-// The session has been removed from the gateway.
+// A reload took the session away, or restarts it with other settings.
 #define SPINFIX_REASON_REMOVED 38
 
 // The peer sent faster than the session allows.

@@ -19,7 +19,7 @@ pub const SPINFIX_EVENT_LOGON_FAILED: spinfix_event_kind = 5;
 pub const SPINFIX_EVENT_SEND_REFUSED: spinfix_event_kind = 6;
 /// The peer sent a Reject or a BusinessMessageReject.
 pub const SPINFIX_EVENT_REJECTED: spinfix_event_kind = 7;
-/// The peer asked for a send again, and got a gap fill because the message was stale.
+/// The peer asked for a send again, and got a gap fill because of `ResendMaxAge`.
 pub const SPINFIX_EVENT_NOT_RESENT: spinfix_event_kind = 8;
 
 /// Why the gateway refused a send: a `SPINFIX_REFUSAL_` value.
@@ -41,7 +41,7 @@ pub const SPINFIX_REFUSAL_JOURNAL_FAILED: spinfix_refusal = 6;
 pub const SPINFIX_REFUSAL_THROTTLED: spinfix_refusal = 7;
 /// Too many sends are waiting for the session.
 pub const SPINFIX_REFUSAL_QUEUE_FULL: spinfix_refusal = 8;
-/// The session has been removed from the gateway.
+/// A reload has removed the session, or it is a template.
 pub const SPINFIX_REFUSAL_SESSION_REMOVED: spinfix_refusal = 9;
 
 /// Why a connection ended: a `SPINFIX_REASON_` value.
@@ -121,7 +121,7 @@ pub const SPINFIX_REASON_JOURNAL_FAILED: spinfix_reason = 35;
 pub const SPINFIX_REASON_STRATEGY_FAILED: spinfix_reason = 36;
 /// The session's schedule does not allow a connection now.
 pub const SPINFIX_REASON_OUTSIDE_SCHEDULE: spinfix_reason = 37;
-/// The session has been removed from the gateway.
+/// A reload took the session away, or restarts it with other settings.
 pub const SPINFIX_REASON_REMOVED: spinfix_reason = 38;
 /// The peer sent faster than the session allows.
 pub const SPINFIX_REASON_RATE_EXCEEDED: spinfix_reason = 39;
@@ -134,6 +134,9 @@ pub fn refusal_code(refusal: Refusal) -> spinfix_refusal {
         Refusal::TypeNotAnnounced => SPINFIX_REFUSAL_TYPE_NOT_ANNOUNCED,
         Refusal::HoldsPassword => SPINFIX_REFUSAL_HOLDS_PASSWORD,
         Refusal::JournalFailed => SPINFIX_REFUSAL_JOURNAL_FAILED,
+        Refusal::Throttled => SPINFIX_REFUSAL_THROTTLED,
+        Refusal::QueueFull => SPINFIX_REFUSAL_QUEUE_FULL,
+        Refusal::SessionRemoved => SPINFIX_REFUSAL_SESSION_REMOVED,
         _ => SPINFIX_REFUSAL_OTHER,
     }
 }
@@ -176,6 +179,9 @@ pub fn reason_code(reason: DisconnectReason) -> spinfix_reason {
         DisconnectReason::LimitExceeded => SPINFIX_REASON_LIMIT_EXCEEDED,
         DisconnectReason::JournalFailed => SPINFIX_REASON_JOURNAL_FAILED,
         DisconnectReason::StrategyFailed => SPINFIX_REASON_STRATEGY_FAILED,
+        DisconnectReason::OutsideSchedule => SPINFIX_REASON_OUTSIDE_SCHEDULE,
+        DisconnectReason::Removed => SPINFIX_REASON_REMOVED,
+        DisconnectReason::RateExceeded => SPINFIX_REASON_RATE_EXCEEDED,
         _ => SPINFIX_REASON_OTHER,
     }
 }

@@ -58,6 +58,9 @@ impl<'a> spinfix_event<'a> {
                 let token = token.map_or(0, SendToken::get);
                 borrow(&Self { kind: SPINFIX_EVENT_REJECTED, token, message, ..plain });
             }),
+            Event::NotResent(token) => {
+                borrow(&Self { kind: SPINFIX_EVENT_NOT_RESENT, token: token.get(), ..plain })
+            }
             _ => borrow(&plain),
         }
     }
@@ -111,6 +114,7 @@ fn words(event: &Event<'_>) -> Words {
             let text = spinfix::Escaped(reject.find(spinfix::tag::TEXT).unwrap_or(b"it gave no Text"));
             Words::of(format_args!("the peer rejected a message: {text}"))
         }
+        Event::NotResent(_) => Words::of("a send was gap-filled, and not resent"),
         other => Words::of(format_args!("{other:?}")),
     }
 }
