@@ -83,7 +83,8 @@ typedef struct spinfix_timestamp {
     uint32_t nanos;
 } spinfix_timestamp;
 
-// One session of a gateway: a number that counts from 0 in the order of the configuration.
+// One session of a gateway: a number that counts from 0 in the order of the configuration, and on through the
+// sessions that a reload or a template adds. It is never given to another session.
 typedef uint32_t spinfix_session;
 
 // Room for a cursor over a repeating group. The program declares one, and need not initialise or free it.
@@ -615,7 +616,7 @@ spinfix_status spinfix_send(struct spinfix_strategy *strategy,
                             void *context,
                             spinfix_token *token);
 
-// How many sessions the gateway has.
+// How many session numbers the gateway has given out, those of removed sessions included.
 spinfix_status spinfix_session_count(const struct spinfix_gateway *gateway, uint32_t *count);
 
 // Finds the session with this name.

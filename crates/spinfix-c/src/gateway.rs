@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use spinfix::{Control, Gateway, GatewayBuilder, Rings, SessionId};
 
 use crate::boundary::{c_str, cleared, forbid_in_callback, guard, required, shared};
 use crate::failure::Failure;
-use crate::sessions::Sessions;
+use crate::sessions::{Views, session_id};
 use crate::status::*;
 use crate::{spinfix_config, spinfix_session, spinfix_strategy};
 
@@ -17,10 +17,10 @@ use crate::{spinfix_config, spinfix_session, spinfix_strategy};
 pub struct spinfix_gateway {
     /// Held for as long as a thread waits, so no other call may need it.
     gateway: Mutex<Gateway>,
-    control: Control,
+    pub(crate) control: Control,
     /// Each strategy's rings, until the program takes them.
     rings: Mutex<HashMap<String, Option<Rings>>>,
-    pub(crate) sessions: Arc<Sessions>,
+    pub(crate) views: Mutex<Views>,
 }
 
 impl spinfix_gateway {
@@ -30,8 +30,7 @@ impl spinfix_gateway {
             names.fold(Gateway::builder(config.clone()), GatewayBuilder::polled_strategy).start()?;
         let rings =
             Mutex::new(strategies.iter().map(|name| (name.clone(), gateway.take_rings(name))).collect());
-        let sessions = Arc::new(Sessions::new(config, &gateway));
-        Ok(Self { control: gateway.control(), gateway: Mutex::new(gateway), rings, sessions })
+        Ok(Self { control: gateway.control(), gateway: Mutex::new(gateway), rings, views: Mutex::default() })
     }
 
     fn stop(&self) {
@@ -41,7 +40,7 @@ impl spinfix_gateway {
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -75,7 +74,7 @@ pub unsafe extern "C" fn spinfix_take_strategy(
             .ok_or_else(|| refuse(SPINFIX_ERROR_NOT_FOUND, "was not added to the configuration"))?
             .take()
             .ok_or_else(|| refuse(SPINFIX_ERROR_STATE, "has been taken, or the gateway has been stopped"))?;
-        *strategy = Box::into_raw(Box::new(spinfix_strategy::new(rings, Arc::clone(&gateway.sessions))));
+        *strategy = Box::into_raw(Box::new(spinfix_strategy::new(rings, gateway.control.clone())));
         Ok(SPINFIX_OK)
     })
 }
@@ -108,7 +107,7 @@ fn ask(
 ) -> spinfix_status {
     guard(|| {
         let gateway = required(gateway, "gateway")?;
-        request(&gateway.control, gateway.sessions.id(session)?);
+        request(&gateway.control, session_id(&gateway.control, session)?);
         Ok(SPINFIX_OK)
     })
 }

@@ -7,6 +7,7 @@ use spinfix::{MsgType, Outbox, SendError, SendToken, SessionId, Writer};
 
 use crate::boundary::{c_bytes, call_back, guard, required, shared, store};
 use crate::failure::Failure;
+use crate::sessions::session_id;
 use crate::status::*;
 use crate::{spinfix_session, spinfix_strategy, spinfix_writer};
 
@@ -74,7 +75,7 @@ unsafe fn send(
         // SAFETY: the caller has promised a C string.
         let msg_type = MsgType::from_bytes(unsafe { c_bytes(msg_type, "msg_type") }?).ok_or(NO_TYPE)?;
         let draft = Draft { msg_type, fill: required(fill, "fill")?, context };
-        let session = session.map(|session| strategy.sessions.id(session)).transpose()?;
+        let session = session.map(|session| session_id(&strategy.control, session)).transpose()?;
         let sent = strategy.with_outbox(|out| draft.write(out, session))?;
         // SAFETY: the caller has promised NULL or a place for the token.
         unsafe { store(token, sent.get()) };

@@ -1,17 +1,20 @@
 //! A gateway's sessions, by number and by name.
 
+use std::collections::HashMap;
 use std::ffi::{CString, c_char};
 use std::mem::MaybeUninit;
 use std::net::SocketAddr;
 
-use spinfix::{Config, Gateway, Role, SessionId, SessionInfo};
+use spinfix::{Control, Role, SessionId, SessionInfo};
 
 use crate::boundary::{c_bytes, guard, required};
 use crate::failure::Failure;
+use crate::gateway::lock;
 use crate::spinfix_gateway;
 use crate::status::*;
 
-/// One session of a gateway: a number that counts from 0 in the order of the configuration.
+/// One session of a gateway: a number that counts from 0 in the order of the configuration, and on through the
+/// sessions that a reload or a template adds. It is never given to another session.
 pub type spinfix_session = u32;
 
 /// A view of what a session's configuration says. It and its strings last until the gateway is freed.
@@ -33,41 +36,30 @@ pub struct spinfix_session_info {
     pub is_acceptor: bool,
 }
 
-pub(crate) struct Sessions(Vec<Session>);
+/// The views that the program has asked for. They are boxed, so that they stay where its pointers point.
+#[derive(Default)]
+pub(crate) struct Views(HashMap<(SessionId, Option<SocketAddr>), Box<View>>);
 
-struct Session {
-    id: SessionId,
-    name: String,
-    view: spinfix_session_info,
-    /// What `view` points to.
+struct View {
+    info: spinfix_session_info,
+    /// What `info` points to.
     _strings: [CString; 5],
 }
 
-// SAFETY: the pointers are to strings that the session owns, and nothing in it ever changes.
-unsafe impl Send for Session {}
-// SAFETY: as for `Send`.
-unsafe impl Sync for Session {}
+// SAFETY: the pointers are to strings that the view owns, and nothing in it ever changes.
+unsafe impl Send for View {}
 
-impl Sessions {
-    pub(crate) fn new(config: &Config, gateway: &Gateway) -> Self {
-        Self(config.sessions().map(|(id, info)| Session::new(id, info, gateway.local_addr(id))).collect())
-    }
-
-    #[inline]
-    pub(crate) fn id(&self, session: spinfix_session) -> Result<SessionId, Failure> {
-        Ok(self.get(session)?.id)
-    }
-
-    #[inline]
-    fn get(&self, session: spinfix_session) -> Result<&Session, Failure> {
-        self.0.get(session as usize).ok_or_else(|| {
-            Failure::described(SPINFIX_ERROR_NOT_FOUND, format_args!("the gateway has no session {session}"))
-        })
-    }
+#[inline]
+pub(crate) fn session_id(control: &Control, session: spinfix_session) -> Result<SessionId, Failure> {
+    control.session_at(session as usize).ok_or_else(|| unknown(session))
 }
 
-impl Session {
-    fn new(id: SessionId, info: &SessionInfo, address: Option<SocketAddr>) -> Self {
+fn unknown(session: spinfix_session) -> Failure {
+    Failure::described(SPINFIX_ERROR_NOT_FOUND, format_args!("the gateway has no session {session}"))
+}
+
+impl View {
+    fn new(info: &SessionInfo, address: Option<SocketAddr>) -> Self {
         let ip = address.map(|address| address.ip().to_string()).unwrap_or_default();
         let strings =
             [info.name(), info.version().as_str(), info.sender_comp_id(), info.target_comp_id(), &ip]
@@ -83,18 +75,19 @@ impl Session {
             listen_port: address.map_or(0, |address| address.port()),
             is_acceptor: info.role() == Role::Acceptor,
         };
-        Self { id, name: info.name().to_owned(), view, _strings: strings }
+        Self { info: view, _strings: strings }
     }
 }
 
-/// How many sessions the gateway has.
+/// How many session numbers the gateway has given out, those of removed sessions included.
 #[unsafe(no_mangle)]
 pub extern "C" fn spinfix_session_count(
     gateway: Option<&spinfix_gateway>,
     count: Option<&mut MaybeUninit<u32>>,
 ) -> spinfix_status {
     guard(|| {
-        required(count, "count")?.write(required(gateway, "gateway")?.sessions.0.len() as u32);
+        let control = &required(gateway, "gateway")?.control;
+        required(count, "count")?.write((0..).map_while(|index| control.session_at(index)).count() as u32);
         Ok(SPINFIX_OK)
     })
 }
@@ -110,10 +103,10 @@ pub unsafe extern "C" fn spinfix_find_session(
         let (gateway, session) = (required(gateway, "gateway")?, required(session, "session")?);
         // SAFETY: the header asks for a C string.
         let name = String::from_utf8_lossy(unsafe { c_bytes(name, "name") }?);
-        let found = gateway.sessions.0.iter().position(|session| session.name == name).ok_or_else(|| {
+        let found = gateway.control.session(&name).ok_or_else(|| {
             Failure::described(SPINFIX_ERROR_NOT_FOUND, format_args!("no session is named {name}"))
         })?;
-        session.write(found as u32);
+        session.write(found.index() as u32);
         Ok(SPINFIX_OK)
     })
 }
@@ -126,7 +119,15 @@ pub extern "C" fn spinfix_describe_session(
     info: Option<&mut MaybeUninit<*const spinfix_session_info>>,
 ) -> spinfix_status {
     guard(|| {
-        required(info, "info")?.write(&required(gateway, "gateway")?.sessions.get(session)?.view);
+        let (spinfix_gateway { control, views, .. }, info) =
+            (required(gateway, "gateway")?, required(info, "info")?);
+        let id = session_id(control, session)?;
+        let (configured, address) =
+            (control.session_info(id).ok_or_else(|| unknown(session))?, control.local_addr(id));
+        let views = &mut lock(views).0;
+        info.write(
+            &views.entry((id, address)).or_insert_with(|| Box::new(View::new(configured, address))).info,
+        );
         Ok(SPINFIX_OK)
     })
 }

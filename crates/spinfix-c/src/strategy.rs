@@ -4,13 +4,11 @@ use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::NonNull;
-use std::sync::Arc;
 
-use spinfix::{Event, Message, Outbox, Reject, Rings, SessionId, Strategy};
+use spinfix::{Control, Event, Message, Outbox, Reject, Rings, SessionId, Strategy};
 
 use crate::boundary::{call_back, caught, guard, required, shared, store};
 use crate::failure::Failure;
-use crate::sessions::Sessions;
 use crate::status::*;
 use crate::{spinfix_event, spinfix_message};
 
@@ -45,7 +43,7 @@ pub struct spinfix_strategy {
     /// The callback that is running, unless a send has taken it. Its lifetimes are those of `Callbacks::run`.
     call: Cell<Option<NonNull<Call<'static, 'static>>>>,
     has_failed: Cell<bool>,
-    pub(crate) sessions: Arc<Sessions>,
+    pub(crate) control: Control,
 }
 
 /// One run of a message or event callback.
@@ -59,12 +57,12 @@ pub(crate) struct Call<'a, 'b> {
 struct Abandoned;
 
 impl spinfix_strategy {
-    pub(crate) fn new(rings: Rings, sessions: Arc<Sessions>) -> Self {
+    pub(crate) fn new(rings: Rings, control: Control) -> Self {
         Self {
             rings: RefCell::new(Some(rings)),
             call: Cell::new(None),
             has_failed: Cell::new(false),
-            sessions,
+            control,
         }
     }
 

@@ -26,11 +26,12 @@ pub struct GatewayBuilder {
     pub(crate) config: Config,
     pub(crate) strategies: Vec<Registered>,
     pub(crate) hooks: Hooks,
+    pub(crate) offers_control_socket: bool,
 }
 
 impl GatewayBuilder {
     pub(crate) fn new(config: Config) -> Self {
-        Self { config, strategies: Vec::new(), hooks: Hooks::new() }
+        Self { config, strategies: Vec::new(), hooks: Hooks::new(), offers_control_socket: false }
     }
 
     /// Adds a strategy, which runs where the configuration says, or else on a thread of its own.
@@ -102,6 +103,13 @@ impl GatewayBuilder {
         repeats: impl Fn(&Resend<'_>) -> bool + Send + Sync + 'static,
     ) -> Self {
         self.hooks.resend_filters.add(name, Arc::new(repeats));
+        self
+    }
+
+    /// Takes `spinfix ctl` at [`Config::control_socket`], also if the configuration has no `ControlSocket`. In that
+    /// case, a socket that cannot be opened is only a warning.
+    pub fn with_control_socket(mut self) -> Self {
+        self.offers_control_socket = true;
         self
     }
 

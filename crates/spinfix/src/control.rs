@@ -68,6 +68,13 @@ impl Control {
         self.0.directory.find(name)
     }
 
+    /// The session whose [`index`](SessionId::index) this is, also if it has been removed. It takes no lock.
+    #[inline]
+    pub fn session_at(&self, index: usize) -> Option<SessionId> {
+        let session = SessionId(u32::try_from(index).ok()?);
+        self.0.directory.info(session).map(|_| session)
+    }
+
     /// What the configuration says about a session, also of one that has been removed.
     pub fn session_info(&self, session: SessionId) -> Option<&SessionInfo> {
         self.0.directory.info(session)

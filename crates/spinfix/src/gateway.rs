@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
 
+use crate::service::{ControlSocket, Service};
 use crate::strategy::LaneSignals;
 use crate::{Config, Control, Error, GatewayBuilder, Latencies, Rings, SessionId};
 
@@ -20,6 +21,8 @@ pub(crate) struct Running {
     pub(crate) main_loop: Option<JoinHandle<Result<(), Error>>>,
     pub(crate) strategies: Vec<StrategyHandle>,
     pub(crate) helpers: Vec<JoinHandle<()>>,
+    pub(crate) control_socket: Option<ControlSocket>,
+    pub(crate) metrics: Option<(Service, SocketAddr)>,
 }
 
 pub(crate) struct StrategyHandle {
@@ -47,6 +50,11 @@ impl Gateway {
     /// The address on which an acceptor listens, with the port that it got.
     pub fn local_addr(&self, session: SessionId) -> Option<SocketAddr> {
         self.control.local_addr(session)
+    }
+
+    /// The address on which metrics are served, with the port that it got.
+    pub fn metrics_addr(&self) -> Option<SocketAddr> {
+        self.running.metrics.as_ref().map(|(_, address)| *address)
     }
 
     /// The rings of a [`polled_strategy`](GatewayBuilder::polled_strategy), once.
@@ -100,6 +108,7 @@ impl Gateway {
                 None => {}
             }
         }
+        (self.running.control_socket, self.running.metrics) = (None, None);
         let roster = self.control.0.roster().take();
         self.running.helpers.extend(roster.and_then(|roster| roster.log_writer));
         // A helper's panic has been printed, and there is nothing left for it to spoil.

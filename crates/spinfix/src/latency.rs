@@ -87,6 +87,26 @@ impl Latencies {
         }
     }
 
+    /// What has been recorded since `earlier` was read.
+    pub(crate) fn since(&self, earlier: &Self) -> Self {
+        let mut recent = self.clone();
+        for (total, earlier) in recent.each().zip(earlier.clone().each()) {
+            total.subtract(&*earlier).expect("a total only grows");
+        }
+        recent
+    }
+
+    /// All but the phases, for operators.
+    pub(crate) fn named(&self) -> [(&'static str, &Histogram<u64>); 5] {
+        [
+            ("acceptor_logon_to_ready", &self.acceptor_logon_to_ready),
+            ("initiator_logon_to_ready", &self.initiator_logon_to_ready),
+            ("wire_to_strategy", &self.wire_to_strategy),
+            ("kernel_to_strategy", &self.kernel_to_strategy),
+            ("strategy_to_wire", &self.strategy_to_wire),
+        ]
+    }
+
     fn each(&mut self) -> impl Iterator<Item = &mut Histogram<u64>> {
         let phases = [&mut self.acceptor_phases, &mut self.initiator_phases].into_iter();
         [

@@ -61,12 +61,14 @@ mod resolver;
 mod ring;
 mod roster;
 mod schedule;
+mod service;
 mod session_info;
 #[cfg(test)]
 mod simulation;
 mod start;
 mod stepped;
 mod strategy;
+pub mod testing;
 pub mod transport;
 
 pub use hdrhistogram::Histogram;

@@ -65,38 +65,38 @@ impl fmt::Display for SessionState {
     }
 }
 
-/// What has happened on a session since the gateway started, or a reload restarted the session.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Counts {
-    /// Messages of any type that came whole.
-    pub received: u64,
-    /// Messages of any type that left, resent ones included.
-    pub sent: u64,
-    /// Exchanges of Logons.
-    pub logons: u64,
-    /// Logons that named the session and were not let in.
-    pub refused_logons: u64,
-    /// Connections that ended, and attempts at one that failed.
-    pub disconnects: u64,
-    /// ResendRequests that we sent.
-    pub resends_asked: u64,
-    /// Resends that we began.
-    pub resends_served: u64,
-    /// Messages that the session layer rejected.
-    pub rejected: u64,
-    /// Rejects and BusinessMessageRejects from the peer.
-    pub rejected_by_peer: u64,
-    /// Garbled messages that were skipped.
-    pub garbled: u64,
-    /// Duplicates that were ignored.
-    pub duplicates: u64,
-    /// Sends that were refused to their strategy.
-    pub refused_sends: u64,
-    /// Sends that met the throttle, whether they were held or refused.
-    pub throttled_sends: u64,
-    /// Messages that a resend left out as stale.
-    pub not_resent: u64,
+/// Declares each count once, for the struct, the control socket and the metrics.
+macro_rules! counts {
+    ($($name:ident: $meaning:literal,)*) => {
+        /// What has happened on a session since the gateway started, or a reload restarted the session.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub struct Counts {
+            $(#[doc = $meaning] pub $name: u64,)*
+        }
+
+        pub(crate) const COUNTS: &[Count] = &[$((stringify!($name), $meaning, |counts| counts.$name)),*];
+    };
+}
+
+/// Its name, its meaning, and how to read it.
+type Count = (&'static str, &'static str, fn(&Counts) -> u64);
+
+counts! {
+    received: "Messages of any type that came whole.",
+    sent: "Messages of any type that left, resent ones included.",
+    logons: "Exchanges of Logons.",
+    refused_logons: "Logons that named the session and were not let in.",
+    disconnects: "Connections that ended, and attempts at one that failed.",
+    resends_asked: "ResendRequests that we sent.",
+    resends_served: "Resends that we began.",
+    rejected: "Messages that the session layer rejected.",
+    rejected_by_peer: "Rejects and BusinessMessageRejects from the peer.",
+    garbled: "Garbled messages that were skipped.",
+    duplicates: "Duplicates that were ignored.",
+    refused_sends: "Sends that were refused to their strategy.",
+    throttled_sends: "Sends that met the throttle, whether they were held or refused.",
+    not_resent: "Messages that a resend left out as stale.",
 }
 
 impl Counts {

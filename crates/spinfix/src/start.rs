@@ -22,6 +22,7 @@ use crate::mailbox::Mailbox;
 use crate::resolver::Resolver;
 use crate::ring::{self, footprint};
 use crate::roster::Roster;
+use crate::service::{ControlSocket, serve_metrics};
 use crate::strategy::{Delivery, LaneSignals, LoopSignals, Port};
 use crate::{Config, Control, Error, Gateway, GatewayBuilder, Rings, SendToken, numa};
 
@@ -134,7 +135,11 @@ impl GatewayBuilder {
         drive: Drive,
     ) -> Result<Assembly, Error> {
         let (names, directory) = (self.strategy_names()?, Arc::new(Directory::new(self.capacity())));
-        let Self { config: Config { gateway: config, accounts, sessions, .. }, strategies, hooks } = self;
+        let is_served = self.offers_control_socket || self.config.gateway.control_socket.is_some();
+        let control_socket = self.config.control_socket().filter(|_| is_served);
+        let Self {
+            config: Config { gateway: config, accounts, sessions, file, .. }, strategies, hooks, ..
+        } = self;
         let signals =
             Arc::new(LoopSignals::new(config.core.is_none() && drive == Drive::Thread, transport.waker()));
         let filters_resends = !hooks.resend_filters.is_empty();
@@ -185,6 +190,17 @@ impl GatewayBuilder {
             for runner in std::iter::repeat_n(runner, config.logon_threads) {
                 helpers.push(spare.spawn("spinfix-logon", move || runner.run())?);
             }
+        }
+        if let Some(port) = config.metrics_port {
+            gateway.running.metrics =
+                Some(serve_metrics((config.metrics_address, port).into(), gateway.control(), &spare)?);
+        }
+        match control_socket
+            .map(|path| ControlSocket::open(&path, gateway.control(), file, &spare))
+            .transpose()
+        {
+            Err(error) if config.control_socket.is_none() => tracing::warn!("{error}"),
+            opened => gateway.running.control_socket = opened?,
         }
         let mut lanes = Vec::new();
         for (index, registered) in strategies.into_iter().enumerate() {

@@ -71,6 +71,11 @@ impl SteppedGateway {
         self.gateway.local_addr(session)
     }
 
+    /// The address on which metrics are served, with the port that it got.
+    pub fn metrics_addr(&self) -> Option<SocketAddr> {
+        self.gateway.metrics_addr()
+    }
+
     /// The rings of a [`polled_strategy`](crate::GatewayBuilder::polled_strategy), once.
     pub fn take_rings(&mut self, strategy: &str) -> Option<Rings> {
         self.gateway.take_rings(strategy)

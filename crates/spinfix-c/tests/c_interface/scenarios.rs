@@ -60,6 +60,11 @@ fn a_file_routes_sessions_to_strategies_which_send_on_any_session() {
 }
 
 #[test]
+fn a_session_that_a_template_adds_can_be_found_and_sent_on() {
+    TRADING.pass("added_session");
+}
+
+#[test]
 fn a_stop_in_a_burst_leaves_every_order_answered_or_refused() {
     TRADING.pass("stop_in_a_burst");
 }

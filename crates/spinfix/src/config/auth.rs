@@ -217,8 +217,9 @@ impl AccountConfig {
             document,
             report,
         )?;
-        let missing =
-            |key: &str| report.error(section.line, format!("this account has no {}", document.spell(key)));
+        let missing = |key: &str| {
+            report.error(section.line, format!("this account has no {}; add it", document.spell(key)))
+        };
         let name = draft.name.ok_or_else(|| missing("Name"))?;
         draft.auth.password.as_ref().ok_or_else(|| missing("Password"))?;
         let settings = draft
@@ -262,7 +263,9 @@ impl AuthDraft {
     ) -> Result<AuthConfig, String> {
         let venue_key = self.venue.map(|venue| self.venue_key(venue, settings)).transpose()?;
         if venue_key.is_none() && self.api_secret.is_some() {
-            return Err("this session has an ApiSecret and no LogonSignature to use it".into());
+            return Err(
+                "this session has an ApiSecret and no LogonSignature to use it; name the venue there".into(),
+            );
         }
         if self.window.is_some() || self.days.is_some() {
             let (window, days) = (self.window.unwrap_or_default(), self.days.take().unwrap_or(WEEK.to_vec()));
@@ -312,7 +315,7 @@ impl AuthDraft {
             && (has_password || self.encrypter.is_some() || self.decrypter.is_some())
         {
             return Err(
-                "this session's LogonSignature takes the place of a Password, so it cannot have both".into(),
+                "this session's LogonSignature takes the place of a Password, so it cannot have both; remove the Password".into(),
             );
         }
         self.secret_tags.push(venue.signature_tag());
@@ -328,12 +331,12 @@ impl AuthDraft {
             && self.account.is_none()
             && self.hooks.authenticator.is_none()
         {
-            return Err("this session has a PasswordKeyFile and no password to compare with".into());
+            return Err("this session has a PasswordKeyFile and no password to compare with; set Password or LogonAccount".into());
         }
         if let Some(name) = &self.account {
             let found = accounts.iter().position(|account| account.name.as_ref() == Some(name));
             let index = found.ok_or_else(|| {
-                format!("this session's LogonAccount is {name}, and there is no account of that name")
+                format!("this session's LogonAccount is {name}, and there is no account of that name; add one, or correct the name")
             })?;
             if has_own || self.expires.is_some() {
                 return Err(
@@ -367,7 +370,7 @@ impl AuthDraft {
         let password = match self.password.take() {
             Some(StoredPassword::Plain(secret)) => Some(secret),
             Some(StoredPassword::Hashed(_)) => {
-                return Err("an initiator must send its password, so a hash of it will not do".into());
+                return Err("an initiator must send its password, so a hash of it will not do; set Password or PasswordFile".into());
             }
             None if self.new_password.is_some() || self.encrypter.is_some() => {
                 return Err("this session's NewPassword or PasswordKeyFile needs a Password".into());

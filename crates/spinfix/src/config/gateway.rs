@@ -169,14 +169,18 @@ impl StrategyConfig {
         config.shown =
             key::apply(&mut config, STRATEGY_KEYS.iter(), section.entries.iter(), document, report)?;
         if config.name.is_empty() {
-            return Err(
-                report.error(section.line, format!("this strategy has no {}", document.spell("Name")))
-            );
+            return Err(report.error(
+                section.line,
+                format!(
+                    "this strategy has no {}; give the one under which the program registers it",
+                    document.spell("Name")
+                ),
+            ));
         }
         if config.is_inline && config.placement != Placement::thread() {
             return Err(report.error(
                 section.line,
-                "an inline strategy has no thread, so it takes no core and no idle mode",
+                "an inline strategy has no thread, so it takes no core and no idle mode; remove them",
             ));
         }
         if config.is_inline {

@@ -11,6 +11,7 @@ mod foreign_keys;
 mod gateway;
 mod key;
 mod queries;
+mod schedule;
 mod session;
 mod session_keys;
 mod tables;
@@ -22,7 +23,7 @@ mod value;
 
 use std::collections::HashMap;
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use spinfix_dictionary::text::{Text, TextError, printable};
 
@@ -45,6 +46,8 @@ pub struct Config {
     pub(crate) strategies: Vec<StrategyConfig>,
     pub(crate) accounts: Vec<AccountConfig>,
     pub(crate) sessions: Vec<SessionConfig>,
+    /// Where it was loaded from, whatever the working directory becomes.
+    pub(crate) file: Option<PathBuf>,
     warnings: Vec<Diagnostic>,
 }
 
@@ -56,7 +59,8 @@ impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Diagnostic> {
         let path = path.as_ref();
         let report = Report::new(path);
-        Self::parse(&read(path, &report)?, is_toml(path), folder_of(path), report)
+        let config = Self::parse(&read(path, &report)?, is_toml(path), folder_of(path), report)?;
+        Ok(Self { file: std::path::absolute(path).ok(), ..config })
     }
 
     /// Reads TOML text. Relative paths start at the working directory.
@@ -128,7 +132,18 @@ impl Config {
             sessions.push(session);
         }
         tls::load(&mut sessions, report)?;
-        Ok(Self { gateway, strategies, accounts, sessions, warnings: report.warnings().to_vec() })
+        Ok(Self { gateway, strategies, accounts, sessions, file: None, warnings: report.warnings().to_vec() })
+    }
+
+    /// Where a gateway with this configuration takes `spinfix ctl`: at its `ControlSocket`, or else at the name of the
+    /// file with `.sock` added, in the first session's store.
+    pub fn control_socket(&self) -> Option<PathBuf> {
+        let in_store = || {
+            let mut name = self.file.as_ref()?.file_name()?.to_owned();
+            name.push(".sock");
+            Some(self.sessions.first()?.store.join(name))
+        };
+        self.gateway.control_socket.clone().or_else(in_store)
     }
 
     /// What was odd, and was accepted.

@@ -3,9 +3,9 @@
 use jiff::civil::{Time, Weekday};
 use jiff::tz::TimeZone;
 
-use crate::config::key::{Key, keys};
-use crate::config::session::Draft;
-use crate::config::times::{self, WEEK};
+use super::key::{Key, keys};
+use super::session::Draft;
+use super::times::{self, WEEK};
 use crate::schedule::{Recurrence, Schedule};
 
 type ZonedTime = (Time, Option<TimeZone>);
@@ -19,7 +19,7 @@ struct Span {
 }
 
 #[derive(Default)]
-pub(in crate::config) struct ScheduleDraft {
+pub(super) struct ScheduleDraft {
     zone: Option<TimeZone>,
     span: Span,
     logon: Span,
@@ -30,7 +30,7 @@ pub(in crate::config) struct ScheduleDraft {
     reset_days: Option<Vec<Weekday>>,
 }
 
-pub(in crate::config) const KEYS: &[Key<Draft>] = keys! {
+pub(super) const KEYS: &[Key<Draft>] = keys! {
     "UseLocalTime", "N", "Take the host's zone as `TimeZone`."
         => |d, v| if v.flag()? { d.schedule.zone = Some(times::host_zone()?) };
     "TimeZone", "UTC", "The IANA zone of the times below, and of `LogonHours`. A time may also have its own: `17:00:00 America/New_York`."
@@ -64,11 +64,11 @@ pub(in crate::config) const KEYS: &[Key<Draft>] = keys! {
 };
 
 impl ScheduleDraft {
-    pub(in crate::config) fn zone(&self) -> TimeZone {
+    pub(super) fn zone(&self) -> TimeZone {
         self.zone.clone().unwrap_or(TimeZone::UTC)
     }
 
-    pub(in crate::config) fn finish(&self) -> Result<Option<Schedule>, &'static str> {
+    pub(super) fn finish(&self) -> Result<Option<Schedule>, &'static str> {
         let (span, logon) = (self.span.clone(), self.logon.clone());
         let logon = Span {
             start: logon.start.or(span.start),

@@ -1,8 +1,5 @@
 //! One session's configuration, put together from its keys.
 
-#[path = "schedule.rs"]
-pub(super) mod schedule;
-
 use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
@@ -22,6 +19,7 @@ use super::dictionaries::{Library, Wanted};
 use super::document::{Document, Section};
 use super::gateway::is_gateway_key;
 use super::key::{self, Shown};
+use super::schedule::ScheduleDraft;
 use super::session_keys::TOPICS;
 use super::tls::{TlsConfig, TlsDraft};
 use super::value::{Parsed, Value};
@@ -88,7 +86,7 @@ pub(super) struct Draft {
     pub(super) tls: TlsDraft,
     pub(super) auth: AuthDraft,
     pub(super) logon_fields: Vec<(Tag, Secret)>,
-    pub(super) schedule: schedule::ScheduleDraft,
+    pub(super) schedule: ScheduleDraft,
     pub(super) flow: Flow,
     pub(super) log_folder: Option<PathBuf>,
     pub(super) store: PathBuf,
@@ -119,7 +117,7 @@ impl Draft {
             tls: TlsDraft::default(),
             auth: AuthDraft::default(),
             logon_fields: Vec::new(),
-            schedule: Default::default(),
+            schedule: ScheduleDraft::default(),
             flow: Flow::default(),
             log_folder: None,
             store: document.base.join("store"),
@@ -138,7 +136,10 @@ impl Draft {
     /// The name and port of the host that a numbered key is about.
     pub(super) fn host(&mut self, value: &Value<'_>) -> Parsed<&mut (Option<String>, Option<u16>)> {
         let number = if value.suffix.is_empty() { Ok(0) } else { value.suffix.parse() };
-        Ok(self.hosts.entry(number.map_err(|_| "has too high a number")?).or_default())
+        Ok(self
+            .hosts
+            .entry(number.map_err(|_| "has too high a number; count the backups from 1")?)
+            .or_default())
     }
 
     /// Fails with the name of the key that is missing.
@@ -197,7 +198,7 @@ impl Draft {
         let header_len: usize = settings.header_fields.iter().map(|(_, value)| value.len() + 12).sum();
         if header_len.max(settings.logon_fields.0.len() + 20 * settings.msg_types.len()) > MAX_ADDED_LEN {
             return Err(format!(
-                "this session adds more than {MAX_ADDED_LEN} bytes to its header or its Logon"
+                "this session adds more than {MAX_ADDED_LEN} bytes to its header or its Logon; remove a field"
             ));
         }
         let identity = &settings.identity;
@@ -212,11 +213,16 @@ impl Draft {
             return Err("Heartbeats alone would use up this session's SendRate; allow more messages".into());
         }
         if settings.role == Role::Acceptor && self.qualifier.is_some() {
-            return Err("an acceptor cannot have a SessionQualifier, since no Logon carries one".into());
+            return Err(
+                "an acceptor cannot have a SessionQualifier, since no Logon carries one; remove it".into()
+            );
         }
         if settings.role == Role::Initiator && !settings.allowed_heart_bt_int.contains(&settings.heart_bt_int)
         {
-            return Err("this session's HeartBtInt is outside its own MinHeartBtInt and MaxHeartBtInt".into());
+            return Err(
+                "this session's HeartBtInt is outside its own MinHeartBtInt and MaxHeartBtInt; change one"
+                    .into(),
+            );
         }
         Ok(())
     }
@@ -250,8 +256,12 @@ impl SessionConfig {
         let defaults = document.defaults.entries.iter().filter(|entry| !is_gateway_key(entry));
         let mut shown = key::apply(&mut draft, keys, defaults.chain(&section.entries), document, report)?;
 
-        let missing =
-            |key: &str| report.error(section.line, format!("this session has no {}", document.spell(key)));
+        let missing = |key: &str| {
+            report.error(
+                section.line,
+                format!("this session has no {}; set it there or among the defaults", document.spell(key)),
+            )
+        };
         let is_given = |key: &&str| shown.iter().any(|(given, _)| *given == document.spell(key));
         if let Some(key) = ["BeginString", "ConnectionType", "SenderCompID", "TargetCompID"]
             .into_iter()
@@ -279,7 +289,7 @@ impl SessionConfig {
             auth.account.is_some_and(|account| accounts[account].settings.password.is_none());
         if has_no_password && auth.venue_key.is_none() && auth.hooks.authenticator.is_none() {
             report
-                .warn(section.line, "this acceptor has a Username and no Password, so it takes any password");
+                .warn(section.line, "this acceptor has a Username and needs a Password too; it has none, so it takes any password");
         }
         let schedule = draft.schedule.finish().map_err(|cause| report.error(section.line, cause))?;
 

@@ -10,9 +10,9 @@ use spinfix_session::{DictionaryKey, Direction, Readiness, Recovery, Role, Setti
 
 use super::gateway::MAX_MESSAGE_SIZE;
 use super::key::{Key, keys};
-use super::session::{Draft, schedule};
+use super::session::Draft;
 use super::value::{Parsed, Value};
-use super::{auth, tls};
+use super::{auth, schedule, tls};
 use crate::rate::{Excess, Rate};
 
 /// In the order in which they are applied. BeginString comes first, since other defaults follow from it.
@@ -262,7 +262,7 @@ fn own_tag(text: &str) -> Parsed<Tag> {
     match Tag(text.trim().parse().map_err(|_| "needs a tag number, as in LogonField.25035")?) {
         tag if tag.is_password() => Err(format!("would show {tag} in the clear; use Password")),
         tag @ Tag(0 | 8..=10 | 34 | 35 | 43 | 49 | 52 | 56 | 98 | 108 | 122 | 141 | 369 | 789 | 1137) => {
-            Err(format!("names {tag}, which the session writes"))
+            Err(format!("names {tag}, which the session writes; remove it"))
         }
         tag => Ok(tag),
     }

@@ -36,7 +36,7 @@ pub(crate) struct TlsConfig {
 }
 
 pub(super) const KEYS: &[Key<Draft>] = keys! {
-    "SocketUseSSL UseTLS SSLEnable", "Y if a file below is named", "Use TLS."
+    "SocketUseSSL UseTLS UseSSL SSLEnable", "Y if a file below is named", "Use TLS."
         => |d, v| d.tls.is_on = Some(v.flag()?);
     "CertificateFile SocketCertificateFile", "none", "Our certificate chain, in PEM. An acceptor needs one."
         => |d, v| d.tls.certificate = Some(v.input_file()?);
@@ -108,7 +108,7 @@ impl TlsDraft {
             (true, names) => names,
             (false, names) if role == Role::Acceptor && !names.is_empty() => {
                 return Err(
-                    "this session has a ClientCertificateName, which NeedClientAuth=N leaves unchecked"
+                    "this session has a ClientCertificateName, which NeedClientAuth=N leaves unchecked; remove one of them"
                         .into(),
                 );
             }

@@ -215,10 +215,7 @@ impl super::books::Desk<'_> {
         if kind == DeliveryKind::LoggedOut
             || (self.books.role == Role::Initiator && cause.reason() != Shutdown)
         {
-            let mut head = self.head(kind);
-            (head.code, head.count) =
-                (cause.reason() as u8, cause.session_status().map_or(0, |status| status.0.wrapping_add(1)));
-            self.announce(&Delivery::plain(head, cause.detail()));
+            self.announce(&Delivery::ending(self.head(kind), &cause));
         }
     }
 }

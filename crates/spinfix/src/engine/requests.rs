@@ -50,8 +50,11 @@ impl<T: Transport> Engine<T> {
 
     #[cold]
     fn act_on_requests(&mut self) -> bool {
-        for (index, bits) in self.shared.requests.by_session.iter().enumerate() {
-            let bits = bits.swap(0, Ordering::AcqRel);
+        for index in 0..self.shared.requests.by_session.len() {
+            let bits = self.shared.requests.by_session[index].swap(0, Ordering::AcqRel);
+            if bits != 0 {
+                self.take_earlier_sends();
+            }
             let Some(link) = self.links.get_mut(index).filter(|link| bits != 0 && link.has_journal()) else {
                 continue;
             };

@@ -31,6 +31,24 @@ impl<T: Transport> Engine<T> {
         (0..self.outbound.len()).fold(false, |moved, lane| moved | self.drain(lane))
     }
 
+    /// Takes all that has been sent until now, so that a Logout or a reset which was asked for later cannot overtake it.
+    #[cold]
+    pub(super) fn take_earlier_sends(&mut self) {
+        let now = self.context.clock.read();
+        for lane in 0..self.outbound.len() {
+            while self.first_send_at(lane).is_some_and(|at| at <= now) && self.take_entries(lane) {}
+        }
+    }
+
+    fn first_send_at(&mut self, lane: usize) -> Option<Moment> {
+        let mut at = None;
+        self.outbound[lane].as_mut()?.read(|entry| {
+            at = SendHead::read(entry).map(|(head, _)| Moment(head.at));
+            false
+        });
+        at
+    }
+
     /// An inline strategy's answers are taken at once, so that they keep their place among the session's own.
     #[inline]
     pub(super) fn take_inline_sends(&mut self, lane: usize) {

@@ -70,6 +70,7 @@ impl<T: Transport> Engine<T> {
                 if self.shared.signals.stop_requested.load(Ordering::Acquire)
                     || lanes.iter().all(|lane| lane.is_mourned) =>
             {
+                self.take_earlier_sends();
                 self.turn_strangers_away(|owner| matches!(owner, Owner::Stranger(_)), Shutdown);
                 self.doors.iter_mut().for_each(Door::close);
                 (0..self.links.len()).for_each(|index| self.retire(index, Shutdown));

@@ -4,7 +4,7 @@ use bytemuck::{CheckedBitPattern, NoUninit};
 use spinfix_codec::Span;
 use spinfix_session::Moment;
 
-use crate::SessionId;
+use crate::{Disconnect, SessionId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
 #[repr(u8)]
@@ -97,6 +97,12 @@ impl<'a> Delivery<'a> {
 
     pub(crate) fn plain(head: DeliveryHead, bytes: &'a [u8]) -> Self {
         Self { head, spans: &[], bytes }
+    }
+
+    /// The end of a connection, or of an attempt at one.
+    pub(crate) fn ending(head: DeliveryHead, cause: &'a Disconnect) -> Self {
+        let count = cause.session_status().map_or(0, |status| status.0.wrapping_add(1));
+        Self::plain(DeliveryHead { code: cause.reason() as u8, count, ..head }, cause.detail())
     }
 
     pub(crate) const fn max_len(message_size: usize, fields: usize) -> usize {

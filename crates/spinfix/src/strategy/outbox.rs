@@ -6,7 +6,7 @@ use crate::{MsgType, SessionId, SessionInfo, Timestamp, WriteError, Writer, cloc
 
 /// Names one send. Later events about it carry the same token, also after a restart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct SendToken(pub(super) u64);
+pub struct SendToken(pub(crate) u64);
 
 impl SendToken {
     /// The low byte says which strategy made the send.

@@ -3,8 +3,10 @@
 mod bad_input;
 mod configuration;
 mod connections;
+mod harness;
 mod host;
 mod message_log;
+mod metrics;
 mod pressure;
 mod reloads;
 mod restarts;

@@ -72,3 +72,28 @@ fn numbers_are_set_only_while_a_session_is_down_and_hold_through_a_restart() {
     gateway.control().set_sequence_numbers(session, None, Some(SeqNum(3))).unwrap();
     Peer::log_on(&gateway, "A", next).send("35=2|7=1|16=0").expect("35=4|34=1|36=4");
 }
+
+#[test]
+fn neither_a_logout_nor_a_stop_overtakes_what_was_sent_before_it() {
+    for end in [(|control, session| control.log_out(session)) as fn(&Control, SessionId), |control, _| {
+        control.stop()
+    }] {
+        let (site, (section, listener)) = (Site::new(), initiator("I", ""));
+        let mut gateway = Gateway::builder(site.config(&section)).polled_strategy("default").start().unwrap();
+        let (mut rings, session) = (gateway.take_rings("default").unwrap(), gateway.session("I").unwrap());
+        let mut peer = Peer::accept(&listener, "I");
+        peer.expect("35=A");
+        peer.send("35=A|98=0|108=30").ping();
+        (0..5000).for_each(|id| {
+            _ = rings
+                .outbox()
+                .send(session, msg_type::ORDER_CANCEL_REQUEST, |cancel| cancel.set(tag::CL_ORD_ID, id))
+                .unwrap()
+        });
+        end(&gateway.control(), session);
+        (0..5000).for_each(|id| _ = peer.expect(&format!("35=F|11={id}")));
+        peer.expect("35=5");
+        drop(peer);
+        gateway.control().stop();
+    }
+}

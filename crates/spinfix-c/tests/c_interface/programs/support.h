@@ -63,7 +63,8 @@ static inline void start_client(side *self, const char *name, unsigned port) {
              // No case lasts long enough for a second connection.
              DEFAULTS "reconnect_interval = 60\n"
                       "[[session]]\nrole = 'initiator'\nsender_comp_id = '%s'\ntarget_comp_id = 'VENUE'\n"
-                      "heart_bt_int = 30\nsocket_connect_host = '127.0.0.1'\nsocket_connect_port = %u\n",
+                      "heart_bt_int = 30\nsocket_connect_host = '127.0.0.1'\nsocket_connect_port = %u\n"
+                      "username = 'user'\npassword = 'secret'\n",
              name, port);
     start(self, toml);
 }

@@ -236,6 +236,25 @@ static void answer(void *context, spinfix_strategy *strategy, const spinfix_mess
     OK(spinfix_reply(strategy, "8", fill_id, NULL, NULL));
 }
 
+static void added_session(void) {
+    spinfix_session session;
+    const spinfix_session_info *info;
+    uint32_t count;
+    start(&venue, DEFAULTS "[[session]]\nrole = 'acceptor'\nsender_comp_id = 'VENUE'\ntarget_comp_id = '*'\n"
+                           "username = 'user'\npassword = 'secret'\n"
+                           "socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\n");
+    FAILS(spinfix_send(venue.strategy, 1, "8", fill_id, NULL, NULL), SPINFIX_ERROR_NOT_FOUND, "no session 1");
+    start_client(&client, "CLIENT", port_of(venue.gateway));
+    UNTIL(venue.events[SPINFIX_EVENT_READY]);
+    CHECK(!spinfix_session_count(venue.gateway, &count) && count == 2);
+    CHECK(!spinfix_find_session(venue.gateway, "FIX.4.4:VENUE->CLIENT", &session) && session == 1);
+    CHECK(!spinfix_describe_session(venue.gateway, session, &info) && !strcmp(info->target_comp_id, "CLIENT"));
+    OK(spinfix_send(venue.strategy, session, "8", fill_id, NULL, NULL));
+    OK(spinfix_send(venue.strategy, 0, "8", fill_id, NULL, NULL));
+    UNTIL(client.messages == 1 && venue.refusal == SPINFIX_REFUSAL_SESSION_REMOVED);
+    finish(&client), finish(&venue);
+}
+
 static void stop_in_a_burst(void) {
     enum { ORDERS = 1000 };
     connect_both();
@@ -243,9 +262,8 @@ static void stop_in_a_burst(void) {
     for (int sent = 0; sent < ORDERS; sent++) OK(spinfix_send(client.strategy, 0, "D", fill_id, NULL, NULL));
     OK(spinfix_stop(client.gateway));
     UNTIL(step(&client) == SPINFIX_DONE && venue.events[SPINFIX_EVENT_LOGGED_OUT]);
-    printf("%d answered, %d refused\n", client.messages, client.events[SPINFIX_EVENT_SEND_REFUSED]);
     CHECK(client.messages == venue.messages && client.reason == SPINFIX_REASON_SHUTDOWN);
-    CHECK(client.messages + client.events[SPINFIX_EVENT_SEND_REFUSED] == ORDERS);
+    CHECK(client.messages == ORDERS);
     finish(&client), finish(&venue);
 
     // Nothing was left unacknowledged.
@@ -347,6 +365,7 @@ int main(int argc, char **argv) {
     CASE(rejects)
     CASE(events)
     CASE(two_strategies)
+    CASE(added_session)
     CASE(stop_in_a_burst)
     CASE(waiting_elsewhere)
     CASE(giving_up)

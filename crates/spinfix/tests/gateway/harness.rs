@@ -1,0 +1,53 @@
+//! A strategy under test, without a gateway.
+
+use spinfix::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
+use spinfix::tag::*;
+use spinfix::testing::Harness;
+use spinfix::*;
+
+use crate::support::*;
+
+#[test]
+fn a_strategy_sees_messages_redeliveries_and_events_as_from_a_gateway() {
+    let site = Site::new();
+    let config = site.config(&(acceptor("CLIENT", "") + &acceptor("MARKET", "")));
+    let market = config.session("MARKET").unwrap();
+    let (strategy, events) = reporting(move |order, out| {
+        let id = order.get(CL_ORD_ID)?;
+        out.send(market, NEW_ORDER_SINGLE, |routed| routed.set(CL_ORD_ID, id)).unwrap();
+        out.reply(EXECUTION_REPORT, |report| {
+            report.set(EXEC_ID, order.id()).set(POSS_RESEND, order.deliveries() > 1)
+        });
+        Ok(())
+    });
+    let mut harness = Harness::with_config(strategy, &config);
+    harness.log_on().unwrap();
+    let sent = harness.receive("35=D|11=A|").unwrap();
+    assert_eq!(format!("{sent:?}"), "[35=D|11=A, 35=8|97=N|17=1]");
+    assert_eq!((sent[0].session(), sent[1].fields().parse(EXEC_ID)), (market, Ok(1)));
+    assert_eq!(harness.redeliver().unwrap()[1].to_string(), "35=8|97=Y|17=1");
+    let refusal = harness.receive_with(NEW_ORDER_SINGLE, |order| order.set(SYMBOL, "X")).unwrap();
+    assert!(refusal[0].to_string().starts_with("35=j|45=3|372=D|380=5"), "{refusal:?}");
+
+    harness.on("MARKET").unwrap().refuse(sent[0].token(), Refusal::Throttled).unwrap();
+    harness.reject(sent[0].token(), "no").unwrap();
+    harness.log_out(DisconnectReason::PeerLogout).unwrap();
+    assert_eq!(
+        events.so_far(),
+        ["CLIENT LoggedOn", "CLIENT Ready", "MARKET SendRefused", "MARKET Rejected", "MARKET LoggedOut"]
+    );
+    assert!(std::fs::read_dir(site.0.path()).unwrap().next().is_none());
+}
+
+#[test]
+fn a_message_that_makes_no_sense_and_a_reply_that_cannot_be_written_are_errors() {
+    let mut harness = Harness::new(
+        reporting(|_, out| Ok(_ = out.reply(EXECUTION_REPORT, |report| report.set(TEXT, "a\x01b")))).0,
+    );
+    for (message, expected) in
+        [("11=A", "start with its type"), ("35=0", "never reaches"), ("35=D|11=A", "reply was not sent")]
+    {
+        let error = harness.receive(message).unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+}
