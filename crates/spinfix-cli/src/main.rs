@@ -1,8 +1,9 @@
-//! The `spinfix` command. Except for `journal`, it uses nothing but the library's public API.
+//! The `spinfix` command. Its gateways use nothing but the library's public API.
 
 mod apps;
 mod bench;
 mod check;
+mod decode;
 mod demo;
 mod doctor;
 mod hash_password;
@@ -11,11 +12,12 @@ mod nanos;
 mod report;
 mod run;
 mod table;
+mod unicode;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
 /// A low-latency FIX gateway.
@@ -48,6 +50,13 @@ enum Command {
     /// Verify, print or repair the journals of a store.
     #[command(subcommand)]
     Journal(journal::Command),
+    /// Show the FIX messages in a log, with the names of fields and values, and without secrets.
+    Decode(decode::Arguments),
+    /// Print the script that completes this command's arguments in a shell.
+    Completions {
+        /// The shell that will read the script.
+        shell: clap_complete::Shell,
+    },
 }
 
 fn main() -> ExitCode {
@@ -69,6 +78,8 @@ fn main() -> ExitCode {
         Command::Report(arguments) => report::main(&arguments),
         Command::Doctor(arguments) => doctor::main(&arguments),
         Command::Journal(command) => journal::main(&command),
+        Command::Decode(arguments) => decode::main(&arguments),
+        Command::Completions { shell } => print_completions(shell),
     };
     match outcome {
         // Whoever read our output has seen enough.
@@ -82,4 +93,11 @@ fn main() -> ExitCode {
         }
         _ => ExitCode::SUCCESS,
     }
+}
+
+fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    // The generator panics if a write fails, so it does not get the pipe itself.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "spinfix", &mut script);
+    Ok(io::stdout().write_all(&script)?)
 }

@@ -5,13 +5,13 @@ use std::io::{self, Write};
 use std::net::Ipv4Addr;
 use std::path::PathBuf;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use spinfix::{Control, Gateway, Idle, Placement, Strategy};
 
-use crate::apps::{Echo, Executor};
+use crate::apps::{Echo, Executor, Linger, Stdio, strategy_name};
 use crate::table::Table;
 
 #[derive(clap::Args)]
@@ -21,6 +21,9 @@ pub struct Arguments {
     /// What answers the application messages.
     #[arg(long, value_enum, default_value = "executor")]
     app: App,
+    /// With stdio: how long after the end of input nothing must arrive before it logs out, or `forever` [default: 2]
+    #[arg(long, value_name = "SECONDS")]
+    linger: Option<Linger>,
     /// Run the application on the loop, and not behind rings.
     #[arg(long, conflicts_with_all = ["strategy_core", "strategy_idle"])]
     inline: bool,
@@ -41,12 +44,14 @@ pub struct Arguments {
     xdp_address: Option<(Ipv4Addr, u8)>,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum App {
     /// Fills every NewOrderSingle at once.
     Executor,
     /// Sends back the body of every NewOrderSingle, SecurityDefinition and Email.
     Echo,
+    /// Prints each message on a line, and sends each line of standard input, such as 35=D|11=A|55=X
+    Stdio,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -66,8 +71,20 @@ impl Arguments {
             Some(IdleMode::Spin) => with_idle(Idle::Spin),
             Some(IdleMode::Yield) => with_idle(Idle::Yield),
             Some(IdleMode::Park) => with_idle(Idle::Park),
+            // A write that blocks must not stop the loop, even if the configuration says `Inline`.
+            None if self.app == App::Stdio => Some(placement.unwrap_or_default()),
             None => placement,
         }
+    }
+
+    fn check(&self) -> anyhow::Result<()> {
+        let is_stdio = self.app == App::Stdio;
+        ensure!(
+            !(is_stdio && self.inline),
+            "--app stdio cannot run --inline, since a full pipe would stop the heartbeats; leave --inline out"
+        );
+        ensure!(is_stdio || self.linger.is_none(), "--linger is for --app stdio");
+        Ok(())
     }
 }
 
@@ -80,17 +97,22 @@ fn address_in_subnet(text: &str) -> Result<(Ipv4Addr, u8), &'static str> {
 }
 
 pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
+    arguments.check()?;
     // A signal that comes during the start is kept, and acted on afterwards.
     let signals = Signals::new([SIGINT, SIGTERM]).context("cannot handle signals")?;
     let config = crate::check::load(&arguments.config)?;
     raise_file_limit();
     let names: BTreeSet<_> =
-        config.sessions().map(|(_, session)| session.strategy().unwrap_or("default").to_owned()).collect();
+        config.sessions().map(|(_, session)| strategy_name(session).to_owned()).collect();
+    let stdio =
+        (arguments.app == App::Stdio).then(|| Stdio::new(&config, arguments.linger.unwrap_or_default()));
+    let stdio = stdio.transpose()?;
     let mut builder = Gateway::builder(config);
     for name in &names {
-        let app: Box<dyn Strategy + Send> = match arguments.app {
-            App::Executor => Box::new(Executor),
-            App::Echo => Box::new(Echo::default()),
+        let app: Box<dyn Strategy + Send> = match (&stdio, arguments.app) {
+            (Some(stdio), _) => Box::new(stdio.strategy(name)),
+            (None, App::Echo) => Box::new(Echo::default()),
+            (None, _) => Box::new(Executor),
         };
         builder = match arguments.placement() {
             Some(placement) => builder.strategy_at(name, app, placement),
@@ -106,6 +128,9 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     let mut gateway = builder.start()?;
     let control = gateway.control();
     std::thread::Builder::new().spawn(move || stop_on(signals, &control)).context("cannot start a thread")?;
+    if let Some(stdio) = stdio {
+        return stdio.serve(&mut gateway);
+    }
     gateway.wait()?;
     Ok(write!(io::stdout(), "{}", Table::of(&gateway.latencies()))?)
 }

@@ -2,6 +2,13 @@
 
 mod echo;
 mod executor;
+mod stdio;
 
 pub use self::echo::Echo;
 pub use self::executor::Executor;
+pub use self::stdio::{Linger, Stdio};
+
+/// The name under which a session looks for its application.
+pub fn strategy_name(session: &spinfix::SessionInfo) -> &str {
+    session.strategy().unwrap_or("default")
+}

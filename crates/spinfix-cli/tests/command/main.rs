@@ -2,13 +2,17 @@
 
 mod check;
 mod client;
+mod completions;
+mod decode;
 mod demo;
 mod echo;
 mod executor;
 mod logon;
+mod piped;
 mod refusals;
 mod restart;
 mod signals;
+mod stdio;
 #[path = "../support/mod.rs"]
 mod support;
 mod venue;
