@@ -115,6 +115,31 @@ fn more_lines_than_any_buffer_holds_all_leave_in_order() {
 }
 
 #[test]
+fn the_logout_waits_for_sends_that_the_rate_holds_back() {
+    let folder = folder("SendRate=10/s\nLogoutTimeout=1\n");
+    let (mut gateway, address) = listen(&folder, &["--linger", "0"]);
+    (0..25).for_each(|id| gateway.write(format!("35=D|11={id}\n")));
+    gateway.end_input();
+    let mut client = log_on(address);
+    (0..25).for_each(|id| _ = client.expect(&format!("35=D|11={id}")));
+    client.expect("35=5");
+}
+
+#[test]
+fn a_templates_session_can_be_named_once_it_has_logged_on() {
+    let folder = folder("TargetCompID=*\nPassword=right\n");
+    let (mut gateway, address) = listen(&folder, &[]);
+    let mut client = Client::connect(address, "FIX.4.4");
+    client.send("A", "98=0|108=600|554=right|");
+    client.expect("35=A");
+    client.send_order("A");
+    assert!(gateway.line().starts_with("FIX.4.4:VENUE->CLIENT 8=FIX"));
+    gateway.write("35=D|11=B\nFIX.4.4:VENUE->CLIENT 35=D|11=C\n");
+    gateway.event("error: line 1");
+    client.expect("11=C");
+}
+
+#[test]
 fn a_line_waits_through_a_logout() {
     let folder = folder("");
     let (mut gateway, address) = listen(&folder, &[]);

@@ -6,9 +6,10 @@ use std::io::{self, Write};
 use std::sync::mpsc::{Receiver, TryRecvError};
 use std::time::{Duration, Instant};
 
-use spinfix::{Outbox, Refusal, SendError, SendToken, SessionId, WriteError};
+use spinfix::{Control, Outbox, Refusal, SendError, SendToken, SessionId, SessionInfo, WriteError};
 use spinfix_codec::DataFields;
 
+use super::backlog::Backlog;
 use super::input::Input;
 use super::line::Line;
 use super::router::Router;
@@ -43,6 +44,7 @@ pub struct Feeder {
     sent: VecDeque<Sent>,
     sent_bytes: usize,
     ready: HashSet<SessionId>,
+    backlog: Backlog,
     last_activity: Instant,
     failed_lines: u64,
 }
@@ -59,6 +61,7 @@ impl Feeder {
             sent: VecDeque::new(),
             sent_bytes: 0,
             ready: HashSet::new(),
+            backlog: Backlog::new(),
             last_activity: Instant::now(),
             failed_lines: 0,
         }
@@ -68,8 +71,13 @@ impl Feeder {
         self.input = Some(input);
     }
 
-    pub fn set_ready(&mut self, session: SessionId, is_ready: bool) {
-        _ = if is_ready { self.ready.insert(session) } else { self.ready.remove(&session) };
+    pub fn on_ready(&mut self, id: SessionId, session: &SessionInfo) {
+        self.router.learn(id, session);
+        self.ready.insert(id);
+    }
+
+    pub fn on_down(&mut self, session: SessionId) {
+        self.ready.remove(&session);
     }
 
     pub fn note_activity(&mut self) {
@@ -78,7 +86,11 @@ impl Feeder {
 
     /// Whether an input that had lines has ended, all are sent, and nothing has happened for `linger`.
     pub fn is_done(&self, linger: Duration) -> bool {
-        self.has_read && self.has_ended && self.waiting.is_empty() && self.last_activity.elapsed() >= linger
+        self.has_read
+            && self.has_ended
+            && self.waiting.is_empty()
+            && self.backlog.has_cleared()
+            && self.last_activity.elapsed() >= linger
     }
 
     pub fn failed_lines(&self) -> u64 {
@@ -91,7 +103,10 @@ impl Feeder {
 
     /// Sends what can leave now. A line goes through its session's own strategy, so that a refusal comes in
     /// order with that session's events.
-    pub fn feed(&mut self, strategy: &str, out: &mut Outbox<'_>) {
+    pub fn feed(&mut self, strategy: &str, out: &mut Outbox<'_>, control: &Control) {
+        if self.backlog.is_there(control) {
+            return self.note_activity();
+        }
         for _ in 0..LINES_PER_CALL {
             let has_moved = if self.waiting.is_empty() { self.read() } else { self.send(strategy, out) };
             if !has_moved {
@@ -105,7 +120,7 @@ impl Feeder {
             && let Some(sent) = self.recall(token)
         {
             let (number, text) = (sent.number, sent.text.clone());
-            self.set_ready(session, false);
+            self.on_down(session);
             self.admit(number, Ok(text));
         } else {
             self.on_failure(Some(token), format_args!("it was not sent: {refusal}"));
@@ -161,7 +176,8 @@ impl Feeder {
         if let Err(SendError::Full | SendError::Stopped) = outcome {
             return false;
         }
-        let (number, Waiting { text, .. }) = next.remove_entry();
+        let (number, Waiting { session, text, .. }) = next.remove_entry();
+        self.backlog.watch(session);
         match outcome {
             Ok(token) => self.remember(Sent { token, number, text }),
             Err(SendError::Write(WriteError::Full)) => {

@@ -1,5 +1,6 @@
 //! Application messages as lines on standard input and output.
 
+mod backlog;
 mod feeder;
 mod input;
 mod line;
@@ -55,8 +56,9 @@ struct Shared {
 
 impl Stdio {
     pub fn new(config: &Config, linger: Linger) -> anyhow::Result<Self> {
-        let output = Output::new(config.sessions().len() > 1).context("cannot use standard output")?;
-        let feeder = Mutex::new(Feeder::new(Router::new(config)));
+        let router = Router::new(config);
+        let output = Output::new(router.has_several()).context("cannot use standard output")?;
+        let feeder = Mutex::new(Feeder::new(router));
         let (control, is_done, write_error) = Default::default();
         Ok(Self(Arc::new(Shared { feeder, output, linger, control, is_done, write_error })))
     }
@@ -128,13 +130,18 @@ impl Strategy for Lines {
 
     fn on_event(&mut self, session: SessionId, event: Event<'_>, out: &mut Outbox<'_>) {
         match event {
-            Event::Ready => self.shared.feeder().set_ready(session, true),
-            Event::LoggedOut(_) => self.shared.feeder().set_ready(session, false),
+            Event::Ready => self.shared.feeder().on_ready(session, out.session(session)),
+            Event::LoggedOut(_) => self.shared.feeder().on_down(session),
             Event::SendRefused(token, refusal) => self.shared.feeder().on_refusal(session, token, refusal),
             Event::Rejected(token, reject) => {
                 self.print(&reject, out);
                 let text = reject.find(TEXT).map(|text| format!(": {}", Escaped(text))).unwrap_or_default();
                 self.shared.feeder().on_failure(token, format_args!("the peer rejected it{text}"));
+            }
+            Event::NotResent(token) => {
+                self.shared
+                    .feeder()
+                    .on_failure(Some(token), "the peer asked for it again, and got a gap fill");
             }
             _ => {}
         }
@@ -142,8 +149,9 @@ impl Strategy for Lines {
 
     fn on_idle(&mut self, out: &mut Outbox<'_>) {
         let shared = &self.shared;
+        let Some(control) = shared.control.get() else { return };
         let mut feeder = shared.feeder();
-        feeder.feed(&self.name, out);
+        feeder.feed(&self.name, out, control);
         if feeder.is_done(shared.linger.0) && !shared.is_done.swap(true, Ordering::Relaxed) {
             shared.stop();
         }

@@ -21,7 +21,8 @@ impl Output {
 
     pub fn print(&self, message: &Message<'_>, session: &SessionInfo) -> io::Result<()> {
         let mut line = Vec::with_capacity(2 * message.bytes().len());
-        if self.names_sessions {
+        // A reload may have added to a single session.
+        if self.names_sessions || message.session().index() > 0 {
             write!(line, "{} ", session.name())?;
         }
         if message.deliveries() > 1 {

@@ -90,8 +90,17 @@ fn a_backslash_is_an_escape_in_the_gateways_logs_and_itself_in_others() {
     let dumped = logged.replace('|', "\\x7c").replace('\x01', "|");
     let record = "FIX.4.4-A-B 1:656 2026-09-21T14:13:20.000000010Z id=10 received seq_num=2";
     let path = fix44("D", "58=C:\\x64|");
-    let log = format!("20261220-10:00:00.123456789 : refused {logged}\n{record} {dumped}\n{path}\n");
-    assert_holds(log, &[("20261220-10:00:00.123456789 : refused", &order), (record, &order), ("", &path)]);
+    let log = format!(
+        "20261220-10:00:00.123456789 : [refused from 127.0.0.1:9: wrong password] {logged}\n{record} {dumped}\n{path}\n"
+    );
+    assert_holds(
+        log,
+        &[
+            ("20261220-10:00:00.123456789 : [refused from 127.0.0.1:9: wrong password]", &order),
+            (record, &order),
+            ("", &path),
+        ],
+    );
 }
 
 #[test]
