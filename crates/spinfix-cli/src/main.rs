@@ -3,6 +3,7 @@
 mod apps;
 mod bench;
 mod check;
+mod ctl;
 mod decode;
 mod demo;
 mod doctor;
@@ -39,6 +40,8 @@ enum Command {
     Bench(Box<bench::Arguments>),
     /// Run the sessions of a configuration, until SIGINT or SIGTERM.
     Run(run::Arguments),
+    /// See and steer a running gateway: status, log out, disable, reset, reload.
+    Ctl(ctl::Arguments),
     /// Load a configuration with all that it names, and list its sessions.
     Check(check::Arguments),
     /// Read a password from the terminal or standard input, and print its hash for the PasswordHash key.
@@ -73,6 +76,7 @@ fn main() -> ExitCode {
         Command::Demo(arguments) => demo::main(&arguments),
         Command::Bench(arguments) => bench::main(&arguments),
         Command::Run(arguments) => run::main(&arguments),
+        Command::Ctl(arguments) => ctl::main(&arguments),
         Command::HashPassword => hash_password::main(),
         Command::Check(arguments) => check::main(&arguments),
         Command::Report(arguments) => report::main(&arguments),

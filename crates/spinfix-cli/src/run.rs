@@ -67,11 +67,11 @@ impl Arguments {
         let placement = self.strategy_core.map(|core| Placement::thread().on_core(core));
         let with_idle = |idle| Some(placement.unwrap_or_default().with_idle(idle));
         match self.strategy_idle {
-            _ if self.inline => Some(Placement::inline()),
+            _ if self.inline && self.app != App::Stdio => Some(Placement::inline()),
             Some(IdleMode::Spin) => with_idle(Idle::Spin),
             Some(IdleMode::Yield) => with_idle(Idle::Yield),
             Some(IdleMode::Park) => with_idle(Idle::Park),
-            // A write that blocks must not stop the loop, even if the configuration says `Inline`.
+            // A write that blocks must not stop the loop, whatever the flags or the configuration say.
             None if self.app == App::Stdio => Some(placement.unwrap_or_default()),
             None => placement,
         }
@@ -79,10 +79,11 @@ impl Arguments {
 
     fn check(&self) -> anyhow::Result<()> {
         let is_stdio = self.app == App::Stdio;
-        ensure!(
-            !(is_stdio && self.inline),
-            "--app stdio cannot run --inline, since a full pipe would stop the heartbeats; leave --inline out"
-        );
+        if is_stdio && self.inline {
+            tracing::warn!(
+                "--app stdio keeps its own thread despite --inline, since a full pipe would stop the heartbeats"
+            );
+        }
         ensure!(is_stdio || self.linger.is_none(), "--linger is for --app stdio");
         Ok(())
     }
@@ -107,7 +108,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     let stdio =
         (arguments.app == App::Stdio).then(|| Stdio::new(&config, arguments.linger.unwrap_or_default()));
     let stdio = stdio.transpose()?;
-    let mut builder = Gateway::builder(config);
+    let mut builder = Gateway::builder(config).with_control_socket();
     for name in &names {
         let app: Box<dyn Strategy + Send> = match (&stdio, arguments.app) {
             (Some(stdio), _) => Box::new(stdio.strategy(name)),

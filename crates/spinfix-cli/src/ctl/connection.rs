@@ -29,7 +29,10 @@ pub struct Connection(Lines<BufReader<UnixStream>>);
 
 impl Connection {
     pub fn open(socket: &Path, words: &[String]) -> anyhow::Result<Self> {
-        ensure!(!words.concat().contains(char::is_control), "a name or a path cannot hold control characters");
+        ensure!(
+            !words.concat().contains(char::is_control),
+            "a name or a path cannot hold control characters"
+        );
         let path = socket.display();
         let mut stream = UnixStream::connect(socket).map_err(|error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::ConnectionRefused => anyhow!("no gateway is running at {path}"),
@@ -37,7 +40,8 @@ impl Connection {
             _ => anyhow!("cannot open {path}: {error}"),
         })?;
         // As an `io::Error`, a broken pipe would pass for a reader of our output that has seen enough.
-        writeln!(stream, "{}", words.join("\t")).map_err(|error| anyhow!("the gateway does not take the command: {error}"))?;
+        writeln!(stream, "{}", words.join("\t"))
+            .map_err(|error| anyhow!("the gateway does not take the command: {error}"))?;
         Ok(Self(BufReader::new(stream).lines()))
     }
 

@@ -90,11 +90,14 @@ impl Command {
             Self::Disable(Session { session }) => ("disable", vec![session.clone()]),
             Self::Enable(Session { session }) => ("enable", vec![session.clone()]),
             Self::Reset(Session { session }) => ("reset", vec![session.clone()]),
-            Self::SetSeq { session, next_in, next_out } => ("set-seq", vec![session.session.clone(), number(next_in), number(next_out)]),
-            Self::Reload { file: None } => ("reload", Vec::new()),
-            Self::Reload { file: Some(file) } => {
-                ("reload", vec![std::path::absolute(file)?.to_str().context("the file's path is not UTF-8")?.to_owned()])
+            Self::SetSeq { session, next_in, next_out } => {
+                ("set-seq", vec![session.session.clone(), number(next_in), number(next_out)])
             }
+            Self::Reload { file: None } => ("reload", Vec::new()),
+            Self::Reload { file: Some(file) } => (
+                "reload",
+                vec![std::path::absolute(file)?.to_str().context("the file's path is not UTF-8")?.to_owned()],
+            ),
         };
         Ok([vec![command.to_owned()], rest].concat())
     }
@@ -107,7 +110,8 @@ impl Arguments {
         if is_socket || path.extension().is_some_and(|extension| extension == "sock") {
             return Ok(path.clone());
         }
-        let config = Config::load(path).context("cannot find the socket from the configuration; mend that, or name the socket")?;
+        let config = Config::load(path)
+            .context("cannot find the socket from the configuration; mend that, or name the socket")?;
         config.control_socket().context("the configuration has no ControlSocket")
     }
 }

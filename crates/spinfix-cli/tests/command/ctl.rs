@@ -31,11 +31,22 @@ fn an_operator_sees_a_session_takes_it_down_and_sets_its_numbers() {
     let socket = venue.path().join("store/venue.cfg.sock");
     assert_eq!(socket.metadata().unwrap().permissions().mode() & 0o777, 0o600);
     let status = ctl(&venue, &["status"]);
-    assert!(status.contains("FIX.4.4:VENUE->CLIENT  ready") && status.contains("acceptor-logon-to-ready"), "{status}");
+    assert!(
+        status.contains("FIX.4.4:VENUE->CLIENT  ready") && status.contains("acceptor-logon-to-ready"),
+        "{status}"
+    );
     let views = ctl(&venue, &["watch", "--interval", "0.01", "--count", "2"]);
-    assert_eq!((views.matches("  ready").count(), views.matches("logon-to-ready").count()), (2, 1), "{views}");
+    assert_eq!(
+        (views.matches("  ready").count(), views.matches("logon-to-ready").count()),
+        (2, 1),
+        "{views}"
+    );
 
-    refused(&venue, &["venue.cfg", "logout", "FIX.4.4:VENUE->CLIENTS"], "did you mean FIX.4.4:VENUE->CLIENT?");
+    refused(
+        &venue,
+        &["venue.cfg", "logout", "FIX.4.4:VENUE->CLIENTS"],
+        "did you mean FIX.4.4:VENUE->CLIENT?",
+    );
     refused(&venue, &["store/venue.cfg.sock", "set-seq", "CLIENT", "--next-in", "7"], "disable it first");
     ctl(&venue, &["disable", "CLIENT"]);
     client.expect("35=5");
@@ -43,7 +54,10 @@ fn an_operator_sees_a_session_takes_it_down_and_sets_its_numbers() {
     client.expect_close();
     ctl(&venue, &["set-seq", "CLIENT", "--next-in", "7"]);
     let report = session(&venue);
-    assert_eq!((&report["state"], &report["next_in"], &report["next_out"]), (&"disabled".into(), &7.into(), &3.into()));
+    assert_eq!(
+        (&report["state"], &report["next_in"], &report["next_out"]),
+        (&"disabled".into(), &7.into(), &3.into())
+    );
     ctl(&venue, &["reset", "CLIENT"]);
     assert!(ctl(&venue, &["enable", "CLIENT"]).contains("disconnected"));
     assert_eq!(session(&venue)["next_in"], 1);

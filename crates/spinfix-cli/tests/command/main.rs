@@ -3,6 +3,7 @@
 mod check;
 mod client;
 mod completions;
+mod ctl;
 mod decode;
 mod demo;
 mod echo;

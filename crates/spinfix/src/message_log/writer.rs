@@ -52,7 +52,7 @@ impl Writer {
         loop {
             let has_ended = self.running.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Disconnected);
             while !self.entries.is_empty() {
-                self.take_batch(directory).into_iter().for_each(|(file, lines)| self.store(file, &lines));
+                self.take_batch(directory).for_each(|(file, lines)| self.store(file, &lines));
             }
             if has_ended {
                 return;
