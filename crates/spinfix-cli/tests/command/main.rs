@@ -1,7 +1,6 @@
 //! The `spinfix` binary, as a user runs it.
 
 mod check;
-mod client;
 mod completions;
 mod ctl;
 mod decode;
@@ -16,4 +15,5 @@ mod signals;
 mod stdio;
 #[path = "../support/mod.rs"]
 mod support;
-mod venue;
+
+use support::{client, venue};

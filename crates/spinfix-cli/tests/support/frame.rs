@@ -12,8 +12,17 @@ pub struct Frame(String);
 impl Frame {
     /// Puts BeginString, BodyLength and CheckSum around `fields`, each of which ends in `|`.
     pub fn seal(begin_string: &str, fields: &str) -> Self {
-        let text = format!("8={begin_string}|9={}|{fields}", fields.len()).replace('|', "\x01");
-        Self(format!("{text}10={:03}{SOH}", text.bytes().fold(0, u8::wrapping_add)))
+        Self(
+            String::from_utf8(Self::seal_bytes(begin_string, fields.replace('|', "\x01").as_bytes()))
+                .unwrap(),
+        )
+    }
+
+    /// The same for fields that need not be text, and end in SOH.
+    pub fn seal_bytes(begin_string: &str, fields: &[u8]) -> Vec<u8> {
+        let head = format!("8={begin_string}{SOH}9={}{SOH}", fields.len());
+        let sum = head.bytes().chain(fields.iter().copied()).fold(0, u8::wrapping_add);
+        [head.as_bytes(), fields, format!("10={sum:03}{SOH}").as_bytes()].concat()
     }
 
     /// `None` if the stream ends or fails before the CheckSum.
@@ -40,7 +49,8 @@ impl Frame {
     }
 
     pub fn get(&self, tag: u32) -> Option<&str> {
-        self.fields().find(|field| field.0 == tag).map(|field| field.1)
+        let opening = format!("{tag}=");
+        self.0.split(SOH).find_map(|field| field.strip_prefix(&opening))
     }
 
     /// Whether it has every one of these `|`-separated fields.

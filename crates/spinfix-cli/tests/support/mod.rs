@@ -1,8 +1,10 @@
 //! What the test programs of this crate share.
 #![allow(dead_code, reason = "each test program uses a part")]
 
+pub mod client;
 pub mod frame;
 pub mod process;
+pub mod venue;
 
 use std::time::Duration;
 

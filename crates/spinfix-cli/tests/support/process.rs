@@ -44,13 +44,25 @@ impl Process {
 
     /// Waits until the process says where it listens.
     pub fn address(&mut self) -> SocketAddr {
+        self.wait_for("listening on ").trim().parse().unwrap()
+    }
+
+    /// Waits for the next line of standard error that has these words, and returns what follows them.
+    #[track_caller]
+    pub fn wait_for(&mut self, words: &str) -> String {
         let deadline = Instant::now() + PATIENCE;
         loop {
-            let line = self.stderr.next(deadline).expect("the process ended before it listened");
-            if let Some((_, address)) = line.split_once("listening on ") {
-                return address.trim().parse().unwrap();
+            let Some(line) = self.stderr.next(deadline) else {
+                panic!("the process ended without {words:?}")
+            };
+            if let Some((_, rest)) = line.split_once(words) {
+                return rest.to_owned();
             }
         }
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
     }
 
     pub fn signal(&self, signal: Signal) {
@@ -84,11 +96,14 @@ struct Lines {
 impl Lines {
     fn of(pipe: impl Read + Send + 'static) -> Self {
         let (sender, incoming) = mpsc::channel();
-        let mut lines = BufReader::new(pipe).lines().map_while(Result::ok);
-        thread::spawn(move || lines.try_for_each(|line| sender.send(line + "\n")));
+        let mut lines = BufReader::new(pipe).split(b'\n').map_while(Result::ok);
+        thread::spawn(move || {
+            lines.try_for_each(|line| sender.send(String::from_utf8_lossy(&line).into_owned() + "\n"))
+        });
         Self { incoming, seen: String::new() }
     }
 
+    #[track_caller]
     fn next(&mut self, deadline: Instant) -> Option<String> {
         let line = self.incoming.recv_timeout(deadline.saturating_duration_since(Instant::now()));
         assert_ne!(line, Err(RecvTimeoutError::Timeout), "gave up waiting for the process");

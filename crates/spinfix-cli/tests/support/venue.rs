@@ -1,11 +1,13 @@
-//! A folder with the configuration of one acceptor, in which the binary runs.
+//! A folder with a configuration, in which the binary runs.
 
 use std::fs;
+use std::path::Path;
+use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::client::Client;
-use crate::support::process::{Ended, Process, spinfix};
+use super::client::Client;
+use super::process::{Ended, Process, spinfix};
 
 pub struct Venue {
     folder: TempDir,
@@ -17,6 +19,19 @@ impl Venue {
         let venue = Self { folder: tempfile::tempdir().unwrap(), begin_string };
         venue.write("venue.cfg", &venue.settings());
         venue
+    }
+
+    /// A FIX.4.4 acceptor for each of `peers`, on one port. `keys` are lines for the defaults or the gateway.
+    pub fn serving(peers: &[impl AsRef<str>], keys: &str) -> Self {
+        let venue = Self::new("FIX.4.4");
+        let defaults = venue.settings().replace("[SESSION]", "[DEFAULT]");
+        let sessions = peers.iter().map(|peer| format!("[SESSION]\nTargetCompID={}\n", peer.as_ref()));
+        venue.write("venue.cfg", &format!("{defaults}{keys}\n{}", sessions.collect::<String>()));
+        venue
+    }
+
+    pub fn path(&self) -> &Path {
+        self.folder.path()
     }
 
     /// What `venue.cfg` holds at first. The session's section is the last, so keys can be appended.
@@ -40,10 +55,14 @@ impl Venue {
         Process::start(spinfix(self.folder.path(), arguments)).finish()
     }
 
+    /// `spinfix run`, not yet started.
+    pub fn run(&self, options: &[&str]) -> Command {
+        spinfix(self.path(), &[&["run", "venue.cfg"], options].concat())
+    }
+
     /// Starts `spinfix run`, and connects a client that has not logged on.
     pub fn start(&self, options: &[&str]) -> (Process, Client) {
-        let mut process =
-            Process::start(spinfix(self.folder.path(), &[&["run", "venue.cfg"], options].concat()));
+        let mut process = Process::start(self.run(options));
         let client = Client::connect(process.address(), self.begin_string);
         (process, client)
     }
