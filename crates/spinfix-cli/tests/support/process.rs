@@ -69,6 +69,15 @@ impl Process {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
+    /// Asks a gateway to stop, which it must do in good order.
+    #[track_caller]
+    pub fn stop(self) -> Ended {
+        self.signal(Signal::TERM);
+        let ended = self.finish();
+        assert_eq!(ended.code, Some(0), "{ended:?}");
+        ended
+    }
+
     /// Waits for the process to end.
     pub fn finish(mut self) -> Ended {
         let (stdout, stderr) = (self.stdout.all(), self.stderr.all());
