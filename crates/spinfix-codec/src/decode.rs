@@ -39,7 +39,7 @@ pub enum Garbled {
     #[error("{0} does not have the length given before it")]
     DataLength(Tag),
     /// The message has more fields than this limit.
-    #[error("the message has more than {0} fields")]
+    #[error("the message has more than {0} fields (FieldLimit)")]
     TooManyFields(u32),
 }
 

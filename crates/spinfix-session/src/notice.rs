@@ -46,7 +46,10 @@ impl fmt::Display for Notice {
             Self::AskedForResend(begin, end) => write!(f, "asked for the messages {begin} to {end}"),
             Self::Resending(begin, end) => write!(f, "resending {begin} to {end}"),
             Self::GapQueueFull(first) => {
-                write!(f, "the gap queue is full; messages from {first} on will be asked for again")
+                write!(
+                    f,
+                    "the gap queue is full (GapQueueLimit); messages from {first} on will be asked for again"
+                )
             }
             Self::Duplicate(seq_num) => write!(f, "ignored a duplicate of message {seq_num}"),
             Self::SurplusLogon(seq_num) => write!(f, "ignored message {seq_num}, a Logon on a live session"),

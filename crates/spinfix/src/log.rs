@@ -30,6 +30,7 @@ pub(crate) enum Happened {
     AcceptFailed(SocketAddr, ShortText<120>),
     StrategyFailed,
     WaitsForMemory(usize),
+    TooMuchUnsent(usize),
     EventDropped(DeliveryKind),
     NotResent(SeqNum, Duration),
     NumbersSet(SeqNum, SeqNum),
@@ -130,6 +131,12 @@ fn emit(session: Option<&str>, happened: &Happened) {
         Happened::ReplyFailed(cause) => error!(session, "the strategy's reply was not sent: {cause}"),
         Happened::WaitsForMemory(len) => {
             warn!(session, "a message of {len} bytes waits until other peers have finished their large ones")
+        }
+        Happened::TooMuchUnsent(limit) => {
+            warn!(
+                session,
+                "the peer is not read while more than {limit} bytes of replies wait for it (UnsentLimit)"
+            )
         }
         Happened::EventDropped(kind) => {
             error!(session, "there is no room to keep the event {kind:?} for its strategy")

@@ -107,12 +107,16 @@ impl<T: Transport> Engine<T> {
     /// Whether more input would only pile up, before the strategy or behind a peer that does not read.
     #[inline]
     fn is_congested(&mut self, index: usize) -> bool {
-        let Link { session, books, .. } = &mut self.links[index];
-        let owes_too_much =
-            books.queued_reply_bytes > self.limits.unsent_bytes || session.deferred_count() > MAX_DEFERRED;
+        let Link { session, books, outflow, .. } = &mut self.links[index];
+        let is_past_limit = books.queued_reply_bytes > self.limits.unsent_bytes;
         // Two sides that resend to each other must both keep reading.
-        (books.backlog.is_some() && session.is_logged_on() && !session.awaits_logout())
-            || (owes_too_much && !session.output().is_empty() && !session.is_resending())
+        let owes_too_much = (is_past_limit || session.deferred_count() > MAX_DEFERRED)
+            && !session.output().is_empty()
+            && !session.is_resending();
+        if owes_too_much && is_past_limit && !std::mem::replace(&mut outflow.has_passed_limit, true) {
+            self.context.log.write(books.id, Happened::TooMuchUnsent(self.limits.unsent_bytes));
+        }
+        owes_too_much || (books.backlog.is_some() && session.is_logged_on() && !session.awaits_logout())
     }
 
     #[cold]
@@ -189,9 +193,12 @@ impl<T: Transport> Engine<T> {
             }
             Frame::TooLarge(len) => {
                 let limit = link.max_message_size;
+                let key =
+                    link.config.settings.max_message_size.map_or("MessageSizeLimit", |_| "MaxMessageSize");
                 link.abort(
                     &mut self.context,
-                    LimitExceeded.because(format_args!("a message has {len} bytes, and the most is {limit}")),
+                    LimitExceeded
+                        .because(format_args!("a message has {len} bytes, and the most is {limit} ({key})")),
                 );
                 0
             }

@@ -24,6 +24,8 @@ pub(super) struct Outflow {
     sent_at: Vec<Moment>,
     /// Since when the peer has taken nothing.
     pub(super) stalled_since: Option<Moment>,
+    /// Whether the log has told of `UnsentLimit`, which it does once for each connection.
+    pub(super) has_passed_limit: bool,
     /// How much of the output is known to be on the disk.
     synced_len: usize,
     /// How much will be, once the journal is synced to this position.
@@ -32,11 +34,18 @@ pub(super) struct Outflow {
 
 impl Outflow {
     pub(super) fn new() -> Self {
-        Self { sent_at: Vec::with_capacity(TIMED_SENDS), stalled_since: None, synced_len: 0, syncing: None }
+        Self {
+            sent_at: Vec::with_capacity(TIMED_SENDS),
+            stalled_since: None,
+            has_passed_limit: false,
+            synced_len: 0,
+            syncing: None,
+        }
     }
 
     fn clear(&mut self) {
         self.sent_at.clear();
+        self.has_passed_limit = false;
         (self.stalled_since, self.synced_len, self.syncing) = (None, 0, None);
     }
 

@@ -44,11 +44,15 @@ impl<T: Transport> Engine<T> {
                 Read::Failed(error) => Ruling::Refused(None, lost(&error)),
             };
         }
-        let (reason, what, timeout) = match (self.net.is_handshaking(slot), &self.doors[door].plan) {
-            (true, door) => {
-                (TlsFailed, "the handshake was not over", door.handshake_timeout.min(door.logon_timeout))
+        let (reason, what) = match self.net.is_handshaking(slot) {
+            true => (TlsFailed, "the handshake was not over"),
+            false => (LogonTimeout, "none had come"),
+        };
+        let (timeout, key) = match &self.doors[door].plan {
+            door if reason == TlsFailed && door.handshake_timeout <= door.logon_timeout => {
+                (door.handshake_timeout, "TLSHandshakeTimeout")
             }
-            (false, door) => (LogonTimeout, "none had come", door.logon_timeout),
+            door => (door.logon_timeout, "LogonTimeout"),
         };
         // A check that is running has a deadline of its own.
         let is_late = now >= since + timeout
@@ -57,7 +61,7 @@ impl<T: Transport> Engine<T> {
             Ruling::Attached(link) => self.link_agenda.mark(link),
             Ruling::Refused(session, cause) => self.turn_away(slot, session, cause),
             Ruling::NeedsBytes(_) if is_late => {
-                self.turn_away(slot, None, reason.because(format_args!("{what} after {timeout:?}")))
+                self.turn_away(slot, None, reason.because(format_args!("{what} after {timeout:?} ({key})")))
             }
             _ if is_late => self.turn_away(
                 slot,

@@ -83,11 +83,11 @@ fn a_message_past_a_limit_gets_a_logout_that_names_it() {
     let (gateway, mut good, events) = beside_a_good_session(&site, "field_limit = 100", "");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send_bytes(b"8=FIX.4.4\x019=2000000000\x01");
-    peer.expect("35=5|58=a limit was passed: a message has 2000000030 bytes, and the most is 1048576");
+    peer.expect("35=5|58=a limit was passed: a message has 2000000030 bytes, and the most is 1048576 (MessageSizeLimit)");
     events.wait_for("A LoggedOut LimitExceeded");
     let mut peer = Peer::log_on(&gateway, "A", 2);
     peer.send(&format!("35=D{}", "|448=x".repeat(100)))
-        .expect("35=5|58=a limit was passed: the message has more than 100 fields");
+        .expect("35=5|58=a limit was passed: the message has more than 100 fields (FieldLimit)");
     good.trade("beside");
 }
 
