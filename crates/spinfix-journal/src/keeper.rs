@@ -14,6 +14,7 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 use crate::folder::Folder;
 use crate::recover::recover;
 use crate::segment::Segment;
+use crate::spares::{Spares, is_out_of_descriptors};
 use crate::{Journal, OpenError, Position, Recovered};
 
 pub(crate) const MIN_SEGMENT_LEN: usize = 64 * 1024;
@@ -23,6 +24,9 @@ const FIRST_USE: usize = 8 * 1024;
 /// A segment that fills faster than this is followed by a larger one, and a slower one by a smaller.
 const BRISK_FILL: Duration = Duration::from_secs(30);
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
+/// A want of descriptors is a failure only after this long, since the loop closes strangers to end it.
+const SHORTAGE_PATIENCE: Duration = Duration::from_secs(2);
+const SHORTAGE_RETRY_INTERVAL: Duration = Duration::from_millis(10);
 const IDLE_INTERVAL: Duration = Duration::from_secs(10);
 
 /// When a journal is forced to the disk.
@@ -112,6 +116,7 @@ pub struct Keeper {
     supplies: Roster<Supply>,
     /// By disk, so that a slow one holds up only the journals on it.
     syncs: BTreeMap<u64, Roster<Syncing>>,
+    spares: Arc<Spares>,
     /// What each thread calls first, and what it calls with news. `None` if the work is done by hand.
     callbacks: Option<(Callback, Callback)>,
 }
@@ -124,12 +129,22 @@ impl Keeper {
         wake: impl Fn() + Send + Sync + 'static,
     ) -> io::Result<Self> {
         let callbacks: Option<(Callback, Callback)> = Some((Arc::new(on_start), Arc::new(wake)));
-        Ok(Self { supplies: Roster::new("spinfix-journal", &callbacks)?, syncs: BTreeMap::new(), callbacks })
+        Ok(Self {
+            supplies: Roster::new("spinfix-journal", &callbacks)?,
+            syncs: BTreeMap::new(),
+            spares: Arc::new(Spares::new()),
+            callbacks,
+        })
     }
 
     /// A keeper that works only in [`attend`](Self::attend), so that a simulation decides when.
     pub fn by_hand() -> Self {
-        Self { supplies: Roster::unmanned().0, syncs: BTreeMap::new(), callbacks: None }
+        Self {
+            supplies: Roster::unmanned().0,
+            syncs: BTreeMap::new(),
+            spares: Arc::default(),
+            callbacks: None,
+        }
     }
 
     /// Does the work that is due, on this thread.
@@ -160,7 +175,15 @@ impl Keeper {
             let (segment, shared) = (Arc::clone(&segments[0]), Arc::clone(&shared));
             syncs.add(Syncing { shared, mode: options.sync, segment, offset: 0, last_sync: Instant::now() });
         }
-        self.supplies.add(Supply { folder, shared, options, segments: segments.into(), last_made: None });
+        self.supplies.add(Supply {
+            folder,
+            shared,
+            options,
+            segments: segments.into(),
+            last_made: None,
+            spares: Arc::clone(&self.spares),
+            short_since: None,
+        });
         Ok(recovered)
     }
 
@@ -263,6 +286,9 @@ struct Supply {
     /// Never empty. Holding each segment makes sure that it is unmapped here and not on the loop.
     segments: VecDeque<Arc<Segment>>,
     last_made: Option<Instant>,
+    spares: Arc<Spares>,
+    /// Since when there has been no descriptor for the next segment.
+    short_since: Option<Instant>,
 }
 
 impl Chore for Supply {
@@ -284,6 +310,11 @@ impl Chore for Supply {
             return IDLE_INTERVAL;
         }
         let outcome = self.create_after(&last);
+        let is_short = outcome.as_ref().is_err_and(is_out_of_descriptors);
+        self.short_since = is_short.then(|| self.short_since.unwrap_or_else(Instant::now));
+        if self.short_since.is_some_and(|since| since.elapsed() < SHORTAGE_PATIENCE) {
+            return SHORTAGE_RETRY_INTERVAL;
+        }
         let errno = outcome.as_ref().err().map_or(0, errno_of);
         let previous_errno = self.shared.space_errno.swap(errno, Ordering::AcqRel);
         match outcome {
@@ -323,7 +354,8 @@ impl Supply {
         };
         let wanted_len = self.shared.wanted_len.swap(0, Ordering::Relaxed);
         let create = |len: usize| {
-            self.folder.create_segment(last.number + 1, len.max(wanted_len).next_multiple_of(4096))
+            let len = len.max(wanted_len).next_multiple_of(4096);
+            self.spares.lend(|| self.folder.create_segment(last.number + 1, len))
         };
         // A disk that is nearly full may still have room for a small one.
         create(paced_len.clamp(first_segment_len, max_segment_len)).or_else(|_| create(MIN_SEGMENT_LEN))

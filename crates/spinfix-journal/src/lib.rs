@@ -13,6 +13,7 @@ mod record;
 mod recover;
 mod repair;
 mod segment;
+mod spares;
 mod state;
 mod survey;
 
@@ -22,5 +23,6 @@ pub use keeper::{Keeper, Options, SyncMode};
 pub use record::{Entry, MAX_NUMBER, Record, Sent};
 pub use recover::{OpenError, Recovered, Tear};
 pub use repair::{Losses, Repaired, check_unused, repair};
+pub use spares::is_out_of_descriptors;
 pub use state::State;
 pub use survey::{Damage, Finding, session_folders, survey};

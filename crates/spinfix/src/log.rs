@@ -8,6 +8,7 @@ use std::{fmt, io};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use spinfix_codec::{Garbled, ShortText};
+use spinfix_journal::is_out_of_descriptors;
 use spinfix_session::Notice;
 use tracing::{debug, error, info, warn};
 
@@ -17,6 +18,8 @@ use crate::{Disconnect, DisconnectReason, Refusal, SeqNum, SessionId, SessionInf
 
 /// The reader polls, since waking it would cost the loop a system call.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
+
+pub(crate) const OUT_OF_DESCRIPTORS: &str = "too many open files; raise the limit (ulimit -n)";
 
 pub(crate) enum Happened {
     Notice(Notice),
@@ -159,13 +162,10 @@ pub(crate) struct Brief<'a>(pub(crate) &'a io::Error);
 
 impl fmt::Display for Brief<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        use rustix::io::Errno;
-        match (Errno::from_io_error(self.0), self.0.raw_os_error()) {
-            (Some(Errno::MFILE | Errno::NFILE), _) => {
-                f.write_str("too many open files; raise the limit (ulimit -n)")
-            }
-            (_, Some(code)) => write!(f, "{} (os error {code})", self.0.kind()),
-            (_, None) => self.0.fmt(f),
+        match self.0.raw_os_error() {
+            _ if is_out_of_descriptors(self.0) => f.write_str(OUT_OF_DESCRIPTORS),
+            Some(code) => write!(f, "{} (os error {code})", self.0.kind()),
+            None => self.0.fmt(f),
         }
     }
 }

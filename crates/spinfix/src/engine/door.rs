@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use spinfix_codec::{Message, ShortText, tag};
+use spinfix_journal::is_out_of_descriptors;
 use spinfix_session::{Identity, Moment};
 use spinfix_transport::{SocketOptions, Transport};
 
@@ -12,7 +13,7 @@ use super::link::Link;
 use super::net::{Owner, Read, Slot, door_token};
 use super::{DoorPlan, Engine};
 use crate::DisconnectReason::{self, *};
-use crate::log::{Brief, Happened};
+use crate::log::{Brief, Happened, OUT_OF_DESCRIPTORS};
 use crate::message_log::Kind;
 use crate::{Disconnect, SessionId};
 
@@ -20,6 +21,18 @@ const ACCEPTS_PER_TURN: usize = 16;
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 /// How long a peer has to close after we have.
 const LINGER: Duration = Duration::from_secs(1);
+/// What strangers give back when the descriptors run out, for journals, initiators and the program.
+const SPARE_DESCRIPTORS: usize = 8;
+const CEILING_LIFE: Duration = Duration::from_secs(10);
+/// How long a stranger with the only descriptor that is left may keep it.
+const LONE_STRANGER_GRACE: Duration = Duration::from_secs(1);
+
+/// The most connections, for a while after the descriptors have run out.
+#[derive(Default)]
+pub(super) struct Ceiling {
+    connections: usize,
+    until: Moment,
+}
 
 /// A listener, and the sessions that may log on through it.
 pub(crate) struct Door<L> {
@@ -123,8 +136,7 @@ impl<T: Transport> Engine<T> {
         match error.kind() {
             ErrorKind::WouldBlock => door.due = Moment::NEVER,
             ErrorKind::ConnectionAborted | ErrorKind::ConnectionReset | ErrorKind::Interrupted => {}
-            // Most likely the descriptors have run out, and closing a stranger frees one.
-            _ if self.evict(LimitExceeded.because(Brief(&error))) => {}
+            _ if self.relieve(&error, now) => {}
             _ => {
                 self.doors[index].due = now + ACCEPT_RETRY;
                 self.context.log.write(
@@ -139,6 +151,35 @@ impl<T: Transport> Engine<T> {
     pub(super) fn keep_a_slot_free(&mut self) {
         if self.net.is_full() {
             self.evict(LimitExceeded.because("too many connections wait to log on (PendingConnectionLimit)"));
+        }
+        self.keep_under_ceiling();
+    }
+
+    /// Closes strangers because accepting failed. Returns whether there is a point in trying again at once.
+    fn relieve(&mut self, error: &std::io::Error, now: Moment) -> bool {
+        let cause = LimitExceeded.because(Brief(error));
+        if !is_out_of_descriptors(error) {
+            return self.evict(cause);
+        }
+        let given_back = SPARE_DESCRIPTORS.min(self.net.expendable_count() / 2);
+        if given_back > 0 {
+            self.ceiling =
+                Ceiling { connections: self.net.open_count() - given_back, until: now + CEILING_LIFE };
+            self.keep_under_ceiling();
+            return true;
+        }
+        // Accepting fails like this even if nobody is waiting, so the one that has just come gets time for its Logon.
+        let lone = self.net.most_expendable().and_then(|slot| self.net.connection(slot));
+        lone.is_some_and(|lone| lone.owner == Owner::Lingering || lone.since + LONE_STRANGER_GRACE <= now)
+            && self.evict(cause)
+    }
+
+    fn keep_under_ceiling(&mut self) {
+        while self.context.now.moment < self.ceiling.until
+            && self.net.open_count() > self.ceiling.connections
+            && self.net.expendable_count() > 1
+        {
+            self.evict(LimitExceeded.because(OUT_OF_DESCRIPTORS));
         }
     }
 

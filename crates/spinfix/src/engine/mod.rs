@@ -34,6 +34,7 @@ use spinfix_transport::Transport;
 use self::agenda::Agenda;
 use self::context::Context;
 pub(crate) use self::dial::{Hosts, hosts_of};
+use self::door::Ceiling;
 pub(crate) use self::door::{Door, open as open_door};
 pub(crate) use self::door_plan::DoorPlan;
 pub(crate) use self::lane::{Lane, Runner};
@@ -65,6 +66,7 @@ pub(crate) struct Engine<T: Transport> {
     net: Net<T>,
     doors: Vec<Door<T::Listener>>,
     links: Vec<Link>,
+    ceiling: Ceiling,
     link_agenda: Agenda,
     /// For the connections that have no session.
     slot_agenda: Agenda,

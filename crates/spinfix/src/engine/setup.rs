@@ -9,7 +9,7 @@ use spinfix_transport::Transport;
 
 use super::agenda::Agenda;
 use super::context::Context;
-use super::door::Door;
+use super::door::{Ceiling, Door};
 use super::logon::Gate;
 use super::net::{INPUT_LEN, Net};
 use super::stop::Stage;
@@ -94,6 +94,7 @@ impl<T: Transport> Engine<T> {
             ),
             doors: parts.doors,
             links: Vec::with_capacity(capacity),
+            ceiling: Ceiling::default(),
             link_agenda: Agenda::new(capacity),
             slot_agenda: Agenda::new(slot_count),
             context,

@@ -131,6 +131,18 @@ impl<T: Transport> Net<T> {
         self.free.is_empty()
     }
 
+    pub(super) fn open_count(&self) -> usize {
+        self.slots.len() - self.free.len()
+    }
+
+    /// How many connections [`most_expendable`](Self::most_expendable) chooses from.
+    pub(super) fn expendable_count(&self) -> usize {
+        let connections = self.slots.iter().filter_map(|slot| slot.connection.as_ref());
+        connections
+            .filter(|connection| matches!(connection.owner, Owner::Stranger(_) | Owner::Lingering))
+            .count()
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.free.len() == self.slots.len()
     }
