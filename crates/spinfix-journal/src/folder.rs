@@ -1,8 +1,8 @@
 //! The files of one session's folder.
 
-use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
+use std::fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError};
 use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{FallocateFlags, fallocate};
@@ -44,6 +44,20 @@ impl Folder {
                 .map_err(&failed)?;
         }
         Ok(Self { path, durable, _lock: lock })
+    }
+
+    /// Shuts others out of a folder that was made by hand or restored from a copy, whatever its files allow.
+    pub(crate) fn make_private(&self) {
+        let (path, shown) = (&self.path, self.path.display());
+        let mode = fs::metadata(path).map_or(0, |folder| folder.mode() & 0o7777);
+        if mode & 0o077 != 0 {
+            match fs::set_permissions(path, Permissions::from_mode(mode & !0o077)) {
+                Ok(()) => tracing::warn!("{shown} was open to other users, and is now private to its owner"),
+                Err(error) => {
+                    tracing::warn!("{shown} is open to other users, and cannot be made private: {error}")
+                }
+            }
+        }
     }
 
     pub(crate) fn is_durable(&self) -> bool {

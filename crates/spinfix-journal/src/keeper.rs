@@ -158,6 +158,7 @@ impl Keeper {
         options.max_segment_len = options.max_segment_len.clamp(MIN_SEGMENT_LEN, MAX_SEGMENT_LEN);
         options.first_segment_len = options.first_segment_len.clamp(MIN_SEGMENT_LEN, options.max_segment_len);
         let folder = Arc::new(Folder::lock(path, options.sync != SyncMode::None)?);
+        folder.make_private();
         let shared = Arc::new(Shared::default());
         let syncs = match self.syncs.entry(folder.device()) {
             _ if options.sync == SyncMode::None => None,
