@@ -29,6 +29,9 @@ const SHORTAGE_PATIENCE: Duration = Duration::from_secs(2);
 const SHORTAGE_RETRY_INTERVAL: Duration = Duration::from_millis(10);
 const IDLE_INTERVAL: Duration = Duration::from_secs(10);
 
+/// How many calls a thread's bell holds. Once it has been full, the thread visits every journal.
+const BELL_LEN: usize = 1024;
+
 /// When a journal is forced to the disk.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum SyncMode {
@@ -57,6 +60,8 @@ pub struct Options {
 /// What a journal and the keeper tell each other.
 #[derive(Default)]
 pub(crate) struct Shared {
+    /// Rises with each journal that a keeper opens.
+    id: u64,
     pub(crate) written: AtomicU64,
     pub(crate) synced: AtomicU64,
     pub(crate) wanted_len: AtomicUsize,
@@ -84,11 +89,11 @@ pub(crate) struct Link {
 }
 
 struct Bells {
-    segment: Sender<()>,
-    sync: Sender<()>,
+    segment: Sender<u64>,
+    sync: Sender<u64>,
 }
 
-// A bell that is full has been rung already, so a failed send loses nothing.
+// A bell that is full calls for every journal, so a failed send loses nothing.
 impl Link {
     /// One that no keeper answers.
     pub(crate) fn dead() -> Self {
@@ -100,12 +105,12 @@ impl Link {
     }
 
     pub(crate) fn ask_for_segment(&self) {
-        let _ = self.bells.segment.try_send(());
+        let _ = self.bells.segment.try_send(self.shared.id);
     }
 
     pub(crate) fn ask_for_sync(&self) {
         self.shared.wants_sync.store(true, Ordering::Release);
-        let _ = self.bells.sync.try_send(());
+        let _ = self.bells.sync.try_send(self.shared.id);
     }
 }
 
@@ -117,6 +122,7 @@ pub struct Keeper {
     /// By disk, so that a slow one holds up only the journals on it.
     syncs: BTreeMap<u64, Roster<Syncing>>,
     spares: Arc<Spares>,
+    opened_count: u64,
     /// What each thread calls first, and what it calls with news. `None` if the work is done by hand.
     callbacks: Option<(Callback, Callback)>,
 }
@@ -133,6 +139,7 @@ impl Keeper {
             supplies: Roster::new("spinfix-journal", &callbacks)?,
             syncs: BTreeMap::new(),
             spares: Arc::new(Spares::new()),
+            opened_count: 0,
             callbacks,
         })
     }
@@ -143,6 +150,7 @@ impl Keeper {
             supplies: Roster::unmanned().0,
             syncs: BTreeMap::new(),
             spares: Arc::default(),
+            opened_count: 0,
             callbacks: None,
         }
     }
@@ -159,7 +167,8 @@ impl Keeper {
         options.first_segment_len = options.first_segment_len.clamp(MIN_SEGMENT_LEN, options.max_segment_len);
         let folder = Arc::new(Folder::lock(path, options.sync != SyncMode::None)?);
         folder.make_private();
-        let shared = Arc::new(Shared::default());
+        self.opened_count += 1;
+        let shared = Arc::new(Shared { id: self.opened_count, ..Shared::default() });
         let syncs = match self.syncs.entry(folder.device()) {
             _ if options.sync == SyncMode::None => None,
             Entry::Occupied(known) => Some(known.into_mut()),
@@ -216,8 +225,9 @@ trait Chore: Send + 'static {
 
 /// One thread with its chores and its bell.
 struct Roster<C: Chore> {
+    /// In the order of their ids.
     chores: Arc<Mutex<Vec<C>>>,
-    bell: Sender<()>,
+    bell: Sender<u64>,
     /// Dropping the sender ends the thread.
     thread: Option<(Sender<()>, JoinHandle<()>)>,
 }
@@ -230,9 +240,20 @@ fn attend(chores: &Mutex<Vec<impl Chore>>, wake: &dyn Fn()) -> Duration {
     lock(chores).iter_mut().map(|chore| chore.attend(wake)).min().unwrap_or(IDLE_INTERVAL)
 }
 
+/// Attends to the journal that has called, so that a call costs the same among any number of journals.
+fn answer(chores: &Mutex<Vec<impl Chore>>, id: u64, rung: &Receiver<u64>, wake: &dyn Fn()) -> Duration {
+    if rung.len() + 1 >= BELL_LEN {
+        rung.try_iter().take(BELL_LEN).for_each(drop);
+        return attend(chores, wake);
+    }
+    let mut chores = lock(chores);
+    let place = chores.binary_search_by_key(&id, |chore| chore.shared().id);
+    place.map_or(IDLE_INTERVAL, |place| chores[place].attend(wake))
+}
+
 impl<C: Chore> Roster<C> {
-    fn unmanned() -> (Self, Receiver<()>) {
-        let (bell, rung) = bounded(1);
+    fn unmanned() -> (Self, Receiver<u64>) {
+        let (bell, rung) = bounded(BELL_LEN);
         (Self { chores: Arc::default(), bell, thread: None }, rung)
     }
 
@@ -242,12 +263,19 @@ impl<C: Chore> Roster<C> {
         let ((stop, stopped), chores) = (bounded::<()>(0), Arc::clone(&roster.chores));
         let thread = thread::Builder::new().name(name.into()).spawn(move || {
             on_start();
+            let after = |pause: Duration| Instant::now() + pause.min(IDLE_INTERVAL);
+            let mut next_round = Instant::now();
             loop {
-                let pause = attend(&chores, &*wake);
+                if next_round <= Instant::now() {
+                    next_round = after(attend(&chores, &*wake));
+                }
                 crossbeam_channel::select! {
                     recv(stopped) -> _ => return,
-                    recv(rung) -> _ => {}
-                    default(pause) => {}
+                    recv(rung) -> id => {
+                        let Ok(id) = id else { return };
+                        next_round = next_round.min(after(answer(&chores, id, &rung, &*wake)));
+                    }
+                    default(next_round.saturating_duration_since(Instant::now())) => {}
                 }
             }
         })?;
@@ -256,8 +284,9 @@ impl<C: Chore> Roster<C> {
     }
 
     fn add(&self, chore: C) {
+        let id = chore.shared().id;
         lock(&self.chores).push(chore);
-        let _ = self.bell.try_send(());
+        let _ = self.bell.try_send(id);
     }
 
     fn remove(&self, shared: &Arc<Shared>) {
