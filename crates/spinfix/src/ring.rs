@@ -46,6 +46,11 @@ impl Sender {
         self.lines.slots() == self.lines.buffer().capacity()
     }
 
+    /// The bytes that the receiver has not finished with.
+    pub(crate) fn used(&self) -> usize {
+        self.capacity() - self.lines.slots() * LINE
+    }
+
     /// Whether entries with a [`footprint`] of `room` bytes together can be written now.
     #[inline]
     pub(crate) fn has_room(&mut self, room: usize) -> bool {

@@ -7,6 +7,10 @@ use std::sync::atomic::Ordering;
 use crate::ring::{self, footprint};
 use crate::strategy::{Delivery, LaneSignals, Port, Strategy};
 
+/// One part in this many of a ring is for whoever comes first. Among many sessions a share holds one message, and
+/// each of a burst would wait for the answer to the last.
+const COMMON_PARTS: usize = 64;
+
 pub(crate) enum Runner {
     Inline(Box<dyn Strategy + Send>, Port),
     Ring(ring::Sender),
@@ -66,7 +70,11 @@ impl Lane {
             _ if self.is_closed => false,
             Runner::Inline(_, port) => port.can_answer(),
             Runner::Ring(ring) => {
-                (in_flight == 0 || in_flight + footprint(len) <= self.share) && ring.has_room(footprint(len))
+                let wanted = in_flight + footprint(len);
+                let is_its_due = in_flight == 0
+                    || wanted <= self.share
+                    || wanted.max(ring.used() + footprint(len)) <= ring.capacity() / COMMON_PARTS;
+                is_its_due && ring.has_room(footprint(len))
             }
         }
     }
