@@ -13,11 +13,13 @@ pub(crate) struct Held<M> {
     queue: ByteQueue<M>,
     limit: usize,
     last: SeqNum,
+    /// The least that has not fitted since the queue last shrank. Searching for memory again would be in vain.
+    refused_len: usize,
 }
 
 impl<M: Memory> Held<M> {
     pub(crate) fn new(memory: M, limit: usize) -> Self {
-        Self { queue: ByteQueue::new(memory), limit, last: SeqNum(0) }
+        Self { queue: ByteQueue::new(memory), limit, last: SeqNum(0), refused_len: usize::MAX }
     }
 
     #[inline]
@@ -28,10 +30,12 @@ impl<M: Memory> Held<M> {
     pub(crate) fn pop(&mut self) {
         let len = self.first().map_or(0, |(_, frame)| PREFIX_LEN + frame.len());
         self.queue.consume(len);
+        self.refused_len = usize::MAX;
     }
 
     pub(crate) fn clear(&mut self) {
         self.queue.clear();
+        self.refused_len = usize::MAX;
     }
 
     pub(crate) fn contains(&self, seq_num: SeqNum) -> bool {
@@ -61,7 +65,13 @@ impl<M: Memory> Held<M> {
             Some(Err(at)) => at,
             found => return found.is_some(),
         };
-        let Some(space) = self.queue.extend(added, self.limit) else { return false };
+        if added >= self.refused_len && old_len > 0 {
+            return false;
+        }
+        let Some(space) = self.queue.extend(added, self.limit) else {
+            self.refused_len = added;
+            return false;
+        };
         space[..8].copy_from_slice(&seq_num.0.to_ne_bytes());
         space[8..PREFIX_LEN].copy_from_slice(&(frame.len() as u64).to_ne_bytes());
         space[PREFIX_LEN..added].copy_from_slice(frame);
