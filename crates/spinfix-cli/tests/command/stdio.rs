@@ -220,7 +220,9 @@ fn with_several_sessions_each_line_says_which() {
 }
 
 #[test]
-fn inline_is_refused() {
-    let ended = Venue::new("FIX.4.4").command(&["run", "venue.cfg", "--app", "stdio", "--inline"]);
-    assert!(ended.code == Some(1) && ended.stderr.contains("cannot run --inline"), "{ended:?}");
+fn inline_only_gets_a_warning() {
+    let folder = folder("");
+    let mut gateway = Piped::start(folder.path(), &["run", "venue.cfg", "--app", "stdio", "--inline"]);
+    gateway.event("keeps its own thread");
+    gateway.event("listening on ");
 }

@@ -149,7 +149,8 @@ impl<T: Transport> Engine<T> {
     }
 
     pub(super) fn keep_a_slot_free(&mut self) {
-        if self.net.is_full() {
+        // The slots of `SpareSessions` count only once they are sessions.
+        if self.net.open_count() > self.links.len() + self.limits.pending_connections {
             self.evict(LimitExceeded.because("too many connections wait to log on (PendingConnectionLimit)"));
         }
         self.keep_under_ceiling();

@@ -127,10 +127,6 @@ impl<T: Transport> Net<T> {
         }
     }
 
-    pub(super) fn is_full(&self) -> bool {
-        self.free.is_empty()
-    }
-
     pub(super) fn open_count(&self) -> usize {
         self.slots.len() - self.free.len()
     }
