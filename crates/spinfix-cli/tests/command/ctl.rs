@@ -67,8 +67,8 @@ fn an_operator_sees_a_session_takes_it_down_and_sets_its_numbers() {
 fn a_reload_reads_the_file_again_also_after_a_kill_has_left_the_socket_behind() {
     let venue = Venue::new("FIX.4.4");
     drop(venue.open(&[]));
-    let (_process, _client) = venue.start(&[]);
-    ctl(&venue, &["status"]);
+    std::fs::remove_dir_all(venue.path().join("store/FIX.4.4-VENUE-CLIENT")).unwrap();
+    let _running = venue.open(&[]);
     venue.write("venue.cfg", &(venue.settings() + "HeartBtInt=soon\n"));
     refused(&venue, &["store/venue.cfg.sock", "reload"], "venue.cfg:11");
     venue.write("venue.cfg", &(venue.settings() + &venue.settings().replace("CLIENT", "OTHER")));

@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use rustix::event::{PollFd, PollFlags, poll};
 use socket2::Socket;
 
 pub(crate) use self::control_socket::ControlSocket;
@@ -39,11 +40,14 @@ impl Service {
         spare: &SpareCores,
         answer: impl Fn(&Socket) -> io::Result<()> + Send + Sync + 'static,
     ) -> Result<Self, Error> {
+        listener.set_nonblocking(true).map_err(Error::host("set up a listener"))?;
         let (listener, answer) = (Arc::new((listener, AtomicBool::new(false))), Arc::new(answer));
         let shared = Arc::clone(&listener);
         let accept = move || {
             let (listener, is_closed) = &*shared;
             while !is_closed.load(Ordering::Acquire) {
+                // An accept that waits holds a descriptor meanwhile, which may be the last.
+                let _ = poll(&mut [PollFd::new(listener, PollFlags::IN)], None);
                 match listener.accept() {
                     Ok((client, _)) if Arc::strong_count(&answer) <= MAX_CLIENTS => {
                         let answer = Arc::clone(&answer);
@@ -66,7 +70,7 @@ impl Drop for Service {
     fn drop(&mut self) {
         let (listener, is_closed) = &*self.listener;
         is_closed.store(true, Ordering::Release);
-        // On Linux this ends a waiting accept.
+        // On Linux this ends the poll.
         if listener.shutdown(Shutdown::Both).is_ok() {
             self.thread.take().into_iter().for_each(|thread| _ = thread.join());
         }
