@@ -1,3 +1,5 @@
 //! What the benchmarks share.
 
+pub mod executor;
 pub mod samples;
+pub mod stats;

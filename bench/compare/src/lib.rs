@@ -3,4 +3,5 @@
 pub mod machine;
 #[path = "../../src/samples.rs"]
 pub mod samples;
+#[path = "../../src/stats.rs"]
 pub mod stats;

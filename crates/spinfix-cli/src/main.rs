@@ -7,6 +7,7 @@ mod ctl;
 mod decode;
 mod demo;
 mod doctor;
+mod file_limit;
 mod hash_password;
 mod journal;
 mod nanos;

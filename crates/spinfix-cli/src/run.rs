@@ -6,7 +6,6 @@ use std::net::Ipv4Addr;
 use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use spinfix::{Control, Gateway, Idle, Placement, Strategy};
@@ -102,7 +101,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     // A signal that comes during the start is kept, and acted on afterwards.
     let signals = Signals::new([SIGINT, SIGTERM]).context("cannot handle signals")?;
     let config = crate::check::load(&arguments.config)?;
-    raise_file_limit();
+    crate::file_limit::raise_file_limit();
     let names: BTreeSet<_> =
         config.sessions().map(|(_, session)| strategy_name(session).to_owned()).collect();
     let stdio =
@@ -145,13 +144,4 @@ fn stop_on(mut signals: Signals, control: &Control) {
     if let Some(signal) = received.next() {
         std::process::exit(128 + signal);
     }
-}
-
-/// Each session takes two descriptors, and the usual soft limit is 1,024. Returns the limit now, if any.
-pub fn raise_file_limit() -> Option<u64> {
-    let maximum = getrlimit(Resource::Nofile).maximum;
-    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }) {
-        tracing::debug!("cannot raise the limit on open files: {error}");
-    }
-    getrlimit(Resource::Nofile).current
 }

@@ -5,6 +5,9 @@ use std::sync::Arc;
 use crate::segment::{HEADER_LEN, Segment};
 use crate::{Entry, Record};
 
+/// A reader has its pages given back each time that it has passed this many bytes.
+const SWEEP_STRIDE: usize = 2 << 20;
+
 /// A place in a journal. Later places compare greater.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Position(pub(crate) u64);
@@ -31,7 +34,8 @@ impl Position {
     }
 }
 
-/// Reads records in order, while the journal grows. It keeps its segment and all later ones mapped.
+/// Reads records in order, while the journal grows. It keeps its segment and all later ones mapped and on the
+/// disk, and has the keeper give back the pages that it has passed.
 #[derive(Clone)]
 pub struct Cursor {
     pub(crate) segment: Arc<Segment>,
@@ -56,10 +60,26 @@ impl Cursor {
     /// Moves past the record under the cursor.
     pub fn advance(&mut self) {
         match (self.segment.entry(self.offset), self.segment.next.get()) {
-            (Some((Entry { record: Record::Seal, .. }, _)), Some(next)) => *self = Self::at_start(next),
-            (Some((_, size)), _) => self.offset += size,
+            (Some((Entry { record: Record::Seal, .. }, _)), Some(next)) => self.jump_to(Self::at_start(next)),
+            (Some((_, size)), _) => self.move_to(self.offset + size),
             (None, _) => {}
         }
+    }
+
+    pub(crate) fn jump_to(&mut self, other: Self) {
+        if self.segment.number == other.segment.number {
+            self.move_to(other.offset);
+        } else {
+            self.segment.note_use();
+            *self = other;
+        }
+    }
+
+    fn move_to(&mut self, offset: usize) {
+        if offset / SWEEP_STRIDE != self.offset / SWEEP_STRIDE {
+            self.segment.note_use();
+        }
+        self.offset = offset;
     }
 
     /// Moves to the next record that is `wanted`, spending one of `budget` on each that it looks at.

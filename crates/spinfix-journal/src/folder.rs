@@ -2,6 +2,7 @@
 
 use std::fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError};
 use std::io::{self, Write};
+use std::ops::RangeInclusive;
 use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
@@ -92,7 +93,7 @@ impl Folder {
             if !self.durable && len >= HUGE_PAGE {
                 write_zeros(&file, 0, len)?;
             }
-            file.write_all_at(&Header::encode(number, len), 0)?;
+            file.write_all_at(&Header::encode(number, len, 0), 0)?;
             if self.durable {
                 file.sync_all()?;
             }
@@ -106,21 +107,62 @@ impl Folder {
         create().inspect_err(|_| _ = fs::remove_file(&draft))
     }
 
+    /// Puts a file of `bytes` in a segment's place. A crash leaves the old one or the new one.
+    pub(crate) fn replace_segment(&self, number: u64, bytes: &[u8]) -> io::Result<()> {
+        self.write_whole(&self.segment_path(number), bytes)
+    }
+
     /// Saves bytes that recovery is about to drop, under a name that is not taken.
     pub(crate) fn set_aside(&self, number: u64, offset: usize, bytes: &[u8]) -> io::Result<PathBuf> {
-        let mut paths =
-            (1..).map(|attempt| self.path.join(format!("{number:010}-at-{offset}.torn{attempt}")));
-        let path = paths.find(|path| !path.exists()).unwrap_or_default();
-        let mut file = private_file().create_new(true).open(&path)?;
-        file.write_all(bytes)?;
-        // Whatever the setting, the copy must be on the disk before the only other one is erased.
-        file.sync_all()?;
-        File::open(&self.path)?.sync_all()?;
-        Ok(path)
+        let path = self.name_aside(number, offset);
+        self.write_whole(&path, bytes).map(|()| path)
+    }
+
+    /// Takes a whole segment out of the journal, and keeps it.
+    pub(crate) fn set_segment_aside(&self, number: u64) -> io::Result<PathBuf> {
+        let path = self.name_aside(number, 0);
+        fs::rename(self.segment_path(number), &path)?;
+        self.force_names().map(|()| path)
+    }
+
+    /// It is gone for good before another goes, so that power loss leaves no gap between segments.
+    pub(crate) fn remove_segment(&self, number: u64) -> io::Result<()> {
+        match fs::remove_file(self.segment_path(number)) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+            _ => self.force_names(),
+        }
+    }
+
+    pub(crate) fn sync_segments(&self, mut numbers: RangeInclusive<u64>) -> io::Result<()> {
+        numbers.try_for_each(|number| self.open_segment(number)?.sync_data())?;
+        self.force_names()
     }
 
     pub(crate) fn sync_names(&self) -> io::Result<()> {
-        if self.durable { File::open(&self.path)?.sync_all() } else { Ok(()) }
+        if self.durable { self.force_names() } else { Ok(()) }
+    }
+
+    fn force_names(&self) -> io::Result<()> {
+        File::open(&self.path)?.sync_all()
+    }
+
+    fn name_aside(&self, number: u64, offset: usize) -> PathBuf {
+        let mut paths =
+            (1..).map(|attempt| self.path.join(format!("{number:010}-at-{offset}.torn{attempt}")));
+        paths.find(|path| !path.exists()).unwrap_or_default()
+    }
+
+    /// Syncs whatever the setting, because the only other copy of the bytes is about to go.
+    fn write_whole(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        let draft = self.path.join(DRAFT_NAME);
+        let write = || {
+            let mut file = private_file().create(true).truncate(true).open(&draft)?;
+            file.write_all(bytes)?;
+            file.sync_all()?;
+            fs::rename(&draft, path)?;
+            self.force_names()
+        };
+        write().inspect_err(|_| _ = fs::remove_file(&draft))
     }
 }
 

@@ -1,11 +1,12 @@
 //! The writing end, which the loop owns.
 
 use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use crate::keeper::{Link, MIN_SEGMENT_LEN, Shared};
+use crate::record::Epoch;
 use crate::segment::{self, Tail};
 use crate::{Cursor, Entry, Position, Record, Sent, State, record};
 
@@ -25,16 +26,27 @@ pub struct NoRoom;
 /// One session's journal.
 pub struct Journal {
     pub(crate) tail: Tail,
-    pub(crate) state: State,
-    pub(crate) next_mark_at: usize,
+    state: State,
+    epoch: Epoch,
+    next_mark_at: usize,
     /// Where the current sequence begins.
-    pub(crate) sequence_start: Cursor,
+    sequence_start: Cursor,
     /// Where the last search by number ended.
-    pub(crate) last_found: Cursor,
+    last_found: Cursor,
+    /// Numbers that a search has found to have no record, so that a resend passes a wide gap quickly.
+    missing: Range<u64>,
     pub(crate) link: Link,
 }
 
 impl Journal {
+    /// `state` and `epoch` are those of the records before `tail`.
+    pub(crate) fn new(tail: Tail, state: State, epoch: Epoch, sequence_start: Cursor, link: Link) -> Self {
+        link.shared.sequence_start.store(sequence_start.position().0, Ordering::Release);
+        link.shared.written.store(tail.position().0, Ordering::Release);
+        let (next_mark_at, last_found) = (tail.segment().next_mark_at(), sequence_start.clone());
+        Self { tail, state, epoch, next_mark_at, sequence_start, last_found, missing: 0..0, link }
+    }
+
     /// What the records add up to.
     #[inline]
     pub fn state(&self) -> &State {
@@ -57,8 +69,8 @@ impl Journal {
             Some(_) => {
                 // Only moving on makes the keeper prepare another, larger segment.
                 shared.wanted_len.fetch_max(needed, Ordering::Relaxed);
-                let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-                self.rotate(0, now.as_nanos() as u64);
+                let (id, time_ns) = self.tail.segment().last_stamp();
+                self.rotate(id, time_ns);
             }
             None if shared.wanted_len.fetch_max(needed, Ordering::Relaxed) == 0 => {
                 self.link.ask_for_segment()
@@ -69,17 +81,26 @@ impl Journal {
     }
 
     /// Appends a record. It survives the process from the moment that this returns.
+    ///
+    /// Ids must rise, and so must outbound numbers between two resets. Both may skip, up to
+    /// [`MAX_NUMBER`](crate::MAX_NUMBER).
     #[inline(always)]
     pub fn append(&mut self, id: u64, time_ns: u64, record: Record<'_>) -> Result<(), NoRoom> {
         if record.size() + RESERVE > self.tail.room() {
             self.make_room(record.size(), id, time_ns)?;
         }
         if matches!(record, Record::Reset { .. }) {
-            self.sequence_start = self.end();
-            self.last_found = self.end();
+            self.start_sequence();
         }
         self.write(&Entry { id, time_ns, record });
         Ok(())
+    }
+
+    #[cold]
+    fn start_sequence(&mut self) {
+        (self.sequence_start, self.missing, self.epoch) = (self.end(), 0..0, self.epoch.next());
+        self.last_found.jump_to(self.end());
+        self.link.shared.sequence_start.store(self.position().0, Ordering::Release);
     }
 
     #[cold]
@@ -104,7 +125,7 @@ impl Journal {
         if offset >= self.next_mark_at {
             self.mark(offset);
         }
-        self.tail.write(entry);
+        self.tail.write(entry, self.epoch);
         self.state.apply(entry.id, &entry.record);
         self.link.shared.written.store(self.tail.position().0, Ordering::Release);
     }
@@ -143,14 +164,19 @@ impl Journal {
 
     /// The message of the current sequence with this number. It reads a bounded number of records.
     pub fn sent(&mut self, seq_num: u64) -> Option<Sent<'_>> {
-        if seq_num >= self.state.next_out {
+        if seq_num >= self.state.next_out || self.missing.contains(&seq_num) {
             return None;
         }
-        let reaches =
-            |entry: &Entry<'_>| matches!(entry.record, Record::Sent(sent) if sent.seq_num >= seq_num);
+        let reaches = |entry: &Entry<'_>| match entry.record {
+            Record::Sent(sent) => sent.seq_num >= seq_num,
+            other => other.outbound_number().is_some_and(|next_out| next_out > seq_num),
+        };
         if !self.last_found.seek(&mut { NEARBY_RECORDS }, reaches) || self.found(seq_num).is_none() {
-            self.last_found = self.cursor_before(seq_num);
-            self.last_found.seek(&mut { segment::RECORDS_BETWEEN_MARKS }, reaches);
+            self.last_found.jump_to(self.cursor_before(seq_num));
+            if self.last_found.seek(&mut { segment::RECORDS_BETWEEN_MARKS }, reaches) {
+                let reached = self.last_found.entry().and_then(|entry| entry.record.outbound_number());
+                self.missing = seq_num..reached.unwrap_or(seq_num);
+            }
         }
         self.found(seq_num)
     }
@@ -181,7 +207,7 @@ impl Journal {
     /// Everything before this position is on the disk.
     #[inline]
     pub fn synced(&self) -> Position {
-        Position(self.link.shared.synced.load(Ordering::Acquire))
+        self.link.shared.synced()
     }
 
     /// Why the keeper cannot prepare the next segment. It keeps trying.

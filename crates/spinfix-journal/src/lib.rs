@@ -2,13 +2,17 @@
 //!
 //! A [`Journal`] appends to a memory-mapped segment with no system call or allocation, so a record survives
 //! the process as soon as [`Journal::append`] returns. A [`Keeper`] does the file work on threads of its own:
-//! it keeps the next segment allocated and touched, and syncs. `docs/journal.md` has the format.
+//! it keeps the next segment allocated and touched, syncs, and gives back pages and files that are done with.
+//! `docs/journal.md` has the format.
 
+mod beginning;
 mod crc;
 mod cursor;
+mod error;
 mod folder;
 mod journal;
 mod keeper;
+mod reckoning;
 mod record;
 mod recover;
 mod repair;
@@ -18,11 +22,13 @@ mod state;
 mod survey;
 
 pub use cursor::{Cursor, Position};
+pub use error::OpenError;
 pub use journal::{Journal, NoRoom};
 pub use keeper::{Keeper, Options, SyncMode};
+pub use reckoning::Losses;
 pub use record::{Entry, MAX_NUMBER, Record, Sent};
-pub use recover::{OpenError, Recovered, Tear};
-pub use repair::{Losses, Repaired, check_unused, repair};
+pub use recover::{Recovered, Tear};
+pub use repair::{Repaired, check_unused, repair};
 pub use spares::is_out_of_descriptors;
 pub use state::State;
 pub use survey::{Damage, Finding, session_folders, survey};

@@ -1,5 +1,7 @@
 //! Records and their bytes.
 
+use std::time::{SystemTime, UNIX_EPOCH};
+
 use crate::{Position, State};
 
 /// The highest sequence number or id that a record holds.
@@ -23,6 +25,22 @@ mod kind {
     pub(super) const REDELIVERED: u8 = 10;
     pub(super) const RESET: u8 = 11;
     pub(super) const NOTE: u8 = 12;
+}
+
+/// Counts a journal's resets, and wraps. Every record carries it, so that a reset shows even when its own record
+/// is lost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Epoch(u8);
+
+impl Epoch {
+    /// That of the record which `bytes` start with.
+    pub(crate) fn of(bytes: &[u8]) -> Self {
+        Self(bytes.get(15).copied().unwrap_or(0))
+    }
+
+    pub(crate) fn next(self) -> Self {
+        Self(self.0.wrapping_add(1))
+    }
 }
 
 /// One fact about a session.
@@ -115,6 +133,25 @@ pub struct Entry<'a> {
 }
 
 impl<'a> Record<'a> {
+    /// Uses up the outbound numbers below `next_out`, which is not 0.
+    pub(crate) fn skip_to(next_out: u64) -> Self {
+        Self::Sent(Sent { seq_num: next_out - 1, ..Sent::default() })
+    }
+
+    /// The outbound number that stood when the record was made, or that it sets. `None` if it does not tell.
+    pub(crate) fn outbound_number(&self) -> Option<u64> {
+        match *self {
+            Self::Sent(sent) => Some(sent.seq_num),
+            Self::Checkpoint(State { next_out, .. }) | Self::Reset { next_out, .. } => Some(next_out),
+            _ => None,
+        }
+    }
+
+    /// Whether the journal made it by itself, around a change of segment.
+    pub(crate) fn is_structural(&self) -> bool {
+        matches!(self, Self::Checkpoint(_) | Self::Seal)
+    }
+
     /// Calls `take` with the kind, the number, the words after the header, and the bytes after those.
     #[inline(always)]
     fn with_parts<T>(&self, take: impl FnOnce(u8, u64, &[u64], &[u8]) -> T) -> T {
@@ -183,10 +220,11 @@ impl<'a> Record<'a> {
 impl<'a> Entry<'a> {
     /// Fills `rest`, the zeroed bytes of the record after its first word, and returns that word.
     #[inline(always)]
-    pub(crate) fn encode(&self, at: Position, rest: &mut [u8]) -> u64 {
+    pub(crate) fn encode(&self, at: Position, epoch: Epoch, rest: &mut [u8]) -> u64 {
         let len = self.record.with_parts(|kind, number, words, bytes| {
             let (head, payload) = rest.split_at_mut(HEADER_LEN - 8 + size_of_val(words));
-            let header = [self.id, self.time_ns, number << 8 | u64::from(kind)];
+            let id = u64::from(epoch.0) << 56 | self.id & MAX_NUMBER;
+            let header = [id, self.time_ns, number << 8 | u64::from(kind)];
             let (header_slots, word_slots) = head.as_chunks_mut().0.split_at_mut(header.len());
             header_slots.iter_mut().zip(header).for_each(|(slot, word)| *slot = word.to_le_bytes());
             word_slots.iter_mut().zip(words).for_each(|(slot, word)| *slot = word.to_le_bytes());
@@ -202,7 +240,22 @@ impl<'a> Entry<'a> {
         let len = declared_len(first);
         let record =
             Record::from_parts(kind_and_number as u8, kind_and_number >> 8, bytes.get(HEADER_LEN..len)?)?;
-        Some((Self { id, time_ns, record }, padded(len)))
+        Some((Self { id: id & MAX_NUMBER, time_ns, record }, padded(len)))
+    }
+
+    /// Adds the record to a copy of the start of `segment`.
+    pub(crate) fn append_to(&self, bytes: &mut Vec<u8>, segment: u64, epoch: Epoch) {
+        let offset = bytes.len();
+        bytes.resize(offset + self.record.size(), 0);
+        let (first_word, rest) = bytes[offset..].split_at_mut(8);
+        first_word.copy_from_slice(&self.encode(Position::new(segment, offset), epoch, rest).to_le_bytes());
+    }
+
+    /// The whole record at `offset` of a segment's `bytes`, and its size.
+    pub(crate) fn verified(bytes: &'a [u8], segment: u64, offset: usize) -> Option<(Self, usize)> {
+        let rest = bytes.get(offset..)?;
+        // Decoding comes first because it turns most garbage down without summing it.
+        Self::decode(rest).filter(|_| is_intact(Position::new(segment, offset), rest))
     }
 }
 
@@ -230,6 +283,11 @@ pub(crate) fn padded(len: usize) -> usize {
 fn checksum(at: Position, len: usize, rest: &[u8]) -> u32 {
     let seed = (at.segment() as u32).rotate_left(24) ^ at.offset() as u32 ^ (len as u32).rotate_left(16);
     crate::crc::append(seed, rest)
+}
+
+/// Nanoseconds since 1970.
+pub(crate) fn now_ns() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos() as u64
 }
 
 pub(crate) fn split_words<const N: usize>(bytes: &[u8]) -> Option<([u64; N], &[u8])> {

@@ -5,13 +5,15 @@
 
 use std::fs::File;
 use std::io;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use memmap2::{MmapMut, MmapRaw, UncheckedAdvice};
+use memmap2::{Advice, MmapMut, MmapRaw, UncheckedAdvice};
+use rustix::io::Errno;
 
 use crate::journal::OVERHEAD;
-use crate::record::{self, split_words};
+use crate::keeper::Bell;
+use crate::record::{self, Epoch, split_words};
 use crate::{Entry, Position};
 
 /// Records start here.
@@ -21,7 +23,7 @@ const MAGIC: [u8; 8] = *b"spinfixj";
 const SYNCED_AT: usize = 32;
 /// The distance between two marks, and so the most that a search by sequence number reads.
 const MARK_STRIDE: usize = 16 * 1024;
-pub(crate) const RECORDS_BETWEEN_MARKS: usize = MARK_STRIDE / record::HEADER_LEN + 1;
+pub(crate) const RECORDS_BETWEEN_MARKS: usize = MARK_STRIDE / record::HEADER_LEN + 2;
 
 /// What a segment says of itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +36,7 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    pub(crate) fn encode(number: u64, len: usize) -> [u8; HEADER_LEN] {
+    pub(crate) fn encode(number: u64, len: usize, synced: usize) -> [u8; HEADER_LEN] {
         let mut bytes = [0; HEADER_LEN];
         bytes[..8].copy_from_slice(&MAGIC);
         bytes[8..16].copy_from_slice(&number.to_le_bytes());
@@ -42,6 +44,7 @@ impl Header {
         bytes[24..28].copy_from_slice(&FORMAT_VERSION.to_le_bytes());
         let checksum = crc32c::crc32c(&bytes[..28]);
         bytes[28..32].copy_from_slice(&checksum.to_le_bytes());
+        bytes[SYNCED_AT..][..8].copy_from_slice(&synced_word(synced as u32).to_le_bytes());
         bytes
     }
 
@@ -82,6 +85,19 @@ pub(crate) struct Segment {
     pub(crate) next: OnceLock<Arc<Segment>>,
     marks: Box<[Mark]>,
     mark_count: AtomicUsize,
+    /// Whether pages have been used since they were last given back. It holds for as long as the writer is here.
+    is_used: AtomicBool,
+    sweeper: OnceLock<Bell>,
+}
+
+impl Drop for Segment {
+    // In a loop, since a long chain would overflow the stack.
+    fn drop(&mut self) {
+        let mut next = self.next.take();
+        while let Some(mut segment) = next.and_then(Arc::into_inner) {
+            next = segment.next.take();
+        }
+    }
 }
 
 impl Segment {
@@ -96,7 +112,8 @@ impl Segment {
 
     fn of(map: MmapRaw, number: u64) -> Self {
         let marks = (0..=map.len() / MARK_STRIDE).map(|_| Mark::default()).collect();
-        Self { map, number, next: OnceLock::new(), marks, mark_count: AtomicUsize::new(0) }
+        let (next, mark_count, sweeper) = Default::default();
+        Self { map, number, next, marks, mark_count, is_used: AtomicBool::new(true), sweeper }
     }
 
     /// Maps the file again, now that it may have grown, and keeps the marks.
@@ -138,8 +155,7 @@ impl Segment {
 
     /// Makes the pages from `offset` on present and writable, so that the writer takes no fault.
     pub(crate) fn touch_from(&mut self, offset: usize) -> io::Result<()> {
-        #[cfg(target_os = "linux")]
-        match self.map.advise_range(memmap2::Advice::PopulateWrite, offset, self.len() - offset) {
+        match self.map.advise_range(Advice::PopulateWrite, offset, self.len() - offset) {
             // Kernels before 5.14 do not know this advice.
             Err(error) if error.kind() == io::ErrorKind::InvalidInput => {}
             result => return result,
@@ -151,6 +167,35 @@ impl Segment {
             };
         }
         Ok(())
+    }
+
+    /// Brings in up to `len` bytes at `offset`. A disk that fails is an error here, and a SIGBUS in a plain read.
+    pub(crate) fn load(&self, offset: usize, len: usize) -> io::Result<()> {
+        match self.map.advise_range(Advice::PopulateRead, offset, len.min(self.len() - offset)) {
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(()),
+            Err(error) if Errno::from_io_error(&error) == Some(Errno::FAULT) => Err(Errno::IO.into()),
+            result => result,
+        }
+    }
+
+    /// Says whom [`note_use`](Self::note_use) calls.
+    pub(crate) fn report_to(&self, sweeper: &Bell) {
+        self.sweeper.get_or_init(|| sweeper.clone());
+    }
+
+    /// A reader is done with some pages. Near the writer this wakes nobody.
+    #[cold]
+    pub(crate) fn note_use(&self) {
+        if !self.is_used.swap(true, Ordering::AcqRel) {
+            self.sweeper.get().into_iter().for_each(Bell::ring);
+        }
+    }
+
+    /// For a segment that the writer has left. A reader that is still here loses no more than one fault.
+    pub(crate) fn release_used_pages(&self) {
+        if self.is_used.swap(false, Ordering::AcqRel) {
+            self.release_pages();
+        }
     }
 
     /// Gives the pages back to the kernel's cache. They return by themselves when they are read.
@@ -184,7 +229,20 @@ impl Segment {
     }
 
     pub(crate) fn next_mark_at(&self) -> usize {
-        self.marks().last().map_or(0, |mark| mark.offset.load(Ordering::Relaxed) + MARK_STRIDE)
+        self.last_marked().map_or(0, |offset| offset + MARK_STRIDE)
+    }
+
+    /// The id and time of the last record. It reads no more than lie between two marks.
+    pub(crate) fn last_stamp(&self) -> (u64, u64) {
+        let (mut offset, mut stamp) = (self.last_marked().unwrap_or(HEADER_LEN), (0, 0));
+        while let Some((entry, size)) = self.entry(offset) {
+            (offset, stamp) = (offset + size, (entry.id, entry.time_ns));
+        }
+        stamp
+    }
+
+    fn last_marked(&self) -> Option<usize> {
+        self.marks().last().map(|mark| mark.offset.load(Ordering::Relaxed))
     }
 
     fn marks(&self) -> &[Mark] {
@@ -248,7 +306,7 @@ impl Tail {
     /// # Panics
     /// If the entry is larger than [`room`](Self::room).
     #[inline(always)]
-    pub(crate) fn write(&mut self, entry: &Entry<'_>) {
+    pub(crate) fn write(&mut self, entry: &Entry<'_>, epoch: Epoch) {
         let size = entry.record.size();
         assert!(size <= self.room());
         // SAFETY: the range is inside the mapping. There is one `Tail` for a chain of segments, and readers
@@ -256,10 +314,20 @@ impl Tail {
         let rest = unsafe {
             std::slice::from_raw_parts_mut(self.segment.map.as_mut_ptr().add(self.offset + 8), size - 8)
         };
-        let first_word = entry.encode(self.position(), rest);
+        let first_word = entry.encode(self.position(), epoch, rest);
         if let Some(word) = self.segment.word(self.offset) {
             word.store(first_word.to_le(), Ordering::Release);
         }
         self.offset += size;
     }
+}
+
+/// The length without the zeros at the end.
+pub(crate) fn written_len(bytes: &[u8]) -> usize {
+    let blocks = bytes.chunks(4096).rposition(|block| !is_zero(block)).map_or(0, |last| last + 1);
+    bytes[..bytes.len().min(blocks * 4096)].iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)
+}
+
+pub(crate) fn is_zero(bytes: &[u8]) -> bool {
+    bytes.iter().fold(0, |seen, byte| seen | byte) == 0
 }

@@ -59,6 +59,11 @@ impl State {
         }
     }
 
+    /// Whether every message and waiting send that had been stored at `earlier` is done with.
+    pub(crate) fn has_finished_work_of(&self, earlier: &Self) -> bool {
+        earlier.last_received <= self.acknowledged && earlier.last_queued <= self.dequeued
+    }
+
     pub(crate) fn to_words(self) -> [u64; Self::WORDS] {
         [
             self.next_in,

@@ -7,10 +7,11 @@ use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
+use crate::beginning::Beginning;
 use crate::folder::{segment_numbers, segment_path};
-use crate::recover::written_len;
-use crate::segment::{FORMAT_VERSION, HEADER_LEN, Header};
-use crate::{Entry, OpenError, Position, Record, record};
+use crate::record::Epoch;
+use crate::segment::{FORMAT_VERSION, HEADER_LEN, Header, written_len};
+use crate::{Entry, OpenError, Position, Record, State, record};
 
 /// What [`survey`] comes across.
 #[derive(Debug)]
@@ -62,7 +63,8 @@ pub fn session_folders(path: &Path) -> Result<Vec<PathBuf>, OpenError> {
         let entry = entry.map_err(OpenError::io(path))?;
         let (name, folder) = (entry.file_name(), entry.path());
         let is_foreign = name.as_encoded_bytes().contains(&b'@') || name == "lost+found";
-        if !is_foreign && folder.is_dir() && is_session(&folder)? {
+        // One that cannot be read is kept, to fail by itself and not for all.
+        if !is_foreign && folder.is_dir() && is_session(&folder).unwrap_or(true) {
             folders.push(folder);
         }
     }
@@ -70,22 +72,64 @@ pub fn session_folders(path: &Path) -> Result<Vec<PathBuf>, OpenError> {
     Ok(folders)
 }
 
-/// Shows `visit` all that a session's folder holds, in order, and reads on behind damage.
+/// Shows `visit` all that a session's folder holds, in order, and reads on behind damage. Only the end tells whether
+/// the journal needs files before its first, so their loss comes last.
 /// Beside a running gateway it ends where it catches up with the writer.
 pub fn survey<E: From<OpenError>>(
     folder: &Path,
     mut visit: impl FnMut(Finding<'_>) -> Result<(), E>,
 ) -> Result<(), E> {
-    let numbers = segment_numbers(folder).map_err(OpenError::io(folder))?;
-    let (mut next, mut before) = (numbers.first().copied(), Ending::Sealed);
+    let (mut beginning, mut state) = (Beginning::default(), State::default());
+    let first = scan(folder, 0, |piece| {
+        visit(match piece {
+            Piece::Whole { at, entry, .. } => {
+                beginning.note(&entry.record);
+                state.apply(entry.id, &entry.record);
+                Finding::Record { segment: at.segment(), offset: at.offset(), entry }
+            }
+            Piece::Lost { damage, is_torn: false } => Finding::Damage(damage),
+            Piece::Lost { damage: Damage { path, offset, len, .. }, is_torn: true } => {
+                Finding::TornTail { path, offset, len: len.unwrap_or(0) }
+            }
+        })
+    })?;
+    beginning.damage(folder, first, &state).map_or(Ok(()), |damage| visit(Finding::Damage(damage)))
+}
+
+/// What [`scan`] comes across.
+pub(crate) enum Piece<'a> {
+    Whole { at: Position, epoch: Epoch, entry: Entry<'a> },
+    Lost { damage: Damage, is_torn: bool },
+}
+
+/// Shows `visit` the segments that are numbered `from` or higher. Returns the number of the first, or 0.
+pub(crate) fn scan<E: From<OpenError>>(
+    folder: &Path,
+    from: u64,
+    mut visit: impl FnMut(Piece<'_>) -> Result<(), E>,
+) -> Result<u64, E> {
+    let list = || segment_numbers(folder).map_err(OpenError::io(folder));
+    let (mut numbers, mut first) = (list()?, None);
+    let (mut next, mut before) = (numbers.iter().copied().find(|number| *number >= from), Ending::Sealed);
     while let Some(number) = next {
+        let copy = Snapshot::take(folder, number)?;
+        if copy.is_none() {
+            numbers = list()?;
+        }
         let later = &numbers[numbers.partition_point(|listed| *listed <= number)..];
         next = later.first().copied();
-        let Some(copy) = Snapshot::take(folder, number)? else {
-            let (path, len) = (segment_path(folder, number), (before == Ending::Last).then_some(0));
-            visit(Finding::Damage(Damage { path, offset: 0, len, cause: "the file is missing" }))?;
+        let Some(copy) = copy else {
+            // A gateway deletes its oldest files, and when it starts, the empty one behind its last.
+            let is_expected =
+                if next.is_some() { later.len() == numbers.len() } else { before == Ending::Last };
+            if !is_expected {
+                let (path, len) = (segment_path(folder, number), (before == Ending::Last).then_some(0));
+                let damage = Damage { path, offset: 0, len, cause: "the file is missing" };
+                visit(Piece::Lost { damage, is_torn: false })?;
+            }
             continue;
         };
+        first.get_or_insert(number);
         if before == Ending::Last && copy.next_record(HEADER_LEN).is_some() {
             // It was empty a moment ago.
             break;
@@ -98,7 +142,7 @@ pub fn survey<E: From<OpenError>>(
             Ending::Broken | Ending::Last => next.map(|_| number + 1),
         };
     }
-    Ok(())
+    Ok(first.unwrap_or(0))
 }
 
 /// How a segment's records end.
@@ -143,6 +187,8 @@ impl Snapshot {
             opened => opened.map_err(&failed)?,
         };
         let mut bytes = Vec::new();
+        let len = file.metadata().map_err(&failed)?.len().min(1 << 32);
+        bytes.try_reserve_exact(len as usize).map_err(|_| failed(io::ErrorKind::OutOfMemory.into()))?;
         (&file).take(1 << 32).read_to_end(&mut bytes).map_err(&failed)?;
         let header = Header::decode(&bytes);
         if let Some(Header { version, .. }) = header.filter(|header| header.version != FORMAT_VERSION) {
@@ -156,7 +202,7 @@ impl Snapshot {
         &self,
         before: Ending,
         later_is_used: impl FnOnce() -> Result<bool, OpenError>,
-        visit: &mut impl FnMut(Finding<'_>) -> Result<(), E>,
+        visit: &mut impl FnMut(Piece<'_>) -> Result<(), E>,
     ) -> Result<Ending, E> {
         if self.header.is_none() {
             // Without its header, nothing says how much of the file is gone.
@@ -166,7 +212,8 @@ impl Snapshot {
         let mut offset = HEADER_LEN;
         loop {
             if let Some((entry, size)) = self.record(offset) {
-                visit(Finding::Record { segment: self.number, offset, entry })?;
+                let (at, epoch) = (Position::new(self.number, offset), Epoch::of(&self.bytes[offset..]));
+                visit(Piece::Whole { at, epoch, entry })?;
                 if entry.record == Record::Seal {
                     return Ok(Ending::Sealed);
                 }
@@ -209,13 +256,14 @@ impl Snapshot {
         } else if self.header.is_some_and(|header| !header.has_room_to_seal(offset)) {
             visit(self.damage(offset, len, "the records leave no room for a seal"))?;
         } else if self.written > offset || is_cut {
-            visit(Finding::TornTail { path: self.path.clone(), offset, len: len.unwrap_or(0) })?;
+            let (path, cause) = (self.path.clone(), "the last record is not whole");
+            visit(Piece::Lost { damage: Damage { path, offset, len, cause }, is_torn: true })?;
         }
         Ok(Ending::Last)
     }
 
-    fn damage(&self, offset: usize, len: Option<usize>, cause: &'static str) -> Finding<'static> {
-        Finding::Damage(Damage { path: self.path.clone(), offset, len, cause })
+    fn damage(&self, offset: usize, len: Option<usize>, cause: &'static str) -> Piece<'static> {
+        Piece::Lost { damage: Damage { path: self.path.clone(), offset, len, cause }, is_torn: false }
     }
 
     fn synced(&self) -> usize {
@@ -228,9 +276,8 @@ impl Snapshot {
             .is_some_and(|rest| record::is_intact(Position::new(self.number, offset), rest))
     }
 
-    // Decoding comes first because it turns most garbage down without summing it.
     fn record(&self, offset: usize) -> Option<(Entry<'_>, usize)> {
-        Entry::decode(self.bytes.get(offset..)?).filter(|_| self.is_intact(offset))
+        Entry::verified(&self.bytes, self.number, offset)
     }
 
     fn next_record(&self, from: usize) -> Option<usize> {

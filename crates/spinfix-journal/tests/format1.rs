@@ -95,3 +95,12 @@ fn it_opens_with_all_that_it_holds() {
     }
     assert_eq!(cursor.entry(), None);
 }
+
+#[test]
+fn the_records_behind_its_reset_show_that_reset() {
+    let store = TempDir::new().unwrap();
+    let (unpacked, folder) = (unpacked(), store.path().join("session"));
+    edit(&segment(&unpacked, 1), |bytes| bytes[168..216].fill(0xff));
+    fs::rename(&unpacked, &folder).unwrap();
+    assert!(repair(&folder).unwrap().unwrap().losses.may_hide_reset);
+}

@@ -2,7 +2,9 @@
 
 mod support;
 
+use std::collections::BTreeMap;
 use std::fs;
+use std::time::Duration;
 
 use spinfix_journal::*;
 use support::*;
@@ -23,7 +25,34 @@ struct Step {
     id: u64,
     state: State,
     /// The messages of the current sequence, each as its id and length.
-    sent: Vec<(u64, usize)>,
+    sent: BTreeMap<u64, (u64, usize)>,
+    /// The ids of the messages and the waiting sends that are not done with.
+    unacknowledged: Vec<u64>,
+    waiting: Vec<u64>,
+}
+
+impl Step {
+    /// Whether the journal holds this step's messages and unfinished work, and was opened just now.
+    fn is_held_by(&self, journal: &mut Open) -> bool {
+        let id_at = |cursor: &Option<Cursor>| cursor.as_ref().map(|cursor| cursor.entry().unwrap().id);
+        id_at(&journal.recovered.unacknowledged).as_ref() == self.unacknowledged.first()
+            && id_at(&journal.recovered.queued).as_ref() == self.waiting.first()
+            && self.sent.iter().all(|(seq_num, message)| journal.sent(*seq_num) == Some(body(*message)))
+    }
+
+    /// Whether every message that the journal would resend is this step's.
+    fn agrees_with(&self, journal: &mut Open) -> bool {
+        (1..self.state.next_out).all(|seq_num| {
+            journal
+                .sent(seq_num)
+                .is_none_or(|frame| Some(frame) == self.sent.get(&seq_num).copied().map(body))
+        })
+    }
+}
+
+/// A few in CI. `SEEDS=5000 cargo test -p spinfix-journal --test random` runs more.
+fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("SEEDS").map_or(usual, |count| count.parse().unwrap())
 }
 
 fn body((id, len): (u64, usize)) -> Vec<u8> {
@@ -32,23 +61,35 @@ fn body((id, len): (u64, usize)) -> Vec<u8> {
 
 fn append_some(journal: &mut Open, steps: &mut Vec<Step>, random: &mut Random) {
     for _ in 0..1 + random.below(120) {
-        let Step { state, mut sent, .. } = steps[steps.len() - 1].clone();
+        let Step { state, mut sent, mut unacknowledged, mut waiting, .. } = steps[steps.len() - 1].clone();
         let message = (journal.next_id, random.below(1500));
         let frame = &body(message);
-        let id = journal.append(match random.below(60) {
+        let id = journal.append(match random.below(120) {
             0 => {
                 sent.clear();
                 Record::Reset { next_in: 1, next_out: 1, period: message.0 }
             }
-            1..10 => Record::Received { seq_num: state.next_in, frame },
-            10..15 => Record::Acknowledged { id: state.last_received },
-            15..20 => Record::Queued { token: 1, msg_type: *b"D\0\0\0\0\0\0\0", body: frame },
-            _ => {
-                sent.push(message);
-                Record::Sent(Sent { seq_num: state.next_out, frame, ..Sent::default() })
+            1 => Record::Sent(Sent { seq_num: state.next_out + random.below(300) as u64, ..Sent::default() }),
+            2 => Record::Consumed { next_in: 1 + random.below(300) as u64, frame: b"" },
+            3..20 => {
+                unacknowledged.push(message.0);
+                Record::Received { seq_num: state.next_in, frame }
+            }
+            20..30 => {
+                unacknowledged.clear();
+                Record::Acknowledged { id: state.last_received.max(state.acknowledged) }
+            }
+            30..40 => {
+                waiting.push(message.0);
+                Record::Queued { token: 1, msg_type: *b"D\0\0\0\0\0\0\0", body: frame }
+            }
+            kind => {
+                sent.insert(state.next_out, message);
+                let queued_id = if kind < 52 && !waiting.is_empty() { waiting.remove(0) } else { 0 };
+                Record::Sent(Sent { seq_num: state.next_out, queued_id, frame, ..Sent::default() })
             }
         });
-        steps.push(Step { id, state: journal.state(), sent });
+        steps.push(Step { id, state: journal.state(), sent, unacknowledged, waiting });
     }
 }
 
@@ -67,7 +108,7 @@ fn places(folder: &TempDir) -> Vec<(u32, usize, u64, bool)> {
 
 #[test]
 fn a_crash_in_any_record_leaves_exactly_those_before_it() {
-    for seed in 0..12 {
+    for seed in seeds(12) {
         let (folder, mut random, mut steps) = (TempDir::new().unwrap(), Random(seed), vec![Step::default()]);
         let mut journal = open(&folder);
         for _ in 0..6 {
@@ -95,16 +136,14 @@ fn a_crash_in_any_record_leaves_exactly_those_before_it() {
             let expected = &steps[steps.len() - 1];
             assert_eq!(journal.state(), expected.state, "seed {seed}");
             assert!(journal.next_id > last_id, "seed {seed}");
-            for (seq_num, message) in (1..).zip(&expected.sent) {
-                assert_eq!(journal.sent(seq_num), Some(body(*message)), "seed {seed}");
-            }
+            assert!(expected.is_held_by(&mut journal), "seed {seed}");
         }
     }
 }
 
 #[test]
 fn after_any_damage_and_a_repair_no_number_returns_and_no_wrong_message_is_resent() {
-    for seed in 0..60 {
+    for seed in seeds(60) {
         let (_store, folder) = session(0, SyncMode::None);
         let (mut journal, mut random, mut steps) = (open(&folder), Random(seed), vec![Step::default()]);
         (0..4).for_each(|_| append_some(&mut journal, &mut steps, &mut random));
@@ -120,7 +159,7 @@ fn after_any_damage_and_a_repair_no_number_returns_and_no_wrong_message_is_resen
                 (segment(&folder, number), if number == last_number { last_offset } else { SEGMENT_LEN });
             match random.below(6) {
                 _ if !path.exists() => {}
-                0 if number < last_number && number > 1 => fs::remove_file(path).unwrap(),
+                0 if number < last_number => fs::remove_file(path).unwrap(),
                 1 if number < last_number => edit(&path, |bytes| bytes.truncate(offset)),
                 2 => edit(&path, |bytes| bytes[..64].fill(0)),
                 kind => edit(&path, |bytes| {
@@ -129,15 +168,100 @@ fn after_any_damage_and_a_repair_no_number_returns_and_no_wrong_message_is_resen
                 }),
             }
         }
-        assert!(repair(folder.path()).unwrap().is_some(), "seed {seed}");
+        // Only the loss of a file that retention could have taken is no damage.
+        assert!(repair(folder.path()).unwrap().is_some() || !segment(&folder, 1).exists(), "seed {seed}");
         assert_eq!(damage(folder.path()), [], "seed {seed}");
         let mut journal = open(&folder);
         assert_eq!(journal.state().next_out, expected.state.next_out + 1, "seed {seed}");
-        for (seq_num, message) in (1..).zip(expected.sent) {
-            assert!(
-                journal.sent(seq_num).is_none_or(|frame| frame == body(message)),
-                "seed {seed}: {seq_num}"
-            );
+        assert!(expected.agrees_with(&mut journal), "seed {seed}");
+        let (state, Recovered { unacknowledged, queued, .. }) = (journal.state(), &journal.recovered);
+        assert_eq!(unacknowledged.is_some(), state.last_received > state.acknowledged, "seed {seed}");
+        assert_eq!(queued.is_some(), state.last_queued > state.dequeued, "seed {seed}");
+    }
+}
+
+#[test]
+fn after_lost_pages_and_a_crash_in_the_recovery_no_number_or_id_returns() {
+    for seed in seeds(30) {
+        let (folder, mut random, mut steps) = (TempDir::new().unwrap(), Random(seed), vec![Step::default()]);
+        let mut journal = open(&folder);
+        (0..5).for_each(|_| append_some(&mut journal, &mut steps, &mut random));
+        // A last message, on a page that is not lost, shows how far the numbers went.
+        journal.append(Record::Note { bytes: &[1; 4096] });
+        journal.send(1, "last");
+        let last_id = journal.next_id - 1;
+        drop(journal);
+        let (places, last) = (places(&folder), &steps[steps.len() - 1]);
+        let mut lost: Vec<_> = (0..1 + random.below(3))
+            .map(|_| places[random.below(places.len())])
+            .filter(|place| place.2 <= last.id)
+            .map(|(number, offset, ..)| (number, offset / 4096 * 4096))
+            .collect();
+        lost.sort_unstable();
+        lost.iter()
+            .for_each(|(number, at)| edit(&segment(&folder, *number), |bytes| bytes[*at..][..4096].fill(0)));
+        let (Some(&hole), before) = (lost.first(), files(folder.path())) else { continue };
+
+        let mut journal = open(&folder);
+        let state = journal.state();
+        assert_eq!(state.next_out, last.state.next_out + 1, "seed {seed}");
+        assert!(journal.next_id > last_id && last.agrees_with(&mut journal), "seed {seed}");
+        let whole_before =
+            |id| places.windows(2).any(|pair| pair[0].2 == id && pair[0].3 && (pair[1].0, pair[1].1) <= hole);
+        for (seq_num, message) in last.sent.iter().filter(|(_, message)| whole_before(message.0)) {
+            assert_eq!(journal.sent(*seq_num), Some(body(*message)), "seed {seed}");
+        }
+        drop(journal);
+
+        // As if the recovery had ended before it took the oldest of the later files away.
+        segments(&folder)
+            .into_iter()
+            .filter(|number| *number > hole.0)
+            .for_each(|number| fs::remove_file(segment(&folder, number)).unwrap());
+        for path in (hole.0 + 1..).take(random.below(4)).map(|number| segment(&folder, number)) {
+            before
+                .get(path.file_name().unwrap())
+                .into_iter()
+                .for_each(|bytes| fs::write(&path, bytes).unwrap());
+        }
+        let journal = open(&folder);
+        assert_eq!(journal.state(), state, "seed {seed}");
+        assert!(journal.next_id > last_id, "seed {seed}");
+        assert_eq!(damage(folder.path()), [], "seed {seed}");
+    }
+}
+
+#[test]
+fn retention_takes_all_that_is_needless_and_nothing_else_wherever_it_is_cut_short() {
+    let mut deleted = 0;
+    for seed in seeds(9) {
+        let (folder, mut random, mut steps) = (TempDir::new().unwrap(), Random(seed), vec![Step::default()]);
+        let sync = [SyncMode::None, SyncMode::Interval(Duration::ZERO), SyncMode::Always][seed as usize % 3];
+        let options = Options { retention: Some(Duration::ZERO), ..options(sync) };
+        for _ in 0..5 {
+            let mut journal = open_by_hand(&folder, options);
+            assert_eq!(journal.state(), steps[steps.len() - 1].state, "seed {seed}");
+            assert!(steps[steps.len() - 1].is_held_by(&mut journal), "seed {seed}");
+            (journal.recovered.unacknowledged, journal.recovered.queued) = (None, None);
+            (0..2).for_each(|_| append_some(&mut journal, &mut steps, &mut random));
+            let (before, oldest) = (files(folder.path()), segments(&folder)[0]);
+            journal.settle();
+            drop(journal);
+
+            let last = &steps[steps.len() - 1];
+            let needed = [last.unacknowledged.first(), last.waiting.first(), Some(&last.state.period)];
+            let needed = *needed.into_iter().flatten().min().unwrap();
+            let place =
+                places(&folder).into_iter().find(|place| place.2 == needed && (place.3 || needed == 0));
+            let first = segments(&folder)[0];
+            assert_eq!(place.map(|place| place.0), Some(first), "seed {seed}");
+            deleted += first - oldest;
+            // As if a crash had come before the last deletions.
+            for path in (oldest..first).rev().take(random.below(3)).map(|number| segment(&folder, number)) {
+                fs::write(&path, &before[path.file_name().unwrap()]).unwrap();
+            }
+            assert_eq!(damage(folder.path()), [], "seed {seed}");
         }
     }
+    assert!(deleted > 0);
 }

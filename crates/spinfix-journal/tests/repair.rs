@@ -86,6 +86,50 @@ fn a_lost_reset_does_not_bring_the_old_sequence_back() {
 }
 
 #[test]
+fn a_lost_reset_takes_the_old_period_and_inbound_number_with_it() {
+    let (_store, folder) = session(0, SyncMode::None);
+    let mut journal = open(&folder);
+    journal.append(Record::Reset { next_in: 50, next_out: 1, period: 1000 });
+    journal.send(5, "a");
+    // A number that is set by hand hides that the numbers fell.
+    journal.reset(2000);
+    journal.skip_to(6);
+    journal.send(1, "b");
+    drop(journal);
+    edit(&segment(&folder, 1), |bytes| bytes[offset_of(6) + 48..][..96].fill(0xff));
+    assert!(repair(folder.path()).unwrap().unwrap().losses.may_hide_reset);
+    let mut journal = open(&folder);
+    let State { next_in, next_out, period, .. } = journal.state();
+    assert_eq!((next_in, next_out, period), (1, 7, 0));
+    assert_eq!((journal.sent(5), journal.sent(6)), (None, Some(frame("b", 6))));
+}
+
+#[test]
+fn neither_a_large_hole_nor_numbers_set_by_hand_pass_for_a_reset() {
+    let (_store, folder) = session(20, SyncMode::None);
+    let mut journal = open(&folder);
+    journal.skip_to(5000);
+    journal.append(Record::Consumed { next_in: 9000, frame: b"" });
+    journal.append(Record::Consumed { next_in: 3, frame: b"" });
+    drop(journal);
+    edit(&segment(&folder, 1), |bytes| bytes[offset_of(3)..offset_of(21)].fill(0xff));
+    let losses = repair(folder.path()).unwrap().unwrap().losses;
+    assert_eq!((losses.may_hide_reset, losses.received), (false, vec![]));
+    let mut journal = open(&folder);
+    assert_eq!((journal.state().next_in, journal.state().next_out), (3, 5000));
+    assert_eq!((journal.sent(2), journal.sent(3)), (Some(frame("a", 2)), None));
+}
+
+#[test]
+fn what_a_repair_wrote_counts_as_synced() {
+    let (_store, folder) = session(200, SyncMode::None);
+    edit(&segment(&folder, 1), |bytes| bytes[1000] ^= 1);
+    repair(folder.path()).unwrap().unwrap();
+    edit(&segment(&folder, 1), |bytes| bytes[8192..12288].fill(0));
+    assert!(matches!(try_open(folder.path(), SyncMode::None), Err(OpenError::Damaged { .. })));
+}
+
+#[test]
 fn lost_inbound_messages_and_doubtful_sends_are_told() {
     let (_store, folder) = session(0, SyncMode::None);
     let mut journal = open(&folder);

@@ -18,7 +18,7 @@ const PATIENCE: Duration = Duration::from_secs(20);
 const HEARTBEAT_S: u32 = 3600;
 const WARM_UP_ORDERS: u32 = 500;
 /// Few enough that neither the orders nor their reports fill a socket.
-const ORDERS_IN_FLIGHT: u32 = 200;
+pub const ORDERS_IN_FLIGHT: u32 = 200;
 
 /// Spins until `is_done`, and fails if that takes too long.
 pub fn spin_until(what: &str, mut is_done: impl FnMut() -> Result<bool>) -> Result<()> {
@@ -140,6 +140,11 @@ impl Client {
         self.next_in
     }
 
+    /// For a session that has a history.
+    pub fn set_next_in(&mut self, next_in: u32) {
+        self.next_in = next_in;
+    }
+
     /// Makes room for `len` unread bytes, and touches it so that no read has to fault it in.
     pub fn reserve(&mut self, len: usize) {
         self.input.resize(len.max(self.input.len()), 1);
@@ -184,7 +189,8 @@ impl Client {
         Ok(report.0.len())
     }
 
-    fn poll_frame(&mut self) -> Result<bool> {
+    /// Whether a whole message has come. It does not wait.
+    pub fn poll_frame(&mut self) -> Result<bool> {
         Ok(Frame::len_in(&self.input[self.taken..self.filled])?.is_some()
             || Frame::len_in(self.read()?)?.is_some())
     }

@@ -1,7 +1,6 @@
 //! What the scenarios ask of the operating system.
 
 use anyhow::{Context, Result, ensure};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 /// Keeps this thread on one core. Dropping it gives the others back, which the next gateway must see.
@@ -25,18 +24,13 @@ impl Drop for Pin {
     }
 }
 
-/// A session takes both ends of a connection and its journal's files.
-pub fn raise_file_limit() -> Result<()> {
-    let limit = getrlimit(Resource::Nofile);
-    setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit })
-        .context("cannot raise the file limit")
-}
-
 /// The process's resident memory.
 #[derive(Clone, Copy, Default)]
 pub struct Resident {
     pub total_mib: f64,
     pub anonymous_mib: f64,
+    /// The highest total since [`forget_peak`](Self::forget_peak).
+    pub peak_mib: f64,
 }
 
 impl Resident {
@@ -49,7 +43,11 @@ impl Resident {
                     / 1024.0,
             )
         };
-        Ok(Self { total_mib: mib("VmRSS:")?, anonymous_mib: mib("RssAnon:")? })
+        Ok(Self { total_mib: mib("VmRSS:")?, anonymous_mib: mib("RssAnon:")?, peak_mib: mib("VmHWM:")? })
+    }
+
+    pub fn forget_peak() -> Result<()> {
+        std::fs::write("/proc/self/clear_refs", "5").context("cannot reset the peak of resident memory")
     }
 }
 

@@ -5,16 +5,18 @@
 
 mod client;
 mod cold;
-mod executor;
+#[path = "../../../../crates/spinfix-cli/src/file_limit.rs"]
+mod file_limit;
 mod frame;
 mod host;
 mod idle;
+mod large;
 mod resend;
 mod rings;
 mod rounds;
 mod segments;
-mod stats;
 mod storm;
+mod sync;
 mod venue;
 
 use anyhow::{Context, Result, ensure};
@@ -35,6 +37,10 @@ enum Scenario {
     Resend,
     /// The first order after a quiet time, with and without WarmUp
     Cold,
+    /// Orders and bursts in each sync mode, on the disk that holds TMPDIR
+    Sync,
+    /// Opening a large journal under TMPDIR, and the memory that resending all of it takes
+    Large,
 }
 
 /// Measures what disturbances cost an order's round trip through an embedded gateway. Needs two idle cores.
@@ -70,6 +76,12 @@ struct Options {
     /// cold: the quiet time before each order
     #[arg(long, default_value_t = 1000)]
     quiet_ms: u32,
+    /// sync: FileStoreSyncInterval
+    #[arg(long, default_value_t = 100, value_parser = value_parser!(u32).range(1..))]
+    sync_interval_ms: u32,
+    /// large: the size of the journal
+    #[arg(long, default_value_t = 1024, value_parser = value_parser!(u32).range(1..=500_000))]
+    journal_mib: u32,
 }
 
 fn main() -> Result<()> {
@@ -78,7 +90,7 @@ fn main() -> Result<()> {
         options.loop_core != options.client_core,
         "the loop and the client both spin, and need a core each"
     );
-    host::raise_file_limit()?;
+    file_limit::raise_file_limit();
     let chosen = if options.scenarios.is_empty() { Scenario::value_variants() } else { &options.scenarios };
     for scenario in chosen {
         let run = match scenario {
@@ -88,6 +100,8 @@ fn main() -> Result<()> {
             Scenario::Segments => segments::run,
             Scenario::Resend => resend::run,
             Scenario::Cold => cold::run,
+            Scenario::Sync => sync::run,
+            Scenario::Large => large::run,
         };
         run(&options).with_context(|| format!("the scenario {scenario:?} failed"))?;
         println!();

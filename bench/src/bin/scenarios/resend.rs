@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use memchr::memmem;
 use spinfix::tag::POSS_DUP_FLAG;
+use spinfix_bench::stats::median;
 
 use crate::Options;
 use crate::client::Client;
 use crate::rounds::{Case, Rounds, Target, Turn};
-use crate::stats::median;
 use crate::venue::{TRADER, Venue, session};
 
 const LAGGARD: &str = "LAGGARD";

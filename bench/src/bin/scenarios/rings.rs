@@ -2,10 +2,10 @@
 
 use anyhow::{Context, Result};
 use spinfix::Placement;
+use spinfix_bench::executor::Executor;
 
 use crate::Options;
 use crate::client::spin_until;
-use crate::executor::Executor;
 use crate::rounds::{Case, Rounds, Target};
 use crate::venue::{Venue, session};
 

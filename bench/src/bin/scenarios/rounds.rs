@@ -1,8 +1,7 @@
 //! Two cases in alternating turns, and the lines that compare them.
 
 use anyhow::Result;
-
-use crate::stats::{median, percentile};
+use spinfix_bench::stats::{median, percentile};
 
 /// The round trips of one turn, in microseconds.
 pub type Turn = Vec<f64>;

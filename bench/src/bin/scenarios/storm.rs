@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use spinfix_bench::stats::median;
 
 use crate::Options;
 use crate::client::Client;
 use crate::rounds::{Case, Rounds, Target, Turn};
-use crate::stats::median;
 use crate::venue::{TRADER, Venue, session};
 
 const PASSWORD: &str = "a password for every session";

@@ -1,14 +1,14 @@
 //! The gateway under measurement, with a store that goes when it does.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use spinfix::{Config, Gateway, GatewayBuilder, Placement};
+use spinfix_bench::executor::Executor;
 use tempfile::TempDir;
 
 use crate::Options;
 use crate::client::{Client, spin_until};
-use crate::executor::Executor;
 use crate::host::Pin;
 
 pub const COMP_ID: &str = "VENUE";
@@ -30,9 +30,7 @@ pub struct Venue {
 impl Venue {
     /// Starts a gateway of these TOML sections, with an inline executor.
     pub fn start(options: &Options, sections: &str) -> Result<Self> {
-        Self::start_with(options, sections, |builder| {
-            builder.strategy_at("executor", Executor::default(), Placement::inline())
-        })
+        Self::start_with(options, sections, inline_executor)
     }
 
     pub fn start_with(
@@ -40,7 +38,16 @@ impl Venue {
         sections: &str,
         add_strategies: impl FnOnce(GatewayBuilder) -> GatewayBuilder,
     ) -> Result<Self> {
-        let store = TempDir::new()?;
+        Self::start_in(TempDir::new()?, options, sections, add_strategies)
+    }
+
+    /// Starts a gateway on a store that may hold journals.
+    pub fn start_in(
+        store: TempDir,
+        options: &Options,
+        sections: &str,
+        add_strategies: impl FnOnce(GatewayBuilder) -> GatewayBuilder,
+    ) -> Result<Self> {
         let config = Config::from_toml(&format!(
             "[defaults]\nrole = 'acceptor'\nbegin_string = 'FIX.4.4'\nsender_comp_id = '{COMP_ID}'\n\
              socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\nfile_store_path = '{}'\n{sections}",
@@ -65,6 +72,19 @@ impl Venue {
     }
 
     pub fn journal_folder(&self, name: &str) -> PathBuf {
-        self.store.path().join(format!("FIX.4.4-{COMP_ID}-{name}"))
+        journal_folder(self.store.path(), name)
     }
+
+    /// Stops the gateway.
+    pub fn into_store(self) -> TempDir {
+        self.store
+    }
+}
+
+pub fn inline_executor(builder: GatewayBuilder) -> GatewayBuilder {
+    builder.strategy_at("executor", Executor::default(), Placement::inline())
+}
+
+pub fn journal_folder(store: &Path, name: &str) -> PathBuf {
+    store.join(format!("FIX.4.4-{COMP_ID}-{name}"))
 }

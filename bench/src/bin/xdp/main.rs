@@ -4,11 +4,12 @@
 
 #[path = "../../../../crates/spinfix-transport/tests/support/netns.rs"]
 mod netns;
-mod strategies;
+mod trader;
 mod turn;
 
 use anyhow::{Context, bail};
 use clap::Parser;
+use spinfix_bench::stats::{median, percentile};
 
 use crate::netns::Network;
 use crate::turn::{Link, Stack};
@@ -42,13 +43,13 @@ fn main() -> anyhow::Result<()> {
     for round in 1..=rounds {
         let turn = |stack| link.turn(stack, orders as usize);
         // Neither always goes first, so a machine that drifts favours neither.
-        let (mut kernel, mut xdp) = if round % 2 == 1 {
+        let (kernel, xdp) = if round % 2 == 1 {
             (turn(Stack::Kernel)?, turn(Stack::Xdp)?)
         } else {
             let xdp = turn(Stack::Xdp)?;
             (turn(Stack::Kernel)?, xdp)
         };
-        let (kernel_p50, xdp_p50) = (percentile(&mut kernel, 50), percentile(&mut xdp, 50));
+        let (kernel_p50, xdp_p50) = (percentile(&kernel, 0.5), percentile(&xdp, 0.5));
         println!("{round:>5}  {kernel_p50:>10.2}  {xdp_p50:>10.2}  {:>5.2}", xdp_p50 / kernel_p50);
         ratios.push(xdp_p50 / kernel_p50);
         all_kernel.extend(kernel);
@@ -56,19 +57,13 @@ fn main() -> anyhow::Result<()> {
     }
 
     println!("\n{:<10}  {:>8}  {:>8}", "all rounds", "p50", "p99");
-    for (name, times) in [("kernel TCP", &mut all_kernel), ("AF_XDP", &mut all_xdp)] {
-        println!("{name:<10}  {:>8.2}  {:>8.2}", percentile(times, 50), percentile(times, 99));
+    for (name, times) in [("kernel TCP", &all_kernel), ("AF_XDP", &all_xdp)] {
+        println!("{name:<10}  {:>8.2}  {:>8.2}", percentile(times, 0.5), percentile(times, 0.99));
     }
-    let [least, median, most] = [0, 50, 100].map(|percent| percentile(&mut ratios, percent));
+    let (least, median, most) = (percentile(&ratios, 0.0), median(&ratios), percentile(&ratios, 1.0));
     let verdict = if median <= TARGET { "met" } else { "missed" };
     println!(
         "\nThe median ratio is {median:.3} ({least:.2} to {most:.2}). The target of at most {TARGET} is {verdict}."
     );
     Ok(())
-}
-
-/// By nearest rank, of values that are not empty.
-fn percentile(values: &mut [f64], percent: usize) -> f64 {
-    let rank = (values.len() * percent).div_ceil(100).max(1);
-    *values.select_nth_unstable_by(rank - 1, f64::total_cmp).1
 }

@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use anyhow::Context;
 use spinfix::{Config, Gateway, Placement, Strategy};
+use spinfix_bench::executor::Executor;
 
 use crate::netns::{Host, INTERFACE, LEFT, Network, PREFIX_LEN, RIGHT};
-use crate::strategies::{Executor, Trader};
+use crate::trader::Trader;
 
 /// A turn may take this long, and a millisecond more for each order.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -47,7 +48,7 @@ impl Link {
             "role = 'acceptor'\nsender_comp_id = 'VENUE'\ntarget_comp_id = 'CLIENT'\n\
              socket_accept_address = '{address}'\nsocket_accept_port = 0"
         );
-        let mut venue = self.venue.start(stack, store.path(), &acceptor, Executor)?;
+        let mut venue = self.venue.start(stack, store.path(), &acceptor, Executor::default())?;
         let port =
             venue.session("bench").and_then(|session| venue.local_addr(session)).context("no port")?.port();
         let initiator = format!(

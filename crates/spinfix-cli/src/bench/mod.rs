@@ -36,7 +36,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
         foreign,
         sizes: arguments.sizes(),
         order: arguments.order.clone(),
-        file_limit: crate::run::raise_file_limit(),
+        file_limit: crate::file_limit::raise_file_limit(),
         watch: Watch::new(arguments.timeout())?,
     };
     let mut output = Output::open(arguments, &bench)?;

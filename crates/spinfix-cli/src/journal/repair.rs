@@ -56,7 +56,7 @@ fn tell(losses: &Losses) -> Vec<String> {
     let warnings = [
         (
             losses.may_hide_reset,
-            "a sequence reset may be lost, so messages from before the damage are not resent",
+            "a sequence reset is or may be lost, so messages from before the damage are not resent",
         ),
         (
             losses.may_send_again,

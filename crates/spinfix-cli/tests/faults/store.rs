@@ -40,7 +40,9 @@ fn an_id_in_the_configuration_cannot_steer_a_path() {
     let (folders, files): (Vec<_>, Vec<_>) =
         all_under(&venue.path().join("a")).into_iter().partition(|path| path.is_dir());
     assert_eq!(folders.iter().filter(|folder| folder.parent() == Some(&store)).count(), sessions.len() + 2);
-    assert!(files.iter().all(|file| file.ancestors().nth(2) == Some(&store)), "{files:#?}");
+    let is_in_place =
+        |file: &PathBuf| file.ancestors().nth(2) == Some(&store) || *file == store.join("venue.cfg.sock");
+    assert!(files.iter().all(is_in_place), "{files:#?}");
     assert_eq!(folders.len(), sessions.len() + 5, "{folders:#?}");
     assert_eq!(fs::read_dir(venue.path()).unwrap().count(), 2);
 }
@@ -49,7 +51,9 @@ fn an_id_in_the_configuration_cannot_steer_a_path() {
 fn an_id_on_the_wire_makes_no_file() {
     let venue = Venue::serving(&["A"], "FileStorePath=a/b/store\nFileStoreSegmentSize=64KiB");
     let mut process = Process::start(venue.run(RINGS));
-    let (address, before) = (process.address(), all_under(venue.path()));
+    let address = process.address();
+    process.wait_for("the control socket is");
+    let before = all_under(venue.path());
     for comp_id in PATHS {
         let mut stranger = connect(address, comp_id);
         stranger.send("A", &format!("50={comp_id}|98=0|108=600|553={comp_id}|"));

@@ -15,17 +15,29 @@ pub const SEGMENT_LEN: usize = 64 * 1024;
 pub struct Open {
     pub recovered: Recovered,
     pub next_id: u64,
-    woken: mpsc::Receiver<()>,
-    _keeper: Keeper,
+    /// The time of the next records.
+    pub time_ns: u64,
+    /// `None` if the keeper works by hand.
+    woken: Option<mpsc::Receiver<()>>,
+    pub keeper: Keeper,
+}
+
+pub fn options(sync: SyncMode) -> Options {
+    Options { sync, first_segment_len: SEGMENT_LEN, max_segment_len: SEGMENT_LEN, retention: None }
 }
 
 pub fn try_open(path: &Path, sync: SyncMode) -> Result<Open, OpenError> {
     let (wake, woken) = mpsc::channel();
-    let mut _keeper = Keeper::start(|| (), move || _ = wake.send(())).unwrap();
-    let options =
-        Options { sync, first_segment_len: SEGMENT_LEN, max_segment_len: SEGMENT_LEN, retention: None };
-    let recovered = _keeper.open(path, options)?;
-    Ok(Open { next_id: recovered.last_id + 1, recovered, woken, _keeper })
+    let mut keeper = Keeper::start(|| (), move || _ = wake.send(())).unwrap();
+    let recovered = keeper.open(path, options(sync))?;
+    Ok(Open { next_id: recovered.last_id + 1, time_ns: 7, recovered, woken: Some(woken), keeper })
+}
+
+/// Its keeper works only when the test says so, or the journal is full.
+pub fn open_by_hand(folder: &TempDir, options: Options) -> Open {
+    let mut keeper = Keeper::by_hand();
+    let recovered = keeper.open(folder.path(), options).unwrap();
+    Open { next_id: recovered.last_id + 1, time_ns: 7, recovered, woken: None, keeper }
 }
 
 pub fn open(folder: &TempDir) -> Open {
@@ -39,14 +51,17 @@ impl Open {
 
     pub fn wait_until(&mut self, done: impl Fn(&mut Journal) -> bool) {
         while !done(&mut self.recovered.journal) {
-            self.woken.recv_timeout(Duration::from_secs(30)).unwrap();
+            match &self.woken {
+                Some(woken) => woken.recv_timeout(Duration::from_secs(30)).unwrap(),
+                None => self.keeper.attend(),
+            }
         }
     }
 
     pub fn append(&mut self, record: Record<'_>) -> u64 {
         let len = if let Record::Sent(sent) = record { sent.frame.len() } else { 0 };
         self.wait_until(|journal| journal.has_room(len));
-        self.recovered.journal.append(self.next_id, 7, record).unwrap();
+        self.recovered.journal.append(self.next_id, self.time_ns, record).unwrap();
         self.next_id += 1;
         self.next_id - 1
     }
@@ -59,8 +74,31 @@ impl Open {
         }
     }
 
+    pub fn reset(&mut self, period: u64) {
+        self.append(Record::Reset { next_in: 1, next_out: 1, period });
+    }
+
+    /// Sets the next outbound number, as an operator does.
+    pub fn skip_to(&mut self, next_out: u64) {
+        self.append(Record::Sent(Sent { seq_num: next_out - 1, ..Sent::default() }));
+    }
+
+    pub fn queue(&mut self) -> u64 {
+        self.append(Record::Queued { token: 1, msg_type: *b"D\0\0\0\0\0\0\0", body: b"waits" })
+    }
+
+    pub fn receive(&mut self) -> u64 {
+        self.append(Record::Received { seq_num: self.state().next_in, frame: b"order" })
+    }
+
+    /// Lets a keeper by hand finish: one round may ask for the sync that the next needs.
+    pub fn settle(&self) {
+        (0..3).for_each(|_| self.keeper.attend());
+    }
+
+    /// The frame that a resend would repeat.
     pub fn sent(&mut self, seq_num: u64) -> Option<Vec<u8>> {
-        self.recovered.journal.sent(seq_num).map(|sent| sent.frame.to_vec())
+        self.recovered.journal.sent(seq_num).map(|sent| sent.frame.to_vec()).filter(|frame| !frame.is_empty())
     }
 }
 
@@ -70,6 +108,14 @@ pub fn frame(label: &str, seq_num: u64) -> Vec<u8> {
 
 pub fn segment(folder: &TempDir, number: u32) -> PathBuf {
     folder.path().join(format!("{number:010}.journal"))
+}
+
+/// The numbers of a folder's segments, in rising order.
+pub fn segments(folder: &TempDir) -> Vec<u32> {
+    let names = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let mut numbers: Vec<_> = names.filter_map(|name| name.strip_suffix(".journal")?.parse().ok()).collect();
+    numbers.sort_unstable();
+    numbers
 }
 
 /// A closed journal of `count` sent messages, each a record of 128 bytes, and the offset of the first.

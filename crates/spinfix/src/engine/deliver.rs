@@ -60,7 +60,7 @@ impl<T: Transport> Engine<T> {
             }
             link.books.backlog = Some(cursor);
             if !is_done {
-                return count > 0;
+                return self.disconnect_if_sync_failed(index) || count > 0;
             }
             let lane = link.books.lane;
             self.take_inline_sends(lane);

@@ -97,6 +97,15 @@ impl<T: Transport> Engine<T> {
         }
     }
 
+    /// What waits for a sync that has failed would wait for ever.
+    pub(super) fn disconnect_if_sync_failed(&mut self, index: usize) -> bool {
+        let link = &self.links[index];
+        let is_affected = link.books.syncs_first && link.slot.is_some();
+        let Some(error) = link.books.journal.sync_failure().filter(|_| is_affected) else { return false };
+        self.disconnect(index, JournalFailed.because(Brief(&error)), false);
+        true
+    }
+
     fn write(&mut self, index: usize) -> bool {
         let (link, context) = (&mut self.links[index], &mut self.context);
         let Some(Slot { connection: Some(connection), .. }) = link.slot.map(|slot| &mut self.net.slots[slot])
@@ -106,9 +115,7 @@ impl<T: Transport> Engine<T> {
         let (output, books, outflow) = (link.session.output(), &mut link.books, &mut link.outflow);
         let len = if books.syncs_first { outflow.synced_part(books, output.len()) } else { output.len() };
         if len == 0 || !connection.writable {
-            let Some(error) = books.journal.sync_failure() else { return false };
-            self.disconnect(index, JournalFailed.because(Brief(&error)), false);
-            return true;
+            return self.disconnect_if_sync_failed(index);
         }
         books.timeline.logon_began.get_or_insert_with(|| context.clock.read());
         match self.net.transport.write(&mut connection.stream, &output.bytes()[..len]) {

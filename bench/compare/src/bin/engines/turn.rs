@@ -41,8 +41,8 @@ pub fn take(client: &mut Client, options: &Options) -> Result<Figures> {
 
     let round_trips = &round_trips[WARM_UP_ORDERS..];
     Ok(Figures {
-        p50_us: percentile(round_trips, 50),
-        p99_us: percentile(round_trips, 99),
+        p50_us: percentile(round_trips, 0.5),
+        p99_us: percentile(round_trips, 0.99),
         burst_per_s: options.burst as f64 / burst.as_secs_f64(),
         connect_us: median(&connects),
     })

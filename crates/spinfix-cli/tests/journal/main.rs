@@ -1,9 +1,17 @@
-//! `spinfix journal`, on copies of the journal crate's fixture and beside a gateway.
+//! `spinfix journal`, on copies of the journal crate's fixture and beside a gateway, and a gateway's use of its
+//! journal. The tests that need strace run with `cargo test -p spinfix-cli --test journal -- --ignored`.
 
+mod kills;
+mod large;
+#[path = "../support/mod.rs"]
 mod support;
+mod syncing;
+mod traced;
+mod venue;
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
+use support::client;
 
 use support::process::{Ended, Process, spinfix};
 use tempfile::TempDir;

@@ -1,30 +1,15 @@
-//! One side sends an order whenever the last is filled, and the other fills it.
+//! The side that sends an order whenever the last is filled.
 
 use std::mem;
 use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
-use spinfix::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
+use spinfix::msg_type::NEW_ORDER_SINGLE;
 use spinfix::tag::*;
 use spinfix::{Decimal, Event, Message, Outbox, Reject, SessionId, Strategy};
 
 /// Orders that are not measured.
 const WARM_UP: usize = 2000;
-
-pub struct Executor;
-
-impl Strategy for Executor {
-    fn on_message(&mut self, order: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
-        let (id, symbol, side) = (order.get(CL_ORD_ID)?, order.get(SYMBOL)?, order.get(SIDE)?);
-        let (quantity, price) = (order.get(ORDER_QTY)?, order.get(PRICE)?);
-        out.reply(EXECUTION_REPORT, |fill| {
-            fill.set(CL_ORD_ID, id).set(ORDER_ID, order.id()).set(EXEC_ID, order.id());
-            fill.set(EXEC_TYPE, 'F').set(ORD_STATUS, '2').set(SYMBOL, symbol).set(SIDE, side);
-            fill.set(LEAVES_QTY, 0).set(CUM_QTY, quantity).set(AVG_PX, price)
-        });
-        Ok(())
-    }
-}
 
 pub struct Trader {
     /// Filled from the start, so that no page is first touched while the clock runs.

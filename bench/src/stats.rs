@@ -1,26 +1,21 @@
 //! Summaries that hold up on a machine whose speed drifts.
 
-/// The least value that `percent` of the values do not exceed (the nearest rank).
-///
-/// # Panics
-/// If there are no values.
-pub fn percentile(values: &[f64], percent: usize) -> f64 {
-    sorted(values)[(values.len() * percent).div_ceil(100).max(1) - 1]
+/// The value that `share` of `values` do not exceed, by nearest rank. NaN if there are none.
+pub fn percentile(values: &[f64], share: f64) -> f64 {
+    let rank = (share * values.len() as f64).ceil() as usize;
+    sorted(values).get(rank.saturating_sub(1)).copied().unwrap_or(f64::NAN)
 }
 
-/// The middle value, or the mean of the middle two.
-///
-/// # Panics
-/// If there are no values.
+/// Between the middle two of an even count, since either alone would bias a few rounds. NaN if there are none.
 pub fn median(values: &[f64]) -> f64 {
-    let values = sorted(values);
-    values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
+    let (values, len) = (sorted(values), values.len());
+    if len == 0 { f64::NAN } else { values[(len - 1) / 2].midpoint(values[len / 2]) }
 }
 
 /// The median of each round's value over the same round's baseline, which cancels drift between rounds.
 ///
 /// # Panics
-/// If there are no rounds, or the two have different numbers of them.
+/// If the two have different numbers of rounds.
 pub fn median_ratio(values: &[f64], baseline: &[f64]) -> f64 {
     assert_eq!(values.len(), baseline.len(), "every round has a baseline");
     median(&values.iter().zip(baseline).map(|(value, base)| value / base).collect::<Vec<_>>())
@@ -42,21 +37,24 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_percentile_is_the_nearest_rank() {
-        let values: Vec<f64> = (1..=200).rev().map(f64::from).collect();
-        assert_eq!([0, 50, 99, 100].map(|percent| percentile(&values, percent)), [1.0, 100.0, 198.0, 200.0]);
+    fn a_percentile_is_the_sample_of_nearest_rank() {
+        let values: Vec<_> = (1..=1000).rev().map(f64::from).collect();
+        let found = [0.0, 0.5, 0.99, 0.999, 1.0].map(|share| percentile(&values, share));
+        assert_eq!(found, [1.0, 500.0, 990.0, 999.0, 1000.0]);
+        assert!(percentile(&[], 0.5).is_nan());
     }
 
     #[test]
     fn the_p99_of_a_few_values_is_the_largest() {
-        assert_eq!(percentile(&[3.0, 9.0, 1.0], 99), 9.0);
-        assert_eq!(percentile(&[4.0], 99), 4.0);
+        assert_eq!(percentile(&[3.0, 9.0, 1.0], 0.99), 9.0);
+        assert_eq!(percentile(&[4.0], 0.99), 4.0);
     }
 
     #[test]
     fn a_median_ignores_an_outlier() {
         assert_eq!(median(&[1e9, 2.0, 1.0]), 2.0);
         assert_eq!(median(&[1e9, 2.0, 1.0, 4.0]), 3.0);
+        assert!(median(&[]).is_nan());
     }
 
     #[test]

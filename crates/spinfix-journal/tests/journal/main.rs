@@ -1,6 +1,9 @@
 //! Writing, reopening, and what a crash or a bad disk leaves.
 
+mod power_loss;
+#[path = "../support/mod.rs"]
 mod support;
+mod sweeping;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -32,6 +35,47 @@ fn a_message_is_found_among_many_other_records() {
         journal.send(u64::from(next_in % 4999 == 0), "a");
     }
     assert!((1..=5).all(|seq_num| journal.sent(seq_num) == Some(frame("a", seq_num))));
+}
+
+#[test]
+fn messages_are_found_on_both_sides_of_numbers_that_were_set_by_hand() {
+    let (folder, _) = written(400, SyncMode::None);
+    let mut journal = open(&folder);
+    for next_out in [1000, 1 << 40] {
+        journal.skip_to(next_out);
+        journal.append(Record::Consumed { next_in: 5000 - next_out % 4999, frame: b"" });
+        journal.send(400, "a");
+    }
+    let (state, far) = (journal.state(), 1 << 40);
+    for mut journal in [Some(journal), None].into_iter().map(|live| live.unwrap_or_else(|| open(&folder))) {
+        assert_eq!(journal.state(), state);
+        let asked = (1..1500).chain(far - 9..far + 409);
+        for seq_num in asked.clone().chain(asked.rev()) {
+            let was_sent = [1, 1000, far].iter().any(|first| (*first..first + 400).contains(&seq_num));
+            assert_eq!(journal.sent(seq_num), was_sent.then(|| frame("a", seq_num)), "{seq_num}");
+        }
+    }
+    assert_eq!(damage(folder.path()), []);
+}
+
+#[test]
+fn a_number_that_one_sequence_skipped_is_found_in_the_next() {
+    let folder = TempDir::new().unwrap();
+    let mut journal = open(&folder);
+    journal.skip_to(100);
+    assert_eq!(journal.sent(2), None);
+    journal.reset(0);
+    journal.send(3, "b");
+    assert_eq!(journal.sent(2), Some(frame("b", 2)));
+}
+
+#[test]
+fn the_first_checkpoint_has_the_time_of_day_and_does_not_count_as_activity() {
+    let now_ns = || std::time::UNIX_EPOCH.elapsed().unwrap().as_nanos() as u64;
+    let (before, (folder, _), after) = (now_ns(), written(0, SyncMode::None), now_ns());
+    let journal = open(&folder);
+    assert!((before..=after).contains(&journal.recovered.journal.sequence_start().entry().unwrap().time_ns));
+    assert_eq!(journal.recovered.last_time_ns, 0);
 }
 
 #[test]
@@ -108,17 +152,6 @@ fn a_record_without_its_first_word_was_never_written() {
 }
 
 #[test]
-fn a_page_lost_with_the_power_ends_the_journal_and_the_rest_is_kept_aside() {
-    let (folder, first) = written(1000, SyncMode::None);
-    edit(&segment(&folder, 1), |bytes| bytes[8192..12288].fill(0));
-    let journal = open(&folder);
-    assert_eq!(journal.state().next_out, (8192 - first as u64) / 128 + 1);
-    let saved: Vec<u8> =
-        journal.recovered.tears.iter().flat_map(|tear| fs::read(&tear.saved_as).unwrap()).collect();
-    assert!(saved.windows(8).any(|window| window == b"a 001000"));
-}
-
-#[test]
 fn any_flipped_bit_in_the_middle_is_reported_with_its_place() {
     let (folder, first) = written(20, SyncMode::None);
     let (whole, bad_record) = (fs::read(segment(&folder, 1)).unwrap(), first + 5 * 128);
@@ -166,6 +199,27 @@ fn a_requested_sync_covers_all_that_was_written() {
 }
 
 #[test]
+fn each_mode_syncs_when_it_says() {
+    let [due, not_due] = [Duration::ZERO, Duration::from_secs(3600)].map(SyncMode::Interval);
+    // Unasked, and by the time that it is closed.
+    for (mode, expected) in [
+        (SyncMode::None, [false, false]),
+        (due, [true, true]),
+        (not_due, [false, true]),
+        (SyncMode::Always, [false, true]),
+    ] {
+        let folder = TempDir::new().unwrap();
+        let mut journal = open_by_hand(&folder, options(mode));
+        journal.send(3, "a");
+        journal.settle();
+        let is_marked = || fs::read(segment(&folder, 1)).unwrap()[32..36] == (168u32 + 3 * 128).to_le_bytes();
+        let unasked = is_marked();
+        journal.keeper.close(journal.recovered.journal);
+        assert_eq!([unasked, is_marked()], expected, "{mode:?}");
+    }
+}
+
+#[test]
 fn a_journal_has_one_owner() {
     let parent = TempDir::new().unwrap();
     let path = parent.path().join("session");
@@ -191,19 +245,6 @@ fn with_syncing_on_a_lost_header_or_last_segment_is_damage() {
             try_open(folder.path(), SyncMode::Always),
             Err(OpenError::Damaged { offset: 0, .. })
         ));
-    }
-}
-
-#[test]
-fn any_page_lost_with_the_power_leaves_all_that_came_before() {
-    let (original, first) = written(100, SyncMode::None);
-    for page in 0..4 {
-        let folder = TempDir::new().unwrap();
-        fs::copy(segment(&original, 1), segment(&folder, 1)).unwrap();
-        edit(&segment(&folder, 1), |bytes| bytes[page * 4096..][..4096].fill(0));
-        let (mut journal, kept) = (open(&folder), (page * 4096).saturating_sub(first) as u64 / 128);
-        assert_eq!(journal.state().next_out, kept + 1, "page {page}");
-        assert!((1..=kept).all(|seq_num| journal.sent(seq_num) == Some(frame("a", seq_num))));
     }
 }
 

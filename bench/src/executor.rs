@@ -1,4 +1,4 @@
-//! The strategy of every scenario.
+//! The strategy that the benchmarks trade against.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -17,6 +17,7 @@ pub struct Executor(Arc<Count>);
 struct Count(AtomicU64);
 
 impl Executor {
+    /// How many orders it and its clones have filled.
     pub fn handled(&self) -> u64 {
         self.0.0.load(Ordering::Relaxed)
     }

@@ -1,0 +1,128 @@
+//! Adding up a journal's records.
+
+use std::sync::Arc;
+
+use super::found::Found;
+use super::{Recovered, Tear};
+use crate::beginning::Beginning;
+use crate::keeper::Link;
+use crate::record::{self, Epoch};
+use crate::segment::{HEADER_LEN, Segment, Tail};
+use crate::{Cursor, Entry, Journal, OpenError, Position, Record, State};
+
+/// How much of a segment is in memory at once.
+const WINDOW: usize = 4 << 20;
+
+/// What the records say so far.
+#[derive(Default)]
+pub(super) struct Replay {
+    pub(super) state: State,
+    pub(super) epoch: Epoch,
+    pub(super) beginning: Beginning,
+    pub(super) last_id: u64,
+    pub(super) last_time_ns: u64,
+    sequence_start: Option<Position>,
+    /// The state at the end of each segment.
+    ends: Vec<State>,
+}
+
+impl Replay {
+    /// Applies a segment's records. Returns where they end, unless they end with a seal.
+    pub(super) fn segment(
+        &mut self,
+        Found { path, segment, header }: &mut Found,
+    ) -> Result<Option<usize>, OpenError> {
+        let (mut offset, mut next_mark_at, mut window_end) = (HEADER_LEN, 0, 0);
+        while header.is_some() && offset < segment.len() {
+            if offset >= window_end {
+                segment.release_pages();
+                segment.load(offset, WINDOW).map_err(OpenError::io(path))?;
+                window_end = offset + WINDOW;
+            }
+            let (at, bytes) = (Position::new(segment.number, offset), &segment.contents()[offset..]);
+            if !record::is_intact(at, bytes) {
+                break;
+            }
+            self.epoch = Epoch::of(bytes);
+            let Some((entry, size)) = segment.entry(offset) else {
+                return Err(OpenError::Damaged {
+                    path: path.clone(),
+                    offset,
+                    cause: "the record is of no known kind",
+                });
+            };
+            if offset >= next_mark_at {
+                let before = if let Record::Checkpoint(state) = &entry.record { state } else { &self.state };
+                next_mark_at = segment.mark(offset, before.next_out);
+            }
+            self.apply(at, &entry);
+            if matches!(entry.record, Record::Seal) {
+                self.ends.push(self.state);
+                segment.release_pages();
+                return Ok(None);
+            }
+            offset += size;
+        }
+        Ok(Some(offset))
+    }
+
+    fn apply(&mut self, at: Position, entry: &Entry<'_>) {
+        self.state.apply(entry.id, &entry.record);
+        self.beginning.note(&entry.record);
+        self.last_id = self.last_id.max(entry.id);
+        if !entry.record.is_structural() {
+            self.last_time_ns = self.last_time_ns.max(entry.time_ns);
+        }
+        if matches!(entry.record, Record::Reset { .. }) {
+            self.sequence_start = Some(at);
+        }
+    }
+
+    /// The record that opens a segment which the last run did not get to.
+    pub(super) fn checkpoint(&self) -> Entry<'static> {
+        let time_ns = if self.last_time_ns == 0 { record::now_ns() } else { self.last_time_ns };
+        Entry { id: self.last_id, time_ns, record: Record::Checkpoint(self.state) }
+    }
+
+    pub(super) fn into_recovered(
+        mut self,
+        tail: Tail,
+        segments: &[Arc<Segment>],
+        link: Link,
+        tears: Vec<Tear>,
+    ) -> Recovered {
+        let state = self.state;
+        self.ends.push(state);
+        let first_in = |holds_one: &dyn Fn(&State) -> bool, wanted: &dyn Fn(&Entry<'_>) -> bool| {
+            let mut cursor = Cursor::at_start(&segments[self.ends.iter().position(holds_one)?]);
+            cursor.seek(&mut { usize::MAX }, wanted).then_some(cursor)
+        };
+        let unacknowledged = first_in(&|end| end.last_received > state.acknowledged, &|entry| {
+            matches!(entry.record, Record::Received { .. }) && entry.id > state.acknowledged
+        });
+        let queued = first_in(&|end| end.last_queued > state.dequeued, &|entry| {
+            matches!(entry.record, Record::Queued { .. }) && entry.id > state.dequeued
+        });
+        let sequence_start = match self.sequence_start {
+            Some(at) => Cursor {
+                segment: Arc::clone(&segments[(at.segment() - segments[0].number) as usize]),
+                offset: at.offset(),
+            },
+            None => Cursor::at_start(&segments[0]),
+        };
+
+        let is_empty = tail.position().offset() == HEADER_LEN;
+        let mut journal = Journal::new(tail, state, self.epoch, sequence_start, link);
+        if is_empty {
+            journal.write(&self.checkpoint());
+        }
+        Recovered {
+            journal,
+            last_id: self.last_id,
+            last_time_ns: self.last_time_ns,
+            unacknowledged,
+            queued,
+            tears,
+        }
+    }
+}
