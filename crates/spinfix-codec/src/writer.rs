@@ -61,33 +61,11 @@ impl<'a> Writer<'a> {
     /// Adds a field. The value may be text or bytes without SOH, a `char`, `bool`, integer,
     /// [`Decimal`](crate::Decimal) or [`Timestamp`](crate::Timestamp).
     #[inline(always)]
-    #[expect(
-        clippy::manual_contains,
-        reason = "`contains` is a call, and the value is mostly one constant byte"
-    )]
     pub fn set<V: ToValue>(&mut self, tag: Tag, value: V) -> &mut Self {
         self.push(
             tag,
             #[inline(always)]
-            |out| {
-                if let Some(text) = value.as_text() {
-                    return match out.get_mut(..text.len()).map(|out| copy_short(out, text)) {
-                        None => Err(WriteError::Full),
-                        Some(true) => Err(WriteError::Delimiter(tag)),
-                        Some(false) if text.is_empty() => Err(WriteError::Empty(tag)),
-                        Some(false) => Ok(text.len()),
-                    };
-                }
-                let len = value.write_value(out).ok_or(WriteError::Full)?;
-                match out.get(..len) {
-                    None => Err(WriteError::Full),
-                    Some([]) => Err(WriteError::Empty(tag)),
-                    Some(text) if V::MAY_HOLD_SOH && text.iter().any(|byte| *byte == SOH) => {
-                        Err(WriteError::Delimiter(tag))
-                    }
-                    Some(_) => Ok(len),
-                }
-            },
+            |out| write_checked(tag, &value, out),
         )
     }
 
@@ -168,6 +146,26 @@ impl<'a> Writer<'a> {
     #[cold]
     fn fail(&mut self, error: WriteError) {
         self.error.get_or_insert(error);
+    }
+}
+
+/// Writes a value that is not data, and so may be neither empty nor hold SOH.
+#[inline(always)]
+#[expect(clippy::manual_contains, reason = "`contains` is a call, and the value is mostly one constant byte")]
+fn write_checked<V: ToValue>(tag: Tag, value: &V, out: &mut [u8]) -> Result<usize, WriteError> {
+    let written = match value.as_text() {
+        Some(text) => out.get_mut(..text.len()).map(
+            #[inline(always)]
+            |out| (text.len(), copy_short(out, text)),
+        ),
+        None => (value.write_value(out).and_then(|len| out.get(..len)))
+            .map(|text| (text.len(), V::MAY_HOLD_SOH && text.iter().any(|byte| *byte == SOH))),
+    };
+    match written {
+        None => Err(WriteError::Full),
+        Some((0, _)) => Err(WriteError::Empty(tag)),
+        Some((_, true)) => Err(WriteError::Delimiter(tag)),
+        Some((len, false)) => Ok(len),
     }
 }
 
