@@ -80,6 +80,9 @@ pub enum FieldError {
     /// This count field does not match the entries behind it.
     #[error("{0} does not match the number of entries")]
     GroupCount(Tag),
+    /// The value is none of those that the dictionary lists.
+    #[error("{0} has a value that the dictionary does not list")]
+    Unlisted(Tag),
 }
 
 /// A run of fields: a whole message, or one entry of a repeating group. `Debug` masks credentials.

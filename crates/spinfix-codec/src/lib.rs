@@ -19,6 +19,7 @@ mod short;
 pub mod tag;
 mod text;
 mod timestamp;
+pub mod typed;
 mod value;
 mod writer;
 

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use crate::typed::Input;
 use crate::{Escaped, FromValue, ToValue, digits};
 
 const SECONDS_LEN: usize = 17;
@@ -74,7 +75,7 @@ impl Timestamp {
 
     /// This moment as a value that is written with `precision`.
     #[inline]
-    pub fn with(self, precision: Precision) -> impl ToValue + Copy {
+    pub fn with(self, precision: Precision) -> impl ToValue + Input<Self> + Copy {
         Precise(self, precision)
     }
 }
@@ -108,6 +109,15 @@ impl ToValue for Timestamp {
 
 #[derive(Clone, Copy)]
 struct Precise(Timestamp, Precision);
+
+impl Input<Timestamp> for Precise {
+    type Value = Self;
+
+    #[inline(always)]
+    fn into_value(self) -> Option<Self> {
+        Some(self)
+    }
+}
 
 impl ToValue for Precise {
     const MAY_HOLD_SOH: bool = false;

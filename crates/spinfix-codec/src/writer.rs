@@ -19,6 +19,12 @@ pub enum WriteError {
     /// The session or the framing writes this tag, or it is 0.
     #[error("{0} is not the application's to set")]
     Reserved(Tag),
+    /// A typed writer was not given a field that the dictionary requires, or that opens an entry.
+    #[error("{0} is required, and was not set")]
+    Missing(Tag),
+    /// A typed writer was given the same field or group twice.
+    #[error("{0} was set twice")]
+    Repeated(Tag),
 }
 
 /// What a [`Writer`] wrote: any header fields, then the body's.
@@ -35,9 +41,9 @@ pub struct Body<'a> {
 ///
 /// The first error sticks and the message is not sent, so calls chain without checks.
 pub struct Writer<'a> {
-    buffer: &'a mut [u8],
-    len: usize,
-    header_len: usize,
+    pub(crate) buffer: &'a mut [u8],
+    pub(crate) len: usize,
+    pub(crate) header_len: usize,
     error: Option<WriteError>,
     holds_password: bool,
     writes_session_fields: bool,
@@ -117,34 +123,49 @@ impl<'a> Writer<'a> {
         }
     }
 
-    // Inlined so that, for a constant tag, its digits and every test on it fold away.
     #[inline(always)]
     fn push(&mut self, tag: Tag, write: impl FnOnce(&mut [u8]) -> Result<usize, WriteError>) -> &mut Self {
+        if let Some(field_len) = self.push_last(tag, write)
+            && tag.is_header()
+        {
+            self.move_to_header(field_len);
+        }
+        self
+    }
+
+    /// Adds a field behind all others, whatever its tag, and returns its length.
+    // Inlined so that, for a constant tag, its digits and every test on it fold away.
+    #[inline(always)]
+    pub(crate) fn push_last(
+        &mut self,
+        tag: Tag,
+        write: impl FnOnce(&mut [u8]) -> Result<usize, WriteError>,
+    ) -> Option<usize> {
         let is_framing = matches!(tag.0, 0 | 8 | 9 | 10 | 35);
         if is_framing || (matches!(tag.0, 34 | 43 | 49 | 52 | 56 | 122) && !self.writes_session_fields) {
             self.fail(WriteError::Reserved(tag));
-            return self;
+            return None;
         }
         match write_field(&mut self.buffer[self.len..], tag, write) {
             Ok(field_len) => {
                 self.len += field_len;
                 self.holds_password |= tag.is_password();
-                if tag.is_header() {
-                    self.move_to_header(field_len);
-                }
+                Some(field_len)
             }
-            Err(error) => self.fail(error),
+            Err(error) => {
+                self.fail(error);
+                None
+            }
         }
-        self
     }
 
-    fn move_to_header(&mut self, field_len: usize) {
+    pub(crate) fn move_to_header(&mut self, field_len: usize) {
         self.buffer[self.header_len..self.len].rotate_right(field_len);
         self.header_len += field_len;
     }
 
     #[cold]
-    fn fail(&mut self, error: WriteError) {
+    pub(crate) fn fail(&mut self, error: WriteError) {
         self.error.get_or_insert(error);
     }
 }
@@ -152,7 +173,7 @@ impl<'a> Writer<'a> {
 /// Writes a value that is not data, and so may be neither empty nor hold SOH.
 #[inline(always)]
 #[expect(clippy::manual_contains, reason = "`contains` is a call, and the value is mostly one constant byte")]
-fn write_checked<V: ToValue>(tag: Tag, value: &V, out: &mut [u8]) -> Result<usize, WriteError> {
+pub(crate) fn write_checked<V: ToValue>(tag: Tag, value: &V, out: &mut [u8]) -> Result<usize, WriteError> {
     let written = match value.as_text() {
         Some(text) => out.get_mut(..text.len()).map(
             #[inline(always)]
