@@ -1,0 +1,8 @@
+//! The generated code, as a program uses it.
+
+mod groups;
+mod oddities;
+mod reading;
+mod strategy;
+mod wire;
+mod writing;
