@@ -68,7 +68,7 @@ impl<'a> Writer<'a> {
     /// [`Decimal`](crate::Decimal) or [`Timestamp`](crate::Timestamp).
     #[inline(always)]
     pub fn set<V: ToValue>(&mut self, tag: Tag, value: V) -> &mut Self {
-        self.push(
+        self.push::<true>(
             tag,
             #[inline(always)]
             |out| write_checked(tag, &value, out),
@@ -95,7 +95,7 @@ impl<'a> Writer<'a> {
     /// Adds a field of a received message as it came. Copy a data field together with its length field.
     #[inline]
     pub fn copy(&mut self, field: Field<'_>) -> &mut Self {
-        self.push(field.tag, |out| field.value.write_value(out).ok_or(WriteError::Full))
+        self.push::<true>(field.tag, |out| field.value.write_value(out).ok_or(WriteError::Full))
     }
 
     /// Adds what another writer wrote, unchecked.
@@ -123,40 +123,30 @@ impl<'a> Writer<'a> {
         }
     }
 
-    #[inline(always)]
-    fn push(&mut self, tag: Tag, write: impl FnOnce(&mut [u8]) -> Result<usize, WriteError>) -> &mut Self {
-        if let Some(field_len) = self.push_last(tag, write)
-            && tag.is_header()
-        {
-            self.move_to_header(field_len);
-        }
-        self
-    }
-
-    /// Adds a field behind all others, whatever its tag, and returns its length.
+    /// Adds a field behind all others. With `HOISTS`, one of the standard header moves ahead of the body.
     // Inlined so that, for a constant tag, its digits and every test on it fold away.
     #[inline(always)]
-    pub(crate) fn push_last(
+    pub(crate) fn push<const HOISTS: bool>(
         &mut self,
         tag: Tag,
         write: impl FnOnce(&mut [u8]) -> Result<usize, WriteError>,
-    ) -> Option<usize> {
+    ) -> &mut Self {
         let is_framing = matches!(tag.0, 0 | 8 | 9 | 10 | 35);
         if is_framing || (matches!(tag.0, 34 | 43 | 49 | 52 | 56 | 122) && !self.writes_session_fields) {
             self.fail(WriteError::Reserved(tag));
-            return None;
+            return self;
         }
         match write_field(&mut self.buffer[self.len..], tag, write) {
             Ok(field_len) => {
                 self.len += field_len;
                 self.holds_password |= tag.is_password();
-                Some(field_len)
+                if HOISTS && tag.is_header() {
+                    self.move_to_header(field_len);
+                }
             }
-            Err(error) => {
-                self.fail(error);
-                None
-            }
+            Err(error) => self.fail(error),
         }
+        self
     }
 
     pub(crate) fn move_to_header(&mut self, field_len: usize) {
@@ -179,14 +169,18 @@ pub(crate) fn write_checked<V: ToValue>(tag: Tag, value: &V, out: &mut [u8]) -> 
             #[inline(always)]
             |out| (text.len(), copy_short(out, text)),
         ),
-        None => (value.write_value(out).and_then(|len| out.get(..len)))
-            .map(|text| (text.len(), V::MAY_HOLD_SOH && text.iter().any(|byte| *byte == SOH))),
+        None => value.write_value(out).and_then(|len| out.get(..len)).map(
+            #[inline(always)]
+            |text| (text.len(), V::MAY_HOLD_SOH && text.iter().any(|byte| *byte == SOH)),
+        ),
     };
-    match written {
-        None => Err(WriteError::Full),
-        Some((0, _)) => Err(WriteError::Empty(tag)),
-        Some((_, true)) => Err(WriteError::Delimiter(tag)),
-        Some((len, false)) => Ok(len),
+    let (len, holds_soh) = written.ok_or(WriteError::Full)?;
+    if holds_soh {
+        Err(WriteError::Delimiter(tag))
+    } else if len == 0 {
+        Err(WriteError::Empty(tag))
+    } else {
+        Ok(len)
     }
 }
 

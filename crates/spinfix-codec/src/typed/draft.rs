@@ -86,7 +86,7 @@ impl<'d, 'b> Draft<'d, 'b> {
     pub fn words(&mut self, member: usize, tag: Tag, words: impl Iterator<Item = impl ToValue>) {
         let (start, mut words) = (self.writer.len, words.peekable());
         if words.peek().is_some() {
-            self.writer.push_last(tag, |out| write_words(tag, words, out));
+            self.writer.push::<false>(tag, |out| write_words(tag, words, out));
             self.place_field(member, tag, start);
         }
     }
@@ -145,7 +145,7 @@ impl<'d, 'b> Draft<'d, 'b> {
             self.writer.fail(WriteError::Repeated(first.tag));
         }
         for field in entry.iter() {
-            self.writer.push_last(field.tag, |out| field.value.write_value(out).ok_or(WriteError::Full));
+            self.writer.push::<false>(field.tag, |out| field.value.write_value(out).ok_or(WriteError::Full));
         }
         self.marks[..members].fill(mark);
         self.next = members;
@@ -210,7 +210,7 @@ impl fmt::Debug for Draft<'_, '_> {
 
 #[inline(always)]
 fn push(writer: &mut Writer<'_>, tag: Tag, value: &impl ToValue) {
-    writer.push_last(
+    writer.push::<false>(
         tag,
         #[inline(always)]
         |out| write_checked(tag, value, out),
@@ -220,7 +220,7 @@ fn push(writer: &mut Writer<'_>, tag: Tag, value: &impl ToValue) {
 #[inline]
 fn push_data(writer: &mut Writer<'_>, length: Tag, tag: Tag, value: &[u8]) {
     push(writer, length, &value.len());
-    writer.push_last(tag, |out| match value {
+    writer.push::<false>(tag, |out| match value {
         [] => Err(WriteError::Empty(tag)),
         _ => value.write_value(out).ok_or(WriteError::Full),
     });
