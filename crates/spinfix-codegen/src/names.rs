@@ -9,7 +9,7 @@ const TAKEN_METHODS: &str = "abstract as async await become box break const cont
     clone copy fields from header into read reply send set write";
 
 /// The names that the generated code uses without a path, and its own types.
-const TAKEN_TYPES: &str = "Self AsRef Err FnMut FnOnce From IntoIterator None Ok Option Result Some T \
+const TAKEN_TYPES: &str = "Self AsRef Err FnMut FnOnce From IntoIterator Iterator None Ok Option Result Some T \
     AnyMessage Header HeaderWriter";
 
 const TAKEN_VARIANTS: &str = "Self Unlisted";

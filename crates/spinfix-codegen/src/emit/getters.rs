@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use spinfix_codec::Tag;
 
+use super::accessor::Accessor;
 use super::code::{Code, put};
-use super::types::{self, Accessor};
+use super::types;
 use crate::field::Scalar;
 
 /// Declares a reader that is nothing but its fields. The caller has written its comment.

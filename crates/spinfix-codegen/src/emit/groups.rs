@@ -1,7 +1,7 @@
 //! A reader and a writer for the entry of each group.
 
 use super::code::{Code, put};
-use super::{getters, setters, types};
+use super::{accessor, getters, setters, types};
 use crate::model::{Entry, Model};
 use crate::names::writer_of;
 
@@ -23,12 +23,12 @@ fn reader(code: &mut Code, model: &Model, Entry { name, scope, .. }: &Entry) {
     getters::declare(code, name);
     put!(code, "", "impl<'a> {name}<'a> {{");
     let layout = format!("&super::layouts::groups::{name}");
-    getters::emit(code, &types::accessors(model, scope, true), &layout, &scope.nested);
+    getters::emit(code, &accessor::of(model, scope, true), &layout, &scope.nested);
     put!(code, "}}");
 }
 
 fn writer(code: &mut Code, model: &Model, Entry { name, scope, .. }: &Entry) {
-    let (writer, accessors) = (writer_of(name), setters::writable(types::accessors(model, scope, true)));
+    let (writer, accessors) = (writer_of(name), setters::writable(accessor::of(model, scope, true)));
     setters::open(code, &writer);
     put!(code, "", "/// Writes a received entry as it came, in place of all the setters below.", "#[inline]");
     put!(

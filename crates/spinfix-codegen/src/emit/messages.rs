@@ -2,19 +2,19 @@
 
 use std::collections::BTreeSet;
 
+use super::accessor::{self, Accessor};
 use super::code::{Code, put, quoted};
-use super::types::Accessor;
-use super::{getters, setters, types};
+use super::{getters, setters};
 use crate::model::{Message, Model, Scope};
 use crate::names::writer_of;
 
 const READ: &str = "pub fn read(message: spinfix::Message<'a>) -> Result<Self, spinfix::Reject> {";
 
 pub(super) fn emit(code: &mut Code, model: &Model) {
-    let header_setters = setters::writable(types::accessors(model, &model.header, false));
+    let header_setters = setters::writable(accessor::of(model, &model.header, false));
     any_message(code, model);
     for message in &model.messages {
-        let mut accessors = setters::writable(types::accessors(model, &message.body, false));
+        let mut accessors = setters::writable(accessor::of(model, &message.body, false));
         accessors.retain(|accessor| model.header.get(accessor.member.tag).is_none());
         let ordered = put_shared_first(&mut accessors, &message.body);
         reader(code, model, message);
@@ -67,7 +67,7 @@ fn reader(code: &mut Code, model: &Model, message: &Message) {
     put!(code, "_ => Err(spinfix::Reject::unsupported_message_type()),", "}}", "}}", "");
     put!(code, "/// Its header.", "#[inline]", "pub fn header(&self) -> Header<'a> {{");
     put!(code, "Header(self.0, {layout})", "}}");
-    getters::emit(code, &types::accessors(model, &message.body, false), &layout, &message.whole.nested);
+    getters::emit(code, &accessor::of(model, &message.body, false), &layout, &message.whole.nested);
     put!(code, "}}");
 }
 
@@ -121,7 +121,7 @@ fn header(code: &mut Code, model: &Model, setters: &[Accessor]) {
     put!(code, "", "/// Reads the header of a message.", "#[derive(Clone, Copy, Debug)]");
     put!(code, "pub struct Header<'a>(spinfix::Fields<'a>, &'static spinfix::typed::Layout);", "");
     put!(code, "impl<'a> Header<'a> {{");
-    getters::emit(code, &types::accessors(model, &model.header, false), "self.1", &nested);
+    getters::emit(code, &accessor::of(model, &model.header, false), "self.1", &nested);
     put!(code, "}}", "");
     put!(
         code,

@@ -1,5 +1,6 @@
 //! From the model to Rust source.
 
+mod accessor;
 mod code;
 mod enums;
 mod getters;

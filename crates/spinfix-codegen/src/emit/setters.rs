@@ -2,8 +2,9 @@
 
 use spinfix_codec::{Tag, WriteError, Writer};
 
+use super::accessor::Accessor;
 use super::code::{Code, put};
-use super::types::{self, Accessor};
+use super::types;
 use crate::field::Scalar;
 use crate::names::writer_of;
 
