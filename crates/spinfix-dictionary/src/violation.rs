@@ -77,6 +77,7 @@ impl From<FieldError> for Violation {
             FieldError::Missing(tag) => Self::at(tag, SessionRejectReason::RequiredTagMissing),
             FieldError::GroupCount(tag) => Self::at(tag, SessionRejectReason::IncorrectNumInGroup),
             FieldError::Malformed(tag) => Self::at(tag, SessionRejectReason::IncorrectDataFormat),
+            FieldError::Unlisted(tag) => Self::at(tag, SessionRejectReason::ValueIsIncorrect),
             _ => Self { reason: SessionRejectReason::IncorrectDataFormat, tag: None },
         }
     }

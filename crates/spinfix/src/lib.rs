@@ -77,7 +77,7 @@ pub use spinfix_auth::{
 };
 pub use spinfix_codec::{
     Decimal, Entries, Escaped, Field, FieldError, Fields, FromValue, Group, MsgType, ParseDecimalError,
-    Precision, Tag, Timestamp, ToValue, WriteError, Writer, msg_type, tag,
+    Precision, Tag, Timestamp, ToValue, WriteError, Writer, msg_type, tag, typed,
 };
 pub use spinfix_dictionary::{ApplVerId, FixVersion};
 pub use spinfix_session::{

@@ -151,7 +151,11 @@ impl<M: Memory> Session<M> {
                 position = dictionaries.position(stated).or(fallback).ok_or(unsupported)?;
             }
         }
-        Ok(dictionaries.application.get(position).map(|(_, dictionary)| &**dictionary))
+        // A dictionary that is cut down to a venue's orders must not hide their refusals from the strategy.
+        let is_judge = |known: &&Dictionary| {
+            msg_type != msg_type::BUSINESS_MESSAGE_REJECT || known.message_name(msg_type).is_some()
+        };
+        Ok(dictionaries.application.get(position).map(|(_, dictionary)| &**dictionary).filter(is_judge))
     }
 }
 

@@ -362,3 +362,14 @@ fn a_configuration_past_a_limit_is_refused_with_that_limit() {
     let (_, warnings) = load("a.cfg", format!("{CFG}{}", own_keys(1100))).unwrap();
     assert!(warnings.len() == 1001 && warnings[1000].contains("limit of 1000"));
 }
+
+#[test]
+fn every_whole_configuration_in_the_manual_loads() {
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+    for page in ["README.md", "docs/operations.md", "docs/reliability.md"] {
+        let text = std::fs::read_to_string(root.join(page)).unwrap();
+        let blocks = text.split("```toml\n").skip(1).map(|rest| rest.split_once("```").unwrap().0);
+        let warnings: Vec<_> = blocks.map(|toml| Config::from_toml(toml).unwrap().warnings().len()).collect();
+        assert!(!warnings.is_empty() && warnings.iter().all(|count| *count == 0), "{page}");
+    }
+}

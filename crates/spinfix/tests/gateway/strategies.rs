@@ -241,3 +241,22 @@ fn events_for_a_stalled_strategy_do_not_hold_up_another_strategys_session() {
     }
     assert_eq!(events.so_far(), ["A Rejected"; 498]);
 }
+
+#[test]
+fn a_dictionary_of_orders_alone_lets_the_session_work_and_a_refusal_through() {
+    let site = Site::new();
+    let (path, fields) =
+        (site.0.path().join("venue.xml"), "<field number='11' name='ClOrdID' type='STRING'/>");
+    let order = "<message name='Order' msgtype='D'><field name='ClOrdID' required='Y'/></message>";
+    std::fs::write(
+        &path,
+        format!("<fix major='4' minor='4'><messages>{order}</messages><fields>{fields}</fields></fix>"),
+    )
+    .unwrap();
+    let keys = format!("use_data_dictionary = true\ndata_dictionary = '{}'", path.display());
+    let (gateway, events) = filling(Config::from_toml(&site.toml(&acceptor("A", &keys))).unwrap());
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.trade("1").send("35=j|45=2|372=8|380=0").ping();
+    assert!(events.wait_for("A Rejected Some").ends_with(" j"));
+    peer.log_out();
+}
