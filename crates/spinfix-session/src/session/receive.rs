@@ -262,7 +262,8 @@ impl<M: Memory> Session<M> {
         }
     }
 
-    /// A fault that ends the session: a Reject where FIX has a reason for it, then a Logout.
+    /// A fault that ends the session: a Reject where FIX has a reason for it, then a Logout. A message that is
+    /// not counted will come again, so it gets no Reject, and one that gets none must not be counted away.
     #[cold]
     fn on_fault(
         &mut self,
@@ -271,21 +272,25 @@ impl<M: Memory> Session<M> {
         seq_num: SeqNum,
         cause: Disconnect,
     ) -> Step {
-        if seq_num == self.next_in {
-            self.count(host, message)?;
-        }
         if self.sent_logout {
+            if seq_num == self.next_in && message.msg_type() == msg_type::LOGOUT {
+                self.count(host, message)?;
+            }
             self.close(host.now(), cause);
             return Ok(());
         }
-        match cause.reason() {
-            DisconnectReason::WrongParty => {
-                self.reject(host, message, Violation { reason: CompIdProblem, tag: None })?
-            }
+        let violation = match cause.reason() {
+            DisconnectReason::WrongParty => Some(Violation { reason: CompIdProblem, tag: None }),
             DisconnectReason::SendingTime => {
-                self.reject(host, message, Violation::at(tag::SENDING_TIME, SendingTimeAccuracyProblem))?;
+                Some(Violation::at(tag::SENDING_TIME, SendingTimeAccuracyProblem))
             }
-            _ => {}
+            _ => None,
+        };
+        if let Some(violation) = violation.filter(|_| seq_num <= self.next_in) {
+            self.reject(host, message, violation)?;
+        }
+        if seq_num == self.next_in {
+            self.count(host, message)?;
         }
         self.send_logout_and_wait(host, cause)
     }

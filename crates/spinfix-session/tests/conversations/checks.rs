@@ -107,3 +107,18 @@ fn the_application_version_picks_the_dictionary() {
     talk.says("35=A|34=8|98=0|108=30|1137=4").hears("35=A|34=6|98=0|108=30|1137=9");
     talk.says(&order("34=9")).hears("35=3|34=7|45=9|371=21|372=D|373=1");
 }
+
+#[test]
+fn an_order_behind_a_fault_is_not_counted_and_so_comes_again() {
+    let mut talk = logged_on(|_| ());
+    talk.says("35=D|34=2|52=20240102-03:06:06|11=X").hears_type("3").hears("35=5|34=3");
+    talk.says("35=D|34=3|52=20240102-03:06:06|11=Y").is_closed(SendingTime);
+    talk.says("35=A|34=4|98=0|108=30").hears("35=A|34=4|98=0|108=30").hears("35=2|34=5|7=3|16=0");
+}
+
+#[test]
+fn an_early_order_with_a_fault_gets_no_reject_since_it_may_yet_be_taken() {
+    let mut talk = logged_on(|_| ());
+    talk.says("35=D|34=3|52=20240102-03:06:06|11=X").hears("35=5|34=2").hears_nothing();
+    assert_eq!(talk.session.next_in().0, 2);
+}
