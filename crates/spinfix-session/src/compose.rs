@@ -133,20 +133,25 @@ impl Composer {
 
     /// Writes `original` with a new SendingTime. Its own time becomes the value of OrigSendingTime.
     pub(crate) fn write_resent(&mut self, frame: &mut [u8], original: &Original<'_>, now: Timestamp) {
-        // If the clock was set back, the peer would take an OrigSendingTime after SendingTime for a fault.
-        let first_sent =
-            memchr(SOH, original.from_time).and_then(|end| self.times.parse(&original.from_time[..end]));
+        let old_time_len = memchr(SOH, original.from_time).unwrap_or_default();
+        let (old_time, rest) = original.from_time.split_at(old_time_len);
         let mut out = Out(frame);
         out.put(&self.opening)
             .number(self.resent_body_length(original) as u64)
             .put(&[SOH])
             .put(original.before_time);
-        self.times.write(
-            out.take(self.precision.text_len()),
-            now.max(first_sent.unwrap_or(now)),
-            self.precision,
-        );
-        out.put(POSS_DUP).put(original.from_time);
+        self.times.write(out.take(self.precision.text_len()), now, self.precision);
+        out.put(POSS_DUP);
+        // If the clock was set back, the peer would take an OrigSendingTime after SendingTime for a fault, and a
+        // SendingTime from the old clock too. The precision may have been another then.
+        let precision = [Precision::Seconds, Precision::Millis, Precision::Micros, Precision::Nanos]
+            .into_iter()
+            .find(|precision| precision.text_len() == old_time_len);
+        match precision.filter(|_| self.times.parse(old_time).is_some_and(|old| old > now)) {
+            Some(precision) => self.times.write(out.take(old_time_len), now, precision),
+            None => _ = out.put(old_time),
+        }
+        out.put(rest);
         write_trailer(frame, self.scanner);
     }
 }

@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use spinfix_dictionary::FixVersion;
 use spinfix_session::DisconnectReason::*;
 use spinfix_session::{Recovery, Role};
@@ -73,6 +75,14 @@ fn a_resend_keeps_the_bytes_and_fills_over_session_messages() {
     talk.says("35=2|34=3|7=1|16=0").hears("35=4|34=1|43=Y|36=2|123=Y");
     talk.hears("35=D|34=2|52=20240102-03:04:06.500|43=Y|122=20240102-03:04:05.000|11=A");
     talk.hears("35=4|34=3|43=Y|36=4|123=Y").says("35=2|34=4|7=9|16=0").hears_nothing();
+}
+
+#[test]
+fn a_resend_after_the_clock_was_set_back_has_no_time_from_the_future() {
+    let mut talk = logged_on(|_| ());
+    talk.orders("A").hears("35=D|34=2|11=A").desk.set_clock_back(Duration::from_secs(3600));
+    talk.says("35=2|34=2|7=2|16=0");
+    talk.hears("35=D|34=2|52=20240102-02:04:05.000|43=Y|122=20240102-02:04:05.000|11=A");
 }
 
 #[test]

@@ -27,8 +27,12 @@ pub struct Desk {
 
 impl Desk {
     pub fn pass(&mut self, time: Duration) {
-        let moment = self.now.moment + time;
-        self.now = Now { moment, unix_nanos: START_NANOS + moment.0 };
+        self.now =
+            Now { moment: self.now.moment + time, unix_nanos: self.now.unix_nanos + time.as_nanos() as u64 };
+    }
+
+    pub fn set_clock_back(&mut self, time: Duration) {
+        self.now.unix_nanos -= time.as_nanos() as u64;
     }
 
     fn room(&self) -> Result<(), StoreFull> {
