@@ -247,6 +247,7 @@ impl<M: Memory> Session<M> {
         }
         self.set_sealing(true);
         self.adopt(host, terms);
+        self.has_unconfirmed_reset = false;
         self.enter(Phase::Active, Moment::NEVER);
         self.sync = Sync::Recovering(peer.seq_num);
         if let Some(expected) = peer.next_expected.filter(|expected| *expected < in_step) {
@@ -261,7 +262,6 @@ impl<M: Memory> Session<M> {
 
     pub(super) fn adopt(&mut self, host: &mut impl Host, terms: Terms<'_>) {
         self.agreed.adopt(&terms, &self.settings.dictionaries);
-        self.has_unannounced_reset = false;
         host.logged_on(terms);
     }
 

@@ -23,7 +23,7 @@ use crate::gap::Gap;
 use crate::held::Held;
 use crate::transmit::{MAX_SESSION_BODY, Transmit};
 use crate::{
-    ByteQueue, Disconnect, DisconnectReason, Host, Memory, Moment, Notice, Now, SeqNum, SessionStatus,
+    ByteQueue, Disconnect, DisconnectReason, Host, Memory, Moment, Notice, Now, Role, SeqNum, SessionStatus,
     Settings, StoreFull,
 };
 
@@ -113,8 +113,8 @@ pub struct Session<M> {
     keys: KeyExchange,
     /// For an acceptor's next Logon.
     status: Option<SessionStatus>,
-    /// The numbers were reset while the session was down, and the next Logon is to say so.
-    has_unannounced_reset: bool,
+    /// Our numbers were reset, and no Logon of the peer's has shown that its own were.
+    has_unconfirmed_reset: bool,
     next_in: SeqNum,
     /// The number of our latest Logon.
     logon_seq_num: SeqNum,
@@ -143,7 +143,9 @@ impl<M: Memory> Session<M> {
             agreed: Agreed::new(),
             keys: KeyExchange::default(),
             status: None,
-            has_unannounced_reset: settings.reset_on_logout && next_in == SeqNum::FIRST,
+            has_unconfirmed_reset: settings.role == Role::Initiator
+                && settings.reset_on_logout
+                && next_in == SeqNum::FIRST,
             next_in,
             logon_seq_num: SeqNum(0),
             transmit: Transmit::new(&settings, next_out, output),
@@ -311,7 +313,6 @@ impl<M: Memory> Session<M> {
             if !self.transmit.output.is_empty() {
                 host.notify(Notice::ResetDropsOutput(self.transmit.output.len()));
             }
-            self.has_unannounced_reset = true;
             // If the store refuses, the old numbers stand, and the next Logon shows the mismatch.
             let _ = self.reset_both(host);
         }

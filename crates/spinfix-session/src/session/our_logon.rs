@@ -79,7 +79,7 @@ impl<M: Memory> Session<M> {
         let resetting =
             OurLogon { seq_num: SeqNum::FIRST, reset_flag: true, next_in: SeqNum::FIRST, ..usual };
         let logon = match purpose {
-            Purpose::Connect if self.resets_at_every_logon() || self.has_unannounced_reset => resetting,
+            Purpose::Connect if self.resets_at_every_logon() || self.owes_reset_flag() => resetting,
             Purpose::Connect => usual,
             Purpose::AskForReset => resetting,
             Purpose::ConfirmReset => OurLogon { next_in: SeqNum(2), ..resetting },

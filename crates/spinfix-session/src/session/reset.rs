@@ -14,7 +14,6 @@ impl<M: Memory> Session<M> {
     /// exchange of Logons. False if the connection is not in a state for that, or is FIX.4.0, which cannot.
     pub fn reset(&mut self, host: &mut impl Host) -> bool {
         if self.phase == Phase::Disconnected {
-            self.has_unannounced_reset = true;
             return self.reset_both(host).is_ok();
         }
         let can = self.phase == Phase::Active
@@ -32,19 +31,29 @@ impl<M: Memory> Session<M> {
     /// next Logon need not say so.
     pub fn reset_silently(&mut self, host: &mut impl Host) -> Result<(), StoreFull> {
         let is_unused = (self.next_in, self.next_out()) == (SeqNum::FIRST, SeqNum::FIRST);
-        if is_unused { self.start_sequence(host, SeqNum::FIRST) } else { self.reset_both(host) }
+        let had_unconfirmed_reset = self.has_unconfirmed_reset;
+        let outcome =
+            if is_unused { self.start_sequence(host, SeqNum::FIRST) } else { self.reset_both(host) };
+        self.has_unconfirmed_reset = had_unconfirmed_reset;
+        outcome
     }
 
-    /// Has an initiator's next Logon say that the numbers were reset, which an earlier run did.
+    /// Has the next Logon say that the numbers were reset, which an earlier run did.
     pub fn announce_reset(&mut self) {
-        self.has_unannounced_reset = true;
+        self.has_unconfirmed_reset = true;
     }
 
     /// Goes on with the numbers that the owner has stored for a session that is down.
     pub fn set_numbers(&mut self, next_in: SeqNum, next_out: SeqNum) {
         self.transmit.restart(next_out);
         self.next_in = next_in;
-        self.has_unannounced_reset &= (next_in, next_out) == (SeqNum::FIRST, SeqNum::FIRST);
+        self.has_unconfirmed_reset &= (next_in, next_out) == (SeqNum::FIRST, SeqNum::FIRST);
+    }
+
+    /// Whether our next Logon is to tell of a reset. FIX.4.0 cannot, and resetting again at each attempt would
+    /// only leave us behind a peer that has counted one of them.
+    pub(super) fn owes_reset_flag(&self) -> bool {
+        self.has_unconfirmed_reset && self.settings.identity.version > FixVersion::Fix40
     }
 
     pub(super) fn probe_for_reset(&mut self, host: &mut impl Host) -> Step {
@@ -66,7 +75,7 @@ impl<M: Memory> Session<M> {
     fn start_sequence(&mut self, host: &mut impl Host, next_in: SeqNum) -> Step {
         host.store_reset(next_in, SeqNum::FIRST)?;
         self.transmit.restart(SeqNum::FIRST);
-        self.next_in = next_in;
+        (self.next_in, self.has_unconfirmed_reset) = (next_in, true);
         self.forget_gap();
         Ok(())
     }
@@ -117,6 +126,7 @@ impl<M: Memory> Session<M> {
     fn finish_reset(&mut self, host: &mut impl Host, logon: Option<&Message<'_>>) -> Step {
         self.forget_gap();
         self.consume(host, SeqNum(2), logon)?;
+        self.has_unconfirmed_reset = false;
         self.enter(Phase::Active, Moment::NEVER);
         host.notify(Notice::Reset);
         if matches!(self.sync, Sync::NotLoggedOn | Sync::Recovering(_) | Sync::Testing(..)) {

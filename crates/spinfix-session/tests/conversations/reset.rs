@@ -1,3 +1,4 @@
+use spinfix_dictionary::FixVersion;
 use spinfix_session::DisconnectReason::*;
 use spinfix_session::Role::*;
 use spinfix_session::{SeqNum, Session};
@@ -109,4 +110,22 @@ fn reset_on_disconnect_holds_across_a_crash_and_an_unanswered_logon() {
         .hangs_up()
         .dials()
         .hears("35=A|34=1|98=0|108=30|141=Y");
+}
+
+#[test]
+fn a_reset_that_the_peer_never_confirmed_is_announced_after_a_restart() {
+    let mut talk = Talk::new(Initiator, |_| ());
+    talk.session =
+        Session::new(talk.session.settings().clone(), SeqNum(7), SeqNum(2), vec![0; 1024], Vec::new());
+    talk.desk.next_in = SeqNum(7);
+    talk.session.announce_reset();
+    talk.dials().hears("35=A|34=1|98=0|108=30|141=Y").says("35=A|34=1|98=0|108=30|141=Y").hangs_up();
+    talk.dials().hears("35=A|34=2|98=0|108=30");
+}
+
+#[test]
+fn on_fix_40_a_reset_while_down_is_made_only_once() {
+    let mut talk = Talk::with(settings(Initiator, FixVersion::Fix40));
+    assert!(talk.session.reset(&mut talk.desk));
+    talk.dials().hears("35=A|34=1|98=0|108=30").hangs_up().dials().hears("35=A|34=2|98=0|108=30");
 }

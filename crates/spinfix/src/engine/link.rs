@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use spinfix_codec::{DataFields, Decoder};
-use spinfix_journal::{Position, Record, Recovered, SyncMode};
+use spinfix_journal::{Entry, Journal, Position, Record, Recovered, SyncMode};
 use spinfix_session::{ByteQueue, Moment, Session};
 
 use super::books::{Books, Desk};
@@ -77,10 +77,8 @@ impl Link {
             .entry()
             .filter(|entry| matches!(entry.record, Record::Reset { .. }));
         let schedule = config.schedule.clone().filter(|_| !config.info.is_template());
-        if reset.is_some()
-            && state.next_out == 1
-            && schedule.as_ref().is_some_and(|schedule| schedule.reset.is_some())
-        {
+        let resets_silently = schedule.as_ref().is_some_and(|schedule| schedule.reset.is_none());
+        if has_unconfirmed_reset(&recovered.journal, resets_silently) {
             session.announce_reset();
         }
         let books = Books {
@@ -222,4 +220,22 @@ pub(crate) fn check_unfinished(
         cursor.advance();
     }
     Ok(sends)
+}
+
+/// Whether the sequence began with a reset that neither the peer nor an operator has confirmed.
+fn has_unconfirmed_reset(journal: &Journal, resets_silently: bool) -> bool {
+    let mut cursor = journal.sequence_start().clone();
+    let confirms: fn(&Entry<'_>) -> bool = match cursor.entry().map(|entry| entry.record) {
+        // A schedule's reset looks the same, and is not to be announced.
+        Some(Record::Reset { next_in: 1, .. }) if resets_silently => return false,
+        Some(Record::Reset { next_in: 1, next_out: 1, .. }) => {
+            |entry| matches!(entry.record, Record::Consumed { .. } | Record::Received { .. })
+        }
+        // We asked for it on a live connection, where the peer's old numbers go on until it answers.
+        Some(Record::Reset { next_out: 1, .. }) => |entry| {
+            matches!(entry.record, Record::Consumed { next_in: 2, .. } | Record::Consumed { frame: [], .. })
+        },
+        _ => return false,
+    };
+    !cursor.seek(&mut { usize::MAX }, confirms)
 }

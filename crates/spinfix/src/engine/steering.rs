@@ -227,9 +227,10 @@ impl Link {
             desk.store_reset(next_in, next_out)
         } else {
             let skip = Record::Sent(Sent { seq_num: next_out.0 - 1, ..Sent::default() });
-            let skipped = if next_out > session.next_out() { desk.append(skip).map(drop) } else { Ok(()) };
-            skipped.and_then(|()| desk.store_consumed(next_in, None))
+            if next_out > session.next_out() { desk.append(skip).map(drop) } else { Ok(()) }
         };
+        // Behind a reset, this tells a restart that there is nothing to announce.
+        let stored = stored.and_then(|()| desk.store_consumed(next_in, None));
         stored.map_err(|_| "has no room in its journal; try again")?;
         desk.books.journal.request_sync();
         session.set_numbers(next_in, next_out);
