@@ -44,8 +44,27 @@ impl<M: Memory> Session<M> {
 
     /// Whether an acceptor resets for this Logon, and its numbers after that.
     fn numbers_after(&self, logon: &Message<'_>) -> (bool, SeqNum, SeqNum) {
-        let resets = logon.flag(tag::RESET_SEQ_NUM_FLAG) || self.resets_at_every_logon();
-        if resets { (true, SeqNum::FIRST, SeqNum::FIRST) } else { (false, self.next_in, self.next_out()) }
+        let seq_num = logon.parse(tag::MSG_SEQ_NUM).unwrap_or_default();
+        if self.must_announce_reset(logon) {
+            // Its numbers are of a sequence that is about to end, so none is wrong.
+            (true, seq_num, SeqNum::MAX)
+        } else if logon.flag(tag::RESET_SEQ_NUM_FLAG)
+            || self.resets_at_every_logon()
+            || (self.owes_reset_flag() && seq_num == SeqNum::FIRST)
+        {
+            (true, SeqNum::FIRST, SeqNum::FIRST)
+        } else {
+            (false, self.next_in, self.next_out())
+        }
+    }
+
+    /// Whether an acceptor's peer goes on with numbers that we have reset. Asking it for the gap would bring
+    /// every order of the old sequence again.
+    fn must_announce_reset(&self, logon: &Message<'_>) -> bool {
+        self.owes_reset_flag()
+            && !self.resets_at_every_logon()
+            && self.transmit.sealer.is_none()
+            && logon.parse(tag::MSG_SEQ_NUM).is_ok_and(|seq_num: SeqNum| seq_num > SeqNum::FIRST)
     }
 
     /// The next Logon that an acceptor sends carries `status`.
@@ -59,6 +78,7 @@ impl<M: Memory> Session<M> {
         self.start_cipher();
         self.guard(host, |session, host| {
             let (resets, next_in, next_out) = session.numbers_after(logon);
+            let announces = session.must_announce_reset(logon);
             let peer = match session
                 .agree(logon, next_in, next_out)
                 .and_then(|peer| session.take_key(host, logon).map(|_| peer))
@@ -68,6 +88,15 @@ impl<M: Memory> Session<M> {
             };
             if resets {
                 session.reset_both(host)?;
+            }
+            if announces {
+                let ours = OurLogon { reset_flag: true, ..session.our_logon(host, peer.heart_bt_int) };
+                session.enter_for(
+                    Phase::AwaitingLogon { sent_reset: true },
+                    host.now(),
+                    session.settings.logon_timeout,
+                );
+                return session.say_logon(host, &ours, b"");
             }
             session.count_logon(host, logon, peer)?;
             let reply = session.our_logon(host, peer.heart_bt_int);
@@ -95,13 +124,19 @@ impl<M: Memory> Session<M> {
         });
     }
 
-    /// The first message that an initiator receives.
+    /// The first message that an initiator receives, or what follows an acceptor's announcement of a reset.
     pub(super) fn on_logon_reply(
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
         sent_reset: bool,
     ) -> Step {
+        // What the peer sent behind its first Logon is of the old sequence.
+        if self.settings.role == crate::Role::Acceptor
+            && !matches!(message.msg_type(), msg_type::LOGON | msg_type::LOGOUT)
+        {
+            return Ok(());
+        }
         let header = Header::read(message);
         let stranger =
             self.check_begin_string(message).and_then(|()| self.check_parties(message, &header, true));

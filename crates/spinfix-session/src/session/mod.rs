@@ -35,7 +35,7 @@ enum Phase {
     Disconnected,
     /// The owner is to supply the credentials for this Logon.
     Signing(OurLogon, Purpose),
-    /// An initiator's Logon is out.
+    /// An initiator's Logon is out, or an acceptor's reply that tells of a reset.
     AwaitingLogon {
         sent_reset: bool,
     },
@@ -189,9 +189,9 @@ impl<M: Memory> Session<M> {
         self.sync == Sync::Ready
     }
 
-    /// Whether we have sent a Logon that resets the live session, and wait for the answer.
+    /// Whether we have sent a Logon that resets the session, and wait for the answer.
     pub fn awaits_reset(&self) -> bool {
-        self.phase == Phase::AwaitingReset
+        matches!(self.phase, Phase::AwaitingReset | Phase::AwaitingLogon { sent_reset: true })
     }
 
     /// Whether the connection is on its way out.
@@ -236,7 +236,9 @@ impl<M: Memory> Session<M> {
     #[inline]
     pub fn may_send(&self) -> bool {
         let is_open = match self.phase {
-            Phase::Active | Phase::Settling(_) | Phase::RecoveringToLogOut => true,
+            Phase::Active | Phase::RecoveringToLogOut => true,
+            // A peer that has answered our first Logon with a reset takes nothing more of the old sequence.
+            Phase::Settling(_) => self.is_logged_on(),
             Phase::AwaitingLogon { .. } => self.settings.send_before_ready,
             _ => false,
         };

@@ -129,3 +129,28 @@ fn on_fix_40_a_reset_while_down_is_made_only_once() {
     assert!(talk.session.reset(&mut talk.desk));
     talk.dials().hears("35=A|34=1|98=0|108=30").hangs_up().dials().hears("35=A|34=2|98=0|108=30");
 }
+
+#[test]
+fn an_acceptor_that_was_reset_alone_says_so_and_asks_for_no_old_order() {
+    let mut talk = Talk::new(Acceptor, |s| s.next_expected = true);
+    talk.says("35=A|34=1|98=0|108=20|789=1").hears("35=A|34=1|98=0|108=20|789=2");
+    talk.says("35=D|34=2|11=X").hangs_up();
+    assert!(talk.session.reset(&mut talk.desk));
+    talk.says("35=A|34=3|98=0|108=20|789=2").hears("35=A|34=1|98=0|108=20|141=Y|789=1").hangs_up();
+    talk.says("35=A|34=4|98=0|108=20|789=2").hears("35=A|34=1|98=0|108=20|141=Y|789=1");
+    talk.orders("A").says("35=D|34=5|11=OLD").hears_nothing();
+    talk.says("35=A|34=1|98=0|108=20|141=Y|789=2")
+        .hears("35=D|34=2|11=A")
+        .says("35=D|34=2|11=Y")
+        .hears_nothing();
+    assert_eq!(talk.desk.delivered, ["X", "Y"]);
+}
+
+#[test]
+fn an_acceptor_says_nothing_of_a_reset_that_the_peer_has_made_too() {
+    let mut talk = logged_on(|_| ());
+    talk.hangs_up();
+    assert!(talk.session.reset(&mut talk.desk));
+    talk.says("35=A|34=1|98=0|108=30").hears("35=A|34=1|98=0|108=30").hangs_up();
+    talk.says("35=A|34=3|98=0|108=30").hears("35=A|34=2|98=0|108=30").hears("35=2|34=3|7=2|16=0");
+}
