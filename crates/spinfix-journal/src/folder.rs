@@ -204,8 +204,8 @@ pub(crate) fn allocate(file: &File, len: usize) -> io::Result<()> {
 }
 
 pub(crate) fn write_zeros(file: &File, from: usize, to: usize) -> io::Result<()> {
-    let zeros = vec![0; HUGE_PAGE];
+    let zeros = vec![0; HUGE_PAGE.min(to.saturating_sub(from))];
     (from..to)
-        .step_by(zeros.len())
+        .step_by(HUGE_PAGE)
         .try_for_each(|at| file.write_all_at(&zeros[..zeros.len().min(to - at)], at as u64))
 }

@@ -55,15 +55,7 @@ impl Arena {
             pages += len.div_ceil(PAGE);
             pages - len.div_ceil(PAGE)..pages
         });
-        let len = (pages * PAGE).next_multiple_of(HUGE_PAGE);
-        let huge = MmapOptions::new().len(len).huge(Some(HUGE_PAGE.ilog2() as u8)).map_anon();
-        let has_huge_pages = huge.is_ok() && cfg!(target_os = "linux");
-        let mut map = huge.or_else(|_| MmapMut::map_anon(len))?;
-        // Transparent huge pages are the next best thing, where the host has them.
-        #[cfg(target_os = "linux")]
-        let _ = map.advise(memmap2::Advice::HugePage);
-        map.iter_mut().step_by(4096).for_each(|byte| *byte = std::hint::black_box(0));
-        let backing = Backing { len, has_huge_pages, is_locked: map.lock().is_ok() };
+        let (map, backing) = map_resident((pages * PAGE).next_multiple_of(HUGE_PAGE))?;
         let taken = (0..pages).map(|_| AtomicBool::new(false)).collect();
         Ok(Arc::new(Self { map: map.into(), backing, taken, unassigned: AtomicUsize::new(0), pools }))
     }
@@ -114,6 +106,24 @@ impl Arena {
     fn give_back(&self, pages: Range<usize>) {
         self.taken[pages].iter().for_each(|taken| taken.store(false, Ordering::Release));
     }
+}
+
+/// Maps `len` bytes that will not fault, as far as the host allows.
+fn map_resident(len: usize) -> io::Result<(MmapMut, Backing)> {
+    // A simulation starts millions of gateways, and each uses a few pages.
+    #[cfg(test)]
+    if crate::simulation::now().is_some() {
+        return Ok((MmapMut::map_anon(len)?, Backing { len, has_huge_pages: false, is_locked: false }));
+    }
+    let huge = MmapOptions::new().len(len).huge(Some(HUGE_PAGE.ilog2() as u8)).map_anon();
+    let has_huge_pages = huge.is_ok() && cfg!(target_os = "linux");
+    let mut map = huge.or_else(|_| MmapMut::map_anon(len))?;
+    // Transparent huge pages are the next best thing, where the host has them.
+    #[cfg(target_os = "linux")]
+    let _ = map.advise(memmap2::Advice::HugePage);
+    map.iter_mut().step_by(4096).for_each(|byte| *byte = std::hint::black_box(0));
+    let backing = Backing { len, has_huge_pages, is_locked: map.lock().is_ok() };
+    Ok((map, backing))
 }
 
 /// Pages of the arena that nothing else refers to.
