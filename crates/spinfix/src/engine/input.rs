@@ -109,8 +109,10 @@ impl<T: Transport> Engine<T> {
     fn is_congested(&mut self, index: usize) -> bool {
         let Link { session, books, outflow, .. } = &mut self.links[index];
         let is_past_limit = books.queued_reply_bytes > self.limits.unsent_bytes;
-        // Two sides that resend to each other must both keep reading.
-        let owes_too_much = (is_past_limit || session.deferred_count() > MAX_DEFERRED)
+        // If both sides stopped reading until the other did, neither ever would. So an initiator reads on, and so
+        // does a side that resends.
+        let owes_too_much = books.role == Role::Acceptor
+            && (is_past_limit || session.deferred_count() > MAX_DEFERRED)
             && !session.output().is_empty()
             && !session.is_resending();
         if owes_too_much && is_past_limit && !std::mem::replace(&mut outflow.has_passed_limit, true) {
