@@ -179,6 +179,10 @@ impl<T: Transport> Engine<T> {
     pub(super) fn advance_connection(&mut self, index: usize) -> bool {
         let link = &mut self.links[index];
         if link.slot.is_none() {
+            // No write is coming that would take a reset or a waiting send to the disk.
+            if link.books.syncs_first {
+                link.books.is_synced(link.books.journal.position());
+            }
             return link.dialer.is_some() && self.dial(index);
         }
         let is_over = link.session.is_closing() && link.session.output().is_empty();
