@@ -11,9 +11,6 @@ use crate::field::Field;
 use crate::names::Namespace;
 use crate::source::Loaded;
 
-/// The highest tag of any standard header.
-const LAST_HEADER_TAG: u32 = 1156;
-
 pub(crate) struct Model<'a> {
     pub(crate) fields: BTreeMap<Tag, Field<'a>>,
     pub(crate) data_fields: &'a DataFields,
@@ -91,7 +88,10 @@ impl<'a> Model<'a> {
         let mut unfolder = Unfolder::new(loaded.frame(), &entry_names);
         let mut header = unfolder.scope(&loaded.frame().header);
         let mut trailer = unfolder.scope(&loaded.frame().trailer);
-        add_session_fields(&mut header, &mut trailer, loaded.frame().header.is_empty());
+        for tag in loaded.frame().implied_tags() {
+            let scope = if tag.is_trailer() { &mut trailer } else { &mut header };
+            scope.add(Member { tag, is_required: false, entry: None });
+        }
         let frame = header.clone().with(&trailer);
 
         let mut unfolder =
@@ -117,18 +117,6 @@ impl<'a> Model<'a> {
     }
 }
 
-/// Adds what a session itself may send, since venues trim their headers. An empty header gets every field.
-fn add_session_fields(header: &mut Scope, trailer: &mut Scope, has_no_header: bool) {
-    let of_session = |tag: Tag| matches!(tag.0, 8 | 9 | 10 | 34 | 35 | 43 | 49 | 52 | 56 | 97 | 122);
-    let of_standard = |tag: Tag| (tag.is_header() || tag.is_trailer()) && !(627..=630).contains(&tag.0);
-    for tag in
-        (1..=LAST_HEADER_TAG).map(Tag).filter(|tag| of_session(*tag) || (has_no_header && of_standard(*tag)))
-    {
-        let scope = if tag.is_trailer() { &mut *trailer } else { &mut *header };
-        scope.add(Member { tag, is_required: false, entry: None });
-    }
-}
-
 /// Unfolds the layouts of one file.
 struct Unfolder<'a> {
     spec: &'a Spec,
@@ -140,14 +128,7 @@ struct Unfolder<'a> {
 
 impl<'a> Unfolder<'a> {
     fn new(spec: &'a Spec, entry_names: &'a EntryNames) -> Self {
-        let mut tags = HashMap::<_, Vec<_>>::new();
-        for field in &spec.fields {
-            let named = tags.entry(field.name.as_str()).or_default();
-            if named.last() != Some(&field.tag) {
-                named.push(field.tag);
-            }
-        }
-        Self { spec, tags, entry_names, entries: HashMap::new() }
+        Self { spec, tags: spec.tags_by_name(), entry_names, entries: HashMap::new() }
     }
 
     fn scope(&mut self, items: &[Item]) -> Scope {

@@ -11,9 +11,6 @@ use crate::scope::{Member, Rule, Scope, Section};
 use crate::spec::{FieldSpec, Item, ItemKind, Problem, Spec};
 use crate::text::nearest;
 
-/// The highest tag of any standard header.
-const LAST_HEADER_TAG: u32 = 1156;
-
 impl Dictionary {
     /// Compiles `spec`. FIX 5.0 and later take their header and trailer from a `transport` dictionary.
     pub fn compile(spec: &Spec, transport: Option<&Spec>) -> Result<Self, Problem> {
@@ -25,7 +22,10 @@ impl Dictionary {
         let mut header = Members::default();
         compiler.unfold(&frame_names, &frame_spec.header, Place::top(Section::Header), &mut header)?;
         compiler.unfold(&frame_names, &frame_spec.trailer, Place::top(Section::Trailer), &mut header)?;
-        add_session_fields(&mut header, frame_spec.header.is_empty());
+        for tag in frame_spec.implied_tags() {
+            let section = if tag.is_trailer() { Section::Trailer } else { Section::Header };
+            header.add(Member { tag: tag.0, sections: (section, section), ..Member::default() });
+        }
 
         for message in &spec.messages {
             let mut members = header.clone();
@@ -38,19 +38,6 @@ impl Dictionary {
     }
 }
 
-/// Adds what a session itself may send, since venues trim their headers. An empty header gets every field.
-fn add_session_fields(members: &mut Members, has_no_header: bool) {
-    let of_session = |tag: Tag| matches!(tag.0, 8 | 9 | 10 | 34 | 35 | 43 | 49 | 52 | 56 | 97 | 122);
-    // The hops are a group, which cannot be made up here.
-    let of_standard = |tag: Tag| (tag.is_header() || tag.is_trailer()) && !(627..=630).contains(&tag.0);
-    for tag in
-        (1..=LAST_HEADER_TAG).map(Tag).filter(|tag| of_session(*tag) || (has_no_header && of_standard(*tag)))
-    {
-        let section = if tag.is_trailer() { Section::Trailer } else { Section::Header };
-        members.add(Member { tag: tag.0, sections: (section, section), ..Member::default() });
-    }
-}
-
 /// What the names in one file's layouts mean.
 struct Names<'a> {
     tags: HashMap<&'a str, Vec<Tag>>,
@@ -59,14 +46,7 @@ struct Names<'a> {
 
 impl<'a> Names<'a> {
     fn of(spec: &'a Spec) -> Self {
-        let mut tags = HashMap::<_, Vec<_>>::new();
-        for field in &spec.fields {
-            let named = tags.entry(field.name.as_str()).or_default();
-            if named.last() != Some(&field.tag) {
-                named.push(field.tag);
-            }
-        }
-        Self { tags, components: &spec.components }
+        Self { tags: spec.tags_by_name(), components: &spec.components }
     }
 
     fn tags(&self, item: &Item) -> Result<&[Tag], Problem> {

@@ -7,6 +7,9 @@ use spinfix_codec::{MsgType, Tag};
 use crate::format::Format;
 use crate::text::printable;
 
+/// The highest tag of any standard header.
+const LAST_HEADER_TAG: u32 = 1156;
+
 /// Something wrong with a dictionary: an error, or a warning where a choice was made.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}: {cause}")]
@@ -49,6 +52,29 @@ impl Spec {
     /// The oddities that were accepted.
     pub fn warnings(&self) -> &[Problem] {
         &self.warnings
+    }
+
+    /// The tags that each field's name stands for. A file may give one name to several.
+    pub fn tags_by_name(&self) -> HashMap<&str, Vec<Tag>> {
+        let mut tags = HashMap::<_, Vec<_>>::new();
+        for field in &self.fields {
+            let named = tags.entry(field.name.as_str()).or_default();
+            if named.last() != Some(&field.tag) {
+                named.push(field.tag);
+            }
+        }
+        tags
+    }
+
+    /// The fields that the header and the trailer may hold although the file does not list them: what a session
+    /// itself may send, since venues trim their headers, and every standard one if the header is empty.
+    pub fn implied_tags(&self) -> impl Iterator<Item = Tag> {
+        let of_session = |tag: Tag| matches!(tag.0, 8 | 9 | 10 | 34 | 35 | 43 | 49 | 52 | 56 | 97 | 122);
+        // The hops are a group, which cannot be made up here.
+        let of_standard = |tag: Tag| (tag.is_header() || tag.is_trailer()) && !(627..=630).contains(&tag.0);
+        (1..=LAST_HEADER_TAG)
+            .map(Tag)
+            .filter(move |tag| of_session(*tag) || (self.header.is_empty() && of_standard(*tag)))
     }
 }
 
