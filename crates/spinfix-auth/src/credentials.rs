@@ -1,28 +1,15 @@
-//! An initiator's side of authentication.
+//! An initiator's user name and password.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::{fmt, io};
 
-use spinfix_codec::{Fields, Writer, tag};
+use spinfix_codec::{Writer, tag};
 use spinfix_session::SessionStatus;
 
 use crate::password_file::{self, Contents};
-use crate::{PasswordEncrypter, PasswordHash, Secret};
-
-/// Why a Logon could not be signed. It goes to the log, so it must hold no secret.
-pub type SignError = Box<dyn std::error::Error + Send + Sync>;
-
-/// Adds a signature, or any other proof, to an initiator's Logon.
-///
-/// It runs away from the loop, once MsgSeqNum and SendingTime are fixed, and may block for up to `LogonTimeout`.
-/// What it writes is neither stored nor logged.
-pub trait LogonSigner: Send + Sync {
-    /// `logon` is the message as it will be sent, with the configured user name and password. Write the fields to
-    /// add to it into `out`.
-    fn sign(&self, logon: Fields<'_>, out: &mut Writer<'_>) -> Result<(), SignError>;
-}
+use crate::{PasswordEncrypter, PasswordHash, Secret, SignError};
 
 /// An initiator's credentials as they are configured.
 #[derive(Clone, Default)]

@@ -11,6 +11,7 @@ mod hash;
 mod password_file;
 mod policy;
 mod secret;
+mod signer;
 #[cfg_attr(not(feature = "signing"), path = "signing/absent.rs")]
 mod signing;
 mod slot;
@@ -19,10 +20,11 @@ mod venue;
 
 pub use account::{Account, AccountSettings, StoredPassword};
 pub use attempt::{Authenticator, Denial, LogonAttempt};
-pub use credentials::{Change, Credentials, CredentialsSettings, LogonSigner, Reply, SignError};
+pub use credentials::{Change, Credentials, CredentialsSettings, Reply};
 pub use hash::{HashError, PasswordHash, hash_password};
 pub use policy::Policy;
 pub use secret::Secret;
+pub use signer::{LogonSigner, SignError};
 pub use signing::{PasswordDecrypter, PasswordEncrypter, VenueKey};
 pub use slot::{Assignment, Hours, Slot};
 pub use slowdown::{Caller, Slowdown};

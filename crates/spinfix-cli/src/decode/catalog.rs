@@ -1,15 +1,16 @@
-//! The names and layouts that dictionaries give.
+//! Which dictionary gives a message its names and layouts.
 
 use std::borrow::Cow;
 use std::cell::OnceCell;
-use std::collections::{HashMap, HashSet};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use spinfix::tag::MSG_TYPE;
 use spinfix::{ApplVerId, MsgType, Tag};
 use spinfix_codec::DataFields;
-use spinfix_dictionary::{Dictionary, FieldSpec, Format, Item, ItemKind, MessageSpec, Spec};
+use spinfix_dictionary::{Dictionary, FieldSpec, Format, Spec};
+
+use super::book::{Book, Layout};
 
 /// The user's dictionaries, and the standard ones, each of which is read when it is first needed.
 pub struct Catalog {
@@ -84,7 +85,7 @@ impl<'a> Names<'a> {
 
     pub fn message(self, code: &[u8]) -> Option<&'a str> {
         let msg_type = MsgType::from_bytes(code)?;
-        Some(&self.first(|book| book.messages.get(&msg_type))?.0.name)
+        self.first(|book| book.message_name(msg_type))
     }
 
     pub fn value(self, tag: Tag, value: &[u8]) -> Option<Cow<'a, str>> {
@@ -118,66 +119,5 @@ impl<'a> Names<'a> {
             .or_else(|| look_up(catalog.standard(self.version)))
             .or_else(|| look_up(catalog.transport()))
             .or_else(|| look_up(catalog.standard(ApplVerId::Latest)))
-    }
-}
-
-/// The fields of a message, or of an entry of a group.
-#[derive(Default)]
-pub struct Layout {
-    pub members: HashSet<Tag>,
-    /// By counter.
-    pub groups: HashMap<Tag, Layout>,
-}
-
-/// One dictionary.
-struct Book {
-    fields: HashMap<Tag, FieldSpec>,
-    tags: HashMap<String, Vec<Tag>>,
-    components: HashMap<String, Vec<Item>>,
-    messages: HashMap<MsgType, (MessageSpec, OnceCell<Layout>)>,
-    header: (Vec<Item>, OnceCell<Layout>),
-}
-
-impl Book {
-    fn new(spec: Spec) -> Self {
-        let mut tags = HashMap::<_, Vec<_>>::new();
-        spec.fields.iter().for_each(|field| tags.entry(field.name.clone()).or_default().push(field.tag));
-        let messages =
-            spec.messages.into_iter().map(|message| (message.msg_type, (message, OnceCell::new())));
-        Self {
-            fields: spec.fields.into_iter().map(|field| (field.tag, field)).collect(),
-            tags,
-            components: spec.components,
-            messages: messages.collect(),
-            header: ([spec.header, spec.trailer].concat(), OnceCell::new()),
-        }
-    }
-
-    fn layout(&self, msg_type: MsgType) -> Option<&Layout> {
-        let (message, layout) = self.messages.get(&msg_type)?;
-        Some(layout.get_or_init(|| self.unfold(&message.items, Layout::default())))
-    }
-
-    fn header(&self) -> &Layout {
-        self.header.1.get_or_init(|| self.unfold(&self.header.0, Layout::default()))
-    }
-
-    fn unfold(&self, items: &[Item], mut layout: Layout) -> Layout {
-        for item in items {
-            let tags = self.tags.get(&item.name).into_iter().flatten().copied();
-            match &item.kind {
-                ItemKind::Field => layout.members.extend(tags),
-                ItemKind::Component => {
-                    layout = self.unfold(self.components.get(&item.name).map_or(&[], Vec::as_slice), layout);
-                }
-                ItemKind::Group(entry) => {
-                    for counter in tags {
-                        layout.members.insert(counter);
-                        layout.groups.insert(counter, self.unfold(entry, Layout::default()));
-                    }
-                }
-            }
-        }
-        layout
     }
 }

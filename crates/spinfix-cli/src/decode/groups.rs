@@ -7,7 +7,7 @@ use std::vec;
 use spinfix::Tag;
 use spinfix_codec::digits;
 
-use super::catalog::Layout;
+use super::book::Layout;
 use super::problems::Problem;
 use super::view::Field;
 

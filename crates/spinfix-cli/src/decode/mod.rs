@@ -3,6 +3,7 @@
 //! A [`Scanner`] finds each message in a [`Window`] on the log, and restores its bytes as they were sent. A
 //! [`View`] is what may be shown of it: filters and printers see nothing else, so they cannot reveal a secret.
 
+mod book;
 mod catalog;
 mod filter;
 mod groups;

@@ -1,5 +1,6 @@
 //! `spinfix report`
 
+mod axis;
 mod distribution;
 mod hlog;
 mod plot;
