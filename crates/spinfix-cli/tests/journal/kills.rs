@@ -2,9 +2,9 @@
 
 use std::fs;
 
-use crate::support::process::{Process, spinfix};
+use crate::store::{RUN, SESSION};
+use crate::support::venue::Venue;
 use crate::traced::Traced;
-use crate::venue::{RUN, SESSION, Venue, connect};
 
 const REPAIR: &[&str] = &["journal", "repair", "store"];
 /// strace passes over a name with `?` that the architecture lacks.
@@ -13,7 +13,7 @@ const CHANGES: [&str; 7] =
 
 /// 500 messages in four segments.
 fn venue() -> Venue {
-    Venue::new("").with_history(500, 150, 64 << 10)
+    Venue::with_keys("").with_history(500, 150, 64 << 10)
 }
 
 /// Calls `survives` for the first call of each kind, the second, and so on until the process gets through.
@@ -23,8 +23,7 @@ fn at_every_change(survives: impl Fn(&str, &str) -> bool) {
 }
 
 fn expect_resend(venue: &Venue, gap_fill: &str, is_resent: impl Fn(u64) -> bool) {
-    let mut gateway = Process::start(spinfix(venue.path(), RUN));
-    let mut client = connect(gateway.address());
+    let (_gateway, mut client) = venue.start(&[]);
     assert_eq!(client.log_on().get(34), Some("501"));
     client.send("2", "7=1|16=500|");
     for seq_num in 1..=500 {
@@ -79,7 +78,7 @@ fn a_repair_that_is_killed_anywhere_is_finished_by_the_next() {
         let original = venue.path().join(format!("{SESSION}@original1/0000000001.journal"));
         let was_finished = original.exists();
 
-        let again = Process::start(spinfix(venue.path(), REPAIR)).finish();
+        let again = venue.command(REPAIR);
         let told = if was_finished { "nothing to repair" } else { "lost outbound MsgSeqNum 20:" };
         assert!(again.code == Some(0) && again.stdout.contains(told), "{calls} {fault}: {again:#?}");
         assert!(fs::read(original).unwrap() == damaged, "{calls} {fault}");

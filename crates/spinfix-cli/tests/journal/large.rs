@@ -4,7 +4,8 @@ use std::fs;
 
 use spinfix::{Config, Gateway, Message, Outbox, Placement, Reject, Strategy};
 
-use crate::venue::{SESSION, Venue, connect};
+use crate::store::{SESSION, connect};
+use crate::support::venue::Venue;
 
 const MESSAGES: u64 = 6000;
 const TEXT_LEN: usize = 16_000;
@@ -27,7 +28,7 @@ fn resident(venue: &Venue) -> usize {
 
 #[test]
 fn a_whole_journal_is_resent_with_a_small_part_of_it_in_memory() {
-    let venue = Venue::new("FileStoreSegmentSize=4MiB").with_history(MESSAGES, TEXT_LEN, 4 << 20);
+    let venue = Venue::with_keys("FileStoreSegmentSize=4MiB").with_history(MESSAGES, TEXT_LEN, 4 << 20);
     let path = venue.path().join("venue.cfg");
     let store = format!("FileStorePath={}\n", venue.path().join("store").display());
     fs::write(&path, fs::read_to_string(&path).unwrap() + &store).unwrap();

@@ -3,15 +3,14 @@
 
 mod kills;
 mod large;
+mod store;
 #[path = "../support/mod.rs"]
 mod support;
 mod syncing;
 mod traced;
-mod venue;
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
-use support::client;
 
 use support::process::{Ended, Process, spinfix};
 use tempfile::TempDir;

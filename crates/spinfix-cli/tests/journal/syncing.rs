@@ -2,10 +2,10 @@
 
 use std::fs;
 
-use crate::client::Client;
-use crate::support::process::{Process, spinfix};
+use crate::store::{RUN, connect};
+use crate::support::client::Client;
+use crate::support::venue::Venue;
 use crate::traced::Traced;
-use crate::venue::{RUN, Venue, connect};
 
 const SYNCS: &str = "msync,fsync,fdatasync";
 
@@ -43,15 +43,15 @@ fn expect_each_answer_to_be_synced(venue: &Venue, client: &mut Client) {
 
 #[test]
 fn with_sync_on_each_answer_is_marked_as_synced_when_it_comes() {
-    let venue = Venue::new("FileStoreSync=Y");
-    let mut gateway = Process::start(spinfix(venue.path(), RUN));
-    expect_each_answer_to_be_synced(&venue, &mut connect(gateway.address()));
+    let venue = Venue::with_keys("FileStoreSync=Y");
+    let (_gateway, mut client) = venue.start(&[]);
+    expect_each_answer_to_be_synced(&venue, &mut client);
 }
 
 #[test]
 #[ignore = "needs strace"]
 fn with_sync_on_every_answer_waits_for_a_slow_disk() {
-    let venue = Venue::new("FileStoreSync=Y");
+    let venue = Venue::with_keys("FileStoreSync=Y");
     let mut gateway = Traced::start(venue.path(), "msync", "delay_enter=20ms", RUN);
     expect_each_answer_to_be_synced(&venue, &mut connect(gateway.address().unwrap()));
     gateway.stop();
@@ -63,7 +63,7 @@ fn with_sync_on_every_answer_waits_for_a_slow_disk() {
 fn with_sync_on_nothing_is_sent_or_delivered_once_a_sync_has_failed() {
     // The syncs are those of the Logon's answer, the order and its report.
     for failing in 1..=3 {
-        let venue = Venue::new("FileStoreSync=Y");
+        let venue = Venue::with_keys("FileStoreSync=Y");
         let mut gateway = Traced::start(venue.path(), "msync", &format!("error=EIO:when={failing}"), RUN);
         let mut client = connect(gateway.address().unwrap());
         client.send("A", "98=0|108=600|");
@@ -72,7 +72,7 @@ fn with_sync_on_nothing_is_sent_or_delivered_once_a_sync_has_failed() {
             client.send_order("O");
         }
         client.expect_close();
-        let dump = Process::start(spinfix(venue.path(), &["journal", "dump", "store"])).finish();
+        let dump = venue.command(&["journal", "dump", "store"]);
         assert_eq!(dump.stdout.contains("|35=8|"), failing == 3, "{failing}: {}", dump.stdout);
     }
 }
@@ -80,7 +80,7 @@ fn with_sync_on_nothing_is_sent_or_delivered_once_a_sync_has_failed() {
 #[test]
 #[ignore = "needs strace"]
 fn an_interval_syncs_all_that_was_written_without_being_asked() {
-    let venue = Venue::new("FileStoreSyncInterval=0.02");
+    let venue = Venue::with_keys("FileStoreSyncInterval=0.02");
     let mut gateway = Traced::start(venue.path(), "msync", "", RUN);
     let mut client = connect(gateway.address().unwrap());
     trade(&mut client, |_| ());
@@ -94,7 +94,7 @@ fn an_interval_syncs_all_that_was_written_without_being_asked() {
 #[ignore = "needs strace"]
 fn a_long_interval_syncs_at_the_end_and_the_default_never() {
     for (keys, syncs) in [("FileStoreSyncInterval=3600", true), ("", false)] {
-        let venue = Venue::new(keys);
+        let venue = Venue::with_keys(keys);
         let mut gateway = Traced::start(venue.path(), SYNCS, "", RUN);
         trade(&mut connect(gateway.address().unwrap()), |_| assert_eq!(synced_mark(&venue), 0));
         gateway.stop();

@@ -1,31 +1,21 @@
-//! A gateway's folder, with one session whose journal a test writes and reads.
+//! The journal of a venue's one session, which a test writes and reads.
 
 use std::fs;
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use spinfix_journal::{Finding, Keeper, OpenError, Options, Record, Sent, SyncMode, survey};
-use tempfile::TempDir;
 
-use crate::client::{Client, TIME};
+use crate::support::client::{Client, TIME};
 use crate::support::frame::Frame;
+use crate::support::venue::Venue;
 
 pub const RUN: &[&str] = &["run", "venue.cfg", "--app", "executor"];
 pub const SESSION: &str = "store/FIX.4.4-VENUE-CLIENT";
 
-pub struct Venue(TempDir);
-
 impl Venue {
-    pub fn new(keys: &str) -> Self {
-        let folder = TempDir::new().unwrap();
-        let settings = "[SESSION]\nConnectionType=acceptor\nBeginString=FIX.4.4\nSenderCompID=VENUE\nTargetCompID=CLIENT\n\
-                        SocketAcceptAddress=127.0.0.1\nSocketAcceptPort=0\nCheckLatency=N\nUseDataDictionary=N\n";
-        fs::write(folder.path().join("venue.cfg"), format!("{settings}{keys}\n")).unwrap();
-        Self(folder)
-    }
-
-    pub fn path(&self) -> &Path {
-        self.0.path()
+    pub fn with_keys(keys: &str) -> Self {
+        Self::serving(&["CLIENT"], &format!("UseDataDictionary=N\n{keys}"))
     }
 
     pub fn segment(&self, number: u64) -> PathBuf {
