@@ -1,3 +1,5 @@
+//! The generated readers.
+
 use spinfix::{Decimal, FieldError, Reject, Tag};
 use spinfix_typed_example::venue::enums::*;
 use spinfix_typed_example::venue::{ExecutionReport, NewOrderSingle, tag};

@@ -1,3 +1,5 @@
+//! The generated writers.
+
 use spinfix::typed::Raw;
 use spinfix::{Decimal, Precision, Tag, Timestamp, WriteError};
 use spinfix_typed_example::venue::enums::*;
