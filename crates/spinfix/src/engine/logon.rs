@@ -95,7 +95,8 @@ impl Gate {
             connection.check = Check::Unasked;
         }
         let verdict = match connection.check {
-            Check::Decided(verdict) => verdict,
+            // The session may have been disabled during the check, and a template knows nothing of its peer's state.
+            Check::Decided(verdict) => verdict.and_then(|status| link.check_slot(now).map(|()| status)),
             waiting if now.moment < waiting.due() => return None,
             Check::Running { .. } => Err(Denial::new(
                 SessionStatus::LOGONS_NOT_ALLOWED,
@@ -126,8 +127,7 @@ impl Gate {
         if is_away || !self.slowdown.take_turn(caller, now.moment) {
             return Check::Waiting(now.moment + RETRY);
         }
-        // A session that is logged on has passed these, and its reset may well come outside the hours.
-        if let Some(denial) = auth.slot.check_now(now.utc()).err().filter(|_| !link.session.is_logged_on()) {
+        if let Err(denial) = link.check_slot(now) {
             // Each Logout takes a number and room in the journal.
             if auth.logout_on_failure {
                 self.slowdown.failed(caller, now.moment);
@@ -157,6 +157,12 @@ impl Gate {
 }
 
 impl Link {
+    /// Whether the session takes a Logon now, whoever sends it.
+    fn check_slot(&self, now: Now) -> Result<(), Denial> {
+        // A session that is logged on has passed these, and its reset may well come outside the hours.
+        if self.session.is_logged_on() { Ok(()) } else { self.config.auth.slot.check_now(now.utc()) }
+    }
+
     /// Whether a connection's TLS is this session's.
     pub(super) fn check_tls(&self, peer: Option<&TlsPeer>) -> Result<(), Disconnect> {
         let Some(tls) = &self.config.tls else { return Ok(()) };

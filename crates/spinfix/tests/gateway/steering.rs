@@ -1,5 +1,7 @@
 //! What an operator can see and do.
 
+use std::sync::{Mutex, mpsc};
+
 use spinfix::*;
 
 use crate::support::*;
@@ -96,4 +98,26 @@ fn neither_a_logout_nor_a_stop_overtakes_what_was_sent_before_it() {
         drop(peer);
         gateway.control().stop();
     }
+}
+
+#[test]
+fn a_session_that_is_disabled_while_its_logon_is_checked_stays_down() {
+    struct Slow(mpsc::Sender<()>, Mutex<mpsc::Receiver<()>>);
+    impl Authenticator for Slow {
+        fn authenticate(&self, _: &LogonAttempt<'_>) -> Result<SessionStatus, Denial> {
+            self.0.send(()).unwrap();
+            let _ = self.1.lock().unwrap().recv();
+            Ok(SessionStatus::ACTIVE)
+        }
+    }
+    let (site, (enter, entered), (release, released)) = (Site::new(), mpsc::channel(), mpsc::channel());
+    let builder = Gateway::builder(site.config(&acceptor("A", ""))).strategy("default", reporting(fill).0);
+    let gateway = builder.authenticator("default", Slow(enter, released.into())).start().unwrap();
+    let mut peer = Peer::connect(&gateway, "A");
+    peer.send("35=A|98=0|108=30");
+    entered.recv().unwrap();
+    gateway.control().disable(gateway.session("A").unwrap());
+    assert_eq!(report_on(&gateway, "A").state.to_string(), "disabled");
+    drop(release);
+    peer.expect_close();
 }

@@ -83,3 +83,18 @@ fn each_peer_can_have_the_account_of_its_name_which_a_reload_brings_and_takes() 
     knock(&gateway, "B", "of B", 2).expect_close();
     a.trade("1");
 }
+
+#[test]
+fn an_authenticator_lets_no_peer_in_whose_account_is_disabled() {
+    struct Anyone;
+    impl Authenticator for Anyone {
+        fn authenticate(&self, _: &LogonAttempt<'_>) -> Result<SessionStatus, Denial> {
+            Ok(SessionStatus::ACTIVE)
+        }
+    }
+    let (site, account) = (Site::new(), "[[account]]\nname = 'A'\npassword = 'any'\nenabled = false");
+    let builder = Gateway::builder(site.config(&(acceptor("*", "logon_account = '*'") + account)));
+    let gateway =
+        builder.strategy("default", reporting(fill).0).authenticator("default", Anyone).start().unwrap();
+    knock(&gateway, "A", "any", 1).expect_close();
+}
