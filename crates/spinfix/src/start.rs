@@ -12,7 +12,7 @@ use crate::clock::Clock;
 use crate::config::Limits;
 use crate::control::Shared;
 use crate::directory::Directory;
-use crate::engine::{self, Engine, Lane, MainLoop, Parts, Prepared, Requests, Runner};
+use crate::engine::{self, Engine, Lane, MainLoop, Parts, Requests, Runner};
 use crate::errands::Errands;
 use crate::gateway::StrategyHandle;
 use crate::hooks::Accounts;
@@ -21,7 +21,7 @@ use crate::log::Log;
 use crate::mailbox::Mailbox;
 use crate::resolver::Resolver;
 use crate::ring::{self, footprint};
-use crate::roster::Roster;
+use crate::roster::{Roster, check_sockets};
 use crate::service::{ControlSocket, serve_metrics};
 use crate::strategy::{Delivery, LaneSignals, LoopSignals, Port};
 use crate::{Config, Control, Error, Gateway, GatewayBuilder, Rings, SendToken, numa};
@@ -155,7 +155,9 @@ impl GatewayBuilder {
             log_writer: None,
         };
         let sessions = roster.found(sessions, &directory)?;
-        check_sockets(&mut transport, &sessions)?;
+        check_sockets(sessions.iter().map(|session| &session.config), |options| {
+            Ok(transport.check(&options))
+        })?;
         // A reload opens its doors before it closes any.
         let mut doors = Vec::with_capacity(2 * directory.capacity());
         for plan in roster.door_plans() {
@@ -259,25 +261,6 @@ fn start_keeper(drive: Drive, spare: SpareCores, signals: Arc<LoopSignals>) -> R
         _ => Keeper::start(move || spare.confine(), move || signals.wake())
             .map_err(Error::host("start a thread")),
     }
-}
-
-/// Has the transport try each distinct set of socket options, so that an initiator's fail now and not at a dial.
-fn check_sockets(transport: &mut impl Transport, sessions: &[Prepared]) -> Result<(), Error> {
-    let mut tried = Vec::new();
-    for Prepared { config, .. } in sessions {
-        let (session, mut options) = (config.info.name(), config.socket.clone());
-        options.tls = None;
-        if !tried.contains(&options) {
-            let refused = |cause| Error::Transport(format!("{session}: {cause}").into());
-            transport
-                .check(&options)
-                .map_err(refused)?
-                .iter()
-                .for_each(|text| tracing::warn!(session, "{text}"));
-            tried.push(options);
-        }
-    }
-    Ok(())
 }
 
 /// Gives a strategy its rings and, if it needs one, its thread.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use spinfix_auth::Assignment;
 use spinfix_journal::{Journal, Record, Sent};
 use spinfix_session::{ByteQueue, Host, Moment};
-use spinfix_transport::Transport;
+use spinfix_transport::{SocketOptions, Transport};
 
 use super::context::Context;
 use super::net::Owner;
@@ -56,6 +56,9 @@ pub(crate) trait Steering {
         keys: &mut Arc<Keys>,
         hosts: &mut super::Hosts,
     );
+
+    /// Has the transport try these options. It allocates only for what it has to say against them.
+    fn check_socket(&mut self, options: &SocketOptions) -> io::Result<Vec<String>>;
 
     /// Listens as the plan says, and leaves the old plan in its place.
     fn open_door(&mut self, plan: &mut DoorPlan) -> io::Result<SocketAddr>;
@@ -153,6 +156,10 @@ impl<T: Transport> Steering for Engine<T> {
             link.log_out(&mut self.context, Disabled.because("its account has Enabled=N"));
             self.attend_to(session);
         }
+    }
+
+    fn check_socket(&mut self, options: &SocketOptions) -> io::Result<Vec<String>> {
+        self.net.transport.check(options)
     }
 
     fn open_door(&mut self, plan: &mut DoorPlan) -> io::Result<SocketAddr> {

@@ -9,6 +9,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use spinfix_journal::{Keeper, Options, Recovered};
+use spinfix_transport::SocketOptions;
 
 pub use self::reload::Reloaded;
 use crate::affinity::SpareCores;
@@ -252,6 +253,26 @@ impl Roster {
         self.log_writer = Some(self.spare_cores.spawn("spinfix-filelog", move || writer.run(&directory))?);
         Ok(Some(tap))
     }
+}
+
+/// Has the transport try each distinct set of socket options, so that they fail now, and not at a dial or once a
+/// port has been closed to take them.
+pub(crate) fn check_sockets<'a>(
+    sessions: impl Iterator<Item = &'a SessionConfig>,
+    mut check: impl FnMut(SocketOptions) -> Result<std::io::Result<Vec<String>>, Error>,
+) -> Result<(), Error> {
+    let mut tried = Vec::new();
+    for config in sessions {
+        let (session, mut options) = (config.info.name(), config.socket.clone());
+        options.tls = None;
+        if !tried.contains(&options) {
+            let refused = |cause| Error::Transport(format!("{session}: {cause}").into());
+            let warnings = check(options.clone())?.map_err(refused)?;
+            warnings.iter().for_each(|text| tracing::warn!(session, "{text}"));
+            tried.push(options);
+        }
+    }
+    Ok(())
 }
 
 fn blank() -> Result<Recovered, Error> {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{ENDLESS, Opened, Outfit, Roster, State, blank};
+use super::{ENDLESS, Opened, Outfit, Roster, State, blank, check_sockets};
 use crate::config::SessionConfig;
 use crate::control::{PATIENCE, Shared};
 use crate::engine::{self, DoorPlan};
@@ -127,6 +127,12 @@ impl Roster {
                 "{new} sessions are new, and there is room for {room}; raise SpareSessions and restart"
             )));
         }
+        let changed = wanted.iter().filter(|session| !session.is_unchanged);
+        check_sockets(changed.map(|session| &session.outfit.config), |options| {
+            shared
+                .ask(ENDLESS, move |engine| (engine.check_socket(&options), options))
+                .map(|(outcome, _)| outcome)
+        })?;
         let configs = wanted.iter().map(|session| (SessionId::new(0), &session.outfit.config));
         for plan in DoorPlan::for_sessions(configs) {
             if !self.doors.contains(&plan.address) {

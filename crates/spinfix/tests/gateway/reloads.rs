@@ -128,3 +128,17 @@ fn a_session_leaves_only_once_its_strategy_has_answered_and_later_sends_are_refu
     Peer::log_on(&gateway, "A", 1).trade("2");
     assert!(events.wait_for("GONE SendRefused").ends_with("SessionRemoved"));
 }
+
+#[test]
+fn socket_settings_that_the_host_refuses_refuse_the_reload_and_close_no_port() {
+    let (site, device) = (Site::new(), "socket_device = 'no-such-device'");
+    let (gateway, _events) = filling(site.config(&(acceptor("A", "") + &acceptor("B", ""))));
+    for sections in [acceptor("A", device), acceptor("A", "") + &initiator("I", device).0] {
+        let error = gateway.control().reload(site.config(&(sections + &acceptor("B", "")))).unwrap_err();
+        Peer::connect(&gateway, "B").send("35=A|98=0|108=30|141=Y").expect("35=A");
+        assert!(
+            matches!(&error, Error::Transport(_)) && error.to_string().contains("SocketDevice"),
+            "{error}"
+        );
+    }
+}
