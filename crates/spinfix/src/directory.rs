@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use crate::errands::Keys;
 use crate::message_log::Target;
-use crate::{SessionId, SessionInfo};
+use crate::{SessionId, SessionInfo, Tag};
 
 pub(crate) struct Directory(Box<[OnceLock<Entry>]>);
 
@@ -21,6 +21,8 @@ pub(crate) struct Details {
     pub(crate) keys: Option<Arc<Keys>>,
     pub(crate) address: Option<SocketAddr>,
     pub(crate) log: Option<Target>,
+    /// The secret fields of its Logons, beyond the usual ones.
+    pub(crate) secret_tags: Box<[Tag]>,
 }
 
 impl Entry {
@@ -52,10 +54,14 @@ impl Directory {
         Some(self.0.get(id.index())?.get()?.details.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
+    /// With those that are removed.
+    pub(crate) fn all_ids(&self) -> impl Iterator<Item = SessionId> {
+        (0..self.0.len()).map(SessionId::new).take_while(|id| self.info(*id).is_some())
+    }
+
     /// Those that are not removed.
     pub(crate) fn ids(&self) -> impl Iterator<Item = SessionId> {
-        let entered = (0..self.0.len()).map(SessionId::new).take_while(|id| self.info(*id).is_some());
-        entered.filter(|id| self.is_listed(*id))
+        self.all_ids().filter(|id| self.is_listed(*id))
     }
 
     pub(crate) fn is_listed(&self, id: SessionId) -> bool {

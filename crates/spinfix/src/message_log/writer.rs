@@ -22,16 +22,15 @@ const SUFFIX: &str = ".messages.current.log";
 #[derive(Clone)]
 pub(crate) struct Target {
     pub(crate) file: PathBuf,
-    pub(crate) secret_tags: Box<[Tag]>,
 }
 
 impl Target {
-    pub(crate) fn new(folder: &Path, name: &str, secret_tags: &[Tag]) -> io::Result<Self> {
+    pub(crate) fn new(folder: &Path, name: &str) -> io::Result<Self> {
         DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
         // The process may change its directory later.
         let file = folder.canonicalize()?.join(format!("{name}{SUFFIX}"));
         rustix::fs::access(folder, rustix::fs::Access::WRITE_OK)?;
-        Ok(Self { file, secret_tags: secret_tags.into() })
+        Ok(Self { file })
     }
 }
 
@@ -71,9 +70,9 @@ impl Writer {
                 .or_insert_with(|| (target_of(directory, SessionId(head.session), is_stranger), Vec::new()));
             bytes.clear();
             bytes.extend_from_slice(&rest[..head.len as usize]);
-            target
-                .iter()
-                .for_each(|target: &Target| line::append(lines, &head, &mut bytes, &target.secret_tags));
+            target.iter().for_each(|(_, secret_tags): &(_, Box<[Tag]>)| {
+                line::append(lines, &head, &mut bytes, secret_tags)
+            });
             entry.len()
         };
         while taken < BATCH_LEN
@@ -82,7 +81,7 @@ impl Writer {
                 true
             })
         {}
-        files.into_values().filter_map(|(target, lines)| Some((target?.file, lines)))
+        files.into_values().filter_map(|(target, lines)| Some((target?.0, lines)))
     }
 
     /// The file is opened for each batch, so it can be rotated by renaming, and a session holds no descriptor.
@@ -103,14 +102,14 @@ impl Writer {
     }
 }
 
-fn target_of(directory: &Directory, session: SessionId, is_stranger: bool) -> Option<Target> {
-    let own = directory.details(session)?.log.clone()?;
+/// The file, and the fields to mask in it.
+fn target_of(directory: &Directory, session: SessionId, is_stranger: bool) -> Option<(PathBuf, Box<[Tag]>)> {
+    let own = directory.details(session)?.log.clone()?.file;
+    let tags_of = |id| Some(directory.details(id)?.secret_tags.clone());
     if !is_stranger {
-        return Some(own);
+        return Some((own, tags_of(session)?));
     }
-    // It may have meant any session.
-    let logs = directory.ids().filter_map(|id| directory.details(id)?.log.clone());
-    let secret_tags =
-        logs.flat_map(|target| target.secret_tags).collect::<HashSet<_>>().into_iter().collect();
-    Some(Target { file: own.file.with_file_name(format!("GLOBAL{SUFFIX}")), secret_tags })
+    // It may have meant any session, also one that has no log or has been removed.
+    let secret_tags: HashSet<_> = directory.all_ids().filter_map(tags_of).flatten().collect();
+    Some((own.with_file_name(format!("GLOBAL{SUFFIX}")), secret_tags.into_iter().collect()))
 }

@@ -105,8 +105,7 @@ impl Roster {
                     folder.display()
                 )
             };
-            Target::new(folder, &config.folder_name, &config.auth.secret_tags)
-                .map_err(|cause| Error::Setup(refused(cause)))
+            Target::new(folder, &config.folder_name).map_err(|cause| Error::Setup(refused(cause)))
         };
         Ok(Outfit { log: config.log_folder.as_ref().map(target).transpose()?, config, equipment, lane })
     }
@@ -176,9 +175,10 @@ impl Roster {
             Some(place) => *place = member,
             None => self.members.push(member),
         }
+        let secret_tags = config.auth.secret_tags.clone().into();
         (
             Prepared { id, config, recovered, queued_sends, equipment, lane, template },
-            Details { keys: Some(keys), address: None, log },
+            Details { keys: Some(keys), address: None, log, secret_tags },
         )
     }
 

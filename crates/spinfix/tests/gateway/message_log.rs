@@ -96,3 +96,17 @@ fn a_flood_of_garbage_is_bounded_and_counted_and_costs_no_message_its_line() {
     assert!(garbled < 1000 && garbled + omitted.sum::<usize>() == 5000, "{garbled}");
     assert_eq!(own.iter().filter(|line| line.contains("|11=1|")).count(), 2);
 }
+
+#[test]
+fn the_log_of_strangers_masks_the_secrets_of_a_session_that_has_no_log() {
+    let (site, logs) = (Site::new(), tempfile::tempdir().unwrap());
+    let sections = acceptor("A", &format!("file_log_path = '{}'", logs.path().display()))
+        + &acceptor("B", "secret_logon_tags = '9999'");
+    let (mut gateway, _events) = filling(site.config(&sections));
+    let mut mistaken = Peer::connect(&gateway, "B");
+    mistaken.begin_string = "FIX.4.2";
+    mistaken.send("35=A|98=0|108=30|9999=hunter2").expect_close();
+    gateway.stop().unwrap();
+    let text = std::fs::read_to_string(logs.path().join("GLOBAL.messages.current.log")).unwrap();
+    assert!(text.contains("\x019999=*******\x01"), "{text}");
+}
