@@ -280,10 +280,13 @@ impl SessionConfig {
             .tls
             .finish(draft.settings.role, &draft.settings.identity.target_comp_id)
             .map_err(invalid)?;
-        let auth = draft
+        let mut auth = draft
             .auth
             .finish(&mut draft.settings, &draft.store.join(&folder_name), &draft.schedule.zone(), accounts)
             .map_err(invalid)?;
+        // Elsewhere it holds a cipher's output, which is no secret.
+        auth.secret_tags
+            .extend(draft.logon_fields.iter().map(|(tag, _)| *tag).filter(|tag| *tag == tag::SECURE_DATA));
         mask_logon_fields(&mut shown, &auth.secret_tags);
         let has_no_password =
             auth.account.is_some_and(|account| accounts[account].settings.password.is_none());

@@ -110,3 +110,17 @@ fn the_log_of_strangers_masks_the_secrets_of_a_session_that_has_no_log() {
     let text = std::fs::read_to_string(logs.path().join("GLOBAL.messages.current.log")).unwrap();
     assert!(text.contains("\x019999=*******\x01"), "{text}");
 }
+
+#[test]
+fn what_the_configuration_hides_of_our_logon_is_in_neither_the_log_nor_the_journal() {
+    for tag in [89, 91, 96] {
+        let (site, logs) = (Site::new(), tempfile::tempdir().unwrap());
+        let keys = format!("logon_field.{tag} = 'hunter2'\nfile_log_path = '{}'", logs.path().display());
+        let (section, listener) = initiator("I", &keys);
+        let (mut gateway, _events) = filling(site.config(&section));
+        Peer::accept(&listener, "I").expect(&format!("35=A|{tag}=hunter2"));
+        gateway.stop().unwrap();
+        let text = std::fs::read_to_string(logs.path().join("FIX.4.4-US-I.messages.current.log")).unwrap();
+        assert!(text.contains(&format!("\x01{tag}=*******\x01")) && !site.holds("hunter2"), "{text}");
+    }
+}
