@@ -337,9 +337,10 @@ impl SessionConfig {
         self.folder_name == other.folder_name || self.info.name() == other.info.name()
     }
 
-    /// Whether both have the same settings, leaving aside secrets and what is in the files that they name.
+    /// Whether both have the same settings, leaving aside credentials and what is in the files that they name.
     pub(crate) fn is_written_like(&self, other: &Self) -> bool {
-        self.shown == other.shown
+        // A secret among the Logon's fields is not shown, and a session takes those only when it starts.
+        self.shown == other.shown && self.settings.logon_fields.0 == other.settings.logon_fields.0
     }
 
     /// The session that this template has for one peer. `None` if it needs an account of that name, and there is none.

@@ -142,3 +142,17 @@ fn socket_settings_that_the_host_refuses_refuse_the_reload_and_close_no_port() {
         );
     }
 }
+
+#[test]
+fn a_secret_field_of_the_logon_that_has_changed_is_taken() {
+    for (tag, keys) in [(96, ""), (9999, "secret_logon_tags = '9999'")] {
+        let (site, (section, listener)) = (Site::new(), initiator("I", keys));
+        let config = |secret| site.config(&format!("{section}logon_field.{tag} = '{secret}'"));
+        let (gateway, _events) = filling(config("old"));
+        let mut first = Peer::accept(&listener, "I");
+        first.expect(&format!("35=A|{tag}=old"));
+        gateway.control().reload(config("new")).unwrap();
+        drop(first);
+        Peer::accept(&listener, "I").expect(&format!("35=A|{tag}=new"));
+    }
+}
