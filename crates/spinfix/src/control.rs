@@ -113,7 +113,7 @@ impl Control {
         self.request(session, Request::LogOut);
     }
 
-    /// Logs a session out, and keeps it down until [`enable`](Self::enable) or a restart.
+    /// Logs a session out, and keeps it down until [`enable`](Self::enable) or the gateway's next start.
     pub fn disable(&self, session: SessionId) {
         self.request(session, Request::Disable);
     }

@@ -97,6 +97,17 @@ impl Throttle {
         self.oldest = if self.oldest + 1 == self.expiries.len() { 0 } else { self.oldest + 1 };
     }
 
+    /// Takes over the messages that `old` has counted.
+    pub(crate) fn succeed(&mut self, old: &mut Self) {
+        if (self.expiries.len(), self.window) == (old.expiries.len(), old.window) {
+            return std::mem::swap(self, old);
+        }
+        let (later, earlier) = old.expiries.split_at(old.oldest);
+        for expiry in earlier.iter().chain(later).filter(|expiry| expiry.0 > 0) {
+            self.count(Moment(expiry.0 - old.window.as_nanos() as u64));
+        }
+    }
+
     /// Counts a message, if it keeps to the rate.
     pub(crate) fn admit(&mut self, now: Moment) -> bool {
         (self.free_at() <= now).then(|| self.count(now)).is_some()

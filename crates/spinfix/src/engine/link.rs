@@ -55,6 +55,8 @@ pub(crate) struct Link {
     pub(super) returns: bool,
     /// A reset has been asked for, and the session has not been in a state for it.
     pub(super) wants_reset: bool,
+    /// Whether an operator, rather than the configuration, keeps it down.
+    pub(super) is_switched_off: bool,
     /// The template that it was made from.
     pub(super) template: Option<SessionId>,
 }
@@ -136,6 +138,7 @@ impl Link {
             retired: None,
             returns: false,
             wants_reset: false,
+            is_switched_off: false,
             template,
         }
     }

@@ -40,6 +40,15 @@ impl Pace {
         }
     }
 
+    /// The peer goes on counting when a reload restarts the session.
+    pub(super) fn succeed(&mut self, old: &mut Self) {
+        for pair in [(&mut self.outbound, &mut old.outbound), (&mut self.inbound, &mut old.inbound)] {
+            if let (Some(new), Some(old)) = pair {
+                new.succeed(old);
+            }
+        }
+    }
+
     /// Whether one more message would pass the send rate. If so, the session is woken when it would not.
     #[inline]
     pub(super) fn must_hold(&mut self, now: Moment) -> bool {

@@ -55,7 +55,10 @@ impl<T: Transport> Engine<T> {
             if bits != 0 {
                 self.take_earlier_sends();
             }
-            let Some(link) = self.links.get_mut(index).filter(|link| bits != 0 && link.has_journal()) else {
+            let is_meant = |link: &&mut Link| {
+                bits != 0 && (link.has_journal() || link.returns) && !link.keys.is_template
+            };
+            let Some(link) = self.links.get_mut(index).filter(is_meant) else {
                 continue;
             };
             [Request::LogOut, Request::Reset, Request::Disable, Request::Enable]
@@ -76,14 +79,22 @@ impl Link {
             Request::Reset => self.wants_reset = true,
             Request::LogOut => self.log_out(context, Requested.into()),
             Request::Disable => {
-                self.config.auth.slot.is_enabled = false;
+                (self.config.auth.slot.is_enabled, self.is_switched_off) = (false, true);
                 self.log_out(context, Disabled.because("by an operator"));
             }
             Request::Enable => {
-                self.config.auth.slot.is_enabled = true;
+                (self.config.auth.slot.is_enabled, self.is_switched_off) = (true, false);
                 self.resume();
             }
         }
+    }
+
+    /// Takes over what outlasts a reload: what an operator has asked for, and what has been counted.
+    pub(super) fn succeed(&mut self, old: &mut Self) {
+        (self.is_switched_off, self.wants_reset) = (old.is_switched_off, old.wants_reset);
+        self.config.auth.slot.is_enabled &= !old.is_switched_off;
+        (self.books.counts, self.books.last_disconnect) = (old.books.counts, old.books.last_disconnect);
+        self.books.pace.succeed(&mut old.books.pace);
     }
 
     pub(super) fn try_reset(&mut self, context: &mut Context) -> bool {

@@ -109,7 +109,8 @@ impl<T: Transport> Steering for Engine<T> {
     }
 
     fn abandon(&mut self, session: SessionId) {
-        self.links[session.index()].returns = false;
+        let link = &mut self.links[session.index()];
+        (link.returns, link.wants_reset) = (false, false);
         self.attend_to(session);
     }
 
@@ -124,6 +125,7 @@ impl<T: Transport> Steering for Engine<T> {
         link.follow_schedule(&mut self.context);
         let replaced = match self.links.get_mut(id.index()) {
             Some(old) => {
+                link.succeed(old);
                 swap(old.session.output(), link.session.output());
                 swap(&mut old.parked, &mut link.parked);
                 Some(std::mem::replace(old, link))

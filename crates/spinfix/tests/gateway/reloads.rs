@@ -156,3 +156,36 @@ fn a_secret_field_of_the_logon_that_has_changed_is_taken() {
         Peer::accept(&listener, "I").expect(&format!("35=A|{tag}=new"));
     }
 }
+
+#[test]
+fn a_session_that_an_operator_has_disabled_stays_so_when_a_reload_restarts_it() {
+    let site = Site::new();
+    let (gateway, _events) = filling(site.config(&acceptor("A", "")));
+    let (control, session) = (gateway.control(), gateway.session("A").unwrap());
+    let state_after_reload = |keys| {
+        assert_eq!(control.reload(site.config(&acceptor("A", keys))).unwrap().restarted, [session]);
+        report_on(&gateway, "A").state.to_string()
+    };
+    control.disable(session);
+    assert_eq!(state_after_reload("max_latency = 50"), "disabled");
+    assert_eq!(state_after_reload("max_latency = 60"), "disabled");
+    control.enable(session);
+    assert_eq!(state_after_reload("max_latency = 70"), "disconnected");
+    assert_eq!(state_after_reload("enabled = false"), "disabled");
+    assert_eq!(state_after_reload(""), "disconnected");
+}
+
+#[test]
+fn throttles_and_counts_go_on_when_a_reload_restarts_a_session() {
+    let site = Site::new();
+    let config =
+        |rate| site.config(&acceptor("A", &format!("receive_rate = '{rate}'\nover_receive_rate = 'reject'")));
+    let (gateway, _events) = filling(config("2/h"));
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.trade("1").trade("2");
+    let next = peer.log_out();
+    gateway.control().reload(config("3/h")).unwrap();
+    let mut peer = Peer::log_on(&gateway, "A", next);
+    peer.trade("3").send("35=D|11=4").expect("35=j|379=4");
+    assert_eq!(report_on(&gateway, "A").counts.logons, 2);
+}
