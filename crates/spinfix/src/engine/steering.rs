@@ -82,9 +82,15 @@ impl<T: Transport> Steering for Engine<T> {
         next_out: Option<SeqNum>,
     ) -> Result<(), &'static str> {
         let link = self.links.get_mut(session.index()).filter(|link| link.has_journal());
-        link.ok_or("is not a session of this gateway")?.set_numbers(&mut self.context, next_in, next_out)?;
+        let link = link.ok_or("is not a session of this gateway")?;
+        // A reset that is due would wipe the numbers out.
+        link.follow_schedule(&mut self.context);
+        if link.books.is_reset_due && link.slot.is_none() {
+            link.start_period(&mut self.context);
+        }
+        let outcome = link.set_numbers(&mut self.context, next_in, next_out);
         self.attend_to(session);
-        Ok(())
+        outcome
     }
 
     fn withdraw(&mut self, session: SessionId) {

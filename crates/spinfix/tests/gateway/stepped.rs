@@ -34,3 +34,24 @@ fn one_thread_can_turn_the_loop_and_poll_the_strategy_to_an_orderly_end() {
     assert_eq!(events.so_far(), ["A LoggedOn", "A Ready", "A LoggedOut"]);
     assert!(rings.is_finished() && !gateway.step().unwrap());
 }
+
+#[test]
+fn numbers_that_are_set_before_the_first_turn_outlast_the_reset_that_was_due() {
+    let site = Site::new();
+    let config = site.config(&acceptor("A", "start_time = '00:00:00'\nend_time = '00:00:00'"));
+    let mut gateway = Gateway::builder(config).polled_strategy("default").start_stepped().unwrap();
+    let (control, session) = (gateway.control(), gateway.session("A").unwrap());
+    let (answer, answered) = std::sync::mpsc::channel();
+    let operator = std::thread::spawn(move || {
+        answer.send(control.set_sequence_numbers(session, Some(SeqNum(50)), Some(SeqNum(100)))).unwrap();
+        control.status().unwrap().remove(0)
+    });
+    let pause = std::time::Duration::from_millis;
+    assert!(answered.recv_timeout(pause(50)).is_err(), "the call waits for a turn");
+    while !operator.is_finished() {
+        gateway.step().unwrap();
+        std::thread::park_timeout(pause(1));
+    }
+    let report = operator.join().unwrap();
+    assert_eq!((report.next_in, report.next_out), (SeqNum(50), SeqNum(100)));
+}
