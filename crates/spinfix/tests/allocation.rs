@@ -7,14 +7,16 @@ mod support;
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
-use std::net::{Ipv4Addr, TcpListener};
+use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError, mpsc};
 
-use spinfix::{Gateway, GatewayBuilder, Message, Outbox, Placement, Reject, Strategy, msg_type};
+use spinfix::{Gateway, GatewayBuilder, Message, Outbox, Placement, Reject, SeqNum, Strategy, msg_type};
 use support::*;
 
 static USES: AtomicUsize = AtomicUsize::new(0);
+/// There is one count for the whole process.
+static ALONE: Mutex<()> = Mutex::new(());
 
 thread_local! {
     static IS_WATCHED: Cell<bool> = const { Cell::new(false) };
@@ -89,6 +91,74 @@ fn nothing_is_allocated_from_accept_through_logon_orders_a_resend_and_logout() {
     }
 }
 
+#[test]
+fn nothing_is_allocated_for_throttles_the_message_log_a_schedule_steering_a_template_or_a_reload() {
+    let _alone = ALONE.lock().unwrap_or_else(PoisonError::into_inner);
+    let (site, logs, (started, watched)) = (Site::new(), tempfile::tempdir().unwrap(), mpsc::channel());
+    let builder = Gateway::builder(site.config(&(acceptor("KEPT", "") + "[gateway]\nspare_sessions = 8")));
+    let builder =
+        builder.resend_filter("default", |message| message.find(spinfix::tag::CL_ORD_ID) != Some(b"0"));
+    let gateway = builder.strategy_at("default", Watched(started), Placement::inline()).start().unwrap();
+    watched.recv().unwrap();
+    let (control, mut before) = (gateway.control(), USES.load(Ordering::SeqCst));
+    let mut uses = Vec::new();
+    let mut note = |step| {
+        let now = USES.load(Ordering::SeqCst);
+        uses.extend((now > std::mem::replace(&mut before, now)).then_some(step));
+    };
+    let reload = |sections: &str| {
+        control
+            .reload(site.config(&format!("{}{sections}[gateway]\nspare_sessions = 8", acceptor("KEPT", ""))))
+            .unwrap()
+    };
+
+    let keys = format!(
+        "file_log_path = '{}'\ntime_zone = 'America/New_York'\nreset_time = '17:00:00'\n\
+         send_rate = '3/20ms'\nreceive_rate = '4/20ms'\nresend_max_age = 3600\n",
+        logs.path().display()
+    );
+    let (dialled, listener) = initiator("DIALLED", &keys);
+    let others =
+        dialled + &acceptor("*", &format!("{keys}password = 'secret'\nsocket_accept_address = '127.0.0.2'"));
+    reload(&(acceptor("A", &keys) + &others));
+    let mut venue = Peer::accept(&listener, "DIALLED");
+    venue.expect("35=A");
+    note("adding sessions and a port");
+
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    (0..10).for_each(|id| _ = peer.send(&format!("35=D|11={id}")));
+    (0..10).for_each(|id| _ = peer.expect(&format!("35=8|11={id}")));
+    peer.send_bytes(b"noise").send("35=2|7=2|16=0").expect("35=4|36=3");
+    (1..10).for_each(|id| _ = peer.expect(&format!("35=8|43=Y|11={id}")));
+    peer.log_out();
+    note("throttles and the message log");
+
+    let knock = |name| Peer::on(TcpStream::connect(address(&gateway, "*")).unwrap(), name);
+    knock("THIEF").send("35=A|98=0|108=30|554=guess").expect_close();
+    let mut guest = knock("GUEST");
+    guest.send("35=A|98=0|108=30|554=secret").expect("35=A");
+    guest.log_out();
+    note("a template");
+
+    let session = gateway.session("A").unwrap();
+    control.disable(session);
+    control.reset(session);
+    control.enable(session);
+    control.set_sequence_numbers(session, Some(SeqNum(5)), Some(SeqNum(5))).unwrap();
+    assert_eq!((control.status().unwrap().len(), control.latencies().wire_to_strategy.len()), (4, 10));
+    note("steering");
+
+    assert_eq!(
+        reload(&(acceptor("A", &format!("{keys}socket_nodelay = false")) + &others)).restarted,
+        [session]
+    );
+    note("restarting a session");
+    assert_eq!(reload("").removed.len(), 4);
+    Peer::log_on(&gateway, "KEPT", 1).trade("1");
+    note("removing sessions and a port");
+    assert_eq!(uses, [""; 0]);
+}
+
 #[cfg(feature = "xdp")]
 #[test]
 fn nothing_is_allocated_on_af_xdp() {
@@ -111,8 +181,6 @@ fn watch_a_day(
     theirs: Ipv4Addr,
     start: impl FnOnce(GatewayBuilder) -> Gateway,
 ) {
-    // There is one count for the whole process.
-    static ALONE: Mutex<()> = Mutex::new(());
     let _alone = ALONE.lock().unwrap_or_else(PoisonError::into_inner);
     let site = Site::new();
     let more =
