@@ -39,7 +39,7 @@ enum Command {
     Demo(demo::Arguments),
     /// Measure logons, round trips and throughput, against its own acceptor or any other.
     Bench(Box<bench::Arguments>),
-    /// Run the sessions of a configuration, until SIGINT or SIGTERM.
+    /// Run the sessions of a configuration, until SIGINT or SIGTERM. SIGHUP reloads it.
     Run(run::Arguments),
     /// See and steer a running gateway: status, log out, disable, reset, reload.
     Ctl(ctl::Arguments),

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::net::Ipv4Addr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use spinfix::{Control, Gateway, Idle, Placement, Strategy};
 
@@ -99,7 +99,7 @@ fn address_in_subnet(text: &str) -> Result<(Ipv4Addr, u8), &'static str> {
 pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     arguments.check()?;
     // A signal that comes during the start is kept, and acted on afterwards.
-    let signals = Signals::new([SIGINT, SIGTERM]).context("cannot handle signals")?;
+    let signals = Signals::new([SIGHUP, SIGINT, SIGTERM]).context("cannot handle signals")?;
     let config = crate::check::load(&arguments.config)?;
     crate::file_limit::raise_file_limit();
     let names: BTreeSet<_> =
@@ -126,8 +126,10 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
         builder = builder.xdp(interface, address, prefix_len);
     }
     let mut gateway = builder.start()?;
-    let control = gateway.control();
-    std::thread::Builder::new().spawn(move || stop_on(signals, &control)).context("cannot start a thread")?;
+    let (control, file) = (gateway.control(), arguments.config.clone());
+    std::thread::Builder::new()
+        .spawn(move || obey(signals, &control, &file))
+        .context("cannot start a thread")?;
     if let Some(stdio) = stdio {
         return stdio.serve(&mut gateway);
     }
@@ -135,13 +137,19 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     Ok(write!(io::stdout(), "{}", Table::of(&gateway.latencies()))?)
 }
 
-/// The first signal logs out, and a second ends the process at once.
-fn stop_on(mut signals: Signals, control: &Control) {
-    let mut received = signals.forever();
-    received.next();
-    tracing::info!("stopping");
-    control.stop();
-    if let Some(signal) = received.next() {
-        std::process::exit(128 + signal);
+/// SIGHUP reloads. The first of the others logs out, and a second ends the process at once.
+fn obey(mut signals: Signals, control: &Control, file: &Path) {
+    let mut is_stopping = false;
+    for signal in signals.forever() {
+        if signal == SIGHUP {
+            if let Err(error) = crate::check::load(file).and_then(|config| Ok(control.reload(config)?)) {
+                tracing::error!("cannot reload: {error:#}");
+            }
+        } else if std::mem::replace(&mut is_stopping, true) {
+            std::process::exit(128 + signal);
+        } else {
+            tracing::info!("stopping");
+            control.stop();
+        }
     }
 }

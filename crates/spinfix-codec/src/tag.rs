@@ -30,7 +30,8 @@ impl Tag {
     }
 
     /// Whether the value must be masked in a message that holds a password. RawData may carry its signature.
-    pub(crate) const fn is_credential(self) -> bool {
+    #[doc(hidden)]
+    pub const fn is_credential(self) -> bool {
         self.is_password() || matches!(self, RAW_DATA | SIGNATURE)
     }
 }

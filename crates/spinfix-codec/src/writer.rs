@@ -115,6 +115,7 @@ impl<'a> Writer<'a> {
     }
 
     /// The fields, or the first error.
+    #[doc(hidden)]
     #[inline]
     pub fn finish(self) -> Result<Body<'a>, WriteError> {
         match self.error {

@@ -173,12 +173,13 @@ impl<M: Memory> Transmit<M> {
         steps > 0
     }
 
-    /// `None` if no resend is under way.
+    /// `None` if no resend is under way, or it must pause.
     fn resend_step(&mut self, host: &mut impl Host) -> Option<bool> {
         let now = host.now();
         let mut resend = *self.resends.front()?;
+        // Heartbeats may then overtake the resend, or a long pause would cost the connection.
         if host.is_throttled() {
-            return Some(false);
+            return None;
         }
         let is_repeated = resend.next <= resend.last && !host.is_stale(resend.next);
         let stored = if is_repeated { host.sent(resend.next) } else { None };

@@ -106,7 +106,7 @@ impl GatewayBuilder {
         self
     }
 
-    /// Takes `spinfix ctl` at [`Config::control_socket`], also if the configuration has no `ControlSocket`. In that
+    /// Takes `spinfix ctl` at [`Config::find_control_socket`], also if the configuration has no `ControlSocket`. In that
     /// case, a socket that cannot be opened is only a warning.
     pub fn with_control_socket(mut self) -> Self {
         self.offers_control_socket = true;

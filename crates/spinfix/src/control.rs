@@ -51,7 +51,7 @@ impl Shared {
 /// Steers a gateway from any thread, a strategy's included.
 ///
 /// A call that returns nothing does not wait for the loop: its outcome comes as an [`Event`](crate::Event), and a
-/// session of another gateway, or a gateway that has ended, is ignored. A call that returns a `Result` waits for
+/// session that is removed, or a gateway that has ended, is ignored. A call that returns a `Result` waits for
 /// the loop, so on the loop's own thread, as in an inline strategy, it fails.
 #[derive(Clone)]
 pub struct Control(pub(crate) Arc<Shared>);
@@ -146,7 +146,8 @@ impl Control {
 
     /// Brings the sessions and accounts in line with `config`, within the room of `SpareSessions`.
     ///
-    /// A session whose settings have changed logs out and starts again with its journal and its id. The others go on
+    /// A session whose settings have changed logs out and starts again with its journal and, unless its
+    /// [`SessionInfo`] has changed, its id. The others go on
     /// trading, and take new passwords, accounts and certificates from their next Logon on. A configuration that
     /// cannot be applied is refused before any session is touched.
     pub fn reload(&self, config: Config) -> Result<Reloaded, Error> {

@@ -35,7 +35,7 @@ pub struct SessionReport {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SessionState {
-    /// It may not connect, for this reason.
+    /// It may not connect: it is `Disabled`, `OutsideSchedule`, held after `ResetFailed`, or down for another reason.
     OutOfService(DisconnectReason),
     /// It waits for its peer, or dials.
     Disconnected,
@@ -90,7 +90,7 @@ counts! {
     disconnects: "Connections that ended, and attempts at one that failed.",
     resends_asked: "ResendRequests that we sent.",
     resends_served: "Resends that we began.",
-    rejected: "Messages that the session layer rejected.",
+    rejected_by_us: "Messages that the session layer rejected.",
     rejected_by_peer: "Rejects and BusinessMessageRejects from the peer.",
     garbled: "Garbled messages that were skipped.",
     duplicates: "Duplicates that were ignored.",
@@ -104,7 +104,7 @@ impl Counts {
         *match notice {
             Notice::AskedForResend(..) => &mut self.resends_asked,
             Notice::Resending(..) => &mut self.resends_served,
-            Notice::Rejected(..) | Notice::RejectedAsExcess(_) => &mut self.rejected,
+            Notice::Rejected(..) | Notice::RejectedAsExcess(_) => &mut self.rejected_by_us,
             Notice::RejectedByPeer(..) => &mut self.rejected_by_peer,
             Notice::Duplicate(_) => &mut self.duplicates,
             _ => return,

@@ -7,24 +7,19 @@ use spinfix_journal::Keeper;
 use spinfix_transport::{KernelTcp, Transport};
 
 use crate::affinity::{SpareCores, pin};
-use crate::builder::Registered;
 use crate::clock::Clock;
-use crate::config::Limits;
 use crate::control::Shared;
 use crate::directory::Directory;
-use crate::engine::{self, Engine, Lane, MainLoop, Parts, Requests, Runner};
+use crate::engine::{self, Engine, MainLoop, Parts, Requests};
 use crate::errands::Errands;
-use crate::gateway::StrategyHandle;
 use crate::hooks::Accounts;
 use crate::latency::LatencyReader;
 use crate::log::Log;
 use crate::mailbox::Mailbox;
 use crate::resolver::Resolver;
-use crate::ring::{self, footprint};
 use crate::roster::{Roster, check_sockets};
-use crate::service::{ControlSocket, serve_metrics};
-use crate::strategy::{Delivery, LaneSignals, LoopSignals, Port};
-use crate::{Config, Control, Error, Gateway, GatewayBuilder, Rings, SendToken, numa};
+use crate::strategy::LoopSignals;
+use crate::{Config, Control, Error, Gateway, GatewayBuilder, SendToken, numa};
 
 const SPARE_SESSIONS: usize = 8;
 const SPARE_SESSIONS_OF_TEMPLATES: usize = 256;
@@ -193,25 +188,8 @@ impl GatewayBuilder {
                 helpers.push(spare.spawn("spinfix-logon", move || runner.run())?);
             }
         }
-        if let Some(port) = config.metrics_port {
-            gateway.running.metrics =
-                Some(serve_metrics((config.metrics_address, port).into(), gateway.control(), &spare)?);
-        }
-        match control_socket
-            .map(|path| ControlSocket::open(&path, gateway.control(), file, &spare))
-            .transpose()
-        {
-            Err(error) if config.control_socket.is_none() => tracing::warn!("{error}"),
-            opened => gateway.running.control_socket = opened?,
-        }
-        let mut lanes = Vec::new();
-        for (index, registered) in strategies.into_iter().enumerate() {
-            let (directory, signals) = (Arc::clone(&shared.directory), Arc::clone(&shared.signals));
-            let (port, outbound) = Port::new(index, config.limits.message_size, directory, signals, clock);
-            let (runner, handle) = place(registered, port, &config.limits, &spare, config.realtime_priority)?;
-            lanes.push((Lane::new(runner, Arc::clone(&handle.signals)), outbound));
-            gateway.running.strategies.push(handle);
-        }
+        gateway.serve(&config, control_socket, file, &spare)?;
+        let lanes = gateway.place_strategies(strategies, &config, clock, &spare)?;
         let parts = Parts {
             config,
             transport,
@@ -261,39 +239,4 @@ fn start_keeper(drive: Drive, spare: SpareCores, signals: Arc<LoopSignals>) -> R
         _ => Keeper::start(move || spare.confine(), move || signals.wake())
             .map_err(Error::host("start a thread")),
     }
-}
-
-/// Gives a strategy its rings and, if it needs one, its thread.
-fn place(
-    registered: Registered,
-    port: Port,
-    limits: &Limits,
-    spare: &SpareCores,
-    priority: Option<u8>,
-) -> Result<(Runner, StrategyHandle), Error> {
-    let Registered { name, strategy, placement } = registered;
-    let signals = Arc::new(LaneSignals::default());
-    let mut handle = StrategyHandle { name, signals: Arc::clone(&signals), thread: None, rings: None };
-    let strategy = match strategy {
-        Some(strategy) if placement.is_inline => return Ok((Runner::Inline(strategy, port), handle)),
-        strategy => strategy,
-    };
-    let (sender, inbound) = ring::ring(footprint(Delivery::max_len(
-        limits.message_size.max(engine::MAX_LOGON_LEN),
-        limits.fields,
-    )));
-    let rings = Rings::new(inbound, port, signals);
-    let Some(strategy) = strategy else {
-        return Ok((Runner::Ring(sender), StrategyHandle { rings: Some(rings), ..handle }));
-    };
-
-    let ((report, pinned), title) = (bounded(1), format!("the strategy {}", handle.name));
-    handle.thread = Some(spare.spawn(&handle.name, move || {
-        let outcome = placement.core.map_or(Ok(()), |core| pin(&title, core, priority));
-        if (outcome.is_ok(), report.send(outcome).is_ok()) == (true, true) {
-            rings.run(strategy, placement.idle());
-        }
-    })?);
-    pinned.recv().map_err(|_| Error::StrategyFailed(handle.name.clone()))??;
-    Ok((Runner::Ring(sender), handle))
 }

@@ -112,7 +112,7 @@ impl<S: Strategy> Harness<S> {
     }
 
     /// Has the calls from here on go to the session with this name.
-    pub fn on(&mut self, name: &str) -> Result<&mut Self, Error> {
+    pub fn on_session(&mut self, name: &str) -> Result<&mut Self, Error> {
         let found = self.sessions.iter().position(|peer| peer.info.name() == name);
         self.current = found.ok_or_else(|| Error::Refused(format!("there is no session {name}")))?;
         Ok(self)

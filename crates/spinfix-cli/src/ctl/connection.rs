@@ -33,9 +33,12 @@ impl Connection {
             !words.concat().contains(char::is_control),
             "a name or a path cannot hold control characters"
         );
-        let path = socket.display();
+        let absolute = std::path::absolute(socket)?;
+        let path = absolute.display();
         let mut stream = UnixStream::connect(socket).map_err(|error| match error.kind() {
-            ErrorKind::NotFound | ErrorKind::ConnectionRefused => anyhow!("no gateway is running at {path}"),
+            ErrorKind::NotFound | ErrorKind::ConnectionRefused => anyhow!(
+                "no gateway is running at {path}; an embedded one needs a ControlSocket, and the paths of a .cfg start at its working directory"
+            ),
             ErrorKind::PermissionDenied => anyhow!("only the gateway's own user can open {path}"),
             _ => anyhow!("cannot open {path}: {error}"),
         })?;

@@ -110,9 +110,8 @@ impl Arguments {
         if is_socket || path.extension().is_some_and(|extension| extension == "sock") {
             return Ok(path.clone());
         }
-        let config = Config::load(path)
-            .context("cannot find the socket from the configuration; mend that, or name the socket")?;
-        config.control_socket().context("the configuration has no ControlSocket")
+        Config::find_control_socket(path)
+            .context("cannot find the socket from the configuration; mend that, or name the socket")
     }
 }
 
@@ -126,7 +125,9 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     for _ in 0..count {
         let answer = connection.answer()?;
         let text = match arguments.command {
-            _ if arguments.json => format!("{}\n", view::json(&answer)),
+            _ if arguments.json => {
+                format!("{}\n", view::json(&answer, matches!(arguments.command, Command::Reload { .. })))
+            }
             Command::Reload { .. } => view::changes(&answer),
             _ if is_live && out.is_terminal() => CLEAR_SCREEN.to_owned() + &view::status(&answer),
             _ => view::status(&answer) + if is_live { "\n" } else { "" },

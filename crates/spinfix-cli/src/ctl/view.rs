@@ -7,7 +7,7 @@ use crate::nanos::Nanos;
 
 const SESSION_COLUMNS: [&str; 9] =
     ["name", "state", "peer", "next_in", "next_out", "received", "sent", "queued_sends", "last_disconnect"];
-const LATENCY_COLUMNS: [&str; 7] = ["name", "count", "p50", "p90", "p99", "p99.9", "max"];
+const LATENCY_COLUMNS: [&str; 7] = ["name", "count", "p50", "p90", "p99", "p999", "max"];
 /// The fields that are text, even if they look like a number.
 const TEXTS: [&str; 5] = ["name", "state", "peer", "last_disconnect", "change"];
 
@@ -26,7 +26,9 @@ pub fn status(records: &[Record]) -> String {
             })
         });
     let tables = [table("session", SESSION_COLUMNS, sessions), table("latency", LATENCY_COLUMNS, latencies)];
-    tables.into_iter().flatten().collect::<Vec<_>>().join("\n")
+    let [sessions, latencies] = tables;
+    sessions.unwrap_or("no sessions yet\n".into())
+        + &latencies.map_or(String::new(), |table| format!("\n{table}"))
 }
 
 fn table<const N: usize>(
@@ -34,7 +36,9 @@ fn table<const N: usize>(
     columns: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
 ) -> Option<String> {
-    let head = columns.map(|key| if key == "name" { title.to_owned() } else { key.replace('_', " ") });
+    let head = columns.map(|key| {
+        if key == "name" { title.to_owned() } else { key.replace('_', " ").replace("p999", "p99.9") }
+    });
     let rows: Vec<_> = std::iter::once(head).chain(rows).collect();
     let widths: [_; N] =
         std::array::from_fn(|at| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0));
@@ -56,7 +60,7 @@ pub fn changes(records: &[Record]) -> String {
     if lines.is_empty() { "reloaded; no session was added, removed or restarted\n".into() } else { lines }
 }
 
-pub fn json(records: &[Record]) -> Value {
+pub fn json(records: &[Record], is_reload: bool) -> Value {
     let field = |(key, text): &(String, String)| {
         let value = match text.parse::<u64>() {
             _ if text.is_empty() => Value::Null,
@@ -70,5 +74,8 @@ pub fn json(records: &[Record]) -> Value {
             .map(|record| record.fields.iter().map(field).collect::<Map<_, _>>())
             .collect::<Value>()
     };
-    serde_json::json!({ "sessions": list("session"), "latencies": list("latency"), "changes": list("change") })
+    match is_reload {
+        true => serde_json::json!({ "changes": list("change") }),
+        false => serde_json::json!({ "sessions": list("session"), "latencies": list("latency") }),
+    }
 }

@@ -2,8 +2,10 @@
 
 use std::os::unix::fs::PermissionsExt;
 
+use rustix::process::Signal;
 use serde_json::Value;
 
+use crate::support::process::{Process, spinfix};
 use crate::venue::Venue;
 
 #[track_caller]
@@ -73,4 +75,27 @@ fn a_reload_reads_the_file_again_also_after_a_kill_has_left_the_socket_behind() 
     refused(&venue, &["store/venue.cfg.sock", "reload"], "venue.cfg:11");
     venue.write("venue.cfg", &(venue.settings() + &venue.settings().replace("CLIENT", "OTHER")));
     assert_eq!(ctl(&venue, &["reload"]), "added FIX.4.4:VENUE->OTHER\n");
+}
+
+#[test]
+fn a_toml_file_with_relative_paths_reloads_and_is_steered_without_its_secrets() {
+    let venue = Venue::new("FIX.4.4");
+    let defaults = "[defaults]\nrole = 'acceptor'\nbegin_string = 'FIX.4.4'\nsender_comp_id = 'VENUE'\npassword = '${ONLY_THE_GATEWAY}'\n\
+                    socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\n";
+    let with = |peers: &[&str]| {
+        peers.iter().fold(defaults.to_owned(), |text, peer| {
+            text + &format!("[[session]]\ntarget_comp_id = '{peer}'\n")
+        })
+    };
+    venue.write("venue.toml", &with(&["A", "*"]));
+    let mut command = spinfix(venue.path(), &["run", "venue.toml"]);
+    command.env("ONLY_THE_GATEWAY", "secret");
+    let mut process = Process::start(command);
+    process.wait_for("the control socket is");
+    let ended = venue.command(&["ctl", "./venue.toml", "reload", "--json"]);
+    assert_eq!(ended.stdout, "{\"changes\":[]}\n", "{ended:?}");
+
+    venue.write("venue.toml", &with(&["A", "*", "B"]));
+    process.signal(Signal::HUP);
+    process.wait_for("reloaded: 1 sessions added, 0 removed, 0 restarted");
 }

@@ -55,7 +55,7 @@ impl<M: Memory> Session<M> {
     }
 
     /// The number is not counted, so the message is asked for again on the next connection.
-    pub fn fail_to_open(&mut self, host: &mut impl Host, message: &Message<'_>, failure: CipherError) {
+    fn fail_to_open(&mut self, host: &mut impl Host, message: &Message<'_>, failure: CipherError) {
         self.guard(host, |session, host| {
             if !session.sent_logout {
                 session.reject(

@@ -18,8 +18,9 @@ use spinfix_session::{Identity, Settings};
 use super::Diagnostic;
 use super::diagnostic::Report;
 use super::document::{Document, Entry, Section};
+use super::folder_name::percent_encoded;
 use super::key::{self, Key, Shown, keys};
-use super::session::{Draft, escaped};
+use super::session::Draft;
 use super::times::{self, WEEK};
 use super::value::{Parsed, Value};
 use crate::{Role, Tag};
@@ -222,9 +223,9 @@ impl AccountConfig {
         };
         let name = draft.name.ok_or_else(|| missing("Name"))?;
         draft.auth.password.as_ref().ok_or_else(|| missing("Password"))?;
-        let settings = draft
-            .auth
-            .account_settings(draft.store.join("accounts").join(format!("{}.password", escaped(&name))));
+        let settings = draft.auth.account_settings(
+            draft.store.join("accounts").join(format!("{}.password", percent_encoded(&name))),
+        );
         Ok(Self { name: Some(name), settings, is_enabled: draft.auth.slot.is_enabled, shown })
     }
 }

@@ -2,11 +2,13 @@
 
 mod auth;
 mod cfg_syntax;
+mod control_socket;
 mod convert;
 mod diagnostic;
 mod dictionaries;
 mod document;
 mod file_limits;
+mod folder_name;
 mod foreign_keys;
 mod gateway;
 mod key;
@@ -76,10 +78,7 @@ impl Config {
     }
 
     fn parse(text: &Text, is_toml: bool, folder: &Path, mut report: Report) -> Result<Self, Diagnostic> {
-        let document = match is_toml {
-            true => toml_syntax::parse(text, folder, &report)?,
-            false => cfg_syntax::parse(text, folder, &mut report)?,
-        };
+        let document = document_of(text, is_toml, folder, &mut report)?;
         Self::from_document(&document, &mut report)
     }
 
@@ -135,17 +134,6 @@ impl Config {
         Ok(Self { gateway, strategies, accounts, sessions, file: None, warnings: report.warnings().to_vec() })
     }
 
-    /// Where a gateway with this configuration takes `spinfix ctl`: at its `ControlSocket`, or else at the name of the
-    /// file with `.sock` added, in the first session's store.
-    pub fn control_socket(&self) -> Option<PathBuf> {
-        let in_store = || {
-            let mut name = self.file.as_ref()?.file_name()?.to_owned();
-            name.push(".sock");
-            Some(self.sessions.first()?.store.join(name))
-        };
-        self.gateway.control_socket.clone().or_else(in_store)
-    }
-
     /// What was odd, and was accepted.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
@@ -160,6 +148,15 @@ impl Config {
     pub fn session(&self, name: &str) -> Option<SessionId> {
         self.sessions().find(|(_, info)| info.name() == name).map(|(id, _)| id)
     }
+}
+
+fn document_of(
+    text: &Text,
+    is_toml: bool,
+    folder: &Path,
+    report: &mut Report,
+) -> Result<Document, Diagnostic> {
+    if is_toml { toml_syntax::parse(text, folder, report) } else { cfg_syntax::parse(text, folder, report) }
 }
 
 fn is_toml(path: &Path) -> bool {

@@ -1,4 +1,4 @@
-//! What a program can ask of a configuration.
+//! What `spinfix bench` asks of a configuration. It is no part of the API.
 
 use std::time::Duration;
 
@@ -7,11 +7,13 @@ use crate::SessionId;
 
 impl Config {
     /// The core to which the loop is pinned, if the configuration names one.
+    #[doc(hidden)]
     pub fn core(&self) -> Option<usize> {
         self.gateway.core
     }
 
     /// How long an initiator waits before it first dials again. An acceptor has no such time.
+    #[doc(hidden)]
     pub fn reconnect_interval(&self, session: SessionId) -> Option<Duration> {
         match &self.sessions.get(session.index())?.endpoint {
             Endpoint::Dial { backoff, .. } => Some(backoff.clone().next_delay()),
@@ -20,6 +22,7 @@ impl Config {
     }
 
     /// Whether a session is an initiator with a `NewPassword`, to which its Logon changes the password.
+    #[doc(hidden)]
     pub fn has_new_password(&self, session: SessionId) -> bool {
         self.sessions
             .get(session.index())

@@ -17,6 +17,7 @@ use super::auth::{AccountConfig, AuthConfig, AuthDraft};
 use super::diagnostic::Report;
 use super::dictionaries::{Library, Wanted};
 use super::document::{Document, Section};
+use super::folder_name::folder_name;
 use super::gateway::is_gateway_key;
 use super::key::{self, Shown};
 use super::schedule::ScheduleDraft;
@@ -294,6 +295,11 @@ impl SessionConfig {
             report
                 .warn(section.line, "this acceptor has a Username and needs a Password too; it has none, so it takes any password");
         }
+        let has_no_check =
+            auth.account.is_none() && !auth.takes_account_by_comp_id && auth.venue_key.is_none();
+        if draft.settings.identity.is_template() && has_no_check && auth.hooks.authenticator.is_none() {
+            report.warn(section.line, "this template has no Password and no LogonAccount, so it starts only in a program that brings an authenticator");
+        }
         let schedule = draft.schedule.finish().map_err(|cause| report.error(section.line, cause))?;
 
         let mut settings = draft.settings;
@@ -329,7 +335,15 @@ impl SessionConfig {
     }
 
     pub(crate) fn shares_journal_with(&self, other: &Self) -> bool {
-        self.folder_name == other.folder_name && self.store == other.store
+        // One store has many names, such as a relative and an absolute one.
+        let is_same_store = || {
+            self.store
+                .canonicalize()
+                .is_ok_and(|ours| other.store.canonicalize().is_ok_and(|theirs| ours == theirs))
+        };
+        // A template has no journal, so its store need not exist.
+        self.folder_name == other.folder_name
+            && (self.store == other.store || self.info.is_template() || is_same_store())
     }
 
     /// Whether one gateway cannot have both.
@@ -355,27 +369,4 @@ impl SessionConfig {
         }
         Some(session)
     }
-}
-
-/// Text that is safe as part of a file's name.
-pub(super) fn escaped(text: &str) -> String {
-    let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._".contains(&byte);
-    text.bytes()
-        .map(|byte| if plain(byte) { char::from(byte).to_string() } else { format!("%{byte:02X}") })
-        .collect()
-}
-
-/// One name for each identity, in which no part can pass for a path or for another part.
-fn folder_name(identity: &Identity, qualifier: Option<&str>) -> String {
-    let party = |comp: &str, sub: &Option<String>, location: &Option<String>| {
-        let parts = [comp, sub.as_deref().unwrap_or_default(), location.as_deref().unwrap_or_default()];
-        parts.map(escaped).join("+").trim_end_matches('+').to_owned()
-    };
-    let sender = party(&identity.sender_comp_id, &identity.sender_sub_id, &identity.sender_location_id);
-    let target = party(&identity.target_comp_id, &identity.target_sub_id, &identity.target_location_id);
-    [identity.version.to_string(), sender, target]
-        .into_iter()
-        .chain(qualifier.map(escaped))
-        .collect::<Vec<_>>()
-        .join("-")
 }

@@ -44,7 +44,7 @@ pub(super) fn judge(
     let mend = meant.map_or(String::new(), |meant| meant.mend(&entry.key, document));
     if GUARDS.iter().any(|guard| is_same_name(guard, &entry.key)) {
         let cause = format!(
-            "{key} does not belong in this section, and ignoring it could leave a session open{mend}"
+            "{key} does not belong in this section, and ignoring it could leave a session open or unguarded{mend}"
         );
         return Err(report.error(line, cause));
     }
@@ -52,7 +52,9 @@ pub(super) fn judge(
         if GUARDS.contains(&name) {
             return Err(report.error(
                 line,
-                format!("{key} is not a key, and ignoring it could leave the session open{mend}"),
+                format!(
+                    "{key} is not a key, and ignoring it could leave the session open or unguarded{mend}"
+                ),
             ));
         }
         report.note_slip(line, &key, document.spell(name));

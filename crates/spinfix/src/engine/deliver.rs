@@ -5,7 +5,7 @@ use spinfix_journal::{Cursor, Entry, Record};
 use spinfix_transport::Transport;
 
 use super::Engine;
-use super::books::Desk;
+use super::desk::Desk;
 use crate::strategy::Delivery;
 
 const RECORDS_PER_TURN: usize = 256;

@@ -5,8 +5,9 @@ use spinfix_session::{Moment, Session};
 use spinfix_transport::Transport;
 
 use super::Engine;
-use super::books::{Books, Desk};
+use super::books::Books;
 use super::context::Context;
+use super::desk::Desk;
 use super::link::Link;
 use super::logon::Verdict;
 use super::net::{INPUT_LEN, Read, Slot, lost};
@@ -97,6 +98,10 @@ impl<T: Transport> Engine<T> {
                     self.context.log.write(self.links[index].books.id, Happened::WaitsForMemory(needed));
                 }
                 return None;
+            }
+            Read::Closed if !self.links[index].session.is_logged_on() => {
+                let mend = "the peer closed it without answering our Logon; check the CompIDs, the credentials and its hours";
+                self.disconnect(index, ConnectionLost.because(mend), false)
             }
             Read::Closed => self.disconnect(index, ConnectionLost.because("the peer closed it"), false),
             Read::Failed(error) => self.disconnect(index, lost(&error), false),

@@ -6,9 +6,10 @@ use spinfix_codec::{DataFields, Decoder};
 use spinfix_journal::{Entry, Journal, Position, Record, Recovered, SyncMode};
 use spinfix_session::{ByteQueue, Moment, Session};
 
-use super::books::{Books, Desk};
+use super::books::Books;
 use super::calendar::Calendar;
 use super::context::Context;
+use super::desk::Desk;
 use super::dial::Dialer;
 use super::output::Outflow;
 use super::pace::Pace;

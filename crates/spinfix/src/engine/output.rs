@@ -226,7 +226,7 @@ impl<T: Transport> Engine<T> {
     }
 }
 
-impl super::books::Desk<'_> {
+impl super::desk::Desk<'_> {
     pub(super) fn report_end(&mut self, kind: DeliveryKind, cause: Disconnect) {
         self.context.log.write(self.books.id, Happened::Disconnected(cause));
         self.books.counts.disconnects += 1;

@@ -7,8 +7,8 @@ use std::time::Duration;
 use spinfix_codec::{DataFields, FromValue, Message, SOH, tag};
 use spinfix_session::Moment;
 
-use super::books::Desk;
 use super::context::Context;
+use super::desk::Desk;
 use super::link::Link;
 use crate::DisconnectReason::RateExceeded;
 use crate::log::Happened;

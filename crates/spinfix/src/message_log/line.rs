@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use spinfix_codec::{SOH, mask_credentials, tag};
+use spinfix_codec::{SOH, Scanner, TRAILER_LEN, mask_credentials, write_trailer};
 
 use super::{Head, Kind};
 use crate::{Precision, Tag, Timestamp, ToValue};
@@ -25,8 +25,8 @@ pub(super) fn append(out: &mut Vec<u8>, head: &Head, bytes: &mut [u8], also: &[T
         Kind::Message | Kind::Secret if is_logon => mask_credentials(bytes, also),
         Kind::Message => {}
         Kind::Secret => mask_credentials(bytes, &[]),
-        Kind::Duplicate if !is_logon => mask_fragment(bytes, &[]),
-        _ => mask_fragment(bytes, also),
+        Kind::Duplicate if !is_logon => mask_oddity(bytes, &[]),
+        _ => mask_oddity(bytes, also),
     }
     escape(out, bytes);
     out.push(b'\n');
@@ -39,10 +39,23 @@ fn begin(out: &mut Vec<u8>, head: &Head) {
     out.extend_from_slice(b" : ");
 }
 
+/// A CheckSum that was right is made right again. Left alone, it would look like the fault, and tell of the password.
+fn mask_oddity(bytes: &mut [u8], also: &[Tag]) {
+    let with_right_trailer = |bytes: &[u8]| {
+        let mut copy = bytes.to_vec();
+        write_trailer(&mut copy, Scanner::detect());
+        copy
+    };
+    let was_right = bytes.len() > TRAILER_LEN && with_right_trailer(bytes) == bytes;
+    mask_fragment(bytes, also);
+    if was_right {
+        write_trailer(bytes, Scanner::detect());
+    }
+}
+
 /// Masks bytes that may be cut short, start anywhere, or have another separator. In doubt, it masks more.
 fn mask_fragment(bytes: &mut [u8], also: &[Tag]) {
-    let is_secret =
-        |tag: Tag| tag.is_password() || [tag::RAW_DATA, tag::SIGNATURE].contains(&tag) || also.contains(&tag);
+    let is_secret = |tag: Tag| tag.is_credential() || also.contains(&tag);
     // They may start in the middle of a password.
     let mut is_masking = !bytes.starts_with(b"8=") && bytes.contains(&SOH);
     for at in 0..bytes.len() {
@@ -84,6 +97,17 @@ fn escape(out: &mut Vec<u8>, bytes: &[u8]) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_checksum_of_a_refused_logon_tells_nothing_of_its_password() {
+        let logged = ["aaaa", "zzzz"].map(|password| {
+            let mut logon = format!("8=FIX.4.4\x019=14\x0135=A\x01554={password}\x0110=000\x01").into_bytes();
+            write_trailer(&mut logon, Scanner::detect());
+            mask_oddity(&mut logon, &[]);
+            logon
+        });
+        assert_eq!(logged[0], logged[1]);
+    }
 
     #[test]
     fn a_password_is_masked_however_its_message_is_broken() {

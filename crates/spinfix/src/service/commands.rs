@@ -1,4 +1,7 @@
-//! What the control socket takes and answers. `docs/operations.md` has the protocol.
+//! What the control socket takes and answers. Only `spinfix ctl` speaks this.
+//!
+//! A request is a line of words with tabs between them. An answer is lines of a kind and `key=value` fields, also
+//! with tabs, and then the line `end`.
 
 use std::fmt::{Display, Write};
 use std::io;
@@ -12,7 +15,7 @@ use crate::report::COUNTS;
 use crate::{Config, Control, Latencies, SeqNum, SessionId};
 
 const QUANTILES: [(&str, f64); 5] =
-    [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("p99.9", 0.999), ("max", 1.0)];
+    [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("p999", 0.999), ("max", 1.0)];
 
 type Outcome = Result<Reply, Box<dyn std::error::Error>>;
 
@@ -117,6 +120,8 @@ impl Commands {
                 .field("next_out", report.next_out)
                 .field("queued_sends", report.queued_sends);
             COUNTS.iter().for_each(|(name, _, value)| _ = reply.field(name, value(&report.counts)));
+            let reason = report.last_disconnect.map(|cause| format!("{:?}", cause.reason()));
+            reply.field("last_disconnect_reason", reason.unwrap_or_default());
             reply.field(
                 "last_disconnect",
                 report.last_disconnect.map_or(String::new(), |cause| cause.to_string()),
@@ -124,9 +129,11 @@ impl Commands {
         }
         for (path, histogram) in latencies.iter().flat_map(|latencies| latencies.named()) {
             reply.record("latency").field("name", path).field("count", histogram.len());
-            QUANTILES
-                .iter()
-                .for_each(|(name, quantile)| _ = reply.field(name, histogram.value_at_quantile(*quantile)));
+            QUANTILES.iter().for_each(|(name, quantile)| {
+                let nanos =
+                    (!histogram.is_empty()).then(|| histogram.value_at_quantile(*quantile).to_string());
+                reply.field(name, nanos.unwrap_or_default());
+            });
         }
         Ok(reply)
     }

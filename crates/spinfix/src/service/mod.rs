@@ -7,6 +7,7 @@ mod prometheus;
 
 use std::io::{self, ErrorKind, Read};
 use std::net::Shutdown;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
@@ -16,9 +17,10 @@ use rustix::event::{PollFd, PollFlags, poll};
 use socket2::Socket;
 
 pub(crate) use self::control_socket::ControlSocket;
-pub(crate) use self::http::serve_metrics;
-use crate::Error;
+use self::http::serve_metrics;
 use crate::affinity::SpareCores;
+use crate::config::GatewayConfig;
+use crate::{Error, Gateway};
 
 /// Each has a thread, so that a slow one holds up no other.
 const MAX_CLIENTS: usize = 16;
@@ -26,6 +28,30 @@ const MAX_REQUEST_LEN: usize = 8192;
 /// For a client to make its request, and to take each part of the answer.
 const CLIENT_TIMEOUT: Duration = Duration::from_secs(5);
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+
+impl Gateway {
+    /// A `control_socket` that the configuration does not ask for may fail with a warning.
+    pub(crate) fn serve(
+        &mut self,
+        config: &GatewayConfig,
+        control_socket: Option<PathBuf>,
+        config_file: Option<PathBuf>,
+        spare: &SpareCores,
+    ) -> Result<(), Error> {
+        if let Some(port) = config.metrics_port {
+            self.running.metrics =
+                Some(serve_metrics((config.metrics_address, port).into(), self.control(), spare)?);
+        }
+        match control_socket
+            .map(|path| ControlSocket::open(&path, self.control(), config_file, spare))
+            .transpose()
+        {
+            Err(error) if config.control_socket.is_none() => tracing::warn!("{error}"),
+            opened => self.running.control_socket = opened?,
+        }
+        Ok(())
+    }
+}
 
 /// A listener with its thread. Dropping it ends both.
 pub(crate) struct Service {

@@ -20,7 +20,7 @@ pub enum Event<'a> {
     /// send of the current sequence.
     Rejected(Option<SendToken>, Message<'a>),
     /// The peer asked for a send of this strategy again, and got a gap fill, by `ResendMaxAge` or the resend filter.
-    /// Most likely it never had the message, and now it never will.
+    /// It may still have had the message, so ask it before you send the order anew.
     NotResent(SendToken),
 }
 

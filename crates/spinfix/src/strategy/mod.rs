@@ -7,6 +7,7 @@ mod outbox;
 mod placement;
 mod port;
 mod rings;
+mod setup;
 mod signals;
 
 pub(crate) use self::entry::{Delivery, DeliveryHead, DeliveryKind, SendHead, SendKind};

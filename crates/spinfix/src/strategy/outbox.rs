@@ -89,7 +89,7 @@ impl<'a> Outbox<'a> {
         Replied(result)
     }
 
-    /// Sends on any session. The message is safe once the loop has taken it from the ring. If the gateway
+    /// Sends on any session. The message is safe once the loop has put it in the journal. If the gateway
     /// refuses it there, [`Event::SendRefused`](crate::Event::SendRefused) follows.
     #[inline]
     pub fn send(

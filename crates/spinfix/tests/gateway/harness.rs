@@ -29,7 +29,7 @@ fn a_strategy_sees_messages_redeliveries_and_events_as_from_a_gateway() {
     let refusal = harness.receive_with(NEW_ORDER_SINGLE, |order| order.set(SYMBOL, "X")).unwrap();
     assert!(refusal[0].to_string().starts_with("35=j|45=3|372=D|380=5"), "{refusal:?}");
 
-    harness.on("MARKET").unwrap().refuse(sent[0].token(), Refusal::Throttled).unwrap();
+    harness.on_session("MARKET").unwrap().refuse(sent[0].token(), Refusal::Throttled).unwrap();
     harness.reject(sent[0].token(), "no").unwrap();
     harness.log_out(DisconnectReason::PeerLogout).unwrap();
     assert_eq!(

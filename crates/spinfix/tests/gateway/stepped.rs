@@ -8,7 +8,7 @@ use crate::support::*;
 fn one_thread_can_turn_the_loop_and_poll_the_strategy_to_an_orderly_end() {
     let site = Site::new();
     let builder = Gateway::builder(site.config(&acceptor("A", ""))).polled_strategy("default");
-    let mut gateway = builder.start_stepped().unwrap();
+    let mut gateway = builder.start_stepped_on(transport::KernelTcp::new().unwrap()).unwrap();
     let (mut rings, control) = (gateway.take_rings("default").unwrap(), gateway.control());
     assert!(control.status().unwrap_err().to_string().contains("another thread"));
     let address = gateway.local_addr(gateway.session("A").unwrap()).unwrap();

@@ -151,3 +151,15 @@ fn a_filter_decides_which_messages_a_resend_repeats() {
     }
     assert_ne!(events.wait_for("A NotResent"), events.wait_for("A NotResent"));
 }
+
+#[test]
+fn a_resend_that_waits_for_the_rate_holds_no_heartbeat_back() {
+    let site = Site::new();
+    let (gateway, _events) = start(&site, "send_rate = '130/h'");
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    peer.send("35=D|11=X|58=99");
+    (2..=101).for_each(|number| _ = peer.expect(&format!("34={number}")));
+    peer.send("35=2|7=2|16=0");
+    (2..=30).for_each(|number| _ = peer.expect(&format!("34={number}|43=Y")));
+    peer.ping();
+}
