@@ -1,13 +1,8 @@
 //! Numbers, decimals and timestamps.
 
-use proptest::prelude::*;
-use spinfix_codec::{Decimal, FromValue, Precision, Timestamp, TimestampCache, ToValue};
+use spinfix_codec::{Decimal, FromValue, Precision, Timestamp, TimestampCache};
 
-fn text(value: impl ToValue) -> String {
-    let mut buffer = [0; 64];
-    let len = value.write_value(&mut buffer).unwrap();
-    String::from_utf8(buffer[..len].to_vec()).unwrap()
-}
+use crate::laws::text;
 
 fn decimal(text: &str) -> Decimal {
     text.parse().unwrap()
@@ -85,30 +80,5 @@ fn impossible_timestamps_are_refused() {
     for bad in bad.split_whitespace() {
         assert_eq!(timestamp(bad), None, "{bad}");
         assert_eq!(TimestampCache::default().parse(bad.as_bytes()), None, "{bad}");
-    }
-}
-
-proptest! {
-    #[test]
-    fn integers_are_written_as_std_writes_them(signed: i64, unsigned: u64) {
-        prop_assert_eq!(text(signed), signed.to_string());
-        prop_assert_eq!(text(unsigned), unsigned.to_string());
-    }
-
-    #[test]
-    fn decimals_read_back(mantissa: i64, scale in 0..=18u32) {
-        let read = decimal(&text(Decimal::new(mantissa, scale)));
-        prop_assert_eq!((read.mantissa(), read.scale()), (mantissa, scale));
-    }
-
-    #[test]
-    fn timestamps_read_back_with_and_without_the_cache(nanos: u64) {
-        let time = Timestamp::from_unix_nanos(nanos);
-        let spelled = text(time.with(Precision::Nanos));
-        prop_assert_eq!(timestamp(&spelled), Some(time));
-        prop_assert_eq!(TimestampCache::default().parse(spelled.as_bytes()), Some(time));
-        let mut cached = [0; 27];
-        TimestampCache::default().write(&mut cached, time, Precision::Nanos);
-        prop_assert_eq!(&cached[..], spelled.as_bytes());
     }
 }

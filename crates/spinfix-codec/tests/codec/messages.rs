@@ -1,25 +1,17 @@
 //! Framing, decoding and writing whole messages.
 
-use proptest::prelude::*;
 use spinfix_codec::tag::*;
 use spinfix_codec::*;
 
+use crate::laws::{framed, frames_of};
+
 const MAX_LEN: usize = 4096;
 
-fn soh(text: &str) -> Vec<u8> {
+pub fn soh(text: &str) -> Vec<u8> {
     text.replace('|', "\x01").into_bytes()
 }
 
-/// Frames `body` without the code under test.
-fn framed(body: &[u8]) -> Vec<u8> {
-    let mut frame = soh(&format!("8=FIX.4.4|9={}|", body.len()));
-    frame.extend(body);
-    let sum = frame.iter().map(|byte| u32::from(*byte)).sum::<u32>() % 256;
-    frame.extend(soh(&format!("10={sum:03}|")));
-    frame
-}
-
-fn decode_with(scanner: Scanner, frame: &[u8]) -> Result<Vec<(u32, Vec<u8>)>, Garbled> {
+pub fn decode_with(scanner: Scanner, frame: &[u8]) -> Result<Vec<(u32, Vec<u8>)>, Garbled> {
     let mut decoder = Decoder::with_scanner(512, scanner);
     let message = decoder.decode(frame, &DataFields::standard())?;
     Ok(message.iter().map(|field| (field.tag().0, field.value().to_vec())).collect())
@@ -29,49 +21,25 @@ fn with_message<T>(body: &str, read: impl FnOnce(Message<'_>) -> T) -> Result<T,
     Decoder::new(64).decode(&framed(&soh(body)), &DataFields::standard()).map(read)
 }
 
-/// The frames and the causes of garbling that a stream gives when it arrives `step` bytes at a time.
-fn frames_of(stream: &[u8], step: usize) -> Vec<Result<Vec<u8>, Garbled>> {
-    let (mut framer, mut buffer, mut found) = (Framer::default(), Vec::new(), Vec::new());
-    for piece in stream.chunks(step) {
-        buffer.extend(piece);
-        loop {
-            match framer.next(&buffer, MAX_LEN) {
-                Frame::Complete(len) => found.push(Ok(buffer.drain(..len).collect())),
-                Frame::Garbled { skip, cause } => {
-                    assert!(skip > 0);
-                    found.extend(cause.map(Err));
-                    buffer.drain(..skip);
-                }
-                Frame::Incomplete(needed) => {
-                    assert!(needed > buffer.len());
-                    break;
-                }
-                Frame::TooLarge(_) => return found,
-            }
-        }
-    }
-    found
-}
-
 #[test]
 fn noise_before_a_frame_is_reported_once() {
     let good = framed(&soh("35=0|34=2|"));
     let stream = [&b"GET / HTTP/1.1 8=FI"[..], &good].concat();
-    assert_eq!(frames_of(&stream, 3), [Err(Garbled::BeginString), Ok(good)]);
+    assert_eq!(frames_of(&stream, &[3]), [Err(Garbled::BeginString), Ok(good)]);
 }
 
 #[test]
 fn a_short_body_length_skips_only_its_own_message() {
     let good = framed(&soh("35=0|34=3|"));
     let stream = [soh("8=FIX.4.4|9=4|35=0|58=8=FIX.4.4|10=000|"), good.clone()].concat();
-    assert_eq!(frames_of(&stream, 100), [Err(Garbled::BodyLength), Ok(good)]);
+    assert_eq!(frames_of(&stream, &[100]), [Err(Garbled::BodyLength), Ok(good)]);
 }
 
 #[test]
 fn a_long_body_length_skips_through_the_next_trailer() {
     let (swallowed, good) = (framed(&soh("35=0|34=3|")), framed(&soh("35=0|34=4|")));
     let stream = [soh("8=FIX.4.4|9=25|35=0|34=2|10=000|"), swallowed, good.clone()].concat();
-    assert_eq!(frames_of(&stream, 100), [Err(Garbled::BodyLength), Ok(good)]);
+    assert_eq!(frames_of(&stream, &[100]), [Err(Garbled::BodyLength), Ok(good)]);
 }
 
 #[test]
@@ -200,67 +168,4 @@ fn the_writer_keeps_its_first_error() {
 #[test]
 fn escaping_keeps_a_peers_text_on_one_line() {
     assert_eq!(Escaped(b"a\x01\n\x1b[2J\xff caf\xc3\xa9").to_string(), "a|\\n\\u{1b}[2J\\xff café");
-}
-
-fn fixish_bytes() -> impl Strategy<Value = Vec<u8>> {
-    let piece = prop_oneof![
-        Just(soh("|")),
-        Just(soh("|95=")),
-        Just(soh("|96=")),
-        Just(soh("|58=")),
-        Just(soh("|10=")),
-        Just(soh("8=FIX.4.4|9=")),
-        "[0-9]{1,2}".prop_map(String::into_bytes),
-        "\x01[0-9]{1,6}=[a-z]{0,70}".prop_map(String::into_bytes),
-        prop::collection::vec(any::<u8>(), 0..4),
-    ];
-    prop::collection::vec(piece, 0..30).prop_map(|pieces| pieces.concat())
-}
-
-proptest! {
-    #[test]
-    fn both_scanners_sum_alike(bytes in prop::collection::vec(any::<u8>(), 0..600)) {
-        let sum = bytes.iter().map(|byte| u32::from(*byte)).sum::<u32>() as u8;
-        prop_assert_eq!(Scanner::PORTABLE.checksum(&bytes), sum);
-        prop_assert_eq!(Scanner::detect().checksum(&bytes), sum);
-    }
-
-    #[test]
-    fn both_scanners_decode_alike(noise in fixish_bytes()) {
-        let frame = framed(&[&b"35=D"[..], &noise, &[SOH]].concat());
-        prop_assert_eq!(decode_with(Scanner::PORTABLE, &frame), decode_with(Scanner::detect(), &frame));
-        prop_assert_eq!(decode_with(Scanner::PORTABLE, &noise), decode_with(Scanner::detect(), &noise));
-    }
-
-    #[test]
-    fn what_is_written_reads_back(
-        fields in prop::collection::vec((2000..200_000u32, prop::collection::vec(2..=255u8, 1..90)), 0..30),
-        data in prop::collection::vec(0..3u8, 1..100),
-    ) {
-        let mut buffer = [0; MAX_LEN];
-        let frame = encode(&mut buffer, "FIX.4.4", msg_type::NEWS, |writer| {
-            writer.set_data(RAW_DATA_LENGTH, RAW_DATA, &data);
-            fields.iter().fold(writer, |writer, (tag, value)| writer.set(Tag(*tag), value))
-        }).unwrap();
-        prop_assert_eq!(Framer::default().next(frame, MAX_LEN), Frame::Complete(frame.len()));
-        for scanner in [Scanner::PORTABLE, Scanner::detect()] {
-            let decoded = decode_with(scanner, frame).unwrap();
-            prop_assert_eq!(&decoded[4], &(96, data.clone()));
-            prop_assert_eq!(&decoded[5..decoded.len() - 1], &fields[..]);
-        }
-    }
-
-    #[test]
-    fn a_buffer_of_any_size_gives_the_frame_or_full(len in 0..60usize) {
-        let expected = framed(&soh("35=0|34=12|112=ping|"));
-        let mut buffer = vec![0; len];
-        let frame = encode(&mut buffer, "FIX.4.4", msg_type::HEARTBEAT, |w| w.set(MSG_SEQ_NUM, 12).set(TEST_REQ_ID, "ping"));
-        prop_assert_eq!(frame, if len < expected.len() { Err(WriteError::Full) } else { Ok(&expected[..]) });
-    }
-
-    #[test]
-    fn how_reads_are_split_makes_no_difference(before in fixish_bytes(), after in fixish_bytes(), step in 1..40usize) {
-        let stream = [before, framed(&soh("35=0|34=2|")), after].concat();
-        prop_assert_eq!(frames_of(&stream, step), frames_of(&stream, stream.len()));
-    }
 }

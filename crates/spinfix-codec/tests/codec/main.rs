@@ -1,0 +1,6 @@
+//! The codec, by example and by property.
+
+mod laws;
+mod messages;
+mod properties;
+mod values;
