@@ -1,0 +1,188 @@
+//! A journal that is written, damaged, and then surveyed, opened and repaired.
+//!
+//! Each line is a letter and up to three numbers. A small letter appends a record, as [`write`] lists them, and a
+//! capital changes the files afterwards, as [`edit`] does. The line `M` mends the checksums, so that wrong content
+//! gets past them. A line `y` turns syncing on.
+
+#![no_main]
+
+mod edit;
+#[path = "../scratch.rs"]
+mod scratch;
+mod write;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use spinfix_journal::*;
+
+use crate::scratch::Scratch;
+use crate::write::{Open, Written};
+
+const MAX_LINES: usize = 48;
+
+type Line = (u8, [u64; 3]);
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let lines: Vec<_> = input.split(|byte| *byte == b'\n').filter_map(parse).take(MAX_LINES).collect();
+    let has = |letter| lines.iter().any(|line| line.0 == letter);
+    let sync = if has(b'y') { SyncMode::Always } else { SyncMode::None };
+    let scratch = Scratch::new();
+    let (folder, copy) = (scratch.0.join("session"), scratch.0.join("copy"));
+
+    let written = write::write(&folder, sync, &lines);
+    let whole = Survey::of(&folder).unwrap();
+    assert!(!whole.is_damaged && !whole.is_torn, "a journal that was closed is whole");
+    edit::edit(&folder, whole.records.keys().copied(), &lines);
+    // With mended checksums, the files may say anything.
+    let written = (!has(b'M')).then_some(&written);
+
+    let before = files(&folder);
+    let found = Survey::of(&folder);
+    assert!(files(&folder) == before, "a survey changes nothing");
+    let found = match found {
+        Err(OpenError::Version { .. }) => return assert!(written.is_none()),
+        found => found.unwrap(),
+    };
+    let is_true = |(place, record)| whole.records.get(place) == Some(record);
+    assert!(written.is_none() || found.records.iter().all(is_true), "a survey invents no record");
+
+    // An end that is gone without a trace cannot be known.
+    let ending = written.filter(|_| found.records.keys().last() == whole.records.keys().last());
+
+    fs::create_dir(&copy).unwrap();
+    before.iter().for_each(|(name, bytes)| fs::write(copy.join(name), bytes).unwrap());
+    match Open::new(&copy, sync) {
+        Ok(mut open) => {
+            // With syncing on, what lies behind a hole has not left.
+            if let Some(written) = ending.filter(|_| sync == SyncMode::None) {
+                check_goes_on(&mut open, written);
+            }
+            check_use(open, &copy, sync, written.is_some());
+        }
+        Err(error) => {
+            assert!(found.is_damaged, "a journal that passes the survey opens: {error}");
+            assert!(matches!(error, OpenError::Damaged { .. }) && files(&copy) == before, "{error}");
+        }
+    }
+
+    let repaired = repair(&folder).unwrap();
+    assert_eq!(repaired.is_some(), found.is_damaged);
+    assert!(files(repaired.as_ref().map_or(&folder, |repaired| &repaired.original)) == before);
+    if let Some(Repaired { losses, .. }) = repaired {
+        check_repaired(&folder, &found, &losses, ending);
+        check_use(Open::new(&folder, SyncMode::Always).unwrap(), &folder, sync, written.is_some());
+    }
+});
+
+fn parse(line: &[u8]) -> Option<Line> {
+    let (letter, rest) = line.split_first()?;
+    let mut numbers =
+        rest.split(|byte| *byte == b' ').filter_map(|word| str::from_utf8(word).ok()?.parse().ok());
+    Some((*letter, std::array::from_fn(|_| numbers.next().unwrap_or(0))))
+}
+
+/// `written` is given if the last record that was written is whole.
+fn check_repaired(folder: &Path, found: &Survey, losses: &Losses, written: Option<&Written>) {
+    let after = Survey::of(folder).unwrap();
+    assert!(!after.is_damaged && !after.is_torn, "a repaired journal is whole");
+    let mut kept = after.records.values();
+    let mut facts = found.records.values().filter(|record| record.is_fact);
+    assert!(facts.all(|record| kept.any(|other| other == record)), "every whole record is kept, in order");
+    let mut open = Open::new(folder, SyncMode::None).unwrap();
+    assert_eq!((open.state().next_in, open.state().next_out), (losses.state.next_in, losses.state.next_out));
+    if let Some(written) = written.filter(|_| !losses.end_is_unknown) {
+        check_goes_on(&mut open, written);
+    }
+}
+
+/// No number is used twice, and no older sequence comes back.
+fn check_goes_on(open: &mut Open, written: &Written) {
+    assert!(open.state().next_out >= written.next_out, "numbers before {} are used again", written.next_out);
+    assert!(resent_tokens(open).iter().all(|token| *token == written.token), "an older sequence is resent");
+}
+
+fn resent_tokens(open: &mut Open) -> BTreeSet<u64> {
+    let (next_out, mut tokens) = (open.state().next_out, BTreeSet::new());
+    for seq_num in 0..=MAX_LINES as u64 {
+        let Some(sent) = open.recovered.journal.sent(seq_num) else { continue };
+        assert!(sent.seq_num == seq_num && seq_num < next_out);
+        tokens.extend(sent.resendable.then_some(sent.token));
+    }
+    tokens
+}
+
+/// An opened journal resends from one sequence only, takes a record, and opens again with it.
+fn check_use(mut open: Open, folder: &Path, sync: SyncMode, is_as_written: bool) {
+    let state = open.state();
+    assert!(resent_tokens(&mut open).len() <= 1 || !is_as_written, "two sequences are resent as one");
+    if let Some(entry) = open.recovered.unacknowledged.as_ref().map(|cursor| cursor.entry().unwrap()) {
+        assert!(matches!(entry.record, Record::Received { .. }) && entry.id > state.acknowledged);
+    }
+    if let Some(entry) = open.recovered.queued.as_ref().map(|cursor| cursor.entry().unwrap()) {
+        assert!(matches!(entry.record, Record::Queued { .. }) && entry.id > state.dequeued);
+    }
+
+    let sent = Sent { seq_num: state.next_out.min(MAX_NUMBER), frame: b"new", ..Sent::default() };
+    open.append(Record::Sent(sent));
+    let state = open.state();
+    drop(open);
+    let mut again = Open::new(folder, sync).unwrap();
+    assert_eq!((again.state(), &again.recovered.tears[..]), (state, &[][..]));
+    assert!(!is_as_written || again.recovered.journal.sent(sent.seq_num) == Some(sent));
+}
+
+#[derive(Default)]
+struct Survey {
+    /// By segment and offset.
+    records: BTreeMap<(u64, usize), Summary>,
+    is_damaged: bool,
+    is_torn: bool,
+}
+
+#[derive(PartialEq)]
+struct Summary {
+    /// The entry as `Debug` shows it, but with a checksum for its bytes.
+    text: String,
+    /// Not a checkpoint or a seal, which a repair may write anew.
+    is_fact: bool,
+}
+
+impl Summary {
+    fn of(mut entry: Entry<'_>) -> Self {
+        let bytes = match &mut entry.record {
+            Record::Sent(Sent { frame, .. }) | Record::Received { frame, .. } => std::mem::take(frame),
+            Record::Consumed { frame: bytes, .. } | Record::Queued { body: bytes, .. } => {
+                std::mem::take(bytes)
+            }
+            Record::Note { bytes } => std::mem::take(bytes),
+            _ => &[],
+        };
+        let is_fact = !matches!(entry.record, Record::Checkpoint(_) | Record::Seal);
+        Self { text: format!("{entry:?} {}", crc32c::crc32c(bytes)), is_fact }
+    }
+}
+
+impl Survey {
+    fn of(folder: &Path) -> Result<Self, OpenError> {
+        let mut found = Self::default();
+        survey(folder, |finding| {
+            match finding {
+                Finding::Record { segment, offset, entry } => {
+                    assert!(found.records.keys().next_back() < Some(&(segment, offset)) && !found.is_torn);
+                    found.records.insert((segment, offset), Summary::of(entry));
+                }
+                Finding::Damage(_) => found.is_damaged = true,
+                Finding::TornTail { .. } => found.is_torn = true,
+            }
+            Ok::<_, OpenError>(())
+        })?;
+        Ok(found)
+    }
+}
+
+fn files(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let entries = fs::read_dir(folder).unwrap().map(Result::unwrap);
+    entries.map(|entry| (entry.file_name().into(), fs::read(entry.path()).unwrap())).collect()
+}
