@@ -6,7 +6,7 @@ use crate::scan::{self, BLOCK};
 use crate::{DataFields, Message, SOH, Scanner, Span, TRAILER_LEN, Tag, digits, tag};
 
 /// How far before a data field its length may stand. Engines that sort by tag can part the two.
-const LENGTH_LOOKBACK: usize = 16;
+pub(crate) const LENGTH_LOOKBACK: usize = 16;
 
 /// Why bytes are not a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

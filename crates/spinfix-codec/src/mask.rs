@@ -2,39 +2,39 @@
 
 use memchr::memchr;
 
-use crate::tag::{self, Tag};
-use crate::{SOH, Scanner, TRAILER_LEN, digits, write_trailer};
-
-/// `(length, data)` for the credentials that may hold SOH.
-const SIZED: [(Tag, Tag); 4] = [
-    (tag::RAW_DATA_LENGTH, tag::RAW_DATA),
-    (tag::SIGNATURE_LENGTH, tag::SIGNATURE),
-    (tag::ENCRYPTED_PASSWORD_LEN, tag::ENCRYPTED_PASSWORD),
-    (tag::ENCRYPTED_NEW_PASSWORD_LEN, tag::ENCRYPTED_NEW_PASSWORD),
-];
+use crate::decode::LENGTH_LOOKBACK;
+use crate::{DataFields, SOH, Scanner, TRAILER_LEN, Tag, digits, write_trailer};
 
 /// Overwrites a frame's passwords, RawData, Signature and the fields in `also` with `*`, and mends its checksum.
-pub fn mask_credentials(frame: &mut [u8], also: &[Tag]) {
+///
+/// Fields end where a [`Decoder`](crate::Decoder) with the same `data` ends them, and the frame keeps its index. For
+/// that, a length field in `also` stays as it is.
+pub fn mask_credentials(frame: &mut [u8], data: &DataFields, also: &[Tag]) {
     let Some(body_end) = frame.len().checked_sub(TRAILER_LEN) else { return };
     let body = &mut frame[..body_end];
-    let (mut at, mut lengths) = (0, [0; SIZED.len()]);
+    // The latest fields, newest first, each with its value if that is a number.
+    let (mut at, mut recent) = (0, [(Tag(0), None); LENGTH_LOOKBACK]);
     while let Some(field_len) = memchr(SOH, &body[at..]) {
         let mut end = at + field_len;
         if let Some(tag_len) = memchr(b'=', &body[at..end]) {
-            let tag = Tag(digits::parse(&body[at..at + tag_len]).map_or(0, |tag| tag as u32));
-            let start = at + tag_len + 1;
-            for (length, (length_tag, data_tag)) in lengths.iter_mut().zip(SIZED) {
-                if tag == length_tag {
-                    *length = digits::parse(&body[start..end]).unwrap_or(0).min(body_end as u64) as usize;
-                } else if tag == data_tag && body.get(start + *length) == Some(&SOH) {
-                    end = end.max(start + std::mem::take(length));
-                }
-            }
-            if tag.is_credential() || also.contains(&tag) {
+            let number = digits::parse(&body[at..at + tag_len]).and_then(|tag| u32::try_from(tag).ok());
+            let (tag, start) = (Tag(number.unwrap_or(0)), at + tag_len + 1);
+            let declared_end = declared_len(tag, data, &recent).map(|len| start.saturating_add(len));
+            end = declared_end.filter(|end| body.get(*end) == Some(&SOH)).unwrap_or(end);
+            recent.rotate_right(1);
+            recent[0] = (tag, digits::parse(&body[start..end]));
+            if tag.is_credential() || (also.contains(&tag) && data.iter().all(|(length, _)| length != tag)) {
                 body[start..end].fill(b'*');
             }
         }
         at = end + 1;
     }
     write_trailer(frame, Scanner::detect());
+}
+
+fn declared_len(tag: Tag, data: &DataFields, recent: &[(Tag, Option<u64>)]) -> Option<usize> {
+    let length = data.length_of(tag)?;
+    let (_, len) =
+        recent.iter().take_while(|earlier| earlier.0 != tag).find(|earlier| earlier.0 == length)?;
+    usize::try_from((*len)?).ok()
 }

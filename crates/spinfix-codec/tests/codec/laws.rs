@@ -83,7 +83,7 @@ pub fn check_frame(frame: &[u8], data: &DataFields) {
         check_value(field.value());
     }
     check_groups(&message);
-    check_masking(message);
+    check_masking(message, data);
 }
 
 /// Each tag, and where its value lies.
@@ -179,11 +179,18 @@ fn check_groups(message: &Fields<'_>) {
     }
 }
 
-/// Masking moves no byte, and leaves a right checksum.
-fn check_masking(message: Message<'_>) {
+/// Masking blanks every byte of a credential and no other, and leaves a frame with the same index.
+fn check_masking(message: Message<'_>, data: &DataFields) {
+    const ALSO: [Tag; 2] = [tag::TEXT, Tag(355)];
+    let mut expected = message.bytes().to_vec();
+    for (tag, value) in places(message) {
+        if CREDENTIALS.contains(&tag) || ALSO.contains(&Tag(tag)) {
+            expected[value].fill(b'*');
+        }
+    }
+    write_trailer(&mut expected, Scanner::PORTABLE);
     let mut masked = message.bytes().to_vec();
-    mask_credentials(&mut masked, &[]);
-    let (summed, trailer) = masked.split_at(masked.len() - TRAILER_LEN);
-    assert!(summed.iter().zip(message.bytes()).all(|(now, was)| now == was || *now == b'*'));
-    assert_eq!(trailer, format!("10={:03}\x01", sum(summed)).as_bytes());
+    mask_credentials(&mut masked, data, &ALSO);
+    assert!(masked == expected, "{} is masked as {}", Escaped(message.bytes()), Escaped(&masked));
+    assert_eq!(Decoder::new(MAX_FIELDS).decode(&masked, data).map(|m| m.spans()), Ok(message.spans()));
 }

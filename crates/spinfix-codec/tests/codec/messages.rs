@@ -117,7 +117,7 @@ fn credentials_are_masked_in_debug_and_in_copies() {
         assert!(message.holds_password());
         assert!(format!("{message:?}").contains("|553=me|554=***|95=3|96=***|"));
         let mut copy = message.bytes().to_vec();
-        mask_credentials(&mut copy, &[]);
+        mask_credentials(&mut copy, &DataFields::standard(), &[]);
         assert_eq!(copy, framed(&soh("35=BE|553=me|554=*******|95=3|96=***|")));
     })
     .unwrap();
@@ -126,8 +126,26 @@ fn credentials_are_masked_in_debug_and_in_copies() {
 #[test]
 fn a_logon_is_masked_wherever_a_venue_puts_its_signature() {
     let mut logon = framed(&soh("35=A|95=5|96=a|1=b|58=sig|1401=3|1402=x|y|925=new|108=30|"));
-    mask_credentials(&mut logon, &[TEXT]);
+    mask_credentials(&mut logon, &DataFields::standard(), &[TEXT]);
     assert_eq!(logon, framed(&soh("35=A|95=5|96=*****|58=***|1401=3|1402=***|925=***|108=30|")));
+}
+
+#[test]
+fn masking_ends_each_field_where_decoding_does() {
+    let mut data = DataFields::standard();
+    data.insert(Tag(5000), Tag(5001));
+    for (body, masked) in [
+        // A venue's own data field, named as a secret.
+        ("35=A|5000=8|5001=ab|cdefg|", "35=A|5000=8|5001=********|"),
+        // Data that looks like a length, or like a password.
+        ("35=A|95=5|354=6|355=a|95=0|96=b|key|", "35=A|95=5|354=6|355=a|95=0|96=*****|"),
+        ("35=BE|354=7|355=a|554=b|554=c|", "35=BE|354=7|355=a|554=b|554=*|"),
+        ("35=BE|354=11|355=|95=10|96=a|11=order|", "35=BE|354=11|355=|95=10|96=a|11=order|"),
+    ] {
+        let mut frame = framed(&soh(body));
+        mask_credentials(&mut frame, &data, &[Tag(5000), Tag(5001)]);
+        assert_eq!(Escaped(&frame).to_string(), Escaped(&framed(&soh(masked))).to_string());
+    }
 }
 
 fn written(

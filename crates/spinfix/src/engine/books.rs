@@ -1,9 +1,10 @@
 //! A session's journal, and its place with the strategy.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use spinfix_auth::Reply;
-use spinfix_codec::Tag;
+use spinfix_codec::{DataFields, Tag};
 use spinfix_journal::{Cursor, Journal, Position};
 use spinfix_session::Moment;
 
@@ -43,6 +44,8 @@ pub(super) struct Books {
     pub(super) logon_reply: Option<Reply>,
     /// The id of the record that began the current sequence.
     pub(super) reset_id: u64,
+    /// Masking must end fields where decoding does.
+    pub(super) data_fields: Arc<DataFields>,
     pub(super) secret_tags: Box<[Tag]>,
     pub(super) has_been_ready: bool,
     /// The schedule's period, which any reset belongs to, and whether the numbers are still those of an earlier one.

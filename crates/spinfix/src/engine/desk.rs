@@ -1,7 +1,7 @@
 //! A session's [`Host`]: storing in its journal, and handing over to its strategy.
 
 use spinfix_auth::Reply;
-use spinfix_codec::{Message, Tag, mask_credentials, msg_type, tag};
+use spinfix_codec::{Message, mask_credentials, msg_type, tag};
 use spinfix_journal::{Record, Sent};
 use spinfix_session::{Host, Notice, Now, Outgoing, StoreFull, Stored};
 
@@ -44,8 +44,7 @@ impl<'a> Desk<'a> {
         wrap: impl for<'f> FnOnce(&'f [u8]) -> Record<'f>,
     ) -> Result<u64, StoreFull> {
         let (id, context) = (self.context.take_id(), &mut *self.context);
-        let frame =
-            if is_secret { masked(&mut context.masked, frame, &self.books.secret_tags) } else { frame };
+        let frame = if is_secret { masked(&mut context.masked, frame, self.books) } else { frame };
         self.books.journal.append(id, context.now.unix_nanos, wrap(frame)).map(|()| id).map_err(|_| StoreFull)
     }
 
@@ -155,10 +154,10 @@ impl<'a> Desk<'a> {
 }
 
 #[cold]
-fn masked<'a>(scratch: &'a mut [u8], frame: &[u8], also: &[Tag]) -> &'a [u8] {
+fn masked<'a>(scratch: &'a mut [u8], frame: &[u8], books: &Books) -> &'a [u8] {
     let copy = &mut scratch[..frame.len()];
     copy.copy_from_slice(frame);
-    mask_credentials(copy, also);
+    mask_credentials(copy, &books.data_fields, &books.secret_tags);
     copy
 }
 
@@ -287,7 +286,7 @@ impl Host for Desk<'_> {
         self.announce(&Delivery {
             head,
             spans: logon.spans(),
-            bytes: masked(&mut scratch, logon.bytes(), &self.books.secret_tags),
+            bytes: masked(&mut scratch, logon.bytes(), self.books),
         });
         self.context.masked = scratch;
     }

@@ -106,6 +106,7 @@ impl Link {
             arrived_at: Moment(0),
             timeline: Timeline::default(),
             logon_reply: None,
+            data_fields: Arc::clone(&data_fields),
             secret_tags: config.auth.secret_tags.clone().into(),
             has_been_ready: false,
             period: state.period,

@@ -3,7 +3,6 @@
 use spinfix_codec::{Body, SOH, ShortText, Writer, msg_type, tag};
 use spinfix_journal::Record;
 use spinfix_session::{Moment, SendOutcome, Unsendable};
-use spinfix_transport::Transport;
 
 use super::context::Context;
 use super::desk::Desk;

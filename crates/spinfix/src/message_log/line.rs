@@ -2,13 +2,13 @@
 
 use std::io::Write;
 
-use spinfix_codec::{SOH, Scanner, TRAILER_LEN, mask_credentials, write_trailer};
+use spinfix_codec::{DataFields, SOH, Scanner, TRAILER_LEN, mask_credentials, write_trailer};
 
 use super::{Head, Kind};
 use crate::{Precision, Tag, Timestamp, ToValue};
 
 /// `also` are the secret fields of a Logon, beyond the usual ones.
-pub(super) fn append(out: &mut Vec<u8>, head: &Head, bytes: &mut [u8], also: &[Tag]) {
+pub(super) fn append(out: &mut Vec<u8>, head: &Head, bytes: &mut [u8], data: &DataFields, also: &[Tag]) {
     if head.omitted > 0 {
         begin(out, head);
         let _ = writeln!(out, "[{} entries came too fast to be logged]", head.omitted);
@@ -22,9 +22,9 @@ pub(super) fn append(out: &mut Vec<u8>, head: &Head, bytes: &mut [u8], also: &[T
     };
     let is_logon = bytes.split(|byte| *byte == SOH).nth(2) == Some(b"35=A");
     match head.kind {
-        Kind::Message | Kind::Secret if is_logon => mask_credentials(bytes, also),
+        Kind::Message | Kind::Secret if is_logon => mask_credentials(bytes, data, also),
         Kind::Message => {}
-        Kind::Secret => mask_credentials(bytes, &[]),
+        Kind::Secret => mask_credentials(bytes, data, &[]),
         Kind::Duplicate if !is_logon => mask_oddity(bytes, &[]),
         _ => mask_oddity(bytes, also),
     }

@@ -5,9 +5,11 @@ use std::fs::{DirBuilder, File, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
+use spinfix_codec::DataFields;
 
 use super::{Head, Kind, line};
 use crate::directory::Directory;
@@ -22,15 +24,16 @@ const SUFFIX: &str = ".messages.current.log";
 #[derive(Clone)]
 pub(crate) struct Target {
     pub(crate) file: PathBuf,
+    data_fields: Arc<DataFields>,
 }
 
 impl Target {
-    pub(crate) fn new(folder: &Path, name: &str) -> io::Result<Self> {
+    pub(crate) fn new(folder: &Path, name: &str, data_fields: Arc<DataFields>) -> io::Result<Self> {
         DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
         // The process may change its directory later.
         let file = folder.canonicalize()?.join(format!("{name}{SUFFIX}"));
         rustix::fs::access(folder, rustix::fs::Access::WRITE_OK)?;
-        Ok(Self { file })
+        Ok(Self { file, data_fields })
     }
 }
 
@@ -70,8 +73,8 @@ impl Writer {
                 .or_insert_with(|| (target_of(directory, SessionId(head.session), is_stranger), Vec::new()));
             bytes.clear();
             bytes.extend_from_slice(&rest[..head.len as usize]);
-            target.iter().for_each(|(_, secret_tags): &(_, Box<[Tag]>)| {
-                line::append(lines, &head, &mut bytes, secret_tags)
+            target.iter().for_each(|(_, (data, secret_tags)): &(_, Masking)| {
+                line::append(lines, &head, &mut bytes, data, secret_tags)
             });
             entry.len()
         };
@@ -102,14 +105,17 @@ impl Writer {
     }
 }
 
-/// The file, and the fields to mask in it.
-fn target_of(directory: &Directory, session: SessionId, is_stranger: bool) -> Option<(PathBuf, Box<[Tag]>)> {
-    let own = directory.details(session)?.log.clone()?.file;
+/// Which fields are read by length, and which more are secret in a Logon.
+type Masking = (Arc<DataFields>, Box<[Tag]>);
+
+/// The file, and how to mask what goes into it.
+fn target_of(directory: &Directory, session: SessionId, is_stranger: bool) -> Option<(PathBuf, Masking)> {
+    let Target { file: own, data_fields } = directory.details(session)?.log.clone()?;
     let tags_of = |id| Some(directory.details(id)?.secret_tags.clone());
     if !is_stranger {
-        return Some((own, tags_of(session)?));
+        return Some((own, (data_fields, tags_of(session)?)));
     }
     // It may have meant any session, also one that has no log or has been removed.
     let secret_tags: HashSet<_> = directory.all_ids().filter_map(tags_of).flatten().collect();
-    Some((own.with_file_name(format!("GLOBAL{SUFFIX}")), secret_tags.into_iter().collect()))
+    Some((own.with_file_name(format!("GLOBAL{SUFFIX}")), (data_fields, secret_tags.into_iter().collect())))
 }

@@ -105,7 +105,9 @@ impl Roster {
                     folder.display()
                 )
             };
-            Target::new(folder, &config.folder_name).map_err(|cause| Error::Setup(refused(cause)))
+            let data_fields = Arc::clone(config.settings.dictionaries.data_fields());
+            Target::new(folder, &config.folder_name, data_fields)
+                .map_err(|cause| Error::Setup(refused(cause)))
         };
         Ok(Outfit { log: config.log_folder.as_ref().map(target).transpose()?, config, equipment, lane })
     }

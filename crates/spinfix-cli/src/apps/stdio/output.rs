@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 use std::sync::{Mutex, PoisonError};
 
 use spinfix::{Message, SessionInfo};
-use spinfix_codec::mask_credentials;
+use spinfix_codec::{Field, Scanner, write_trailer};
 
 pub struct Output {
     /// Not buffered, so that a line has left when its write returns.
@@ -41,12 +41,16 @@ impl Output {
 
 fn write_fields(line: &mut Vec<u8>, message: &Message<'_>) -> io::Result<()> {
     let mut frame = message.bytes().to_vec();
+    let end_of = |field: Field| field.value().as_ptr_range().end.addr() - message.bytes().as_ptr().addr();
     if message.iter().any(|field| field.tag().is_password()) {
-        mask_credentials(&mut frame, &[]);
+        for field in message.iter().filter(|field| field.tag().is_credential()) {
+            frame[end_of(field) - field.value().len()..end_of(field)].fill(b'*');
+        }
+        write_trailer(&mut frame, Scanner::detect());
     }
     let mut start = 0;
     for field in message.iter() {
-        let end = field.value().as_ptr_range().end.addr() - message.bytes().as_ptr().addr();
+        let end = end_of(field);
         for &byte in &frame[start..end] {
             match byte {
                 b' '..=b'~' if byte != b'|' && byte != b'\\' => line.push(byte),
