@@ -45,6 +45,7 @@ pub(crate) struct Reckoning {
     /// That of the last whole record.
     epoch: Option<Epoch>,
     hole: Option<Hole>,
+    has_seen_outbound: bool,
     /// Whether anything was lost since a record last told the inbound number.
     inbound_is_stale: bool,
     /// Whether more than a torn tail was lost since the last whole record.
@@ -63,9 +64,9 @@ impl Reckoning {
         &self.losses.state
     }
 
-    /// Whether it has seen no whole record.
-    pub(crate) fn is_empty(&self) -> bool {
-        self.epoch.is_none()
+    /// Whether any whole record has told the outbound number.
+    pub(crate) fn has_seen_outbound(&self) -> bool {
+        self.has_seen_outbound
     }
 
     pub(crate) fn lose(&mut self, damage: Damage, is_torn: bool) {
@@ -106,6 +107,7 @@ impl Reckoning {
             _ => {}
         }
         (self.epoch, self.is_cut_off) = (Some(epoch), false);
+        self.has_seen_outbound |= entry.record.outbound_number().is_some();
         self.losses.kept += u64::from(!entry.record.is_structural());
         self.losses.state.apply(entry.id, &entry.record);
         lost_reset

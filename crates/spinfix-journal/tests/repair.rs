@@ -68,6 +68,19 @@ fn an_end_of_unknown_length_is_owned_up_to() {
 }
 
 #[test]
+fn a_lost_start_with_no_outbound_number_behind_it_is_owned_up_to() {
+    let (_store, folder) = session(200, SyncMode::None);
+    let mut journal = open(&folder);
+    (0..45).for_each(|_| _ = journal.append(Record::Note { bytes: &[1; 1000] }));
+    drop(journal);
+    fs::remove_file(segment(&folder, 1)).unwrap();
+    // The checkpoint, which alone tells that 200 numbers were used.
+    edit(&segment(&folder, 2), |bytes| bytes[100] ^= 1);
+    let losses = repair(folder.path()).unwrap().unwrap().losses;
+    assert!(losses.kept > 0 && losses.end_is_unknown, "{losses:?}");
+}
+
+#[test]
 fn a_lost_reset_does_not_bring_the_old_sequence_back() {
     // The new sequence resumes below where the old one ended, at that number, and above it.
     for lost_sends in [2, 5, 8] {

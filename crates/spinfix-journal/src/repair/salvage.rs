@@ -27,8 +27,8 @@ pub(super) fn salvage(folder: &Path, mut draft: Option<Draft<'_>>) -> Result<Los
     })?;
 
     let mut lost_start = beginning.damage(folder, first, reckoning.state());
-    // With no record at all, the start that is lost is also the end.
-    if let Some(damage) = lost_start.take_if(|_| reckoning.is_empty()) {
+    // If no record tells the outbound number, the lost start may have used any.
+    if let Some(damage) = lost_start.take_if(|_| !reckoning.has_seen_outbound()) {
         reckoning.lose(damage, false);
     }
     let (mut losses, last) = reckoning.finish();
