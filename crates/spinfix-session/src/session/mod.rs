@@ -115,6 +115,8 @@ pub struct Session<M> {
     status: Option<SessionStatus>,
     /// Our numbers were reset, and no Logon of the peer's has shown that its own were.
     has_unconfirmed_reset: bool,
+    /// How many TestRequests have gone out for the reset that we want.
+    reset_probes: u64,
     next_in: SeqNum,
     /// The number of our latest Logon.
     logon_seq_num: SeqNum,
@@ -147,6 +149,7 @@ impl<M: Memory> Session<M> {
                 && settings.reset_on_logout
                 && next_in == SeqNum::FIRST,
             next_in,
+            reset_probes: 0,
             logon_seq_num: SeqNum(0),
             transmit: Transmit::new(&settings, next_out, output),
             gap: None,

@@ -6,7 +6,6 @@ use spinfix_dictionary::{FixVersion, Violation};
 
 use super::logon::{READY_TEST_REQ_ID, too_low};
 use super::recover::OLD_INFINITY;
-use super::reset::RESET_TEST_REQ_ID;
 use super::{Phase, Purpose, Session, Step, Sync, Then};
 use crate::header::Header;
 use crate::{
@@ -160,7 +159,7 @@ impl<M: Memory> Session<M> {
         self.count(host, message)?;
         match message.find(tag::TEST_REQ_ID) {
             Some(READY_TEST_REQ_ID) if matches!(self.sync, Sync::Testing(..)) => self.become_ready(host),
-            Some(RESET_TEST_REQ_ID) if self.phase == Phase::ProbingForReset => {
+            Some(id) if self.phase == Phase::ProbingForReset && id == self.reset_probe_id().as_bytes() => {
                 self.settle(host, Then::Reset(Purpose::AskForReset))
             }
             _ => {}

@@ -1,13 +1,11 @@
 //! Starting the sequences again, also on a live connection.
 
-use spinfix_codec::{Message, msg_type, tag};
+use spinfix_codec::{Message, ShortText, msg_type, tag};
 use spinfix_dictionary::FixVersion;
 
 use super::our_logon::OurLogon;
 use super::{Phase, Purpose, Session, Step, Sync, Then};
 use crate::{Host, Memory, Moment, Notice, SeqNum, StoreFull, Terms};
-
-pub(super) const RESET_TEST_REQ_ID: &[u8] = b"RESET";
 
 impl<M: Memory> Session<M> {
     /// Starts both sequences again: at once if the session is down, and otherwise by a TestRequest and an
@@ -21,6 +19,7 @@ impl<M: Memory> Session<M> {
             && self.gap.is_none()
             && self.settings.identity.version > FixVersion::Fix40;
         if can {
+            self.reset_probes = 0;
             self.enter_for(Phase::ProbingForReset, host.now(), self.settings.logon_timeout);
             self.guard(host, |session, host| session.probe_for_reset(host));
         }
@@ -57,7 +56,17 @@ impl<M: Memory> Session<M> {
     }
 
     pub(super) fn probe_for_reset(&mut self, host: &mut impl Host) -> Step {
-        self.say(host, msg_type::TEST_REQUEST, |request| request.set(tag::TEST_REQ_ID, RESET_TEST_REQ_ID))
+        self.reset_probes += 1;
+        let id = self.reset_probe_id();
+        self.say(host, msg_type::TEST_REQUEST, |request| request.set(tag::TEST_REQ_ID, id.as_bytes()))
+    }
+
+    /// Each probe has its own, since only the answer to the latest shows that the peer has no gap.
+    pub(super) fn reset_probe_id(&self) -> ShortText<32> {
+        match self.reset_probes {
+            1 => ShortText::new(b"RESET"),
+            count => ShortText::of(format_args!("RESET{count}")),
+        }
     }
 
     /// A crash is a disconnect too, and leaves no chance to reset then.

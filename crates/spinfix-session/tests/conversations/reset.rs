@@ -154,3 +154,13 @@ fn an_acceptor_says_nothing_of_a_reset_that_the_peer_has_made_too() {
     talk.says("35=A|34=1|98=0|108=30").hears("35=A|34=1|98=0|108=30").hangs_up();
     talk.says("35=A|34=3|98=0|108=30").hears("35=A|34=2|98=0|108=30").hears("35=2|34=3|7=2|16=0");
 }
+
+#[test]
+fn a_live_reset_waits_until_the_peer_has_all_that_it_asked_for() {
+    let mut talk = logged_on(|_| ());
+    talk.session.reset(&mut talk.desk);
+    talk.run().hears("35=1|34=2|112=RESET").says("35=2|34=2|7=1|16=1");
+    talk.hears("35=4|34=1|43=Y|36=2|123=Y").hears("35=1|34=3|112=RESET2");
+    talk.says("35=0|34=3|112=RESET").hears_nothing();
+    talk.says("35=0|34=4|112=RESET2").hears("35=A|34=1|98=0|108=30|141=Y");
+}

@@ -12,6 +12,7 @@ mod frame;
 mod ledger;
 mod network;
 mod operator;
+mod periods;
 mod plan;
 mod run;
 mod seeds;

@@ -1,0 +1,98 @@
+//! One gateway with a schedule, started and killed at chosen times.
+
+use std::net::TcpListener;
+
+use spinfix_journal::{Journal, Keeper, Options, Record, Sent, SyncMode};
+use spinfix_session::{Moment, Now};
+use tempfile::TempDir;
+
+use super::NOW;
+use crate::start::Drive;
+use crate::{Config, Gateway, SteppedGateway};
+
+const HOURS: &str = "time_zone = 'America/New_York'\nstart_time = '08:00'\nend_time = '17:00'";
+
+struct Site(TempDir, TcpListener);
+
+/// A local time in March 2026. The clocks go forward on the 8th.
+fn nanos(time: &str) -> u64 {
+    let (local, zone) =
+        (format!("2026-03-{time}").parse().unwrap(), jiff::tz::TimeZone::get("America/New_York").unwrap());
+    zone.to_ambiguous_timestamp(local).compatible().unwrap().as_nanosecond() as u64
+}
+
+impl Site {
+    fn new() -> Self {
+        Self(TempDir::new().unwrap(), TcpListener::bind("127.0.0.1:0").unwrap())
+    }
+
+    /// Starts a gateway at the first time, lets it see the others, and kills it. Returns the next outbound number.
+    fn run(&self, keys: &str, times: &[&str]) -> u64 {
+        let set_clock = |time| NOW.set(Some(Now { moment: Moment(nanos(time)), unix_nanos: nanos(time) }));
+        let toml = format!(
+            "[[session]]\nbegin_string = 'FIX.4.4'\nsender_comp_id = 'A'\ntarget_comp_id = 'B'\nuse_data_dictionary = false\n\
+             socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\nsocket_connect_host = '127.0.0.1'\n\
+             socket_connect_port = {}\nfile_store_path = '{}'\nrole = 'acceptor'\n{keys}",
+            self.1.local_addr().unwrap().port(),
+            self.0.path().display()
+        );
+        set_clock(times[0]);
+        let builder = Gateway::builder(Config::from_toml(&toml).unwrap()).polled_strategy("default");
+        let mut gateway = SteppedGateway::new(builder.assemble(Drive::Simulated).unwrap()).unwrap();
+        for time in times {
+            set_clock(time);
+            while gateway.step().unwrap() {}
+        }
+        gateway.crash();
+        NOW.set(None);
+        self.with_journal(|journal| journal.state().next_out)
+    }
+
+    fn trade_through(&self, seq_num: u64, time: &str) {
+        let sent = Record::Sent(Sent { seq_num, ..Sent::default() });
+        self.with_journal(|journal| journal.append(nanos(time) / 1000, nanos(time), sent).unwrap());
+    }
+
+    fn with_journal<R>(&self, work: impl FnOnce(&mut Journal) -> R) -> R {
+        let options =
+            Options { sync: SyncMode::None, first_segment_len: 0, max_segment_len: 0, retention: None };
+        work(&mut Keeper::by_hand().open(&self.0.path().join("FIX.4.4-A-B"), options).unwrap().journal)
+    }
+}
+
+#[test]
+fn a_restart_neither_misses_a_reset_nor_makes_a_second() {
+    for keys in [HOURS, "time_zone = 'America/New_York'\nreset_time = '08:00'"] {
+        let site = Site::new();
+        site.run(keys, &["06T09:00"]);
+        site.trade_through(41, "06T10:00");
+        assert_eq!(site.run(keys, &["06T11:00", "06T18:00", "07T07:59"]), 42);
+        assert_eq!(site.run(keys, &["07T08:00"]), 1, "it was down at the time");
+        site.trade_through(7, "07T09:00");
+        assert_eq!(site.run(keys, &["07T10:00"]), 8);
+        assert_eq!(site.run(keys, &["06T12:00", "07T10:00"]), 8, "the clock was set back");
+        assert_eq!(site.run(keys, &["08T07:59"]), 8);
+        assert_eq!(site.run(keys, &["08T07:59", "08T08:00"]), 1, "it was running, on a day of 23 hours");
+        site.trade_through(3, "08T09:00");
+        assert_eq!(site.run(keys, &["08T09:01"]), 4);
+    }
+}
+
+#[test]
+fn hours_alone_reset_nothing_if_they_are_told_not_to() {
+    let (site, keys) = (Site::new(), format!("{HOURS}\nreset_at_start_time = false"));
+    site.run(&keys, &["06T09:00"]);
+    site.trade_through(41, "06T10:00");
+    assert_eq!(site.run(&keys, &["06T11:00", "09T09:00"]), 42);
+}
+
+#[test]
+fn an_initiator_dials_only_within_its_hours() {
+    let (site, keys) = (Site::new(), format!("connection_type = 'initiator'\n{HOURS}"));
+    site.1.set_nonblocking(true).unwrap();
+    site.run(&keys, &["06T07:00", "06T07:59", "06T17:00"]);
+    assert!(site.1.accept().is_err());
+    site.1.set_nonblocking(false).unwrap();
+    site.run(&keys, &["07T07:59", "07T08:00"]);
+    assert!(site.1.accept().is_ok());
+}
