@@ -32,8 +32,6 @@ pub(super) const GUARDS: &[&str] = &[
     "LogonSignature",
     "CertificationAuthoritiesFile",
     "ClientCertificateName",
-    "SendRate",
-    "ResendMaxAge",
 ];
 /// Ways to give one value. A section's own replaces that of the defaults, whichever way each has.
 const RIVALS: [&[&str]; 2] = [&["Password", "PasswordFile", "PasswordHash"], &["ApiSecret", "ApiSecretFile"]];

@@ -8,6 +8,9 @@ use super::file_limits::MAX_UNKNOWN_KEYS;
 use super::key::{GUARDS, SECRET_STEMS, is_same_name};
 use super::{Diagnostic, foreign_keys, tables};
 
+/// Keys that hold orders back, so that a slip in one must not pass.
+const BRAKES: [&str; 2] = ["SendRate", "ResendMaxAge"];
+
 /// The key that was probably meant.
 #[derive(Clone, Copy)]
 pub(super) struct Meant {
@@ -44,7 +47,7 @@ pub(super) fn judge(
     let mend = meant.map_or(String::new(), |meant| meant.mend(&entry.key, document));
     if GUARDS.iter().any(|guard| is_same_name(guard, &entry.key)) {
         let cause = format!(
-            "{key} does not belong in this section, and ignoring it could leave a session open or unguarded{mend}"
+            "{key} does not belong in this section, and ignoring it could leave a session open{mend}"
         );
         return Err(report.error(line, cause));
     }
@@ -52,10 +55,12 @@ pub(super) fn judge(
         if GUARDS.contains(&name) {
             return Err(report.error(
                 line,
-                format!(
-                    "{key} is not a key, and ignoring it could leave the session open or unguarded{mend}"
-                ),
+                format!("{key} is not a key, and ignoring it could leave the session open{mend}"),
             ));
+        }
+        if BRAKES.contains(&name) {
+            return Err(report
+                .error(line, format!("{key} is not a key, and ignoring it could let orders through{mend}")));
         }
         report.note_slip(line, &key, document.spell(name));
     }

@@ -155,11 +155,19 @@ fn a_filter_decides_which_messages_a_resend_repeats() {
 #[test]
 fn a_resend_that_waits_for_the_rate_holds_no_heartbeat_back() {
     let site = Site::new();
-    let (gateway, _events) = start(&site, "send_rate = '130/h'");
+    let (gateway, events) = start(&site, "send_rate = '130/h'");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=X|58=99");
     (2..=101).for_each(|number| _ = peer.expect(&format!("34={number}")));
     peer.send("35=2|7=2|16=0");
     (2..=30).for_each(|number| _ = peer.expect(&format!("34={number}|43=Y")));
     peer.ping();
+    drop(peer);
+    events.wait_for("A LoggedOut");
+}
+
+#[test]
+fn a_misspelt_rate_is_an_error() {
+    let error = Config::from_toml(&Site::new().toml(&acceptor("A", "send_rat = 5"))).unwrap_err();
+    assert!(error.to_string().ends_with("did you mean send_rate?"), "{error}");
 }
