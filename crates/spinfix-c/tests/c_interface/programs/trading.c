@@ -181,8 +181,10 @@ static void events(void) {
     CHECK(client.reason == SPINFIX_REASON_REQUESTED && venue.reason == SPINFIX_REASON_PEER_LOGOUT);
 
     start_client(&stranger, "STRANGER", port_of(venue.gateway));
+    // While its Logon is out, a send would wait and not be refused.
+    while (!stranger.events[SPINFIX_EVENT_LOGON_FAILED]) OK(step(&stranger));
     OK(spinfix_send(stranger.strategy, 0, "D", fill_id, NULL, &token));
-    while (!stranger.token || !stranger.events[SPINFIX_EVENT_LOGON_FAILED]) OK(step(&stranger));
+    while (!stranger.token) OK(step(&stranger));
     CHECK(stranger.token == token && stranger.refusal == SPINFIX_REFUSAL_SESSION_DOWN);
     CHECK(stranger.reason > SPINFIX_REASON_OTHER);
     finish(&stranger), finish(&client), finish(&venue);
