@@ -90,8 +90,8 @@ counts! {
     disconnects: "Connections that ended, and attempts at one that failed.",
     resends_asked: "ResendRequests that we sent.",
     resends_served: "Resends that we began.",
-    rejected_by_us: "Messages that the session layer rejected.",
-    rejected_by_peer: "Rejects and BusinessMessageRejects from the peer.",
+    rejects_sent: "Messages that the session layer rejected.",
+    rejects_received: "Rejects and BusinessMessageRejects from the peer.",
     garbled: "Garbled messages that were skipped.",
     duplicates: "Duplicates that were ignored.",
     refused_sends: "Sends that were refused to their strategy.",
@@ -104,8 +104,8 @@ impl Counts {
         *match notice {
             Notice::AskedForResend(..) => &mut self.resends_asked,
             Notice::Resending(..) => &mut self.resends_served,
-            Notice::Rejected(..) | Notice::RejectedAsExcess(_) => &mut self.rejected_by_us,
-            Notice::RejectedByPeer(..) => &mut self.rejected_by_peer,
+            Notice::Rejected(..) | Notice::RejectedAsExcess(_) => &mut self.rejects_sent,
+            Notice::RejectedByPeer(..) => &mut self.rejects_received,
             Notice::Duplicate(_) => &mut self.duplicates,
             _ => return,
         } += 1;
