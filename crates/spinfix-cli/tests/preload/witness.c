@@ -8,6 +8,7 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,6 +16,7 @@
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
+#include <sys/stat.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -81,6 +83,8 @@ TAKE(ssize_t, write, write, fd, (int fd, const void* bytes, size_t len), fd, byt
 TAKE(ssize_t, writev, writev, fd, (int fd, const struct iovec* parts, int count), fd, parts, count)
 TAKE(int, shutdown, shutdown, fd, (int fd, int how), fd, how)
 TAKE(int, close, close, fd, (int fd), fd)
+TAKE(int, fchmod, fchmod, fd, (int fd, mode_t mode), fd, mode)
+TAKE(int, poll, poll, -1, (struct pollfd* wanted, nfds_t count, int timeout), wanted, count, timeout)
 TAKE(int, epoll_create1, epoll_create1, -1, (int flags), flags)
 TAKE(int, epoll_ctl, epoll_ctl, fd, (int fd, int change, int target, event* wanted), fd, change, target, wanted)
 TAKE(int, epoll_wait, epoll_wait, fd, (int fd, event* events, int count, int timeout), fd, events, count, timeout)

@@ -6,11 +6,10 @@ use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt};
 use std::os::unix::net::UnixStream;
 use std::path::{self, Path, PathBuf};
 
-use rustix::fs::Mode;
 use socket2::{Domain, SockAddr, Socket, Type};
 
 use super::commands::Commands;
-use super::{Service, read_request, send};
+use super::{Service, calls, read_request, send};
 use crate::affinity::SpareCores;
 use crate::{Control, Error};
 
@@ -42,8 +41,7 @@ impl ControlSocket {
         tracing::info!("the control socket is {}", path.display());
         let commands = Commands { control, config_file };
         let answer = move |client: &Socket| {
-            let user = rustix::net::sockopt::socket_peercred(client)?.uid;
-            if user != rustix::process::geteuid() && !user.is_root() {
+            if !calls::is_from_owner(client)? {
                 return Ok(());
             }
             let request = read_request(client, |bytes| bytes.contains(&b'\n'))?;
@@ -77,8 +75,8 @@ fn bind(path: &Path) -> io::Result<Socket> {
         Err(_) => {}
     }
     let listener = Socket::new(Domain::UNIX, Type::STREAM, None)?;
-    // Linux gives the file the socket's mode, so there is no moment at which others could connect.
-    rustix::fs::fchmod(&listener, Mode::RUSR | Mode::WUSR)?;
+    // Before it is bound, so that there is no moment at which others could connect.
+    calls::make_private(&listener)?;
     listener.bind(&address)?;
     listener.listen(super::MAX_CLIENTS as i32)?;
     Ok(listener)

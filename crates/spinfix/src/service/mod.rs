@@ -1,5 +1,6 @@
 //! What a gateway serves to operators, away from the loop: the control socket and metrics.
 
+mod calls;
 mod commands;
 mod control_socket;
 mod http;
@@ -13,7 +14,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use rustix::event::{PollFd, PollFlags, poll};
 use socket2::Socket;
 
 pub(crate) use self::control_socket::ControlSocket;
@@ -73,7 +73,7 @@ impl Service {
             let (listener, is_closed) = &*shared;
             while !is_closed.load(Ordering::Acquire) {
                 // An accept that waits holds a descriptor meanwhile, which may be the last.
-                let _ = poll(&mut [PollFd::new(listener, PollFlags::IN)], None);
+                let _ = calls::wait_until_readable(listener);
                 match listener.accept() {
                     Ok((client, _)) if Arc::strong_count(&answer) <= MAX_CLIENTS => {
                         let answer = Arc::clone(&answer);
