@@ -35,7 +35,9 @@ impl Connection {
         );
         let absolute = std::path::absolute(socket)?;
         let path = absolute.display();
-        let mut stream = UnixStream::connect(socket).map_err(|error| match error.kind() {
+        // An address holds about a hundred bytes, which a deep folder would pass.
+        let entered = absolute.parent().map_or(Ok(()), std::env::set_current_dir);
+        let mut stream = entered.and_then(|()| UnixStream::connect(absolute.file_name().unwrap_or_default())).map_err(|error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::ConnectionRefused => anyhow!(
                 "no gateway is running at {path}; an embedded one needs a ControlSocket, and the paths of a .cfg start at its working directory"
             ),

@@ -99,3 +99,11 @@ fn a_toml_file_with_relative_paths_reloads_and_is_steered_without_its_secrets() 
     process.signal(Signal::HUP);
     process.wait_for("reloaded: 1 sessions added, 0 removed, 0 restarted");
 }
+
+#[test]
+fn a_store_that_is_deeper_than_a_socket_address_can_say_has_its_socket_too() {
+    let venue = Venue::new("FIX.4.4");
+    venue.write("venue.cfg", &venue.settings().replace("=store", &format!("={}", "deep/".repeat(40))));
+    let _running = venue.open(&[]);
+    assert_eq!(session(&venue)["next_out"], 2);
+}

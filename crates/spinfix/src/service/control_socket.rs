@@ -1,7 +1,8 @@
 //! The Unix socket of `spinfix ctl`.
 
-use std::fs::{self, DirBuilder};
+use std::fs::{self, DirBuilder, File};
 use std::io::{self, ErrorKind};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt};
 use std::os::unix::net::UnixStream;
 use std::path::{self, Path, PathBuf};
@@ -60,8 +61,13 @@ impl Drop for ControlSocket {
 }
 
 fn bind(path: &Path) -> io::Result<Socket> {
-    let address = SockAddr::unix(path)?;
-    DirBuilder::new().recursive(true).mode(0o700).create(path.parent().unwrap_or(Path::new("")))?;
+    let path = &path::absolute(path)?;
+    let (folder, name) = path.parent().zip(path.file_name()).ok_or(ErrorKind::InvalidFilename)?;
+    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    // An address holds about a hundred bytes, so a deep folder is named by its descriptor.
+    let folder = File::open(folder)?;
+    let shortcut = Path::new("/proc/self/fd").join(folder.as_raw_fd().to_string()).join(name);
+    let path = if SockAddr::unix(path).is_ok() { path } else { &shortcut };
     match fs::symlink_metadata(path) {
         Ok(file) if !file.file_type().is_socket() => {
             return Err(io::Error::other("another kind of file is there"));
@@ -77,7 +83,7 @@ fn bind(path: &Path) -> io::Result<Socket> {
     let listener = Socket::new(Domain::UNIX, Type::STREAM, None)?;
     // Before it is bound, so that there is no moment at which others could connect.
     calls::make_private(&listener)?;
-    listener.bind(&address)?;
+    listener.bind(&SockAddr::unix(path)?)?;
     listener.listen(super::MAX_CLIENTS as i32)?;
     Ok(listener)
 }
