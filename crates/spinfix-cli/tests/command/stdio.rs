@@ -199,6 +199,8 @@ fn a_full_output_leaves_the_session_alive_and_loses_nothing_to_a_kill() {
     client.send("1", "112=alive|");
     client.expect("35=0|112=alive");
     gateway.child.kill().unwrap();
+    // Until it is gone, reading would let its write go on.
+    gateway.child.wait().unwrap();
     assert!(gateway.finish().stdout.len() < 400_000);
 
     let line = listen(&folder, &[]).0.line();
