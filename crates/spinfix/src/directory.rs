@@ -69,7 +69,7 @@ impl Directory {
     }
 
     pub(crate) fn find(&self, name: &str) -> Option<SessionId> {
-        let mut entered = (0..self.0.len()).map(SessionId::new).map_while(|id| Some((id, self.info(id)?)));
-        entered.find(|(id, info)| info.name() == name && self.is_listed(*id)).map(|(id, _)| id)
+        self.all_ids()
+            .find(|id| self.info(*id).is_some_and(|info| info.name() == name) && self.is_listed(*id))
     }
 }

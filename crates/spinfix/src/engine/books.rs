@@ -44,7 +44,6 @@ pub(super) struct Books {
     pub(super) logon_reply: Option<Reply>,
     /// The id of the record that began the current sequence.
     pub(super) reset_id: u64,
-    /// Masking must end fields where decoding does.
     pub(super) data_fields: Arc<DataFields>,
     pub(super) secret_tags: Box<[Tag]>,
     pub(super) has_been_ready: bool,

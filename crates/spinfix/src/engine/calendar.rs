@@ -55,8 +55,7 @@ impl Link {
         let current = self.books.journal.state().period.max(calendar.assumed_period);
         (self.books.period, self.books.is_reset_due) = (period.max(current), period > current);
         if !is_open {
-            let (session, mut desk) = self.parts(context);
-            session.log_out(&mut desk, OutsideSchedule.because("EndTime has come"));
+            self.log_out(context, OutsideSchedule.because("EndTime has come"));
         } else if !was_open {
             self.resume();
         }

@@ -1,6 +1,6 @@
 //! Delivering from the journal: what a full ring, a sync or a crash left undelivered.
 
-use spinfix_codec::{DataFields, Decoder};
+use spinfix_codec::Decoder;
 use spinfix_journal::{Cursor, Entry, Record};
 use spinfix_transport::Transport;
 
@@ -28,11 +28,7 @@ impl<T: Transport> Engine<T> {
                 self.held_copy[..len].copy_from_slice(&self.context.strays[lane].bytes()[..len]);
                 let Some(event) = Delivery::read(&self.held_copy[..len]) else { break };
                 let link = &mut self.links[event.head.session as usize];
-                if !Desk::new(&mut link.books, &mut self.context).deliver_event(
-                    event,
-                    &mut self.decoder,
-                    &link.data_fields,
-                ) {
+                if !Desk::new(&mut link.books, &mut self.context).deliver_event(event, &mut self.decoder) {
                     break;
                 }
                 self.context.strays[lane].consume(len.next_multiple_of(8));
@@ -50,11 +46,8 @@ impl<T: Transport> Engine<T> {
             if cursor.entry().is_none() || self.context.lanes[link.books.lane].is_closed {
                 return true;
             }
-            let is_done = Desk::new(&mut link.books, &mut self.context).deliver_at(
-                &cursor,
-                &mut self.decoder,
-                &link.data_fields,
-            );
+            let is_done =
+                Desk::new(&mut link.books, &mut self.context).deliver_at(&cursor, &mut self.decoder);
             if is_done {
                 cursor.advance();
             }
@@ -71,7 +64,7 @@ impl<T: Transport> Engine<T> {
 
 impl Desk<'_> {
     /// Returns whether the record under the cursor is dealt with.
-    fn deliver_at(&mut self, cursor: &Cursor, decoder: &mut Decoder, data_fields: &DataFields) -> bool {
+    fn deliver_at(&mut self, cursor: &Cursor, decoder: &mut Decoder) -> bool {
         let Some(Entry { id, time_ns, record }) = cursor.entry() else { return true };
         let is_of_this_run = id >= self.books.first_id;
         match record {
@@ -86,7 +79,7 @@ impl Desk<'_> {
                     return false;
                 }
                 // It was decoded on arrival, or at the start if it is from an earlier run.
-                let Ok(message) = decoder.decode(frame, data_fields) else { return true };
+                let Ok(message) = decoder.decode(frame, &self.books.data_fields) else { return true };
                 let is_of_current_sequence =
                     cursor.position() >= self.books.journal.sequence_start().position();
                 let mut delivery = Delivery::of(self.head_for(&message, is_of_current_sequence), &message);
@@ -108,21 +101,17 @@ impl Desk<'_> {
                 true
             }
             Record::Note { bytes } if is_of_this_run => {
-                Delivery::read(bytes).is_none_or(|event| self.deliver_event(event, decoder, data_fields))
+                Delivery::read(bytes).is_none_or(|event| self.deliver_event(event, decoder))
             }
             _ => true,
         }
     }
 
     /// Returns whether an event that has waited is dealt with.
-    fn deliver_event<'a>(
-        &mut self,
-        mut event: Delivery<'a>,
-        decoder: &'a mut Decoder,
-        data_fields: &DataFields,
-    ) -> bool {
+    fn deliver_event<'a>(&mut self, mut event: Delivery<'a>, decoder: &'a mut Decoder) -> bool {
         if event.head.kind.carries_frame() {
-            event.spans = decoder.decode(event.bytes, data_fields).map_or(&[], |message| message.spans());
+            event.spans =
+                decoder.decode(event.bytes, &self.books.data_fields).map_or(&[], |message| message.spans());
         }
         let has_room = self.has_room(&event);
         if has_room {

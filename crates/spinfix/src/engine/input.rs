@@ -158,7 +158,7 @@ impl<T: Transport> Engine<T> {
             Frame::Incomplete(needed) => return Next::NeedsBytes(needed),
             Frame::Complete(len) if !link.has_journal_room(&mut self.context, len) => return Next::Blocked,
             Frame::Complete(len) => {
-                match self.decoder.decode(&input.bytes()[..len], &link.data_fields) {
+                match self.decoder.decode(&input.bytes()[..len], &link.books.data_fields) {
                     Ok(message) if link.session.must_open(&message) && !connection.is_first_opened => {
                         let (session, mut desk) = link.parts(&mut self.context);
                         // Opened in place, once: a message may have to wait, and a cipher may count what it opens.
@@ -220,7 +220,7 @@ impl<T: Transport> Engine<T> {
         let held = link.session.next_held().unwrap_or_default();
         let frame = &mut self.held_copy[..held.len()];
         frame.copy_from_slice(held);
-        let message = self.decoder.decode(frame, &link.data_fields).ok();
+        let message = self.decoder.decode(frame, &link.books.data_fields).ok();
         if !link.has_journal_room(&mut self.context, frame.len())
             || message.is_some_and(|message| !link.can_take(&mut self.context, &message, true))
         {

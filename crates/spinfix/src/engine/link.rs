@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use spinfix_codec::{DataFields, Decoder};
+use spinfix_codec::Decoder;
 use spinfix_journal::{Entry, Journal, Position, Record, Recovered, SyncMode};
 use spinfix_session::{ByteQueue, Moment, Session};
 
@@ -35,7 +35,6 @@ pub(crate) struct Link {
     pub(super) session: Session<Block>,
     pub(super) books: Books,
     pub(super) config: Box<SessionConfig>,
-    pub(super) data_fields: Arc<DataFields>,
     pub(super) keys: Arc<Keys>,
     /// The errand that signs our Logon.
     pub(super) signing: Option<u64>,
@@ -66,8 +65,7 @@ impl Link {
     /// It gets its output buffer when the loop installs it.
     pub(crate) fn new(prepared: Prepared, limits: &Limits, arena: &Arc<Arena>) -> Self {
         let Prepared { id, config, recovered, queued_sends, equipment, lane, template } = prepared;
-        let (state, data_fields) =
-            (*recovered.journal.state(), Arc::clone(config.settings.dictionaries.data_fields()));
+        let state = *recovered.journal.state();
         let mut settings = config.settings.clone();
         settings.gap_queue_bytes = limits.gap_queue_bytes;
         let [output, held, parked] =
@@ -106,18 +104,17 @@ impl Link {
             arrived_at: Moment(0),
             timeline: Timeline::default(),
             logon_reply: None,
-            data_fields: Arc::clone(&data_fields),
+            data_fields: Arc::clone(config.settings.dictionaries.data_fields()),
             secret_tags: config.auth.secret_tags.clone().into(),
             has_been_ready: false,
             period: state.period,
             is_reset_due: false,
-            pace: Pace::new(config.flow, equipment.resend_filter, &data_fields),
+            pace: Pace::new(config.flow, equipment.resend_filter),
             is_logged: config.log_folder.is_some(),
             counts: Counts::default(),
             last_disconnect: None,
         };
         Self {
-            data_fields,
             max_message_size: config
                 .settings
                 .max_message_size

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use spinfix_codec::{DataFields, FromValue, Message, SOH, tag};
+use spinfix_codec::{FromValue, Message, SOH, tag};
 use spinfix_session::Moment;
 
 use super::context::Context;
@@ -25,18 +25,18 @@ pub(super) struct Pace {
     pub(super) wake_at: Moment,
     /// Whether the message at hand is over the rate, and is to be rejected.
     pub(super) rejects_next: bool,
-    filter: Option<(Arc<ResendFilter>, Arc<DataFields>)>,
+    filter: Option<Arc<ResendFilter>>,
 }
 
 impl Pace {
-    pub(super) fn new(flow: Flow, filter: Option<Arc<ResendFilter>>, data_fields: &Arc<DataFields>) -> Self {
+    pub(super) fn new(flow: Flow, filter: Option<Arc<ResendFilter>>) -> Self {
         Self {
             flow,
             outbound: flow.send_rate.map(Throttle::new),
             inbound: flow.receive_rate.map(Throttle::new),
             wake_at: Moment::NEVER,
             rejects_next: false,
-            filter: filter.map(|filter| (filter, Arc::clone(data_fields))),
+            filter,
         }
     }
 
@@ -104,8 +104,8 @@ impl Desk<'_> {
         let (token, age) = (sent.token, age_of(sent.frame, self.context.now.utc()));
         let is_stale = pace.flow.resend_max_age.is_some_and(|max_age| age > max_age)
             || pace.filter.as_ref().zip(self.context.resend_decoder.as_mut()).is_some_and(
-                |((filter, data), decoder)| {
-                    decoder.decode(sent.frame, data).is_ok_and(|message| {
+                |(filter, decoder)| {
+                    decoder.decode(sent.frame, &self.books.data_fields).is_ok_and(|message| {
                         // Of the two mistakes, this is the one that the strategy hears of.
                         !catch_unwind(AssertUnwindSafe(|| filter(&Resend { message, session, age })))
                             .unwrap_or(false)

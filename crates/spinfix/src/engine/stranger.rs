@@ -99,7 +99,7 @@ impl<T: Transport> Engine<T> {
         let Some(first) = door.plan.links.first() else { return Ruling::Later };
         let index = match self
             .decoder
-            .decode(&self.net.slots[slot].input.bytes()[..len], &self.links[*first].data_fields)
+            .decode(&self.net.slots[slot].input.bytes()[..len], &self.links[*first].books.data_fields)
         {
             Ok(logon) if logon.msg_type() == msg_type::LOGON => {
                 door.link_named_by(&logon, &self.links).ok_or_else(|| unknown(&logon))
@@ -140,7 +140,7 @@ impl<T: Transport> Engine<T> {
             return Ruling::Later;
         };
         // The session's dictionary may know more data fields than that of the first on its port.
-        let logon = match self.decoder.decode(&input.bytes()[..len], &link.data_fields) {
+        let logon = match self.decoder.decode(&input.bytes()[..len], &link.books.data_fields) {
             Ok(logon) => logon,
             Err(garbled) => return refused(InvalidLogon.because(garbled)),
         };

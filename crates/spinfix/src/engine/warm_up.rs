@@ -52,7 +52,7 @@ impl<T: Transport> Engine<T> {
     #[cold]
     fn rehearse(&mut self, index: usize) {
         let Some(link) = self.links.get_mut(index) else { return };
-        if let Ok(order) = self.decoder.decode(&self.warm_up.order, &link.data_fields) {
+        if let Ok(order) = self.decoder.decode(&self.warm_up.order, &link.books.data_fields) {
             let (session, desk) = link.parts(&mut self.context);
             session.rehearse(&desk, &order, REPLY);
         }
