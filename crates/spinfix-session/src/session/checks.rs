@@ -6,7 +6,7 @@ use spinfix_dictionary::{Dictionary, FixVersion, Violation, validate_structure};
 
 use super::Session;
 use crate::header::Header;
-use crate::settings::routes_to;
+use crate::identity::routes_to;
 use crate::{ApplicationVersion, Disconnect, DisconnectReason, Memory, Now};
 
 impl<M: Memory> Session<M> {
