@@ -10,7 +10,7 @@ use crate::{Dictionary, Violation};
 
 const FIRST_USER_DEFINED_TAG: u32 = 5000;
 
-/// The switches of validation. The defaults are QuickFIX's.
+/// The switches of validation. The defaults are QuickFIX's, except that values inside groups are checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Checks {
     /// Header, body and trailer stand in that order.
@@ -23,6 +23,12 @@ pub struct Checks {
     pub standard_tags: bool,
     /// The fields of a group's entry stand in the dictionary's order.
     pub group_order: bool,
+    /// A field for which the dictionary lists values has one of them. Its format is checked either way.
+    pub listed_values: bool,
+    /// `listed_values` holds inside groups too.
+    pub listed_values_in_groups: bool,
+    /// The member that follows a group's count opens each entry, even if the dictionary puts another first.
+    pub first_field_delimits: bool,
 }
 
 impl Default for Checks {
@@ -33,6 +39,9 @@ impl Default for Checks {
             user_defined_tags: true,
             standard_tags: true,
             group_order: false,
+            listed_values: true,
+            listed_values_in_groups: true,
+            first_field_delimits: false,
         }
     }
 }
@@ -69,11 +78,39 @@ impl Dictionary {
     /// the first bad value.
     #[inline]
     pub fn validate(&self, message: &Message<'_>, checks: &Checks) -> Result<(), Violation> {
-        let layout = self.layout(message.msg_type()).ok_or(Violation::at(tag::MSG_TYPE, InvalidMsgType))?;
-        let mut walk = Walk { dictionary: self, fields: **message, checks, bad_value: None };
-        walk.message(&layout.scope, message)?;
-        walk.bad_value.map_or(Ok(()), Err)
+        self.validate_reporting(message, checks, |_| {})
     }
+
+    /// Like [`validate`](Self::validate). If the message passes, `on_unlisted` gets the fields whose unlisted
+    /// values `checks` let through: at least the first with each tag.
+    #[inline]
+    pub fn validate_reporting(
+        &self,
+        message: &Message<'_>,
+        checks: &Checks,
+        mut on_unlisted: impl FnMut(Field<'_>),
+    ) -> Result<(), Violation> {
+        let layout = self.layout(message.msg_type()).ok_or(Violation::at(tag::MSG_TYPE, InvalidMsgType))?;
+        let mut walk = Walk { dictionary: self, fields: **message, checks, values: Values::Right };
+        walk.message(&layout.scope, message)?;
+        match walk.values {
+            Values::Right => Ok(()),
+            _ => walk.conclude(message, &mut on_unlisted),
+        }
+    }
+}
+
+/// What a walk has found in the values so far.
+enum Values<'a> {
+    Right,
+    /// The first one that is rejected.
+    Bad(Violation),
+    /// Unlisted values were tolerated under one tag. This is the first.
+    Unlisted(Field<'a>),
+    /// Unlisted values were tolerated under several tags. It takes a second walk to report them.
+    SeveralUnlisted,
+    /// The second walk.
+    Reporting(&'a mut dyn FnMut(Field<'_>)),
 }
 
 /// Which members of a scope have been met.
@@ -181,12 +218,12 @@ struct Walk<'a> {
     dictionary: &'a Dictionary,
     fields: Fields<'a>,
     checks: &'a Checks,
-    bad_value: Option<Violation>,
+    values: Values<'a>,
 }
 
-impl Walk<'_> {
+impl<'a> Walk<'a> {
     #[inline]
-    fn message(&mut self, scope: &Scope, message: &Message<'_>) -> Result<(), Violation> {
+    fn message(&mut self, scope: &Scope, message: &Message<'a>) -> Result<(), Violation> {
         let (mut seen, mut section, mut at) = (Seen::new(), Section::Header, 0);
         loop {
             (at, section) =
@@ -209,12 +246,34 @@ impl Walk<'_> {
         }
     }
 
+    /// The verdict on a message of the right shape whose values are not all right.
+    #[cold]
+    fn conclude(
+        &self,
+        message: &Message<'_>,
+        on_unlisted: &mut dyn FnMut(Field<'_>),
+    ) -> Result<(), Violation> {
+        match self.values {
+            Values::Bad(violation) => return Err(violation),
+            Values::Unlisted(field) => on_unlisted(field),
+            Values::SeveralUnlisted => {
+                if let Some(layout) = self.dictionary.layout(message.msg_type()) {
+                    let (dictionary, fields, checks) = (self.dictionary, self.fields, self.checks);
+                    Walk { dictionary, fields, checks, values: Values::Reporting(on_unlisted) }
+                        .message(&layout.scope, message)?;
+                }
+            }
+            Values::Right | Values::Reporting(_) => {}
+        }
+        Ok(())
+    }
+
     /// Checks a field's value, and the entries behind it if it counts a group. Returns the next position.
     #[inline(always)]
     fn member(
         &mut self,
         member: &Member,
-        field: Field<'_>,
+        field: Field<'a>,
         next: usize,
         around: &Around,
     ) -> Result<usize, Violation> {
@@ -230,7 +289,7 @@ impl Walk<'_> {
                 Rule::None => {}
                 Rule::OneOf(set) if self.dictionary.value_sets[set as usize].admits(value, member.format) => {
                 }
-                Rule::OneOf(_) => self.note(field, ValueIsIncorrect),
+                Rule::OneOf(_) => self.unlisted(field, around.1.is_some()),
                 Rule::Counts(group) => {
                     return self.group(&self.dictionary.groups[group as usize], field, next, around);
                 }
@@ -248,6 +307,11 @@ impl Walk<'_> {
         around: &Around,
     ) -> Result<usize, Violation> {
         let declared = digits::parse(count.value()).unwrap_or(u64::MAX);
+        let delimiter = if self.checks.first_field_delimits && declared > 0 {
+            self.first_member(scope, at)
+        } else {
+            scope.first_tag
+        };
         let (mut seen, mut entries, mut last_position) = (Seen::new(), 0, 0);
         while let Some(field) = self.fields.at(at) {
             let tag = field.tag();
@@ -259,7 +323,7 @@ impl Walk<'_> {
                 at += 1;
                 continue;
             };
-            let opens_entry = tag.0 == scope.first_tag;
+            let opens_entry = tag.0 == delimiter;
             let is_misplaced = !opens_entry
                 && (entries == 0
                     || seen.has(member)
@@ -279,7 +343,7 @@ impl Walk<'_> {
                 entries += 1;
             }
             seen.add(member);
-            last_position = member.position;
+            last_position = if opens_entry { 0 } else { member.position };
             at = self.member(member, field, at + 1, &Around(scope, Some(around)))?;
         }
         if entries != declared {
@@ -289,6 +353,27 @@ impl Walk<'_> {
             seen.check_complete(scope)?;
         }
         Ok(at)
+    }
+
+    /// The tag of the first field from `at` on that belongs to `scope`.
+    #[inline(never)]
+    fn first_member(&self, scope: &Scope, at: usize) -> u32 {
+        let mut fields = (at..).map_while(|at| self.fields.at(at));
+        fields.find_map(|field| scope.get(field.tag())).map_or(scope.first_tag, |member| member.tag)
+    }
+
+    /// A field with a well-formed value that the dictionary does not list.
+    #[cold]
+    fn unlisted(&mut self, field: Field<'a>, is_in_group: bool) {
+        if self.checks.listed_values && (self.checks.listed_values_in_groups || !is_in_group) {
+            return self.note(field, ValueIsIncorrect);
+        }
+        match &mut self.values {
+            Values::Right => self.values = Values::Unlisted(field),
+            Values::Unlisted(first) if first.tag() != field.tag() => self.values = Values::SeveralUnlisted,
+            Values::Reporting(report) => report(field),
+            _ => {}
+        }
     }
 
     /// A field that the layout does not have.
@@ -304,6 +389,8 @@ impl Walk<'_> {
 
     #[cold]
     fn note(&mut self, field: Field<'_>, reason: SessionRejectReason) {
-        self.bad_value.get_or_insert(Violation::at(field.tag(), reason));
+        if !matches!(self.values, Values::Bad(_)) {
+            self.values = Values::Bad(Violation::at(field.tag(), reason));
+        }
     }
 }

@@ -21,9 +21,14 @@ fn load(xml: &str) -> Result<Dictionary, Problem> {
     Dictionary::compile(&Spec::from_xml(xml)?, None)
 }
 
-fn verdict(dictionary: Option<&Dictionary>, checks: Checks, fields: &str) -> Verdict {
+fn frame(fields: &str) -> Vec<u8> {
     let mut frame = format!("8=FIX.4.4|9={}|{fields}10=000|", fields.len()).replace('|', "\x01").into_bytes();
     write_trailer(&mut frame, Scanner::detect());
+    frame
+}
+
+fn verdict(dictionary: Option<&Dictionary>, checks: Checks, fields: &str) -> Verdict {
+    let frame = frame(fields);
     let (mut decoder, standard) = (Decoder::new(64), DataFields::standard());
     let message = decoder.decode(&frame, dictionary.map_or(&standard, Dictionary::data_fields)).unwrap();
     let result = match dictionary {
@@ -99,6 +104,66 @@ fn each_switch_changes_one_rule() {
     let unordered = "453=1|448=A|452=1|447=D|";
     assert_eq!(check(usual, unordered), Ok(()));
     assert_eq!(check(Checks { group_order: true, ..usual }, unordered), Err((GroupFieldsOutOfOrder, 447)));
+}
+
+#[test]
+fn unlisted_values_are_tolerated_in_groups_or_anywhere_and_reported() {
+    let (dictionary, usual) = (standard(ApplVerId::Fix44), Checks::default());
+    let check = |checks: Checks, more: &str| {
+        let (frame, mut decoder) = (frame(&format!("35=D|{HEADER}{ORDER}{more}")), Decoder::new(64));
+        let message = decoder.decode(&frame, dictionary.data_fields()).unwrap();
+        let mut reported = String::new();
+        let result =
+            dictionary.validate_reporting(&message, &checks, |field| reported += &format!("{field:?}|"));
+        assert_eq!(result, dictionary.validate(&message, &checks));
+        assert!(result.is_ok() || reported.is_empty(), "{reported}");
+        result.map(|()| reported).map_err(|violation| (violation.reason, violation.tag.unwrap().0))
+    };
+    let in_groups = Checks { listed_values_in_groups: false, ..usual };
+    let anywhere = Checks { listed_values: false, ..usual };
+    for (checks, more, expected) in [
+        (usual, "453=1|448=A|452=999|", Err((ValueIsIncorrect, 452))),
+        (in_groups, "453=1|448=A|452=1|", Ok("")),
+        (in_groups, "453=2|448=A|452=999|448=B|452=998|", Ok("452=999|")),
+        (in_groups, "453=1|448=A|447=?|452=999|", Ok("447=?|452=999|")),
+        (in_groups, "453=1|448=A|452=999|59=?|", Err((ValueIsIncorrect, 59))),
+        (in_groups, "453=1|448=A|452=x|", Err((IncorrectDataFormat, 452))),
+        (in_groups, "453=2|448=A|452=999|", Err((IncorrectNumInGroup, 453))),
+        (anywhere, "59=?|453=1|448=A|452=999|18=1 ?|", Ok("59=?|452=999|18=1 ?|")),
+        (anywhere, "38=x|59=?|", Err((IncorrectDataFormat, 38))),
+        (anywhere, "59=?|18=?|38=x|", Err((IncorrectDataFormat, 38))),
+    ] {
+        assert_eq!(check(checks, more), expected.map(str::to_owned), "{more}");
+    }
+}
+
+#[test]
+fn the_first_field_may_delimit_a_group() {
+    let (dictionary, usual) = (standard(ApplVerId::Fix44), Checks::default());
+    let first = Checks { first_field_delimits: true, ..usual };
+    for (checks, more, expected) in [
+        (usual, "453=1|447=D|448=A|", Err((GroupFieldsOutOfOrder, 447))),
+        (first, "453=2|447=D|448=A|802=2|803=1|523=x|803=2|447=D|448=B|58=after|", Ok(())),
+        (first, "453=2|448=A|447=D|448=B|", Ok(())),
+        (first, "453=2|802=1|523=x|448=A|802=0|448=B|", Ok(())),
+        (first, "453=0|58=after|", Ok(())),
+        (first, "453=1|58=after|", Err((IncorrectNumInGroup, 453))),
+        (first, "453=2|447=D|448=A|448=B|447=D|", Err((GroupFieldsOutOfOrder, 448))),
+        (first, "453=1|447=D|448=A|447=D|", Err((IncorrectNumInGroup, 453))),
+        (Checks { user_defined_tags: false, ..first }, "453=2|7777=x|447=D|448=A|447=D|", Ok(())),
+        (Checks { group_order: true, ..first }, "453=1|452=1|448=A|447=D|", Ok(())),
+        (
+            Checks { group_order: true, ..first },
+            "453=1|452=1|447=D|448=A|",
+            Err((GroupFieldsOutOfOrder, 448)),
+        ),
+    ] {
+        assert_eq!(
+            verdict(Some(&dictionary), checks, &format!("35=D|{HEADER}{ORDER}{more}")),
+            expected,
+            "{more}"
+        );
+    }
 }
 
 #[test]
