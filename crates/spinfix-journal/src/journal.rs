@@ -96,6 +96,27 @@ impl Journal {
         Ok(())
     }
 
+    /// Appends a note that holds `annotation` under `id`, and a `Received` record under the next id. Both go into one
+    /// segment, so that whoever finds the record unacknowledged finds the note too.
+    #[cold]
+    pub fn append_annotated(
+        &mut self,
+        id: u64,
+        time_ns: u64,
+        annotation: u64,
+        record: Record<'_>,
+    ) -> Result<(), NoRoom> {
+        let words = [*record::ANNOTATION, annotation.to_le_bytes()];
+        let note = Record::Note { bytes: words.as_flattened() };
+        let size = note.size() + record.size();
+        if size + RESERVE > self.tail.room() {
+            self.make_room(size, id, time_ns)?;
+        }
+        self.write(&Entry { id, time_ns, record: note });
+        self.write(&Entry { id: id + 1, time_ns, record });
+        Ok(())
+    }
+
     #[cold]
     fn start_sequence(&mut self) {
         (self.sequence_start, self.missing, self.epoch) = (self.end(), 0..0, self.epoch.next());

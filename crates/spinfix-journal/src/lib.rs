@@ -26,7 +26,7 @@ pub use error::OpenError;
 pub use journal::{Journal, NoRoom};
 pub use keeper::{Keeper, Options, SyncMode};
 pub use reckoning::Losses;
-pub use record::{Entry, MAX_NUMBER, Record, Sent};
+pub use record::{Entry, MAX_NUMBER, Record, ResetKind, ResetOrigin, Sent};
 pub use recover::{Recovered, Tear};
 pub use repair::{Repaired, check_unused, repair};
 pub use spares::is_out_of_descriptors;

@@ -87,6 +87,7 @@ impl Reckoning {
             next_in: 1,
             next_out: 1,
             period: 0,
+            origin: None,
         });
         if let Some(reset) = &lost_reset {
             self.losses.may_hide_reset = true;
@@ -147,7 +148,7 @@ impl Reckoning {
         // harm than an old order that is sent as a new one.
         losses.may_hide_reset |= self.is_cut_off;
         let last = match self.is_cut_off {
-            true => Some(Record::Reset { next_in, next_out, period }),
+            true => Some(Record::Reset { next_in, next_out, period, origin: None }),
             false => (next_out > shown).then(|| Record::skip_to(next_out)),
         };
         (losses, last)

@@ -11,6 +11,9 @@ pub(crate) const HEADER_LEN: usize = 32;
 /// The least that a `Sent` or a `Reset` takes.
 pub(crate) const LEAST_NUMBERED: usize = HEADER_LEN + 16;
 
+/// Opens a note about the record after it.
+pub(crate) const ANNOTATION: &[u8; 8] = b"annotate";
+
 /// The kinds, as they are stored.
 mod kind {
     pub(super) const CHECKPOINT: u8 = 1;
@@ -98,12 +101,43 @@ pub enum Record<'a> {
         next_out: u64,
         /// See [`State::period`].
         period: u64,
+        /// How it came about. Not every record says.
+        origin: Option<ResetOrigin>,
     },
-    /// Bytes that only the process which wrote them understands. Other readers skip them.
+    /// Bytes that a reader may skip: an event that waited, or an [annotation](Entry::annotation).
     Note {
         /// The bytes.
         bytes: &'a [u8],
     },
+}
+
+/// How a reset came about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ResetOrigin {
+    /// Whether and how the peer learns of it.
+    pub kind: ResetKind,
+    /// The MsgSeqNum that the peer would send next if it did not reset.
+    pub old_next_in: u64,
+}
+
+/// Whether and how the peer learns of a reset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ResetKind {
+    /// Our Logons carry ResetSeqNumFlag until the peer has confirmed it.
+    Announced = 1,
+    /// The peer is expected to reset by the same schedule.
+    Scheduled = 2,
+    /// We asked for it on a live connection, where the peer's old numbers go on until it answers.
+    Live = 3,
+    /// An operator set the numbers, or none had been used. There is nothing to confirm.
+    Agreed = 4,
+}
+
+impl ResetOrigin {
+    fn from_words([kind, old_next_in]: [u64; 2]) -> Option<Self> {
+        let kinds = [ResetKind::Announced, ResetKind::Scheduled, ResetKind::Live, ResetKind::Agreed];
+        Some(Self { kind: kinds.into_iter().find(|known| *known as u64 == kind)?, old_next_in })
+    }
 }
 
 /// An outbound message that took a number.
@@ -155,7 +189,7 @@ impl<'a> Record<'a> {
     /// Calls `take` with the kind, the number, the words after the header, and the bytes after those.
     #[inline(always)]
     fn with_parts<T>(&self, take: impl FnOnce(u8, u64, &[u64], &[u8]) -> T) -> T {
-        let (state_words, pair);
+        let (state_words, pair, reset_words);
         let (kind, number, words, bytes): (_, _, &[u64], &[u8]) = match *self {
             Self::Checkpoint(state) => {
                 state_words = state.to_words();
@@ -175,9 +209,11 @@ impl<'a> Record<'a> {
             Self::Dropped { id } => (kind::DROPPED, id, &[], &[]),
             Self::Acknowledged { id } => (kind::ACKNOWLEDGED, id, &[], &[]),
             Self::Redelivered { id } => (kind::REDELIVERED, id, &[], &[]),
-            Self::Reset { next_in, next_out, period } => {
-                pair = [next_in, period];
-                (kind::RESET, next_out, &pair, &[])
+            Self::Reset { next_in, next_out, period, origin } => {
+                let (kind, old_next_in) =
+                    origin.map_or((0, 0), |origin| (origin.kind as u64, origin.old_next_in));
+                reset_words = [next_in, period, kind, old_next_in];
+                (kind::RESET, next_out, &reset_words[..if origin.is_some() { 4 } else { 2 }], &[])
             }
             Self::Note { bytes } => (kind::NOTE, 0, &[], bytes),
         };
@@ -202,8 +238,9 @@ impl<'a> Record<'a> {
             kind::ACKNOWLEDGED => Self::Acknowledged { id: number },
             kind::REDELIVERED => Self::Redelivered { id: number },
             kind::RESET => {
-                let ([next_in, period], _) = split_words(payload)?;
-                Self::Reset { next_in, next_out: number, period }
+                let ([next_in, period], rest) = split_words(payload)?;
+                let origin = split_words(rest).and_then(|(words, _)| ResetOrigin::from_words(words));
+                Self::Reset { next_in, next_out: number, period, origin }
             }
             kind::NOTE => Self::Note { bytes: payload },
             _ => return None,
@@ -218,6 +255,12 @@ impl<'a> Record<'a> {
 }
 
 impl<'a> Entry<'a> {
+    /// The word that a note holds about the record with the next id, if this is such a note.
+    pub fn annotation(&self) -> Option<u64> {
+        let Record::Note { bytes } = self.record else { return None };
+        Some(u64::from_le_bytes(bytes.strip_prefix(ANNOTATION)?.try_into().ok()?))
+    }
+
     /// Fills `rest`, the zeroed bytes of the record after its first word, and returns that word.
     #[inline(always)]
     pub(crate) fn encode(&self, at: Position, epoch: Epoch, rest: &mut [u8]) -> u64 {

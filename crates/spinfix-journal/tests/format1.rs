@@ -36,7 +36,7 @@ fn content() -> Vec<(u64, usize, Entry<'static>)> {
     let queued = |token, body| Record::Queued { token, msg_type: *b"D\0\0\0\0\0\0\0", body };
     let records = [
         (1, 64, 0, Record::Checkpoint(State::default())),
-        (1, 168, 1, Record::Reset { next_in: 1, next_out: 1, period: PERIOD }),
+        (1, 168, 1, Record::Reset { next_in: 1, next_out: 1, period: PERIOD, origin: None }),
         (1, 216, 2, Record::Consumed { next_in: 2, frame: b"35=A\x01" }),
         (1, 256, 3, sent(1, 0, 0, false, b"")),
         (1, 304, 4, Record::Received { seq_num: 2, frame: b"11=A\x01" }),

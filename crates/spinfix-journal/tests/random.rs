@@ -67,7 +67,7 @@ fn append_some(journal: &mut Open, steps: &mut Vec<Step>, random: &mut Random) {
         let id = journal.append(match random.below(120) {
             0 => {
                 sent.clear();
-                Record::Reset { next_in: 1, next_out: 1, period: message.0 }
+                Record::Reset { next_in: 1, next_out: 1, period: message.0, origin: None }
             }
             1 => Record::Sent(Sent { seq_num: state.next_out + random.below(300) as u64, ..Sent::default() }),
             2 => Record::Consumed { next_in: 1 + random.below(300) as u64, frame: b"" },

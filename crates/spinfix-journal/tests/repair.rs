@@ -86,7 +86,7 @@ fn a_lost_reset_does_not_bring_the_old_sequence_back() {
     for lost_sends in [2, 5, 8] {
         let (_store, folder) = session(5, SyncMode::None);
         let mut journal = open(&folder);
-        journal.append(Record::Reset { next_in: 1, next_out: 1, period: 0 });
+        journal.append(Record::Reset { next_in: 1, next_out: 1, period: 0, origin: None });
         journal.send(10, "b");
         drop(journal);
         edit(&segment(&folder, 1), |bytes| bytes[offset_of(6)..][..48 + lost_sends * 128].fill(0xff));
@@ -102,7 +102,7 @@ fn a_lost_reset_does_not_bring_the_old_sequence_back() {
 fn a_lost_reset_takes_the_old_period_and_inbound_number_with_it() {
     let (_store, folder) = session(0, SyncMode::None);
     let mut journal = open(&folder);
-    journal.append(Record::Reset { next_in: 50, next_out: 1, period: 1000 });
+    journal.append(Record::Reset { next_in: 50, next_out: 1, period: 1000, origin: None });
     journal.send(5, "a");
     // A number that is set by hand hides that the numbers fell.
     journal.reset(2000);

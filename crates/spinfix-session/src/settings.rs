@@ -77,6 +77,10 @@ pub struct Settings {
     pub check_comp_id: bool,
     /// Reject a PossDup message that has no OrigSendingTime.
     pub requires_orig_sending_time: bool,
+    /// Reject a message that fails validation against the dictionary. If not, it is taken with a warning.
+    pub rejects_invalid: bool,
+    /// Reject the first copy of a sound frame whose fields cannot be parsed, and do not wait for its resend.
+    pub rejects_garbled: bool,
     /// The precision of our SendingTime.
     pub precision: Precision,
     /// What to do about missing messages.
@@ -138,6 +142,8 @@ impl Settings {
             max_latency: Some(Duration::from_secs(120)),
             check_comp_id: true,
             requires_orig_sending_time: true,
+            rejects_invalid: true,
+            rejects_garbled: false,
             precision: if version < FixVersion::Fix42 { Precision::Seconds } else { Precision::Millis },
             recovery: Recovery::Resend,
             next_expected: false,

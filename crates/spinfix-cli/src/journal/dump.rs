@@ -76,8 +76,12 @@ fn write_record(out: &mut impl Write, record: Record<'_>) -> io::Result<()> {
         Record::Dropped { id } => write!(out, "dropped queued_id={id}"),
         Record::Acknowledged { id } => write!(out, "acknowledged received_id={id}"),
         Record::Redelivered { id } => write!(out, "redelivered received_id={id}"),
-        Record::Reset { next_in, next_out, period } => {
-            write!(out, "reset next_in={next_in} next_out={next_out} period={period}")
+        Record::Reset { next_in, next_out, period, origin } => {
+            write!(out, "reset next_in={next_in} next_out={next_out} period={period}")?;
+            origin.map_or(Ok(()), |origin| {
+                let kind = format!("{:?}", origin.kind).to_lowercase();
+                write!(out, " kind={kind} old_next_in={}", origin.old_next_in)
+            })
         }
         Record::Note { bytes } => write!(out, "note len={}", bytes.len()),
     }?;

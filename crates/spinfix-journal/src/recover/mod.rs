@@ -35,7 +35,7 @@ pub struct Recovered {
     pub last_id: u64,
     /// The latest time of the records that were appended, in nanoseconds since 1970, or 0.
     pub last_time_ns: u64,
-    /// At the first message that the strategy has not acknowledged.
+    /// At the first message that the strategy has not acknowledged, or at its annotation.
     pub unacknowledged: Option<Cursor>,
     /// At the first send that still waits.
     pub queued: Option<Cursor>,

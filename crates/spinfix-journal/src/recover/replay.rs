@@ -98,7 +98,8 @@ impl Replay {
             cursor.seek(&mut { usize::MAX }, wanted).then_some(cursor)
         };
         let unacknowledged = first_in(&|end| end.last_received > state.acknowledged, &|entry| {
-            matches!(entry.record, Record::Received { .. }) && entry.id > state.acknowledged
+            (matches!(entry.record, Record::Received { .. }) || entry.annotation().is_some())
+                && entry.id > state.acknowledged
         });
         let queued = first_in(&|end| end.last_queued > state.dequeued, &|entry| {
             matches!(entry.record, Record::Queued { .. }) && entry.id > state.dequeued

@@ -103,7 +103,7 @@ impl Evidence {
         let State { next_out, period, dequeued, .. } = self.losses.state;
         let mut records = Vec::new();
         match self.reset_to.filter(|_| has_left) {
-            Some(next_in) => records.push(Record::Reset { next_in, next_out, period }),
+            Some(next_in) => records.push(Record::Reset { next_in, next_out, period, origin: None }),
             None if next_out > before.next_out => records.push(Record::skip_to(next_out)),
             // It holds the id and the time.
             None => records.push(Record::Note { bytes: b"" }),

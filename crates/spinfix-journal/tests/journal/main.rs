@@ -83,7 +83,7 @@ fn nothing_from_before_a_reset_is_found() {
     let (folder, _) = written(900, SyncMode::None);
     let mut journal = open(&folder);
     assert!(journal.sent(2).is_some());
-    journal.append(Record::Reset { next_in: 1, next_out: 1, period: 86_400 });
+    journal.append(Record::Reset { next_in: 1, next_out: 1, period: 86_400, origin: None });
     journal.send(400, "b");
     for mut journal in [Some(journal), None].into_iter().map(|live| live.unwrap_or_else(|| open(&folder))) {
         assert!((1..=400).rev().all(|seq_num| journal.sent(seq_num) == Some(frame("b", seq_num))));
@@ -105,7 +105,7 @@ fn unfinished_work_is_found_again_even_across_a_reset() {
     journal.append(Record::Acknowledged { id: done });
     journal.append(Record::Redelivered { id: open_order });
     journal.append(Record::Redelivered { id: open_order });
-    journal.append(Record::Reset { next_in: 1, next_out: 1, period: 0 });
+    journal.append(Record::Reset { next_in: 1, next_out: 1, period: 0, origin: None });
     journal.send(1000, "a");
     let (state, last_id) = (journal.state(), journal.next_id - 1);
     drop(journal);

@@ -75,7 +75,7 @@ impl Open {
     }
 
     pub fn reset(&mut self, period: u64) {
-        self.append(Record::Reset { next_in: 1, next_out: 1, period });
+        self.append(Record::Reset { next_in: 1, next_out: 1, period, origin: None });
     }
 
     /// Sets the next outbound number, as an operator does.

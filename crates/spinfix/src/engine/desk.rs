@@ -194,6 +194,7 @@ impl Host for Desk<'_> {
             next_in: next_in.0,
             next_out: next_out.0,
             period: self.books.period,
+            origin: None,
         })?;
         (self.books.reset_id, self.books.is_reset_due) = (id, false);
         Ok(())

@@ -69,7 +69,7 @@ pub fn write(folder: &Path, sync: SyncMode, lines: &[Line]) -> Written {
             b'n' => Record::Note { bytes },
             b'z' => {
                 token += 1;
-                Record::Reset { next_in: 1, next_out: 1, period: len }
+                Record::Reset { next_in: 1, next_out: 1, period: len, origin: None }
             }
             b'k' => {
                 open.keeper.attend();
