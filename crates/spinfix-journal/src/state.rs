@@ -52,7 +52,7 @@ impl State {
                     if id == self.redelivered { self.redeliveries.saturating_add(1) } else { 1 };
                 self.redelivered = id;
             }
-            Record::Reset { next_in, next_out, period, origin: None } => {
+            Record::Reset { next_in, next_out, period, .. } => {
                 (self.next_in, self.next_out, self.period) = (next_in, next_out, period);
             }
             Record::Note { .. } | Record::Seal => {}
