@@ -2,29 +2,41 @@
 
 use std::time::Duration;
 
-/// A delay that doubles with each failure, up to a limit.
-#[derive(Clone, Copy, Debug)]
+/// The delays after one failure, two failures, and so on. The last one repeats.
+#[derive(Clone, Debug)]
 pub struct Backoff {
-    first: Duration,
-    longest: Duration,
-    next: Duration,
+    /// How many times to use a delay, and the delay.
+    steps: Box<[(u32, Duration)]>,
+    failures: u64,
 }
 
 impl Backoff {
-    /// Delays from `first` to `longest`.
+    /// Delays that double from `first` to `longest`.
     pub fn new(first: Duration, longest: Duration) -> Self {
-        Self { first, longest: longest.max(first), next: first }
+        let double =
+            |delay: &Duration| Some(delay.saturating_mul(2).min(longest)).filter(|next| next > delay);
+        let steps = std::iter::successors(Some(first), double).map(|delay| (1, delay));
+        Self { steps: steps.collect(), failures: 0 }
+    }
+
+    /// Each delay as many times as its count says: QuickFIX/J's `3x5;15` is `[(3, 5 s), (1, 15 s)]`.
+    pub fn from_steps(steps: &[(u32, Duration)]) -> Self {
+        Self { steps: steps.into(), failures: 0 }
     }
 
     /// The delay after one more failure.
     pub fn next_delay(&mut self) -> Duration {
-        let delay = self.next;
-        self.next = delay.saturating_mul(2).min(self.longest);
-        delay
+        self.failures += 1;
+        let mut covered = 0;
+        let step = self.steps.iter().find(|(count, _)| {
+            covered += u64::from(*count);
+            covered >= self.failures
+        });
+        step.or(self.steps.last()).map_or(Duration::ZERO, |(_, delay)| *delay)
     }
 
     /// Starts over, after a success.
     pub fn reset(&mut self) {
-        self.next = self.first;
+        self.failures = 0;
     }
 }

@@ -22,6 +22,8 @@ pub struct Identity {
     pub target_sub_id: Option<String>,
     /// TargetLocationID(143).
     pub target_location_id: Option<String>,
+    /// The peer's tags of the IDs that were `*` in its template.
+    taken_from_logon: Vec<Tag>,
 }
 
 impl Identity {
@@ -35,6 +37,7 @@ impl Identity {
             target_comp_id: target_comp_id.into(),
             target_sub_id: None,
             target_location_id: None,
+            taken_from_logon: Vec::new(),
         }
     }
 
@@ -50,28 +53,113 @@ impl Identity {
         .filter_map(|(ours, theirs, value)| Some((ours, theirs, value.as_deref()?)))
     }
 
-    /// The TargetCompID of a template, which stands for any.
+    /// In a template, a CompID, SubID or LocationID that stands for any.
     pub const ANY_COMP_ID: &str = "*";
 
-    /// Whether it stands for sessions with any peer.
+    /// Whether it stands for many sessions, because one of its IDs is [`Self::ANY_COMP_ID`].
     pub fn is_template(&self) -> bool {
-        self.target_comp_id == Self::ANY_COMP_ID
+        self.ids().iter().any(|(_, id)| *id == Some(Self::ANY_COMP_ID))
     }
 
-    /// Whether a peer's Logon names exactly this session, or one that this template stands for.
+    /// Whether a peer's Logon names this session, or one that this template stands for.
     pub fn is_named_by(&self, logon: &Message<'_>) -> bool {
-        logon.begin_string() == self.version.as_str().as_bytes()
-            && (self.is_template() || logon.find(tag::SENDER_COMP_ID) == Some(self.target_comp_id.as_bytes()))
-            && logon.find(tag::TARGET_COMP_ID) == Some(self.sender_comp_id.as_bytes())
-            && self
-                .routing()
-                .all(|(_, tag, value)| logon.find(tag).is_some_and(|found| routes_to(tag, found, value)))
+        self.rank(logon).is_some()
+    }
+
+    /// How closely a peer's Logon names it, if it does.
+    pub fn rank(&self, logon: &Message<'_>) -> Option<MatchRank> {
+        if logon.begin_string() != self.version.as_str().as_bytes() {
+            return None;
+        }
+        let mut rank = MatchRank { is_session: true, ..MatchRank::default() };
+        for (tag, ours) in self.ids() {
+            let found = logon.find(tag).filter(|found| !found.is_empty());
+            let is_exact = found == ours.map(str::as_bytes);
+            match ours {
+                Some(Self::ANY_COMP_ID) => rank.is_session = false,
+                // Otherwise the session that a Logon gets would depend on who had logged on first since the start.
+                _ if self.taken_from_logon.contains(&tag) && !is_exact => return None,
+                None => {}
+                Some(ours) => {
+                    let found = found.filter(|found| routes_to(tag, found, ours))?;
+                    rank.configured += 1;
+                    rank.exact += u8::from(is_exact);
+                    rank.equal_but_for_case += u8::from(found.eq_ignore_ascii_case(ours.as_bytes()));
+                }
+            }
+        }
+        Some(rank)
+    }
+
+    /// The session that this template has for a Logon: each `*` becomes what the Logon has there, or nothing if it
+    /// has no such SubID or LocationID. Fails with the tag of an ID that is too long or is not printable ASCII.
+    pub fn filled_from(&self, logon: &Message<'_>) -> Result<Self, Tag> {
+        let mut taken_from_logon = Vec::new();
+        let mut fill = |(tag, ours): (Tag, Option<&str>)| {
+            if ours != Some(Self::ANY_COMP_ID) {
+                return Ok(ours.map(str::to_owned));
+            }
+            taken_from_logon.push(tag);
+            let is_usable = |text: &&str| {
+                text.len() <= Self::MAX_FILLED_LEN
+                    && *text != Self::ANY_COMP_ID
+                    && text.bytes().all(|byte| (b' '..=b'~').contains(&byte))
+            };
+            match logon.find(tag).filter(|found| !found.is_empty()) {
+                Some(found) => Ok(Some(str::from_utf8(found).ok().filter(is_usable).ok_or(tag)?.to_owned())),
+                None => Ok(None),
+            }
+        };
+        let [sender, sender_sub, sender_location, target, target_sub, target_location] = self.ids();
+        Ok(Self {
+            version: self.version,
+            sender_comp_id: fill(sender)?.ok_or(tag::TARGET_COMP_ID)?,
+            sender_sub_id: fill(sender_sub)?,
+            sender_location_id: fill(sender_location)?,
+            target_comp_id: fill(target)?.ok_or(tag::SENDER_COMP_ID)?,
+            target_sub_id: fill(target_sub)?,
+            target_location_id: fill(target_location)?,
+            taken_from_logon,
+        })
+    }
+
+    /// The longest ID that a template takes from a Logon. Escaped, it must still fit in a folder's name.
+    pub const MAX_FILLED_LEN: usize = 64;
+
+    /// Each ID, with the tag that it has in the peer's messages.
+    fn ids(&self) -> [(Tag, Option<&str>); 6] {
+        [
+            (tag::TARGET_COMP_ID, Some(&self.sender_comp_id)),
+            (tag::TARGET_SUB_ID, self.sender_sub_id.as_deref()),
+            (tag::TARGET_LOCATION_ID, self.sender_location_id.as_deref()),
+            (tag::SENDER_COMP_ID, Some(&self.target_comp_id)),
+            (tag::SENDER_SUB_ID, self.target_sub_id.as_deref()),
+            (tag::SENDER_LOCATION_ID, self.target_location_id.as_deref()),
+        ]
     }
 }
 
-/// FIX reserves the TargetSubID `ADMIN` for messages that are meant for nobody in particular.
+/// Of the identities that one Logon names, the one with the greatest rank gets it. Earlier fields count first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct MatchRank {
+    is_session: bool,
+    /// How many IDs it has that are not `*`.
+    configured: u8,
+    /// How many of those match in the same letter case.
+    exact: u8,
+    /// How many match in any letter case, which `ADMIN` need not.
+    equal_but_for_case: u8,
+}
+
+/// CompIDs match exactly, and routing IDs in any letter case. FIX reserves the TargetSubID `ADMIN` for messages that
+/// are meant for nobody in particular.
+#[inline]
 pub(crate) fn routes_to(tag: Tag, found: &[u8], configured: &str) -> bool {
-    found == configured.as_bytes() || (tag == tag::TARGET_SUB_ID && found == b"ADMIN")
+    if tag == tag::SENDER_COMP_ID || tag == tag::TARGET_COMP_ID {
+        return found == configured.as_bytes();
+    }
+    found.eq_ignore_ascii_case(configured.as_bytes())
+        || (tag == tag::TARGET_SUB_ID && found.eq_ignore_ascii_case(b"ADMIN"))
 }
 
 impl fmt::Display for Identity {

@@ -30,7 +30,7 @@ pub use cipher::{Cipher, CipherError, KeyStep};
 pub use dictionaries::{ApplicationVersion, Dictionaries, DictionaryKey};
 pub use disconnect::{Disconnect, DisconnectReason};
 pub use host::{Host, Outgoing, StoreFull, Stored};
-pub use identity::Identity;
+pub use identity::{Identity, MatchRank};
 pub use notice::Notice;
 pub use reject::{BusinessRejectReason, Reject};
 pub use seq_num::SeqNum;

@@ -1,6 +1,6 @@
 //! How a program tells sessions apart.
 
-use spinfix_session::{Identity, Settings};
+use spinfix_session::Settings;
 
 use crate::{ApplVerId, FixVersion, Role};
 
@@ -31,6 +31,7 @@ pub struct SessionInfo {
     appl_ver_id: ApplVerId,
     sender_comp_id: String,
     target_comp_id: String,
+    is_template: bool,
 }
 
 impl SessionInfo {
@@ -43,6 +44,7 @@ impl SessionInfo {
             appl_ver_id: settings.default_appl_ver_id,
             sender_comp_id: settings.identity.sender_comp_id.clone(),
             target_comp_id: settings.identity.target_comp_id.clone(),
+            is_template: settings.identity.is_template(),
         }
     }
 
@@ -80,7 +82,7 @@ impl SessionInfo {
 
     /// Whether it stands for the sessions of any peer that authenticates, and never connects itself.
     pub fn is_template(&self) -> bool {
-        self.target_comp_id == Identity::ANY_COMP_ID
+        self.is_template
     }
 
     /// The peer's CompID.

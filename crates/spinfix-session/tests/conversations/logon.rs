@@ -101,6 +101,11 @@ fn reconnects_back_off_until_one_succeeds() {
     assert_eq!([(); 5].map(|()| backoff.next_delay().as_secs()), [1, 2, 4, 5, 5]);
     backoff.reset();
     assert_eq!(backoff.next_delay().as_secs(), 1);
+
+    let mut list = Backoff::from_steps(&[(3, Duration::from_secs(5)), (1, Duration::from_secs(15))]);
+    assert_eq!([(); 6].map(|()| list.next_delay().as_secs()), [5, 5, 5, 15, 15, 15]);
+    list.reset();
+    assert_eq!(list.next_delay().as_secs(), 5);
 }
 
 #[test]

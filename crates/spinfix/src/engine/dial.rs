@@ -100,11 +100,20 @@ impl Dialer {
         }
     }
 
+    /// Dials the first host at once, unless an attempt is under way.
     pub(super) fn resume(&mut self) {
         if self.state == State::Waiting {
-            self.backoff.reset();
+            self.prefer_first_host();
             self.deadline = Moment(0);
         }
+    }
+
+    /// Forgets the failures so far.
+    fn prefer_first_host(&mut self) {
+        self.backoff.reset();
+        self.host = 0;
+        self.addresses = Addresses::default();
+        self.has_just_resolved = false;
     }
 
     /// Gives up until it is resumed, and returns the slot of an attempt under way.
@@ -169,7 +178,7 @@ impl<T: Transport> Engine<T> {
             return self.fail_dial(index, format_args!("the journal has no room"));
         }
         let Some(dialer) = &mut link.dialer else { return };
-        dialer.deadline = now + link.session.settings().logon_timeout;
+        let connect_timeout = link.session.settings().logon_timeout;
         if !std::mem::take(&mut dialer.has_just_resolved) {
             link.books.timeline = Timeline { began: now, ..Timeline::default() };
         }
@@ -177,6 +186,7 @@ impl<T: Transport> Engine<T> {
         let literal = || host.name.parse().ok().map(|ip| SocketAddr::new(ip, host.port));
         let Some(address) = dialer.addresses.iter_mut().find_map(Option::take).or_else(literal) else {
             (dialer.state, dialer.attempt) = (State::Resolving, dialer.attempt + 1);
+            dialer.deadline = now + link.session.settings().logon_timeout;
             // If the channel is full, the attempt times out.
             let _ = self.resolver.questions.try_send(Question {
                 link: index,
@@ -188,7 +198,7 @@ impl<T: Transport> Engine<T> {
         let connect =
             |transport: &mut T, token| Ok((transport.connect(address, &host.socket, token)?, address));
         match self.net.open(Owner::Dialing(index), now, connect) {
-            Ok(slot) => dialer.state = State::Connecting(slot),
+            Ok(slot) => (dialer.state, dialer.deadline) = (State::Connecting(slot), now + connect_timeout),
             Err(error) => self.fail_dial(index, format_args!("{}", Brief(&error))),
         }
         self.keep_a_slot_free();

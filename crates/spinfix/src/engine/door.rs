@@ -1,5 +1,6 @@
 //! Connections without a session: accepting them, making room for them, and seeing them off.
 
+use std::cmp::Reverse;
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -89,14 +90,17 @@ impl<L> Door<L> {
     /// The session that a Logon names, or else the template for it.
     pub(super) fn link_named_by(&self, logon: &Message<'_>, links: &[Link]) -> Option<usize> {
         let identity = |index: &usize| &links[*index].session.settings().identity;
-        [logon.find(tag::SENDER_COMP_ID)?, Identity::ANY_COMP_ID.as_bytes()].into_iter().find_map(|peer| {
+        let with_peer = |peer| {
             let first =
                 self.plan.links.partition_point(|index| identity(index).target_comp_id.as_bytes() < peer);
-            let candidates = self.plan.links[first..]
+            self.plan.links[first..]
                 .iter()
-                .take_while(|index| identity(index).target_comp_id.as_bytes() == peer);
-            candidates.copied().find(|index| identity(index).is_named_by(logon))
-        })
+                .take_while(move |index| identity(index).target_comp_id.as_bytes() == peer)
+        };
+        let candidates =
+            with_peer(logon.find(tag::SENDER_COMP_ID)?).chain(with_peer(Identity::ANY_COMP_ID.as_bytes()));
+        let ranked = candidates.filter_map(|index| Some((identity(index).rank(logon)?, *index)));
+        ranked.min_by_key(|(rank, _)| Reverse(*rank)).map(|(_, index)| index)
     }
 }
 

@@ -1,6 +1,5 @@
 //! Which sessions may log on through which address.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -14,7 +13,7 @@ pub(crate) struct DoorPlan {
     /// As it was asked for, so the port may be 0.
     pub(crate) address: SocketAddr,
     pub(crate) socket: SocketOptions,
-    /// Sorted by the peer's CompID, and then with the most specific identity first.
+    /// Sorted by the peer's CompID.
     pub(crate) links: Vec<usize>,
     /// One of them that has a message log.
     pub(crate) logged: Option<SessionId>,
@@ -45,10 +44,7 @@ impl DoorPlan {
             );
         }
         let logged = sessions.iter().find(|(_, config)| config.log_folder.is_some()).map(|(id, _)| *id);
-        sessions.sort_by_key(|(_, config)| {
-            let identity = &config.settings.identity;
-            (&identity.target_comp_id, Reverse(identity.routing().count()))
-        });
+        sessions.sort_by_key(|(_, config)| &config.settings.identity.target_comp_id);
         let longest = |timeout: fn(&SessionConfig) -> Option<Duration>| {
             sessions.iter().filter_map(|(_, config)| timeout(config)).max().unwrap_or_default()
         };

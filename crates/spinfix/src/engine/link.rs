@@ -127,7 +127,9 @@ impl Link {
             books,
             slot: None,
             dialer: match &config.endpoint {
-                Endpoint::Dial { backoff, .. } => Some(Dialer::new(super::hosts_of(&config), *backoff)),
+                Endpoint::Dial { backoff, .. } => {
+                    Some(Dialer::new(super::hosts_of(&config), backoff.clone()))
+                }
                 Endpoint::Listen(_) => None,
             },
             config: Box::new(config),

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering;
 use std::thread;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
-use spinfix_codec::{Decoder, ShortText};
+use spinfix_codec::{Decoder, Message, ShortText};
 use spinfix_session::Moment;
 use spinfix_transport::TlsPeer;
 
@@ -18,7 +18,7 @@ pub(crate) use self::keys::Keys;
 use crate::clock::Clock;
 use crate::control::Shared;
 use crate::engine::MAX_LOGON_LEN;
-use crate::{Denial, Error, LogonAttempt, SessionId, SessionStatus, Timestamp, tag};
+use crate::{Denial, Error, LogonAttempt, SessionId, SessionStatus, Timestamp};
 
 pub(crate) enum Task {
     Authenticate {
@@ -199,7 +199,7 @@ impl Carrier {
                         LogonAttempt::new(&keys.session, peer, *logon, now).with_certificate(certificate);
                     let status = keys.authenticate(attempt, may_change_password)?;
                     if keys.is_template {
-                        self.enrol((session, keys), logon.find(tag::SENDER_COMP_ID).unwrap_or_default())?;
+                        self.enrol((session, keys), &logon)?;
                     }
                     Ok(status)
                 };
@@ -224,12 +224,12 @@ impl Carrier {
         }
     }
 
-    fn enrol(&self, template: (SessionId, &Arc<Keys>), comp_id: &[u8]) -> Result<(), Denial> {
+    fn enrol(&self, template: (SessionId, &Arc<Keys>), logon: &Message<'_>) -> Result<(), Denial> {
         let outcome = self
             .shared
             .roster()
             .as_mut()
-            .map_or(Err(Error::Stopped), |roster| roster.enrol(&self.shared, template, comp_id));
+            .map_or(Err(Error::Stopped), |roster| roster.enrol(&self.shared, template, logon));
         outcome.map_err(|error| Denial::new(SessionStatus::LOGONS_NOT_ALLOWED, error))
     }
 }

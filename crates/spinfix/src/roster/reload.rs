@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::template::from_template;
 use super::{ENDLESS, Opened, Outfit, Roster, State, blank, check_sockets};
 use crate::config::SessionConfig;
 use crate::control::{PATIENCE, Shared};
@@ -94,10 +95,10 @@ impl Roster {
             let Some(old) = member.template.map(|template| &self.members[template.index()].config) else {
                 continue;
             };
-            let comp_id = member.config.info.target_comp_id();
+            let identity = member.config.settings.identity.clone();
             let template = sessions.iter().position(|session| session.folder_name == old.folder_name);
-            let peer =
-                template.and_then(|at| Some((sessions[at].for_peer(comp_id, &accounts.configs)?, Some(at))));
+            let peer = template
+                .and_then(|at| Some((from_template(&sessions[at], identity, &accounts.configs)?, Some(at))));
             peers.extend(peer.filter(|(peer, _)| !sessions.iter().any(|session| session.clashes_with(peer))));
         }
         let plan = |(config, template)| {

@@ -2,15 +2,25 @@
 
 use std::sync::Arc;
 
-use spinfix_codec::Escaped;
+use spinfix_codec::{Escaped, Message, tag};
+use spinfix_session::Identity;
 
 use super::{Roster, State};
+use crate::config::{AccountConfig, SessionConfig};
 use crate::control::Shared;
 use crate::errands::Keys;
 use crate::{Error, SessionId};
 
-/// Escaped, it must still fit in a folder's name.
-const MAX_COMP_ID_LEN: usize = 64;
+/// The session that `template` has for `identity`. `None` if it needs an account that does not exist.
+pub(super) fn from_template(
+    template: &SessionConfig,
+    identity: Identity,
+    accounts: &[AccountConfig],
+) -> Option<SessionConfig> {
+    let mut config = template.clone();
+    config.settings.identity = identity;
+    config.for_peer(&config.settings.identity.target_comp_id, accounts)
+}
 
 impl Roster {
     /// Makes the session of a peer that has authenticated with the `keys` of `template`, unless it has one.
@@ -18,18 +28,16 @@ impl Roster {
         &mut self,
         shared: &Shared,
         (template, keys): (SessionId, &Arc<Keys>),
-        comp_id: &[u8],
+        logon: &Message<'_>,
     ) -> Result<(), Error> {
-        let refused = |cause: &str| Error::Refused(format!("{} gets no session: {cause}", Escaped(comp_id)));
-        let is_plain = |text: &&str| text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) && *text != "*";
-        let name = str::from_utf8(comp_id)
-            .ok()
-            .filter(is_plain)
-            .filter(|text| (1..=MAX_COMP_ID_LEN).contains(&text.len()));
-        let name = name.ok_or_else(|| refused("its CompID must be 1 to 64 characters of printable ASCII"))?;
+        let peer = Escaped(logon.find(tag::SENDER_COMP_ID).unwrap_or_default());
+        let refused = |cause: &str| Error::Refused(format!("{peer} gets no session: {cause}"));
         let model = &self.members[template.index()];
+        let identity = model.config.settings.identity.filled_from(logon).map_err(|tag| {
+            refused(&format!("{tag} must be 1 to {} characters of printable ASCII", Identity::MAX_FILLED_LEN))
+        })?;
         let is_current = model.state == State::Live && Arc::ptr_eq(&model.keys, keys);
-        let config = model.config.for_peer(name, &self.accounts.configs).filter(|_| is_current);
+        let config = from_template(&model.config, identity, &self.accounts.configs).filter(|_| is_current);
         let config = config.ok_or_else(|| refused("a reload came in between"))?;
         let rival = self
             .members

@@ -1,4 +1,4 @@
-use std::net::TcpListener;
+use std::net::{TcpListener, TcpStream};
 
 use spinfix::Gateway;
 
@@ -32,6 +32,30 @@ fn the_most_specific_identity_gets_the_logon() {
     events.wait_for("desk Ready");
     let _other = Peer::log_on(&gateway, "A", 1);
     events.wait_for("A Ready");
+}
+
+#[test]
+fn routing_ids_match_in_any_letter_case_and_an_exact_match_wins() {
+    let site = Site::new();
+    let session = |name: &str, keys: &str| {
+        format!("[[session]]\nname = '{name}'\nrole = 'acceptor'\ntarget_comp_id = 'A'\n{keys}\n")
+    };
+    let sessions = [
+        session("upper", "sender_sub_id = 'DESK'"),
+        session("lower", "sender_sub_id = 'desk'"),
+        session("admin", "sender_sub_id = 'ADMIN'"),
+        session("all", "target_sub_id = 'Bob'\nsender_location_id = 'Ny'\ntarget_location_id = 'Ldn'"),
+    ];
+    let (gateway, events) = filling(site.config(&sessions.concat()));
+    let logons =
+        [("57=desk", "lower"), ("57=Desk", "upper"), ("57=admin", "admin"), ("50=BOB|142=ldn|143=NY", "all")];
+    for (ids, name) in logons {
+        let mut peer = Peer::on(TcpStream::connect(address(&gateway, name)).unwrap(), "A");
+        peer.send(&format!("35=A|{ids}|98=0|108=30")).expect("35=A|34=1");
+        events.wait_for(&format!("{name} Ready"));
+    }
+    let mut peer = Peer::on(TcpStream::connect(address(&gateway, "upper")).unwrap(), "a");
+    peer.send("35=A|57=DESK|98=0|108=30").expect_close();
 }
 
 #[test]
