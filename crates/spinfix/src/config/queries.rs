@@ -1,8 +1,12 @@
-//! What `spinfix bench` asks of a configuration. It is no part of the API.
+//! What the command asks of a configuration. It is no part of the API.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
-use super::{Config, Endpoint};
+use spinfix_session::Identity;
+
+use super::folder_name::folder_name;
+use super::{Config, Endpoint, SessionConfig};
 use crate::SessionId;
 
 impl Config {
@@ -27,5 +31,12 @@ impl Config {
         self.sessions
             .get(session.index())
             .is_some_and(|session| session.auth.credentials.new_password.is_some())
+    }
+}
+
+impl SessionConfig {
+    /// Where this template keeps the journal of one of its sessions.
+    pub(crate) fn journal_folder_of(&self, identity: &Identity) -> PathBuf {
+        self.store.join(folder_name(identity, None))
     }
 }
