@@ -51,7 +51,7 @@ enum Command {
     Report(report::Arguments),
     /// Examine how this host is tuned for the chosen cores, and say what to change.
     Doctor(doctor::Arguments),
-    /// Verify, print or repair the journals of a store.
+    /// Verify, print or repair journals, set their numbers, or import QuickFIX's stores.
     #[command(subcommand)]
     Journal(journal::Command),
     /// Show the FIX messages in a log, with the names of fields and values, and without secrets.

@@ -74,6 +74,11 @@ impl Dictionaries {
         Self { transport, application, data_fields: Arc::new(data_fields) }
     }
 
+    /// The same data fields, with nothing to validate against.
+    pub fn without_validation(self) -> Self {
+        Self { transport: None, application: Vec::new(), ..self }
+    }
+
     /// The fields that this session's messages read by length.
     pub fn data_fields(&self) -> &Arc<DataFields> {
         &self.data_fields

@@ -54,6 +54,8 @@ mod log;
 mod mailbox;
 mod message_log;
 mod numa;
+#[doc(hidden)]
+pub mod offline;
 mod rate;
 mod report;
 mod resend;
