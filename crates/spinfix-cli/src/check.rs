@@ -32,6 +32,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
 pub fn load(path: &Path) -> anyhow::Result<Config> {
     let config = Config::load(path)?;
     warn(config.warnings());
+    crate::journal::warn_of_unimported_stores(&config, path);
     Ok(config)
 }
 

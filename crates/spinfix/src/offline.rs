@@ -113,17 +113,15 @@ impl Session {
         let optional = |pattern: &Option<String>, id: &Option<String>| match pattern.as_deref() {
             None => Some(None),
             Some(Identity::ANY_COMP_ID) => Some(id.clone()),
-            Some(_) => (pattern == id).then(|| id.clone()),
+            Some(ours) => id.as_ref().filter(|id| id.eq_ignore_ascii_case(ours)).map(|_| pattern.clone()),
         };
-        let identity = Identity {
-            version: Some(peer.version).filter(|version| *version == pattern.version)?,
-            sender_comp_id: required(&pattern.sender_comp_id, &peer.sender_comp_id)?,
-            sender_sub_id: optional(&pattern.sender_sub_id, &peer.sender_sub_id)?,
-            sender_location_id: optional(&pattern.sender_location_id, &peer.sender_location_id)?,
-            target_comp_id: required(&pattern.target_comp_id, &peer.target_comp_id)?,
-            target_sub_id: optional(&pattern.target_sub_id, &peer.target_sub_id)?,
-            target_location_id: optional(&pattern.target_location_id, &peer.target_location_id)?,
-        };
+        let mut identity = Some(peer.clone()).filter(|peer| peer.version == pattern.version)?;
+        identity.sender_comp_id = required(&pattern.sender_comp_id, &peer.sender_comp_id)?;
+        identity.sender_sub_id = optional(&pattern.sender_sub_id, &peer.sender_sub_id)?;
+        identity.sender_location_id = optional(&pattern.sender_location_id, &peer.sender_location_id)?;
+        identity.target_comp_id = required(&pattern.target_comp_id, &peer.target_comp_id)?;
+        identity.target_sub_id = optional(&pattern.target_sub_id, &peer.target_sub_id)?;
+        identity.target_location_id = optional(&pattern.target_location_id, &peer.target_location_id)?;
         let folder = self.config.journal_folder_of(&identity);
         (pattern.is_template() && !identity.is_template()).then(|| Self {
             name: identity.to_string(),
@@ -148,17 +146,9 @@ fn parse_folder_name(name: &str) -> Option<(Identity, Option<String>)> {
         let mut ids = parts.next()?.split('+').map(|id| percent_decoded(id).filter(|id| !id.is_empty()));
         Some((ids.next()??, ids.next().flatten(), ids.next().flatten()))
     };
-    let (sender_comp_id, sender_sub_id, sender_location_id) = party()?;
-    let (target_comp_id, target_sub_id, target_location_id) = party()?;
-    let identity = Identity {
-        version,
-        sender_comp_id,
-        sender_sub_id,
-        sender_location_id,
-        target_comp_id,
-        target_sub_id,
-        target_location_id,
-    };
+    let mut identity = Identity::new(version, "", "");
+    (identity.sender_comp_id, identity.sender_sub_id, identity.sender_location_id) = party()?;
+    (identity.target_comp_id, identity.target_sub_id, identity.target_location_id) = party()?;
     Some((identity, parts.next().and_then(percent_decoded)))
 }
 

@@ -1,11 +1,16 @@
-//! spinfix trades with QuickFIX, in both roles, through a connection that is cut on the way.
+//! spinfix trades with QuickFIX, in both roles, through a connection that is cut on the way, and takes over its
+//! store.
 //!
-//! Run with `cargo test -p spinfix-cli --test quickfix -- --ignored`.
+//! The tests that need QuickFIX run with `cargo test -p spinfix-cli --test quickfix -- --ignored`.
 
+mod import;
+mod old_store;
 mod peer;
 mod proxy;
+mod set_seq;
 #[path = "../support/mod.rs"]
 mod support;
+mod takeover;
 mod trader;
 mod verdict;
 

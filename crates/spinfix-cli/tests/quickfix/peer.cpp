@@ -1,4 +1,4 @@
-// A QuickFIX counterparty with one session. It ends after a Logout.
+// A QuickFIX counterparty with one session. It ends after a Logout. With a FileStorePath it keeps a file store.
 //
 //   peer SETTINGS trader ORDERS WINDOW   dials, and keeps WINDOW orders open until ORDERS are filled
 //   peer SETTINGS executor ADDRESS       listens on a free port of ADDRESS, and fills every order
@@ -16,6 +16,7 @@
 #include <string>
 
 #include <quickfix/Application.h>
+#include <quickfix/FileStore.h>
 #include <quickfix/Session.h>
 #include <quickfix/SessionFactory.h>
 #include <quickfix/SessionSettings.h>
@@ -55,7 +56,7 @@ class Peer : public FIX::NullApplication {
 
   // A missing field ends the process, which fails the test.
   void fromApp(const FIX::Message& received, const FIX::SessionID& session) noexcept override {
-    std::cout << received.getField(tag::ClOrdID) << '\n';
+    std::cout << received.getField(tag::ClOrdID) << std::endl;
     answer(received, session);
   }
 };
@@ -165,12 +166,16 @@ int main(int argc, char** argv) try {
   // A write to the connection that the test has cut must not end the process.
   signal(SIGPIPE, SIG_IGN);
   const std::string role = argc > 2 ? argv[2] : "";
-  FIX::MemoryStoreFactory stores;
+  const FIX::SessionSettings settings(argc > 1 ? argv[1] : "");
+  FIX::MemoryStoreFactory memory;
+  FIX::FileStoreFactory files(settings);
+  const bool has_path = settings.get(*settings.getSessions().begin()).has("FileStorePath");
+  FIX::MessageStoreFactory& stores = has_path ? static_cast<FIX::MessageStoreFactory&>(files) : memory;
   EventLogs logs;
   if (role == "trader" && argc == 5) {
-    Trader(std::stoi(argv[3]), std::stoi(argv[4])).run(FIX::SessionSettings(argv[1]), stores, logs);
+    Trader(std::stoi(argv[3]), std::stoi(argv[4])).run(settings, stores, logs);
   } else if (role == "executor" && argc == 4) {
-    Executor().run(FIX::SessionSettings(argv[1]), stores, logs, argv[3]);
+    Executor().run(settings, stores, logs, argv[3]);
   } else {
     throw std::runtime_error("usage: peer SETTINGS trader ORDERS WINDOW | peer SETTINGS executor ADDRESS");
   }

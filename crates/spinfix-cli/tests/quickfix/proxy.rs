@@ -19,6 +19,10 @@ pub struct Cut {
     pub losses: usize,
 }
 
+impl Cut {
+    pub const NONE: Self = Self { initiator_passes: usize::MAX, acceptor_passes: usize::MAX, losses: 0 };
+}
+
 /// What one side sent on one connection.
 #[derive(Default)]
 pub struct Flow {
@@ -41,9 +45,8 @@ impl Proxy {
         let listener = TcpListener::bind((host, 0)).unwrap();
         let address = listener.local_addr().unwrap();
         let (sender, connections) = mpsc::channel();
-        let no_cut = Cut { initiator_passes: usize::MAX, acceptor_passes: usize::MAX, ..cut };
         thread::spawn(move || {
-            for cut in [cut, no_cut] {
+            for cut in [cut, Cut::NONE] {
                 let (initiator, _) = listener.accept().unwrap();
                 let _ = sender.send(relay(&initiator, &TcpStream::connect(acceptor).unwrap(), cut));
             }
@@ -58,7 +61,7 @@ impl Proxy {
     }
 }
 
-fn relay(initiator: &TcpStream, acceptor: &TcpStream, cut: Cut) -> Connection {
+pub fn relay(initiator: &TcpStream, acceptor: &TcpStream, cut: Cut) -> Connection {
     let sides_done = AtomicUsize::new(0);
     let pump = |from: &TcpStream, mut to: &TcpStream, passes: usize| {
         to.set_nodelay(true).unwrap();

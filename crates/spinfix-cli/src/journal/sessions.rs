@@ -1,0 +1,56 @@
+//! Finding a configuration's sessions without a gateway.
+
+use anyhow::{anyhow, bail};
+use spinfix::Config;
+use spinfix::offline::{self, Session};
+use spinfix_dictionary::text::nearest;
+use spinfix_journal::session_folders;
+
+/// The sessions of the file, and those that its templates have made so far.
+pub fn all(config: &Config) -> anyhow::Result<Vec<Session>> {
+    let (templates, mut sessions) = templates_and_sessions(config);
+    for template in templates.iter().filter(|template| template.store().exists()) {
+        for folder in session_folders(template.store())? {
+            sessions.extend(template.for_folder(&folder).filter(|made| !is_among(made, &sessions)));
+        }
+    }
+    Ok(sessions)
+}
+
+pub fn templates_and_sessions(config: &Config) -> (Vec<Session>, Vec<Session>) {
+    offline::sessions(config).into_iter().partition(|session| session.identity().is_template())
+}
+
+pub fn is_among(session: &Session, others: &[Session]) -> bool {
+    others.iter().any(|other| other.folder().file_name() == session.folder().file_name())
+}
+
+pub fn with_journals(config: &Config) -> anyhow::Result<Vec<Session>> {
+    Ok(all(config)?.into_iter().filter(has_journal).collect())
+}
+
+/// A folder that cannot be read counts, so that the command which reads it reports why.
+pub fn has_journal(session: &Session) -> bool {
+    let folder = session.folder();
+    folder.try_exists().unwrap_or(true) && session_folders(folder).map_or(true, |found| found == [folder])
+}
+
+/// By its name, by its folder's, or by its peer's CompID if only one session has that.
+pub fn named<'a>(
+    name: &str,
+    sessions: impl Iterator<Item = &'a Session> + Clone,
+) -> anyhow::Result<&'a Session> {
+    let has_folder = |session: &&Session| session.folder().file_name().is_some_and(|folder| folder == name);
+    let exact = sessions.clone().find(|session| session.name() == name);
+    let mut of_peer = sessions.clone().filter(|session| session.identity().target_comp_id == name);
+    match (exact.or_else(|| sessions.clone().find(has_folder)), of_peer.next(), of_peer.next()) {
+        (Some(session), ..) | (None, Some(session), None) => Ok(session),
+        (None, Some(one), Some(other)) => {
+            bail!("{name} may mean {} or {}; give the whole name", one.name(), other.name())
+        }
+        (None, None, _) => Err(match nearest(name, sessions.map(Session::name)) {
+            Some(nearest) => anyhow!("there is no session {name}; did you mean {nearest}?"),
+            None => anyhow!("there is no session {name}; `spinfix check` lists them"),
+        }),
+    }
+}
