@@ -19,7 +19,8 @@ pub struct Arguments {
 
 pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     let output = if arguments.toml {
-        let (toml, warnings) = Config::cfg_to_toml(&arguments.config, arguments.show_secrets)?;
+        let (toml, warnings) =
+            Config::cfg_to_toml(&arguments.config, arguments.show_secrets).map_err(with_others)?;
         warn(&warnings);
         toml
     } else {
@@ -30,10 +31,16 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
 
 /// Loads a configuration, and writes its warnings to standard error.
 pub fn load(path: &Path) -> anyhow::Result<Config> {
-    let config = Config::load(path)?;
+    let config = Config::load(path).map_err(with_others)?;
     warn(config.warnings());
     crate::journal::warn_of_unimported_stores(&config, path);
     Ok(config)
+}
+
+/// All the errors, one on each line. `main` writes the first line's `error:`.
+fn with_others(first: Diagnostic) -> anyhow::Error {
+    let others: String = first.others().iter().map(|other| format!("\nerror: {other}")).collect();
+    anyhow::anyhow!("{first}{others}")
 }
 
 fn warn(warnings: &[Diagnostic]) {

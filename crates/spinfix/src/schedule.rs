@@ -150,6 +150,37 @@ mod tests {
     }
 
     #[test]
+    fn a_reset_seq_time_comes_besides_the_reset_at_the_start() {
+        let keys = "start_time = '09:00'\nend_time = '16:00'\nreset_seq_time = '12:00'";
+        assert_eq!(
+            changes(keys, "2026-01-05T00:00Z", 1),
+            ["05 14:00 open", "05 14:00 reset", "05 17:00 141", "05 21:00 close"]
+        );
+    }
+
+    #[test]
+    fn zones_go_by_the_names_of_java_and_windows_too() {
+        for (zone, winter, summer) in [
+            ("GMT+8", "04:00", "04:00"),
+            ("GMT-05:00", "17:00", "17:00"),
+            ("UTC+0530", "06:30", "06:30"),
+            ("+1", "11:00", "11:00"),
+            ("Z", "12:00", "12:00"),
+            ("Etc/GMT+8", "20:00", "20:00"),
+            ("EST", "17:00", "17:00"),
+            ("US/Central", "18:00", "17:00"),
+            ("CST", "18:00", "17:00"),
+            ("JST", "03:00", "03:00"),
+            ("Eastern Standard Time", "17:00", "16:00"),
+            ("GMT Standard Time", "12:00", "11:00"),
+        ] {
+            let keys = format!("reset_time = '12:00:00 {zone}'");
+            assert_eq!(changes(&keys, "2026-01-05T00:00Z", 1), [format!("05 {winter} 141")], "{zone}");
+            assert_eq!(changes(&keys, "2026-07-05T00:00Z", 1), [format!("05 {summer} 141")], "{zone}");
+        }
+    }
+
+    #[test]
     fn logon_times_narrow_when_it_connects_and_the_start_still_resets() {
         let keys = "start_time = '01:00'\nend_time = '01:00'\nlogon_time = '09:00'\nlogout_time = '10:00'";
         assert_eq!(

@@ -45,7 +45,8 @@ fn a_password_is_never_printed() {
         (format!("Password={PASSWORD}"), 0),
         ("PasswordFile=secret".to_owned(), 0),
         (format!("Password {PASSWORD}"), 1),
-        (format!("LogonTag=554={PASSWORD}"), 1),
+        (format!("LogonTag=554={PASSWORD}"), 0),
+        (format!("HeaderField.554={PASSWORD}"), 1),
     ] {
         let (check, _) = check_with(&venue, &format!("Username=trader\n{lines}\n"));
         assert_eq!(check.code, Some(code), "{lines}: {check:?}");
@@ -66,6 +67,25 @@ fn a_toml_syntax_error_names_its_line_without_quoting_a_password() {
 fn a_bad_value_fails_with_its_file_line_and_key() {
     let (check, line) = check_with(&Venue::new("FIX.4.4"), "HeartBtInt=often\n");
     assert_fails_at(&check, &format!("venue.cfg:{line}"), "HeartBtInt");
+}
+
+#[test]
+fn one_run_reports_every_error() {
+    let venue = Venue::new("FIX.4.4");
+    let other = venue.settings().replace("CLIENT", "OTHER");
+    let (check, line) = check_with(
+        &venue,
+        &format!("HeartBtInt=often\nMaxLatency=little\n{other}JdbcStoreSessionsTableName=s\n"),
+    );
+    let places: Vec<_> = check
+        .stderr
+        .lines()
+        .filter_map(|said| said.split_once(": ")?.1.split_once(": "))
+        .map(|(place, _)| place)
+        .collect();
+    let expected = [line, line + 1, line + 2 + other.lines().count()].map(|line| format!("venue.cfg:{line}"));
+    assert_eq!((check.code, places), (Some(1), expected.iter().map(String::as_str).collect()), "{check:?}");
+    assert!(check.stderr.lines().all(|said| said.starts_with("error: ")), "{check:?}");
 }
 
 #[test]
@@ -249,6 +269,23 @@ fn an_empty_value_keeps_its_meaning_in_toml() {
     let converted = desk.plain(&desk.check(&["--toml", "etc/desk.cfg"], &[]).stdout);
     let expected = "allowed_remote_addresses = [\"0.0.0.0/0\", \"::/0\"]\nsender_sub_id = \"\"\nfile_store_path = \"DESK/store\"\n";
     assert!(converted.ends_with(expected), "{converted}");
+}
+
+#[test]
+fn another_engines_forms_keep_their_meaning_in_toml() {
+    let desk = Desk::new(&format!(
+        "[SESSION]\nBeginString=FIX.4.4\nSenderCompID=US\nTargetCompID=THEM\nSocketConnectHost=venue.example\n\
+         SocketConnectPort=7001\nReconnectInterval=3x5;15\nSocketTimeout=1m30s\nLogonTag1=554={PASSWORD}\n\
+         DataDictionary=FIX44.xml\nTransportDataDictionary=classpath:TINY.xml\n"
+    ));
+    let converted = desk.check(&["--toml", "etc/desk.cfg"], &[]);
+    assert!(!format!("{converted:?}").contains(PASSWORD), "{converted:?}");
+    desk.write("new/desk.toml", &converted.stdout);
+    let check = desk.check(&["new/desk.toml"], &[("SPINFIX_LOGON_TAG_9", &format!("554={PASSWORD}"))]);
+    let expected = "  socket_connect_timeout = 90\n  reconnect_interval = 3x5;15\n  logon_tag1 = ***\n  \
+                    file_store_path = DESK/store\n  data_dictionary = FIX44.xml\n  \
+                    transport_data_dictionary = DESK/etc/tiny.xml\n";
+    assert!(desk.plain(&check.stdout).ends_with(expected), "{check:?}");
 }
 
 #[test]

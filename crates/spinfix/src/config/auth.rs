@@ -1,12 +1,10 @@
 //! The settings about who may log on, and how we prove who we are.
 
 use std::fmt;
-use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use ipnet::IpNet;
 use jiff::civil::{Time, Weekday};
 use jiff::tz::TimeZone;
 use spinfix_auth::{
@@ -15,7 +13,7 @@ use spinfix_auth::{
 };
 use spinfix_session::{Identity, Settings};
 
-use super::Diagnostic;
+use super::addresses;
 use super::diagnostic::Report;
 use super::document::{Document, Entry, Section};
 use super::folder_name::percent_encoded;
@@ -23,7 +21,7 @@ use super::key::{self, Key, Shown, keys};
 use super::session::Draft;
 use super::times::{self, WEEK};
 use super::value::{Parsed, Value};
-use crate::{Role, Tag};
+use crate::{Role, Tag, tag};
 
 const DAY: Duration = Duration::from_secs(86_400);
 
@@ -117,7 +115,10 @@ pub(super) const CREDENTIALS: &[Key<Draft>] = keys! {
     "Username", "none", "Username(553). An initiator sends it, and an acceptor demands it."
         => |d, v| d.auth.username = Some(v.field()?);
     "Password", "none", "Password(554), likewise. `${NAME}` takes it from the environment."
-        => |d, v| d.auth.password = Some(plain_or_hashed(v.secret()?)?);
+        => |d, v| match d.settings.role {
+            Role::Initiator if v.is_empty() => v.ignore("it is empty, so no password is sent"),
+            _ => d.auth.password = Some(plain_or_hashed(v.secret()?)?),
+        };
     "PasswordFile", "none", "A file that holds the password."
         => |d, v| d.auth.password = Some(plain_or_hashed(v.secret_file()?)?);
     "PasswordHash", "none", "For an acceptor, the password's Argon2 hash, which `spinfix hash-password` makes."
@@ -146,14 +147,19 @@ pub(super) const ADMISSION: &[Key<Draft>] = keys! {
         => |d, v| d.auth.requires_account = Some(v.flag()?);
     "Enabled", "Y", "N refuses an acceptor's Logons, and keeps an initiator from dialling."
         => |d, v| d.auth.slot.is_enabled = v.flag()?;
+    "DynamicSession", "N", "Y keeps an initiator from dialling until `spinfix ctl enable` or `Control::enable` starts it."
+        => |d, v| if v.flag()? && d.settings.role == Role::Initiator {
+            d.auth.slot.is_enabled = false;
+            v.warning = Some("keeps the session from dialling until `spinfix ctl enable` or Control::enable starts it".into());
+        };
     "Licensed", "Y", "N refuses an acceptor's Logons."
         => |d, v| d.auth.slot.is_licensed = v.flag()?;
     "LicensedUntil", "no end", "The date, in UTC, from which it refuses them."
         => |d, v| d.auth.slot.licensed_until = Some(times::date(v)?);
     "AllowLogon", "Y", "The rule that an acceptor may log on at all."
         => |d, v| d.auth.slot.allows_logon = v.flag()?;
-    "AllowedRemoteAddresses", "any", "The addresses and networks, such as `192.0.2.0/24`, that may log on to an acceptor."
-        => |d, v| d.auth.slot.sources = v.list("IP addresses or networks", |text| text.parse().ok().or_else(|| text.parse::<IpAddr>().ok().map(IpNet::from)))?;
+    "AllowedRemoteAddresses", "any", "The addresses, networks such as `192.0.2.0/24`, and host names that may log on to an acceptor. Names are resolved at the start and at each reload."
+        => |d, v| d.auth.slot.sources = addresses::allowed(v)?;
     "LogonHours", "all day", "When an acceptor takes Logons, such as `07:30-22:00`, in `TimeZone`. It may pass midnight."
         => |d, v| d.auth.window = Some(times::window(v)?);
     "LogonDays", "every day", "The days on which those hours begin, such as `Mon-Fri` or `Sat, Sun`."
@@ -201,32 +207,37 @@ fn hashed(text: &Secret) -> Parsed<StoredPassword> {
 }
 
 impl AccountConfig {
-    pub(super) fn read(
-        section: &Section,
-        document: &Document,
-        report: &mut Report,
-    ) -> Result<Self, Diagnostic> {
+    pub(super) fn read(section: &Section, document: &Document, report: &mut Report) -> Option<Self> {
         let mut draft = Draft::new(document);
         let is_inherited = |entry: &&Entry| {
             POLICY.iter().chain(&ACCOUNT[2..]).any(|key| key.suffix_of(&entry.key).is_some())
         };
         let entries = document.defaults.entries.iter().filter(is_inherited).chain(&section.entries);
-        let shown = key::apply(
+        let applied = key::apply(
             &mut draft,
             ACCOUNT.iter().chain(CREDENTIALS).chain(POLICY),
             entries,
             document,
             report,
-        )?;
-        let missing = |key: &str| {
-            report.error(section.line, format!("this account has no {}; add it", document.spell(key)))
-        };
-        let name = draft.name.ok_or_else(|| missing("Name"))?;
-        draft.auth.password.as_ref().ok_or_else(|| missing("Password"))?;
+        );
+        let lacks_name = draft.name.is_none() && !applied.has_failed("Name");
+        let lacks_password = draft.auth.password.is_none() && applied.has_read(CREDENTIALS);
+        for (key, _) in
+            [("Name", lacks_name), ("Password", lacks_password)].iter().filter(|(_, lacks)| *lacks)
+        {
+            report.fail(section.line, format!("this account has no {}; add it", document.spell(key)));
+        }
+        // One with errors is kept, so that its sessions are not told that it is missing.
+        let name = draft.name?;
         let settings = draft.auth.account_settings(
             draft.store.join("accounts").join(format!("{}.password", percent_encoded(&name))),
         );
-        Ok(Self { name: Some(name), settings, is_enabled: draft.auth.slot.is_enabled, shown })
+        Some(Self {
+            name: Some(name),
+            settings,
+            is_enabled: draft.auth.slot.is_enabled,
+            shown: applied.shown,
+        })
     }
 }
 
@@ -242,6 +253,21 @@ impl AuthDraft {
             }
         }
         Ok(())
+    }
+
+    /// The fields that an initiator's credentials put in its Logon.
+    pub(super) fn credential_tags(&self) -> Vec<Tag> {
+        let given = [
+            (tag::USERNAME, self.username.is_some()),
+            (tag::PASSWORD, self.password.is_some()),
+            (tag::NEW_PASSWORD, self.new_password.is_some()),
+        ];
+        given.into_iter().filter_map(|(tag, is_given)| is_given.then_some(tag)).collect()
+    }
+
+    /// Programs for other engines keep their own ApiSecret in the file. An acceptor must not go without the check.
+    pub(super) fn drop_unused_secret(&mut self, role: Role) -> bool {
+        role == Role::Initiator && self.venue.is_none() && self.api_secret.take().is_some()
     }
 
     fn account_settings(&self, file: PathBuf) -> AccountSettings {
@@ -300,7 +326,7 @@ impl AuthDraft {
     }
 
     fn venue_key(&mut self, venue: Venue, settings: &mut Settings) -> Result<Arc<VenueKey>, String> {
-        if venue.key_tag() == Some(crate::tag::USERNAME) {
+        if venue.key_tag() == Some(tag::USERNAME) {
             self.api_key = self.username.take().into_iter().chain(self.api_key.take()).next_back();
         }
         let has_password = self.password.is_some() || self.account.is_some();

@@ -6,7 +6,7 @@ use spinfix_dictionary::text::{Text, is_blank};
 
 use super::diagnostic::Report;
 use super::document::{Document, Entry, SectionKind};
-use super::{Diagnostic, file_limits};
+use super::{Diagnostic, file_limits, unknown_key};
 
 /// Each opening quote with those that close it. Word processors put in the curly ones.
 const QUOTES: [(char, &[char]); 6] = [
@@ -48,63 +48,87 @@ impl<'a> Line<'a> {
     }
 }
 
+/// Fails only where there is no point in reading on. The other errors are in the report.
 pub(super) fn parse(file: &Text, folder: &Path, report: &mut Report) -> Result<Document, Diagnostic> {
     let mut document = Document { folder: folder.to_owned(), ..Document::default() };
-    let (mut open, mut is_ignored, mut settings) = (None, false, 0);
-    // No error here quotes its line, which may hold a password.
+    let (mut open, mut is_ignored, mut settings, mut strays) = (None, false, 0, 0);
+    // Nothing that is said here quotes its line, which may hold a password.
     for (line, content) in (1..).zip(file.as_str().lines()) {
-        match (Line::of(content), open) {
-            (Line::Header(header), _) => {
-                open = section_kind(header, line, report)?;
+        match Line::of(content) {
+            Line::Header(header) if header.starts_with('[') => {
+                return Err(report.error(line, "this is TOML; give the file a name that ends in .toml"));
+            }
+            Line::Header(header) => {
+                open = section_kind(header, line, report);
                 is_ignored = open.is_none();
                 open.into_iter().for_each(|kind| document.open(kind, line));
             }
-            (Line::Empty | Line::Comment(_), _) => {}
+            Line::Empty | Line::Comment(_) => {}
             _ if is_ignored => {}
-            (Line::Setting { key, text }, Some(kind)) => {
+            Line::Setting { key, .. } if open.is_none() && !unknown_key::starts_with_key(key) => {
+                report.warn(line, "this stands before the first section, and is ignored");
+                strays += 1;
+            }
+            Line::Setting { key, text } => {
+                let kind = *open.get_or_insert_with(|| {
+                    report.fail(line, "a key stands before the first section; put [DEFAULT] above it");
+                    SectionKind::Defaults
+                });
                 let is_guessed = file.is_guessed(line);
                 let entry =
                     Entry { key: key.to_owned(), text: text.to_owned(), line, is_guessed, is_respelt: false };
                 document.add(kind, [entry]);
                 settings += 1;
             }
-            (Line::Setting { .. }, None) => {
-                return Err(
-                    report.error(line, "a key stands before the first section; put [DEFAULT] above it")
-                );
-            }
-            (Line::Other, _) => {
-                return Err(report.error(line, "expected Key=Value or a [SECTION]; start a comment with #"));
+            Line::Other => {
+                judge_stray_line(content.trim_matches(is_blank), line, report);
+                strays += 1;
             }
         }
         file_limits::check_counts(document.count_sections(), settings)
+            .and_then(|()| file_limits::check_strays(strays))
             .map_err(|cause| report.error(line, cause))?;
     }
     Ok(document)
 }
 
-/// `None` for a section of another program's.
-fn section_kind(header: &str, line: u32, report: &mut Report) -> Result<Option<SectionKind>, Diagnostic> {
-    if header.starts_with('[') {
-        return Err(report.error(line, "this is TOML; give the file a name that ends in .toml"));
+/// QuickFIX skips a line without `=`. So do we, unless it may be a setting, a header, or the rest of a long value.
+fn judge_stray_line(content: &str, line: u32, report: &mut Report) {
+    let is_one_word = !content.contains(is_blank) && content.contains(char::is_alphanumeric);
+    let is_header =
+        SectionKind::nearest(content.trim_matches(|letter: char| !letter.is_alphabetic())).is_some();
+    if is_one_word
+        || is_header
+        || content.starts_with('=') && content.contains(char::is_alphanumeric)
+        || unknown_key::starts_with_key(content)
+    {
+        report.fail(line, "expected Key=Value or a [SECTION]; start a comment with #");
+    } else {
+        report.warn(line, "this line has no Key=Value, and is ignored; start a comment with #");
     }
-    let (name, rest) =
-        header.split_once(']').ok_or_else(|| report.error(line, "the section's name has no end; add ]"))?;
+}
+
+/// `None` for a section of another program's.
+fn section_kind(header: &str, line: u32, report: &mut Report) -> Option<SectionKind> {
+    let Some((name, rest)) = header.split_once(']') else {
+        report.fail(line, "the section's name has no end; add ]");
+        return SectionKind::nearest(header);
+    };
     let rest = rest.trim_matches(is_blank);
     if !rest.is_empty() && comment(rest).is_none() {
-        return Err(report.error(line, "text follows the section's name; put it on a line of its own"));
+        report.fail(line, "text follows the section's name; put it on a line of its own");
     }
-    let kind = SectionKind::named(name);
-    match (kind, SectionKind::nearest(name)) {
-        (Some(_), _) => {}
-        // Ignoring it would lose a session, or what protects one.
-        (None, Some(meant)) => {
-            return Err(report
-                .error(line, format!("[{name}] is not a section; did you mean {}?", meant.header(false))));
+    SectionKind::named(name).or_else(|| {
+        let meant = SectionKind::nearest(name);
+        match meant {
+            // Ignoring it would lose a session, or what protects one.
+            Some(meant) => {
+                report.fail(line, format!("[{name}] is not a section; did you mean {}?", meant.header(false)))
+            }
+            None => report.warn(line, format!("the section [{name}] is not spinfix's, and is ignored")),
         }
-        (None, None) => report.warn(line, format!("the section [{name}] is not spinfix's, and is ignored")),
-    }
-    Ok(kind)
+        meant
+    })
 }
 
 fn comment(text: &str) -> Option<&str> {

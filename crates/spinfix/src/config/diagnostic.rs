@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use spinfix_dictionary::text::printable;
 
-use super::file_limits::MAX_WARNINGS;
+use super::file_limits::{MAX_ERRORS, MAX_WARNINGS};
 use super::unknown_key::Meant;
 
 /// The characters that are kept at each end of a cause that quotes something long.
@@ -18,6 +18,7 @@ pub struct Diagnostic {
     file: PathBuf,
     line: Option<u32>,
     cause: String,
+    others: Box<[Diagnostic]>,
 }
 
 impl Diagnostic {
@@ -29,7 +30,7 @@ impl Diagnostic {
         {
             cause.replace_range(start..end, "…");
         }
-        Self { file: file.to_owned(), line, cause: printable(&cause) }
+        Self { file: file.to_owned(), line, cause: printable(&cause), others: Box::default() }
     }
 
     /// The file.
@@ -45,6 +46,11 @@ impl Diagnostic {
     /// What is wrong, and how to mend it.
     pub fn cause(&self) -> &str {
         &self.cause
+    }
+
+    /// The configuration's other errors, if this is its first.
+    pub fn others(&self) -> &[Diagnostic] {
+        &self.others
     }
 }
 
@@ -66,10 +72,11 @@ impl fmt::Debug for Diagnostic {
 
 impl std::error::Error for Diagnostic {}
 
-/// Makes the errors, and collects the warnings, of one configuration file.
+/// Collects the errors and warnings of one configuration file.
 #[derive(Default)]
 pub(super) struct Report {
     file: PathBuf,
+    errors: Vec<Diagnostic>,
     warnings: Vec<Diagnostic>,
     /// A default is read once for each session, and is to be mentioned once.
     seen: HashSet<Diagnostic>,
@@ -86,6 +93,36 @@ impl Report {
 
     pub(super) fn error(&self, line: impl Into<Option<u32>>, cause: impl Into<String>) -> Diagnostic {
         Diagnostic::new(&self.file, line.into(), cause)
+    }
+
+    /// Records an error. Reading goes on, to find the others.
+    pub(super) fn fail(&mut self, line: impl Into<Option<u32>>, cause: impl Into<String>) {
+        self.add_error(self.error(line, cause));
+    }
+
+    pub(super) fn add_error(&mut self, error: Diagnostic) {
+        if self.errors.len() < MAX_ERRORS && !self.errors.contains(&error) {
+            self.errors.push(error);
+        }
+    }
+
+    /// The value, or `None` with the error recorded.
+    pub(super) fn check<T>(&mut self, line: u32, result: Result<T, impl Into<String>>) -> Option<T> {
+        result.map_err(|cause| self.fail(line, cause)).ok()
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.errors.len() >= MAX_ERRORS
+    }
+
+    /// Fails with the first error, which carries the others.
+    pub(super) fn take_errors(&mut self) -> Result<(), Diagnostic> {
+        let notice = self.is_full().then(|| {
+            self.error(None, format!("errors past the limit of {MAX_ERRORS} are left out; mend those above"))
+        });
+        let errors = std::mem::take(&mut self.errors);
+        let mut errors = errors.into_iter().map(|error| self.with_slip(error)).chain(notice);
+        errors.next().map_or(Ok(()), |first| Err(Diagnostic { others: errors.collect(), ..first }))
     }
 
     pub(super) fn warn(&mut self, line: u32, cause: impl Into<String>) {
@@ -111,7 +148,7 @@ impl Report {
     }
 
     /// An error comes without the warnings, so one that names a key says itself if that key was misspelt.
-    pub(super) fn with_slip(&self, error: Diagnostic) -> Diagnostic {
+    fn with_slip(&self, error: Diagnostic) -> Diagnostic {
         let mut words = error.cause.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
         match words.find_map(|word| self.slips.get_key_value(word)).filter(|_| error.file == self.file) {
             Some((meant, (line, written))) if !error.cause.ends_with('?') => self.error(

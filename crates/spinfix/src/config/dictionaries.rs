@@ -10,14 +10,31 @@ use spinfix_session::{Dictionaries, DictionaryKey, Settings};
 
 use super::Diagnostic;
 use super::diagnostic::Report;
+use super::value::{Parsed, Value, without_scheme};
 
-/// A path, and the line of the configuration that names it.
-type Named = (PathBuf, u32);
+/// A dictionary as a key names it.
+pub(super) struct Named {
+    path: PathBuf,
+    line: u32,
+    /// What its bare name stands for, if there is no such file.
+    built_in: Option<Origin>,
+}
+
+impl Named {
+    pub(super) fn read(value: &mut Value<'_>) -> Parsed<Self> {
+        let path = value.input_file()?;
+        Ok(Self { built_in: built_in(&value.shown, &path), path, line: value.line() })
+    }
+}
 
 /// The dictionary settings of one session.
 #[derive(Default)]
 pub(super) struct Wanted {
     pub(super) is_off: bool,
+    /// The dictionary only tells which fields are read by length.
+    pub(super) skips_validation: bool,
+    /// The session is one of those of `BeginString=*`, so a file may be meant for another of them.
+    pub(super) is_for_any_version: bool,
     pub(super) plain: Option<Named>,
     pub(super) transport: Option<Named>,
     /// `None` stands for the session's default version.
@@ -39,61 +56,144 @@ pub(super) struct Library {
     specs: HashMap<Origin, Rc<Spec>>,
     /// By application and transport dictionary.
     compiled: HashMap<(Origin, Option<Origin>), Arc<Dictionary>>,
+    /// So that one is not read again for each session.
+    invalid: HashMap<Origin, Diagnostic>,
+}
+
+/// Where a session's dictionaries come from.
+struct Sources {
+    transport: Option<Source>,
+    /// The first is for the default version.
+    application: Vec<(DictionaryKey, Source)>,
+}
+
+impl Wanted {
+    fn sources(&self, settings: &Settings, line: u32, report: &mut Report) -> Sources {
+        let default_key = DictionaryKey::Version(settings.default_appl_ver_id);
+        let usual = Origin::Standard(settings.default_appl_ver_id);
+        if settings.identity.version != FixVersion::Fixt11 {
+            let source = source(self.plain.as_ref(), (usual, line), report);
+            return Sources { transport: None, application: vec![(default_key, source)] };
+        }
+        let transport = source(self.transport.as_ref(), (Origin::StandardTransport, line), report);
+        let is_default = |key: &Option<DictionaryKey>| key.as_ref().is_none_or(|key| *key == default_key);
+        let own = self.application.iter().rfind(|(key, _)| is_default(key)).map(|(_, named)| named);
+        let plain = self.plain.as_ref().filter(|named| named.built_in.is_none() && !self.is_for_any_version);
+        let mut application = vec![(default_key.clone(), source(own.or(plain), (usual, line), report))];
+        for (key, named) in &self.application {
+            let Some(key) = key.clone().filter(|key| *key != default_key) else { continue };
+            let usual = match key {
+                DictionaryKey::Version(id) => Origin::Standard(id),
+                DictionaryKey::Custom(_) => Origin::File(named.path.clone()),
+            };
+            application.push((key, source(Some(named), (usual, named.line), report)));
+        }
+        Sources { transport: Some(transport), application }
+    }
+
+    /// A key that other engines use where we do not, or the other way round, and what we do.
+    pub(super) fn difference(&self, version: FixVersion) -> Option<(&'static str, String)> {
+        let names_file = |named: &Named| named.built_in.is_none() && !names_standard(&named.path);
+        let application = self.application.iter().find(|(key, _)| key.is_none()).map(|(_, named)| named);
+        match (version == FixVersion::Fixt11, &self.plain, application) {
+            _ if self.is_off || self.is_for_any_version => None,
+            (true, Some(plain), None) if names_file(plain) && self.application.is_empty() => Some((
+                "DataDictionary",
+                "serves as the AppDataDictionary of a FIXT.1.1 session that has none; the QuickFIX engines ignore it there".into(),
+            )),
+            (false, None, Some(application)) if names_file(application) => Some((
+                "AppDataDictionary",
+                format!("is for FIXT.1.1 only, so {version} gets the built-in dictionary; set DataDictionary for it"),
+            )),
+            _ => None,
+        }
+    }
+}
+
+/// `usual` is for a key that is missing or says `standard`.
+fn source(named: Option<&Named>, usual: Source, report: &mut Report) -> Source {
+    let Some(Named { path, line, built_in }) = named.filter(|named| !names_standard(&named.path)) else {
+        return usual;
+    };
+    let Some(built_in) = built_in else { return (Origin::File(path.clone()), *line) };
+    let is_transport = |origin: &Origin| *origin == Origin::StandardTransport;
+    let origin = if is_transport(built_in) == is_transport(&usual.0) { built_in.clone() } else { usual.0 };
+    let name = path.file_name().unwrap_or_default().display();
+    report.warn(
+        *line,
+        format!(
+            "there is no file {name}, so the built-in dictionary is used; if yours differs, give its path"
+        ),
+    );
+    (origin, *line)
 }
 
 impl Library {
+    /// Its errors are in the report.
     pub(super) fn for_session(
         &mut self,
         wanted: &Wanted,
         settings: &Settings,
         line: u32,
         report: &mut Report,
-    ) -> Result<Dictionaries, Diagnostic> {
-        if wanted.is_off {
-            return Ok(Dictionaries::default());
+    ) -> Dictionaries {
+        let names_none =
+            wanted.plain.is_none() && wanted.transport.is_none() && wanted.application.is_empty();
+        if wanted.is_off || (wanted.skips_validation && names_none) {
+            return Dictionaries::default();
         }
-        let (version, default_id) = (settings.identity.version, settings.default_appl_ver_id);
-        let source = |named: Option<&Named>, standard| {
-            named
-                .filter(|(path, _)| !names_standard(path))
-                .map_or((standard, line), |(path, line)| (Origin::File(path.clone()), *line))
-        };
-        let default_key = DictionaryKey::Version(default_id);
-        if version != FixVersion::Fixt11 {
-            let source = source(wanted.plain.as_ref(), Origin::Standard(default_id));
-            if let Some(declared) =
-                self.spec(&source, report)?.begin_string().filter(|declared| *declared != version.as_str())
-            {
-                report.warn(
-                    source.1,
-                    format!("this dictionary is for {declared}, and the session is {version}; check that it is the right file"),
-                );
+        let mut sources = wanted.sources(settings, line, report);
+        let all = sources.transport.iter().chain(sources.application.iter().map(|(_, source)| source));
+        let mut errors: Vec<_> = all.filter_map(|source| self.spec(source, report).err()).collect();
+        if errors.is_empty() {
+            self.check_version(&mut sources, wanted, settings, report);
+            match self.compile_all(&sources, report) {
+                Ok(dictionaries) if wanted.skips_validation => return dictionaries.without_validation(),
+                Ok(dictionaries) => return dictionaries,
+                Err(error) => errors.push(error),
             }
-            let dictionary = self.compile(&source, None, report)?;
-            return Ok(Dictionaries::new(Some(Arc::clone(&dictionary)), vec![(default_key, dictionary)]));
         }
+        for error in errors {
+            if wanted.skips_validation {
+                let cause =
+                    format!("{}. The session does without it, since it validates nothing", error.cause());
+                report.add(Diagnostic::new(error.file(), error.line(), cause));
+            } else {
+                report.add_error(error);
+            }
+        }
+        Dictionaries::default()
+    }
 
-        let transport = source(wanted.transport.as_ref(), Origin::StandardTransport);
-        let is_default = |key: &Option<DictionaryKey>| key.as_ref().is_none_or(|key| *key == default_key);
-        let default = wanted
-            .application
-            .iter()
-            .rfind(|(key, _)| is_default(key))
-            .map(|(_, named)| named)
-            .or(wanted.plain.as_ref());
-        let mut application = vec![(
-            default_key.clone(),
-            self.compile(&source(default, Origin::Standard(default_id)), Some(&transport), report)?,
-        )];
-        for (key, (path, line)) in wanted.application.iter().filter(|(key, _)| !is_default(key)) {
-            let origin = match key {
-                Some(DictionaryKey::Version(id)) if names_standard(path) => Origin::Standard(*id),
-                _ => Origin::File(path.clone()),
-            };
-            let dictionary = self.compile(&(origin, *line), Some(&transport), report)?;
-            application.extend(key.clone().map(|key| (key, dictionary)));
+    fn check_version(
+        &mut self,
+        sources: &mut Sources,
+        wanted: &Wanted,
+        settings: &Settings,
+        report: &mut Report,
+    ) {
+        let (None, [(_, source)]) = (&sources.transport, &mut sources.application[..]) else { return };
+        let (Ok(spec), version) = (self.spec(source, report), settings.identity.version) else { return };
+        match spec.begin_string().filter(|declared| *declared != version.as_str()) {
+            Some(_) if wanted.is_for_any_version => source.0 = Origin::Standard(settings.default_appl_ver_id),
+            Some(declared) => report.warn(
+                source.1,
+                format!("this dictionary is for {declared}, and the session is {version}; check that it is the right file"),
+            ),
+            None => {}
         }
-        Ok(Dictionaries::new(Some(self.compile(&transport, None, report)?), application))
+    }
+
+    fn compile_all(&mut self, sources: &Sources, report: &mut Report) -> Result<Dictionaries, Diagnostic> {
+        let mut application = Vec::new();
+        for (key, source) in &sources.application {
+            application.push((key.clone(), self.compile(source, sources.transport.as_ref(), report)?));
+        }
+        let transport = match &sources.transport {
+            Some(source) => Some(self.compile(source, None, report)?),
+            None => application.first().map(|(_, dictionary)| Arc::clone(dictionary)),
+        };
+        Ok(Dictionaries::new(transport, application))
     }
 
     fn compile(
@@ -113,7 +213,7 @@ impl Library {
         let dictionary =
             Dictionary::compile(&*self.spec(source, report)?, transport.as_deref()).map_err(|problem| {
                 match &source.0 {
-                    Origin::File(path) => in_file(path, &problem),
+                    Origin::File(path) => self.note_invalid(path, &problem),
                     _ => report.error(source.1, problem.cause),
                 }
             })?;
@@ -121,15 +221,23 @@ impl Library {
     }
 
     fn spec(&mut self, (origin, line): &Source, report: &mut Report) -> Result<Rc<Spec>, Diagnostic> {
-        if let Some(spec) = self.specs.get(origin) {
+        if let Some(error) = self.invalid.get(origin) {
+            return Err(error.clone());
+        } else if let Some(spec) = self.specs.get(origin) {
             return Ok(Rc::clone(spec));
         }
         let spec = if let Origin::File(path) = origin {
             let spec = Spec::load(path).map_err(|error| match error {
                 LoadError::Unreadable(_, cause) => {
-                    report.error(*line, format!("the dictionary {} {cause}", path.display()))
+                    let name = path.file_name().unwrap_or_default().to_string_lossy();
+                    let hint =
+                        built_in(&name, path).map(|_| format!(". For the built-in one, write only {name}"));
+                    report.error(
+                        *line,
+                        format!("the dictionary {} {cause}{}", path.display(), hint.unwrap_or_default()),
+                    )
                 }
-                LoadError::Invalid(_, problem) => in_file(path, &problem),
+                LoadError::Invalid(_, problem) => self.note_invalid(path, &problem),
             })?;
             spec.warnings().iter().for_each(|problem| report.add(in_file(path, problem)));
             spec
@@ -139,9 +247,28 @@ impl Library {
         };
         Ok(Rc::clone(self.specs.entry(origin.clone()).or_insert(Rc::new(spec))))
     }
+
+    fn note_invalid(&mut self, path: &Path, problem: &Problem) -> Diagnostic {
+        self.invalid.entry(Origin::File(path.to_owned())).or_insert(in_file(path, problem)).clone()
+    }
 }
 
-pub(super) fn names_standard(path: &Path) -> bool {
+/// QuickFIX/J finds names such as `FIX44.xml` in its jar. `path` is where the file would be.
+fn built_in(written: &str, path: &Path) -> Option<Origin> {
+    let name = without_scheme(written).to_ascii_uppercase();
+    let stem = name.strip_suffix(".XML").filter(|stem| stem.starts_with("FIX") && !path.exists())?;
+    match stem.trim_end_matches(".MODIFIED") {
+        "FIXT11" | "FIXT1.1" | "FIXT.1.1" => Some(Origin::StandardTransport),
+        version => ApplVerId::from_name(version).map(Origin::Standard),
+    }
+}
+
+/// Whether a key's value, which would be the file at `path`, stands for a built-in dictionary.
+pub(super) fn names_built_in(written: &str, path: &Path) -> bool {
+    names_standard(path) || built_in(written, path).is_some()
+}
+
+fn names_standard(path: &Path) -> bool {
     path.ends_with("standard") && !path.is_file()
 }
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use spinfix_dictionary::text::{is_blank, nearest};
 
+use super::addresses::Lookups;
 use super::cfg_syntax;
 use super::diagnostic::Report;
 use super::unknown_key::shown_key;
@@ -21,6 +22,7 @@ pub(super) struct Document {
     /// The file's own folder, where a file that is not found from `base` is looked for.
     pub(super) folder: PathBuf,
     pub(super) is_toml: bool,
+    pub(super) lookups: Lookups,
 }
 
 #[derive(Default)]

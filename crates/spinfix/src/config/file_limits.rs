@@ -20,6 +20,7 @@ pub(super) const MAX_TABLE_NAME_LEN: usize = 256;
 pub(super) const MAX_UNKNOWN_KEYS: usize = 2000;
 /// More are left out.
 pub(super) const MAX_WARNINGS: usize = 1000;
+pub(super) const MAX_ERRORS: usize = 200;
 
 pub(super) fn check_counts(sections: usize, settings: usize) -> Result<(), String> {
     if sections > MAX_SECTIONS {
@@ -30,6 +31,16 @@ pub(super) fn check_counts(sections: usize, settings: usize) -> Result<(), Strin
         return Err(format!(
             "the file passes the limit of {MAX_SETTINGS} settings, counting each default once for each session; \
              remove some, or share the sessions among gateways"
+        ));
+    }
+    Ok(())
+}
+
+/// Of lines that are no setting, each of which is compared with every key.
+pub(super) fn check_strays(lines: usize) -> Result<(), String> {
+    if lines > MAX_UNKNOWN_KEYS {
+        return Err(format!(
+            "the file passes the limit of {MAX_UNKNOWN_KEYS} lines that are no setting; is it the right file?"
         ));
     }
     Ok(())

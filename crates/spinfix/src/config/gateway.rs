@@ -4,7 +4,6 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::Diagnostic;
 use super::diagnostic::Report;
 use super::document::{Document, Entry, Section};
 use super::key::{self, Key, Shown, keys};
@@ -75,7 +74,7 @@ pub(super) const KEYS: &[Key<GatewayConfig>] = keys! {
     "MetricsPort", "none", "Serve Prometheus metrics at `/metrics` on this port."
         => |c, v| c.metrics_port = Some(v.number(0..=u16::MAX)?);
     "MetricsAddress", "`127.0.0.1`", "The address for that. Whoever can reach it can read them."
-        => |c, v| c.metrics_address = super::session_keys::address(v)?;
+        => |c, v| c.metrics_address = super::addresses::local(v)?;
     "MessageSizeLimit", "1MiB", "The largest message in either direction. A session's `MaxMessageSize` raises it."
         => |c, v| c.limits.message_size = v.size(4096..=MAX_MESSAGE_SIZE)?;
     "FieldLimit", "131072", "The most fields in one inbound message."
@@ -93,7 +92,7 @@ pub(super) const KEYS: &[Key<GatewayConfig>] = keys! {
 };
 
 impl GatewayConfig {
-    pub(super) fn read(document: &Document, report: &mut Report) -> Result<Self, Diagnostic> {
+    pub(super) fn read(document: &Document, report: &mut Report) -> Self {
         let limits = Limits {
             message_size: 1 << 20,
             fields: 1 << 17,
@@ -124,8 +123,8 @@ impl GatewayConfig {
             .iter()
             .filter(|entry| is_gateway_key(entry))
             .chain(&document.gateway.entries);
-        config.shown = key::apply(&mut config, KEYS.iter(), entries, document, report)?;
-        Ok(config)
+        config.shown = key::apply(&mut config, KEYS.iter(), entries, document, report).shown;
+        config
     }
 
     /// The first key that is not given in the same way in both.
@@ -160,32 +159,24 @@ pub(super) const STRATEGY_KEYS: &[Key<StrategyConfig>] = keys! {
 };
 
 impl StrategyConfig {
-    pub(super) fn read(
-        section: &Section,
-        document: &Document,
-        report: &mut Report,
-    ) -> Result<Self, Diagnostic> {
+    pub(super) fn read(section: &Section, document: &Document, report: &mut Report) -> Self {
         let mut config = Self::default();
-        config.shown =
-            key::apply(&mut config, STRATEGY_KEYS.iter(), section.entries.iter(), document, report)?;
-        if config.name.is_empty() {
-            return Err(report.error(
-                section.line,
-                format!(
-                    "this strategy has no {}; give the one under which the program registers it",
-                    document.spell("Name")
-                ),
-            ));
+        let applied = key::apply(&mut config, STRATEGY_KEYS.iter(), section.entries.iter(), document, report);
+        if config.name.is_empty() && !applied.has_failed("Name") {
+            let name = document.spell("Name");
+            let cause =
+                format!("this strategy has no {name}; give the one under which the program registers it");
+            report.fail(section.line, cause);
         }
         if config.is_inline && config.placement != Placement::thread() {
-            return Err(report.error(
+            report.fail(
                 section.line,
                 "an inline strategy has no thread, so it takes no core and no idle mode; remove them",
-            ));
+            );
         }
         if config.is_inline {
             config.placement = Placement::inline();
         }
-        Ok(config)
+        Self { shown: applied.shown, ..config }
     }
 }

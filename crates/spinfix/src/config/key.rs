@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use super::diagnostic::Report;
 use super::document::{Document, Entry, folded, is_separator};
+use super::foreign_keys::{self, Facts};
+use super::unknown_key;
 use super::value::{Parsed, Value};
-use super::{Diagnostic, unknown_key};
 
 /// The settings that were given, each with its usual spelling, in the order of the reference.
 pub(super) type Shown = Vec<(String, String)>;
@@ -98,6 +99,31 @@ pub(super) fn is_same_name(declared: &str, written: &str) -> bool {
         .eq(letters.map(|letter| letter.to_ascii_lowercase()))
 }
 
+/// What came of a section's entries. Their errors are in the report.
+#[derive(Default)]
+pub(super) struct Applied<'a> {
+    pub(super) shown: Shown,
+    /// The keys whose values were refused.
+    failed: Vec<&'static str>,
+    /// Other engines' keys, whose fate may depend on the rest.
+    foreign: Vec<&'a Entry>,
+}
+
+impl Applied<'_> {
+    pub(super) fn has_failed(&self, name: &str) -> bool {
+        self.failed.contains(&name)
+    }
+
+    /// Whether all of `keys` that were given have been read. If not, checking them together would only mislead.
+    pub(super) fn has_read<T>(&self, keys: &[Key<T>]) -> bool {
+        !keys.iter().any(|key| self.has_failed(key.name()))
+    }
+
+    pub(super) fn judge_foreign(&self, facts: Facts, document: &Document, report: &mut Report) {
+        self.foreign.iter().for_each(|entry| foreign_keys::judge(entry, facts, document, report));
+    }
+}
+
 /// Applies entries in the order of `keys`. Of two for one key the later counts, and an empty one unsets it.
 pub(super) fn apply<'a, T: 'static>(
     target: &mut T,
@@ -105,31 +131,55 @@ pub(super) fn apply<'a, T: 'static>(
     entries: impl Iterator<Item = &'a Entry>,
     document: &Document,
     report: &mut Report,
-) -> Result<Shown, Diagnostic> {
-    let mut given = BTreeMap::new();
+) -> Applied<'a> {
+    let applied = apply_own(target, keys, entries, document, report);
+    applied.judge_foreign(Facts::UNKNOWN, document, report);
+    applied
+}
+
+/// The same, but the caller judges other engines' keys.
+pub(super) fn apply_own<'a, T: 'static>(
+    target: &mut T,
+    keys: impl Iterator<Item = &'static Key<T>> + Clone,
+    entries: impl Iterator<Item = &'a Entry>,
+    document: &Document,
+    report: &mut Report,
+) -> Applied<'a> {
+    let (mut given, mut foreign, mut applied) = (BTreeMap::new(), BTreeMap::new(), Applied::default());
     for entry in entries {
         match keys.clone().enumerate().find_map(|(rank, key)| Some((rank, key.suffix_of(&entry.key)?, key))) {
             // The length first puts the suffix 10 after 9.
-            Some((rank, suffix, key)) => {
-                drop_rival(&mut given, key, entry, document, report)?;
-                given.insert((rank, suffix.len(), suffix), (key, entry));
-            }
-            None => unknown_key::judge(entry, keys.clone().map(|key| key.names), document, report)?,
+            Some((rank, suffix, key)) => match drop_rival(&mut given, key, entry, document) {
+                Ok(()) => drop(given.insert((rank, suffix.len(), suffix), (key, entry))),
+                Err(cause) => report.fail(entry.line, cause),
+            },
+            None if foreign_keys::is_foreign(entry) => drop(foreign.insert(folded(&entry.key), entry)),
+            None => unknown_key::judge(entry, keys.clone().map(|key| key.names), document, report),
         }
     }
-    let mut shown = Shown::new();
+    applied.foreign.extend(foreign.into_values());
+    applied.foreign.sort_by_key(|entry| entry.line);
     for ((_, _, suffix), (key, entry)) in
         given.into_iter().filter(|(_, (key, entry))| !unsets(key.name(), entry, document))
     {
         let (mut value, name) = (Value::new(entry, suffix, document), shown_name(entry, suffix));
-        (key.apply)(target, &mut value)
-            .map_err(|cause| report.error(entry.line, format!("{name} {cause}")))?;
-        if let Some(cause) = value.warning {
+        match (key.apply)(target, &mut value) {
+            Ok(()) => {}
+            Err(cause) if foreign_keys::only_warns(entry) => value.ignore(&format!("it {cause}")),
+            Err(cause) => {
+                report.fail(entry.line, format!("{name} {cause}"));
+                applied.failed.push(key.name());
+                continue;
+            }
+        }
+        if let Some(cause) = &value.warning {
             report.warn(entry.line, format!("{name} {cause}"));
         }
-        shown.push((document.spell(key.name()) + &key.written_suffix(suffix), value.shown));
+        if !value.is_ignored() {
+            applied.shown.push((document.spell(key.name()) + &key.written_suffix(suffix), value.shown));
+        }
     }
-    Ok(shown)
+    applied
 }
 
 fn drop_rival<P: Ord + Copy, T>(
@@ -137,8 +187,7 @@ fn drop_rival<P: Ord + Copy, T>(
     key: &Key<T>,
     entry: &Entry,
     document: &Document,
-    report: &Report,
-) -> Result<(), Diagnostic> {
+) -> Result<(), String> {
     let Some(rivals) = RIVALS.iter().find(|rivals| rivals.contains(&key.name())) else { return Ok(()) };
     let is_rival = |other: &Key<T>| other.name() != key.name() && rivals.contains(&other.name());
     let Some((&place, &(_, rival))) = given.iter().find(|(_, (other, _))| is_rival(other)) else {
@@ -146,9 +195,10 @@ fn drop_rival<P: Ord + Copy, T>(
     };
     let is_default = |entry| document.defaults.entries.iter().any(|default| std::ptr::eq(default, entry));
     if is_default(rival) == is_default(entry) {
-        let cause =
-            format!("{} and {} on line {} give the same thing; keep one", entry.key, rival.key, rival.line);
-        return Err(report.error(entry.line, cause));
+        return Err(format!(
+            "{} and {} on line {} give the same thing; keep one",
+            entry.key, rival.key, rival.line
+        ));
     }
     given.remove(&place);
     Ok(())

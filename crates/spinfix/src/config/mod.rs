@@ -1,5 +1,6 @@
 //! Configuration: TOML and QuickFIX `.cfg` files, read into one model.
 
+mod addresses;
 mod auth;
 mod cfg_syntax;
 mod control_socket;
@@ -12,16 +13,20 @@ mod folder_name;
 mod foreign_keys;
 mod gateway;
 mod key;
+mod logon_fields;
 mod queries;
 mod schedule;
 mod session;
+mod session_entries;
 mod session_keys;
+mod session_reader;
 mod tables;
 mod times;
 mod tls;
 mod toml_syntax;
 mod unknown_key;
 mod value;
+mod zones;
 
 use std::collections::HashMap;
 use std::fmt;
@@ -32,11 +37,12 @@ use spinfix_dictionary::text::{Text, TextError, printable};
 pub(crate) use self::auth::AccountConfig;
 pub use self::diagnostic::Diagnostic;
 use self::diagnostic::Report;
-use self::dictionaries::Library;
 use self::document::{Document, SectionKind};
 use self::file_limits::MAX_FILE_LEN;
 pub(crate) use self::gateway::{GatewayConfig, Limits, StrategyConfig};
 pub(crate) use self::session::{Endpoint, Host, SessionConfig};
+use self::session_entries::SessionEntries;
+use self::session_reader::SessionReader;
 use crate::{SessionId, SessionInfo};
 
 /// A gateway's settings, checked, with every dictionary that they name loaded.
@@ -58,6 +64,9 @@ impl Config {
     ///
     /// Relative paths in TOML start at the file's folder. In QuickFIX settings they start at the working
     /// directory, as they do for QuickFIX.
+    ///
+    /// The error is the first that the file has, and [`Diagnostic::others`] has the rest. Host names that stand for
+    /// local or allowed addresses are resolved here.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Diagnostic> {
         let path = path.as_ref();
         let report = Report::new(path);
@@ -86,52 +95,29 @@ impl Config {
         file_limits::check(document, report)?;
         if document.sessions.is_empty() {
             let header = SectionKind::Session.header(document.is_toml);
-            return Err(report.error(None, format!("no session is defined; add a {header} section")));
+            report.fail(None, format!("no session is defined; add a {header} section"));
         }
         document.warn_of_repeated_keys(report);
-        Self::read_sections(document, report).map_err(|error| report.with_slip(error))
-    }
-
-    fn read_sections(document: &Document, report: &mut Report) -> Result<Self, Diagnostic> {
-        let mut gateway = GatewayConfig::read(document, report)?;
-        let strategies =
-            document.strategies.iter().map(|section| StrategyConfig::read(section, document, report));
-        let strategies = strategies.collect::<Result<_, _>>()?;
-        let (mut library, mut sessions, mut lines) = (Library::default(), Vec::new(), HashMap::new());
-        let mut accounts = Vec::new();
-        for section in &document.accounts {
-            let account = AccountConfig::read(section, document, report)?;
-            if let Some(line) =
-                lines.insert(("account", account.name.clone().unwrap_or_default()), section.line)
-            {
-                return Err(report.error(
-                    section.line,
-                    format!("this account has the name of the one on line {line}; rename one"),
-                ));
+        let mut gateway = GatewayConfig::read(document, report);
+        let strategies = document
+            .strategies
+            .iter()
+            .map(|section| StrategyConfig::read(section, document, report))
+            .collect();
+        let mut reader = SessionReader::new(document, read_accounts(document, report));
+        let mut sessions = Vec::new();
+        for entries in document.sessions.iter().flat_map(|section| SessionEntries::of(section, document)) {
+            if report.is_full() {
+                break;
             }
-            accounts.push(account);
+            sessions.extend(reader.read(&entries, report));
         }
-        for section in &document.sessions {
-            let session = SessionConfig::read(section, document, &mut library, &mut accounts, report)?;
-            for (what, key) in [
-                ("version and parties", session.folder_name.clone()),
-                ("name", session.info.name().to_owned()),
-            ] {
-                if let Some(line) = lines.insert((what, key), section.line) {
-                    return Err(report.error(
-                        section.line,
-                        format!(
-                            "this session has the {what} of the one on line {line}; change or remove one"
-                        ),
-                    ));
-                }
-            }
-            let announced = session.settings.max_message_size.map_or(0, |size| size as usize);
-            gateway.limits.message_size = gateway.limits.message_size.max(announced);
-            sessions.push(session);
-        }
-        tls::load(&mut sessions, report)?;
-        Ok(Self { gateway, strategies, accounts, sessions, file: None, warnings: report.warnings().to_vec() })
+        load_tls(&mut sessions, report);
+        report.take_errors()?;
+        let announced = sessions.iter().filter_map(|session| session.settings.max_message_size).max();
+        gateway.limits.message_size = gateway.limits.message_size.max(announced.unwrap_or(0) as usize);
+        let (accounts, warnings) = (reader.into_accounts(), report.warnings().to_vec());
+        Ok(Self { gateway, strategies, accounts, sessions, file: None, warnings })
     }
 
     /// What was odd, and was accepted.
@@ -147,6 +133,33 @@ impl Config {
     /// The session with this name.
     pub fn session(&self, name: &str) -> Option<SessionId> {
         self.sessions().find(|(_, info)| info.name() == name).map(|(id, _)| id)
+    }
+}
+
+fn read_accounts(document: &Document, report: &mut Report) -> Vec<AccountConfig> {
+    let (mut accounts, mut lines) = (Vec::new(), HashMap::new());
+    for section in &document.accounts {
+        let Some(account) = AccountConfig::read(section, document, report) else { continue };
+        if let Some(line) = lines.insert(account.name.clone(), section.line) {
+            report.fail(
+                section.line,
+                format!("this account has the name of the one on line {line}; rename one"),
+            );
+        }
+        accounts.push(account);
+    }
+    accounts
+}
+
+/// Leaves out each session that fails, and tries the rest again.
+fn load_tls(sessions: &mut Vec<SessionConfig>, report: &mut Report) {
+    while let Err(error) = tls::load(sessions, report) {
+        let count = sessions.len();
+        sessions.retain(|session| Some(session.line) != error.line());
+        report.add_error(error);
+        if sessions.len() == count || report.is_full() {
+            return;
+        }
     }
 }
 

@@ -6,6 +6,7 @@ use jiff::tz::TimeZone;
 use super::key::{Key, keys};
 use super::session::Draft;
 use super::times::{self, WEEK};
+use super::zones;
 use crate::schedule::{Recurrence, Schedule};
 
 type ZonedTime = (Time, Option<TimeZone>);
@@ -28,12 +29,13 @@ pub(super) struct ScheduleDraft {
     resets_at_start: Option<bool>,
     reset: Option<ZonedTime>,
     reset_days: Option<Vec<Weekday>>,
+    extra_reset: Option<ZonedTime>,
 }
 
 pub(super) const KEYS: &[Key<Draft>] = keys! {
     "UseLocalTime", "N", "Take the host's zone as `TimeZone`."
-        => |d, v| if v.flag()? { d.schedule.zone = Some(times::host_zone()?) };
-    "TimeZone", "UTC", "The IANA zone of the times below, and of `LogonHours`. A time may also have its own: `17:00:00 America/New_York`."
+        => |d, v| if v.flag()? { d.schedule.zone = Some(zones::of_host()?) };
+    "TimeZone", "UTC", "The zone of the times below, and of `LogonHours`: an IANA name, an offset such as `GMT+8`, a name of Java's or Windows's, or `Local`. A time may also have its own: `17:00:00 America/New_York`."
         => |d, v| d.schedule.zone = Some(times::zone(v)?);
     "StartTime", "none", "From when the session may be connected."
         => |d, v| d.schedule.span.start = Some(times::zoned_time(v)?);
@@ -59,6 +61,11 @@ pub(super) const KEYS: &[Key<Draft>] = keys! {
         => |d, v| d.schedule.resets_at_start = Some(v.flag()?);
     "ResetTime", "none", "Start both sequences again at this time, with ResetSeqNumFlag. A session that is connected stays so."
         => |d, v| d.schedule.reset = Some(times::zoned_time(v)?);
+    "ResetSeqTime", "none", "The same, as QuickFIX/Go has it: the reset at `StartTime` stays."
+        => |d, v| match d.schedule.reset {
+            Some(_) => v.ignore("the session has a ResetTime"),
+            None => d.schedule.extra_reset = Some(times::zoned_time(v)?),
+        };
     "ResetDays ResetDay", "every day", "The days of `ResetTime`, such as `Sun`."
         => |d, v| d.schedule.reset_days = Some(times::days(v)?);
 };
@@ -76,16 +83,45 @@ impl ScheduleDraft {
             start_day: logon.start_day.or(span.start_day),
             end_day: logon.end_day.or(span.end_day),
         };
-        let resets_at_start =
-            self.resets_at_start.unwrap_or(self.reset.is_none()) && self.span.start.is_some();
         let hours = self.hours(&logon)?;
         let silent_reset =
-            if resets_at_start { self.hours(&self.span)?.map(|(start, _)| start) } else { None };
-        let reset = match (&self.reset, &self.reset_days) {
+            if self.resets_at_start() { self.hours(&self.span)?.map(|(start, _)| start) } else { None };
+        let reset = match (self.reset.as_ref().or(self.extra_reset.as_ref()), &self.reset_days) {
             (None, Some(_)) => return Err("this session has ResetDays; give its ResetTime too"),
-            (time, days) => time.as_ref().map(|time| self.recurrence(time, days.as_deref().unwrap_or(&WEEK))),
+            (time, days) => time.map(|time| self.recurrence(time, days.as_deref().unwrap_or(&WEEK))),
         };
         Ok((hours.is_some() || reset.is_some()).then_some(Schedule { hours, silent_reset, reset }))
+    }
+
+    fn resets_at_start(&self) -> bool {
+        self.resets_at_start.unwrap_or(self.reset.is_none()) && self.span.start.is_some()
+    }
+
+    /// The key of a schedule that QuickFIX C++ reads in another way than the other engines and we, and how.
+    pub(super) fn difference(&self) -> Option<(&'static str, String)> {
+        let (Some((start, start_zone)), Some((end, end_zone))) = (&self.span.start, &self.span.end) else {
+            return None;
+        };
+        if self.is_non_stop || start_zone != end_zone {
+            return None;
+        }
+        match (self.span.start_day, self.span.end_day) {
+            (Some(first), Some(last)) if first == last && start < end => Some((
+                "EndDay",
+                format!(
+                    "is the same as StartDay, so the session is open only from {start} to {end} on {first:?}. \
+                     QuickFIX C++ keeps it open all week; for that, set EndTime to {start}"
+                ),
+            )),
+            (None, None) if start == end && *start != Time::midnight() && self.resets_at_start() => Some((
+                "EndTime",
+                format!(
+                    "is the same as StartTime, so the numbers reset each day at {start}. \
+                     QuickFIX C++ resets them at midnight UTC; for that, set both to 00:00:00"
+                ),
+            )),
+            _ => None,
+        }
     }
 
     fn hours(&self, span: &Span) -> Result<Option<(Recurrence, Recurrence)>, &'static str> {

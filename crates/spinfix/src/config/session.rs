@@ -5,23 +5,18 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use spinfix_auth::Secret;
-use spinfix_codec::{DataFields, Tag, Writer, tag};
 use spinfix_dictionary::{ApplVerId, FixVersion};
 use spinfix_journal::SyncMode;
-use spinfix_session::{Backoff, Identity, LogonFields, Role, Settings};
+use spinfix_session::{Backoff, Identity, Role, Settings};
 use spinfix_transport::SocketOptions;
 
-use super::Diagnostic;
 use super::auth::{AccountConfig, AuthConfig, AuthDraft};
-use super::diagnostic::Report;
-use super::dictionaries::{Library, Wanted};
-use super::document::{Document, Section};
+use super::dictionaries::Wanted;
+use super::document::Document;
 use super::folder_name::folder_name;
-use super::gateway::is_gateway_key;
-use super::key::{self, Shown};
+use super::key::Shown;
+use super::logon_fields::LogonDraft;
 use super::schedule::ScheduleDraft;
-use super::session_keys::TOPICS;
 use super::tls::{TlsConfig, TlsDraft};
 use super::value::{Parsed, Value};
 use crate::SessionInfo;
@@ -37,6 +32,8 @@ pub(crate) struct SessionConfig {
     pub(crate) settings: Settings,
     pub(crate) endpoint: Endpoint,
     pub(crate) socket: SocketOptions,
+    /// How long one address has to take an initiator's connection.
+    pub(crate) connect_timeout: Duration,
     pub(crate) tls: Option<TlsConfig>,
     pub(crate) auth: AuthConfig,
     pub(crate) schedule: Option<Schedule>,
@@ -80,13 +77,15 @@ pub(super) struct Draft {
     hosts: BTreeMap<u32, (Option<String>, Option<u16>)>,
     pub(super) source_address: Option<IpAddr>,
     pub(super) source_port: u16,
+    pub(super) connect_timeout: Option<Duration>,
     pub(super) reconnect_interval: Duration,
+    pub(super) reconnect_steps: Vec<(u32, Duration)>,
     pub(super) max_reconnect_interval: Option<Duration>,
     pub(super) socket: SocketOptions,
     pub(super) queues_while_down: Option<bool>,
     pub(super) tls: TlsDraft,
     pub(super) auth: AuthDraft,
-    pub(super) logon_fields: Vec<(Tag, Secret)>,
+    pub(super) logon_fields: LogonDraft,
     pub(super) schedule: ScheduleDraft,
     pub(super) flow: Flow,
     pub(super) log_folder: Option<PathBuf>,
@@ -111,13 +110,15 @@ impl Draft {
             hosts: BTreeMap::new(),
             source_address: None,
             source_port: 0,
+            connect_timeout: None,
             reconnect_interval: Duration::from_secs(1),
+            reconnect_steps: Vec::new(),
             max_reconnect_interval: None,
             socket: SocketOptions::default(),
             queues_while_down: None,
             tls: TlsDraft::default(),
             auth: AuthDraft::default(),
-            logon_fields: Vec::new(),
+            logon_fields: LogonDraft::default(),
             schedule: ScheduleDraft::default(),
             flow: Flow::default(),
             log_folder: None,
@@ -134,6 +135,12 @@ impl Draft {
         Settings::new(Identity::new(version, "", ""), Role::Acceptor)
     }
 
+    pub(super) fn set_role(&mut self, role: Role) {
+        self.settings.role = role;
+        // Venues' feeds have such values, and rejecting one would lose the message for good.
+        self.settings.checks.listed_values_in_groups = role == Role::Acceptor;
+    }
+
     /// The name and port of the host that a numbered key is about.
     pub(super) fn host(&mut self, value: &Value<'_>) -> Parsed<&mut (Option<String>, Option<u16>)> {
         let number = if value.suffix.is_empty() { Ok(0) } else { value.suffix.parse() };
@@ -143,20 +150,26 @@ impl Draft {
             .or_default())
     }
 
-    /// Fails with the name of the key that is missing.
-    fn endpoint(&mut self) -> Result<Endpoint, String> {
+    /// The keys that the first host lacks. It may be numbered 0.
+    pub(super) fn missing_host_keys(&self) -> impl Iterator<Item = &'static str> {
+        let (name, port) = self.hosts.get(&0).cloned().unwrap_or_default();
+        [name.is_none().then_some("SocketConnectHost"), port.is_none().then_some("SocketConnectPort")]
+            .into_iter()
+            .flatten()
+    }
+
+    /// `None` if a key for it is missing.
+    pub(super) fn endpoint(&mut self) -> Option<Endpoint> {
         if self.settings.role == Role::Acceptor {
-            let port = self.accept_port.ok_or("SocketAcceptPort")?;
+            let port = self.accept_port?;
             let address = SocketAddr::new(self.accept_address.unwrap_or(Ipv4Addr::UNSPECIFIED.into()), port);
-            return Ok(Endpoint::Listen(address));
+            return Some(Endpoint::Listen(address));
         }
         if self.source_address.is_some() || self.source_port != 0 {
             self.socket.source =
                 Some((self.source_address.unwrap_or(Ipv4Addr::UNSPECIFIED.into()), self.source_port).into());
         }
-        let (first_name, first_port) = self.hosts.get(&0).cloned().unwrap_or_default();
-        let (first_name, first_port) =
-            (first_name.ok_or("SocketConnectHost")?, first_port.ok_or("SocketConnectPort")?);
+        let (Some(first_name), Some(first_port)) = self.hosts.get(&0)?.clone() else { return None };
         let host = |(name, port): &(Option<String>, Option<u16>)| Host {
             name: name.as_ref().unwrap_or(&first_name).clone(),
             port: port.unwrap_or(first_port),
@@ -164,172 +177,49 @@ impl Draft {
         };
         let longest =
             self.max_reconnect_interval.unwrap_or((self.reconnect_interval * 8).min(Duration::from_secs(60)));
-        Ok(Endpoint::Dial {
-            hosts: self.hosts.values().map(host).collect(),
-            backoff: Backoff::new(self.reconnect_interval, longest),
-        })
+        let backoff = match self.reconnect_steps[..] {
+            [] => Backoff::new(self.reconnect_interval, longest),
+            _ => Backoff::from_steps(&self.reconnect_steps),
+        };
+        Some(Endpoint::Dial { hosts: self.hosts.values().map(host).collect(), backoff })
     }
 
-    /// The configured fields of the Logon, each data field behind its length.
-    fn write_logon_fields(&self) -> Result<LogonFields, String> {
-        let (mut buffer, data_fields) = (vec![0; 64 * 1024], DataFields::standard());
-        let mut writer = Writer::new(&mut buffer);
-        let has = |wanted: Tag| self.logon_fields.iter().any(|(tag, _)| *tag == wanted);
-        let names_encoding = has(tag::MESSAGE_ENCODING)
-            || self.settings.header_fields.iter().any(|(tag, _)| *tag == tag::MESSAGE_ENCODING);
-        if has(tag::ENCODED_TEXT) && !names_encoding {
-            writer.set(tag::MESSAGE_ENCODING, "UTF-8");
-        }
-        let is_length = |tag: Tag| data_fields.iter().any(|(length, data)| length == tag && has(data));
-        let mut fields: Vec<_> = self.logon_fields.iter().filter(|(tag, _)| !is_length(*tag)).collect();
-        fields.sort_by_key(|(tag, _)| tag.is_trailer());
-        for (tag, value) in fields {
-            match data_fields.length_of(*tag) {
-                Some(length) => writer.set_data(length, *tag, value.expose()),
-                None => writer.set(*tag, value.expose()),
-            };
-        }
-        let body =
-            writer.finish().map_err(|error| format!("this session's Logon cannot be written: {error}"))?;
-        Ok(LogonFields(body.bytes.to_vec()))
-    }
-
-    fn check(&self) -> Result<(), String> {
+    /// What is wrong with the settings together.
+    pub(super) fn conflicts(&self) -> impl Iterator<Item = String> {
         let settings = &self.settings;
+        let is_initiator = settings.role == Role::Initiator;
         let header_len: usize = settings.header_fields.iter().map(|(_, value)| value.len() + 12).sum();
-        if header_len.max(settings.logon_fields.0.len() + 20 * settings.msg_types.len()) > MAX_ADDED_LEN {
-            return Err(format!(
-                "this session adds more than {MAX_ADDED_LEN} bytes to its header or its Logon; remove a field"
-            ));
-        }
-        let identity = &settings.identity;
-        let ids = identity.routing().map(|(.., id)| id).chain([&*identity.sender_comp_id]);
-        if ids.into_iter().any(|id| id == Identity::ANY_COMP_ID) {
-            return Err("only TargetCompID may be *; give our CompID, and leave out a SubID or LocationID that may be any".into());
-        }
-        if identity.is_template() && settings.role == Role::Initiator {
-            return Err("an initiator must know whom it dials; give its TargetCompID in place of *".into());
-        }
-        if self.flow.send_rate.is_some_and(|rate| rate.is_used_up_by_heartbeats(settings.heart_bt_int)) {
-            return Err("Heartbeats alone would use up this session's SendRate; allow more messages".into());
-        }
-        if settings.role == Role::Acceptor && self.qualifier.is_some() {
-            return Err(
-                "an acceptor cannot have a SessionQualifier, since no Logon carries one; remove it".into()
-            );
-        }
-        if settings.role == Role::Initiator && !settings.allowed_heart_bt_int.contains(&settings.heart_bt_int)
-        {
-            return Err(
+        let added_len = header_len.max(settings.logon_fields.0.len() + 20 * settings.msg_types.len());
+        let conflicts = [
+            (
+                added_len > MAX_ADDED_LEN,
+                format!(
+                    "this session adds more than {MAX_ADDED_LEN} bytes to its header or its Logon; remove a field"
+                ),
+            ),
+            (
+                is_initiator && (settings.identity.is_template() || self.dictionaries.is_for_any_version),
+                "an initiator must know whom it dials; give its version and IDs in place of *".into(),
+            ),
+            (
+                self.flow.send_rate.is_some_and(|rate| rate.is_used_up_by_heartbeats(settings.heart_bt_int)),
+                "Heartbeats alone would use up this session's SendRate; allow more messages".into(),
+            ),
+            (
+                !is_initiator && self.qualifier.is_some(),
+                "an acceptor cannot have a SessionQualifier, since no Logon carries one; remove it".into(),
+            ),
+            (
+                is_initiator && !settings.allowed_heart_bt_int.contains(&settings.heart_bt_int),
                 "this session's HeartBtInt is outside its own MinHeartBtInt and MaxHeartBtInt; change one"
                     .into(),
-            );
-        }
-        Ok(())
-    }
-}
-
-/// Hides the values that `LogonField.<tag>` and `LogonTag<n>` give to secret tags.
-fn mask_logon_fields(shown: &mut Shown, secret_tags: &[Tag]) {
-    for (key, value) in shown {
-        let number = match key.split_once('.') {
-            Some((_, number)) => Some(number),
-            None => value.split_once('=').map(|(number, _)| number),
-        };
-        let tag = number.and_then(|number| number.trim().parse().ok()).map(Tag);
-        if key.to_ascii_lowercase().starts_with("logon") && tag.is_some_and(|tag| secret_tags.contains(&tag))
-        {
-            *value = "***".into();
-        }
+            ),
+        ];
+        conflicts.into_iter().filter_map(|(is_found, cause)| is_found.then_some(cause))
     }
 }
 
 impl SessionConfig {
-    pub(super) fn read(
-        section: &Section,
-        document: &Document,
-        library: &mut Library,
-        accounts: &mut Vec<AccountConfig>,
-        report: &mut Report,
-    ) -> Result<Self, Diagnostic> {
-        let mut draft = Draft::new(document);
-        let keys = TOPICS.iter().flat_map(|(_, keys)| *keys);
-        let defaults = document.defaults.entries.iter().filter(|entry| !is_gateway_key(entry));
-        let mut shown = key::apply(&mut draft, keys, defaults.chain(&section.entries), document, report)?;
-
-        let missing = |key: &str| {
-            report.error(
-                section.line,
-                format!("this session has no {}; set it there or among the defaults", document.spell(key)),
-            )
-        };
-        let is_given = |key: &&str| shown.iter().any(|(given, _)| *given == document.spell(key));
-        if let Some(key) = ["BeginString", "ConnectionType", "SenderCompID", "TargetCompID"]
-            .into_iter()
-            .find(|key| !is_given(key))
-        {
-            return Err(missing(key));
-        }
-        let version = draft.settings.identity.version.application().or(draft.default_version);
-        draft.settings.default_appl_ver_id = version.ok_or_else(|| missing("DefaultApplVerID"))?;
-        let endpoint = draft.endpoint().map_err(|key| missing(&key))?;
-        let invalid = |cause| report.error(section.line, cause);
-        draft.settings.logon_fields = draft.write_logon_fields().map_err(invalid)?;
-        draft.check().map_err(invalid)?;
-        let folder_name = folder_name(&draft.settings.identity, draft.qualifier.as_deref());
-        let tls = draft
-            .tls
-            .finish(draft.settings.role, &draft.settings.identity.target_comp_id)
-            .map_err(invalid)?;
-        let mut auth = draft
-            .auth
-            .finish(&mut draft.settings, &draft.store.join(&folder_name), &draft.schedule.zone(), accounts)
-            .map_err(invalid)?;
-        // Elsewhere it holds a cipher's output, which is no secret.
-        auth.secret_tags
-            .extend(draft.logon_fields.iter().map(|(tag, _)| *tag).filter(|tag| *tag == tag::SECURE_DATA));
-        mask_logon_fields(&mut shown, &auth.secret_tags);
-        let has_no_password =
-            auth.account.is_some_and(|account| accounts[account].settings.password.is_none());
-        if has_no_password && auth.venue_key.is_none() && auth.hooks.authenticator.is_none() {
-            report
-                .warn(section.line, "this acceptor has a Username and needs a Password too; it has none, so it takes any password");
-        }
-        let has_no_check =
-            auth.account.is_none() && !auth.takes_account_by_comp_id && auth.venue_key.is_none();
-        if draft.settings.identity.is_template() && has_no_check && auth.hooks.authenticator.is_none() {
-            report.warn(section.line, "this template has no Password and no LogonAccount, so it starts only in a program that brings an authenticator");
-        }
-        let schedule = draft.schedule.finish().map_err(|cause| report.error(section.line, cause))?;
-
-        let mut settings = draft.settings;
-        settings.dictionaries = library.for_session(&draft.dictionaries, &settings, section.line, report)?;
-        let qualifier = draft.qualifier.as_deref();
-        let name = draft.name.unwrap_or_else(|| {
-            format!("{}{}", settings.identity, qualifier.map_or(String::new(), |text| format!(":{text}")))
-        });
-        Ok(Self {
-            info: SessionInfo::new(name, draft.strategy, &settings),
-            folder_name,
-            queues_while_down: draft.queues_while_down.unwrap_or(settings.role == Role::Acceptor),
-            settings,
-            endpoint,
-            socket: draft.socket,
-            tls,
-            auth,
-            schedule,
-            flow: draft.flow,
-            log_folder: draft.log_folder,
-            store: draft.store,
-            persists_messages: draft.persists_messages,
-            sync: draft.sync,
-            segment_size: draft.segment_size,
-            retention: draft.retention,
-            shown,
-            line: section.line,
-        })
-    }
-
     pub(crate) fn journal_folder(&self) -> PathBuf {
         self.store.join(&self.folder_name)
     }

@@ -1,18 +1,18 @@
 //! Every setting of a session.
 
-use std::net::IpAddr;
+use std::time::Duration;
 
-use spinfix_auth::Secret;
-use spinfix_codec::{MsgType, Precision, Tag, tag};
+use spinfix_codec::{MsgType, Precision};
 use spinfix_dictionary::{ApplVerId, FixVersion};
 use spinfix_journal::SyncMode;
 use spinfix_session::{DictionaryKey, Direction, Readiness, Recovery, Role, Settings};
 
+use super::dictionaries::Named;
 use super::gateway::MAX_MESSAGE_SIZE;
 use super::key::{Key, keys};
 use super::session::Draft;
 use super::value::{Parsed, Value};
-use super::{auth, schedule, tls};
+use super::{addresses, auth, logon_fields, schedule, tls};
 use crate::rate::{Excess, Rate};
 
 /// In the order in which they are applied. BeginString comes first, since other defaults follow from it.
@@ -32,11 +32,11 @@ pub(super) const TOPICS: &[(&str, &[Key<Draft>])] = &[
     ("Session: schedule", schedule::KEYS),
 ];
 
-const IDENTITY: &[Key<Draft>] = keys! {
-    "BeginString", "required", "`FIX.4.0` to `FIX.4.4`, or `FIXT.1.1`."
+pub(super) const IDENTITY: &[Key<Draft>] = keys! {
+    "BeginString", "required", "`FIX.4.0` to `FIX.4.4`, or `FIXT.1.1`. On an acceptor that authenticates, `*` stands for a session of each."
         => |d, v| d.settings = settings_for(v)?;
-    "ConnectionType Role", "required", "`acceptor` or `initiator`."
-        => |d, v| d.settings.role = v.choice(&[("acceptor", Role::Acceptor), ("initiator", Role::Initiator)])?;
+    "ConnectionType Role", "what the socket keys imply", "`acceptor` or `initiator`."
+        => |d, v| d.set_role(v.choice(&[("acceptor", Role::Acceptor), ("initiator", Role::Initiator)])?);
     "SenderCompID", "required", "Our CompID."
         => |d, v| d.settings.identity.sender_comp_id = v.field()?;
     "TargetCompID", "required", "The peer's CompID."
@@ -49,6 +49,10 @@ const IDENTITY: &[Key<Draft>] = keys! {
         => |d, v| d.settings.identity.target_sub_id = Some(v.field()?);
     "TargetLocationID", "none", "The peer's LocationID."
         => |d, v| d.settings.identity.target_location_id = Some(v.field()?);
+    "AcceptorTemplate DynamicSessions", "N", "Y takes a missing `BeginString` or CompID for `*`. A `*` for any ID makes a [template](operations.md#templates), with or without this key."
+        => |d, v| if v.flag()? && !d.settings.identity.is_template() {
+            v.ignore("a session that names all its IDs serves only those; write * for each that may be any, and set a Password or a LogonAccount")
+        };
     "SessionQualifier", "none", "Tells apart initiators that have the same identity."
         => |d, v| d.qualifier = Some(v.field()?);
     "Name SessionName", "`FIX.4.4:US->THEM`", "What logs and the program call the session."
@@ -56,7 +60,10 @@ const IDENTITY: &[Key<Draft>] = keys! {
     "Strategy", "the only one, or `default`", "The strategy that gets the session's messages."
         => |d, v| d.strategy = Some(v.text()?);
     "DefaultApplVerID", "required for FIXT.1.1", "The version of our application messages, such as `FIX.5.0SP2` or `9`."
-        => |d, v| d.default_version = Some(v.parsed("a version from FIX.4.0 to FIX.5.0SP2, or FIX.Latest", ApplVerId::from_name)?);
+        => |d, v| match v.parsed("a version from FIX.4.0 to FIX.5.0SP2, or FIX.Latest", ApplVerId::from_name) {
+            Err(_) if d.settings.identity.version != FixVersion::Fixt11 => v.ignore("it names no version, and only FIXT.1.1 needs one"),
+            version => d.default_version = Some(version?),
+        };
     "DefaultApplExtID", "none", "The extension pack of our application messages."
         => |d, v| d.settings.default_appl_ext_id = Some(v.number(0..=u32::MAX)?);
     "DefaultCstmApplVerID", "none", "The custom version of our application messages."
@@ -66,20 +73,28 @@ const IDENTITY: &[Key<Draft>] = keys! {
 const CONNECTION: &[Key<Draft>] = keys! {
     "SocketAcceptPort", "required for an acceptor", "The port to listen on, which sessions may share. 0 takes any free one."
         => |d, v| d.accept_port = Some(v.number(0..=u16::MAX)?);
-    "SocketAcceptAddress SocketAcceptHost", "`0.0.0.0`", "The address to listen on."
-        => |d, v| d.accept_address = Some(address(v)?);
+    "SocketAcceptAddress SocketAcceptHost", "`0.0.0.0`", "The address to listen on, or a name of it."
+        => |d, v| d.accept_address = Some(addresses::local(v)?);
     "SocketConnectHost<n>", "required for an initiator", "The name or address to dial. Those numbered from 1 on are backups, tried in turn."
         => |d, v| d.host(v)?.0 = Some(v.text()?.trim_matches(['[', ']']).to_owned());
     "SocketConnectPort<n>", "required for an initiator", "The port to dial. A backup without one takes the first."
         => |d, v| d.host(v)?.1 = Some(v.number(1..=u16::MAX)?);
     "SocketConnectSourceHost SocketLocalHost", "any", "The address to dial from."
-        => |d, v| d.source_address = Some(address(v)?);
+        => |d, v| d.source_address = Some(addresses::local(v)?);
     "SocketConnectSourcePort SocketLocalPort", "any", "The port to dial from."
         => |d, v| d.source_port = v.number(0..=u16::MAX)?;
-    "ReconnectInterval", "1", "Seconds before dialling again. The wait doubles with each failure in a row."
-        => |d, v| d.reconnect_interval = v.seconds()?;
+    "SocketConnectTimeout SocketTimeout", "`LogonTimeout`", "Seconds that one address has to take the TCP connection. Then the next address or host is tried."
+        => |d, v| d.connect_timeout = Some(v.seconds_or(Duration::ZERO)?).filter(|timeout| !timeout.is_zero());
+    "ReconnectInterval", "1", "Seconds before dialling again. The wait doubles with each failure in a row. A list such as `3x5;15` gives the waits in turn: three of 5 seconds, and 15 from then on."
+        => |d, v| match v.steps()? {
+            Some(steps) => d.reconnect_steps = steps,
+            None => d.reconnect_interval = v.seconds_or(d.reconnect_interval)?,
+        };
     "MaxReconnectInterval", "8 × the first, up to 60", "The longest wait before dialling again."
-        => |d, v| d.max_reconnect_interval = Some(v.seconds()?);
+        => |d, v| match d.reconnect_steps[..] {
+            [] => d.max_reconnect_interval = Some(v.seconds()?),
+            _ => v.ignore("ReconnectInterval lists every wait"),
+        };
     "SocketNodelay SocketTcpNoDelay", "Y", "Send small writes at once."
         => |d, v| d.socket.nodelay = v.flag()?;
     "SocketSendBufferSize", "the host's", "The kernel's send buffer. 0 leaves it alone."
@@ -89,14 +104,14 @@ const CONNECTION: &[Key<Draft>] = keys! {
     "SocketDevice", "any", "The only network device to use, such as `eth1`."
         => |d, v| d.socket.device = Some(v.interface()?);
     "SocketBusyPoll", "the host's", "`SO_BUSY_POLL`, in microseconds. The sockets never block, so any value above 0 makes each read of a hot socket poll the device's queue once."
-        => |d, v| d.socket.busy_poll = Some(std::time::Duration::from_micros(v.number(0..=1_000_000)?));
+        => |d, v| d.socket.busy_poll = Some(Duration::from_micros(v.number(0..=1_000_000)?));
     "SocketTimestamps", "N", "Fill the kernel-to-strategy histogram. Messages that come in one read all count from the arrival of the last, so it understates a backlog."
         => |d, v| d.socket.timestamps = v.flag()?;
     "QueueWhileDown", "Y for an acceptor", "Keep a new send until the session is ready, and do not refuse it. Replies are kept either way."
         => |d, v| d.queues_while_down = Some(v.flag()?);
 };
 
-const LOGON: &[Key<Draft>] = keys! {
+pub(super) const LOGON: &[Key<Draft>] = keys! {
     "HeartBtInt", "30", "The heartbeat interval that an initiator proposes, in seconds. 0 means no heartbeats."
         => |d, v| d.settings.heart_bt_int = v.number(0..=i32::MAX as u32)?;
     "MinHeartBtInt", "0", "The least interval that is agreed to."
@@ -106,10 +121,10 @@ const LOGON: &[Key<Draft>] = keys! {
             let least = *d.settings.allowed_heart_bt_int.start();
             d.settings.allowed_heart_bt_int = least..=v.number(least..=u32::MAX)?
         };
-    "LogonTimeout", "10", "Seconds for a connection to be made, and for the peer's Logon to come."
-        => |d, v| d.settings.logon_timeout = v.seconds()?;
+    "LogonTimeout", "10", "Seconds for the peer's Logon to come."
+        => |d, v| d.settings.logon_timeout = v.seconds_or(d.settings.logon_timeout)?;
     "LogoutTimeout", "2", "Seconds for the strategy to catch up before a Logout or a reset, and for the peer's Logout to come."
-        => |d, v| d.settings.logout_timeout = v.seconds()?;
+        => |d, v| d.settings.logout_timeout = v.seconds_or(d.settings.logout_timeout)?;
     "MaxMessageSize", "none", "The largest message that this session takes, announced in tag 383."
         => |d, v| d.settings.max_message_size = Some(v.size(128..=MAX_MESSAGE_SIZE)? as u32);
     "TestMessageIndicator", "none", "Announce a test (Y) or production (N) session in tag 464, and refuse a peer that says the other."
@@ -122,12 +137,12 @@ const LOGON: &[Key<Draft>] = keys! {
         => |d, v| d.settings.enforce_msg_types = v.flag()?;
     "SendSessionStatus", "Y on FIXT.1.1", "Send SessionStatus(1409)."
         => |d, v| d.settings.send_session_status = v.flag()?;
-    "LogonField.<tag>", "none", "One more field in our Logon, such as Text(58). A data field gets its length, and EncodedText(355) its MessageEncoding(347)."
-        => |d, v| d.logon_fields.push(logon_field(own_tag(v.suffix)?, v.field()?, v));
+    "LogonField.<tag>", "none", "One more field in our Logon, such as Text(58). A header field goes in the header, and a password is masked. A data field gets its length, and EncodedText(355) its MessageEncoding(347)."
+        => |d, v| d.logon_fields.read_field(v)?;
     "LogonTag<n>", "none", "The same, as `tag=value`."
-        => |d, v| d.logon_fields.push(tag_and_value(v)?);
+        => |d, v| d.logon_fields.read_tag(v)?;
     "HeaderField.<tag>", "none", "One more field in every header, unless the strategy sets it."
-        => |d, v| d.settings.header_fields.push((own_tag(v.suffix)?, v.field()?));
+        => |d, v| d.settings.header_fields.push(logon_fields::header_field(v)?);
     "EnableLastMsgSeqNumProcessed", "N", "Send LastMsgSeqNumProcessed(369) in every header. The `cme` signature turns it on."
         => |d, v| d.settings.send_last_processed = v.flag()?;
     "ReadyDelay", "none", "Seconds to wait, once the Logons have left no gap, before the session is ready."
@@ -138,7 +153,7 @@ const LOGON: &[Key<Draft>] = keys! {
         => |d, v| d.settings.send_before_ready = v.flag()?;
     "MillisecondsInTimeStamp", "Y from FIX.4.2 on", "N sends SendingTime in whole seconds."
         => |d, v| if !v.flag()? { d.settings.precision = Precision::Seconds };
-    "TimestampPrecision", "3 from FIX.4.2 on", "The digits of a second in SendingTime: 0, 3, 6 or 9. Older versions always get 0."
+    "TimestampPrecision", "3 from FIX.4.2 on", "The digits of a second in SendingTime: 0, 3, 6 or 9, or a word such as `MICROS`. Older versions always get 0."
         => |d, v| d.settings.precision = precision(v, d.settings.identity.version)?;
 };
 
@@ -149,13 +164,15 @@ const RECOVERY: &[Key<Draft>] = keys! {
         => |d, v| d.settings.reset_on_logout = v.flag()?;
     "ResetOnDisconnect", "N", "Start both sequences again whenever a logged-on connection ends."
         => |d, v| d.settings.reset_on_disconnect = v.flag()?;
+    "ClosedResendInterval", "N", "A ResendRequest names the last missing number, and not 0 for all that follow."
+        => |d, v| if v.flag()? { d.settings.recovery = Recovery::Chunks(u32::MAX.into()) };
     "ResendRequestChunkSize MaxMessagesInResendRequest", "0", "Ask for at most this many messages at a time. 0 asks for all."
         => |d, v| if let size @ 1.. = v.number(0..=u64::from(u32::MAX))? { d.settings.recovery = Recovery::Chunks(size) };
     "SendResendRequests", "Y", "N ends the connection at a gap, for venues that do not resend."
         => |d, v| if !v.flag()? { d.settings.recovery = Recovery::None };
     "EnableNextExpectedMsgSeqNum SendNextExpectedMsgSeqNum", "N", "Send tag 789, and resend unasked what the peer's says that it lacks."
         => |d, v| d.settings.next_expected = v.flag()?;
-    "RecoverBeforeLogout", "N", "Ask for a gap that a Logout shows before confirming it, and not at the next Logon."
+    "RecoverBeforeLogout", "Y if a setting resets the numbers", "Ask for a gap that a Logout shows before confirming it, and not at the next Logon."
         => |d, v| d.settings.recover_before_logout = v.flag()?;
     "ResendSessionLevelRejects", "N", "Repeat Rejects in a resend."
         => |d, v| d.settings.resend_rejects = v.flag()?;
@@ -176,20 +193,26 @@ const JOURNAL: &[Key<Draft>] = keys! {
     "FileStoreSegmentSize", "64MiB", "The size to which the journal's files grow under load."
         => |d, v| d.segment_size = v.size(64 << 10..=1 << 30)?;
     "FileStoreRetentionDays", "for ever", "Delete a journal file this many days after its last record, once nothing in it can be resent, delivered or sent."
-        => |d, v| d.retention = Some(std::time::Duration::from_secs(86_400) * v.number(0..=36_500)?);
+        => |d, v| d.retention = Some(Duration::from_secs(86_400) * v.number(0..=36_500)?);
     "FileLogPath", "none", "The folder for a log of the session's messages, in QuickFIX's form."
         => |d, v| d.log_folder = Some(v.path()?);
 };
 
 const VALIDATION: &[Key<Draft>] = keys! {
-    "UseDataDictionary ValidateIncomingMessage", "Y", "Validate against a dictionary. Without one, only the structure of messages is checked."
+    "UseDataDictionary", "Y", "Use a dictionary. Without one, only the structure of messages is checked."
         => |d, v| d.dictionaries.is_off = !v.flag()?;
-    "DataDictionary", "the standard one", "A QuickFIX XML dictionary, for FIX.4.0 to FIX.4.4."
-        => |d, v| d.dictionaries.plain = Some((v.input_file()?, v.line()));
+    "ValidateIncomingMessage", "Y", "N validates nothing against the dictionary, which then only tells which fields are data. It also turns `ValidateFieldsHaveValues` off, unless that is set."
+        => |d, v| match v.flag()? {
+            true if d.dictionaries.is_off => v.warning = Some("has no dictionary to validate against, since UseDataDictionary is off".into()),
+            true => {}
+            false => (d.dictionaries.skips_validation, d.settings.checks.values_present) = (true, false),
+        };
+    "DataDictionary", "the standard one", "A QuickFIX XML dictionary, for FIX.4.0 to FIX.4.4. A bare standard name such as `FIX44.xml` means the built-in one if there is no such file."
+        => |d, v| d.dictionaries.plain = Some(Named::read(v)?);
     "TransportDataDictionary", "the standard one", "The dictionary of FIXT.1.1 itself."
-        => |d, v| d.dictionaries.transport = Some((v.input_file()?, v.line()));
+        => |d, v| d.dictionaries.transport = Some(Named::read(v)?);
     "AppDataDictionary.<version>", "the standard one", "The application dictionary of FIXT.1.1. A suffix names another version, or a CstmApplVerID. The value `standard` is the built-in one."
-        => |d, v| d.dictionaries.application.push((dictionary_key(v.suffix), (v.input_file()?, v.line())));
+        => |d, v| d.dictionaries.application.push((dictionary_key(v.suffix), Named::read(v)?));
     "ValidateFieldsOutOfOrder", "Y", "Reject a message that mixes header, body and trailer."
         => |d, v| d.settings.checks.section_order = v.flag()?;
     "ValidateFieldsHaveValues", "Y", "Reject an empty value."
@@ -198,12 +221,20 @@ const VALIDATION: &[Key<Draft>] = keys! {
         => |d, v| d.settings.checks.user_defined_tags = v.flag()?;
     "AllowUnknownMsgFields", "N", "Accept a tag below 5000 that the message's type does not define."
         => |d, v| d.settings.checks.standard_tags = !v.flag()?;
+    "AllowUnknownEnumValues", "inside groups on an initiator", "Y delivers a message with a value that the dictionary does not list, and warns once for each tag. N rejects it, also inside a group. The value must have the field's format either way."
+        => |d, v| (d.settings.checks.listed_values, d.settings.checks.listed_values_in_groups) = (!v.flag()?, true);
+    "FirstFieldInGroupIsDelimiter", "N", "The field that follows a group's count opens each entry, even if the dictionary puts another first."
+        => |d, v| d.settings.checks.first_field_delimits = v.flag()?;
     "ValidateUnorderedGroupFields", "N", "Reject a group's entry whose fields are not in the dictionary's order."
         => |d, v| d.settings.checks.group_order = v.flag()?;
-    "CheckCompID", "Y", "Check the parties of every message, and not only of the Logon."
+    "RejectInvalidMessage", "Y", "N takes a message that fails validation like any other, with a warning in the log and no Reject."
+        => |d, v| d.settings.rejects_invalid = v.flag()?;
+    "RejectGarbledMessage", "N", "Y rejects at once a message whose BodyLength and CheckSum are right and whose fields cannot be parsed. N skips it, and rejects its resent copy."
+        => |d, v| d.settings.rejects_garbled = v.flag()?;
+    "CheckCompID", "Y", "Check SenderCompID and TargetCompID in every message, and in the reply to our Logon."
         => |d, v| d.settings.check_comp_id = v.flag()?;
     "MaxLatency", "120", "Seconds that SendingTime may be from our clock."
-        => |d, v| d.settings.max_latency = Some(v.seconds()?);
+        => |d, v| d.settings.max_latency = Some(v.seconds_or(d.settings.max_latency.unwrap_or_default())?);
     "CheckLatency", "Y", "N accepts any SendingTime."
         => |d, v| if !v.flag()? { d.settings.max_latency = None };
     "RequiresOrigSendingTime", "Y", "Reject a message with PossDupFlag and no OrigSendingTime."
@@ -236,15 +267,6 @@ fn settings_for(value: &mut Value<'_>) -> Parsed<Settings> {
         .map(Draft::settings)
 }
 
-pub(super) fn address(value: &mut Value<'_>) -> Parsed<IpAddr> {
-    let parse = |text: &str| {
-        if text.eq_ignore_ascii_case("localhost") { "127.0.0.1" } else { text.trim_matches(['[', ']']) }
-            .parse()
-            .ok()
-    };
-    value.parsed("an IP address", parse)
-}
-
 fn msg_types(
     value: &mut Value<'_>,
     direction: Direction,
@@ -257,39 +279,23 @@ fn msg_types(
     })
 }
 
-/// A tag that the session does not write by itself.
-fn own_tag(text: &str) -> Parsed<Tag> {
-    match Tag(text.trim().parse().map_err(|_| "needs a tag number, as in LogonField.25035")?) {
-        tag if tag.is_password() => Err(format!("would show {tag} in the clear; use Password")),
-        tag @ Tag(0 | 8..=10 | 34 | 35 | 43 | 49 | 52 | 56 | 98 | 108 | 122 | 141 | 369 | 789 | 1137) => {
-            Err(format!("names {tag}, which the session writes; remove it"))
-        }
-        tag => Ok(tag),
-    }
-}
-
-fn tag_and_value(value: &mut Value<'_>) -> Parsed<(Tag, Secret)> {
-    let field = value.field()?;
-    let (tag, text) =
-        field.split_once('=').filter(|(_, text)| !text.is_empty()).ok_or("must be tag=value")?;
-    Ok(logon_field(own_tag(tag)?, text.to_owned(), value))
-}
-
-/// RawData, SecureData and a Signature are there to prove something, so they are not shown.
-fn logon_field(tag: Tag, text: String, value: &mut Value<'_>) -> (Tag, Secret) {
-    if matches!(tag, tag::RAW_DATA | tag::SIGNATURE | tag::SECURE_DATA) {
-        value.shown = "***".into();
-    }
-    (tag, Secret::new(text))
-}
-
 fn precision(value: &mut Value<'_>, version: FixVersion) -> Parsed<Precision> {
     use Precision::*;
-    let digits = [("0", Seconds), ("3", Millis), ("6", Micros), ("9", Nanos)];
-    let precision = value.choice(
-        &[digits, [("seconds", Seconds), ("millis", Millis), ("micros", Micros), ("nanos", Nanos)]].concat(),
-    )?;
-    Ok(if version < FixVersion::Fix42 { Seconds } else { precision })
+    // QuickFIX counts digits, QuickFIX/J and /Go write MICROS, and QuickFIX/n writes Microsecond.
+    const NAMES: [(&str, Precision); 4] =
+        [("seconds", Seconds), ("milliseconds", Millis), ("microseconds", Micros), ("nanoseconds", Nanos)];
+    let digits = value.parsed("0, 3, 6 or 9, or one of seconds, millis, micros and nanos", |text| {
+        let word = text.to_ascii_lowercase();
+        let by_name = NAMES.iter().position(|(name, _)| word.len() >= 4 && name.starts_with(&word));
+        by_name.map(|place| 3 * place).or_else(|| text.parse().ok().filter(|digits| *digits <= 9))
+    })?;
+    if !digits.is_multiple_of(3) {
+        value.warning = Some(format!(
+            "is taken as {}, since FIX has only 0, 3, 6 or 9 digits",
+            digits.next_multiple_of(3)
+        ));
+    }
+    Ok(if version < FixVersion::Fix42 { Seconds } else { NAMES[digits.div_ceil(3)].1 })
 }
 
 fn dictionary_key(suffix: &str) -> Option<DictionaryKey> {

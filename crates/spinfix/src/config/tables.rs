@@ -41,29 +41,29 @@ pub(super) fn try_out<'a>(kind: SectionKind, entry: &'a Entry, document: &'a Doc
     let draft = || Draft::new(document);
     match kind {
         SectionKind::Gateway => {
-            let blank = || GatewayConfig::read(&Document::default(), &mut Default::default()).ok();
+            let blank = || GatewayConfig::read(&Document::default(), &mut Default::default());
             try_with(gateway::KEYS.iter(), blank, entry, document)
         }
         SectionKind::Defaults => try_out(SectionKind::Gateway, entry, document)
             .or_else(|| try_out(SectionKind::Session, entry, document)),
         SectionKind::Strategy => {
-            try_with(gateway::STRATEGY_KEYS.iter(), || Some(StrategyConfig::default()), entry, document)
+            try_with(gateway::STRATEGY_KEYS.iter(), StrategyConfig::default, entry, document)
         }
-        SectionKind::Account => try_with(account_keys(), || Some(draft()), entry, document),
-        SectionKind::Session => try_with(session_keys(), || Some(draft()), entry, document),
+        SectionKind::Account => try_with(account_keys(), draft, entry, document),
+        SectionKind::Session => try_with(session_keys(), draft, entry, document),
     }
 }
 
 fn try_with<'a, T: 'static>(
     mut keys: impl Iterator<Item = &'static Key<T>>,
-    blank: impl FnOnce() -> Option<T>,
+    blank: impl FnOnce() -> T,
     entry: &'a Entry,
     document: &'a Document,
 ) -> Option<Trial<'a>> {
     let (key, suffix) = keys.find_map(|key| Some((key, key.suffix_of(&entry.key)?)))?;
     let mut value = Value::new(entry, suffix, document);
     // A reader notes its type before it can fail.
-    let _ = (key.apply)(&mut blank()?, &mut value);
+    let _ = (key.apply)(&mut blank(), &mut value);
     let toml_key = super::document::snake_case(key.name()) + &key.written_suffix(suffix);
     Some(Trial { name: key.name(), toml_key, value })
 }

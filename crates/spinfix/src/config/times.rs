@@ -4,6 +4,7 @@ use jiff::civil::{Date, Time, Weekday};
 use jiff::tz::TimeZone;
 
 use super::value::{Parsed, Value};
+use super::zones;
 
 pub(super) const WEEK: [Weekday; 7] = [
     Weekday::Monday,
@@ -27,22 +28,26 @@ pub(super) fn date(value: &mut Value<'_>) -> Parsed<i64> {
 /// QuickFIX/J lets a zone follow the time.
 pub(super) fn zoned_time(value: &mut Value<'_>) -> Parsed<(Time, Option<TimeZone>)> {
     let text = value.text()?;
-    let (time, zone) =
-        text.trim().split_once(' ').map_or((&*text, None), |(time, zone)| (time, Some(zone.trim())));
+    let text = text.trim();
+    let (time, zone) = text.split_at(text.find(|letter| !is_of_time(letter)).unwrap_or(text.len()));
+    let zone = Some(zone.trim()).filter(|zone| !zone.is_empty());
     let time = parse_time(time).ok_or_else(|| format!("must be a time such as 21:05:00, not \"{text}\""))?;
     value.shown = zone.map_or(time.to_string(), |zone| format!("{time} {zone}"));
-    Ok((time, zone.map(zone_named).transpose()?))
+    Ok((time, zone.map(|zone| zones::named(zone, value)).transpose()?))
+}
+
+fn is_of_time(letter: char) -> bool {
+    letter.is_ascii_digit() || matches!(letter, ':' | '.')
 }
 
 pub(super) fn parse_time(text: &str) -> Option<Time> {
-    let text = text.trim();
-    match text.find(':')? {
-        _ if matches!(text, "24:00" | "24:00:00") => Some(Time::midnight()),
-        1 => format!("0{text}").parse().ok(),
-        _ => text
-            .parse()
-            .ok()
-            .filter(|_| text.bytes().all(|byte| byte.is_ascii_digit() || b":.".contains(&byte))),
+    let text = Some(text.trim()).filter(|text| text.contains(':') && text.chars().all(is_of_time))?;
+    // QuickFIX/n takes `8:0:0`.
+    let parts: Vec<_> =
+        text.split(':').map(|part| if part.len() == 1 { format!("0{part}") } else { part.into() }).collect();
+    match &*parts.join(":") {
+        "24:00" | "24:00:00" => Some(Time::midnight()),
+        padded => padded.parse().ok(),
     }
 }
 
@@ -57,10 +62,26 @@ pub(super) fn day(value: &mut Value<'_>) -> Parsed<Weekday> {
     Ok(parse_day(&name).unwrap_or(Weekday::Monday))
 }
 
-/// A day's name, or its first two letters or more.
+/// QuickFIX/J takes the names of its host's language. These are French, German, Spanish, Italian and Dutch.
+const OTHER_DAY_NAMES: [&str; 7] = [
+    "lundi montag lunes lunedì maandag",
+    "mardi dienstag martes martedì dinsdag",
+    "mercredi mittwoch miércoles mercoledì woensdag weds",
+    "jeudi donnerstag jueves giovedì donderdag",
+    "vendredi freitag viernes venerdì vrijdag",
+    "samedi samstag sábado sabato zaterdag",
+    "dimanche sonntag domingo domenica zondag",
+];
+
+/// A day's name, or its first two letters or more if they fit one day only.
 fn parse_day(text: &str) -> Option<Weekday> {
-    let text = text.trim().to_lowercase();
-    WEEK.into_iter().find(|day| text.len() >= 2 && format!("{day:?}").to_lowercase().starts_with(&text))
+    let text =
+        Some(text.trim().trim_end_matches('.').to_lowercase()).filter(|text| text.chars().count() >= 2)?;
+    WEEK.into_iter().find(|day| format!("{day:?}").to_lowercase().starts_with(&text)).or_else(|| {
+        let fits = |(_, names): &(Weekday, &str)| names.split(' ').any(|name| name.starts_with(&text));
+        let mut days = WEEK.into_iter().zip(OTHER_DAY_NAMES).filter(fits).map(|(day, _)| day);
+        days.next().filter(|_| days.next().is_none())
+    })
 }
 
 pub(super) fn days(value: &mut Value<'_>) -> Parsed<Vec<Weekday>> {
@@ -73,16 +94,5 @@ pub(super) fn days(value: &mut Value<'_>) -> Parsed<Vec<Weekday>> {
 }
 
 pub(super) fn zone(value: &mut Value<'_>) -> Parsed<TimeZone> {
-    zone_named(&value.text()?)
-}
-
-fn zone_named(name: &str) -> Parsed<TimeZone> {
-    TimeZone::get(name).map_err(|_| {
-        format!("must be a zone of this host's tzdata, such as America/New_York, not \"{name}\"")
-    })
-}
-
-pub(super) fn host_zone() -> Parsed<TimeZone> {
-    TimeZone::try_system()
-        .map_err(|_| "needs the host's zone, which cannot be found; set TimeZone in its place".into())
+    zones::named(&value.text()?, value)
 }

@@ -10,21 +10,29 @@ use toml::de::{DeTable, DeValue, Error};
 use super::Diagnostic;
 use super::diagnostic::Report;
 use super::document::{Document, Entry, SectionKind};
-use super::file_limits::{MAX_TABLE_NAME_LEN, MAX_TOML_TOKENS};
+use super::file_limits::{MAX_ERRORS, MAX_TABLE_NAME_LEN, MAX_TOML_TOKENS};
 
-pub(super) fn parse(file: &Text, folder: &Path, report: &Report) -> Result<Document, Diagnostic> {
+/// Fails with every error in the syntax, since what the parser recovers may not be what was meant.
+pub(super) fn parse(file: &Text, folder: &Path, report: &mut Report) -> Result<Document, Diagnostic> {
     if count_tokens(file.as_str()) > MAX_TOML_TOKENS {
         let cause = format!(
             "the file passes the limit of {MAX_TOML_TOKENS} words, spaces and marks; move what sessions share to [defaults]"
         );
         return Err(report.error(None, cause));
     }
-    let reader = Reader { file, lines: LineIndex::new(file.as_str()), report };
-    let root = DeTable::parse(file.as_str()).map_err(|error| reader.ill_formed(&error))?;
+    let mut reader = Reader { file, lines: LineIndex::new(file.as_str()), report };
+    let (root, mut errors) = DeTable::parse_recoverable(file.as_str());
+    errors.dedup_by_key(|error| error.span().map(|span| reader.line(span)));
+    for error in errors.iter().take(MAX_ERRORS) {
+        reader.report.add_error(reader.ill_formed(error));
+    }
+    reader.report.take_errors()?;
     let mut sections = Vec::new();
     for (name, value) in root.get_ref() {
-        let kind =
-            SectionKind::named(name.get_ref()).ok_or_else(|| reader.no_section(name, value.get_ref()))?;
+        let Some(kind) = SectionKind::named(name.get_ref()) else {
+            reader.report.add_error(reader.no_section(name, value.get_ref()));
+            continue;
+        };
         match value.get_ref() {
             DeValue::Array(tables) if kind.repeats() => {
                 sections.extend(tables.iter().map(|table| (kind, table)))
@@ -39,12 +47,16 @@ pub(super) fn parse(file: &Text, folder: &Path, report: &Report) -> Result<Docum
     let mut document = Document { base, folder, is_toml: true, ..Document::default() };
     for (kind, value) in sections {
         let (line, mut entries) = (reader.line(value.span()), Vec::new());
-        let no_table =
-            || report.error(line, format!("this must be a table; start it with {}", kind.header(true)));
-        reader.flatten("", value.get_ref().as_table().ok_or_else(no_table)?, &mut entries)?;
+        match value.get_ref().as_table() {
+            Some(table) => reader.flatten("", table, &mut entries),
+            None => {
+                reader.report.fail(line, format!("this must be a table; start it with {}", kind.header(true)))
+            }
+        }
         document.open(kind, line);
         document.add(kind, entries);
     }
+    report.take_errors()?;
     Ok(document)
 }
 
@@ -61,7 +73,7 @@ fn count_tokens(text: &str) -> usize {
 struct Reader<'a> {
     file: &'a Text,
     lines: LineIndex<'a>,
-    report: &'a Report,
+    report: &'a mut Report,
 }
 
 impl Reader<'_> {
@@ -96,30 +108,30 @@ impl Reader<'_> {
     }
 
     /// `logon_field = { 25035 = 2 }` becomes the key `logon_field.25035`.
-    fn flatten(&self, prefix: &str, table: &DeTable<'_>, entries: &mut Vec<Entry>) -> Result<(), Diagnostic> {
+    fn flatten(&mut self, prefix: &str, table: &DeTable<'_>, entries: &mut Vec<Entry>) {
         if prefix.len() > MAX_TABLE_NAME_LEN {
             let cause =
                 format!("a table's name is longer than the limit of {MAX_TABLE_NAME_LEN} bytes; shorten it");
-            return Err(self.report.error(table.keys().next().map(|name| self.line(name.span())), cause));
+            let line = table.keys().next().map(|name| self.line(name.span()));
+            return self.report.fail(line, cause);
         }
         let mut in_file_order: Vec<_> = table.iter().collect();
         in_file_order.sort_by_key(|(name, _)| name.span().start);
         for (name, value) in in_file_order {
             let (key, line) = (format!("{prefix}{name}"), self.line(name.span()));
             if let DeValue::Table(inner) = value.get_ref() {
-                self.flatten(&format!("{key}."), inner, entries)?;
+                self.flatten(&format!("{key}."), inner, entries);
                 continue;
             }
-            let text = text_of(value.get_ref()).ok_or_else(|| {
-                self.report.error(
-                    line,
-                    format!("{key} holds a table in a list, or too large a number; put its value in quotes"),
-                )
-            })?;
+            let Some(text) = text_of(value.get_ref()) else {
+                let cause =
+                    format!("{key} holds a table in a list, or too large a number; put its value in quotes");
+                self.report.fail(line, cause);
+                continue;
+            };
             let is_respelt = !value.get_ref().is_str() && self.file.as_str().get(value.span()) != Some(&text);
             entries.push(Entry { key, text, line, is_guessed: self.file.is_guessed(line), is_respelt });
         }
-        Ok(())
     }
 }
 

@@ -6,7 +6,7 @@ use super::diagnostic::Report;
 use super::document::{Document, Entry, SectionKind, folded};
 use super::file_limits::MAX_UNKNOWN_KEYS;
 use super::key::{GUARDS, SECRET_STEMS, is_same_name};
-use super::{Diagnostic, foreign_keys, tables};
+use super::{foreign_keys, tables};
 
 /// Keys that hold orders back, so that a slip in one must not pass.
 const BRAKES: [&str; 2] = ["SendRate", "ResendMaxAge"];
@@ -25,21 +25,15 @@ pub(super) fn judge(
     declared: impl Iterator<Item = &'static str> + Clone,
     document: &Document,
     report: &mut Report,
-) -> Result<(), Diagnostic> {
+) {
     let (key, line) = (shown_key(entry), entry.line);
-    if let Some(verdict) = foreign_keys::verdict(entry) {
-        let cause =
-            verdict.map_err(|instead| report.error(line, format!("{key} is not supported: {instead}")))?;
-        report.warn(line, format!("{key} is ignored: {cause}"));
-        return Ok(());
-    }
     let word = first_word(&entry.key);
     if word != entry.key && SECRET_STEMS.iter().any(|stem| folded(word).starts_with(stem)) {
-        return Err(report.error(line, format!("expected = behind {word}")));
+        return report.fail(line, format!("expected = behind {word}"));
     }
     if report.unknown_keys.len() > MAX_UNKNOWN_KEYS {
         let cause = format!("the file passes the limit of {MAX_UNKNOWN_KEYS} unknown keys; remove them");
-        return Err(report.error(line, cause));
+        return report.fail(None, cause);
     }
     let table = declared.clone().next().unwrap_or_default();
     let meant =
@@ -49,23 +43,26 @@ pub(super) fn judge(
         let cause = format!(
             "{key} does not belong in this section, and ignoring it could leave a session open{mend}"
         );
-        return Err(report.error(line, cause));
+        return report.fail(line, cause);
     }
     if let Some(Meant { name, home: None }) = meant {
-        if GUARDS.contains(&name) {
-            return Err(report.error(
-                line,
-                format!("{key} is not a key, and ignoring it could leave the session open{mend}"),
-            ));
-        }
-        if BRAKES.contains(&name) {
-            return Err(report
-                .error(line, format!("{key} is not a key, and ignoring it could let orders through{mend}")));
+        let risk = match name {
+            _ if GUARDS.contains(&name) => Some("leave the session open"),
+            _ if BRAKES.contains(&name) => Some("let orders through"),
+            _ => None,
+        };
+        if let Some(risk) = risk {
+            return report.fail(line, format!("{key} is not a key, and ignoring it could {risk}{mend}"));
         }
         report.note_slip(line, &key, document.spell(name));
     }
     report.warn(line, format!("{key} is not a key of this section, and is ignored{mend}"));
-    Ok(())
+}
+
+/// Whether text starts with a key of any section or engine, or with a slip for one of ours.
+pub(super) fn starts_with_key(text: &str) -> bool {
+    let word = first_word(text);
+    foreign_keys::is_documented(word) || meant(word, std::iter::empty()).is_some()
 }
 
 impl Meant {

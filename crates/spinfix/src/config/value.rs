@@ -2,12 +2,14 @@
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use spinfix_auth::Secret;
+use spinfix_codec::Tag;
 use spinfix_dictionary::text::{Text, is_blank, nearest};
 
+use super::addresses::Lookups;
 use super::cfg_syntax::bare;
 use super::document::{Document, Entry, folded};
 use super::file_limits::MAX_SECRET_FILE_LEN;
@@ -17,6 +19,9 @@ use super::key::SECRET_STEMS;
 const MAX_FIELD_LEN: usize = 128;
 const MAX_SECRET_LEN: usize = 1024;
 const MAX_SECONDS: f64 = 1e9;
+const SECONDS: &str = "a number of seconds from 0.001 to 1000000000, such as 30 or 0.5";
+/// Between the count and the delay of a step.
+const TIMES: [char; 3] = ['x', 'X', '*'];
 
 /// What is shown for a secret.
 pub(super) const HIDDEN: &str = "***";
@@ -34,6 +39,8 @@ pub(super) enum Reading {
     List,
     /// With where it starts if it is relative.
     Path(PathBuf),
+    /// The file that was found, which the text spells in another way.
+    File(PathBuf),
     Secret,
 }
 
@@ -49,15 +56,42 @@ pub(super) struct Value<'a> {
     pub(super) shown: String,
     pub(super) warning: Option<String>,
     pub(super) reading: Reading,
+    is_ignored: bool,
 }
 
 impl<'a> Value<'a> {
     pub(super) fn new(entry: &'a Entry, suffix: &'a str, document: &'a Document) -> Self {
-        Self { entry, document, suffix, shown: String::new(), warning: None, reading: Reading::Text }
+        Self {
+            entry,
+            document,
+            suffix,
+            shown: String::new(),
+            warning: None,
+            reading: Reading::Text,
+            is_ignored: false,
+        }
     }
 
     pub(super) fn line(&self) -> u32 {
         self.entry.line
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.entry.text.is_empty()
+    }
+
+    pub(super) fn lookups(&self) -> &'a Lookups {
+        &self.document.lookups
+    }
+
+    /// Warns that the setting has no effect, and keeps it out of what `check` shows.
+    pub(super) fn ignore(&mut self, cause: &str) {
+        self.warning = Some(format!("is ignored: {cause}"));
+        self.is_ignored = true;
+    }
+
+    pub(super) fn is_ignored(&self) -> bool {
+        self.is_ignored
     }
 
     /// Any text.
@@ -179,11 +213,38 @@ impl<'a> Value<'a> {
     }
 
     pub(super) fn seconds(&mut self) -> Parsed<Duration> {
-        let in_range = |seconds: &f64| (0.001..=MAX_SECONDS).contains(seconds);
-        self.parsed("a number of seconds from 0.001 to 1000000000, such as 30 or 0.5", |text| {
-            text.parse().ok().filter(in_range)
-        })
-        .map(Duration::from_secs_f64)
+        self.parsed(SECONDS, |text| parse_seconds(text).filter(|seconds| *seconds > 0.0))
+            .map(Duration::from_secs_f64)
+    }
+
+    /// The same, for a key to which other engines' files give 0 where they do not care.
+    pub(super) fn seconds_or(&mut self, default: Duration) -> Parsed<Duration> {
+        let seconds = Duration::from_secs_f64(self.parsed(SECONDS, parse_seconds)?);
+        if seconds.is_zero() {
+            self.ignore("it is 0, so the default is used");
+        }
+        Ok(if seconds.is_zero() { default } else { seconds })
+    }
+
+    /// QuickFIX/J's `3x5;15`: how often to wait for how long. `None` if the value is no list.
+    pub(super) fn steps(&mut self) -> Parsed<Option<Vec<(u32, Duration)>>> {
+        // In a `.cfg`, a comma may be meant for a decimal point.
+        let separators: &[char] = if self.document.is_toml { &[';', ','] } else { &[';'] };
+        let text = self.text()?;
+        if !text.contains(separators) && !text.contains(TIMES) {
+            return Ok(None);
+        }
+        let step = |step: &str| {
+            let (count, delay) = step.split_once(TIMES).unwrap_or(("1", step));
+            // QuickFIX/J looks once a second, so it takes 0 for that.
+            let seconds =
+                parse_seconds(delay.trim()).map(|seconds| if seconds > 0.0 { seconds } else { 1.0 });
+            Some((count.trim().parse().ok().filter(|count| *count > 0)?, Duration::from_secs_f64(seconds?)))
+        };
+        let steps: Option<Vec<_>> =
+            text.split(separators).filter(|step| !step.trim().is_empty()).map(step).collect();
+        let expected = || format!("must be seconds, or a list such as 3x5;15, {}", not(&text));
+        steps.filter(|steps| !steps.is_empty()).map(Some).ok_or_else(expected)
     }
 
     pub(super) fn choice<T: Copy>(&mut self, choices: &[(&str, T)]) -> Parsed<T> {
@@ -220,17 +281,52 @@ impl<'a> Value<'a> {
     pub(super) fn input_file(&mut self) -> Parsed<PathBuf> {
         let (path, folder) = (self.path()?, &self.document.folder);
         let beside = folder.join(&self.shown);
-        if path.exists() || !beside.exists() {
+        if path.exists() {
             return Ok(path);
         }
-        self.reading = Reading::Path(folder.clone());
-        Ok(beside)
+        if beside.exists() {
+            self.reading = Reading::Path(folder.clone());
+            return Ok(beside);
+        }
+        let places = [&self.document.base, folder].map(|start| start.join(without_scheme(&self.shown)));
+        let found = places.iter().find(|place| place.is_file()).cloned().or_else(|| {
+            let found = places.iter().find_map(|place| in_other_case(place))?;
+            self.warning =
+                Some(format!("is taken for {}, which has other capitals; write that", found.display()));
+            Some(found)
+        });
+        if let Some(found) = &found {
+            self.reading = Reading::File(found.clone());
+        }
+        Ok(found.unwrap_or(path))
     }
 
     /// One line. It is taken as it stands, quotes and all, since any character may be part of it.
     pub(super) fn secret(&mut self) -> Parsed<Secret> {
-        let secret = self.key()?;
-        if self.document.is_toml && self.entry.text.contains(char::is_control) {
+        self.secret_in(&self.entry.text)
+    }
+
+    /// The two parts of `554=password`, if the tag is that of a password.
+    pub(super) fn tagged_password(&mut self) -> Parsed<Option<(Tag, Secret)>> {
+        fn parts(text: &str) -> Option<(Tag, &str)> {
+            let (tag, password) = text.split_once('=')?;
+            Some((Tag(tag.trim().parse().ok()?), password)).filter(|(tag, _)| tag.is_password())
+        }
+        if let Some((tag, password)) = parts(&self.entry.text) {
+            return Ok(Some((tag, self.secret_in(password)?)));
+        }
+        // The whole is in quotes, or comes from the environment.
+        let bare = self.document.bare(self.entry);
+        let whole = if is_variable(bare) { expand(bare)? } else { bare.to_owned() };
+        let Some((tag, password)) = parts(&whole) else { return Ok(None) };
+        self.shown = HIDDEN.into();
+        let password = if is_variable(password) { expand(password)? } else { password.to_owned() };
+        Ok(Some((tag, one_line(not_empty(password)?)?)))
+    }
+
+    fn secret_in(&mut self, text: &str) -> Parsed<Secret> {
+        let secret = self.key_in(text)?;
+        if self.document.is_toml && text.contains(char::is_control) {
             return Err(format!("holds a control character; {BACKSLASH_MEND}"));
         }
         one_line(secret)
@@ -243,9 +339,12 @@ impl<'a> Value<'a> {
 
     /// A secret of any number of lines.
     pub(super) fn key(&mut self) -> Parsed<Secret> {
+        self.key_in(&self.entry.text)
+    }
+
+    fn key_in(&mut self, text: &str) -> Parsed<Secret> {
         self.note(Reading::Secret);
         self.shown = HIDDEN.into();
-        let text = &self.entry.text;
         if self.entry.is_respelt {
             return Err(
                 "is not a TOML string, and would be read in another spelling; put it in quotes".into()
@@ -261,7 +360,7 @@ impl<'a> Value<'a> {
                 Some("has a curly quote, a long dash or an odd space; type it again if it was copied".into());
         }
         // Only a value that is nothing but `${NAME}` comes from the environment.
-        not_empty(if is_variable(text) { expand(text)? } else { text.clone() })
+        not_empty(if is_variable(text) { expand(text)? } else { text.to_owned() })
     }
 
     pub(super) fn key_file(&mut self) -> Parsed<Secret> {
@@ -290,6 +389,37 @@ impl<'a> Value<'a> {
     fn show<T: Display>(&mut self, value: T) -> T {
         self.shown = value.to_string();
         value
+    }
+}
+
+/// 0, or from a millisecond on. QuickFIX/Go also writes `1m30s`.
+fn parse_seconds(text: &str) -> Option<f64> {
+    let with_units = || {
+        let duration =
+            text.parse::<jiff::SignedDuration>().ok().filter(|_| text.ends_with(char::is_alphabetic));
+        duration.map(|duration| duration.as_secs_f64())
+    };
+    let is_in_range = |seconds: &f64| (0.001..=MAX_SECONDS).contains(seconds);
+    text.parse()
+        .ok()
+        .or_else(with_units)
+        .filter(|seconds| *seconds == 0.0 || is_in_range(seconds))
+        .map(f64::abs)
+}
+
+/// A path without the scheme that Java may have before it.
+pub(super) fn without_scheme(path: &str) -> &str {
+    let schemes = ["file://", "file:", "classpath:/", "classpath:"];
+    schemes.iter().find_map(|scheme| path.strip_prefix(scheme)).unwrap_or(path)
+}
+
+/// The file that Windows would open for `path`, since it ignores case.
+fn in_other_case(path: &Path) -> Option<PathBuf> {
+    let (folder, name) = (path.parent()?, path.file_name()?);
+    let files = Path::new(".").join(folder).read_dir().ok()?.flatten().map(|file| file.file_name());
+    match &files.filter(|other| other.eq_ignore_ascii_case(name)).collect::<Vec<_>>()[..] {
+        [only] => Some(folder.join(only)).filter(|found| found.is_file()),
+        _ => None,
     }
 }
 
@@ -331,6 +461,18 @@ fn is_variable_name(name: &str) -> bool {
         && name.chars().all(|letter| letter.is_ascii_alphanumeric() || matches!(letter, '_' | '.'))
 }
 
+/// QuickFIX/J takes `${NAME}` from Java's properties, of which these are always set.
+fn java_property(name: &str) -> Option<String> {
+    match name {
+        "user.home" => std::env::var("HOME").ok(),
+        "user.name" => std::env::var("USER").ok(),
+        "user.dir" => std::env::current_dir().ok()?.into_os_string().into_string().ok(),
+        "java.io.tmpdir" => std::env::temp_dir().into_os_string().into_string().ok(),
+        "file.separator" => Some("/".into()),
+        _ => None,
+    }
+}
+
 /// Replaces each `${NAME}` with that environment variable.
 pub(super) fn expand(mut text: &str) -> Parsed<String> {
     let mut expanded = String::new();
@@ -339,7 +481,9 @@ pub(super) fn expand(mut text: &str) -> Parsed<String> {
     {
         expanded += before;
         let value = std::env::var(name)
-            .map_err(|_| format!("needs the environment variable {name}, which is not set; export it"))?;
+            .ok()
+            .or_else(|| java_property(name))
+            .ok_or_else(|| format!("needs the environment variable {name}, which is not set; export it"))?;
         // A file of variables that was saved on Windows leaves a CR on each.
         expanded += value.trim_end_matches(['\r', '\n']);
         text = after;

@@ -178,7 +178,7 @@ impl<T: Transport> Engine<T> {
             return self.fail_dial(index, format_args!("the journal has no room"));
         }
         let Some(dialer) = &mut link.dialer else { return };
-        let connect_timeout = link.session.settings().logon_timeout;
+        let connect_timeout = link.config.connect_timeout;
         if !std::mem::take(&mut dialer.has_just_resolved) {
             link.books.timeline = Timeline { began: now, ..Timeline::default() };
         }

@@ -1,3 +1,6 @@
+mod other_engines;
+mod sessions;
+
 use std::fs;
 use std::time::Duration;
 
@@ -97,8 +100,8 @@ fn an_error_names_the_file_the_line_and_the_cause() {
         ),
         (
             "Password=a=b;c#d",
-            "Password=",
-            "a.cfg:10: Password must not be empty; give a value, or remove the line",
+            "PasswordFile=",
+            "a.cfg:10: PasswordFile must not be empty; give a value, or remove the line",
         ),
         (
             "=FUND",
@@ -182,6 +185,8 @@ fn a_setting_that_would_leave_a_session_open_unnoticed_is_an_error() {
     let without_password = acceptor.replace("Password=a=b;c#d\n", "");
     for (text, expected) in [
         (format!("{acceptor}{account}AllowLogon=N"), "AllowLogon does not belong in this section"),
+        (format!("{acceptor}Password="), "Password must not be empty"),
+        (format!("{acceptor}ApiSecret=x"), "no LogonSignature"),
         (format!("{acceptor}Licenced=N"), "did you mean Licensed?"),
         (
             format!("{acceptor}CertificateAuthoritiesFile=ca.pem"),

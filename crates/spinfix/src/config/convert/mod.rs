@@ -12,7 +12,7 @@ use self::literal::quoted;
 use self::secrets::Secrets;
 use super::cfg_syntax::{self, Line, value_and_comment};
 use super::diagnostic::Report;
-use super::dictionaries::names_standard;
+use super::dictionaries::names_built_in;
 use super::document::{Document, Entry, Section, SectionKind, snake_case};
 use super::key::is_same_name;
 use super::session::Draft;
@@ -58,16 +58,20 @@ fn load_unless_a_variable_is_unset(
         Ok(config) => return Ok(Some(config)),
         Err(error) => error,
     };
-    let mut entries = document.sections().flat_map(|(_, section)| &section.entries);
-    match entries.find(|entry| Some(entry.line) == error.line()).map(|entry| expand(&entry.text)) {
-        Some(Err(unset)) if error.cause().ends_with(&unset) => {
-            report.add(
-                report.error(error.line(), format!("{}. The rest is converted unchecked", error.cause())),
-            );
-            Ok(None)
-        }
-        _ => Err(error),
+    let is_about_variable = |error: &Diagnostic| {
+        let mut entries = document.sections().flat_map(|(_, section)| &section.entries);
+        let entry = entries.find(|entry| Some(entry.line) == error.line());
+        entry.is_some_and(|entry| expand(&entry.text).is_err_and(|unset| error.cause().ends_with(&unset)))
+    };
+    let errors = || std::iter::once(&error).chain(error.others());
+    if !errors().all(is_about_variable) {
+        return Err(error);
     }
+    for error in errors() {
+        let cause = format!("{}. What depends on it is converted unchecked", error.cause());
+        report.add(report.error(error.line(), cause));
+    }
+    Ok(None)
 }
 
 struct Converter<'a> {
@@ -130,10 +134,13 @@ impl Converter<'_> {
                 self.report.demand(entry.line, cause);
                 quoted(&format!("${{{variable}}}"))
             }
-            (name, Reading::Path(_)) if name.ends_with("Dictionary") && names_standard(Path::new(text)) => {
+            (name, Reading::Path(start))
+                if name.ends_with("Dictionary") && names_built_in(text, &start.join(text)) =>
+            {
                 quoted(text)
             }
             (_, Reading::Path(start)) => self.path(start, text, entry.line)?,
+            (_, Reading::File(found)) => self.path(Path::new(""), &found.to_string_lossy(), entry.line)?,
             (_, reading) => literal::value(reading, text, &trial.value.shown),
         }))
     }

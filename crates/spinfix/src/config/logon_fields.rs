@@ -1,0 +1,141 @@
+//! The fields that `LogonField`, `LogonTag` and `HeaderField` add.
+
+use spinfix_auth::Secret;
+use spinfix_codec::{DataFields, Tag, Writer, tag};
+use spinfix_session::{LogonFields, Role, Settings};
+
+use super::diagnostic::Report;
+use super::key::Shown;
+use super::value::{HIDDEN, Parsed, Value};
+
+struct Field {
+    tag: Tag,
+    value: Secret,
+    line: u32,
+}
+
+#[derive(Default)]
+pub(super) struct LogonDraft(Vec<Field>);
+
+impl LogonDraft {
+    /// Reads `LogonField.<tag>`.
+    pub(super) fn read_field(&mut self, value: &mut Value<'_>) -> Parsed<()> {
+        let tag = free_tag(tag_number(value.suffix)?)?;
+        let text = if tag.is_password() { value.secret()? } else { Secret::new(value.field()?) };
+        self.add(tag, text, value);
+        Ok(())
+    }
+
+    /// Reads `LogonTag<n>`, whose value is `tag=value`.
+    pub(super) fn read_tag(&mut self, value: &mut Value<'_>) -> Parsed<()> {
+        if let Some((tag, password)) = value.tagged_password()? {
+            self.add(tag, password, value);
+            return Ok(());
+        }
+        let field = value.field()?;
+        let (number, text) =
+            field.split_once('=').filter(|(_, text)| !text.is_empty()).ok_or("must be tag=value")?;
+        // QuickFIX/J also keeps the session's own value.
+        match tag_number(number)? {
+            tag::RESET_SEQ_NUM_FLAG => value.ignore("the session writes that flag; set ResetOnLogon"),
+            tag if tag.0 != 0 && free_tag(tag).is_err() => value.ignore(&format!("the session writes {tag}")),
+            tag => self.add(free_tag(tag)?, Secret::new(text.to_owned()), value),
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, tag: Tag, text: Secret, value: &mut Value<'_>) {
+        // These are there to prove something.
+        if tag.is_credential() || tag == tag::SECURE_DATA {
+            value.shown = HIDDEN.into();
+        }
+        self.0.push(Field { tag, value: text, line: value.line() });
+    }
+
+    pub(super) fn has(&self, tag: Tag) -> bool {
+        self.0.iter().any(|field| field.tag == tag)
+    }
+
+    /// Leaves out a password that an acceptor would hand to its peer, and a field that another key gives.
+    pub(super) fn drop_unsendable(&mut self, settings: &Settings, credentials: &[Tag], report: &mut Report) {
+        self.0.retain(|&Field { tag, line, .. }| {
+            let is_acceptor = settings.role == Role::Acceptor;
+            let cause = if is_acceptor && tag.is_password() {
+                "an acceptor neither sends nor checks it; set Password to demand one"
+            } else if settings.identity.routing().any(|(ours, ..)| ours == tag)
+                || (!is_acceptor && credentials.contains(&tag))
+            {
+                "the session has a key of its own for that field, whose value is sent"
+            } else {
+                return true;
+            };
+            report.warn(line, format!("the Logon's field {tag} is ignored: {cause}"));
+            false
+        });
+    }
+
+    /// The fields, each data field behind its length.
+    pub(super) fn write(&self, settings: &Settings) -> Result<LogonFields, String> {
+        let (mut buffer, data_fields) = (vec![0; 64 * 1024], DataFields::standard());
+        let mut writer = Writer::new(&mut buffer);
+        let names_encoding = self.has(tag::MESSAGE_ENCODING)
+            || settings.header_fields.iter().any(|(tag, _)| *tag == tag::MESSAGE_ENCODING);
+        if self.has(tag::ENCODED_TEXT) && !names_encoding {
+            writer.set(tag::MESSAGE_ENCODING, "UTF-8");
+        }
+        let is_length = |tag: Tag| data_fields.iter().any(|(length, data)| length == tag && self.has(data));
+        let mut fields: Vec<_> = self.0.iter().filter(|field| !is_length(field.tag)).collect();
+        // The session puts the leading header fields in the header.
+        fields.sort_by_key(|Field { tag, .. }| match (tag.is_header(), data_fields.length_of(*tag)) {
+            (true, None) => 0,
+            (true, Some(_)) => 1,
+            (false, _) => 2 + u8::from(tag.is_trailer()),
+        });
+        for Field { tag, value, .. } in fields {
+            match data_fields.length_of(*tag) {
+                Some(length) => writer.set_data(length, *tag, value.expose()),
+                None => writer.set(*tag, value.expose()),
+            };
+        }
+        let body =
+            writer.finish().map_err(|error| format!("this session's Logon cannot be written: {error}"))?;
+        Ok(LogonFields(body.bytes.to_vec()))
+    }
+}
+
+/// Reads `HeaderField.<tag>`.
+pub(super) fn header_field(value: &mut Value<'_>) -> Parsed<(Tag, String)> {
+    match free_tag(tag_number(value.suffix)?)? {
+        tag if tag.is_password() => Err(format!("would send {tag} in every message; use Password")),
+        tag => Ok((tag, value.field()?)),
+    }
+}
+
+fn tag_number(text: &str) -> Parsed<Tag> {
+    Ok(Tag(text.trim().parse().map_err(|_| "needs a tag number, as in LogonField.25035")?))
+}
+
+/// A tag that the session does not write by itself.
+fn free_tag(tag: Tag) -> Parsed<Tag> {
+    match tag.0 {
+        0 | 8..=10 | 34 | 35 | 43 | 49 | 52 | 56 | 98 | 108 | 122 | 141 | 369 | 789 | 1137 => {
+            Err(format!("names {tag}, which the session writes; remove it"))
+        }
+        _ => Ok(tag),
+    }
+}
+
+/// Hides the values that `LogonField.<tag>` and `LogonTag<n>` give to secret tags.
+pub(super) fn mask(shown: &mut Shown, secret_tags: &[Tag]) {
+    for (key, value) in shown {
+        let number = match key.split_once('.') {
+            Some((_, number)) => Some(number),
+            None => value.split_once('=').map(|(number, _)| number),
+        };
+        let tag = number.and_then(|number| tag_number(number).ok());
+        if key.to_ascii_lowercase().starts_with("logon") && tag.is_some_and(|tag| secret_tags.contains(&tag))
+        {
+            *value = HIDDEN.into();
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! What other engines' keys do to a running session.
+
+use std::net::TcpListener;
+
+use spinfix::{Config, Gateway};
+
+use crate::support::*;
+
+const LOGON: &str = "35=A|98=0|108=30";
+const VALIDATES: &str = "use_data_dictionary = true";
+const ORDER: &str = "35=D|11=1|21=1|55=PLUM|54=1|60=20260105-10:00:00|38=5|40=1";
+
+/// Starts a gateway whose configuration may have warnings.
+fn start(site: &Site, sessions: &str) -> (Gateway, Events) {
+    filling(Config::from_toml(&site.toml(sessions)).unwrap())
+}
+
+fn answer_logon(listener: &TcpListener) -> (Peer, String) {
+    let mut peer = Peer::accept(listener, "A");
+    let logon = peer.expect("35=A");
+    peer.send(LOGON);
+    (peer, logon)
+}
+
+/// The type of the answer to a message, from an acceptor and from an initiator.
+fn answers(keys: &str, message: &str) -> [String; 2] {
+    let site = Site::new();
+    let (dials, listener) = initiator("A", keys);
+    let (gateway, _events) = start(&site, &(acceptor("B", keys) + &dials));
+    [Peer::log_on(&gateway, "B", 1), answer_logon(&listener).0]
+        .map(|mut peer| value(&peer.send(message).receive().unwrap(), 35).unwrap().to_owned())
+}
+
+#[test]
+fn the_switches_of_validation_decide_what_is_rejected() {
+    let (in_group, outside) = ("453=1|448=X|447=~|452=1", "59=~");
+    for (keys, fields, expected) in [
+        ("", in_group, ["3", "8"]),
+        ("", outside, ["3", "3"]),
+        ("allow_unknown_enum_values = false", in_group, ["3", "3"]),
+        ("allow_unknown_enum_values = true", &format!("{in_group}|{outside}"), ["8", "8"]),
+        ("first_field_in_group_is_delimiter = true", "453=2|447=D|448=X|452=1|447=D|448=Y|452=3", ["8", "8"]),
+        ("validate_incoming_message = false\ndata_dictionary = 'standard'", "9001=a|1=", ["8", "8"]),
+        ("validate_incoming_message = false\nvalidate_fields_have_values = true", "1=", ["3", "3"]),
+    ] {
+        assert_eq!(
+            answers(&format!("{VALIDATES}\n{keys}"), &format!("{ORDER}|{fields}")),
+            expected,
+            "{keys}"
+        );
+    }
+    assert_eq!(answers("validate_incoming_message = true", &format!("{ORDER}|9001=a")), ["8", "8"]);
+}
+
+#[test]
+fn a_closed_resend_interval_names_the_last_missing_number() {
+    for (keys, end) in [
+        ("", 0),
+        ("closed_resend_interval = true", 8),
+        ("closed_resend_interval = true\nresend_request_chunk_size = 2", 3),
+    ] {
+        let site = Site::new();
+        let (gateway, _events) = start(&site, &acceptor("A", keys));
+        let mut peer = Peer::log_on(&gateway, "A", 1);
+        peer.next_out = 9;
+        peer.send("35=0").expect(&format!("35=2|7=2|16={end}"));
+    }
+}
+
+#[test]
+fn a_password_in_a_logon_tag_is_sent_whole_by_an_initiator_alone_and_is_not_kept() {
+    let (site, logs) = (Site::new(), tempfile::tempdir().unwrap());
+    let keys = format!(
+        "logon_tag = '553=desk'\nlogon_tag1 = '554=plum #7='\nfile_log_path = '{}'",
+        logs.path().display()
+    );
+    let (dials, listener) = initiator("A", &keys);
+    let (mut gateway, _events) = start(&site, &(acceptor("B", &keys) + &dials));
+    let (mut peer, logon) = answer_logon(&listener);
+    assert!(logon.contains("|553=desk|554=plum #7=|"), "{logon}");
+    peer.ping();
+    let reply = Peer::connect(&gateway, "B").send(LOGON).expect("35=A");
+    assert_eq!(value(&reply, 554), None);
+    drop(peer);
+    gateway.stop().unwrap();
+    let log = std::fs::read_to_string(logs.path().join("FIX.4.4-US-A.messages.current.log")).unwrap();
+    assert!(log.contains("554=***") && !log.contains("plum"), "{log}");
+    assert!(site.holds("553=desk") && !site.holds("plum"));
+}
+
+#[test]
+fn a_dynamic_session_dials_once_it_is_enabled() {
+    let site = Site::new();
+    let ((waits, first), (dials, second)) = (initiator("A", "dynamic_session = true"), initiator("B", ""));
+    let (gateway, _events) = start(&site, &(waits + &dials));
+    Peer::accept(&second, "B").expect("35=A");
+    first.set_nonblocking(true).unwrap();
+    assert!(first.accept().is_err());
+    first.set_nonblocking(false).unwrap();
+    gateway.control().enable(gateway.session("A").unwrap());
+    answer_logon(&first).0.ping();
+}
+
+#[test]
+fn a_host_name_lets_in_its_addresses_and_one_that_cannot_be_resolved_lets_in_nobody() {
+    // No query can be made for a label of this length.
+    let (site, unknown) = (Site::new(), "x".repeat(64));
+    let allowing = |peer, names: &str| acceptor(peer, &format!("allowed_remote_addresses = '{names}'"));
+    let config = Config::from_toml(
+        &site.toml(&(allowing("A", &format!("{unknown}, localhost")) + &allowing("B", &unknown))),
+    )
+    .unwrap();
+    assert_eq!(
+        config.warnings().iter().filter(|said| said.cause().contains("cannot be resolved")).count(),
+        2
+    );
+    let (gateway, _events) = filling(config);
+    Peer::log_on(&gateway, "A", 1).ping();
+    Peer::connect(&gateway, "B").send(LOGON).expect_close();
+}
