@@ -14,8 +14,11 @@ pub fn check(dictionary: &Dictionary, frame: &[u8]) {
         user_defined_tags: on,
         standard_tags: on,
         group_order: false,
+        listed_values: on,
+        listed_values_in_groups: on,
+        first_field_delimits: false,
     };
-    let ordered = Checks { group_order: true, ..all(true) };
+    let ordered = Checks { group_order: true, first_field_delimits: true, ..all(true) };
     let verdicts = [all(true), all(false), ordered].map(|checks| dictionary.validate(&message, &checks));
     for violation in verdicts.into_iter().chain([validate_structure(&message, &all(true))]) {
         assert!(violation.err().is_none_or(|violation| is_true(violation, &message)), "{violation:?}");
