@@ -21,7 +21,7 @@ pub use socket_options::SocketOptions;
 #[cfg(feature = "tls")]
 pub use tls::Tls;
 pub use tls::TlsOptions;
-pub use tls_settings::{TlsPeer, TlsSettings};
+pub use tls_settings::{PinnedCertificate, TlsPeer, TlsSettings};
 
 #[cfg(feature = "xdp")]
 pub use self::xdp::{Xdp, XdpError, XdpListener, XdpMode, XdpOptions, XdpStream};
@@ -81,6 +81,9 @@ pub trait Transport {
     fn finish_connect(&mut self, stream: &mut Self::Stream) -> io::Result<()>;
 
     /// Reads into a buffer that is not empty. Zero bytes mean that the peer has closed.
+    ///
+    /// The owner goes on reading after a failed write or its own shutdown. Bytes that had arrived should come
+    /// before the end or the error, also after a reset.
     fn read(&mut self, stream: &mut Self::Stream, buffer: &mut [u8]) -> io::Result<usize>;
 
     /// Writes as much as there is room for. After `WouldBlock`, the owner offers the same bytes first again.
@@ -117,6 +120,13 @@ pub trait Transport {
         Ok(())
     }
 
+    /// Whether the peer has reset or closed the connection, or it has timed out, though bytes may be left to read.
+    /// It consumes nothing, not even the pending error, and may cost a system call.
+    #[doc(hidden)]
+    fn has_peer_left(&mut self, _stream: &mut Self::Stream) -> bool {
+        false
+    }
+
     /// Whether the connection is up and its TLS handshake is not over.
     #[doc(hidden)]
     fn is_handshaking(&self, _stream: &Self::Stream) -> bool {
@@ -127,5 +137,12 @@ pub trait Transport {
     #[doc(hidden)]
     fn tls_peer<'a>(&self, _stream: &'a Self::Stream) -> Option<&'a Arc<TlsPeer>> {
         None
+    }
+
+    /// Whether the stream's TLS keys will soon be used up, so that it should be ended in order and made again.
+    /// Only a write changes the answer, and about a million more writes succeed after it is true.
+    #[doc(hidden)]
+    fn is_near_record_limit(&self, _stream: &Self::Stream) -> bool {
+        false
     }
 }

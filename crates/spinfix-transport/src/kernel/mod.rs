@@ -6,7 +6,7 @@ mod timestamps;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Shutdown, SocketAddr};
 use std::num::NonZeroU64;
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -124,7 +124,11 @@ impl Transport for KernelTcp {
     }
 
     fn finish_connect(&mut self, stream: &mut KernelStream) -> io::Result<()> {
+        let was_up =
+            |error: &io::Error| matches!(error.kind(), ErrorKind::ConnectionReset | ErrorKind::BrokenPipe);
         match (stream.socket.take_error()?, stream.socket.peer_addr()) {
+            // The peer spoke and reset the connection at once. What it said can still be read.
+            (Some(error), _) if was_up(&error) && matches!(stream.socket.peek(&mut [0]), Ok(1)) => Ok(()),
             (Some(error), _) => Err(error),
             (None, Err(error)) if error.kind() == ErrorKind::NotConnected => {
                 Err(ErrorKind::WouldBlock.into())
@@ -185,6 +189,13 @@ impl Transport for KernelTcp {
     #[inline]
     fn arrival(&self, stream: &KernelStream) -> Option<NonZeroU64> {
         stream.arrival
+    }
+
+    fn has_peer_left(&mut self, stream: &mut KernelStream) -> bool {
+        let mut entry = libc::pollfd { fd: stream.socket.as_raw_fd(), events: libc::POLLRDHUP, revents: 0 };
+        // SAFETY: the pointer is to one entry, which outlives the call.
+        let ready = unsafe { libc::poll(&raw mut entry, 1, 0) };
+        ready == 1 && entry.revents & (libc::POLLRDHUP | libc::POLLHUP | libc::POLLERR) != 0
     }
 
     // For a socket in the poll set, each segment also takes the set's lock and joins its ready list.

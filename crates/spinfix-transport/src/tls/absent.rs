@@ -1,6 +1,6 @@
 //! Without the `tls` feature there are no TLS options, and asking for some says why.
 
-use crate::TlsSettings;
+use crate::{PinnedCertificate, TlsSettings};
 
 /// See the `tls` feature.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,6 +15,11 @@ impl TlsOptions {
     /// Fails.
     pub fn server(settings: &TlsSettings) -> Result<Self, String> {
         Self::client(settings)
+    }
+
+    /// Cannot be called.
+    pub fn pinned_clients(&self) -> &[PinnedCertificate] {
+        match *self {}
     }
 
     /// Cannot be called.

@@ -1,27 +1,42 @@
 //! The costly half of a handshake, on threads of its own. The loop only moves the bytes.
 
+use std::io::{self, ErrorKind, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering, fence};
-use std::{io, thread};
+use std::thread;
 
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
-use rustls::{AlertDescription, CertificateError, Connection, Error};
-use x509_cert::Certificate;
-use x509_cert::der::Decode;
-use x509_cert::ext::pkix::SubjectAltName;
-use x509_cert::ext::pkix::name::GeneralName;
+use rustls::{Connection, ProtocolVersion};
 
 use super::TlsOptions;
-use crate::{TlsPeer, Token, Waker};
+use super::certificate::Names;
+use super::errors::{CLOSED_IN_HANDSHAKE, Stage, explained};
+use super::records::{Below, Records};
+use crate::{TlsPeer, Token, Transport, Waker};
 
 /// A handshake between two steps.
 pub(super) struct Handshake {
     options: TlsOptions,
-    pub(super) connection: Option<Connection>,
+    connection: Option<Connection>,
     /// Bytes from the peer that rustls has not been given.
-    pub(super) received: Vec<u8>,
+    received: Vec<u8>,
     /// Set once it is over.
-    pub(super) outcome: Option<io::Result<Arc<TlsPeer>>>,
+    outcome: Option<io::Result<Arc<TlsPeer>>>,
+}
+
+/// Where a handshake stands after its bytes have been moved.
+pub(super) enum Progress {
+    /// The peer's bytes wait for a worker.
+    Received(Box<Handshake>),
+    /// The stream below would block, or was interrupted.
+    Blocked(Box<Handshake>, io::Error),
+    Open(Box<Records>, Arc<TlsPeer>),
+    /// The kind is `UnexpectedEof` if a client closed without having sent a byte.
+    Failed(io::Error),
+}
+
+fn is_transient(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
 }
 
 impl Handshake {
@@ -29,17 +44,67 @@ impl Handshake {
         Box::new(Self { options, connection: None, received: Vec::new(), outcome: None })
     }
 
+    /// The loop's part: sends what the last step has made, and receives for the next.
+    ///
+    /// A failed write does not end it. The peer's alert or its first messages may still be there to read.
+    pub(super) fn exchange<T: Transport>(mut self: Box<Self>, below: &mut Below<'_, T>) -> Progress {
+        let sent = self.connection.as_mut().map_or(Ok(()), |connection| below.drain(connection));
+        match (self.outcome.take(), sent) {
+            (Some(Err(error)), _) => Progress::Failed(error),
+            (outcome, Err(error)) if is_transient(&error) => {
+                self.outcome = outcome;
+                Progress::Blocked(self, error)
+            }
+            (Some(Ok(peer)), _) => match self.connection {
+                Some(connection) => {
+                    let records = Records::new(connection, self.received, self.options.record_limit());
+                    Progress::Open(Box::new(records), peer)
+                }
+                None => Progress::Failed(ErrorKind::NotConnected.into()),
+            },
+            (None, sent) => self.receive(below, sent.is_err()),
+        }
+    }
+
+    fn receive(mut self: Box<Self>, below: &mut impl Read, has_write_failed: bool) -> Progress {
+        let mut buffer = [0; 8192];
+        let error = match below.read(&mut buffer) {
+            Ok(0) => ErrorKind::UnexpectedEof.into(),
+            Ok(len) => {
+                self.received.extend_from_slice(&buffer[..len]);
+                return Progress::Received(self);
+            }
+            Err(error) if is_transient(&error) && !has_write_failed => return Progress::Blocked(self, error),
+            Err(error) => error,
+        };
+        let is_closed =
+            has_write_failed || matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset);
+        Progress::Failed(match self.connection {
+            Some(_) if is_closed => io::Error::new(ErrorKind::InvalidData, CLOSED_IN_HANDSHAKE),
+            _ => error,
+        })
+    }
+
+    /// A worker's part.
     fn step(&mut self) -> io::Result<Option<Arc<TlsPeer>>> {
         let connection = match &mut self.connection {
             Some(connection) => connection,
-            none => none.insert(self.options.connection().map_err(explained)?),
+            none => none.insert(self.options.connection().map_err(|error| explained(&error, Stage::Hello))?),
         };
         while connection.is_handshaking() && !self.received.is_empty() {
-            let taken = connection.read_tls(&mut &self.received[..])?;
+            let taken = connection.read_tls(&mut &self.received[..]).map_err(|_| {
+                let cause = "the peer's handshake message is too large; it must send fewer certificates";
+                io::Error::new(ErrorKind::InvalidData, cause)
+            })?;
             self.received.drain(..taken);
-            connection.process_new_packets().map_err(explained)?;
-            if taken == 0 {
-                return Err(io::Error::new(io::ErrorKind::InvalidData, "the peer ended the handshake"));
+            match connection.process_new_packets() {
+                // Messages came between the handshake's end and the fault. `Records` reports it after them.
+                Err(_) if !connection.is_handshaking() && connection.reader().into_first_chunk().is_ok() => {}
+                Err(error) => return Err(explained(&error, Stage::of(connection))),
+                Ok(_) if taken == 0 => {
+                    return Err(io::Error::new(ErrorKind::InvalidData, CLOSED_IN_HANDSHAKE));
+                }
+                Ok(_) => {}
             }
         }
         Ok((!connection.is_handshaking()).then(|| Arc::new(peer_of(connection))))
@@ -48,47 +113,14 @@ impl Handshake {
 
 fn peer_of(connection: &Connection) -> TlsPeer {
     let certificate = connection.peer_certificates().and_then(<[_]>::first).map(|der| der.to_vec());
-    let mut names = Vec::new();
-    if let Some(parsed) = certificate.as_deref().and_then(|der| Certificate::from_der(der).ok()) {
-        let subject = parsed.tbs_certificate();
-        names.extend(subject.subject().common_name().ok().flatten().map(|name| name.value().into_owned()));
-        let alternatives = subject.get_extension::<SubjectAltName>().ok().flatten().map(|(_, names)| names.0);
-        names.extend(alternatives.into_iter().flatten().filter_map(|name| {
-            if let GeneralName::DnsName(name) = name { Some(name.to_string()) } else { None }
-        }));
-    }
+    let names = certificate.as_deref().map(Names::of).unwrap_or_default().into_vec();
     let server_name = if let Connection::Server(server) = connection {
         server.server_name().map(str::to_owned)
     } else {
         None
     };
-    TlsPeer { server_name, certificate, names }
-}
-
-/// A TLS failure as an I/O error of the kind `InvalidData`, in words where rustls has only a code.
-pub(super) fn explained(error: Error) -> io::Error {
-    let words = match &error {
-        Error::NoCertificatesPresented => "the peer showed no client certificate",
-        Error::InvalidCertificate(CertificateError::Expired) => "the peer's certificate has expired",
-        Error::InvalidCertificate(CertificateError::UnknownIssuer) => {
-            "the peer's certificate is from nobody whom we trust"
-        }
-        Error::AlertReceived(AlertDescription::CertificateRequired) => {
-            "the peer demands a client certificate"
-        }
-        Error::AlertReceived(AlertDescription::CertificateExpired) => {
-            "the peer says that our certificate has expired"
-        }
-        Error::AlertReceived(AlertDescription::UnknownCA) => {
-            "the peer does not trust the issuer of our certificate"
-        }
-        Error::AlertReceived(AlertDescription::HandshakeFailure) => {
-            "the peer gave up the handshake; it may demand a client certificate"
-        }
-        Error::InvalidMessage(rustls::InvalidMessage::InvalidContentType) => "the peer does not speak TLS",
-        _ => return io::Error::new(io::ErrorKind::InvalidData, error),
-    };
-    io::Error::new(io::ErrorKind::InvalidData, words)
+    let is_1_2 = connection.protocol_version() == Some(ProtocolVersion::TLSv1_2);
+    TlsPeer { is_1_2, server_name, certificate, names }
 }
 
 struct Job {

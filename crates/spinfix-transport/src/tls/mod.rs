@@ -1,18 +1,20 @@
 //! TLS 1.2 and 1.3 over any transport.
 
+mod certificate;
+mod errors;
 mod handshake;
 mod options;
 mod records;
 mod trust;
 
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, TryRecvError};
 
-use self::handshake::{Handshake, Workers};
+use self::handshake::{Handshake, Progress, Workers};
 pub use self::options::TlsOptions;
 use self::records::{Below, Records};
 use crate::{Event, SocketOptions, TlsPeer, Token, Transport, Waker};
@@ -107,36 +109,13 @@ impl Secure {
                     (State::Failed, Err(io::Error::other("no thread does TLS handshakes")))
                 }
             },
-            State::Here(mut handshake) => {
-                let sent = handshake.connection.as_mut().map_or(Ok(()), |connection| below.drain(connection));
-                match (handshake.outcome.take(), sent, handshake.connection.take()) {
-                    (Some(Err(error)), ..) => (State::Failed, Err(error)),
-                    (Some(Ok(peer)), Ok(()), Some(connection)) => {
-                        (State::Open(Box::new(Records::new(connection, handshake.received)), peer), Ok(()))
-                    }
-                    (outcome, sent, connection) => {
-                        (handshake.outcome, handshake.connection) = (outcome, connection);
-                        match sent.and_then(|()| receive(below, &mut handshake.received)) {
-                            Ok(()) => (State::Away(workers.submit(handshake, self.token)), Ok(())),
-                            error => (State::Here(handshake), error),
-                        }
-                    }
-                }
-            }
+            State::Here(handshake) => match handshake.exchange(below) {
+                Progress::Received(handshake) => (State::Away(workers.submit(handshake, self.token)), Ok(())),
+                Progress::Blocked(handshake, error) => (State::Here(handshake), Err(error)),
+                Progress::Open(records, peer) => (State::Open(records, peer), Ok(())),
+                Progress::Failed(error) => (State::Failed, Err(error)),
+            },
             other => (other, Err(ErrorKind::NotConnected.into())),
-        }
-    }
-}
-
-fn receive(below: &mut impl Read, received: &mut Vec<u8>) -> io::Result<()> {
-    let mut buffer = [0; 8192];
-    match below.read(&mut buffer)? {
-        0 => {
-            Err(io::Error::new(ErrorKind::InvalidData, "the peer closed the connection during the handshake"))
-        }
-        len => {
-            received.extend_from_slice(&buffer[..len]);
-            Ok(())
         }
     }
 }
@@ -189,7 +168,12 @@ impl<T: Transport> Transport for Tls<T> {
     fn read(&mut self, stream: &mut Self::Stream, buffer: &mut [u8]) -> io::Result<usize> {
         let Some(secure) = &mut stream.secure else { return self.below.read(&mut stream.below, buffer) };
         let mut below = Below(&mut self.below, &mut stream.below);
-        secure.open(&mut below, &self.workers)?.read(below, buffer)
+        match secure.open(&mut below, &self.workers) {
+            Ok(records) => records.read(below, buffer),
+            // A health check connects and closes, which is no failure of TLS.
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => Ok(0),
+            Err(error) => Err(error),
+        }
     }
 
     #[inline]
@@ -247,11 +231,21 @@ impl<T: Transport> Transport for Tls<T> {
         self.below.watch(&mut stream.below)
     }
 
+    fn has_peer_left(&mut self, stream: &mut Self::Stream) -> bool {
+        self.below.has_peer_left(&mut stream.below)
+    }
+
     fn is_handshaking(&self, stream: &Self::Stream) -> bool {
         stream.secure.as_ref().is_some_and(|secure| matches!(secure.state, State::Here(_) | State::Away(_)))
     }
 
     fn tls_peer<'a>(&self, stream: &'a Self::Stream) -> Option<&'a Arc<TlsPeer>> {
         if let State::Open(_, peer) = &stream.secure.as_ref()?.state { Some(peer) } else { None }
+    }
+
+    #[inline]
+    fn is_near_record_limit(&self, stream: &Self::Stream) -> bool {
+        let state = stream.secure.as_ref().map(|secure| &secure.state);
+        matches!(state, Some(State::Open(records, _)) if records.is_near_limit())
     }
 }

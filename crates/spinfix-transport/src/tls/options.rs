@@ -5,40 +5,46 @@ use std::sync::Arc;
 use std::{fmt, fs};
 
 use rustls::client::Resumption;
+use rustls::crypto::CryptoProvider;
 use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
-use rustls::server::{
-    ClientHello, NoServerSessionStorage, ParsedCertificate, ResolvesServerCert, WebPkiClientVerifier,
-};
+use rustls::server::{ClientHello, NoServerSessionStorage, ResolvesServerCert, WebPkiClientVerifier};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{
-    ClientConfig, ClientConnection, Connection, RootCertStore, ServerConfig, ServerConnection,
-    SupportedProtocolVersion,
+    ClientConfig, ClientConnection, Connection, ServerConfig, ServerConnection, SupportedProtocolVersion,
 };
 
-use super::trust::TrustedServers;
-use crate::TlsSettings;
+use super::certificate::{self, Names};
+use super::records::hard_record_limit;
+use super::trust::{NameCheck, Trust, TrustedClients, TrustedServers};
+use crate::{PinnedCertificate, TlsSettings};
 
 #[derive(Clone)]
 enum Side {
     Client(Arc<ClientConfig>, Option<Arc<ServerName<'static>>>),
-    Server(Arc<ServerConfig>),
+    Server(Arc<ServerConfig>, Arc<[PinnedCertificate]>),
 }
 
 /// One side's TLS, ready for use. Sessions are never resumed, so every connection proves its certificate anew.
 #[derive(Clone)]
-pub struct TlsOptions(Side);
+pub struct TlsOptions {
+    side: Side,
+    record_limit: Option<u64>,
+}
 
 impl TlsOptions {
     /// A client's. It still needs the name that it is [`expecting`](Self::expecting).
     pub fn client(settings: &TlsSettings) -> Result<Self, String> {
-        let trusted = match &settings.authorities {
-            Some(path) => certificates(path)?,
-            None => rustls_native_certs::load_native_certs().certs,
+        let provider = provider();
+        let (trusted, name_check) = match &settings.authorities {
+            Some(path) if settings.checks_pinned_name => {
+                (certificates(path)?, NameCheck::PrivateWithServerName)
+            }
+            Some(path) => (certificates(path)?, NameCheck::Private),
+            None => (rustls_native_certs::load_native_certs().certs, NameCheck::Public),
         };
-        let provider = Arc::new(default_provider());
-        let verifier = TrustedServers::new(roots(&trusted)?, trusted, Arc::clone(&provider))?;
+        let verifier = TrustedServers::new(trust(trusted, &provider)?, name_check);
         let builder = ClientConfig::builder_with_provider(provider)
             .with_protocol_versions(&versions(settings))
             .map_err(text)?;
@@ -49,22 +55,20 @@ impl TlsOptions {
             None => builder.with_no_client_auth(),
         };
         config.resumption = Resumption::disabled();
-        Ok(Self(Side::Client(Arc::new(config), None)))
+        Ok(Self { side: Side::Client(Arc::new(config), None), record_limit: settings.record_limit })
     }
 
     /// A server's.
     pub fn server(settings: &TlsSettings) -> Result<Self, String> {
-        let provider = Arc::new(default_provider());
-        let verifier = match &settings.authorities {
+        let provider = provider();
+        let trusted = settings.authorities.as_deref().map(certificates).transpose()?;
+        let pinned = (trusted.iter().flatten())
+            .map(|der| PinnedCertificate { der: der.to_vec(), names: Names::of(der).into_vec() })
+            .collect();
+        let verifier = match trusted {
             None => WebPkiClientVerifier::no_client_auth(),
-            Some(path) => {
-                let builder = WebPkiClientVerifier::builder_with_provider(
-                    roots(&certificates(path)?)?,
-                    Arc::clone(&provider),
-                );
-                if settings.admits_anonymous_clients { builder.allow_unauthenticated() } else { builder }
-                    .build()
-                    .map_err(text)?
+            Some(trusted) => {
+                Arc::new(TrustedClients::new(trust(trusted, &provider)?, settings.admits_anonymous_clients))
             }
         };
         let keys = settings.certificates.iter().map(|(chain, key)| certified_key(chain, key).map(Arc::new));
@@ -75,37 +79,50 @@ impl TlsOptions {
             .with_client_cert_verifier(verifier)
             .with_cert_resolver(Arc::new(ByName(keys.collect::<Result<_, _>>()?)));
         (config.session_storage, config.send_tls13_tickets) = (Arc::new(NoServerSessionStorage {}), 0);
-        Ok(Self(Side::Server(Arc::new(config))))
+        config.ignore_client_order = true;
+        Ok(Self { side: Side::Server(Arc::new(config), pinned), record_limit: settings.record_limit })
+    }
+
+    /// The certificates that a server accepts from a client as they are.
+    pub fn pinned_clients(&self) -> &[PinnedCertificate] {
+        if let Side::Server(_, pinned) = &self.side { pinned } else { &[] }
     }
 
     /// The same client, for a server of this name or address. A name is also sent, as SNI.
     pub fn expecting(&self, name: &str) -> Result<Self, String> {
-        let name = ServerName::try_from(name.to_owned())
-            .map_err(|_| format!("\"{name}\" is not a name that a certificate can have"))?;
-        Ok(match &self.0 {
-            Side::Client(config, _) => Self(Side::Client(Arc::clone(config), Some(Arc::new(name)))),
-            Side::Server(_) => self.clone(),
+        let name = ServerName::try_from(name.to_owned()).map_err(|_| {
+            format!("\"{name}\" is not a name that a certificate can have; set ServerName to a host name")
+        })?;
+        Ok(match &self.side {
+            Side::Client(config, _) => {
+                Self { side: Side::Client(Arc::clone(config), Some(Arc::new(name))), ..*self }
+            }
+            Side::Server(..) => self.clone(),
         })
     }
 
+    pub(super) fn record_limit(&self) -> Option<u64> {
+        self.record_limit
+    }
+
     pub(super) fn connection(&self) -> Result<Connection, rustls::Error> {
-        match &self.0 {
+        match &self.side {
             Side::Client(config, Some(name)) => {
                 ClientConnection::new(Arc::clone(config), (**name).clone()).map(Connection::from)
             }
             Side::Client(_, None) => {
                 Err(rustls::Error::General("the client was not told the server's name".into()))
             }
-            Side::Server(config) => ServerConnection::new(Arc::clone(config)).map(Connection::from),
+            Side::Server(config, _) => ServerConnection::new(Arc::clone(config)).map(Connection::from),
         }
     }
 }
 
 impl PartialEq for TlsOptions {
     fn eq(&self, other: &Self) -> bool {
-        match (&self.0, &other.0) {
+        match (&self.side, &other.side) {
             (Side::Client(a, a_name), Side::Client(b, b_name)) => Arc::ptr_eq(a, b) && a_name == b_name,
-            (Side::Server(a), Side::Server(b)) => Arc::ptr_eq(a, b),
+            (Side::Server(a, _), Side::Server(b, _)) => Arc::ptr_eq(a, b),
             _ => false,
         }
     }
@@ -126,13 +143,19 @@ impl ResolvesServerCert for ByName {
     fn resolve(&self, hello: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
         let wanted = hello.server_name().and_then(|name| ServerName::try_from(name).ok());
         let has_name = |key: &&Arc<CertifiedKey>| {
-            let parsed = key.end_entity_cert().and_then(ParsedCertificate::try_from).ok();
-            parsed
-                .zip(wanted.as_ref())
-                .is_some_and(|(parsed, name)| rustls::client::verify_server_name(&parsed, name).is_ok())
+            key.cert.first().zip(wanted.as_ref()).is_some_and(|(der, name)| {
+                certificate::has_alternative_name(der, name) || Names::of(der).common_name_matches(name)
+            })
         };
         self.0.iter().find(has_name).or(self.0.first()).cloned()
     }
+}
+
+/// Suites whose keys never wear out come first. The others keep their order.
+fn provider() -> Arc<CryptoProvider> {
+    let mut provider = default_provider();
+    provider.cipher_suites.sort_by_key(|suite| hard_record_limit(*suite).is_some());
+    Arc::new(provider)
 }
 
 fn versions(settings: &TlsSettings) -> Vec<&'static SupportedProtocolVersion> {
@@ -142,40 +165,57 @@ fn versions(settings: &TlsSettings) -> Vec<&'static SupportedProtocolVersion> {
 }
 
 fn read(path: &Path) -> Result<Vec<u8>, String> {
-    let bytes = fs::read(path).map_err(|error| format!("{} cannot be read: {error}", path.display()))?;
+    let bytes = fs::read(path).map_err(|error| {
+        format!("{} cannot be read: {error}; check its path and permissions", path.display())
+    })?;
     Ok(bytes.strip_prefix(b"\xef\xbb\xbf").map_or_else(|| bytes.clone(), <[u8]>::to_vec))
 }
 
 // The PEM parser's own errors quote the text, which may be a key, so they are not passed on.
 fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
-    let found = CertificateDer::pem_slice_iter(&read(path)?).collect::<Result<Vec<_>, _>>().ok();
-    found
-        .filter(|found| !found.is_empty())
-        .ok_or_else(|| format!("{} holds no PEM certificate", path.display()))
-}
-
-fn certified_key(chain: &Path, key: &Path) -> Result<CertifiedKey, String> {
-    let no_key = |_| {
-        format!(
-            "{} holds no PEM private key; an encrypted one must be decrypted first (openssl pkey)",
-            key.display()
-        )
-    };
-    let (chain_der, key_der) =
-        (certificates(chain)?, PrivateKeyDer::from_pem_slice(&read(key)?).map_err(no_key)?);
-    CertifiedKey::from_der(chain_der, key_der, &default_provider()).map_err(|error| {
-        format!("{} cannot be used with the key in {}: {error}", chain.display(), key.display())
+    let bytes = read(path)?;
+    let found = CertificateDer::pem_slice_iter(&bytes).collect::<Result<Vec<_>, _>>().ok();
+    found.filter(|found| !found.is_empty()).ok_or_else(|| {
+        let remedy = match String::from_utf8(bytes) {
+            Err(_) => "convert it with `openssl x509 -inform der` or `openssl pkcs12 -nodes`",
+            Ok(text) if text.contains("CERTIFICATE REQUEST") => {
+                "it is a request, so have it signed (`openssl x509 -req`)"
+            }
+            Ok(_) => "name a file with a whole BEGIN CERTIFICATE block",
+        };
+        format!("{} holds no PEM certificate; {remedy}", path.display())
     })
 }
 
-fn roots(trusted: &[CertificateDer<'static>]) -> Result<Arc<RootCertStore>, String> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(trusted.iter().cloned());
-    if roots.is_empty() {
-        Err("there is no usable certificate to trust; name a file of them".into())
-    } else {
-        Ok(Arc::new(roots))
+// rustls's own constructor refuses a certificate of version 1.
+fn certified_key(chain_path: &Path, key_path: &Path) -> Result<CertifiedKey, String> {
+    let (chain, chain_name, key_name) = (certificates(chain_path)?, chain_path.display(), key_path.display());
+    let key = PrivateKeyDer::from_pem_slice(&read(key_path)?).map_err(|_| {
+        format!(
+            "{key_name} holds no PEM private key; set PrivateKeyFile, and decrypt an encrypted one first (openssl pkey)"
+        )
+    })?;
+    let key = default_provider().key_provider.load_private_key(key).map_err(|_| {
+        format!(
+            "the key in {key_name} is of an unsupported kind; use RSA of 2048 to 8192 bits, ECDSA on P-256, \
+             P-384 or P-521, or Ed25519"
+        )
+    })?;
+    let certified = certificate::public_key(&chain[0])
+        .map_err(|_| format!("the first certificate in {chain_name} is malformed; have it issued again"))?;
+    if key.public_key().is_some_and(|ours| ours != certified) {
+        return Err(format!(
+            "{chain_name} cannot be used with the key in {key_name}: its first certificate is for another key; \
+             name the matching key, and put our certificate before its issuers"
+        ));
     }
+    Ok(CertifiedKey::new(chain, key))
+}
+
+fn trust(trusted: Vec<CertificateDer<'static>>, provider: &CryptoProvider) -> Result<Trust, String> {
+    Trust::new(trusted, provider.signature_verification_algorithms).ok_or_else(|| {
+        "there is no usable certificate to trust; name a file of them in CertificationAuthoritiesFile".into()
+    })
 }
 
 fn text(error: impl fmt::Display) -> String {

@@ -1,6 +1,7 @@
 //! One place in the pool: a smoltcp socket, and what the stack knows beside it.
 
 use std::io::{self, ErrorKind};
+use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::Duration;
 
 use smoltcp::iface::{SocketHandle, SocketSet, SocketStorage};
@@ -62,6 +63,7 @@ pub(super) struct Connection {
     pub(super) set: SocketSet<'static>,
     handle: SocketHandle,
     pub(super) role: Role,
+    pub(super) peer: SocketAddrV4,
     /// When it got its role.
     pub(super) since: Duration,
     /// Its entry among the neighbours.
@@ -90,6 +92,7 @@ impl Connection {
             handle: set.add(socket),
             set,
             role: Role::Free,
+            peer: SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, 0),
             since: Duration::ZERO,
             hop: 0,
             marks: Marks::default(),
@@ -100,7 +103,15 @@ impl Connection {
         }
     }
 
-    pub(super) fn begin(&mut self, role: Role, hop: usize, tuning: Tuning, now: Duration) {
+    pub(super) fn begin(
+        &mut self,
+        role: Role,
+        peer: SocketAddrV4,
+        hop: usize,
+        tuning: Tuning,
+        now: Duration,
+    ) {
+        self.peer = peer;
         (self.role, self.since, self.hop, self.marks) = (role, now, hop, Marks::default());
         (self.failure, self.is_resting, self.wants_room) = (None, false, false);
         self.send_limit = tuning.send_limit.min(self.socket().send_capacity());

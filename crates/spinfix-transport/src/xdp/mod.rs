@@ -171,6 +171,10 @@ impl Transport for Xdp {
         Arc::clone(&self.waker)
     }
 
+    fn has_peer_left(&mut self, stream: &mut XdpStream) -> bool {
+        self.stack().has_peer_left(stream.0)
+    }
+
     fn check(&mut self, options: &SocketOptions) -> io::Result<Vec<String>> {
         Ok(self.queue_warning.iter().cloned().chain(self.stack.warnings(options)).collect())
     }

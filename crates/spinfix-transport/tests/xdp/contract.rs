@@ -103,3 +103,11 @@ fn a_peer_in_another_subnet_is_reached_through_the_gateway() {
         assert_eq!(kit.check(Rule::Data), Ok(()));
     });
 }
+
+#[test]
+fn what_has_arrived_is_read_however_the_connection_ends() {
+    let Some(network) = Network::direct() else { return };
+    network.left.add_address(LEFT);
+    let mut xdp = open(&network.right, &options(RIGHT));
+    network.left.enter(|| crate::endings::check_plain(&mut xdp, any_port(RIGHT), any_port(LEFT)));
+}

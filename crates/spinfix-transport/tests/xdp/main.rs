@@ -2,6 +2,8 @@
 
 mod allocation;
 mod contract;
+#[path = "../support/endings.rs"]
+mod endings;
 mod host;
 #[path = "../support/netns.rs"]
 mod netns;
@@ -11,6 +13,9 @@ mod secure;
 mod streams;
 #[cfg(feature = "tls")]
 mod tls;
+#[cfg(feature = "tls")]
+#[path = "../support/tls_peer.rs"]
+mod tls_peer;
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;

@@ -23,3 +23,11 @@ fn tls_on_it_keeps_the_contract_with_the_kernel_in_both_roles() {
         assert_eq!(check_with_tls(xdp(), kernel(), LEFT, &TlsSettings::default()), Ok(()));
     });
 }
+
+#[test]
+fn what_has_arrived_over_tls_is_read_however_the_connection_ends() {
+    let Some(network) = Network::direct() else { return };
+    network.left.add_address(LEFT);
+    let xdp = open(&network.right, &options(RIGHT));
+    network.left.enter(|| crate::tls_peer::check_endings(xdp, crate::any_port(RIGHT)));
+}

@@ -140,6 +140,8 @@ impl<W: Wire> Stack<W> {
                 connection.failure = Some(ErrorKind::ConnectionRefused);
                 return self.end(index);
             }
+            // As in the kernel, it can still be accepted, and its bytes read.
+            (Role::Waiting(_), State::Closed) if connection.socket().can_recv() => return self.detach(index),
             // A reset during the handshake leaves a socket listening.
             (_, State::Closed | State::Listen) => return self.end(index),
             (_, State::SynSent | State::SynReceived) => {}

@@ -185,11 +185,10 @@ impl<W: Wire> Stack<W> {
         self.take_frames();
         let is_here = |index: &usize| self.connections[*index].role == Role::Waiting(door);
         let first = self.backlog.iter().position(is_here).and_then(|place| self.backlog.remove(place));
-        let (index, flow) =
-            first.and_then(|index| Some((index, self.flows.of(index)?))).ok_or(ErrorKind::WouldBlock)?;
+        let index = first.ok_or(ErrorKind::WouldBlock)?;
         self.connections[index].role = Role::Owned(token);
         self.events.raise(index, token, true, true);
-        Ok((index, flow.peer.into()))
+        Ok((index, self.connections[index].peer.into()))
     }
 
     pub(super) fn connect(
@@ -253,6 +252,12 @@ impl<W: Wire> Stack<W> {
         let len = self.connections[index].write(bytes)?;
         self.push(index);
         Ok(len)
+    }
+
+    pub(super) fn has_peer_left(&mut self, index: usize) -> bool {
+        self.take_frames();
+        let state = self.connections[index].state();
+        matches!(state, State::CloseWait | State::LastAck | State::Closing | State::TimeWait | State::Closed)
     }
 
     pub(super) fn shutdown(&mut self, index: usize) -> io::Result<()> {

@@ -23,7 +23,13 @@ impl<W: Wire> Stack<W> {
             self.abort(self.most_expendable()?);
         }
         let index = self.free.pop()?;
-        self.connections[index].begin(role, self.neighbours.hold(next_hop, guess), tuning, self.now);
+        self.connections[index].begin(
+            role,
+            flow.peer,
+            self.neighbours.hold(next_hop, guess),
+            tuning,
+            self.now,
+        );
         self.flows.insert(index, flow);
         Some(index)
     }
@@ -85,7 +91,7 @@ impl<W: Wire> Stack<W> {
         self.free.push(index);
     }
 
-    fn detach(&mut self, index: usize) {
+    pub(super) fn detach(&mut self, index: usize) {
         if self.flows.remove(index) {
             self.neighbours.release(self.connections[index].hop);
         }

@@ -204,6 +204,24 @@ fn a_reset_is_an_error_and_closing_on_unread_bytes_is_a_reset() {
 }
 
 #[test]
+fn bytes_before_a_reset_are_read_also_after_a_failed_write_or_our_shutdown() {
+    for (is_shut_down, last) in [(false, Plain), (false, Fin), (true, Plain), (true, Fin)] {
+        let mut stack = Stack::scripted(|_| {});
+        let (stream, mut peer) = stack.meet(1).unwrap();
+        if is_shut_down {
+            stack.shutdown(stream).unwrap();
+        }
+        stack.hear(peer.frame(last, b"fill"));
+        stack.hear(peer.frame(Rst, &[]));
+        assert!(stack.write(stream, b"x").is_err());
+        stack.pass(10 * MINUTE);
+        assert_eq!([(); 2].map(|()| stack.read(stream, &mut [0; 2]).unwrap()), [2, 2]);
+        let end = stack.read(stream, &mut [0]).map_err(|error| error.kind());
+        assert_eq!(end, if last == Fin { Ok(0) } else { Err(ErrorKind::ConnectionReset) });
+    }
+}
+
+#[test]
 fn unfinished_handshakes_and_closes_give_way_but_open_streams_do_not() {
     let mut stack = Stack::scripted(|_| {});
     (100..200).for_each(|port| stack.hear(Peer::new(port).frame(Syn, &[])));

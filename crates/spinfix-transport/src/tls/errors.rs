@@ -1,0 +1,299 @@
+//! TLS failures in words, each with its remedy.
+//!
+//! The loop keeps 240 bytes of a cause, which begin with the host and port. So a text here has at most 170.
+
+use std::borrow::Cow;
+use std::io::{self, ErrorKind};
+use std::sync::Arc;
+
+use rustls::pki_types::UnixTime;
+use rustls::{
+    AlertDescription as Alert, CertificateError, Connection, Error, InvalidMessage, OtherError,
+    PeerIncompatible,
+};
+use x509_cert::der::DateTime;
+
+pub(super) const CLOSED_IN_HANDSHAKE: &str = "the peer closed the connection during the handshake; check that \
+     it uses TLS on this port, allows our address and accepts our certificate";
+const NO_CIPHER_SUITE: &str = "there is no cipher suite in common; the peer must enable TLS 1.3, or ECDHE \
+     with AES-GCM or ChaCha20, such as ECDHE-RSA-AES128-GCM-SHA256";
+const NO_VERSION: &str =
+    "there is no TLS version in common; the peer must enable 1.2 or 1.3, and TLSVersions must allow it";
+const DAMAGED: &str =
+    "a record was damaged on its way; look for a proxy or firewall that changes the stream, then reconnect";
+const BROKEN_PROTOCOL: &str = "the peer broke the TLS protocol; ask it to update its TLS library, and look \
+     for a proxy or firewall that changes the stream";
+
+/// How far a connection had got when it failed. Some alerts have one meaning for each.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stage {
+    /// No cipher suite has been agreed.
+    Hello,
+    Authentication,
+    Open,
+}
+
+impl Stage {
+    pub(super) fn of(connection: &Connection) -> Self {
+        match connection.negotiated_cipher_suite() {
+            None => Self::Hello,
+            Some(_) if connection.is_handshaking() => Self::Authentication,
+            Some(_) => Self::Open,
+        }
+    }
+}
+
+/// The error for a certificate that webpki refuses. Its kind decides which alert the peer gets.
+pub(super) fn refusal(error: webpki::Error) -> Error {
+    use webpki::Error::*;
+    Error::InvalidCertificate(match error {
+        BadDer | BadDerTime | TrailingData(_) => CertificateError::BadEncoding,
+        CertExpired { time, not_after } => CertificateError::ExpiredContext { time, not_after },
+        CertNotValidYet { time, not_before } => CertificateError::NotValidYetContext { time, not_before },
+        InvalidCertValidity => CertificateError::Expired,
+        UnknownIssuer => CertificateError::UnknownIssuer,
+        InvalidSignatureForPublicKey => CertificateError::BadSignature,
+        RequiredEkuNotFoundContext(_) | EmptyEkuExtension => CertificateError::InvalidPurpose,
+        UnsupportedCriticalExtension => CertificateError::UnhandledCriticalExtension,
+        other => CertificateError::Other(OtherError(Arc::new(other))),
+    })
+}
+
+/// A TLS failure as an I/O error of the kind `InvalidData`.
+pub(super) fn explained(error: &Error, stage: Stage) -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, words(error, stage).into_owned())
+}
+
+fn words(error: &Error, stage: Stage) -> Cow<'static, str> {
+    Cow::Borrowed(match error {
+        Error::InvalidCertificate(fault) => return about_certificate(fault),
+        Error::AlertReceived(alert) => return about_alert(*alert, stage),
+        Error::PeerIncompatible(lack) => about_incompatibility(lack),
+        Error::NoCertificatesPresented => {
+            "the peer showed no client certificate; it must send one that CertificationAuthoritiesFile \
+             holds or has issued, or set NeedClientAuth=N"
+        }
+        Error::InvalidMessage(
+            InvalidMessage::InvalidContentType | InvalidMessage::UnknownProtocolVersion,
+        ) if stage == Stage::Hello => {
+            "the peer does not speak TLS; check the port, and turn TLS on at the peer or off here (SocketUseSSL)"
+        }
+        Error::InvalidMessage(_) if stage == Stage::Open => DAMAGED,
+        Error::DecryptError | Error::PeerSentOversizedRecord => DAMAGED,
+        Error::InvalidMessage(_)
+        | Error::InappropriateMessage { .. }
+        | Error::InappropriateHandshakeMessage { .. }
+        | Error::PeerMisbehaved(_) => BROKEN_PROTOCOL,
+        Error::EncryptError => {
+            "the connection's keys are used up; reconnect, and enable TLS 1.3 or ChaCha20 at the peer"
+        }
+        Error::FailedToGetCurrentTime => "this host's clock is before 1970; set it",
+        Error::FailedToGetRandomBytes => "this host gives no random bytes; allow the getrandom system call",
+        Error::General(cause) => {
+            return format!("{cause:.90}; check CertificateFile and PrivateKeyFile").into();
+        }
+        _ => {
+            "the TLS library gave up; try the peer with `openssl s_client`, and compare both sides' settings"
+        }
+    })
+}
+
+fn about_incompatibility(lack: &PeerIncompatible) -> &'static str {
+    use PeerIncompatible::*;
+    match lack {
+        // A client that has no ECDHE suite names no group, and one from before TLS 1.2 no signature algorithm.
+        NoCipherSuitesInCommon => NO_CIPHER_SUITE,
+        NoKxGroupsInCommon | NamedGroupsExtensionRequired | KeyShareExtensionRequired => {
+            "there is no cipher suite or key exchange in common; the peer must enable ECDHE on X25519, P-256 \
+             or P-384, with AES-GCM or ChaCha20"
+        }
+        ServerDoesNotSupportTls12Or13
+        | ServerTlsVersionIsDisabledByOurConfig
+        | SignatureAlgorithmsExtensionRequired
+        | SupportedVersionsExtensionRequired
+        | Tls12NotOffered
+        | Tls12NotOfferedOrEnabled => NO_VERSION,
+        NoSignatureSchemesInCommon | NoCertificateRequestSignatureSchemesInCommon => {
+            "no cipher suite or signature algorithm of the peer fits our key; use an RSA key in \
+             CertificateFile, or have the peer enable ours"
+        }
+        _ => "the peer's TLS lacks a feature that ours needs; ask it to update its TLS library",
+    }
+}
+
+fn about_certificate(fault: &CertificateError) -> Cow<'static, str> {
+    Cow::Borrowed(match fault {
+        CertificateError::ExpiredContext { not_after, .. } => {
+            let date = date(*not_after);
+            return format!("the peer's certificate expired on {date}; it must renew it").into();
+        }
+        CertificateError::NotValidYetContext { not_before, .. } => {
+            let date = date(*not_before);
+            return format!("the peer's certificate is not valid before {date}; check this host's clock")
+                .into();
+        }
+        CertificateError::NotValidForNameContext { expected, presented } => {
+            let start = format!("the certificate is not valid for name \"{:.44}\"", expected.to_str());
+            return match presented.first() {
+                Some(name) => {
+                    let name = name.escape_default().to_string();
+                    format!("{start} but for \"{name:.44}\"; set ServerName to its name")
+                }
+                None => format!(
+                    "{start}; it needs that subjectAltName, or pin it in CertificationAuthoritiesFile"
+                ),
+            }
+            .into();
+        }
+        CertificateError::Expired => "the peer's certificate has expired; it must renew it",
+        CertificateError::UnknownIssuer => {
+            "the peer's certificate is from nobody whom we trust; add it, or its issuers, to \
+             CertificationAuthoritiesFile"
+        }
+        CertificateError::BadSignature => {
+            "a signature of the peer does not verify; check that CertificationAuthoritiesFile is current, \
+             and that RSA keys have at least 2048 bits"
+        }
+        CertificateError::InvalidPurpose | CertificateError::InvalidPurposeContext { .. } => {
+            "the extendedKeyUsage of the peer's certificate lacks serverAuth or clientAuth; have it issued \
+             again, or pin it in CertificationAuthoritiesFile"
+        }
+        CertificateError::UnhandledCriticalExtension => {
+            "the peer's certificate has an unknown critical extension; have it issued without, or pin it in \
+             CertificationAuthoritiesFile"
+        }
+        CertificateError::BadEncoding => "the peer's certificate is malformed; have it issued again",
+        CertificateError::Other(other) => about_chain(other.0.downcast_ref()),
+        _ => UNSUPPORTED_ALGORITHM,
+    })
+}
+
+const UNSUPPORTED_ALGORITHM: &str = "the peer's certificate uses an unsupported algorithm, such as SHA-1; have \
+     it issued with SHA-256 and RSA or P-256, or pin it in CertificationAuthoritiesFile";
+
+fn about_chain(fault: Option<&webpki::Error>) -> &'static str {
+    use webpki::Error::*;
+    match fault {
+        Some(CaUsedAsEndEntity) => {
+            "the peer's certificate is marked as an authority's (CA:TRUE); have it issued without that, or \
+             pin it in CertificationAuthoritiesFile"
+        }
+        Some(EndEntityUsedAsCa | UnsupportedCertVersion | PathLenConstraintViolated) => {
+            "an issuer in the peer's chain is not marked as an authority (version 3, CA:TRUE) for it; add \
+             that issuer to CertificationAuthoritiesFile"
+        }
+        Some(NameConstraintViolation) => {
+            "the peer's certificate has a name that its authority may not issue; have it issued again, or \
+             pin it in CertificationAuthoritiesFile"
+        }
+        Some(
+            UnsupportedSignatureAlgorithmContext(_) | UnsupportedSignatureAlgorithmForPublicKeyContext(_),
+        ) => UNSUPPORTED_ALGORITHM,
+        _ => {
+            "the peer's certificate chain is malformed or too long; have it issued again, or pin the \
+             certificate in CertificationAuthoritiesFile"
+        }
+    }
+}
+
+fn about_alert(alert: Alert, stage: Stage) -> Cow<'static, str> {
+    Cow::Borrowed(match alert {
+        Alert::HandshakeFailure | Alert::InsufficientSecurity if stage == Stage::Hello => {
+            "the peer refused our hello: no cipher suite in common, or a wrong ServerName; it must enable \
+             TLS 1.3, or ECDHE with AES-GCM or ChaCha20"
+        }
+        Alert::InsufficientSecurity => NO_CIPHER_SUITE,
+        Alert::HandshakeFailure => {
+            "the peer gave up the handshake; it may demand a client certificate, so check CertificateFile"
+        }
+        Alert::ProtocolVersion => NO_VERSION,
+        Alert::CertificateRequired | Alert::NoCertificate => {
+            "the peer demands a client certificate; set CertificateFile and PrivateKeyFile"
+        }
+        Alert::CertificateExpired => {
+            "the peer says that our certificate has expired or is not valid yet; renew CertificateFile, or \
+             check the peer's clock"
+        }
+        Alert::CertificateRevoked => {
+            "the peer says that our certificate is revoked; get a new CertificateFile"
+        }
+        Alert::UnknownCA => {
+            "the peer does not trust the issuer of our certificate; give it our certificate or our \
+             authority's, and put any intermediate ones in CertificateFile"
+        }
+        Alert::BadCertificate | Alert::UnsupportedCertificate | Alert::CertificateUnknown => {
+            "the peer refuses our certificate, or got none; check that it trusts CertificateFile, and that \
+             this has the name, version and usage that it needs"
+        }
+        Alert::DecryptError => {
+            "the peer cannot verify our certificate's signature; check that it has our current certificate \
+             or authority"
+        }
+        Alert::AccessDenied => "the peer denies us access; ask it to allow our certificate and address",
+        Alert::UnrecognisedName => "the peer does not know the name that we asked for; correct ServerName",
+        Alert::BadRecordMac | Alert::DecryptionFailed | Alert::RecordOverflow => DAMAGED,
+        Alert::CloseNotify | Alert::UserCanceled => CLOSED_IN_HANDSHAKE,
+        Alert::InternalError => "the peer reports an internal error in its TLS; ask it for its log",
+        other => {
+            return format!("the peer ended TLS with alert {}; ask it for its log", u8::from(other)).into();
+        }
+    })
+}
+
+fn date(time: UnixTime) -> String {
+    DateTime::from_unix_duration(std::time::Duration::from_secs(time.as_secs()))
+        .map_or_else(|_| "an unknown date".into(), |date| date.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use rustls::PeerMisbehaved;
+
+    use super::*;
+
+    #[test]
+    fn every_text_has_a_remedy_and_fits_behind_a_host_and_port() {
+        use webpki::Error::*;
+        let (time, long) = (UnixTime::now(), ["a".repeat(60), "b".repeat(60)].join("."));
+        let named = |presented| CertificateError::NotValidForNameContext {
+            expected: long.clone().try_into().unwrap(),
+            presented,
+        };
+        let certificates = [
+            BadDer,
+            CertExpired { time, not_after: time },
+            CertNotValidYet { time, not_before: time },
+            InvalidCertValidity,
+            UnknownIssuer,
+            InvalidSignatureForPublicKey,
+            EmptyEkuExtension,
+            UnsupportedCriticalExtension,
+            CaUsedAsEndEntity,
+            EndEntityUsedAsCa,
+            NameConstraintViolation,
+            MaximumPathDepthExceeded,
+        ];
+        let others = [
+            named(vec![]).into(),
+            named(vec!["é".repeat(200)]).into(),
+            CertificateError::Revoked.into(),
+            PeerIncompatible::NoCipherSuitesInCommon.into(),
+            PeerIncompatible::NoKxGroupsInCommon.into(),
+            PeerIncompatible::NoSignatureSchemesInCommon.into(),
+            PeerIncompatible::NullCompressionRequired.into(),
+            PeerMisbehaved::BadCertChainExtensions.into(),
+            InvalidMessage::InvalidContentType.into(),
+            Error::NoCertificatesPresented,
+            Error::EncryptError,
+            Error::General(long.clone()),
+            Error::NoApplicationProtocol,
+        ];
+        let alerts = (0..=u8::MAX).map(|number| Error::AlertReceived(number.into()));
+        for error in certificates.map(refusal).into_iter().chain(others).chain(alerts) {
+            for stage in [Stage::Hello, Stage::Authentication, Stage::Open] {
+                let text = words(&error, stage);
+                assert!(text.len() <= 170 && text.contains("; ") && !text.contains("Other"), "{text}");
+            }
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! However a connection ends, the bytes that had arrived are read first. The peer is a blocking socket.
+#![allow(dead_code, reason = "each test that includes this uses a part")]
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::time::{Duration, Instant};
+
+use socket2::SockRef;
+use spinfix_transport::{SocketOptions, Token, Transport};
+
+const PATIENCE: Duration = Duration::from_secs(20);
+
+/// More than a read or a TLS record takes, and less than a receive window.
+pub fn last_words() -> Vec<u8> {
+    (0..20_000u32).map(|at| (at % 251) as u8).collect()
+}
+
+/// Repeats a call, with polls between, until it no longer blocks.
+pub fn retry<T: Transport, R>(
+    transport: &mut T,
+    mut call: impl FnMut(&mut T) -> io::Result<R>,
+) -> io::Result<R> {
+    let started = Instant::now();
+    loop {
+        match call(transport) {
+            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
+                assert!(started.elapsed() < PATIENCE, "the call still blocks");
+                transport.poll(Duration::from_millis(10), drop).unwrap();
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+pub fn wait_until<T: Transport>(transport: &mut T, mut is_done: impl FnMut(&mut T) -> bool) {
+    retry(transport, |transport| if is_done(transport) { Ok(()) } else { Err(ErrorKind::WouldBlock.into()) })
+        .unwrap();
+}
+
+/// The bytes, and the error if the end was not orderly.
+pub fn read_to_end<T: Transport>(transport: &mut T, stream: &mut T::Stream) -> (Vec<u8>, Option<io::Error>) {
+    let (mut bytes, mut buffer) = (Vec::new(), [0; 1000]);
+    loop {
+        match retry(transport, |transport| transport.read(stream, &mut buffer)) {
+            Ok(len @ 1..) => bytes.extend(&buffer[..len]),
+            end => return (bytes, end.err()),
+        }
+    }
+}
+
+pub fn write_until_it_fails<T: Transport>(transport: &mut T, stream: &mut T::Stream) {
+    wait_until(transport, |transport| {
+        transport.write(stream, b"x").is_err_and(|error| error.kind() != ErrorKind::WouldBlock)
+    });
+}
+
+pub fn reset(peer: TcpStream) {
+    SockRef::from(&peer).set_linger(Some(Duration::ZERO)).unwrap();
+}
+
+/// Runs `peer` on a thread of its own, and polls the transport until it is over.
+pub fn beside<T: Transport, R: Send>(transport: &mut T, peer: impl FnOnce() -> R + Send) -> R {
+    std::thread::scope(|scope| {
+        let peer = scope.spawn(peer);
+        wait_until(transport, |_| peer.is_finished());
+        peer.join().unwrap()
+    })
+}
+
+/// The transport listens on `ours`, and the kernel of the calling thread has the address `theirs`.
+pub fn check_plain<T: Transport>(transport: &mut T, ours: SocketAddr, theirs: SocketAddr) {
+    let options = SocketOptions::default();
+    // Within one flight of segments, since a reset discards what the peer's kernel has not sent.
+    let words = &last_words()[..5000];
+    let (mut listener, address) = transport.listen(ours, &options, Token(0)).unwrap();
+    for ending in ["reset", "close", "our shutdown", "reset before accept"] {
+        let mut peer = beside(transport, || TcpStream::connect(address).unwrap());
+        let mut accept =
+            |transport: &mut T| retry(transport, |each| each.accept(&mut listener, Token(1))).unwrap().0;
+        let mut stream = (ending != "reset before accept").then(|| accept(transport));
+        if ending == "our shutdown" {
+            transport.shutdown(stream.as_mut().unwrap()).unwrap();
+            assert_eq!(beside(transport, || peer.read(&mut [0]).unwrap()), 0);
+        }
+        peer.write_all(words).unwrap();
+        assert!(!stream.as_mut().is_some_and(|stream| transport.has_peer_left(stream)));
+        if ending == "close" {
+            drop(peer)
+        } else {
+            reset(peer)
+        }
+        let mut stream = stream.unwrap_or_else(|| accept(transport));
+        wait_until(transport, |transport| transport.has_peer_left(&mut stream));
+        write_until_it_fails(transport, &mut stream);
+        assert!(read_to_end(transport, &mut stream).0 == words, "{ending}");
+        transport.close(stream);
+    }
+
+    let venue = TcpListener::bind(theirs).unwrap();
+    let mut stream = transport.connect(venue.local_addr().unwrap(), &options, Token(2)).unwrap();
+    let mut peer = beside(transport, || venue.accept().unwrap().0);
+    peer.write_all(words).unwrap();
+    reset(peer);
+    retry(transport, |transport| transport.finish_connect(&mut stream)).unwrap();
+    assert!(read_to_end(transport, &mut stream).0 == words, "reset before finish_connect");
+    transport.close(stream);
+}
