@@ -3,6 +3,7 @@
 mod accounts;
 #[path = "../../examples/cipher/aead.rs"]
 mod aead;
+mod certificates;
 mod hooks;
 mod openssl;
 mod pair;
@@ -10,3 +11,4 @@ mod secrets;
 #[path = "../support/mod.rs"]
 mod support;
 mod tls;
+mod tls_keys;

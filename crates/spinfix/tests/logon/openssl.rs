@@ -8,10 +8,10 @@ use crate::support::certificates::Authority;
 use crate::support::*;
 
 /// An `openssl` whose standard streams carry the plain side of its connection.
-struct Tunnel(Child);
+pub struct Tunnel(Child);
 
 impl Tunnel {
-    fn start(arguments: &str) -> Self {
+    pub fn start(arguments: &str) -> Self {
         let mut command = Command::new("openssl");
         Self(
             command
@@ -25,7 +25,7 @@ impl Tunnel {
     }
 
     /// Skips what `s_server` prints before the peer's first message.
-    fn skip_to(&mut self, wanted: &[u8]) -> Vec<u8> {
+    pub fn skip_to(&mut self, wanted: &[u8]) -> Vec<u8> {
         let mut seen = Vec::new();
         while !seen.ends_with(wanted) {
             let mut byte = [0];

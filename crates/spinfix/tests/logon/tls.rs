@@ -137,7 +137,7 @@ fn a_handshake_has_a_deadline_on_both_sides_and_plain_fix_is_told_apart() {
     let mute = TcpListener::bind("127.0.0.1:0").unwrap();
     let more = format!("{}\ntls_handshake_timeout = 0.05", authority.trusted());
     let client = Client::start(&site, "SLOWTLS", mute.local_addr().unwrap().port(), &more, |builder| builder);
-    assert!(client.failure().ends_with("the handshake was not over in time"));
+    assert!(client.failure().contains("the handshake was not over in time"));
 }
 
 #[test]
@@ -155,7 +155,7 @@ fn settings_that_cannot_work_are_refused_when_they_are_read() {
     );
     assert!(
         error(acceptor("A", &format!("certificate_file = '{RSA_PRIVATE}'")))
-            .ends_with("holds no PEM certificate")
+            .contains("holds no PEM certificate; ")
     );
     let mismatched =
         format!("{}\nprivate_key_file = '{RSA_PRIVATE}'", authority.issue("a.test").lines().next().unwrap());

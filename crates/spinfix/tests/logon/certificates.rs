@@ -1,0 +1,265 @@
+//! Certificates as the `openssl` command makes them, in both roles, and what is said about those that fail.
+
+use std::process::Command;
+
+use spinfix::Config;
+use tempfile::TempDir;
+
+use crate::openssl::Tunnel;
+use crate::pair::*;
+use crate::support::*;
+
+const EC: &str = "-newkey ec -pkeyopt ec_paramgen_curve:P-256";
+const RSA: &str = "-newkey rsa:2048";
+const VERSIONS: [&str; 2] = ["tls_versions = '1.2'", "tls_versions = '1.3'"];
+
+/// A folder with `NAME.pem` and `NAME.key` for each certificate.
+struct Folder(TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    fn path(&self, file: &str) -> String {
+        self.0.path().join(file).display().to_string()
+    }
+
+    fn openssl(&self, arguments: &str) {
+        let mut command = Command::new("openssl");
+        let output = command.args(arguments.split_whitespace()).current_dir(&self.0).output().unwrap();
+        assert!(output.status.success(), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
+    }
+
+    fn self_signed(&self, name: &str, common_name: &str, more: &str) {
+        self.openssl(&format!(
+            "req -x509 -nodes -keyout {name}.key -out {name}.pem -subj /CN={common_name} {more}"
+        ));
+    }
+
+    /// Without extensions, OpenSSL before 3.2 makes version 1.
+    fn issue(&self, name: &str, common_name: &str, issuer: &str, more: &str) {
+        self.openssl(&format!("req {EC} -nodes -keyout {name}.key -out {name}.csr -subj /CN={common_name}"));
+        let signer = match issuer == name {
+            true => format!("-signkey {name}.key"),
+            false => format!("-CA {issuer}.pem -CAkey {issuer}.key"),
+        };
+        self.openssl(&format!("x509 -req -in {name}.csr -out {name}.pem {signer} {more}"));
+    }
+
+    /// The option that adds these extensions.
+    fn extensions(&self, lines: &str) -> &'static str {
+        std::fs::write(self.path("extensions"), lines).unwrap();
+        "-extfile extensions"
+    }
+
+    fn join(&self, name: &str, parts: &[&str]) {
+        let parts = parts.iter().map(|part| std::fs::read(self.path(&format!("{part}.pem"))).unwrap());
+        std::fs::write(self.path(&format!("{name}.pem")), parts.collect::<Vec<_>>().concat()).unwrap();
+    }
+
+    fn shows(&self, name: &str) -> String {
+        let [chain, key] = ["pem", "key"].map(|ending| self.path(&format!("{name}.{ending}")));
+        format!("certificate_file = '{chain}'\nprivate_key_file = '{key}'\n")
+    }
+
+    fn trusts(&self, name: &str) -> String {
+        format!("certification_authorities_file = '{}'\n", self.path(&format!("{name}.pem")))
+    }
+}
+
+fn trades(server: &str, client: &str) {
+    for version in VERSIONS {
+        let site = Site::new();
+        let gateway = venue(&site, &acceptor("DESK", server)).start().unwrap();
+        Client::to(&gateway, &site, "DESK", &format!("{client}\n{version}")).trades();
+    }
+}
+
+#[track_caller]
+fn assert_client_fails(server: &str, client: &str, words: &str) {
+    for version in VERSIONS {
+        let site = Site::new();
+        let gateway = venue(&site, &acceptor("DESK", server)).start().unwrap();
+        let failure = Client::to(&gateway, &site, "DESK", &format!("{client}\n{version}")).failure();
+        assert!(failure.contains(words) && !failure.contains("Other"), "{version}: {failure}");
+    }
+}
+
+#[test]
+#[ignore = "needs the openssl command"]
+fn a_pinned_certificate_of_any_kind_passes_in_both_roles() {
+    let folder = Folder::new();
+    folder.self_signed("ec", "anything", EC);
+    folder.self_signed("rsa", "anything", RSA);
+    folder.self_signed("ed25519", "anything", "-newkey ed25519");
+    folder.self_signed("named", "anything", &format!("{EC} -addext subjectAltName=DNS:elsewhere.test"));
+    folder.issue("version1", "anything", "version1", "");
+    folder.issue("issued", "anything", "rsa", "-sha1");
+    folder.issue(
+        "odd",
+        "anything",
+        "ec",
+        folder.extensions("extendedKeyUsage=codeSigning\n1.2.3=critical,ASN1:NULL"),
+    );
+    for name in ["ec", "rsa", "ed25519", "named", "version1", "issued", "odd"] {
+        let both = folder.shows(name) + &folder.trusts(name);
+        trades(&both, &both);
+    }
+}
+
+#[test]
+#[ignore = "needs the openssl command"]
+fn certificates_that_an_authority_has_signed_without_extensions_pass_by_their_common_name() {
+    let folder = Folder::new();
+    folder.self_signed("ca", "authority", RSA);
+    folder.issue("middle", "middle", "ca", folder.extensions("basicConstraints=CA:TRUE"));
+    for issuer in ["ca", "middle"] {
+        for (name, common_name) in [("venue", "localhost"), ("desk", "DESK")] {
+            folder.issue(name, common_name, issuer, "");
+            folder.join(name, &[name, issuer]);
+        }
+        let client = folder.shows("desk") + &folder.trusts("ca") + "socket_connect_host = 'localhost'";
+        trades(&(folder.shows("venue") + &folder.trusts("ca")), &client);
+    }
+}
+
+#[test]
+#[ignore = "needs the openssl command"]
+fn a_server_certificate_that_is_not_pinned_is_verified_in_full() {
+    let folder = Folder::new();
+    folder.self_signed("ca", "authority", EC);
+    folder.self_signed("twin", "authority", EC);
+    folder.self_signed("bound", "bound", &format!("{EC} -addext nameConstraints=permitted;DNS:other.test"));
+    folder.join("trusted", &["ca", "bound"]);
+    folder.issue("forged", "venue.test", "twin", "");
+    folder.issue("misnamed", "other.test", "ca", "");
+    folder.issue("expired", "venue.test", "ca", "-days -1");
+    folder.issue("sha1", "venue.test", "ca", "-sha1");
+    folder.issue("overruled", "venue.test", "ca", folder.extensions("subjectAltName=DNS:other.test"));
+    folder.issue("marked", "venue.test", "ca", folder.extensions("basicConstraints=CA:TRUE"));
+    folder.issue("client", "venue.test", "ca", folder.extensions("extendedKeyUsage=clientAuth"));
+    folder.issue("outside", "venue.test", "bound", "");
+    folder.issue("grandchild", "venue.test", "misnamed", "");
+    folder.join("grandchild", &["grandchild", "misnamed"]);
+    for (name, words) in [
+        ("twin", "from nobody whom we trust; add it"),
+        ("forged", "does not verify; check"),
+        ("misnamed", "not valid for name \"venue.test\" but for \"other.test\"; set ServerName"),
+        ("expired", "has expired; it must renew"),
+        ("sha1", "such as SHA-1; have it issued"),
+        ("overruled", "but for \"other.test\""),
+        ("marked", "(CA:TRUE); have it issued without"),
+        ("client", "lacks serverAuth"),
+        ("outside", "it needs that subjectAltName"),
+        ("grandchild", "CertificationAuthoritiesFile"),
+    ] {
+        assert_client_fails(
+            &folder.shows(name),
+            &(folder.trusts("trusted") + "server_name = 'venue.test'"),
+            words,
+        );
+    }
+    assert_client_fails(&folder.shows("expired"), &folder.trusts("expired"), "expired on 2");
+}
+
+#[test]
+#[ignore = "needs the openssl command"]
+fn a_client_certificate_that_is_not_pinned_is_verified_in_full() {
+    let folder = Folder::new();
+    folder.self_signed("ca", "DESK", EC);
+    folder.self_signed("twin", "DESK", EC);
+    folder.issue("forged", "DESK/O=forged", "twin", "");
+    folder.issue("expired", "DESK/O=expired", "ca", "-days -1");
+    let server = folder.shows("ca") + &folder.trusts("ca");
+    for (name, words) in [
+        ("twin", "does not trust the issuer of our certificate; give it"),
+        ("forged", "cannot verify our certificate's signature; check"),
+        ("expired", "our certificate has expired"),
+    ] {
+        assert_client_fails(&server, &(folder.shows(name) + &folder.trusts("ca")), words);
+    }
+}
+
+#[test]
+#[ignore = "needs the openssl command"]
+fn a_pinned_client_needs_no_name_but_cannot_take_the_session_of_another() {
+    let folder = Folder::new();
+    for name in ["venue", "OWNED", "spare"] {
+        folder.self_signed(name, name, EC);
+    }
+    folder.issue("issued", "stranger", "spare", "");
+    folder.join("clients", &["OWNED", "spare"]);
+    let server = folder.shows("venue") + &folder.trusts("clients");
+    let sessions = acceptor("OWNED", &server)
+        + &acceptor("OPEN", &server)
+        + &acceptor("NAMED", &format!("{server}client_certificate_name = 'desk.test'"));
+    let site = Site::new();
+    let mut gateway = venue(&site, &sessions).start().unwrap();
+    let client = |session, own| {
+        Client::to(
+            &gateway,
+            &site,
+            session,
+            &(folder.shows(own) + &folder.trusts("venue") + "reset_on_logon = true"),
+        )
+    };
+    for (session, own) in [("OWNED", "spare"), ("OPEN", "OWNED"), ("OPEN", "issued"), ("NAMED", "spare")] {
+        client(session, own).failure();
+    }
+    client("OWNED", "OWNED").trades();
+    client("OPEN", "spare").trades();
+    gateway.stop().unwrap();
+    assert_logged("OPEN", "add its name: the peer's certificate is for [\"stranger\"]");
+}
+
+#[test]
+#[ignore = "needs the openssl command"]
+fn a_missing_cipher_suite_or_version_is_named_in_both_roles() {
+    let folder = Folder::new();
+    folder.self_signed("rsa", "venue", RSA);
+    let files = format!("-cert {} -key {}", folder.path("rsa.pem"), folder.path("rsa.key"));
+    for (limit, words) in [
+        ("-tls1_2 -cipher AES128-SHA", "no cipher suite"),
+        ("-tls1_2 -cipher ECDHE-RSA-AES128-SHA256", "no cipher suite"),
+        ("-tls1_3 -ciphersuites TLS_AES_128_CCM_SHA256", "no cipher suite"),
+        ("-tls1_1 -cipher DEFAULT@SECLEVEL=0", "no TLS version in common"),
+    ] {
+        let site = Site::new();
+        let mut server = Tunnel::start(&format!("s_server -accept 127.0.0.1:0 -naccept 1 {files} {limit}"));
+        server.skip_to(b"ACCEPT 127.0.0.1:");
+        let port = String::from_utf8(server.skip_to(b"\n")).unwrap().trim().parse().unwrap();
+        let failure = Client::start(&site, "US", port, &folder.trusts("rsa"), |builder| builder).failure();
+        assert!(failure.contains(words) && failure.contains("must enable"), "{limit}: {failure}");
+
+        let before = log().matches(&format!("TLS failed: there is {words}")).count();
+        let mut gateway = venue(&site, &acceptor("SUITES", &folder.shows("rsa"))).start().unwrap();
+        let client =
+            Tunnel::start(&format!("s_client -quiet -connect {} {limit}", address(&gateway, "SUITES")));
+        Peer::over(client, "SUITES").expect_close();
+        gateway.stop().unwrap();
+        assert!(log().matches(&format!("TLS failed: there is {words}")).count() > before, "{limit}");
+    }
+}
+
+#[test]
+#[ignore = "needs the openssl command"]
+fn files_that_cannot_be_used_are_refused_with_the_remedy() {
+    let (folder, site) = (Folder::new(), Site::new());
+    folder.self_signed("short", "venue", "-newkey rsa:1024");
+    folder.issue("venue", "venue", "short", "");
+    folder.openssl("x509 -in venue.pem -outform der -out venue.der");
+    folder.openssl("pkey -in venue.key -aes128 -passout pass:test-only -out locked.key");
+    for (chain, key, words) in [
+        ("short.pem", "short.key", "use RSA of 2048 to 8192 bits"),
+        ("short.pem", "venue.key", "its first certificate is for another key"),
+        ("venue.der", "venue.key", "openssl x509 -inform der"),
+        ("venue.csr", "venue.key", "it is a request"),
+        ("venue.pem", "locked.key", "decrypt an encrypted one"),
+    ] {
+        let files =
+            format!("certificate_file = '{}'\nprivate_key_file = '{}'", folder.path(chain), folder.path(key));
+        let error = Config::from_toml(&site.toml(&acceptor("A", &files))).unwrap_err();
+        assert!(error.cause().contains(words), "{error}");
+    }
+}

@@ -1,0 +1,113 @@
+//! The TLS keys of QuickFIX, QuickFIX/J, QuickFIX/n and QuickFIX/Go.
+
+use spinfix::Config;
+
+use crate::pair::*;
+use crate::support::certificates::Authority;
+use crate::support::*;
+
+/// The warnings about a `.cfg` file with one session.
+fn warnings(role: &str, more: &str) -> String {
+    let text = format!(
+        "[SESSION]\nBeginString=FIX.4.4\nConnectionType={role}\nSenderCompID=US\nTargetCompID=THEM\nHeartBtInt=30\n\
+         SocketAcceptPort=9878\nSocketConnectHost=localhost\nSocketConnectPort=9878\nUseDataDictionary=N\n{more}"
+    );
+    let config = Config::from_cfg(&text).unwrap_or_else(|error| panic!("{more}: {error}"));
+    config.warnings().iter().map(|warning| format!("{}\n", warning.cause())).collect()
+}
+
+#[test]
+fn each_way_of_writing_versions_offers_those_that_it_names() {
+    let (site, authority) = (Site::new(), Authority::new());
+    let certificate = authority.issue("127.0.0.1");
+    let venues = ["1.2", "1.3"].map(|version| {
+        let more = format!("{certificate}\ntls_versions = '{version}'");
+        venue(&site, &acceptor(&format!("V{version}"), &more)).start().unwrap()
+    });
+    for (line, offered) in [
+        ("SSLProtocol = '+TLSv1_2'", [true, false]),
+        ("SSLProtocol = '-all +TLSv1_3'", [false, true]),
+        ("SSLProtocol = 'all -SSLv2 -SSLv3 -TLSv1 -TLSv1_1'", [true, true]),
+        ("SSLProtocol = 'all-TLSv1_2'", [false, true]),
+        ("SSLProtocol = '-TLSv1_3'", [true, false]),
+        ("SSLProtocols = 'Tls12'", [true, false]),
+        ("SSLProtocols = 'Tls12|Tls13'", [true, true]),
+        ("SSLProtocols = 'Default'", [true, true]),
+        ("EnabledProtocols = 'TLSv1.3'", [false, true]),
+        ("EnabledProtocols = 'TLSv1.3,TLSv1.2'", [true, true]),
+        ("TLSVersions = 'TLS v1.2'", [true, false]),
+        ("SocketMinimumTLSVersion = 'TLS12'", [true, true]),
+        ("SocketMinimumTLSVersion = 'TLS13'", [false, true]),
+    ] {
+        for ((gateway, name), is_offered) in venues.iter().zip(["V1.2", "V1.3"]).zip(offered) {
+            let more = format!("{}\nreset_on_logon = true\n{line}", authority.trusted());
+            let client = Client::to(gateway, &site, name, &more);
+            if is_offered {
+                client.trades();
+            } else {
+                assert!(client.failure().contains("no TLS version in common"), "{line}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_minimum_version_holds_for_its_session_on_a_shared_port() {
+    let (site, authority) = (Site::new(), Authority::new());
+    let certificate = authority.issue("venue.test");
+    let sessions = acceptor("FLOOR", &format!("{certificate}\nSocketMinimumTLSVersion = 'TLS13'"))
+        + &acceptor("NOFLOOR", &certificate);
+    let mut gateway = venue(&site, &sessions).start().unwrap();
+    let more = format!("{}\nSSLServerName = 'venue.test'\ntls_versions = '1.2'", authority.trusted());
+    Client::to(&gateway, &site, "NOFLOOR", &more).trades();
+    Client::to(&gateway, &site, "FLOOR", &more).failure();
+    gateway.stop().unwrap();
+    assert_logged("FLOOR", "it must enable 1.3");
+}
+
+#[test]
+fn other_engines_keys_decide_whether_a_client_certificate_is_demanded() {
+    let authority = Authority::new();
+    let server = format!("{}\n{}", authority.issue("127.0.0.1"), authority.trusted());
+    for (line, is_demanded) in [
+        ("CertificateVerifyLevel = 0", false),
+        ("CertificateVerifyLevel = 1", true),
+        ("SSLRequireClientCertificate = false", false),
+        ("SSLRequireClientCertificate = false\nclient_certificate_name = 'DESK'", true),
+    ] {
+        let site = Site::new();
+        let gateway = venue(&site, &acceptor("LEVEL", &format!("{server}\n{line}"))).start().unwrap();
+        let client = Client::to(&gateway, &site, "LEVEL", &authority.trusted());
+        if is_demanded {
+            client.failure();
+        } else {
+            client.trades();
+        }
+    }
+}
+
+#[test]
+fn what_differs_from_the_other_engine_is_a_warning() {
+    let authority = Authority::new();
+    let [chain, key] = ["ca.pem", "ca.key"].map(|file| authority.file(file).display().to_string());
+    let files =
+        format!("CertificateFile={chain}\nPrivateKeyFile={key}\nCertificationAuthoritiesFile={chain}");
+    for (role, more, words) in [
+        ("initiator", "EnabledProtocols=TLSv1.2".to_owned(), "it is not encrypted"),
+        ("initiator", "SSLServerName=venue.test".to_owned(), "it is not encrypted"),
+        ("initiator", "SocketMinimumTLSVersion=TLS13".to_owned(), "it is not encrypted"),
+        ("initiator", format!("{files}\nEnabledProtocols=TLSv1,TLSv1.1,TLSv1.2"), "which is not offered"),
+        ("initiator", format!("{files}\nSSLProtocols=Tls"), "1.2 and 1.3 are offered"),
+        ("initiator", format!("{files}\nSocketMinimumTLSVersion=SSL30"), "is below TLS 1.2"),
+        ("initiator", format!("{files}\nSocketMinimumTLSVersion=TLS13\nTLSVersions=1.2"), "TLS 1.2 is used"),
+        ("initiator", format!("{files}\nCertificateVerifyLevel=0"), "always verifies"),
+        ("acceptor", files.clone(), "only with CertificateVerifyLevel=1"),
+        ("acceptor", format!("{files}\nCertificateVerifyLevel=1"), "set ClientCertificateName"),
+        ("acceptor", format!("{files}\nNeedClientAuth=N\nSocketServerName=venue.test"), "only to dial"),
+    ] {
+        let warnings = warnings(role, &more);
+        assert!(warnings.contains(words), "{more}: {warnings}");
+    }
+    let off = "SSLProtocol=N\nSSLServerName=no\nCertificateVerifyLevel=false\nClientCertificateName=*";
+    assert_eq!(warnings("acceptor", &format!("{files}\n{off}")), "");
+}
