@@ -10,22 +10,22 @@ pub struct Group<'a> {
 }
 
 impl<'a> Group<'a> {
-    /// A group counted by `count`. `members` starts with the field that opens each entry, and lists every
-    /// other field that an entry may hold, those of nested groups too: any other tag ends the group.
+    /// A group counted by `count`. `members` lists every field that an entry may hold, those of nested groups
+    /// too: any other tag ends the group. The member that follows the count opens each entry.
     pub const fn new(count: Tag, members: &'a [Tag]) -> Self {
         Self { count, members }
     }
 
     pub(crate) fn entries<'m>(&self, fields: Fields<'m>) -> Result<Entries<'m>, FieldError> {
-        let delimiter = self.members.first().map_or(0, |tag| tag.0);
         let Some(at) = fields.spans.iter().position(|span| span.tag == self.count.0) else {
-            return Ok(Entries { rest: Fields { spans: &[], ..fields }, delimiter, left: 0 });
+            return Ok(Entries { rest: Fields { spans: &[], ..fields }, delimiter: 0, left: 0 });
         };
         let declared =
             digits::parse(fields.spans[at].value(fields.bytes)).ok_or(FieldError::Malformed(self.count))?;
         let behind = &fields.spans[at + 1..];
-        let opens = behind.first().is_some_and(|span| span.tag == delimiter) && declared > 0;
-        let len = behind.iter().take_while(|span| opens && self.members.contains(&Tag(span.tag))).count();
+        let delimiter = behind.first().map_or(0, |span| span.tag);
+        let len =
+            behind.iter().take_while(|span| declared > 0 && self.members.contains(&Tag(span.tag))).count();
         let spans = &behind[..len];
         let left = spans.iter().filter(|span| span.tag == delimiter).count();
         if left as u64 != declared {

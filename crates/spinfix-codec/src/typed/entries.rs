@@ -65,16 +65,36 @@ fn delimit<'a>(
     while let [span, later @ ..] = spans
         && span.tag != entry.delimiter
     {
-        spans = (!entry.defines(span.tag)).then_some(later)?;
+        if entry.defines(span.tag) {
+            let from_first =
+                Fields { spans: &fields.spans[fields.spans.len() - behind.len() - spans.len()..], ..fields };
+            return delimit_by_first(from_first, declared, parent, entry);
+        }
+        spans = later;
     }
     (entries == declared).then_some((spans, entries as usize))
+}
+
+/// The same for entries that open with another member than the dictionary's first, as `fields` do. Validation
+/// lets those through with `FirstFieldInGroupIsDelimiter`.
+#[cold]
+fn delimit_by_first<'a>(
+    fields: Fields<'a>,
+    declared: u64,
+    parent: &Layout,
+    entry: &Layout,
+) -> Option<(&'a [Span], usize)> {
+    let (behind, entries) = entry.skip_entries(fields, declared, &Around(parent, None));
+    let spans = &fields.spans[..fields.spans.len() - behind.len()];
+    (entries == declared && declared > 0).then_some((spans, entries as usize))
 }
 
 /// The length of the entry that `fields` start with, where a nested group may hold its delimiter.
 #[cold]
 fn nested_entry_len(fields: Fields<'_>, entry: &Layout) -> usize {
+    let delimiter = fields.spans.first().map(|span| span.tag);
     let mut spans = entry.skip_member(fields, None);
-    while spans.first().is_some_and(|span| span.tag != entry.delimiter) {
+    while spans.first().is_some_and(|span| Some(span.tag) != delimiter) {
         spans = entry.skip_member(Fields { spans, ..fields }, None);
     }
     fields.spans.len() - spans.len()
@@ -89,7 +109,9 @@ impl<'a, T: From<Fields<'a>>> Iterator for GroupEntries<'a, T> {
         let (delimiter, all) = (self.entry.delimiter, self.rest.spans);
         let len = match self.left {
             0 => all.len(),
-            _ if self.entry.nests_delimiter => nested_entry_len(self.rest, self.entry),
+            _ if self.entry.nests_delimiter || all.first()?.tag != delimiter => {
+                nested_entry_len(self.rest, self.entry)
+            }
             _ => 1 + all.get(1..)?.iter().take_while(|span| span.tag != delimiter).count(),
         };
         let (spans, rest) = all.split_at_checked(len)?;

@@ -1,7 +1,8 @@
 //! Telling the fields of a message or entry from those of its groups.
 //!
 //! The rules are the validator's. A group goes on until a tag that a scope around it defines. If the group
-//! defines that tag as well, it is the group's until the last entry has had it.
+//! defines that tag as well, it is the group's until the last entry has had it. The first member after the
+//! count opens each entry; whether it may be another than the dictionary's first is for validation to say.
 
 use std::fmt;
 
@@ -127,17 +128,19 @@ impl Layout {
         around: &Around<'_>,
     ) -> (&'a [Span], u64) {
         let (mut entries, mut in_last_entry) = (0, Bits::<{ MAX_TAGS / 64 }>::EMPTY);
+        let mut tags = fields.spans.iter().map(|span| span.tag).take_while(|_| declared > 0);
+        let delimiter = tags.find(|tag| self.defines(*tag)).unwrap_or(self.delimiter);
         while let Some(&Span { tag, .. }) = fields.spans.first() {
             if around.defines(tag) {
                 let Ok(position) = self.tags.binary_search(&tag) else { break };
                 if entries == declared {
-                    if declared == 0 || tag == self.delimiter || in_last_entry.has(position as u32) {
+                    if declared == 0 || tag == delimiter || in_last_entry.has(position as u32) {
                         break;
                     }
                     in_last_entry.add(position as u32);
                 }
             }
-            entries += u64::from(tag == self.delimiter);
+            entries += u64::from(tag == delimiter);
             fields.spans = self.skip_member(fields, Some(around));
         }
         (fields.spans, entries)

@@ -172,9 +172,10 @@ fn check_groups(message: &Fields<'_>) {
         let declared = message.parse::<usize>(count).unwrap();
         assert_eq!((entries.len(), entries.clone().count()), (declared, declared));
         let mut behind = message.iter().skip_while(|field| field.tag() != count).skip(1);
+        let delimiter = behind.clone().next().map(|field| field.tag());
         for (position, field) in entries.flat_map(|entry| entry.iter().enumerate()) {
             assert_eq!(Some(field), behind.next());
-            assert!(members.contains(&field.tag()) && (position == 0) == (field.tag() == members[0]));
+            assert!(members.contains(&field.tag()) && (position == 0) == (Some(field.tag()) == delimiter));
         }
     }
 }

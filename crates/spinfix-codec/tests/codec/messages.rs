@@ -106,6 +106,8 @@ fn groups_nest_and_end_at_the_first_stranger() {
     };
     let parties = with_message("35=D|453=2|448=A|802=2|523=x|523=y|448=B|452=1|55=Z|", read).unwrap();
     assert_eq!(parties, Ok(vec![("A".into(), 2), ("B".into(), 0)]));
+    let other_first = with_message("35=D|453=2|452=1|448=A|452=3|448=B|55=Z|", read).unwrap();
+    assert_eq!(other_first, Ok(vec![("A".into(), 0), ("B".into(), 0)]));
     assert_eq!(with_message("35=D|453=0|55=Z|", read).unwrap(), Ok(vec![]));
     assert_eq!(with_message("35=D|55=Z|", read).unwrap(), Ok(vec![]));
     assert_eq!(with_message("35=D|453=2|448=A|", read).unwrap(), Err(FieldError::GroupCount(NO_PARTY_IDS)));

@@ -29,10 +29,26 @@ fn a_tag_that_the_dictionary_lacks_does_not_end_a_group() {
 }
 
 #[test]
+fn the_member_after_the_count_opens_each_entry() {
+    assert_eq!(
+        parties("453=2|9000=a|452=3|448=A|802=1|523=x|452=1|448=B|55=X|").unwrap(),
+        ["452=3|448=A|802=1|523=x|", "452=1|448=B|"]
+    );
+    let message: Shared = read("35=U4|5303=2|58=a|5404=n|58=b|5404=n|58=out|");
+    let notes: Vec<_> = message.no_notes().unwrap().map(|note| note.text().map(text)).collect();
+    assert_eq!((notes, message.text().map(text)), (vec![Some("a"), Some("b")], Some("out")));
+}
+
+#[test]
 fn a_count_that_does_not_match_is_an_error() {
-    for wrong in
-        ["453=2|448=A|", "453=1|448=A|448=B|", "453=0|448=A|", "453=1|452=3|448=A|", "453=1|55=X|448=A|"]
-    {
+    for wrong in [
+        "453=2|448=A|",
+        "453=1|448=A|448=B|",
+        "453=0|448=A|",
+        "453=2|452=3|448=A|448=B|",
+        "453=0|452=3|",
+        "453=1|55=X|448=A|",
+    ] {
         assert_eq!(parties(wrong), Err(FieldError::GroupCount(Tag(453))), "{wrong}");
     }
     assert_eq!(parties("453=x|448=A|"), Err(FieldError::Malformed(Tag(453))));
