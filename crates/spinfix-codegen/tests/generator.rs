@@ -129,3 +129,34 @@ fn write_fills_out_dir_and_tells_cargo_of_the_files_and_their_warnings() {
     let complaint = String::from_utf8(script.env_remove("OUT_DIR").output().unwrap().stderr).unwrap();
     assert!(complaint.contains("OUT_DIR is not set"), "{complaint}");
 }
+
+/// Users' code depends on every name, signature, variant and required field that version 0.1.0 generates. The
+/// numbers are the count and the FNV-1a hash of those lines in its output. List what is new in `ADDED`.
+#[test]
+fn the_standard_dictionaries_keep_the_declarations_of_the_first_release() {
+    const ADDED: [&str; 4] =
+        ["pub fn leg_price(", "pub const LEG_PRICE:", "pub fn appl_ext_id(", "pub const APPL_EXT_ID:"];
+    let is_declaration = |line: &&str| {
+        let is_variant = line.starts_with(char::is_uppercase) && line.ends_with(',') && !line.contains("=>");
+        line.starts_with("pub ") || line.starts_with("impl") || line.ends_with(", required.") || is_variant
+    };
+    for (version, count, hash) in [
+        (ApplVerId::Fix40, 2001, 0x011034bd723684c8),
+        (ApplVerId::Fix41, 2767, 0x0c520740a7eb33f3),
+        (ApplVerId::Fix42, 5616, 0x072e76006a894b63),
+        (ApplVerId::Fix43, 12056, 0x707673c53e889aaf),
+        (ApplVerId::Fix44, 20204, 0x45411b5f10e525e2),
+        (ApplVerId::Fix50, 25653, 0xe58a2b0d6d628c7c),
+        (ApplVerId::Fix50Sp1, 31623, 0xbf478533f2f47e4a),
+        (ApplVerId::Fix50Sp2, 35072, 0xfb60e0c349d766d9),
+    ] {
+        let code = Generator::standard(version).all_messages().generate().unwrap();
+        let declarations: Vec<_> = (code.lines().map(str::trim).filter(is_declaration))
+            .filter(|line| !ADDED.iter().any(|added| line.starts_with(added)))
+            .filter_map(|line| line.split(" = ").next())
+            .collect();
+        let step = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+        let found = declarations.concat().bytes().fold(0xcbf2_9ce4_8422_2325, step);
+        assert_eq!((declarations.len(), found), (count, hash), "{version}");
+    }
+}

@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use spinfix_codec::{DataFields, Tag, tag};
+use spinfix_codec::{DataFields, Tag};
 
 use crate::dictionary::{Dictionary, MessageLayout};
 use crate::format::{Format, ValueSet};
 use crate::limits::{MAX_MEMBERS, MAX_NESTING, MAX_UNFOLDED_ITEMS};
 use crate::scope::{Member, Rule, Scope, Section};
-use crate::spec::{FieldSpec, Item, ItemKind, Problem, Spec};
+use crate::spec::{FieldSpec, HOP_TAGS, Item, ItemKind, Problem, Spec};
 use crate::text::nearest;
 
 impl Dictionary {
@@ -16,16 +16,15 @@ impl Dictionary {
     pub fn compile(spec: &Spec, transport: Option<&Spec>) -> Result<Self, Problem> {
         let frame_spec = transport.unwrap_or(spec);
         let (names, frame_names) = (Names::of(spec), Names::of(frame_spec));
-        let all_fields = transport.into_iter().chain([spec]).flat_map(|spec| &spec.fields);
-        let mut compiler = Compiler::new(all_fields.map(|field| (field.tag, field.clone())).collect());
+        let mut compiler = Compiler::new(definitions(spec, transport));
 
         let mut header = Members::default();
         compiler.unfold(&frame_names, &frame_spec.header, Place::top(Section::Header), &mut header)?;
         compiler.unfold(&frame_names, &frame_spec.trailer, Place::top(Section::Trailer), &mut header)?;
         for tag in frame_spec.implied_tags() {
-            let section = if tag.is_trailer() { Section::Trailer } else { Section::Header };
-            header.add(Member { tag: tag.0, sections: (section, section), ..Member::default() });
+            header.add(in_frame(tag));
         }
+        compiler.add_defined_frame_fields(&mut header);
 
         for message in &spec.messages {
             let mut members = header.clone();
@@ -36,6 +35,29 @@ impl Dictionary {
         }
         Ok(compiler.finish())
     }
+}
+
+/// The definition of each tag. The application's counts, but it cannot narrow the values of the transport's header.
+fn definitions(spec: &Spec, transport: Option<&Spec>) -> BTreeMap<Tag, FieldSpec> {
+    let by_tag = |spec: &Spec| spec.fields.iter().map(|field| (field.tag, field.clone())).collect();
+    let mut fields: BTreeMap<_, _> = by_tag(spec);
+    for (tag, of_transport) in transport.map(by_tag).unwrap_or_default() {
+        match fields.get_mut(&tag) {
+            Some(field) if tag.is_header() => {
+                field.allows_other_values |= !of_transport.is_closed();
+                field.also_valid.values.extend(of_transport.valid_values().map(str::to_owned));
+            }
+            Some(_) => {}
+            None => drop(fields.insert(tag, of_transport)),
+        }
+    }
+    fields
+}
+
+/// An optional member of the header or the trailer that takes any value.
+fn in_frame(tag: Tag) -> Member {
+    let section = if tag.is_trailer() { Section::Trailer } else { Section::Header };
+    Member { tag: tag.0, sections: (section, section), ..Member::default() }
 }
 
 /// What the names in one file's layouts mean.
@@ -115,13 +137,9 @@ struct Compiler {
 impl Compiler {
     fn new(fields: BTreeMap<Tag, FieldSpec>) -> Self {
         let (mut rules, mut value_sets) = (HashMap::new(), Vec::new());
-        // The list of messages says which types exist; the values of tag 35 often lag behind it.
-        let is_closed = |field: &&FieldSpec| {
-            !field.values.is_empty() && !field.allows_other_values && field.tag != tag::MSG_TYPE
-        };
-        for field in fields.values().filter(is_closed) {
+        for field in fields.values().filter(|field| field.is_closed()) {
             rules.insert(field.tag, Rule::OneOf(value_sets.len() as u32));
-            value_sets.push(ValueSet::new(field.values.iter().map(|(value, _)| value.as_str())));
+            value_sets.push(ValueSet::new(field.valid_values(), field.also_valid.pattern));
         }
         let formats = fields.values().map(|field| (field.tag, format_of(field))).collect();
         let data_fields = named_data_fields(&fields);
@@ -141,6 +159,26 @@ impl Compiler {
             open_components: Vec::new(),
             deepest: 0,
             unfolded_items: 0,
+        }
+    }
+
+    /// Adds the standard header and trailer fields that the dictionary defines but does not list there.
+    fn add_defined_frame_fields(&mut self, frame: &mut Members) {
+        let defined = self.dictionary.fields.keys().filter(|tag| tag.is_header() || tag.is_trailer());
+        let member = |tag: &Tag| Member {
+            rule: self.rules.get(tag).copied().unwrap_or_default(),
+            format: self.formats.get(tag).copied().unwrap_or_default(),
+            ..in_frame(*tag)
+        };
+        let unlisted = defined.filter(|tag| !frame.positions.contains_key(&tag.0)).map(member);
+        let (hops, single): (Vec<_>, Vec<_>) = unlisted.partition(|member| HOP_TAGS.contains(&member.tag));
+        single.into_iter().for_each(|member| frame.add(member));
+        if let [count, entry @ ..] = hops.as_slice()
+            && [count.tag, entry.first().map_or(0, |first| first.tag)] == HOP_TAGS[..2]
+        {
+            let rule = Rule::Counts(self.dictionary.groups.len() as u32);
+            self.dictionary.groups.push(Scope::new(entry));
+            frame.add(Member { rule, format: Format::Unsigned, ..*count });
         }
     }
 
@@ -280,8 +318,8 @@ impl Compiler {
 }
 
 fn format_of(field: &FieldSpec) -> Format {
-    match field.format {
-        Format::Char if field.values.iter().any(|(value, _)| value.len() > 1) => Format::Text,
+    match field.also_valid.format.unwrap_or(field.format) {
+        Format::Char if field.valid_values().any(|value| value.len() > 1) => Format::Text,
         format => format,
     }
 }

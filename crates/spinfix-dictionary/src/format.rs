@@ -1,6 +1,6 @@
 //! What the values of each FIX type look like.
 
-use spinfix_codec::{is_date, is_time_of_day};
+use spinfix_codec::{digits, is_date, is_time_of_day};
 
 /// What the values of a field look like.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -102,6 +102,31 @@ fn is_decimal(value: &[u8]) -> bool {
     }
 }
 
+/// Values that the standard allows beside a field's list, and that are too many to list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "standard"), expect(dead_code, reason = "only standard dictionaries have them"))]
+pub(crate) enum Pattern {
+    Any,
+    /// The range that is left to the two parties.
+    NumberFrom(u32),
+    Quantity,
+    /// `D`, `W`, `M` or `Y` and how many days, weeks, months or years.
+    Tenor,
+}
+
+impl Pattern {
+    #[cold]
+    fn admits(self, value: &[u8]) -> bool {
+        let is_from = |least: u32, text| digits::parse(text).is_some_and(|number| number >= least.into());
+        match self {
+            Self::Any => true,
+            Self::NumberFrom(least) => is_from(least, value),
+            Self::Quantity => is_decimal(value),
+            Self::Tenor => matches!(value, [b'D' | b'W' | b'M' | b'Y', count @ ..] if is_from(1, count)),
+        }
+    }
+}
+
 /// The values that a field may take.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ValueSet {
@@ -109,11 +134,12 @@ pub(crate) struct ValueSet {
     single: [u64; 4],
     /// Sorted.
     longer: Vec<Box<[u8]>>,
+    pattern: Option<Pattern>,
 }
 
 impl ValueSet {
-    pub(crate) fn new<'a>(values: impl Iterator<Item = &'a str>) -> Self {
-        let mut set = Self::default();
+    pub(crate) fn new<'a>(values: impl Iterator<Item = &'a str>, pattern: Option<Pattern>) -> Self {
+        let mut set = Self { pattern, ..Self::default() };
         for value in values {
             match *value.as_bytes() {
                 [byte] => set.single[usize::from(byte / 64)] |= 1 << (byte % 64),
@@ -128,6 +154,7 @@ impl ValueSet {
     pub(crate) fn admits(&self, value: &[u8], format: Format) -> bool {
         self.contains(value)
             || (format == Format::Words && value.split(|byte| *byte == b' ').all(|word| self.contains(word)))
+            || self.pattern.is_some_and(|pattern| pattern.admits(value))
     }
 
     #[inline]

@@ -116,6 +116,16 @@ impl Markup {
     }
 }
 
+/// The name of the first element, without its namespace.
+pub(crate) fn root_name(xml: &str) -> Option<&str> {
+    let mut rest = &xml[xml.find('<')?..];
+    while let Some((open, close)) = SKIPPED.into_iter().find(|(open, _)| rest.starts_with(open)) {
+        rest = rest[open.len()..].split_once(close)?.1;
+        rest = &rest[rest.find('<')?..];
+    }
+    without_prefix(&rest[1..]).split(|letter: char| !letter.is_ascii_alphanumeric()).next()
+}
+
 /// A tag's text without the namespace of its name.
 fn without_prefix(tag: &str) -> &str {
     tag.trim_start_matches(|letter: char| letter.is_ascii_alphanumeric()).strip_prefix(':').unwrap_or(tag)

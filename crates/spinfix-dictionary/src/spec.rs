@@ -2,13 +2,15 @@
 
 use std::collections::HashMap;
 
-use spinfix_codec::{MsgType, Tag};
+use spinfix_codec::{MsgType, Tag, tag};
 
-use crate::format::Format;
+use crate::format::{Format, Pattern};
 use crate::text::printable;
 
 /// The highest tag of any standard header.
 const LAST_HEADER_TAG: u32 = 1156;
+/// NoHops and the members of its entries, in their order.
+pub(crate) const HOP_TAGS: [u32; 4] = [627, 628, 629, 630];
 
 /// Something wrong with a dictionary: an error, or a warning where a choice was made.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -70,8 +72,8 @@ impl Spec {
     /// itself may send, since venues trim their headers, and every standard one if the header is empty.
     pub fn implied_tags(&self) -> impl Iterator<Item = Tag> {
         let of_session = |tag: Tag| matches!(tag.0, 8 | 9 | 10 | 34 | 35 | 43 | 49 | 52 | 56 | 97 | 122);
-        // The hops are a group, which cannot be made up here.
-        let of_standard = |tag: Tag| (tag.is_header() || tag.is_trailer()) && !(627..=630).contains(&tag.0);
+        // The hops are a group, and not single fields.
+        let of_standard = |tag: Tag| (tag.is_header() || tag.is_trailer()) && !HOP_TAGS.contains(&tag.0);
         (1..=LAST_HEADER_TAG)
             .map(Tag)
             .filter(move |tag| of_session(*tag) || (self.header.is_empty() && of_standard(*tag)))
@@ -91,6 +93,36 @@ pub struct FieldSpec {
     pub values: Vec<(String, String)>,
     /// Whether a value that is not listed is valid too.
     pub allows_other_values: bool,
+    pub(crate) also_valid: AlsoValid,
+}
+
+impl FieldSpec {
+    pub(crate) fn new(tag: Tag, name: &str, format: Format) -> Self {
+        let (name, also_valid) = (name.to_owned(), AlsoValid::default());
+        Self { tag, name, format, values: Vec::new(), allows_other_values: false, also_valid }
+    }
+
+    /// Whether validation holds its values to a list. The list of messages says which types exist; the values of
+    /// tag 35 often lag behind it.
+    pub(crate) fn is_closed(&self) -> bool {
+        !self.values.is_empty()
+            && !self.allows_other_values
+            && self.also_valid.pattern != Some(Pattern::Any)
+            && self.tag != tag::MSG_TYPE
+    }
+
+    /// Each value that validation finds on its list.
+    pub(crate) fn valid_values(&self) -> impl Iterator<Item = &str> {
+        self.values.iter().map(|(value, _)| value).chain(&self.also_valid.values).map(String::as_str)
+    }
+}
+
+/// What validation accepts beyond a field's public definition, from which code is generated.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct AlsoValid {
+    pub(crate) values: Vec<String>,
+    pub(crate) pattern: Option<Pattern>,
+    pub(crate) format: Option<Format>,
 }
 
 /// The definition of a message.

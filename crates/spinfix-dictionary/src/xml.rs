@@ -7,11 +7,12 @@ use spinfix_codec::{MsgType, Tag};
 
 use crate::format::Format;
 use crate::limits::{MAX_FILE_LEN, MAX_NAME_LEN, MAX_WARNINGS};
-use crate::markup::Markup;
+use crate::markup::{Markup, root_name};
 use crate::spec::{FieldSpec, Item, ItemKind, MessageSpec, Problem, Spec};
 use crate::text::{LineIndex, TextError, is_blank, nearest};
 
 const SECTIONS: [&str; 5] = ["header", "trailer", "messages", "components", "fields"];
+const ELEMENTS: [&str; 5] = ["field", "component", "group", "message", "value"];
 
 impl Spec {
     /// Reads a QuickFIX data dictionary.
@@ -19,12 +20,29 @@ impl Spec {
         if xml.len() as u64 > MAX_FILE_LEN {
             return Err(Problem::new(1, &format!("the dictionary {}", TextError::TooLarge(MAX_FILE_LEN))));
         }
+        if let Some(cause) = other_format(xml) {
+            return Err(Problem::new(1, cause));
+        }
         let Markup { tags, warnings, .. } = Markup::of(xml)?;
         let mut reader = Reader { lines: LineIndex::new(&tags), spec: Self { warnings, ..Self::default() } };
         let document = Document::parse(&tags).map_err(|error| ill_formed(&error, &tags))?;
         reader.read(document.root_element())?;
         Ok(reader.spec)
     }
+}
+
+/// What to say of a file that describes FIX in another format. These need not pass the limits of a dictionary, so
+/// only the root's name is read.
+fn other_format(xml: &str) -> Option<&'static str> {
+    Some(match root_name(xml)?.to_ascii_lowercase().as_str() {
+        "repository" | "orchestra" => {
+            "this is a FIX Orchestra file; convert it to a QuickFIX dictionary, as the tool repository-quickfix does"
+        }
+        "fixrepository" => "this is a FIX Repository file; name a QuickFIX dictionary, whose root is <fix>",
+        "messageschema" => "this is an SBE schema; name a QuickFIX dictionary, whose root is <fix>",
+        "templates" => "these are FAST templates; name a QuickFIX dictionary, whose root is <fix>",
+        _ => return None,
+    })
 }
 
 fn ill_formed(error: &Error, tags: &str) -> Problem {
@@ -75,7 +93,7 @@ impl Reader<'_> {
         self.read_fields(root)?;
         self.spec.header = self.items(children_of(root, "header"))?;
         self.spec.trailer = self.items(children_of(root, "trailer"))?;
-        for node in children_of(root, "components") {
+        for node in self.definitions(root, "components", &["name"]) {
             let (name, items) = (self.required(node, "name")?, self.items(elements(node))?);
             if self.spec.components.insert(name.to_owned(), items).is_some() {
                 self.warn(node, format!("component {name} is defined twice; the later definition is used"));
@@ -87,7 +105,11 @@ impl Reader<'_> {
     fn check_sections(&mut self, root: Node) -> Result<(), Problem> {
         for node in elements(root).filter(|node| !SECTIONS.iter().any(|section| is(*node, section))) {
             let name = node.tag_name().name();
-            if let Some(meant) = nearest(name, SECTIONS) {
+            // A <field> is out of place here, and not a slip for <fields>.
+            let is_absent = |meant: &&str| !elements(root).any(|section| is(section, meant));
+            if let Some(meant) = nearest(name, SECTIONS).filter(is_absent)
+                && !(ELEMENTS.iter().any(|element| is(node, element)) && node.has_attribute("name"))
+            {
                 return Err(self.problem(node, format!("<{name}> is no section; did you mean <{meant}>?")));
             }
             self.warn(node, format!("<{name}> is no section, and is ignored"));
@@ -101,9 +123,46 @@ impl Reader<'_> {
         }
     }
 
+    /// The definitions in a section. An element of another name is one only if it has all of these attributes.
+    fn definitions<'a, 'x>(
+        &mut self,
+        root: Node<'a, 'x>,
+        section: &'static str,
+        attributes: &[&str],
+    ) -> Vec<Node<'a, 'x>> {
+        let element = section.trim_end_matches('s');
+        let is_definition = |node: &Node| {
+            if is(*node, element) {
+                return true;
+            }
+            let is_complete = attributes.iter().all(|name| attribute(*node, name).is_some());
+            if is_complete {
+                self.warn(
+                    *node,
+                    format!("<{}> in <{section}> is read as <{element}>", node.tag_name().name()),
+                );
+            } else {
+                self.skip(*node, &[element]);
+            }
+            is_complete
+        };
+        children_of(root, section).filter(is_definition).collect()
+    }
+
+    /// Warns of an element that stands where only the `expected` ones mean something.
+    fn skip(&mut self, node: Node, expected: &[&str]) {
+        let name = node.tag_name().name();
+        let parent = node.parent_element().map_or("", |parent| parent.tag_name().name());
+        let hint = nearest(name, expected.iter().copied()).map(|meant| format!("; did you mean <{meant}>?"));
+        self.warn(
+            node,
+            format!("<{name}> cannot stand in <{parent}>, and is ignored{}", hint.unwrap_or_default()),
+        );
+    }
+
     fn read_fields(&mut self, root: Node) -> Result<(), Problem> {
         let (mut names, mut tags) = (HashMap::new(), HashMap::new());
-        for node in children_of(root, "fields") {
+        for node in self.definitions(root, "fields", &["name", "number", "type"]) {
             let field = self.field(node)?;
             let (name, tag) = (&field.name, field.tag.0);
             if let Some(earlier) = names.insert(tag, name.clone()) {
@@ -141,22 +200,24 @@ impl Reader<'_> {
             Format::Text
         });
         let mut values = Vec::new();
-        for value in elements(node).filter(|child| is(*child, "value")) {
+        for value in elements(node) {
+            if !is(value, "value") {
+                self.skip(value, &["value"]);
+                continue;
+            }
             let description = attribute(value, "description").unwrap_or_default();
             values.push((self.required(value, "enum")?.to_owned(), description.to_owned()));
         }
         Ok(FieldSpec {
-            tag,
-            name: name.to_owned(),
-            format: format.in_version(self.spec.begin_string()),
             values,
             allows_other_values: self.flag(node, "allowOtherValues"),
+            ..FieldSpec::new(tag, name, format.in_version(self.spec.begin_string()))
         })
     }
 
     fn read_messages(&mut self, root: Node) -> Result<(), Problem> {
         let mut positions = HashMap::new();
-        for node in children_of(root, "messages") {
+        for node in self.definitions(root, "messages", &["name", "msgtype"]) {
             let (name, code) = (self.required(node, "name")?, self.required(node, "msgtype")?);
             let msg_type = MsgType::from_bytes(code.as_bytes()).ok_or_else(|| {
                 self.problem(
@@ -182,27 +243,25 @@ impl Reader<'_> {
     }
 
     fn items<'a, 'x: 'a>(&mut self, nodes: impl Iterator<Item = Node<'a, 'x>>) -> Result<Vec<Item>, Problem> {
-        let item = |node: Node| {
+        let mut items = Vec::new();
+        for node in nodes {
             let kind = match node.tag_name().name().to_ascii_lowercase().as_str() {
                 "field" => ItemKind::Field,
                 "component" => ItemKind::Component,
                 "group" => ItemKind::Group(self.items(elements(node))?),
-                other => {
-                    return Err(self.problem(
-                        node,
-                        format!("<{other}> cannot stand in a layout; write <field>, <group> or <component>"),
-                    ));
+                _ => {
+                    self.skip(node, &["field", "group", "component"]);
+                    continue;
                 }
             };
+            if !matches!(kind, ItemKind::Group(_)) {
+                elements(node).for_each(|child| self.skip(child, &[]));
+            }
             let name = self.required(node, "name")?.to_owned();
-            Ok(Item {
-                name,
-                kind,
-                required: self.flag(node, "required"),
-                line: self.lines.line_at(node.range().start),
-            })
-        };
-        nodes.map(item).collect()
+            let (required, line) = (self.flag(node, "required"), self.lines.line_at(node.range().start));
+            items.push(Item { name, kind, required, line });
+        }
+        Ok(items)
     }
 
     fn required<'a>(&self, node: Node<'a, '_>, name: &str) -> Result<&'a str, Problem> {

@@ -11,6 +11,9 @@ const SMALL: &str = r#"<fix major="4" minor="4">
 </fix>
 "#;
 
+const ORCHESTRA: &str = r#"<?xml version="1.0"?><!-- <fix> -->
+<fixr:repository xmlns:fixr="http://fixprotocol.io/2020/orchestra/repository"><fixr:fields/></fixr:repository>"#;
+
 fn load_bytes(bytes: &[u8]) -> Result<Spec, LoadError> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
@@ -122,6 +125,18 @@ fn a_broken_dictionary_names_its_line_and_the_mend() {
         ("\"UQTE1\"/>", "\"UQTE1/>", 3, "add the quote, or write &lt;"),
         ("<fields>", "<!-- <fields>", 10, "this <!-- never ends; add -->"),
         (VENUE, "<!DOCTYPE html>\n<html><br></html>", 1, "this is a web page; download the raw XML file"),
+        (
+            VENUE,
+            ORCHESTRA,
+            1,
+            "this is a FIX Orchestra file; convert it to a QuickFIX dictionary, as the tool repository-quickfix does",
+        ),
+        (
+            VENUE,
+            "<sbe:messageSchema/>",
+            1,
+            "this is an SBE schema; name a QuickFIX dictionary, whose root is <fix>",
+        ),
         (VENUE, "", 1, "name a QuickFIX dictionary, which starts with <fix>"),
     ] {
         let problem = load(&VENUE.replacen(from, to, 1)).unwrap_err();
@@ -139,6 +154,48 @@ fn a_slip_that_would_change_validation_unnoticed_warns() {
         let spec = Spec::from_xml(&SMALL.replacen(from, to, 1)).unwrap();
         assert_eq!(spec.warnings().iter().map(ToString::to_string).collect::<Vec<_>>(), [expected]);
     }
+}
+
+#[test]
+fn a_stray_element_is_skipped_with_a_warning() {
+    for (place, stray, expected) in [
+        (
+            "</message>",
+            "<feild name='Shade'/>",
+            "<feild> cannot stand in <message>, and is ignored; did you mean <field>?",
+        ),
+        (
+            "</message>",
+            "<message name='In' msgtype='E'/>",
+            "<message> cannot stand in <message>, and is ignored",
+        ),
+        ("</messages>", "<field name='Place'/>", "<field> cannot stand in <messages>, and is ignored"),
+        ("</fields>", "<value enum='L'/>", "<value> cannot stand in <fields>, and is ignored"),
+        (
+            "</field>",
+            "<vaule enum='L'/>",
+            "<vaule> cannot stand in <field>, and is ignored; did you mean <value>?",
+        ),
+        ("</fix>", "<components><note/></components>", "<note> cannot stand in <components>, and is ignored"),
+        ("</fix>", "<component name='Lost'/>", "<component> is no section, and is ignored"),
+        ("</fix>", "<field number='1' name='Lost' type='INT'/>", "<field> is no section, and is ignored"),
+    ] {
+        let spec = Spec::from_xml(&SMALL.replacen(place, &format!("{stray}{place}"), 1)).unwrap();
+        assert_eq!(spec.warnings().iter().map(|warning| &warning.cause).collect::<Vec<_>>(), [expected]);
+        let counts = [
+            spec.fields.len(),
+            spec.fields[0].values.len(),
+            spec.messages.len(),
+            spec.messages[0].items.len(),
+        ];
+        assert_eq!(counts, [1; 4], "{stray}");
+    }
+    let misspelt = SMALL.replace("</fields>", "<feild number='1' name='Account' type='STRING'/></fields>");
+    let spec = Spec::from_xml(&misspelt).unwrap();
+    assert_eq!(
+        (spec.fields.len(), &*spec.warnings()[0].cause),
+        (2, "<feild> in <fields> is read as <field>")
+    );
 }
 
 #[test]

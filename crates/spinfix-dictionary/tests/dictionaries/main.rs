@@ -2,6 +2,7 @@
 
 mod files;
 mod limits;
+mod standard;
 
 use spinfix_codec::{DataFields, Decoder, MsgType, Scanner, Tag, write_trailer};
 use spinfix_dictionary::SessionRejectReason::{self, *};
@@ -207,4 +208,33 @@ fn a_venues_oddities_load_with_warnings() {
     assert_eq!(check("6002=r|50=DESK|6003=Z|7000=3|100500=a|b|354=100|355=x|96=raw|"), Ok(()));
     assert_eq!(check("6010=1|6011=a|6003=A|6003=B|"), Ok(()));
     assert_eq!(check("6010=2|6011=a|6011=b|6003=A|"), Err((RequiredTagMissing, 6003)));
+}
+
+#[test]
+fn a_standard_header_or_trailer_field_is_taken_if_the_dictionary_defines_it() {
+    let dictionary = load(
+        r#"<fix major="4" minor="4"><header><field name="MsgType"/></header>
+        <messages><message name="Wish" msgtype="U1"><field name="Text"/><field name="Lots"/></message></messages>
+        <fields>
+          <field number="35" name="MsgType" type="STRING"/> <field number="58" name="Text" type="STRING"/>
+          <field number="143" name="TargetLocationID" type="STRING"/> <field number="370" name="Lots" type="INT"/>
+          <field number="93" name="SignatureLength" type="LENGTH"/> <field number="89" name="Signature" type="DATA"/>
+          <field number="627" name="NoHops" type="NUMINGROUP"/> <field number="628" name="HopCompID" type="STRING"/>
+          <field number="630" name="HopRefID" type="SEQNUM"/>
+        </fields></fix>"#,
+    )
+    .unwrap();
+    for (more, expected) in [
+        ("143=OSLO|627=2|628=A|630=1|628=B|58=hello|370=5|93=1|89=x|", Ok(())),
+        ("142=OSLO|", Err((InvalidTagNumber, 142))),
+        ("58=hello|143=OSLO|", Err((TagOutOfOrder, 143))),
+        ("58=hello|370=many|", Err((IncorrectDataFormat, 370))),
+        ("627=2|628=A|", Err((IncorrectNumInGroup, 627))),
+    ] {
+        assert_eq!(
+            verdict(Some(&dictionary), Checks::default(), &format!("35=U1|{HEADER}{more}")),
+            expected,
+            "{more}"
+        );
+    }
 }

@@ -1,4 +1,7 @@
-//! The standard dictionaries, taken from the `hotfix-dictionary` crate.
+//! The standard dictionaries, taken from the `hotfix-dictionary` crate and completed.
+
+mod members;
+mod values;
 
 use hotfix_dictionary::{Dictionary as Source, LayoutItem, LayoutItemKind};
 use spinfix_codec::{MsgType, Tag};
@@ -8,12 +11,12 @@ use crate::spec::{FieldSpec, Item, ItemKind, MessageSpec};
 use crate::{ApplVerId, Spec};
 
 /// Times with a zone, which the source files under the UTC types.
-const ZONED_TIME_TAGS: [u32; 6] = [1079, 1132, 1212, 1213, 1405, 1550];
+const ZONED_TIME_TAGS: [u32; 6] = [1079, 1132, 1212, 1213, 1253, 1405];
 
 impl Spec {
     /// The standard dictionary of an application version. FIX Latest has none.
     pub fn standard(version: ApplVerId) -> Option<Self> {
-        Some(convert(&match version {
+        let mut spec = convert(&match version {
             ApplVerId::Fix40 => Source::fix40(),
             ApplVerId::Fix41 => Source::fix41(),
             ApplVerId::Fix42 => Source::fix42(),
@@ -23,12 +26,20 @@ impl Spec {
             ApplVerId::Fix50Sp1 => Source::fix50sp1(),
             ApplVerId::Fix50Sp2 => Source::fix50sp2(),
             ApplVerId::Latest => return None,
-        }))
+        });
+        values::add_to_application(&mut spec.fields, version);
+        if version >= ApplVerId::Fix50 {
+            members::add_leg_price(&mut spec);
+        }
+        Some(spec)
     }
 
     /// The standard dictionary of FIXT.1.1.
     pub fn standard_transport() -> Self {
-        convert(&Source::fixt11())
+        let mut spec = convert(&Source::fixt11());
+        values::add_to_transport(&mut spec.fields);
+        members::add_to_transport(&mut spec);
+        spec
     }
 }
 
@@ -38,12 +49,10 @@ fn convert(source: &Source) -> Spec {
         let tag = field.tag().get();
         let format = Format::of_type(field.data_type().name()).filter(|_| !ZONED_TIME_TAGS.contains(&tag));
         let values = field.enums().into_iter().flatten();
+        let format = format.unwrap_or_default().in_version(Some(source.version()));
         spec.fields.push(FieldSpec {
-            tag: Tag(tag),
-            name: field.name().to_owned(),
-            format: format.unwrap_or_default().in_version(Some(source.version())),
             values: values.map(|value| (value.value().to_owned(), value.description().to_owned())).collect(),
-            allows_other_values: false,
+            ..FieldSpec::new(Tag(tag), field.name(), format)
         });
     }
     for component in source.components() {
