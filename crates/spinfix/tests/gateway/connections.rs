@@ -84,6 +84,39 @@ fn an_initiator_tries_its_backup_by_name_and_reconnects_with_its_numbers() {
 }
 
 #[test]
+fn a_host_that_does_not_answer_within_the_connect_timeout_gives_way_to_the_backup() {
+    let (site, backup) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let port = backup.local_addr().unwrap().port();
+    let (dialing, primary) =
+        initiator("V", &format!("socket_connect_port1 = {port}\nsocket_connect_timeout = 0.2"));
+    // A listener whose queue is full ignores further connections.
+    socket2::SockRef::from(&primary).listen(0).unwrap();
+    let _queued = TcpStream::connect(primary.local_addr().unwrap()).unwrap();
+    let (_gateway, events) = filling(site.config(&(dialing + "logon_timeout = 3600")));
+    assert!(events.wait_for("V LogonFailed ConnectFailed").ends_with("no answer in time"));
+    Peer::accept(&backup, "V").expect("35=A|34=1");
+}
+
+#[test]
+fn a_list_of_reconnect_intervals_is_followed_and_begins_again_after_a_good_logon() {
+    let (site, (dialing, listener)) = (Site::new(), initiator("V", "reconnect_interval = '3x0.01;3600'"));
+    let (gateway, events) = filling(site.config(&dialing));
+    let refuse = |count| {
+        for _ in 0..count {
+            Peer::accept(&listener, "V").expect("35=A");
+            events.wait_for("V LogonFailed");
+        }
+    };
+    refuse(3);
+    Peer::accept(&listener, "V").send("35=A|98=0|108=30").expect("35=A");
+    events.wait_for("V LoggedOut");
+    refuse(3);
+    assert_eq!(report_on(&gateway, "V").state, spinfix::SessionState::Disconnected);
+    listener.set_nonblocking(true).unwrap();
+    assert!(listener.accept().is_err(), "the fourth wait is an hour");
+}
+
+#[test]
 fn stopping_logs_out_and_waits_for_the_answer() {
     let (site, (strategy, events)) = (Site::new(), reporting(fill));
     let mut gateway =

@@ -98,3 +98,62 @@ fn an_authenticator_lets_no_peer_in_whose_account_is_disabled() {
         builder.strategy("default", reporting(fill).0).authenticator("default", Anyone).start().unwrap();
     knock(&gateway, "A", "any", 1).expect_close();
 }
+
+/// Logs on to the first session's port as `A`, with these IDs in the header.
+fn knock_as(gateway: &Gateway, version: &'static str, ids: &str) -> Peer {
+    let address = gateway.local_addr(gateway.control().session_at(0).unwrap()).unwrap();
+    let mut peer = Peer::on(TcpStream::connect(address).unwrap(), "A");
+    peer.begin_string = version;
+    peer.send(&format!("35=A|{ids}98=0|108=30|554=right"));
+    peer
+}
+
+#[test]
+fn each_sub_id_and_location_id_gets_a_session_of_its_own_whoever_comes_first() {
+    let site = Site::new();
+    let keys = "password = 'right'\nsender_comp_id = '*'\ntarget_sub_id = '*'\nsender_location_id = '*'";
+    let sections = acceptor("A", keys);
+    let (gateway, _events) = filling(site.config(&sections));
+    let logons = [
+        ("", "49=US"),
+        ("50=Bob|", "57=Bob"),
+        ("50=BOB|", "57=BOB"),
+        ("50=Bob|143=NY|57=X|", "57=Bob|142=NY"),
+    ];
+    let mut peers = logons.map(|(ids, reply)| {
+        let mut peer = knock_as(&gateway, "FIX.4.4", ids);
+        peer.expect(&format!("35=A|34=1|{reply}"));
+        peer
+    });
+    for unusable in ["50=*|", "143=\x1b|", &format!("50={}|", "x".repeat(65))] {
+        knock_as(&gateway, "FIX.4.4", unusable).expect_close();
+    }
+    assert_eq!(
+        folders(&site),
+        ["FIX.4.4-US++NY-A+Bob", "FIX.4.4-US-A", "FIX.4.4-US-A+BOB", "FIX.4.4-US-A+Bob"]
+    );
+    assert_eq!(gateway.control().reload(site.config(&sections)).unwrap(), Reloaded::default());
+    peers.iter_mut().for_each(|peer| _ = peer.trade("1"));
+}
+
+#[test]
+fn any_begin_string_gets_a_session_of_its_version_and_only_with_the_password() {
+    let site = Site::new();
+    let (gateway, events) = filling(site.config(&acceptor("*", "password = 'right'\nbegin_string = '*'")));
+    for version in ["FIX.4.2", "FIX.4.4"] {
+        let mut peer = knock_as(&gateway, version, "");
+        assert!(peer.expect("35=A|34=1").starts_with(&format!("8={version}|")));
+        events.wait_for(&format!("{version}:US->A Ready"));
+    }
+    let config = site.config(&acceptor("*", "password = 'other'\nbegin_string = '*'"));
+    gateway.control().reload(config).unwrap();
+    knock_as(&gateway, "FIX.4.3", "").expect_close();
+    assert_eq!(folders(&site), ["FIX.4.2-US-A", "FIX.4.4-US-A"]);
+}
+
+#[test]
+fn a_wildcard_for_any_id_needs_authentication() {
+    let config = Config::from_toml(&Site::new().toml(&acceptor("A", "target_sub_id = '*'"))).unwrap();
+    let error = Gateway::builder(config).strategy("default", reporting(fill).0).start().err().unwrap();
+    assert!(error.to_string().contains("would let anyone in"), "{error}");
+}
