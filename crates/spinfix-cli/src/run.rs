@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
@@ -12,6 +13,9 @@ use spinfix::{Control, Gateway, Idle, Placement, Strategy};
 
 use crate::apps::{Echo, Executor, Linger, Stdio, strategy_name};
 use crate::table::Table;
+
+/// Signals this close to the first count as one: `timeout` signals the process, and then its group.
+const REPEATED_SIGNAL_WINDOW: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -137,17 +141,21 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     Ok(write!(io::stdout(), "{}", Table::of(&gateway.latencies()))?)
 }
 
-/// SIGHUP reloads. The first of the others logs out, and a second ends the process at once.
+/// SIGHUP reloads. The first of the others logs out, and a later one ends the process at once.
 fn obey(mut signals: Signals, control: &Control, file: &Path) {
-    let mut is_stopping = false;
+    let mut stop_began: Option<Instant> = None;
     for signal in signals.forever() {
         if signal == SIGHUP {
             if let Err(error) = crate::check::load(file).and_then(|config| Ok(control.reload(config)?)) {
                 tracing::error!("cannot reload: {error:#}");
             }
-        } else if std::mem::replace(&mut is_stopping, true) {
-            std::process::exit(128 + signal);
+        } else if let Some(began) = stop_began {
+            if began.elapsed() >= REPEATED_SIGNAL_WINDOW {
+                std::process::exit(128 + signal);
+            }
+            tracing::info!("already stopping; a signal after the first second ends the process at once");
         } else {
+            stop_began = Some(Instant::now());
             tracing::info!("stopping");
             control.stop();
         }

@@ -25,3 +25,29 @@ fn stop_with(signal: Signal) {
     let ended = process.finish();
     assert_eq!(ended.code, Some(0), "{ended:?}");
 }
+
+#[test]
+fn a_repeated_signal_does_not_cut_the_logout_short() {
+    let venue = Venue::new("FIX.4.4");
+    let (mut process, mut client) = venue.open(&[]);
+    process.signal(Signal::TERM);
+    client.expect("35=5|34=2");
+    process.signal(Signal::TERM);
+    process.wait_for("already stopping");
+    client.send("5", "");
+    client.expect_close();
+    drop(client);
+    assert_eq!(process.finish().code, Some(0));
+}
+
+#[test]
+fn a_signal_after_the_first_second_ends_the_process() {
+    let venue = Venue::new("FIX.4.4");
+    let (process, mut client) = venue.open(&[]);
+    process.signal(Signal::TERM);
+    client.expect("35=5|34=2");
+    // The time that passes is what is tested.
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    process.signal(Signal::INT);
+    assert_eq!(process.finish().code, Some(130));
+}
