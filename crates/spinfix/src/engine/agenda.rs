@@ -4,12 +4,15 @@ use std::collections::VecDeque;
 
 use spinfix_session::Moment;
 
+const ROOT: usize = 1;
+
 pub(super) struct Agenda {
     due: VecDeque<usize>,
     is_due: Box<[bool]>,
     deadlines: Box<[Moment]>,
-    /// No deadline is before this. It is not moved when one is put off, which every message does.
-    earliest: Moment,
+    /// A tournament tree: node `n` holds the earlier of nodes `2n` and `2n + 1`, and the second half are the leaves.
+    /// A leaf is at or before its deadline. It is not moved when that is put off, which every message does.
+    tree: Box<[Moment]>,
 }
 
 impl Agenda {
@@ -18,7 +21,7 @@ impl Agenda {
             due: VecDeque::with_capacity(len),
             is_due: vec![false; len].into(),
             deadlines: vec![Moment::NEVER; len].into(),
-            earliest: Moment::NEVER,
+            tree: vec![Moment::NEVER; 2 * len.max(1)].into(),
         }
     }
 
@@ -42,25 +45,70 @@ impl Agenda {
     #[inline]
     pub(super) fn set_deadline(&mut self, index: usize, deadline: Moment) {
         self.deadlines[index] = deadline;
-        self.earliest = self.earliest.min(deadline);
+        let leaf = self.deadlines.len() + index;
+        if deadline < self.tree[leaf] {
+            self.set_leaf(leaf, deadline);
+        }
     }
 
+    /// No deadline is before this.
+    #[inline]
     pub(super) fn earliest(&self) -> Moment {
-        self.earliest
+        self.tree[ROOT]
     }
 
     #[inline]
     pub(super) fn mark_expired(&mut self, now: Moment) {
-        if now < self.earliest {
-            return;
+        while self.earliest() <= now {
+            self.take_earliest(now);
         }
-        self.earliest = Moment::NEVER;
-        for index in 0..self.deadlines.len() {
-            if self.deadlines[index] <= now {
-                self.deadlines[index] = Moment::NEVER;
-                self.mark(index);
+    }
+
+    /// Marks the entry with the earliest leaf, or moves the leaf to where its deadline has been put off to.
+    fn take_earliest(&mut self, now: Moment) {
+        let mut node = ROOT;
+        while node < self.deadlines.len() {
+            node = 2 * node + usize::from(self.tree[2 * node] != self.tree[node]);
+        }
+        let index = node - self.deadlines.len();
+        if self.deadlines[index] <= now {
+            self.deadlines[index] = Moment::NEVER;
+            self.mark(index);
+        }
+        self.set_leaf(node, self.deadlines[index]);
+    }
+
+    #[inline(never)]
+    fn set_leaf(&mut self, mut node: usize, deadline: Moment) {
+        self.tree[node] = deadline;
+        while node > ROOT {
+            node /= 2;
+            self.tree[node] = self.tree[2 * node].min(self.tree[2 * node + 1]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_marks_exactly_the_deadlines_that_have_passed_however_they_were_moved() {
+        for len in [1, 2, 3, 7, 64, 100] {
+            let (mut agenda, mut deadlines) = (Agenda::new(len), vec![Moment::NEVER; len]);
+            for now in 0..5000 {
+                let (index, deadline) = (now * now / 3 % len, Moment((now + now * 7919 % 211) as u64));
+                agenda.set_deadline(index, deadline);
+                deadlines[index] = deadline;
+                assert!(deadlines.iter().all(|deadline| agenda.earliest() <= *deadline));
+
+                agenda.mark_expired(Moment(now as u64));
+                let mut marked: Vec<_> = std::iter::from_fn(|| agenda.take()).collect();
+                marked.sort();
+                let expired: Vec<_> = (0..len).filter(|index| deadlines[*index].0 <= now as u64).collect();
+                assert_eq!(marked, expired);
+                expired.into_iter().for_each(|index| deadlines[index] = Moment::NEVER);
             }
-            self.earliest = self.earliest.min(self.deadlines[index]);
         }
     }
 }

@@ -17,8 +17,8 @@ const STRATEGY_GRACE: Duration = Duration::from_secs(2);
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stage {
     Running,
-    /// The sessions' own timeouts bound this stage.
-    LoggingOut,
+    /// The links before this one are down. The sessions' own timeouts bound this stage.
+    LoggingOut(usize),
     /// The strategies get their last messages and events.
     Delivering(Moment),
     /// Their last sends and acknowledgements go to the journals.
@@ -74,11 +74,14 @@ impl<T: Transport> Engine<T> {
                 self.turn_strangers_away(|owner| matches!(owner, Owner::Stranger(_)), Shutdown);
                 self.doors.iter_mut().for_each(Door::close);
                 (0..self.links.len()).for_each(|index| self.retire(index, Shutdown));
-                Stage::LoggingOut
+                Stage::LoggingOut(0)
             }
-            Stage::LoggingOut if self.links.iter().all(|link| link.slot.is_none()) => {
-                Stage::Delivering(now + STRATEGY_GRACE)
-            }
+            Stage::LoggingOut(first) => match self.links[first..].iter().position(|link| link.slot.is_some())
+            {
+                Some(0) => return false,
+                Some(down) => Stage::LoggingOut(first + down),
+                None => Stage::Delivering(now + STRATEGY_GRACE),
+            },
             Stage::Delivering(deadline)
                 if now >= deadline
                     || (lanes.iter().all(Lane::is_drained)
