@@ -65,6 +65,8 @@ enum Command {
 
 fn main() -> ExitCode {
     let Arguments { command, log } = Arguments::parse();
+    // With a handler, a write past `ulimit -f` fails with an error and does not end the process.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
     let usual_level = match command {
         Command::Run(_) => LevelFilter::INFO,
         // It makes gaps and drops connections on purpose, and says itself what goes wrong.

@@ -3,7 +3,9 @@
 use std::io;
 use std::thread::{self, JoinHandle};
 
-use crate::Error;
+use rustix::process::Pid;
+
+use crate::{Error, rlimit};
 
 /// The highest core that the C library's set of cores can name.
 pub(crate) const MAX_CORE: usize = 1023;
@@ -30,19 +32,42 @@ fn run_first_in_first_out(priority: u8) -> io::Result<()> {
     }
 }
 
-/// The cores for threads that are not pinned: all that the process may use, less those that are taken.
+/// The cores that a thread may use. `None` is this thread.
+fn allowed_cores(thread: Option<Pid>) -> Vec<usize> {
+    let Ok(set) = rustix::thread::sched_getaffinity(thread) else { return Vec::new() };
+    (0..=MAX_CORE).filter(|core| set.is_set(*core)).collect()
+}
+
+/// The core of this thread, if it may use no other.
+pub(crate) fn only_core() -> Option<usize> {
+    if let [core] = allowed_cores(None)[..] { Some(core) } else { None }
+}
+
+/// The cores for threads that are not pinned: those of the starting thread, less those that are taken.
 #[derive(Clone)]
 pub(crate) struct SpareCores(Vec<usize>);
 
 impl SpareCores {
-    /// With too few cores, sharing a strategy's is preferred to sharing the loop's.
+    /// If the starting thread has only the loop's core, those of the process's main thread are used. With too few
+    /// cores, sharing a strategy's is preferred to sharing the loop's.
     pub(crate) fn new(loop_core: Option<usize>, strategy_cores: &[usize]) -> Self {
-        let allowed = core_affinity::get_core_ids().unwrap_or_default();
-        let beside_loop: Vec<_> =
-            allowed.iter().map(|core| core.id).filter(|core| Some(*core) != loop_core).collect();
-        let free: Vec<_> =
-            beside_loop.iter().copied().filter(|core| !strategy_cores.contains(core)).collect();
-        Self(if free.is_empty() { beside_loop } else { free })
+        let beside_loop = |thread| {
+            let mut cores = allowed_cores(thread);
+            cores.retain(|core| Some(*core) != loop_core);
+            cores
+        };
+        let mut cores = beside_loop(None);
+        if cores.is_empty() {
+            cores = beside_loop(Some(rustix::process::getpid()));
+        }
+        if let Some(core) = loop_core.filter(|_| cores.is_empty()) {
+            tracing::warn!(
+                "the journal, the log and the other background threads share core {core} with the loop, and will \
+                 delay it; start the gateway from a thread that may also use another core (taskset, CPUAffinity)"
+            );
+        }
+        let free: Vec<_> = cores.iter().copied().filter(|core| !strategy_cores.contains(core)).collect();
+        Self(if free.is_empty() { cores } else { free })
     }
 
     /// Under `SCHED_FIFO` a spinning thread never gives way, so it cannot share its core with anything.
@@ -68,6 +93,7 @@ impl SpareCores {
         let spare = self.clone();
         let confined = move || {
             spare.confine();
+            rlimit::block_file_size_signal();
             work()
         };
         thread::Builder::new()
@@ -92,6 +118,23 @@ impl SpareCores {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn background_threads_leave_the_core_of_a_starting_thread_that_is_pinned() {
+        let all = allowed_cores(Some(rustix::process::getpid()));
+        let loop_core = all[0];
+        let start = move || {
+            pin("the test", loop_core, None).unwrap();
+            assert_eq!(only_core(), Some(loop_core));
+            SpareCores::new(Some(loop_core), &[])
+                .spawn("test", || allowed_cores(None))
+                .unwrap()
+                .join()
+                .unwrap()
+        };
+        let expected = if all.len() > 1 { &all[1..] } else { &all };
+        assert_eq!(thread::spawn(start).join().unwrap(), expected);
+    }
 
     #[test]
     fn realtime_needs_a_core_for_each_spinning_thread_and_one_to_spare() {

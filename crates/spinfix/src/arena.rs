@@ -115,15 +115,27 @@ fn map_resident(len: usize) -> io::Result<(MmapMut, Backing)> {
     if crate::simulation::now().is_some() {
         return Ok((MmapMut::map_anon(len)?, Backing { len, has_huge_pages: false, is_locked: false }));
     }
-    let huge = MmapOptions::new().len(len).huge(Some(HUGE_PAGE.ilog2() as u8)).map_anon();
-    let has_huge_pages = huge.is_ok() && cfg!(target_os = "linux");
-    let mut map = huge.or_else(|_| MmapMut::map_anon(len))?;
+    // A cgroup's limit on huge pages does not fail the mapping. Touching a page beyond it would be a SIGBUS.
+    let huge = MmapOptions::new().len(len).huge(Some(HUGE_PAGE.ilog2() as u8)).populate().map_anon();
+    let huge = huge.ok().filter(is_resident);
+    let has_huge_pages = huge.is_some() && cfg!(target_os = "linux");
+    let mut map = huge.map_or_else(|| MmapMut::map_anon(len), Ok)?;
     // Transparent huge pages are the next best thing, where the host has them.
     #[cfg(target_os = "linux")]
     let _ = map.advise(memmap2::Advice::HugePage);
     map.iter_mut().step_by(4096).for_each(|byte| *byte = std::hint::black_box(0));
     let backing = Backing { len, has_huge_pages, is_locked: map.lock().is_ok() };
     Ok((map, backing))
+}
+
+/// Whether every page of a mapping is in memory. It touches none.
+fn is_resident(map: &MmapMut) -> bool {
+    // SAFETY: the call takes only a number.
+    let page_size = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+    let mut pages = vec![0; map.len().div_ceil(page_size)];
+    // SAFETY: the range is a whole mapping, and the vector has a byte for each of its pages.
+    let outcome = unsafe { libc::mincore(map.as_ptr().cast_mut().cast(), map.len(), pages.as_mut_ptr()) };
+    outcome == 0 && pages.iter().all(|page| page & 1 == 1)
 }
 
 /// Pages of the arena that nothing else refers to.

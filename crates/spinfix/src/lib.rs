@@ -61,6 +61,7 @@ mod report;
 mod resend;
 mod resolver;
 mod ring;
+mod rlimit;
 mod roster;
 mod schedule;
 mod service;

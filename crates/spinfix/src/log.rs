@@ -14,7 +14,7 @@ use tracing::{debug, error, info, warn};
 
 use crate::directory::Directory;
 use crate::strategy::DeliveryKind;
-use crate::{Disconnect, DisconnectReason, Refusal, SeqNum, SessionId, SessionInfo};
+use crate::{Disconnect, DisconnectReason, Refusal, SeqNum, SessionId, SessionInfo, Timestamp};
 
 /// The reader polls, since waking it would cost the loop a system call.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -27,6 +27,8 @@ pub(crate) enum Happened {
     Disconnected(Disconnect),
     /// A connection was closed before it had a session.
     TurnedAway(SocketAddr, Disconnect),
+    /// A connection ended before it had sent anything, as a load balancer's health check does.
+    Probed(SocketAddr),
     Garbled(Garbled),
     SendRefused(Refusal),
     ReplyFailed(ShortText<120>),
@@ -37,6 +39,8 @@ pub(crate) enum Happened {
     EventDropped(DeliveryKind),
     NotResent(SeqNum, Duration),
     NumbersSet(SeqNum, SeqNum),
+    /// The journal's numbers belong to a period that begins at this second since 1970.
+    PeriodInFuture(u64),
 }
 
 impl Happened {
@@ -77,6 +81,13 @@ impl Log {
             Self { entries: sender, flood_limit, dropped: Arc::clone(&dropped), _running },
             LogReader { entries, dropped, running, sessions },
         )
+    }
+
+    /// Health checks take no place from other events, and leaving one out is not worth a warning.
+    pub(crate) fn write_probe(&self, peer: SocketAddr) {
+        if self.entries.len() < self.flood_limit / 2 {
+            let _ = self.entries.try_send((None, Happened::Probed(peer)));
+        }
     }
 
     pub(crate) fn write(&self, session: impl Into<Option<SessionId>>, happened: Happened) {
@@ -129,6 +140,13 @@ fn emit(session: Option<&str>, happened: &Happened) {
             _ => warn!(session, "disconnected: {cause}"),
         },
         Happened::TurnedAway(peer, cause) => warn!(session, "closed the connection from {peer}: {cause}"),
+        Happened::Probed(peer) => debug!("the connection from {peer} ended without a message"),
+        Happened::PeriodInFuture(second) => warn!(
+            session,
+            "the sequence numbers were last reset for {}, which is in the future, so the clock was or is wrong; \
+             they reset again when the next period begins",
+            Timestamp::from_unix_nanos(second.saturating_mul(1_000_000_000))
+        ),
         Happened::Garbled(cause) => warn!(session, "skipped a garbled message: {cause}"),
         Happened::SendRefused(refusal) => warn!(session, "refused a send: {refusal}"),
         Happened::ReplyFailed(cause) => error!(session, "the strategy's reply was not sent: {cause}"),

@@ -30,6 +30,7 @@ pub(crate) struct Answer {
 pub(crate) struct Resolver {
     pub(crate) questions: Sender<Question>,
     pub(crate) answers: Receiver<Answer>,
+    last_attempt: u64,
 }
 
 impl Resolver {
@@ -48,7 +49,13 @@ impl Resolver {
                 });
             }
         };
-        (Self { questions, answers }, serve)
+        (Self { questions, answers, last_attempt: 0 }, serve)
+    }
+
+    /// It counts across sessions, since a reload may put another in the place of the one that asked.
+    pub(crate) fn next_attempt(&mut self) -> u64 {
+        self.last_attempt += 1;
+        self.last_attempt
     }
 }
 

@@ -6,7 +6,7 @@ use crossbeam_channel::bounded;
 use spinfix_journal::Keeper;
 use spinfix_transport::{KernelTcp, Transport};
 
-use crate::affinity::{SpareCores, pin};
+use crate::affinity::{SpareCores, only_core, pin};
 use crate::clock::Clock;
 use crate::control::Shared;
 use crate::directory::Directory;
@@ -19,7 +19,7 @@ use crate::mailbox::Mailbox;
 use crate::resolver::Resolver;
 use crate::roster::{Roster, check_sockets};
 use crate::strategy::LoopSignals;
-use crate::{Config, Control, Error, Gateway, GatewayBuilder, SendToken, numa};
+use crate::{Config, Control, Error, Gateway, GatewayBuilder, SendToken, numa, rlimit};
 
 const SPARE_SESSIONS: usize = 8;
 const SPARE_SESSIONS_OF_TEMPLATES: usize = 256;
@@ -85,6 +85,7 @@ impl GatewayBuilder {
         self,
         start: impl FnOnce(Self) -> Result<Assembly, Error> + Send,
     ) -> Result<Assembly, Error> {
+        rlimit::limit_malloc_arenas();
         match (self.config.gateway.is_numa_local, self.config.gateway.core) {
             (false, _) => start(self),
             (true, Some(core)) => numa::near(core, || start(self)),
@@ -99,7 +100,9 @@ impl GatewayBuilder {
     ) -> Result<Assembly, Error> {
         let mut cores: Vec<_> =
             self.strategies.iter().filter_map(|strategy| strategy.placement.core).collect();
-        let spare = SpareCores::new(self.config.gateway.core, &cores);
+        // A program that steps the loop may have pinned its thread itself.
+        let loop_core = self.config.gateway.core.or_else(|| only_core().filter(|_| drive == Drive::Stepped));
+        let spare = SpareCores::new(loop_core, &cores);
         cores.extend(self.config.gateway.core);
         if self.config.gateway.realtime_priority.is_some() {
             spare.check_realtime(&cores)?;

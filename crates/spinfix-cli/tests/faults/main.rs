@@ -5,9 +5,11 @@
 mod bystanders;
 mod descriptors;
 mod disk;
+mod host;
 mod kills;
 mod limits;
 mod peers;
+mod probes;
 mod random;
 mod scaling;
 mod stalled;

@@ -5,30 +5,44 @@ use std::time::Duration;
 use spinfix_session::{Moment, Now};
 
 use super::context::Context;
+use super::dial::Dialer;
 use super::link::Link;
 use crate::DisconnectReason::OutsideSchedule;
 use crate::FixVersion;
+use crate::log::Happened;
 use crate::schedule::{Schedule, Standing};
 
 /// The wall clock may be set, so it is looked at this often.
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 const NANOS: i128 = 1_000_000_000;
+/// A period that begins this far in the future shows a wrong clock, and not one that was adjusted, in seconds.
+const FAR_AHEAD: u64 = 3600;
 
 pub(super) struct Calendar {
     schedule: Schedule,
     pub(super) standing: Standing,
     /// The period of the numbers in use, as far as the journal does not say.
     assumed_period: u64,
+    /// The latest period that the clock has shown and that needed no reset. It is earlier than the stored one if the
+    /// clock has been set back.
+    seen_period: u64,
+    has_warned_of_clock: bool,
     pub(super) deadline: Moment,
 }
 
 impl Calendar {
     /// Numbers that had no schedule so far belong to the period of their last record.
-    pub(super) fn new(schedule: Schedule, stored_period: u64, last_time_ns: u64) -> Self {
-        let is_new_to_it = stored_period == 0 && last_time_ns > 0;
-        let assumed_period =
-            if is_new_to_it { schedule.at((last_time_ns / NANOS as u64) as i64).period } else { 0 };
-        Self { schedule, standing: Standing::default(), assumed_period, deadline: Moment(0) }
+    pub(super) fn new(schedule: Schedule, last_time_ns: u64) -> Self {
+        let last_period =
+            (last_time_ns > 0).then(|| schedule.at((last_time_ns / NANOS as u64) as i64).period);
+        Self {
+            schedule,
+            standing: Standing::default(),
+            assumed_period: last_period.unwrap_or(0),
+            seen_period: last_period.unwrap_or(u64::MAX),
+            has_warned_of_clock: false,
+            deadline: Moment(0),
+        }
     }
 
     fn look(&mut self, now: Now) {
@@ -51,9 +65,25 @@ impl Link {
         let was_open = calendar.standing.is_open;
         calendar.look(context.now);
         let Standing { is_open, period, .. } = calendar.standing;
+        let state = self.books.journal.state();
+        let stored = if state.period == 0 { calendar.assumed_period } else { state.period };
+        // Either clock may be the wrong one, so numbers that are in use are kept until the next period begins.
+        let is_stored_far_ahead = stored > context.now.unix_nanos / NANOS as u64 + FAR_AHEAD;
+        let is_unused = state.next_in == 1 && state.next_out == 1;
         // A clock that is set back must not bring the same reset twice.
-        let current = self.books.journal.state().period.max(calendar.assumed_period);
-        (self.books.period, self.books.is_reset_due) = (period.max(current), period > current);
+        let has_begun = period != stored && period > stored.min(calendar.seen_period);
+        let is_due = has_begun || (is_stored_far_ahead && is_unused);
+        if !is_due {
+            calendar.seen_period = period;
+        }
+        if is_stored_far_ahead && !std::mem::replace(&mut calendar.has_warned_of_clock, true) {
+            context.log.write(self.books.id, Happened::PeriodInFuture(stored));
+        }
+        self.books.period = if is_due || is_stored_far_ahead { period } else { period.max(stored) };
+        if is_due && !self.books.is_reset_due {
+            self.dialer.iter_mut().for_each(Dialer::start_new_period);
+        }
+        self.books.is_reset_due = is_due;
         if !is_open {
             self.log_out(context, OutsideSchedule.because("EndTime has come"));
         } else if !was_open {

@@ -52,6 +52,8 @@ pub(super) struct Dialer {
     addresses: Addresses,
     has_just_resolved: bool,
     attempt: u64,
+    /// A period of the schedule has begun, and the first host has not had its turn in it.
+    is_new_period: bool,
 }
 
 impl Dialer {
@@ -65,6 +67,7 @@ impl Dialer {
             addresses: Addresses::default(),
             has_just_resolved: false,
             attempt: 0,
+            is_new_period: false,
         }
     }
 
@@ -106,6 +109,10 @@ impl Dialer {
             self.prefer_first_host();
             self.deadline = Moment(0);
         }
+    }
+
+    pub(super) fn start_new_period(&mut self) {
+        self.is_new_period = true;
     }
 
     /// Forgets the failures so far.
@@ -158,6 +165,10 @@ impl<T: Transport> Engine<T> {
             dialer.deadline = dialer.deadline.max(now + crate::strategy::IDLE_INTERVAL);
             return false;
         }
+        if std::mem::take(&mut dialer.is_new_period) && dialer.host != 0 {
+            dialer.stop().into_iter().for_each(|slot| self.net.close(slot));
+            dialer.resume();
+        }
         let is_late = dialer.deadline <= now;
         match dialer.state {
             State::Connecting(slot) | State::Securing(slot, _) => {
@@ -185,7 +196,7 @@ impl<T: Transport> Engine<T> {
         let host = &dialer.hosts[dialer.host];
         let literal = || host.name.parse().ok().map(|ip| SocketAddr::new(ip, host.port));
         let Some(address) = dialer.addresses.iter_mut().find_map(Option::take).or_else(literal) else {
-            (dialer.state, dialer.attempt) = (State::Resolving, dialer.attempt + 1);
+            (dialer.state, dialer.attempt) = (State::Resolving, self.resolver.next_attempt());
             dialer.deadline = now + link.session.settings().logon_timeout;
             // If the channel is full, the attempt times out.
             let _ = self.resolver.questions.try_send(Question {
@@ -233,9 +244,10 @@ impl<T: Transport> Engine<T> {
             (_, State::Connecting(_), Some(tls)) if is_handshaking => {
                 (dialer.state, dialer.deadline) = (State::Securing(slot, now), now + tls.handshake_timeout);
             }
-            _ if is_late && is_handshaking => {
-                self.fail_dial(index, format_args!("the handshake was not over in time"))
-            }
+            _ if is_late && is_handshaking => self.fail_dial(
+                index,
+                format_args!("the handshake was not over in time; check that the peer uses TLS on this port"),
+            ),
             _ if is_late => self.fail_dial(index, format_args!("no answer in time")),
             _ => return false,
         }
@@ -248,7 +260,7 @@ impl<T: Transport> Engine<T> {
         dialer.state.slot().into_iter().for_each(|slot| self.net.close(slot));
         let Host { name, port, .. } = &*dialer.hosts[dialer.host];
         let reason = if matches!(dialer.state, State::Securing(..)) { TlsFailed } else { ConnectFailed };
-        let cause = reason.because(format_args!("{name} port {port}: {why}"));
+        let cause = reason.because(format_args!("{name:.56} port {port}: {why}"));
         dialer.move_on(self.context.now.moment);
         link.parts(&mut self.context).1.report_end(DeliveryKind::LogonFailed, cause);
     }

@@ -122,7 +122,7 @@ impl Link {
             session,
             keys: equipment.keys,
             signing: None,
-            calendar: schedule.map(|schedule| Calendar::new(schedule, state.period, recovered.last_time_ns)),
+            calendar: schedule.map(|schedule| Calendar::new(schedule, recovered.last_time_ns)),
             parked: ByteQueue::new(parked),
             books,
             slot: None,

@@ -12,7 +12,7 @@ use spinfix_transport::{TlsPeer, Transport};
 use super::Engine;
 use super::link::Link;
 use super::net::{Connection, Owner};
-use crate::DisconnectReason::{AuthenticationFailed, TlsFailed};
+use crate::DisconnectReason::AuthenticationFailed;
 use crate::errands::{Errands, Outcome, Task};
 use crate::{Denial, Disconnect, LogonAttempt, SessionStatus, Writer};
 
@@ -165,29 +165,7 @@ impl Link {
 
     /// Whether a connection's TLS is this session's.
     pub(super) fn check_tls(&self, peer: Option<&TlsPeer>) -> Result<(), Disconnect> {
-        let Some(tls) = &self.config.tls else { return Ok(()) };
-        let peer = peer.ok_or(TlsFailed.because("the connection has none"))?;
-        let is_same = |ours: &String, theirs: &String| ours.eq_ignore_ascii_case(theirs);
-        if let Some(ours) =
-            tls.server_name.as_ref().filter(|ours| !peer.server_name.iter().any(|asked| is_same(ours, asked)))
-        {
-            return Err(TlsFailed.because(format_args!(
-                "the peer asked for {:?}, and the session's ServerName is {ours}",
-                peer.server_name
-            )));
-        }
-        let is_named = |ours: &String| ours == "*" || peer.names.iter().any(|theirs| is_same(ours, theirs));
-        match &tls.client_names[..] {
-            [] => Ok(()),
-            _ if peer.certificate.is_none() => {
-                Err(TlsFailed.because("the peer showed no client certificate"))
-            }
-            ours if ours.iter().any(is_named) => Ok(()),
-            ours => Err(TlsFailed.because(format_args!(
-                "the peer's certificate is for {:?}, and ClientCertificateName is {ours:?}",
-                peer.names
-            ))),
-        }
+        self.config.tls.as_ref().map_or(Ok(()), |tls| tls.check_peer(peer))
     }
 }
 

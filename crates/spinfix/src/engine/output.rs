@@ -130,6 +130,9 @@ impl<T: Transport> Engine<T> {
                         .drain(..)
                         .for_each(|at| histogram.saturating_record(now.0.saturating_sub(at.0)));
                 }
+                if self.net.transport.is_near_record_limit(&connection.stream) {
+                    self.log_out_for_new_keys(index);
+                }
             }
             Err(error) if error.kind() == ErrorKind::WouldBlock => {
                 connection.writable = false;
@@ -139,6 +142,18 @@ impl<T: Transport> Engine<T> {
             Err(error) => self.disconnect(index, lost(&error), false),
         }
         true
+    }
+
+    /// TLS 1.2 cannot change its keys, so the connection ends in good order before they are used up.
+    #[cold]
+    fn log_out_for_new_keys(&mut self, index: usize) {
+        let link = &mut self.links[index];
+        if link.session.is_logged_on() && !link.session.is_ending() {
+            let cause = LimitExceeded.because("this TLS 1.2 connection needs new keys; log on again");
+            link.log_out(&mut self.context, cause);
+            self.reschedule(index);
+            self.link_agenda.mark(index);
+        }
     }
 
     /// The transport tells of room only once there is plenty, so before a deadline blames the peer, we try.

@@ -37,6 +37,9 @@ impl<T: Transport> Engine<T> {
             let read = self.net.read(slot, needed, now);
             self.net.note_handshake(slot, now);
             has_read = matches!(read, Read::Bytes);
+            if self.close_if_probe(slot, &read) {
+                return true;
+            }
             ruling = match read {
                 Read::Bytes => self.judge(slot, door),
                 Read::Nothing | Read::NoMemory => ruling,
@@ -44,9 +47,9 @@ impl<T: Transport> Engine<T> {
                 Read::Failed(error) => Ruling::Refused(None, lost(&error)),
             };
         }
-        let (reason, what) = match self.net.is_handshaking(slot) {
-            true => (TlsFailed, "the handshake was not over"),
-            false => (LogonTimeout, "none had come"),
+        let (reason, what, remedy) = match self.net.is_handshaking(slot) {
+            true => (TlsFailed, "the handshake was not over", "; check that the peer uses TLS on this port"),
+            false => (LogonTimeout, "none had come", ""),
         };
         let (timeout, key) = match &self.doors[door].plan {
             door if reason == TlsFailed && door.handshake_timeout <= door.logon_timeout => {
@@ -60,9 +63,11 @@ impl<T: Transport> Engine<T> {
         match ruling {
             Ruling::Attached(link) => self.link_agenda.mark(link),
             Ruling::Refused(session, cause) => self.turn_away(slot, session, cause),
-            Ruling::NeedsBytes(_) if is_late => {
-                self.turn_away(slot, None, reason.because(format_args!("{what} after {timeout:?} ({key})")))
-            }
+            Ruling::NeedsBytes(_) if is_late => self.turn_away(
+                slot,
+                None,
+                reason.because(format_args!("{what} after {timeout:?} ({key}){remedy}")),
+            ),
             _ if is_late => self.turn_away(
                 slot,
                 None,
@@ -84,6 +89,21 @@ impl<T: Transport> Engine<T> {
                 return false;
             }
         }
+        true
+    }
+
+    /// Closes a connection that has ended before its first byte, which is no refusal. Returns whether it has.
+    fn close_if_probe(&mut self, slot: usize, read: &Read) -> bool {
+        let has_ended = match read {
+            Read::Closed => true,
+            Read::Failed(error) => lost(error).reason() == ConnectionLost,
+            _ => false,
+        };
+        let probe =
+            self.net.connection(slot).filter(|connection| has_ended && connection.first_read.is_none());
+        let Some(peer) = probe.map(|connection| connection.peer) else { return false };
+        self.context.log.write_probe(peer);
+        self.net.close(slot);
         true
     }
 

@@ -158,7 +158,14 @@ impl Commands {
     }
 
     fn reload(&self, file: Option<PathBuf>) -> Outcome {
-        let config = Config::load(file.ok_or("the gateway's configuration came from no file; name one")?)?;
+        let file = file.ok_or("the gateway's configuration came from no file; name one")?;
+        let config = Config::load(file).map_err(|first| {
+            std::iter::once(&first)
+                .chain(first.others())
+                .map(ToString::to_string)
+                .collect::<Vec<_>>()
+                .join(" | ")
+        })?;
         let mut reply = Reply::default();
         config.warnings().iter().for_each(|warning| _ = reply.record("warning").field("text", warning));
         let reloaded = self.control.reload(config)?;

@@ -1,0 +1,83 @@
+//! Limits that a host sets on the process give a fallback or an error, and no signal.
+
+use std::process::Command;
+
+use rustix::process::Resource;
+use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+
+use crate::support::process::Process;
+use crate::support::venue::Venue;
+use crate::usage::{MIB, limited};
+use crate::{RINGS, log_on};
+
+fn trade_and_stop(mut process: Process) -> String {
+    let mut peer = log_on(process.address(), "A");
+    peer.send_order("1");
+    peer.expect("35=8|11=1");
+    drop(peer);
+    process.stop().stderr
+}
+
+#[test]
+fn it_runs_under_every_limit_on_address_space_that_is_large_enough() {
+    for mib in [160, 192, 256, 320, 384, 448, 512, 576, 640, 768, 1024, 2048] {
+        let venue = Venue::serving(&["A"], "");
+        trade_and_stop(Process::start(limited(venue.run(RINGS), Resource::As, mib * MIB)));
+    }
+}
+
+#[test]
+fn a_message_log_at_the_file_size_limit_is_reported_and_trading_goes_on() {
+    let venue = Venue::serving(&["A"], "FileLogPath=log");
+    std::fs::create_dir(venue.path().join("log")).unwrap();
+    let log = std::fs::File::create(venue.path().join("log/FIX.4.4-VENUE-A.messages.current.log")).unwrap();
+    log.set_len(128 * MIB).unwrap();
+    let stderr = trade_and_stop(Process::start(limited(venue.run(RINGS), Resource::Fsize, 128 * MIB)));
+    assert!(stderr.contains("messages.current.log: File too large"), "{stderr}");
+}
+
+/// As under a cgroup's limit, a mapping of huge pages succeeds, and touching its second page is a SIGBUS.
+const ONE_HUGE_PAGE: &str = "
+    #define _GNU_SOURCE
+    #include <sys/mman.h>
+    #include <sys/syscall.h>
+    #include <unistd.h>
+    void *mmap64(void *at, size_t len, int access, int flags, int file, off64_t offset) {
+        if (flags & MAP_HUGETLB) {
+            file = memfd_create(\"huge\", 0);
+            flags = MAP_SHARED | (flags & MAP_POPULATE);
+            if (ftruncate(file, 2 << 20)) return MAP_FAILED;
+        }
+        return (void *)syscall(SYS_mmap, at, len, access, flags, file, offset);
+    }
+    void *mmap(void *at, size_t len, int access, int flags, int file, off_t offset) {
+        return mmap64(at, len, access, flags, file, offset);
+    }";
+
+#[test]
+fn huge_pages_that_are_mapped_and_cannot_be_had_give_way_to_ordinary_ones() {
+    let venue = Venue::serving(&["A"], "");
+    venue.write("huge.c", ONE_HUGE_PAGE);
+    let mut compile = Command::new("cc");
+    compile.current_dir(venue.path()).args(["-shared", "-fPIC", "huge.c", "-o", "huge.so"]);
+    assert!(compile.status().unwrap().success());
+    let mut command = venue.run(RINGS);
+    command.env("LD_PRELOAD", venue.path().join("huge.so"));
+    let stderr = trade_and_stop(Process::start(command));
+    assert!(stderr.contains("no reserved huge pages"), "{stderr}");
+}
+
+#[test]
+fn a_process_that_has_only_the_core_of_its_loop_is_warned() {
+    let allowed = sched_getaffinity(None).unwrap();
+    let core = (0..CpuSet::MAX_CPU).find(|core| allowed.is_set(*core)).unwrap();
+    let venue = Venue::serving(&["A"], "");
+    let command = venue.run(&["--core", &core.to_string()]);
+    let start = move || {
+        let mut only = CpuSet::new();
+        only.set(core);
+        sched_setaffinity(None, &only).unwrap();
+        Process::start(command)
+    };
+    std::thread::spawn(start).join().unwrap().wait_for(&format!("share core {core} with the loop"));
+}
