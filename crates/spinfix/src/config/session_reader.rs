@@ -181,6 +181,9 @@ impl<'a> Reading<'a> {
         let (role, line) = (self.role(), self.entries.line());
         let tls = role.filter(|_| self.applied.has_read(tls::KEYS)).and_then(|role| {
             let tls = std::mem::take(&mut self.draft.tls);
+            tls.warnings(role, self.document.is_toml)
+                .into_iter()
+                .for_each(|cause| self.report.warn(line, cause));
             self.report.check(line, tls.finish(role, &self.draft.settings.identity.target_comp_id))
         });
         let names_table = self

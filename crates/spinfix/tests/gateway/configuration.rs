@@ -202,7 +202,6 @@ fn a_setting_that_would_leave_a_session_open_unnoticed_is_an_error() {
             format!("{acceptor}CertificateFile=a.pem\nNeedClientAuth=N\nClientCertificateName=X"),
             "leaves unchecked",
         ),
-        (format!("{CFG}ServerName=venue.example"), "no SocketUseSSL"),
         (format!("{without_password}Password: c2VjcmV0=="), "a.cfg:12: expected = behind Password"),
     ] {
         let error = load("a.cfg", text).unwrap_err();

@@ -48,12 +48,14 @@ pub(super) const FATES: &[(&str, Fate)] = &[
     (
         "SocketUseSSL SSLEnable ServerCertificateFile ServerCertificateKeyFile ClientCertificateFile \
          ClientCertificateKeyFile SocketCertificateFile SocketPrivateKeyFile CertificationAuthoritiesFile \
-         SocketCAFile NeedClientAuth EnabledProtocols SNIHostName SocketServerName",
+         SocketCAFile NeedClientAuth EnabledProtocols SNIHostName SocketServerName CertificateVerifyLevel \
+         SSLRequireClientCertificate SSLServerName SSLProtocol SSLProtocols",
         Works,
     ),
     (
         "AllowUnknownEnumValues FirstFieldInGroupIsDelimiter RejectInvalidMessage RejectGarbledMessage \
-         ClosedResendInterval SocketConnectTimeout SocketTimeout DynamicSession AcceptorTemplate DynamicSessions ResetSeqTime",
+         ClosedResendInterval SocketConnectTimeout SocketTimeout DynamicSession AcceptorTemplate DynamicSessions ResetSeqTime \
+         SocketMinimumTLSVersion",
         WorksOrWarns,
     ),
     // Sessions
@@ -113,10 +115,6 @@ pub(super) const FATES: &[(&str, Fate)] = &[
         "CertificateRevocationListFile CertificateRevocationListDirectory",
         Refused(When::TlsIsOn, "revocation lists are not read; take the certificate's name out of ClientCertificateName"),
     ),
-    ("CertificateVerifyLevel SSLRequireClientCertificate", Refused(When::TlsIsOn, "set NeedClientAuth")),
-    ("SSLServerName", Refused(When::TlsIsOn, "set ServerName")),
-    ("SSLProtocol SSLProtocols", Refused(When::TlsIsOn, "set TLSVersions")),
-    ("SocketMinimumTLSVersion", Ignored("set TLSVersions")),
     (
         "SocketKeyStorePassword SocketTrustStorePassword KeyStoreType TrustStoreType KeyManagerFactoryAlgorithm \
          TrustManagerFactoryAlgorithm SSLCertificatePassword",
