@@ -3,6 +3,7 @@
 mod kernel;
 #[cfg(feature = "kit")]
 pub mod kit;
+mod proxy;
 mod socket_options;
 #[cfg_attr(not(feature = "tls"), path = "tls/absent.rs")]
 mod tls;
@@ -17,6 +18,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use kernel::{KernelListener, KernelStream, KernelTcp};
+pub use proxy::{Proxied, ProxyOptions, ProxyReader};
 pub use socket_options::SocketOptions;
 #[cfg(feature = "tls")]
 pub use tls::Tls;
@@ -125,6 +127,12 @@ pub trait Transport {
     #[doc(hidden)]
     fn has_peer_left(&mut self, _stream: &mut Self::Stream) -> bool {
         false
+    }
+
+    /// The client's address, once a read has taken a PROXY header that has one.
+    #[doc(hidden)]
+    fn proxied_peer(&self, _stream: &Self::Stream) -> Option<SocketAddr> {
+        None
     }
 
     /// Whether the connection is up and its TLS handshake is not over.

@@ -3,7 +3,15 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use crate::TlsOptions;
+use crate::{ProxyOptions, TlsOptions};
+
+/// How many keep-alive probes may go unanswered.
+pub(crate) const KEEP_ALIVE_PROBES: u32 = 5;
+
+/// The time between two probes. Linux counts it in whole seconds.
+pub(crate) fn probe_interval(keep_alive: Duration) -> Duration {
+    Duration::from_secs((keep_alive / KEEP_ALIVE_PROBES).as_secs().max(1))
+}
 
 /// How a stream is set up. Those that a listener accepts take the listener's.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -23,6 +31,14 @@ pub struct SocketOptions {
     pub busy_poll: Option<Duration>,
     /// Note when bytes arrive, for [`Transport::arrival`](crate::Transport::arrival).
     pub timestamps: bool,
+    /// TCP keep-alive: the silence after which the peer is probed. If it does not answer for about as long again,
+    /// the connection ends with `TimedOut`.
+    pub keep_alive: Option<Duration>,
+    /// A listener on `::` takes no IPv4 connections, since another has the port for those.
+    pub is_ipv6_only: bool,
+    /// For the PROXY layer, which the gateway puts over every transport. Any other ignores it.
+    #[doc(hidden)]
+    pub proxy: Option<ProxyOptions>,
     /// For the TLS layer, which the gateway puts over every transport. Any other ignores it.
     #[doc(hidden)]
     pub tls: Option<TlsOptions>,
@@ -38,6 +54,9 @@ impl Default for SocketOptions {
             device: None,
             busy_poll: None,
             timestamps: false,
+            keep_alive: Some(Duration::from_secs(30)),
+            is_ipv6_only: false,
+            proxy: None,
             tls: None,
         }
     }

@@ -5,9 +5,10 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::os::fd::AsRawFd;
 
 use libc::c_int;
-use socket2::{Domain, Socket, Type};
+use socket2::{Domain, Socket, TcpKeepalive, Type};
 
 use crate::SocketOptions;
+use crate::socket_options::{KEEP_ALIVE_PROBES, probe_interval};
 
 pub(super) fn socket_for(address: SocketAddr, options: &SocketOptions) -> io::Result<Socket> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
@@ -16,6 +17,15 @@ pub(super) fn socket_for(address: SocketAddr, options: &SocketOptions) -> io::Re
     socket.set_tcp_nodelay(options.nodelay)?;
     options.send_buffer_size.map_or(Ok(()), |size| socket.set_send_buffer_size(size))?;
     options.receive_buffer_size.map_or(Ok(()), |size| socket.set_recv_buffer_size(size))?;
+    if options.is_ipv6_only && address.is_ipv6() {
+        socket.set_only_v6(true)?;
+    }
+    if let Some(time) = options.keep_alive {
+        let probes = TcpKeepalive::new().with_interval(probe_interval(time)).with_retries(KEEP_ALIVE_PROBES);
+        socket
+            .set_tcp_keepalive(&probes.with_time(time))
+            .map_err(refused("SocketKeepAlive", "turn it off"))?;
+    }
     if let Some(device) = &options.device {
         socket
             .bind_device(Some(device.as_bytes()))

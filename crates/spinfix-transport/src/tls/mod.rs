@@ -235,6 +235,10 @@ impl<T: Transport> Transport for Tls<T> {
         self.below.has_peer_left(&mut stream.below)
     }
 
+    fn proxied_peer(&self, stream: &Self::Stream) -> Option<SocketAddr> {
+        self.below.proxied_peer(&stream.below)
+    }
+
     fn is_handshaking(&self, stream: &Self::Stream) -> bool {
         stream.secure.as_ref().is_some_and(|secure| matches!(secure.state, State::Here(_) | State::Away(_)))
     }
