@@ -33,7 +33,7 @@ pub struct Recovered {
     pub journal: Journal,
     /// The highest id of its records.
     pub last_id: u64,
-    /// The latest time of the records that were appended, in nanoseconds since 1970, or 0.
+    /// The time of the last record that was appended, in nanoseconds since 1970, or 0.
     pub last_time_ns: u64,
     /// At the first message that the strategy has not acknowledged, or at its annotation.
     pub unacknowledged: Option<Cursor>,

@@ -71,7 +71,7 @@ impl Replay {
         self.beginning.note(&entry.record);
         self.last_id = self.last_id.max(entry.id);
         if !entry.record.is_structural() {
-            self.last_time_ns = self.last_time_ns.max(entry.time_ns);
+            self.last_time_ns = entry.time_ns;
         }
         if matches!(entry.record, Record::Reset { .. }) {
             self.sequence_start = Some(at);

@@ -81,7 +81,7 @@ fn weigh(folder: &Folder, replay: &Replay, end: Position) -> Result<Evidence, Op
                         reset_to = Some(next_in);
                     }
                 }
-                (last_id, last_time_ns) = (last_id.max(entry.id), last_time_ns.max(entry.time_ns));
+                (last_id, last_time_ns) = (last_id.max(entry.id), entry.time_ns);
             }
             // Whatever cannot be read here is a torn tail.
             Piece::Lost { damage, .. } => reckoning.lose(damage, true),

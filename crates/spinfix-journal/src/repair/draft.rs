@@ -20,7 +20,7 @@ pub(super) struct Draft<'a> {
     bytes: Vec<u8>,
     state: State,
     epoch: Epoch,
-    /// The highest id and time so far, for the records that the repair adds.
+    /// The highest id so far and the last time, for the records that the repair adds.
     latest: (u64, u64),
 }
 
@@ -90,7 +90,7 @@ impl<'a> Draft<'a> {
         }
         entry.append_to(&mut self.bytes, self.number, self.epoch);
         self.state.apply(entry.id, &entry.record);
-        self.latest = (self.latest.0.max(entry.id), self.latest.1.max(entry.time_ns));
+        self.latest = (self.latest.0.max(entry.id), entry.time_ns);
     }
 
     fn store(&mut self, room: usize) -> Result<(), OpenError> {
