@@ -335,15 +335,17 @@ impl<'a> Walk<'a> {
             if is_misplaced {
                 return Err(Violation::at(tag, GroupFieldsOutOfOrder));
             }
+            last_position = member.position;
             if opens_entry {
+                // The delimiter comes first, wherever the dictionary has it.
+                last_position = 0;
                 if entries > 0 {
                     seen.check_complete(scope)?;
+                    seen.clear(scope);
                 }
-                seen.clear(scope);
                 entries += 1;
             }
             seen.add(member);
-            last_position = if opens_entry { 0 } else { member.position };
             at = self.member(member, field, at + 1, &Around(scope, Some(around)))?;
         }
         if entries != declared {
