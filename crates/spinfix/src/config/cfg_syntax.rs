@@ -6,7 +6,7 @@ use spinfix_dictionary::text::{Text, is_blank};
 
 use super::diagnostic::Report;
 use super::document::{Document, Entry, SectionKind};
-use super::{Diagnostic, file_limits, unknown_key};
+use super::{Diagnostic, file_limits, foreign_keys, unknown_key};
 
 /// Each opening quote with those that close it. Word processors put in the curly ones.
 const QUOTES: [(char, &[char]); 6] = [
@@ -64,6 +64,10 @@ pub(super) fn parse(file: &Text, folder: &Path, report: &mut Report) -> Result<D
                 open.into_iter().for_each(|kind| document.open(kind, line));
             }
             Line::Empty | Line::Comment(_) => {}
+            Line::Setting { key, .. } if is_ignored && foreign_keys::is_documented(key) => report.warn(
+                line,
+                format!("{key} is ignored with its section, where QuickFIX/J counts it to the section above; move it there"),
+            ),
             _ if is_ignored => {}
             Line::Setting { key, .. } if open.is_none() && !unknown_key::starts_with_key(key) => {
                 report.warn(line, "this stands before the first section, and is ignored");

@@ -207,7 +207,7 @@ const VALIDATION: &[Key<Draft>] = keys! {
             true => {}
             false => (d.dictionaries.skips_validation, d.settings.checks.values_present) = (true, false),
         };
-    "DataDictionary", "the standard one", "A QuickFIX XML dictionary, for FIX.4.0 to FIX.4.4. A bare standard name such as `FIX44.xml` means the built-in one if there is no such file."
+    "DataDictionary", "the standard one", "A QuickFIX XML dictionary, for FIX.4.0 to FIX.4.4. A bare standard name such as `FIX44.xml` means the [built-in one](quickfix.md#the-built-in-dictionaries) if there is no such file."
         => |d, v| d.dictionaries.plain = Some(Named::read(v)?);
     "TransportDataDictionary", "the standard one", "The dictionary of FIXT.1.1 itself."
         => |d, v| d.dictionaries.transport = Some(Named::read(v)?);

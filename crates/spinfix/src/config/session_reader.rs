@@ -186,18 +186,20 @@ impl<'a> Reading<'a> {
                 .for_each(|cause| self.report.warn(line, cause));
             self.report.check(line, tls.finish(role, &self.draft.settings.identity.target_comp_id))
         });
-        let names_table = self
-            .entries
-            .find("JdbcStoreMessagesTableName")
-            .or(self.entries.find("JdbcStoreSessionsTableName"));
+        let has_any = |keys: &[&str]| keys.iter().any(|key| self.entries.find(key).is_some());
+        let role_certificate =
+            if role == Some(Role::Acceptor) { "ServerCertificateFile" } else { "ClientCertificateFile" };
+        // Each of these means TLS to its own engine.
+        let implies_tls =
+            has_any(&["SSLCertificate", "SSLCertificatePath", "CertificationAuthoritiesDirectory"]);
         let facts = Facts {
             is_initiator: role != Some(Role::Acceptor),
-            has_file_store: self.entries.find("FileStorePath").is_some() && names_table.is_none(),
-            has_tls: match &tls {
-                Some(tls) => tls.is_some(),
-                None => role.is_some() && !self.is_tls_switched_off,
-            },
-            is_tls_switched_off: self.is_tls_switched_off,
+            has_file_store: self.has("FileStorePath")
+                && !has_any(&["JdbcStoreMessagesTableName", "JdbcStoreSessionsTableName"]),
+            has_tls: !self.is_tls_switched_off
+                && (implies_tls || tls.as_ref().map_or(role.is_some(), Option::is_some)),
+            has_certificate: self.has("CertificateFile") || self.has(role_certificate),
+            has_authorities: self.has("CertificationAuthoritiesFile"),
         };
         self.applied.judge_foreign(facts, self.document, self.report);
         tls

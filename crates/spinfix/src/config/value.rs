@@ -288,7 +288,12 @@ impl<'a> Value<'a> {
             self.reading = Reading::Path(folder.clone());
             return Ok(beside);
         }
-        let places = [&self.document.base, folder].map(|start| start.join(without_scheme(&self.shown)));
+        // QuickFIX/J also looks on the class path, which in a Maven or Gradle project starts at this folder.
+        let absolute = std::path::absolute(folder.join(".")).unwrap_or_default();
+        let resources =
+            absolute.ancestors().find(|above| above.ends_with("resources") && !self.document.is_toml);
+        let starts = [Some(&*self.document.base), Some(folder), resources].into_iter().flatten();
+        let places: Vec<_> = starts.map(|start| start.join(without_scheme(&self.shown))).collect();
         let found = places.iter().find(|place| place.is_file()).cloned().or_else(|| {
             let found = places.iter().find_map(|place| in_other_case(place))?;
             self.warning =

@@ -5,8 +5,6 @@ use super::When;
 
 const OWN_JOURNAL: &str = "spinfix keeps a journal of its own; set FileStorePath, remove the key, and carry the \
                            numbers over with `spinfix journal set-seq`";
-const PEM: &str = "export it to PEM, and set CertificateFile, PrivateKeyFile and CertificationAuthoritiesFile \
-                   in its place";
 
 /// The names in a row are parted by spaces. `<n>` stands for an optional number.
 #[rustfmt::skip]
@@ -59,6 +57,7 @@ pub(super) const FATES: &[(&str, Fate)] = &[
         WorksOrWarns,
     ),
     // Sessions
+    ("Description", Ignored("logs and metrics call a session by its Name")),
     ("RefreshOnLogon", Ignored("the journal has one owner, so its numbers are always current")),
     ("SendResetSeqNumFlag", Ignored("the flag is sent at every reset; set ResetOnLogon to reset at each Logon")),
     ("SendRedundantResendRequests", Ignored("a gap is asked for once, and again if it makes no progress")),
@@ -105,11 +104,13 @@ pub(super) const FATES: &[(&str, Fate)] = &[
     ),
     ("HttpAcceptPort", Ignored("spinfix has no web console; use `spinfix ctl` and MetricsPort")),
     // TLS
-    ("SocketKeyStore SocketTrustStore SSLCACertificate", Refused(When::TlsIsOn, PEM)),
-    ("SSLCertificate SSLCertificatePath", Refused(When::TlsIsNotSwitchedOff, PEM)),
     (
-        "CertificationAuthoritiesDirectory",
-        Refused(When::TlsIsNotSwitchedOff, "join the certificates in one CertificationAuthoritiesFile"),
+        "SocketKeyStore SSLCertificate SSLCertificatePath",
+        Refused(When::TlsLacksCertificate, "export it to PEM, and set CertificateFile and PrivateKeyFile"),
+    ),
+    (
+        "SocketTrustStore SSLCACertificate CertificationAuthoritiesDirectory",
+        Refused(When::TlsLacksAuthorities, "put its certificates in one PEM file, and set CertificationAuthoritiesFile"),
     ),
     (
         "CertificateRevocationListFile CertificateRevocationListDirectory",
@@ -162,7 +163,8 @@ pub(super) const FATES: &[(&str, Fate)] = &[
         "MySQLLogDatabase MySQLLogHost MySQLLogPort MySQLLogUser MySQLLogPassword MySQLLogUseConnectionPool \
          MySQLLogIncomingTable MySQLLogOutgoingTable MySQLLogEventTable PostgreSQLLogDatabase PostgreSQLLogHost \
          PostgreSQLLogPort PostgreSQLLogUser PostgreSQLLogPassword PostgreSQLLogUseConnectionPool \
-         PostgreSQLLogIncomingTable PostgreSQLLogOutgoingTable PostgreSQLLogEventTable OdbcLogConnectionString \
+         PostgreSQLLogIncomingTable PostgreSQLLogOutgoingTable PostgreSQLLogEventTable \
+         PostgresSQLLogIncomingTable PostgresSQLLogOutgoingTable PostgresSQLLogEventTable OdbcLogConnectionString \
          OdbcLogUser OdbcLogPassword OdbcLogIncomingTable OdbcLogOutgoingTable OdbcLogEventTable \
          JdbcLogIncomingTable JdbcLogOutgoingTable JdbcLogEventTable JdbcLogHeartBeats SQLLogDriver \
          SQLLogDataSourceName SQLLogConnMaxLifetime MongoLogConnection MongoLogDatabase MongoLogReplicaSet",
@@ -170,7 +172,7 @@ pub(super) const FATES: &[(&str, Fate)] = &[
     ),
     (
         "ScreenLogShowIncoming ScreenLogShowOutgoing ScreenLogShowEvents ScreenLogShowHeartBeats \
-         ScreenIncludeMilliseconds SLF4JLogEventCategory SLF4JLogErrorEventCategory \
+         ScreenLogEvents ScreenIncludeMilliseconds SLF4JLogEventCategory SLF4JLogErrorEventCategory \
          SLF4JLogIncomingMessageCategory SLF4JLogOutgoingMessageCategory SLF4JLogPrependSessionID \
          SLF4JLogHeartbeats DebugFileLogPath DebugLogFilePath",
         Ignored("events go to the `tracing` subscriber"),
@@ -181,7 +183,7 @@ pub(super) const FATES: &[(&str, Fate)] = &[
         "FileIncludeMilliseconds FileIncludeTimeStampForMessages",
         Ignored("each line of the message log has its time"),
     ),
-    ("LogMessageWhenSessionNotFound", Ignored("a Logon for no session is always logged, without its credentials")),
+    ("LogMessageWhenSessionNotFound", Ignored("the refusal is always logged, and with a FileLogPath so is the Logon, masked")),
     (
         "RedactFieldsInLogs RedactionLogText",
         Ignored("passwords and the fields in SecretLogonTags are masked with *, and all other fields are logged"),

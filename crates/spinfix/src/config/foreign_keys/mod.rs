@@ -31,8 +31,8 @@ enum When {
     Initiator,
     NoFileStore,
     TlsIsOn,
-    /// The key turns TLS on by itself.
-    TlsIsNotSwitchedOff,
+    TlsLacksCertificate,
+    TlsLacksAuthorities,
 }
 
 /// What `When` asks about a session.
@@ -42,13 +42,19 @@ pub(super) struct Facts {
     /// It names a FileStorePath, and no table of a database store.
     pub(super) has_file_store: bool,
     pub(super) has_tls: bool,
-    pub(super) is_tls_switched_off: bool,
+    pub(super) has_certificate: bool,
+    pub(super) has_authorities: bool,
 }
 
 impl Facts {
     /// For a section that is no session.
-    pub(super) const UNKNOWN: Self =
-        Self { is_initiator: true, has_file_store: false, has_tls: true, is_tls_switched_off: false };
+    pub(super) const UNKNOWN: Self = Self {
+        is_initiator: true,
+        has_file_store: false,
+        has_tls: true,
+        has_certificate: false,
+        has_authorities: false,
+    };
 }
 
 pub(super) const TLS_IS_OFF: &str =
@@ -103,8 +109,14 @@ impl When {
                 "no database is used; if it was the store and not only the log, carry the numbers over with \
                  `spinfix journal set-seq`",
             ),
-            Self::TlsIsOn => (!facts.has_tls).then_some(TLS_IS_OFF),
-            Self::TlsIsNotSwitchedOff => facts.is_tls_switched_off.then_some(TLS_IS_OFF),
+            _ if !facts.has_tls => Some(TLS_IS_OFF),
+            Self::TlsIsOn => None,
+            Self::TlsLacksCertificate => {
+                facts.has_certificate.then_some("CertificateFile is used in its place")
+            }
+            Self::TlsLacksAuthorities => {
+                facts.has_authorities.then_some("only the CertificationAuthoritiesFile is trusted")
+            }
         }
     }
 }

@@ -74,14 +74,22 @@ fn a_refused_key_only_warns_where_ignoring_it_is_safe() {
         let safe = match fate {
             Refused(When::Initiator, _) => "ConnectionType=acceptor\nSocketAcceptPort=0",
             Refused(When::NoFileStore, _) => "FileStorePath=store",
-            Refused(When::TlsIsOn, _) => "",
-            Refused(When::TlsIsNotSwitchedOff, _) => "SocketUseSSL=N",
+            Refused(When::TlsIsOn | When::TlsLacksCertificate | When::TlsLacksAuthorities, _) => {
+                "SocketUseSSL=N"
+            }
             _ => continue,
         };
         let said = load(&format!("{key}=plum\n{safe}"));
         assert!(said.as_ref().is_ok_and(|said| said.starts_with(&format!("{key} is ignored: "))), "{said:?}");
     }
+    assert!(load("SocketKeyStore=us.jks").is_ok());
     assert!(load("SSLCertificate=us.pfx").is_err());
+    for lines in
+        ["SocketKeyStore=us.jks\nCertificateFile=us.pem", "SSLCACertificate=ca.cer\nSocketCAFile=ca.pem"]
+    {
+        let said = load(lines).unwrap_err();
+        assert!(said.contains(".pem") && !said.contains("is not supported"), "{said}");
+    }
     let both = load("FileStorePath=store\nJdbcURL=x\nJdbcStoreMessagesTableName=m").unwrap_err();
     assert_eq!(both.matches("is not supported").count(), 2, "{both}");
 }
@@ -100,7 +108,8 @@ fn the_manual_shows_every_fate() {
                     When::Initiator => " on an initiator",
                     When::NoFileStore => " without a FileStorePath",
                     When::TlsIsOn => " if TLS is on",
-                    When::TlsIsNotSwitchedOff => " unless SocketUseSSL is N",
+                    When::TlsLacksCertificate => " if TLS is on and has no CertificateFile",
+                    When::TlsLacksAuthorities => " if TLS is on and has no CertificationAuthoritiesFile",
                 };
                 format!("**Error**{when}: {instead}")
             }

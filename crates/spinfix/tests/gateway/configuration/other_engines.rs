@@ -173,6 +173,10 @@ fn a_setting_that_the_engines_read_differently_is_pointed_out() {
             "AppDataDictionary=venue.xml\nUseDataDictionary=",
             &["a.cfg:9: UseData", "a.cfg:8: AppDataDictionary is for FIXT.1.1 only"],
         ),
+        (
+            "[validation]\nCheckLatency=N\nOwn=1",
+            &["a.cfg:8: the section", "a.cfg:9: CheckLatency is ignored with its section"],
+        ),
         ("DynamicSessions=Y", &["a.cfg:8: DynamicSessions is ignored: a session that names all its IDs"]),
     ] {
         assert_start_with(&with(lines).1, warnings);
@@ -207,6 +211,23 @@ fn a_standard_dictionarys_bare_name_is_the_built_in_one_unless_there_is_such_a_f
     for name in ["FIX44.xml", "fix44.XML"] {
         let error = load(name, format!("{fix44}DataDictionary=FIX44.xml")).unwrap_err();
         assert!(error.starts_with(&format!("{name}:")), "{error}");
+    }
+}
+
+#[test]
+fn a_dictionary_is_found_from_the_start_of_a_java_projects_class_path() {
+    let project = tempfile::tempdir().unwrap();
+    let folder = project.path().join("src/main/resources/fix");
+    std::fs::create_dir_all(&folder).unwrap();
+    let xml = "<fix><messages><message name='M' msgtype='M'/></messages>\
+               <fields><field number='1' name='A' type='INT'/></fields></fix>";
+    std::fs::write(folder.join("venue.xml"), xml).unwrap();
+    for name in
+        ["fix/venue.xml", "classpath:/fix/venue.xml", &format!("file://{}/venue.xml", folder.display())]
+    {
+        let text = INITIATOR.replace("UseDataDictionary=N", &format!("DataDictionary={name}"));
+        std::fs::write(folder.join("a.cfg"), text).unwrap();
+        assert_eq!(Config::load(folder.join("a.cfg")).unwrap().warnings(), []);
     }
 }
 
