@@ -33,7 +33,10 @@ pub(super) const GUARDS: &[&str] = &[
     "LogonSignature",
     "CertificationAuthoritiesFile",
     "ClientCertificateName",
+    "TCPProxyAddresses",
 ];
+/// Our own keys that a program may have had in its file before we did. A bad value in one only warns.
+const NEWER: [&str; 1] = ["SocketKeepAliveTime"];
 /// Ways to give one value. A section's own replaces that of the defaults, whichever way each has.
 const RIVALS: [&[&str]; 2] = [&["Password", "PasswordFile", "PasswordHash"], &["ApiSecret", "ApiSecretFile"]];
 /// What follows one of these on a mistyped line may be a secret.
@@ -165,7 +168,9 @@ pub(super) fn apply_own<'a, T: 'static>(
         let (mut value, name) = (Value::new(entry, suffix, document), shown_name(entry, suffix));
         match (key.apply)(target, &mut value) {
             Ok(()) => {}
-            Err(cause) if foreign_keys::only_warns(entry) => value.ignore(&format!("it {cause}")),
+            Err(cause) if foreign_keys::only_warns(entry) || NEWER.contains(&key.name()) => {
+                value.ignore(&format!("it {cause}"))
+            }
             Err(cause) => {
                 report.fail(entry.line, format!("{name} {cause}"));
                 applied.failed.push(key.name());

@@ -20,6 +20,7 @@ mod session;
 mod session_entries;
 mod session_keys;
 mod session_reader;
+mod socket_keys;
 mod tables;
 mod times;
 mod tls;
@@ -112,6 +113,7 @@ impl Config {
             }
             sessions.extend(reader.read(&entries, report));
         }
+        socket_keys::share_ports(&mut sessions, report);
         load_tls(&mut sessions, report);
         report.take_errors()?;
         let announced = sessions.iter().filter_map(|session| session.settings.max_message_size).max();

@@ -12,13 +12,14 @@ use super::gateway::MAX_MESSAGE_SIZE;
 use super::key::{Key, keys};
 use super::session::Draft;
 use super::value::{Parsed, Value};
-use super::{addresses, auth, logon_fields, schedule, tls};
+use super::{addresses, auth, logon_fields, schedule, socket_keys, tls};
 use crate::rate::{Excess, Rate};
 
 /// In the order in which they are applied. BeginString comes first, since other defaults follow from it.
 pub(super) const TOPICS: &[(&str, &[Key<Draft>])] = &[
     ("Session: identity", IDENTITY),
     ("Session: connection", CONNECTION),
+    ("Session: keep-alive and load balancers", socket_keys::KEYS),
     ("Session: TLS", tls::KEYS),
     ("Session: Logon", LOGON),
     ("Session or account: Credentials", auth::CREDENTIALS),

@@ -12,7 +12,7 @@ use super::dictionaries::Library;
 use super::document::{Document, Entry};
 use super::folder_name::folder_name;
 use super::foreign_keys::{Facts, TLS_IS_OFF};
-use super::key::{self, Applied};
+use super::key::{self, Applied, is_same_name};
 use super::session::{Draft, SessionConfig};
 use super::session_entries::SessionEntries;
 use super::session_keys::{IDENTITY, LOGON, TOPICS};
@@ -123,7 +123,11 @@ impl<'a> Reading<'a> {
         let is_odd =
             |entry: &&Entry| !document.bare(entry).is_empty() && (!opts_out || entries.is_own(entry));
         for entry in entries.iter().filter(is_unused).filter(is_odd) {
-            report.warn(entry.line, format!("{} is ignored: {TLS_IS_OFF}", entry.key));
+            let is_gos = ["SocketCertificateFile", "SocketPrivateKeyFile"]
+                .iter()
+                .any(|name| is_same_name(name, &entry.key));
+            let difference = if is_gos { ". QuickFIX/Go uses TLS with this key even so" } else { "" };
+            report.warn(entry.line, format!("{} is ignored: {TLS_IS_OFF}{difference}", entry.key));
         }
         let mut draft = Draft::new(document);
         draft.dictionaries.is_for_any_version = entries.is_for_any_version();

@@ -53,7 +53,7 @@ pub(super) const FATES: &[(&str, Fate)] = &[
     (
         "AllowUnknownEnumValues FirstFieldInGroupIsDelimiter RejectInvalidMessage RejectGarbledMessage \
          ClosedResendInterval SocketConnectTimeout SocketTimeout DynamicSession AcceptorTemplate DynamicSessions ResetSeqTime \
-         SocketMinimumTLSVersion",
+         SocketMinimumTLSVersion SocketKeepAlive UseTCPProxy",
         WorksOrWarns,
     ),
     // Sessions
@@ -86,8 +86,6 @@ pub(super) const FATES: &[(&str, Fate)] = &[
     ("SocketConnectProtocol<n> SocketAcceptProtocol", Ignored("every session uses TCP")),
     ("SendBufferSize ReceiveBufferSize", Ignored("the host's sizes are used; set SocketSendBufferSize or SocketReceiveBufferSize")),
     ("HostSelectionPolicy HostSelectionPolicyPriorityStartOverInterval", Ignored("the hosts are tried in the order of their numbers")),
-    ("SocketKeepAlive", Ignored("Heartbeats show whether the peer is alive")),
-    ("UseTCPProxy", Ignored("no PROXY header is read, so a connection that starts with one is closed")),
     ("SocketOobInline", Ignored("urgent data is discarded")),
     ("SocketLinger", Ignored("closing a socket never blocks, and the kernel sends what is left")),
     ("SocketTrafficClass", Ignored("packets have the host's default class; mark them in its firewall")),

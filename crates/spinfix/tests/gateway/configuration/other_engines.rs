@@ -7,6 +7,7 @@ use super::load;
 /// As QuickFIX/Go has it, without a ConnectionType. What a test adds starts on line 8.
 const INITIATOR: &str = "[SESSION]\nBeginString=FIX.4.4\nSenderCompID=US\nTargetCompID=THEM\n\
                          SocketConnectHost=venue.example\nSocketConnectPort=7001\nUseDataDictionary=N\n";
+const TLS_IS_OFF: &str = "TLS is off, so the connection is not encrypted; SocketUseSSL turns it on";
 const TEMPLATE: &str = "[SESSION]\nSocketAcceptPort=0\nUseDataDictionary=N\nAcceptorTemplate=Y\n";
 
 #[track_caller]
@@ -122,6 +123,7 @@ fn what_another_engine_takes_loads_with_a_warning() {
         ("LogonTag=554=hush\nConnectionType=acceptor\nSocketAcceptPort=0", "8: the Logon's field"),
         ("CertificateFile=gone.pem\nSocketUseSSL=N", "8: CertificateFile is ignored: TLS is off"),
         ("EnabledProtocols=SSLv3\nSSLEnable=N", "8: EnabledProtocols is ignored: TLS is off"),
+        ("SocketKeepAliveTime=60000", "8: SocketKeepAliveTime is ignored: it must be"),
         ("ProxyHost=proxy.example\nProxyHost=", "9: ProxyHost is "),
         ("ValidateIncomingMessage=Y", "8: ValidateIncomingMessage has no dictionary"),
         ("/* our venue */", "8: this line has no Key=Value"),
@@ -176,6 +178,10 @@ fn a_setting_that_the_engines_read_differently_is_pointed_out() {
         (
             "[validation]\nCheckLatency=N\nOwn=1",
             &["a.cfg:8: the section", "a.cfg:9: CheckLatency is ignored with its section"],
+        ),
+        (
+            "SocketUseSSL=N\nSocketCertificateFile=a.pem",
+            &[&format!("a.cfg:9: SocketCertificateFile is ignored: {TLS_IS_OFF}. QuickFIX/Go uses TLS")],
         ),
         ("DynamicSessions=Y", &["a.cfg:8: DynamicSessions is ignored: a session that names all its IDs"]),
     ] {
