@@ -96,3 +96,54 @@ fn an_initiator_dials_only_within_its_hours() {
     site.run(&keys, &["07T07:59", "07T08:00"]);
     assert!(site.1.accept().is_ok());
 }
+
+#[test]
+fn one_start_with_the_clock_far_ahead_does_not_stop_the_resets() {
+    let site = Site::new();
+    site.run(HOURS, &["30T09:00"]);
+    site.trade_through(5, "30T09:01");
+    assert_eq!(site.run(HOURS, &["10T09:00"]), 6, "numbers in use are kept, since either clock may be wrong");
+    site.with_journal(|journal| {
+        let sent = Record::Sent(Sent { seq_num: 9, ..Sent::default() });
+        journal.append(nanos("31T00:00") / 1000, nanos("10T10:00"), sent).unwrap();
+    });
+    assert_eq!(site.run(HOURS, &["10T11:00", "11T07:59"]), 10);
+    assert_eq!(site.run(HOURS, &["11T08:00"]), 1, "it was down at the time");
+
+    let site = Site::new();
+    site.run(HOURS, &["30T09:00"]);
+    site.trade_through(5, "30T09:01");
+    assert_eq!(site.run(HOURS, &["10T09:00", "11T08:00"]), 1, "it was running");
+}
+
+#[test]
+fn unused_numbers_from_a_clock_that_was_a_day_ahead_belong_to_today() {
+    let site = Site::new();
+    site.run(HOURS, &["11T09:00"]);
+    site.run(HOURS, &["10T09:00"]);
+    site.trade_through(5, "12T00:00");
+    assert_eq!(site.run(HOURS, &["11T09:00"]), 1);
+}
+
+#[test]
+fn a_clock_that_starts_far_behind_and_is_corrected_resets_nothing() {
+    let site = Site::new();
+    site.run(HOURS, &["20T09:00"]);
+    site.trade_through(5, "20T10:00");
+    assert_eq!(site.run(HOURS, &["02T12:00", "20T11:00", "19T12:00", "20T12:00"]), 6);
+}
+
+#[test]
+fn each_period_dials_the_first_host_first() {
+    let always = "time_zone = 'America/New_York'\nstart_time = '08:00'\nend_time = '08:00'";
+    let closing = ["06T16:59:59", "06T17:00", "07T08:00"];
+    for (hours, times) in [(HOURS, &closing[..]), (always, &["07T07:59:59", "07T08:00"])] {
+        let (site, backup) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+        let port = backup.local_addr().unwrap().port();
+        // The first host leaves the Logon unanswered, which would make it the backup's turn.
+        site.run(&format!("connection_type = 'initiator'\nsocket_connect_port1 = {port}\n{hours}"), times);
+        backup.set_nonblocking(true).unwrap();
+        assert!(backup.accept().is_err());
+        assert!(site.1.accept().and(site.1.accept()).is_ok());
+    }
+}
