@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use crossbeam_channel::bounded;
 use spinfix_journal::Keeper;
-use spinfix_transport::{KernelTcp, Transport};
+use spinfix_transport::{KernelTcp, Proxied, Transport};
 
 use crate::affinity::{SpareCores, only_core, pin};
 use crate::clock::Clock;
@@ -107,6 +107,7 @@ impl GatewayBuilder {
         if self.config.gateway.realtime_priority.is_some() {
             spare.check_realtime(&cores)?;
         }
+        let transport = Proxied::new(transport);
         #[cfg(feature = "tls")]
         let transport = {
             let (threads, spare) = (

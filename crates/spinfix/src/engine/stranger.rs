@@ -1,5 +1,6 @@
 //! A connection's first message: finding the session that its Logon names, and handing it over or turning it away.
 
+use std::io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, NotConnected, UnexpectedEof};
 use std::time::Duration;
 
 use spinfix_codec::{Escaped, Frame, Framer, Message, msg_type, tag};
@@ -96,7 +97,10 @@ impl<T: Transport> Engine<T> {
     fn close_if_probe(&mut self, slot: usize, read: &Read) -> bool {
         let has_ended = match read {
             Read::Closed => true,
-            Read::Failed(error) => lost(error).reason() == ConnectionLost,
+            Read::Failed(error) => matches!(
+                error.kind(),
+                ConnectionReset | ConnectionAborted | BrokenPipe | NotConnected | UnexpectedEof
+            ),
             _ => false,
         };
         let probe =
@@ -231,6 +235,9 @@ fn no_frame(frame: Frame, input: &[u8]) -> Disconnect {
         }
         _ if input.starts_with(&[TLS_HANDSHAKE]) => {
             InvalidLogon.because("the peer speaks TLS, and this port does not (SocketUseSSL)")
+        }
+        _ if input.starts_with(b"PROXY ") || input.starts_with(b"\r\n\r\n\0") => {
+            InvalidLogon.because("the peer sent a PROXY header, and this port takes none (UseTCPProxy)")
         }
         Frame::Garbled { cause: Some(cause), .. } => InvalidLogon.because(cause),
         _ => InvalidLogon.into(),

@@ -241,13 +241,13 @@ impl<T: Transport> Net<T> {
             .is_some_and(|connection| self.transport.is_handshaking(&connection.stream))
     }
 
-    /// Notes the end of a TLS handshake.
+    /// Notes the client that a PROXY header names, and the end of a TLS handshake.
     pub(super) fn note_handshake(&mut self, index: usize, now: Moment) {
-        if let Some(connection) = self.slots[index]
-            .connection
-            .as_mut()
-            .filter(|connection| self.transport.tls_peer(&connection.stream).is_some())
-        {
+        let Some(connection) = &mut self.slots[index].connection else { return };
+        if let Some(client) = self.transport.proxied_peer(&connection.stream) {
+            connection.peer = client;
+        }
+        if self.transport.tls_peer(&connection.stream).is_some() {
             connection.secured.get_or_insert(now);
         }
     }
