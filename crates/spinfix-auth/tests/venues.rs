@@ -60,7 +60,7 @@ fn each_other_signature_matches_pythons() {
         ),
         (
             Venue::Cme,
-            "354=3|355=key|1400=CME-1-SHA-256|1401=43|1402=-z8sRXb8Kt_0rDlGlwot1Sij2Ny_06GA1tZI8BChWG4",
+            "141=N|354=3|355=key|1400=CME-1-SHA-256|1401=43|1402=-z8sRXb8Kt_0rDlGlwot1Sij2Ny_06GA1tZI8BChWG4",
         ),
     ] {
         assert_eq!(signed(&key(venue, true), &unsigned(venue)), expected);

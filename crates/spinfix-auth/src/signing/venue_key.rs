@@ -149,6 +149,10 @@ impl LogonSigner for VenueKey {
                 .set(tag::USERNAME, name)
                 .set(tag::PASSWORD, signature),
             Venue::Cme => {
+                // CME wants the week's first Logon to say that it asks for no reset.
+                if logon.find(tag::RESET_SEQ_NUM_FLAG).is_none() {
+                    out.set(tag::RESET_SEQ_NUM_FLAG, false);
+                }
                 out.set_data(tag::ENCODED_TEXT_LEN, tag::ENCODED_TEXT, name)
                     .set(tag::ENCRYPTED_PASSWORD_METHOD, CME_METHOD);
                 out.set_data(tag::ENCRYPTED_PASSWORD_LEN, tag::ENCRYPTED_PASSWORD, signature)

@@ -1,6 +1,6 @@
 //! Child processes that never outlive their test.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::SocketAddr;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
@@ -35,8 +35,12 @@ pub struct Ended {
 }
 
 impl Process {
-    pub fn start(mut command: Command) -> Self {
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    pub fn start(command: Command) -> Self {
+        Self::start_with_input(command, Stdio::null())
+    }
+
+    pub fn start_with_input(mut command: Command, input: Stdio) -> Self {
+        command.stdin(input).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut child = command.spawn().unwrap_or_else(|error| panic!("cannot start {command:?}: {error}"));
         let (stdout, stderr) = (child.stdout.take().unwrap(), child.stderr.take().unwrap());
         Self { child, stdout: Lines::of(stdout), stderr: Lines::of(stderr) }
@@ -61,12 +65,29 @@ impl Process {
         }
     }
 
+    /// Writes a line to its standard input, which must be a pipe.
+    pub fn write_line(&mut self, line: &str) {
+        writeln!(self.child.stdin.as_ref().expect("its input is a pipe"), "{line}").unwrap();
+    }
+
+    /// Waits for the next line of standard output.
+    #[track_caller]
+    pub fn read_line(&mut self) -> String {
+        self.stdout.next(Instant::now() + PATIENCE).expect("the process has not ended")
+    }
+
     pub fn id(&self) -> u32 {
         self.child.id()
     }
 
     pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    /// Kills the process, and waits until it has let go of its files.
+    pub fn kill(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
     }
 
     /// Asks a gateway to stop, which it must do in good order.
@@ -87,8 +108,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
+        self.kill();
         if thread::panicking() {
             self.stderr.seen.extend(self.stderr.incoming.iter());
             eprintln!("standard error of process {}:\n{}", self.child.id(), self.stderr.seen);
