@@ -177,7 +177,7 @@ typedef struct spinfix_event {
     spinfix_token token;
     // `LOGGED_OUT`, `LOGON_FAILED`: the particulars, such as the peer's Text(58).
     struct spinfix_text detail;
-    // `REJECTED`: the peer's Reject or BusinessMessageReject.
+    // `REJECTED`: the peer's Reject or BusinessMessageReject. `INVALID`: the message that we rejected.
     const struct spinfix_message *message;
     // `LOGGED_ON`: the peer's Logon, with its credentials masked.
     const struct spinfix_fields *logon;
@@ -187,6 +187,10 @@ typedef struct spinfix_event {
     uint32_t heartbeat_seconds;
     // `LOGGED_ON`: whether the sequence numbers started again.
     bool was_reset;
+    // `INVALID`: the SessionRejectReason(373).
+    uint32_t reject_reason;
+    // `INVALID`: the tag at fault, if there is one.
+    uint32_t reject_tag;
 } spinfix_event;
 
 // Gets an event, in order with the session's messages.
@@ -217,6 +221,12 @@ typedef void (*spinfix_on_event)(void *context,
 
 // The peer asked for a send again, and got a gap fill because of `ResendMaxAge`.
 #define SPINFIX_EVENT_NOT_RESENT 8
+
+// An application message failed validation, and was rejected. A fill has happened all the same.
+#define SPINFIX_EVENT_INVALID 9
+
+// Events for this strategy found no room, and are lost. The text says how many.
+#define SPINFIX_EVENT_DROPPED 10
 
 // A refusal that has no value of its own.
 #define SPINFIX_REFUSAL_OTHER 1
@@ -361,6 +371,9 @@ typedef void (*spinfix_on_event)(void *context,
 
 // The peer sent faster than the session allows.
 #define SPINFIX_REASON_RATE_EXCEEDED 39
+
+// We have reset the sequence numbers, and the peer goes on with the old ones.
+#define SPINFIX_REASON_PEER_NOT_RESET 40
 
 // Nothing, which is how a process starts.
 #define SPINFIX_LOG_OFF 0

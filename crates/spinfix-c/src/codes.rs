@@ -21,6 +21,10 @@ pub const SPINFIX_EVENT_SEND_REFUSED: spinfix_event_kind = 6;
 pub const SPINFIX_EVENT_REJECTED: spinfix_event_kind = 7;
 /// The peer asked for a send again, and got a gap fill because of `ResendMaxAge`.
 pub const SPINFIX_EVENT_NOT_RESENT: spinfix_event_kind = 8;
+/// An application message failed validation, and was rejected. A fill has happened all the same.
+pub const SPINFIX_EVENT_INVALID: spinfix_event_kind = 9;
+/// Events for this strategy found no room, and are lost. The text says how many.
+pub const SPINFIX_EVENT_DROPPED: spinfix_event_kind = 10;
 
 /// Why the gateway refused a send: a `SPINFIX_REFUSAL_` value.
 pub type spinfix_refusal = u32;
@@ -125,6 +129,8 @@ pub const SPINFIX_REASON_OUTSIDE_SCHEDULE: spinfix_reason = 37;
 pub const SPINFIX_REASON_REMOVED: spinfix_reason = 38;
 /// The peer sent faster than the session allows.
 pub const SPINFIX_REASON_RATE_EXCEEDED: spinfix_reason = 39;
+/// We have reset the sequence numbers, and the peer goes on with the old ones.
+pub const SPINFIX_REASON_PEER_NOT_RESET: spinfix_reason = 40;
 
 /// The number that C sees.
 pub fn refusal_code(refusal: Refusal) -> spinfix_refusal {
@@ -182,6 +188,7 @@ pub fn reason_code(reason: DisconnectReason) -> spinfix_reason {
         DisconnectReason::OutsideSchedule => SPINFIX_REASON_OUTSIDE_SCHEDULE,
         DisconnectReason::Removed => SPINFIX_REASON_REMOVED,
         DisconnectReason::RateExceeded => SPINFIX_REASON_RATE_EXCEEDED,
+        DisconnectReason::PeerNotReset => SPINFIX_REASON_PEER_NOT_RESET,
         _ => SPINFIX_REASON_OTHER,
     }
 }

@@ -29,7 +29,7 @@ pub struct spinfix_event<'a> {
     pub token: spinfix_token,
     /// `LOGGED_OUT`, `LOGON_FAILED`: the particulars, such as the peer's Text(58).
     pub detail: spinfix_text,
-    /// `REJECTED`: the peer's Reject or BusinessMessageReject.
+    /// `REJECTED`: the peer's Reject or BusinessMessageReject. `INVALID`: the message that we rejected.
     pub message: *const spinfix_message<'a>,
     /// `LOGGED_ON`: the peer's Logon, with its credentials masked.
     pub logon: *const spinfix_fields<'a>,
@@ -39,6 +39,10 @@ pub struct spinfix_event<'a> {
     pub heartbeat_seconds: u32,
     /// `LOGGED_ON`: whether the sequence numbers started again.
     pub was_reset: bool,
+    /// `INVALID`: the SessionRejectReason(373).
+    pub reject_reason: u32,
+    /// `INVALID`: the tag at fault, if there is one.
+    pub reject_tag: u32,
 }
 
 impl<'a> spinfix_event<'a> {
@@ -61,6 +65,11 @@ impl<'a> spinfix_event<'a> {
             Event::NotResent(token) => {
                 borrow(&Self { kind: SPINFIX_EVENT_NOT_RESENT, token: token.get(), ..plain })
             }
+            Event::Invalid(message, error) => spinfix_message::lend(message, |message| {
+                let (reject_reason, reject_tag) = (error.reason().into(), error.tag().map_or(0, |tag| tag.0));
+                borrow(&Self { kind: SPINFIX_EVENT_INVALID, message, reject_reason, reject_tag, ..plain });
+            }),
+            Event::Dropped(_) => borrow(&Self { kind: SPINFIX_EVENT_DROPPED, ..plain }),
             _ => borrow(&plain),
         }
     }
@@ -79,6 +88,8 @@ impl<'a> spinfix_event<'a> {
             session_status: status_number(None),
             heartbeat_seconds: 0,
             was_reset: false,
+            reject_reason: 0,
+            reject_tag: 0,
         }
     }
 
@@ -115,6 +126,8 @@ fn words(event: &Event<'_>) -> Words {
             Words::of(format_args!("the peer rejected a message: {text}"))
         }
         Event::NotResent(_) => Words::of("a send was gap-filled, and not resent"),
+        Event::Invalid(_, error) => Words::of(format_args!("a message failed validation: {error}")),
+        Event::Dropped(count) => Words::of(format_args!("{count} events were dropped")),
         other => Words::of(format_args!("{other:?}")),
     }
 }

@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
-use spinfix::{Control, Gateway, Idle, Placement, Strategy};
+use spinfix::{Control, Gateway, Idle, Placement, Role, Strategy};
 
-use crate::apps::{Echo, Executor, Linger, Stdio, strategy_name};
+use crate::apps::{Echo, Executor, Linger, Output, ReportingExecutor, Stdio, strategy_name};
 use crate::table::Table;
 
 /// Signals this close to the first count as one: `timeout` signals the process, and then its group.
@@ -21,9 +22,9 @@ const REPEATED_SIGNAL_WINDOW: Duration = Duration::from_secs(1);
 pub struct Arguments {
     /// A .toml file, or QuickFIX settings under any other name.
     config: PathBuf,
-    /// What answers the application messages.
-    #[arg(long, value_enum, default_value = "executor")]
-    app: App,
+    /// What answers the application messages [default: executor, but an initiator's ExecutionReports are printed]
+    #[arg(long, value_enum)]
+    app: Option<App>,
     /// With stdio: how long after the end of input nothing must arrive before it logs out, or `forever` [default: 2]
     #[arg(long, value_name = "SECONDS")]
     linger: Option<Linger>,
@@ -66,22 +67,22 @@ enum IdleMode {
 
 impl Arguments {
     /// `None` leaves the choice to the configuration.
-    fn placement(&self) -> Option<Placement> {
+    fn placement(&self, prints: bool) -> Option<Placement> {
         let placement = self.strategy_core.map(|core| Placement::thread().on_core(core));
         let with_idle = |idle| Some(placement.unwrap_or_default().with_idle(idle));
         match self.strategy_idle {
-            _ if self.inline && self.app != App::Stdio => Some(Placement::inline()),
+            _ if self.inline && !prints => Some(Placement::inline()),
             Some(IdleMode::Spin) => with_idle(Idle::Spin),
             Some(IdleMode::Yield) => with_idle(Idle::Yield),
             Some(IdleMode::Park) => with_idle(Idle::Park),
             // A write that blocks must not stop the loop, whatever the flags or the configuration say.
-            None if self.app == App::Stdio => Some(placement.unwrap_or_default()),
+            None if prints => Some(placement.unwrap_or_default()),
             None => placement,
         }
     }
 
     fn check(&self) -> anyhow::Result<()> {
-        let is_stdio = self.app == App::Stdio;
+        let is_stdio = self.app == Some(App::Stdio);
         if is_stdio && self.inline {
             tracing::warn!(
                 "--app stdio keeps its own thread despite --inline, since a full pipe would stop the heartbeats"
@@ -108,17 +109,28 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     crate::file_limit::raise_file_limit();
     let names: BTreeSet<_> =
         config.sessions().map(|(_, session)| strategy_name(session).to_owned()).collect();
-    let stdio =
-        (arguments.app == App::Stdio).then(|| Stdio::new(&config, arguments.linger.unwrap_or_default()));
+    let stdio = (arguments.app == Some(App::Stdio))
+        .then(|| Stdio::new(&config, arguments.linger.unwrap_or_default()));
     let stdio = stdio.transpose()?;
+    let output = Arc::new(Output::new(&config)?);
+    let has_initiator = config.sessions().any(|(_, session)| session.role() == Role::Initiator);
+    let prints_reports = arguments.app.is_none() && has_initiator;
+    if prints_reports && arguments.inline {
+        tracing::warn!(
+            "an initiator's ExecutionReports are printed on a thread of their own despite --inline; --app executor \
+             runs inline, and refuses them"
+        );
+    }
+    let prints = stdio.is_some() || prints_reports;
     let mut builder = Gateway::builder(config).with_control_socket();
     for name in &names {
         let app: Box<dyn Strategy + Send> = match (&stdio, arguments.app) {
             (Some(stdio), _) => Box::new(stdio.strategy(name)),
-            (None, App::Echo) => Box::new(Echo::default()),
-            (None, _) => Box::new(Executor),
+            (None, Some(App::Echo)) => Box::new(Echo::default()),
+            (None, Some(_)) => Box::new(Executor),
+            (None, None) => Box::new(ReportingExecutor::new(Arc::clone(&output))),
         };
-        builder = match arguments.placement() {
+        builder = match arguments.placement(prints) {
             Some(placement) => builder.strategy_at(name, app, placement),
             None => builder.strategy(name, app),
         };
@@ -137,7 +149,9 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     if let Some(stdio) = stdio {
         return stdio.serve(&mut gateway);
     }
-    gateway.wait()?;
+    let outcome = gateway.wait();
+    output.check()?;
+    outcome?;
     Ok(write!(io::stdout(), "{}", Table::of(&gateway.latencies()))?)
 }
 

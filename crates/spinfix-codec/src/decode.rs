@@ -69,6 +69,29 @@ impl Decoder {
         let holds_password = index.holds_password;
         Message::from_parts(frame, &self.spans[..count], holds_password).ok_or(Garbled::FieldOrder)
     }
+
+    /// Like [`decode`](Self::decode). If only the fields are at fault, so that a resend would bring the same bytes,
+    /// it gives those that can be read, and the fault.
+    pub fn decode_leniently<'a>(
+        &'a mut self,
+        frame: &'a [u8],
+        data: &DataFields,
+    ) -> Result<(Message<'a>, Option<Garbled>), Garbled> {
+        match self.decode(frame, data).map(|message| (message.spans().len(), message.holds_password())) {
+            Ok((count, holds_password)) => {
+                let message = Message::from_parts(frame, &self.spans[..count], holds_password);
+                Ok((message.ok_or(Garbled::FieldOrder)?, None))
+            }
+            Err(fault @ (Garbled::Field(_) | Garbled::DataLength(_) | Garbled::FieldOrder)) => {
+                let max_fields = self.spans.len() - BLOCK;
+                Ok((
+                    crate::salvage::index(frame, data, &mut self.spans[..max_fields]).ok_or(fault)?,
+                    Some(fault),
+                ))
+            }
+            Err(fault) => Err(fault),
+        }
+    }
 }
 
 struct Index<'a> {
@@ -241,7 +264,7 @@ fn read_short_tag(opening: u64) -> Option<(u32, u32)> {
 }
 
 /// A number that cannot be a tag, negative or huge, reads as 0: it earns a Reject, where text is garbled.
-fn read_long_tag(field: &[u8]) -> Option<(u32, usize)> {
+pub(crate) fn read_long_tag(field: &[u8]) -> Option<(u32, usize)> {
     let sign = usize::from(field.first() == Some(&b'-'));
     let end = sign + field[sign..].iter().take_while(|byte| byte.is_ascii_digit()).count();
     let tag = digits::parse(&field[..end]).and_then(|tag| u32::try_from(tag).ok());

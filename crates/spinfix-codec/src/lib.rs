@@ -14,6 +14,7 @@ mod group;
 mod mask;
 mod message;
 pub mod msg_type;
+mod salvage;
 mod scan;
 mod short;
 pub mod tag;

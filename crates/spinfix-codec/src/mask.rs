@@ -2,7 +2,7 @@
 
 use memchr::memchr;
 
-use crate::decode::LENGTH_LOOKBACK;
+use crate::decode::{LENGTH_LOOKBACK, read_long_tag};
 use crate::{DataFields, SOH, Scanner, TRAILER_LEN, Tag, digits, write_trailer};
 
 /// Overwrites a frame's passwords, RawData, Signature and the fields in `also` with `*`, and mends its checksum.
@@ -16,7 +16,10 @@ pub fn mask_credentials(frame: &mut [u8], data: &DataFields, also: &[Tag]) {
     let (mut at, mut recent) = (0, [(Tag(0), None); LENGTH_LOOKBACK]);
     while let Some(field_len) = memchr(SOH, &body[at..]) {
         let mut end = at + field_len;
-        if let Some(tag_len) = memchr(b'=', &body[at..end]) {
+        if recent[0].0.is_credential() && read_long_tag(&body[at..end]).is_none() {
+            // In a garbled frame, this is the rest of a value that holds SOH.
+            body[at..end].fill(b'*');
+        } else if let Some(tag_len) = memchr(b'=', &body[at..end]) {
             let number = digits::parse(&body[at..at + tag_len]).and_then(|tag| u32::try_from(tag).ok());
             let (tag, start) = (Tag(number.unwrap_or(0)), at + tag_len + 1);
             let declared_end = declared_len(tag, data, &recent).map(|len| start.saturating_add(len));

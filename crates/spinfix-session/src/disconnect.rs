@@ -76,7 +76,7 @@ pub enum DisconnectReason {
     /// The Logon asks for terms that the session does not allow.
     #[error("the Logon's terms are not acceptable")]
     TermsRefused,
-    /// The peer answered our Logon with a Logout or a Reject.
+    /// The peer answered our Logon with a Logout, a Reject or a BusinessMessageReject.
     #[error("the peer refused our Logon")]
     LogonRefused,
     /// A message has another BeginString than the session.
@@ -127,6 +127,9 @@ pub enum DisconnectReason {
     /// The peer sent faster than `ReceiveRate`.
     #[error("too many messages")]
     RateExceeded,
+    /// We have reset the sequence numbers, and the peer goes on with the old ones.
+    #[error("the peer has not reset its sequence numbers")]
+    PeerNotReset,
 }
 
 impl DisconnectReason {
@@ -149,6 +152,14 @@ impl Disconnect {
     #[doc(hidden)]
     pub fn new(reason: DisconnectReason, status: Option<SessionStatus>, detail: &[u8]) -> Self {
         Self { reason, status, detail: ShortText::new(detail) }
+    }
+
+    /// The same with the Text and SessionStatus of the peer's Logout, as far as there is room.
+    pub(crate) fn with_answer(self, logout: &Self) -> Self {
+        let separator = if self.detail().is_empty() { "" } else { "; " };
+        let detail =
+            ShortText::of(format_args!("{}{separator}the peer says: {}", self.detail, logout.detail));
+        Self { reason: self.reason, status: self.status.or(logout.status), detail }
     }
 
     /// The kind of cause.

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use spinfix_codec::{FromValue, Message, tag};
+use spinfix_codec::{FromValue, Garbled, Message, tag};
 
 use crate::SeqNum;
 
@@ -16,6 +16,8 @@ pub(crate) struct Header<'a> {
     pub(crate) is_time_sound: Cell<bool>,
     /// Whether there are more header fields than these four, such as PossDupFlag or ApplVerID.
     pub(crate) has_more: bool,
+    /// Why some of the message's fields could not be parsed.
+    pub(crate) garbled: Option<Garbled>,
 }
 
 impl<'a> Header<'a> {

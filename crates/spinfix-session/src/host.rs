@@ -2,7 +2,7 @@
 
 use spinfix_codec::{Message, MsgType};
 
-use crate::{Notice, Now, SeqNum, Terms};
+use crate::{Notice, Now, SeqNum, Terms, ValidationError};
 
 /// The store did not take a record. The session closes, and sends nothing that is not stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +34,28 @@ pub struct Stored<'a> {
     pub resendable: bool,
 }
 
+/// How a reset came about. The owner stores it, and gives it back after a restart if the peer has not confirmed it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reset {
+    /// Whether and how the peer learns of it.
+    pub kind: ResetKind,
+    /// The MsgSeqNum that the peer would send next if it did not reset.
+    pub old_next_in: SeqNum,
+}
+
+/// Whether and how the peer learns of a reset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ResetKind {
+    /// Our Logons carry ResetSeqNumFlag until the peer has confirmed it.
+    Announced,
+    /// The peer is expected to reset by the same schedule.
+    Scheduled,
+    /// We asked for it on a live connection, where the peer's old numbers go on until it answers.
+    Live,
+    /// There is nothing to confirm.
+    Agreed,
+}
+
 /// A session's clock, store and strategy.
 pub trait Host {
     /// The time of the current step.
@@ -45,11 +67,24 @@ pub trait Host {
     /// Stores that `next_in` is expected next, and the message that the session has dealt with by itself.
     fn store_consumed(&mut self, next_in: SeqNum, message: Option<&Message<'_>>) -> Result<(), StoreFull>;
 
+    /// Stores that the messages before `next_in` are given up.
+    fn store_skipped(&mut self, next_in: SeqNum) -> Result<(), StoreFull> {
+        self.store_consumed(next_in, None)
+    }
+
     /// Stores that a new sequence starts with these numbers.
-    fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum) -> Result<(), StoreFull>;
+    fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum, reset: Reset) -> Result<(), StoreFull>;
 
     /// Stores an application message or a Reject, which counts its number, and then gives it to the strategy.
     fn deliver(&mut self, seq_num: SeqNum, message: &Message<'_>) -> Result<(), StoreFull>;
+
+    /// The same for an application message that we have rejected.
+    fn deliver_invalid(
+        &mut self,
+        seq_num: SeqNum,
+        message: &Message<'_>,
+        error: ValidationError,
+    ) -> Result<(), StoreFull>;
 
     /// The message of the current sequence with this number.
     fn sent(&mut self, seq_num: SeqNum) -> Option<Stored<'_>>;

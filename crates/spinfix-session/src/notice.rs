@@ -2,10 +2,13 @@
 
 use std::fmt;
 
-use spinfix_codec::{MsgType, ShortText};
+use spinfix_codec::{MsgType, ShortText, Tag};
 use spinfix_dictionary::Violation;
 
-use crate::SeqNum;
+use crate::{SeqNum, SessionStatus};
+
+/// What is kept of a peer's Text(58).
+pub(crate) type PeerText = ShortText<200>;
 
 /// A step in a session's life. It holds no references, so another thread can turn it into text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +32,23 @@ pub enum Notice {
     /// We rejected this message for coming over the allowed rate.
     RejectedAsExcess(SeqNum),
     /// The peer rejected our message with this number, for this reason.
-    RejectedByPeer(SeqNum, ShortText<120>),
+    RejectedByPeer(SeqNum, PeerText),
+    /// The same, in a message that cannot be delivered yet or at all.
+    RejectedOutOfTurn(SeqNum, PeerText),
+    /// This message failed validation, and was taken all the same.
+    TakenThoughInvalid(SeqNum, Violation),
+    /// A field has a value that the dictionary does not list. Once for each tag.
+    UnlistedValue(Tag, ShortText<32>),
+    /// The peer's Logon has a SessionStatus that needs attention.
+    PeerStatus(SessionStatus, PeerText),
+    /// The Text of a Logout that is not the cause of the connection's end.
+    LogoutText(PeerText),
+    /// These messages were missing when the session logged out. The next Logon asks for them.
+    GapAtLogout(SeqNum, SeqNum),
+    /// These messages are missing, and a reset puts them out of reach.
+    GapGivenUp(SeqNum, SeqNum),
+    /// This message belongs to the sequence that we have ended, and was ignored.
+    OfOldSequence(SeqNum),
     /// The connection is closed with this many bytes unwritten, since the peer takes no more.
     GaveUpOutput(usize),
     /// The sequence was reset with this many bytes unwritten, so that the peer cannot ask for them.
@@ -60,7 +79,40 @@ impl fmt::Display for Notice {
             Self::RejectedAsExcess(seq_num) => {
                 write!(f, "rejected message {seq_num}, which passed ReceiveRate")
             }
-            Self::RejectedByPeer(seq_num, text) => write!(f, "the peer rejected message {seq_num}: {text}"),
+            Self::RejectedByPeer(seq_num, text) | Self::RejectedOutOfTurn(seq_num, text) => {
+                write!(f, "the peer rejected message {seq_num}: {text}")
+            }
+            Self::TakenThoughInvalid(seq_num, violation) => {
+                write!(f, "message {seq_num} is invalid, and was taken (RejectInvalidMessage=N): {violation}")
+            }
+            Self::UnlistedValue(tag, value) => write!(
+                f,
+                "{tag} has the value {value:?}, which the dictionary does not list; such messages are delivered"
+            ),
+            Self::PeerStatus(status, text) => {
+                let meaning = match status.0 {
+                    2 => " (the password is due to expire)",
+                    3 => " (the new password is refused)",
+                    8 => " (the password has expired)",
+                    _ => "",
+                };
+                write!(f, "the peer's Logon has SessionStatus {}{meaning}: {text}", status.0)
+            }
+            Self::LogoutText(text) => write!(f, "the peer's Logout says: {text}"),
+            Self::GapAtLogout(first, last) => write!(
+                f,
+                "messages {first} to {last} are missing at the Logout; the next Logon asks for them, unless the \
+                 numbers are reset"
+            ),
+            Self::GapGivenUp(first, last) => {
+                write!(
+                    f,
+                    "gave up the missing messages {first} to {last}; after a reset they cannot be asked for"
+                )
+            }
+            Self::OfOldSequence(seq_num) => {
+                write!(f, "ignored message {seq_num}, which belongs to the sequence before our reset")
+            }
             Self::GaveUpOutput(len) => {
                 write!(f, "the peer did not take the last {len} bytes; only a resend can bring them")
             }

@@ -85,7 +85,7 @@ pub use spinfix_codec::{
 pub use spinfix_dictionary::{ApplVerId, FixVersion};
 pub use spinfix_session::{
     ApplicationVersion, BusinessRejectReason, Cipher, CipherError, Direction, Disconnect, DisconnectReason,
-    KeyStep, MsgTypeEntry, Reject, Role, SeqNum, SessionStatus, Terms,
+    KeyStep, MsgTypeEntry, Reject, Role, SeqNum, SessionStatus, Terms, ValidationError,
 };
 
 pub use crate::builder::GatewayBuilder;

@@ -36,7 +36,11 @@ pub(crate) enum Happened {
     StrategyFailed,
     WaitsForMemory(usize),
     TooMuchUnsent(usize),
+    /// The first of a run of events that found no room.
     EventDropped(DeliveryKind),
+    /// Its strategy has ended.
+    EventTooLate(DeliveryKind),
+    InputLeftUnread(&'static str),
     NotResent(SeqNum, Duration),
     NumbersSet(SeqNum, SeqNum),
     /// The journal's numbers belong to a period that begins at this second since 1970.
@@ -47,10 +51,18 @@ impl Happened {
     /// A peer or a strategy can cause these without bound.
     fn can_flood(&self) -> bool {
         match self {
-            Self::Notice(notice) => !matches!(notice, Notice::Ready),
+            Self::Notice(notice) => !matches!(
+                notice,
+                Notice::Ready | Notice::PeerStatus(..) | Notice::GapAtLogout(..) | Notice::GapGivenUp(..)
+            ),
             _ => !matches!(
                 self,
-                Self::LoggedOn(_) | Self::Disconnected(_) | Self::StrategyFailed | Self::NumbersSet(..)
+                Self::LoggedOn(_)
+                    | Self::Disconnected(_)
+                    | Self::StrategyFailed
+                    | Self::NumbersSet(..)
+                    | Self::EventDropped(_)
+                    | Self::InputLeftUnread(_)
             ),
         }
     }
@@ -121,7 +133,11 @@ fn emit(session: Option<&str>, happened: &Happened) {
     match happened {
         Happened::Notice(notice @ Notice::Duplicate(_)) => debug!(session, "{notice}"),
         Happened::Notice(
-            notice @ (Notice::Ready | Notice::Reset | Notice::Resending(..) | Notice::AskedForResend(..)),
+            notice @ (Notice::Ready
+            | Notice::Reset
+            | Notice::LogoutText(_)
+            | Notice::Resending(..)
+            | Notice::AskedForResend(..)),
         ) => {
             info!(session, "{notice}");
         }
@@ -160,8 +176,15 @@ fn emit(session: Option<&str>, happened: &Happened) {
             )
         }
         Happened::EventDropped(kind) => {
-            error!(session, "there is no room to keep the event {kind:?} for its strategy")
+            error!(
+                session,
+                "there is no room to keep the event {kind:?} for its strategy; dropped_events counts any more"
+            )
         }
+        Happened::EventTooLate(kind) => {
+            warn!(session, "dropped the event {kind:?}, since its strategy has ended")
+        }
+        Happened::InputLeftUnread(why) => warn!(session, "closed the connection with input unread: {why}"),
         Happened::NotResent(seq_num, age) => {
             warn!(session, "gap-filled message {seq_num} as stale; it is {age:.1?} old")
         }

@@ -97,6 +97,7 @@ counts! {
     refused_sends: "Sends that were refused to their strategy.",
     throttled_sends: "Sends that met the throttle, whether they were held or refused.",
     not_resent: "Messages that a resend left out as stale.",
+    dropped_events: "Events that their strategy never got, for lack of room or because it had ended.",
 }
 
 impl Counts {

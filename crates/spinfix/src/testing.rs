@@ -33,7 +33,7 @@ use crate::directory::{Details, Directory, Entry};
 use crate::strategy::{Delivery, DeliveryHead, DeliveryKind, LoopSignals, Port, SendHead, SendKind};
 use crate::{
     Config, Disconnect, Error, Escaped, Fields, FixVersion, MsgType, Refusal, Role, SendToken, SessionId,
-    SessionInfo, Strategy, Timestamp, Writer, msg_type, ring, tag,
+    SessionInfo, Strategy, Timestamp, ValidationError, Writer, msg_type, ring, tag,
 };
 
 const MESSAGE_SIZE: usize = 1 << 20;
@@ -120,13 +120,18 @@ impl<S: Strategy> Harness<S> {
 
     /// The peer sends this message: `35=D|11=A|…`, with `|` or SOH between the fields. The standard header is added.
     pub fn receive(&mut self, message: &str) -> Result<Vec<Sent>, Error> {
-        let fields = message.trim_end_matches(['|', '\x01']).replace('|', "\x01") + "\x01";
-        let parts = fields.strip_prefix("35=").and_then(|rest| rest.split_once('\x01'));
-        let parts =
-            parts.and_then(|(msg_type, body)| Some((MsgType::from_bytes(msg_type.as_bytes())?, body)));
-        let (msg_type, body) = parts
-            .ok_or_else(|| Error::Refused("a message must start with its type, as in 35=D|11=A".into()))?;
+        let (msg_type, body) = split_type(message)?;
         self.deliver_message(msg_type, body.as_bytes(), 0)
+    }
+
+    /// The peer sends this application message, and it fails validation. The strategy gets
+    /// [`Event::Invalid`](crate::Event::Invalid).
+    pub fn receive_invalid(&mut self, message: &str, error: ValidationError) -> Result<Vec<Sent>, Error> {
+        let (msg_type, body) = split_type(message)?;
+        if msg_type.is_session() || msg_type == msg_type::BUSINESS_MESSAGE_REJECT {
+            return Err(unusable(format_args!("35={msg_type} never reaches a strategy as invalid")));
+        }
+        self.deliver_acknowledged(self.head(DeliveryKind::Message).invalid(error), msg_type, body.as_bytes())
     }
 
     /// The same with fields that `fill` writes.
@@ -208,9 +213,20 @@ impl<S: Strategy> Harness<S> {
             }
             _ => DeliveryKind::Message,
         };
+        let mut head = self.head(kind);
+        head.token = token;
+        self.deliver_acknowledged(head, msg_type, body)
+    }
+
+    fn deliver_acknowledged(
+        &mut self,
+        mut head: DeliveryHead,
+        msg_type: MsgType,
+        body: &[u8],
+    ) -> Result<Vec<Sent>, Error> {
+        let frame = self.frame(msg_type, body)?;
         self.last_id += 1;
-        let (mut head, frame) = (self.head(kind), self.frame(msg_type, body)?);
-        (head.id, head.token) = (self.last_id, token);
+        head.id = self.last_id;
         self.last = Some((head, frame.clone()));
         self.dispatch(&Delivery::of(head, &frame.message()))
     }
@@ -229,6 +245,15 @@ impl<S: Strategy> Harness<S> {
         while self.sends.read(&mut take) {}
         sent.into_iter().collect()
     }
+}
+
+/// The type, and the other fields with SOH after each.
+fn split_type(message: &str) -> Result<(MsgType, String), Error> {
+    let fields = message.trim_end_matches(['|', '\x01']).replace('|', "\x01") + "\x01";
+    let parts = fields.strip_prefix("35=").and_then(|rest| rest.split_once('\x01'));
+    parts
+        .and_then(|(msg_type, body)| Some((MsgType::from_bytes(msg_type.as_bytes())?, body.to_owned())))
+        .ok_or_else(|| unusable("a message must start with its type, as in 35=D|11=A"))
 }
 
 fn unusable(cause: impl fmt::Display) -> Error {

@@ -2,10 +2,14 @@
 
 mod echo;
 mod executor;
+mod output;
+mod reporting;
 mod stdio;
 
 pub use self::echo::Echo;
 pub use self::executor::Executor;
+pub use self::output::Output;
+pub use self::reporting::ReportingExecutor;
 pub use self::stdio::{Linger, Stdio};
 
 /// The name under which a session looks for its application.

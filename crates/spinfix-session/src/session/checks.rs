@@ -1,13 +1,22 @@
 //! What makes an inbound message acceptable.
 
-use spinfix_codec::{Escaped, FieldError, Message, Tag, Timestamp, msg_type, tag};
+use spinfix_codec::{Escaped, Field, FieldError, Garbled, Message, ShortText, Tag, Timestamp, msg_type, tag};
 use spinfix_dictionary::SessionRejectReason::*;
 use spinfix_dictionary::{Dictionary, FixVersion, Violation, validate_structure};
 
 use super::Session;
 use crate::header::Header;
-use crate::identity::routes_to;
-use crate::{ApplicationVersion, Disconnect, DisconnectReason, Memory, Now};
+use crate::{ApplicationVersion, Disconnect, DisconnectReason, Memory, Notice, Now};
+
+/// More than any standard dictionary has fields with a list of values.
+pub(super) const MAX_UNLISTED_TAGS: usize = 512;
+
+/// What a message did to end the session.
+#[derive(Clone, Copy)]
+pub(super) struct Fault {
+    pub(super) cause: Disconnect,
+    pub(super) violation: Violation,
+}
 
 impl<M: Memory> Session<M> {
     /// The checks whose failure ends the session. A field that is absent or malformed is left to validation.
@@ -17,16 +26,16 @@ impl<M: Memory> Session<M> {
         message: &Message<'_>,
         header: &Header<'_>,
         now: Now,
-    ) -> Result<(), Disconnect> {
-        self.check_begin_string(message)?;
-        if self.settings.check_comp_id {
-            self.check_parties(message, header, false)?;
-        }
+    ) -> Result<(), Fault> {
+        let fault = |reason, tag| move |cause| Fault { cause, violation: Violation { reason, tag } };
+        self.check_begin_string(message).map_err(fault(ValueIsIncorrect, Some(tag::BEGIN_STRING)))?;
+        self.check_parties(header, false).map_err(fault(CompIdProblem, None))?;
         let Some(sending_time) = header.sending_time.and_then(|text| self.peer_times.parse(text)) else {
             return Ok(());
         };
         header.is_time_sound.set(true);
-        self.check_latency(sending_time, now)?;
+        self.check_latency(sending_time, now)
+            .map_err(fault(SendingTimeAccuracyProblem, Some(tag::SENDING_TIME)))?;
         if self.unread.is_some_and(|(_, until)| sending_time >= until) {
             self.unread = None;
         }
@@ -42,7 +51,8 @@ impl<M: Memory> Session<M> {
                 tag::ORIG_SENDING_TIME,
                 tag::SENDING_TIME
             );
-            return Err(DisconnectReason::SendingTime.because(cause));
+            let cause = DisconnectReason::SendingTime.because(cause);
+            return Err(fault(SendingTimeAccuracyProblem, Some(tag::ORIG_SENDING_TIME))(cause));
         }
         Ok(())
     }
@@ -57,25 +67,17 @@ impl<M: Memory> Session<M> {
             .because(format_args!("expecting {ours} but received {}", Escaped(theirs))))
     }
 
+    /// SubIDs and LocationIDs are not checked: venues change their case, and answer to the trader who sent an order.
     #[inline(always)]
-    pub(super) fn check_parties(
-        &self,
-        message: &Message<'_>,
-        header: &Header<'_>,
-        must_be_named: bool,
-    ) -> Result<(), Disconnect> {
+    pub(super) fn check_parties(&self, header: &Header<'_>, must_be_named: bool) -> Result<(), Disconnect> {
         let identity = &self.settings.identity;
-        let check =
-            |tag: Tag, found: Option<&[u8]>, ours: &str, may_lack: bool| match found.unwrap_or_default() {
-                found if routes_to(tag, found, ours) || (found.is_empty() && may_lack) => Ok(()),
-                found => Err(wrong_party(tag, found, ours)),
-            };
-        check(tag::SENDER_COMP_ID, header.sender, &identity.target_comp_id, !must_be_named)?;
-        check(tag::TARGET_COMP_ID, header.target, &identity.sender_comp_id, !must_be_named)?;
-        if header.has_more {
-            identity.routing().try_for_each(|(_, tag, ours)| check(tag, message.find(tag), ours, true))?;
-        }
-        Ok(())
+        let check = |tag: Tag, found: Option<&[u8]>, ours: &str| match found.unwrap_or_default() {
+            found if found == ours.as_bytes() => Ok(()),
+            found if !self.settings.check_comp_id || (found.is_empty() && !must_be_named) => Ok(()),
+            found => Err(wrong_party(tag, found, ours)),
+        };
+        check(tag::SENDER_COMP_ID, header.sender, &identity.target_comp_id)?;
+        check(tag::TARGET_COMP_ID, header.target, &identity.sender_comp_id)
     }
 
     #[inline]
@@ -102,13 +104,31 @@ impl<M: Memory> Session<M> {
 
     /// The checks whose failure earns a Reject.
     #[inline(never)]
-    pub(super) fn validate(&mut self, message: &Message<'_>, header: &Header<'_>) -> Result<(), Violation> {
-        match self.dictionary_for(message, header)? {
-            Some(dictionary) => dictionary.validate(message, &self.settings.checks)?,
-            None if message.msg_type().as_bytes().is_empty() => {
-                return Err(Violation::at(tag::MSG_TYPE, InvalidMsgType));
+    pub(super) fn validate(
+        &mut self,
+        message: &Message<'_>,
+        header: &Header<'_>,
+        notify: &mut dyn FnMut(Notice),
+    ) -> Result<(), Violation> {
+        if let Some(garbled) = header.garbled {
+            return Err(unparsable(garbled));
+        }
+        let checks = &self.settings.checks;
+        let verdict = match self.dictionary_for(message, header) {
+            Ok(Some(dictionary)) => {
+                dictionary.validate_reporting(message, checks, |field| self.report_unlisted(field, notify))
             }
-            None => validate_structure(message, &self.settings.checks)?,
+            Ok(None) if message.msg_type().as_bytes().is_empty() => {
+                Err(Violation::at(tag::MSG_TYPE, InvalidMsgType))
+            }
+            Ok(None) => validate_structure(message, checks),
+            Err(violation) => Err(violation),
+        };
+        if let Err(violation) = verdict {
+            if self.settings.rejects_invalid || message.msg_type().as_bytes().is_empty() {
+                return Err(violation);
+            }
+            notify(Notice::TakenThoughInvalid(header.seq_num.unwrap_or_default(), violation));
         }
         // The session needs these, whatever the dictionary and the switches say.
         let present = |value: Option<&[u8]>, tag| {
@@ -124,6 +144,15 @@ impl<M: Memory> Session<M> {
             self.check_orig_sending_time(message)?;
         }
         Ok(())
+    }
+
+    #[cold]
+    fn report_unlisted(&self, field: Field<'_>, notify: &mut dyn FnMut(Notice)) {
+        let mut reported = self.unlisted_tags.borrow_mut();
+        if reported.len() < MAX_UNLISTED_TAGS && !reported.contains(&field.tag()) {
+            reported.push(field.tag());
+            notify(Notice::UnlistedValue(field.tag(), ShortText::new(field.value())));
+        }
     }
 
     #[inline]
@@ -151,11 +180,16 @@ impl<M: Memory> Session<M> {
                 position = dictionaries.position(stated).or(fallback).ok_or(unsupported)?;
             }
         }
-        // A dictionary that is cut down to a venue's orders must not hide their refusals from the strategy.
-        let is_judge = |known: &&Dictionary| {
-            msg_type != msg_type::BUSINESS_MESSAGE_REJECT || known.message_name(msg_type).is_some()
-        };
-        Ok(dictionaries.application.get(position).map(|(_, dictionary)| &**dictionary).filter(is_judge))
+        Ok(dictionaries.application.get(position).map(|(_, dictionary)| &**dictionary))
+    }
+}
+
+#[cold]
+fn unparsable(garbled: Garbled) -> Violation {
+    match garbled {
+        Garbled::DataLength(tag) => Violation::at(tag, IncorrectDataFormat),
+        Garbled::FieldOrder => Violation::at(tag::MSG_TYPE, TagOutOfOrder),
+        _ => Violation { reason: InvalidTagNumber, tag: None },
     }
 }
 

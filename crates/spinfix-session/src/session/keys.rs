@@ -56,6 +56,7 @@ impl<M: Memory> Session<M> {
 
     /// The number is not counted, so the message is asked for again on the next connection.
     fn fail_to_open(&mut self, host: &mut impl Host, message: &Message<'_>, failure: CipherError) {
+        self.skips_last_input = true;
         self.guard(host, |session, host| {
             if !session.sent_logout {
                 session.reject(

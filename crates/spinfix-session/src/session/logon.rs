@@ -5,11 +5,13 @@ use spinfix_dictionary::{ApplVerId, FixVersion};
 
 use super::agreed::MAX_MSG_TYPES;
 use super::our_logon::OurLogon;
+use super::peer_text::{self, explained, is_reject};
 use super::{Phase, Session, Step, Sync};
-use crate::DisconnectReason::{self, *};
+use crate::DisconnectReason::*;
 use crate::header::Header;
 use crate::{
-    Disconnect, Host, Memory, Moment, Notice, Now, Readiness, Recovery, SeqNum, SessionStatus, Terms,
+    Disconnect, Host, Memory, Moment, Notice, Now, Readiness, Recovery, ResetKind, Role, SeqNum,
+    SessionStatus, Terms,
 };
 
 pub(super) const READY_TEST_REQ_ID: &[u8] = b"READY";
@@ -22,6 +24,15 @@ pub(super) struct PeerLogon {
     pub(super) heart_bt_int: u32,
     /// Only if we act on it.
     pub(super) next_expected: Option<SeqNum>,
+}
+
+/// What a peer's first Logon does to an acceptor's numbers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Numbers {
+    GoOn,
+    Reset,
+    /// We reset, and the peer has not. Our reply asks it to.
+    AnnounceReset,
 }
 
 impl<M: Memory> Session<M> {
@@ -37,34 +48,48 @@ impl<M: Memory> Session<M> {
     }
 
     /// Whether the terms and numbers of a Logon would be accepted.
-    pub fn would_agree(&self, logon: &Message<'_>) -> bool {
-        let (_, next_in, next_out) = self.numbers_after(logon);
-        self.agree(logon, next_in, next_out).is_ok()
+    pub fn would_agree(&self, logon: &Message<'_>, now: Now) -> bool {
+        self.agree_as_acceptor(logon, now).is_ok()
     }
 
-    /// Whether an acceptor resets for this Logon, and its numbers after that.
-    fn numbers_after(&self, logon: &Message<'_>) -> (bool, SeqNum, SeqNum) {
+    /// Also gives the next outbound number, as the peer's tag 789 is held against it.
+    fn agree_as_acceptor(
+        &self,
+        logon: &Message<'_>,
+        now: Now,
+    ) -> Result<(PeerLogon, Numbers, SeqNum), Disconnect> {
         let seq_num = logon.parse(tag::MSG_SEQ_NUM).unwrap_or_default();
-        if self.must_announce_reset(logon) {
+        let numbers = self.numbers_for(logon, seq_num, now)?;
+        let (next_in, next_out) = match numbers {
+            Numbers::GoOn => (self.next_in, self.next_out()),
+            Numbers::Reset => (SeqNum::FIRST, SeqNum::FIRST),
             // Its numbers are of a sequence that is about to end, so none is wrong.
-            (true, seq_num, SeqNum::MAX)
-        } else if logon.flag(tag::RESET_SEQ_NUM_FLAG)
-            || self.resets_at_every_logon()
-            || (self.owes_reset_flag() && seq_num == SeqNum::FIRST)
-        {
-            (true, SeqNum::FIRST, SeqNum::FIRST)
-        } else {
-            (false, self.next_in, self.next_out())
-        }
+            Numbers::AnnounceReset => (seq_num, SeqNum::MAX),
+        };
+        Ok((self.agree(logon, next_in, next_out)?, numbers, next_out))
     }
 
-    /// Whether an acceptor's peer goes on with numbers that we have reset. Asking it for the gap would bring
-    /// every order of the old sequence again.
-    fn must_announce_reset(&self, logon: &Message<'_>) -> bool {
-        self.owes_reset_flag()
-            && !self.resets_at_every_logon()
+    fn numbers_for(&self, logon: &Message<'_>, seq_num: SeqNum, now: Now) -> Result<Numbers, Disconnect> {
+        if logon.flag(tag::RESET_SEQ_NUM_FLAG) {
+            return Ok(Numbers::Reset);
+        }
+        // A peer with a slow clock has obeyed our reset, and now makes its own.
+        let is_late = seq_num < self.next_in && self.resets.was_just_announced(now.moment);
+        let resets_now = self.resets_at_every_logon() || is_late;
+        let ended = self.resets.unconfirmed().map(|reset| reset.old_next_in);
+        let ended = ended.or((resets_now && self.next_in > SeqNum::FIRST).then_some(self.next_in));
+        if ended.is_some()
+            && seq_num > SeqNum::FIRST
+            && self.has_reset_flag()
             && self.transmit.sealer.is_none()
-            && logon.parse(tag::MSG_SEQ_NUM).is_ok_and(|seq_num: SeqNum| seq_num > SeqNum::FIRST)
+        {
+            return Ok(Numbers::AnnounceReset);
+        }
+        self.check_not_old(seq_num, ended)?;
+        // An announcement that the peer never got has taken number 1.
+        let is_unused = self.resets.is_scheduled() && self.next_out() == SeqNum::FIRST;
+        let starts_again = ended.is_some() && seq_num == SeqNum::FIRST && self.has_reset_flag() && !is_unused;
+        Ok(if resets_now || starts_again { Numbers::Reset } else { Numbers::GoOn })
     }
 
     /// The next Logon that an acceptor sends carries `status`.
@@ -77,26 +102,19 @@ impl<M: Memory> Session<M> {
         self.last_received = host.now().moment;
         self.start_cipher();
         self.guard(host, |session, host| {
-            let (resets, next_in, next_out) = session.numbers_after(logon);
-            let announces = session.must_announce_reset(logon);
-            let peer = match session
-                .agree(logon, next_in, next_out)
-                .and_then(|peer| session.take_key(host, logon).map(|_| peer))
-            {
-                Ok(peer) => peer,
-                Err(cause) => return session.send_logout_and_close(host, cause),
-            };
-            if resets {
-                session.reset_both(host)?;
-            }
-            if announces {
-                let ours = OurLogon { reset_flag: true, ..session.our_logon(host, peer.heart_bt_int) };
-                session.enter_for(
-                    Phase::AwaitingLogon { sent_reset: true },
-                    host.now(),
-                    session.settings.logon_timeout,
-                );
-                return session.say_logon(host, &ours, b"");
+            let agreed = session.agree_as_acceptor(logon, host.now());
+            let (peer, numbers, next_out) =
+                match agreed.and_then(|agreed| session.take_key(host, logon).map(|_| agreed)) {
+                    Ok(agreed) => agreed,
+                    Err(cause) => return session.send_logout_and_close(host, cause),
+                };
+            match numbers {
+                Numbers::GoOn => {}
+                Numbers::Reset => {
+                    session.resets.forget_announced();
+                    session.reset_both(host)?;
+                }
+                Numbers::AnnounceReset => return session.announce_reset(host, peer),
             }
             session.count_logon(host, logon, peer)?;
             let reply = session.our_logon(host, peer.heart_bt_int);
@@ -105,8 +123,24 @@ impl<M: Memory> Session<M> {
                 &OurLogon { reset_flag: logon.flag(tag::RESET_SEQ_NUM_FLAG), ..reply },
                 b"",
             )?;
-            session.synchronise(host, Terms::new(*logon, peer.heart_bt_int, resets), peer, next_out)
+            let terms = Terms::new(*logon, peer.heart_bt_int, numbers == Numbers::Reset);
+            session.synchronise(host, terms, peer, next_out)
         });
+    }
+
+    /// An acceptor's reply to a peer that goes on with the old numbers.
+    fn announce_reset(&mut self, host: &mut impl Host, peer: PeerLogon) -> Step {
+        let is_scheduled = self.resets.is_scheduled();
+        self.reset_as(host, if is_scheduled { ResetKind::Scheduled } else { ResetKind::Announced })?;
+        if let Some(reset) = self.resets.unconfirmed().filter(|reset| reset.old_next_in < peer.seq_num) {
+            host.notify(Notice::GapGivenUp(reset.old_next_in, peer.seq_num.previous()));
+        }
+        if is_scheduled {
+            self.resets.note_announced(host.now().moment);
+        }
+        let ours = OurLogon { reset_flag: true, ..self.our_logon(host, peer.heart_bt_int) };
+        self.enter_for(Phase::AwaitingLogon { sent_reset: true }, host.now(), self.settings.logon_timeout);
+        self.say_logon(host, &ours, b"")
     }
 
     /// Tells a peer that failed to authenticate what it may know, in a Logout that takes a number, and closes.
@@ -131,24 +165,29 @@ impl<M: Memory> Session<M> {
         message: &Message<'_>,
         sent_reset: bool,
     ) -> Step {
+        let header = Header::read(message);
+        let is_refusal = message.msg_type() == msg_type::LOGOUT || is_reject(message);
         // What the peer sent behind its first Logon is of the old sequence.
-        if self.settings.role == crate::Role::Acceptor
+        if self.settings.role == Role::Acceptor
             && !matches!(message.msg_type(), msg_type::LOGON | msg_type::LOGOUT)
         {
+            peer_text::report(host, message);
+            host.notify(Notice::OfOldSequence(header.seq_num.unwrap_or_default()));
             return Ok(());
         }
-        let header = Header::read(message);
-        let stranger =
-            self.check_begin_string(message).and_then(|()| self.check_parties(message, &header, true));
-        let screened = stranger.and_then(|()| match message.msg_type() {
-            msg_type::LOGON => self.screen_logon(message, host.now()),
-            msg_type::LOGOUT | msg_type::REJECT => Err(explained(LogonRefused, message)),
-            other => Err(InvalidLogon.because(format_args!("the first message is of type {other}"))),
-        });
-        if let Err(cause) = screened {
-            if cause.reason() == LogonRefused && header.seq_num == Some(self.next_in) {
-                self.consume(host, self.next_in.next(), Some(message))?;
+        let identified = self.check_begin_string(message).and_then(|()| self.check_parties(&header, true));
+        let screened = match (identified, message.msg_type()) {
+            (Ok(()), _) if is_refusal => {
+                return self.on_logon_refused(host, message, header.seq_num, sent_reset);
             }
+            (Ok(()), msg_type::LOGON) => self.screen_logon(message, host.now()),
+            (Ok(()), other) => {
+                Err(InvalidLogon.because(format_args!("the first message is of type {other}")))
+            }
+            (Err(cause), _) => Err(cause),
+        };
+        if let Err(cause) = screened {
+            peer_text::report(host, message);
             self.close(host.now(), cause);
             return Ok(());
         }
@@ -162,7 +201,13 @@ impl<M: Memory> Session<M> {
                     CipherFailed.because("only the initiator can reset while keys are exchanged"),
                 );
             }
+            self.resets.note_announced(host.now().moment);
             return self.on_reset_logon(host, message);
+        }
+        let ended = self.resets.unconfirmed().map(|reset| reset.old_next_in).filter(|_| !reset_flag);
+        if let Err(cause) = self.check_not_old(header.seq_num.unwrap_or_default(), ended) {
+            self.resets.note_ignored(host.now().moment);
+            return self.send_logout_and_close(host, cause);
         }
         let next_in = if reset_flag { SeqNum::FIRST } else { self.next_in };
         let next_out = self.transmit.next_out;
@@ -189,6 +234,31 @@ impl<M: Memory> Session<M> {
         )
     }
 
+    fn on_logon_refused(
+        &mut self,
+        host: &mut impl Host,
+        refusal: &Message<'_>,
+        seq_num: Option<SeqNum>,
+        sent_reset: bool,
+    ) -> Step {
+        let cause = explained(LogonRefused, refusal);
+        self.close(host.now(), cause);
+        let is_in_turn = seq_num == Some(self.next_in);
+        if self.resets.is_scheduled() && self.settings.role == Role::Initiator && sent_reset {
+            // The peer may refuse the flag itself, so the next Logon goes without.
+            self.resets.wait_again();
+            if !is_in_turn {
+                return self.reset_as(host, ResetKind::Scheduled);
+            }
+        } else if sent_reset && self.has_reset_flag() {
+            // A stored number would tell a restart that the peer has confirmed the reset.
+            return Ok(());
+        } else if !is_in_turn && is_about_numbers(&cause) {
+            self.resets.note_ignored(host.now().moment);
+        }
+        if is_in_turn { self.count(host, refusal) } else { Ok(()) }
+    }
+
     /// Checks the terms of a Logon against the settings, and its numbers against those given.
     pub(super) fn agree(
         &self,
@@ -202,8 +272,14 @@ impl<M: Memory> Session<M> {
             return Err(TermsRefused
                 .because(format_args!("{} is above the limit of {MAX_MSG_TYPES}", tag::NO_MSG_TYPES)));
         }
-        let method: u32 = logon.parse(tag::ENCRYPT_METHOD).map_err(refused)?;
-        if method != self.encrypt_method() {
+        // A reply that leaves these two out agrees with our Logon.
+        let is_reply = matches!(self.phase, Phase::AwaitingLogon { .. } | Phase::AwaitingReset);
+        let stated = |tag, ours: u32| match logon.parse::<i64>(tag) {
+            Err(FieldError::Missing(_)) if is_reply => Ok(ours.into()),
+            stated => stated.map_err(refused),
+        };
+        let method = stated(tag::ENCRYPT_METHOD, self.encrypt_method())?;
+        if method != i64::from(self.encrypt_method()) {
             let (tag, ours) = (tag::ENCRYPT_METHOD, self.encrypt_method());
             return Err(TermsRefused.because(format_args!("{tag} is {method}, and only {ours} is supported")));
         }
@@ -215,7 +291,7 @@ impl<M: Memory> Session<M> {
         }
         let terms = Terms::new(
             *logon,
-            self.agree_on_heartbeat(logon.parse(tag::HEART_BT_INT).map_err(refused)?)?,
+            self.agree_on_heartbeat(stated(tag::HEART_BT_INT, self.logon_heart_bt_int)?)?,
             false,
         );
         if let (Some(ours), Some(theirs)) = (self.settings.test_message_indicator, terms.is_test())
@@ -250,7 +326,7 @@ impl<M: Memory> Session<M> {
         // An acceptor must echo the interval. If it states another, that is the one which it will keep, but none
         // at all would hide a dead peer from us.
         let proposed = self.settings.heart_bt_int;
-        if self.settings.role == crate::Role::Initiator && stated == 0 && proposed != 0 {
+        if self.settings.role == Role::Initiator && stated == 0 && proposed != 0 {
             let tag = tag::HEART_BT_INT;
             return Err(TermsRefused.because(format_args!("{tag} is 0, and we proposed {proposed}")));
         }
@@ -265,7 +341,7 @@ impl<M: Memory> Session<M> {
         if peer.seq_num == self.next_in {
             return self.consume(host, peer.seq_num.next(), Some(logon));
         }
-        self.held.insert(peer.seq_num, b"");
+        self.keep(peer.seq_num, b"");
         Ok(())
     }
 
@@ -282,7 +358,7 @@ impl<M: Memory> Session<M> {
         }
         self.set_sealing(true);
         self.adopt(host, terms);
-        self.has_unconfirmed_reset = false;
+        self.resets.confirm();
         self.enter(Phase::Active, Moment::NEVER);
         self.sync = Sync::Recovering(peer.seq_num);
         if let Some(expected) = peer.next_expected.filter(|expected| *expected < in_step) {
@@ -298,6 +374,9 @@ impl<M: Memory> Session<M> {
     pub(super) fn adopt(&mut self, host: &mut impl Host, terms: Terms<'_>) {
         self.agreed.adopt(&terms, &self.settings.dictionaries);
         host.logged_on(terms);
+        if self.settings.role == Role::Initiator {
+            peer_text::report_status(host, &terms);
+        }
     }
 
     /// Takes the next step to ready, if the Logons' gap has closed.
@@ -336,11 +415,8 @@ pub(super) fn too_low(expected: SeqNum, received: SeqNum) -> Disconnect {
     SeqNumTooLow.because(format_args!("expecting {expected} but received {received}"))
 }
 
-/// `reason`, with the Text and SessionStatus of the peer's message.
-pub(super) fn explained(reason: DisconnectReason, message: &Message<'_>) -> Disconnect {
-    Disconnect::new(
-        reason,
-        message.parse(tag::SESSION_STATUS).ok().map(SessionStatus),
-        message.find(tag::TEXT).unwrap_or_default(),
-    )
+/// Whether a refusal blames our MsgSeqNum. Before FIXT only its Text can tell.
+fn is_about_numbers(refusal: &Disconnect) -> bool {
+    refusal.session_status() == Some(SessionStatus::SEQ_NUM_TOO_LOW)
+        || refusal.detail().windows(3).any(|word| word.eq_ignore_ascii_case(b"seq"))
 }

@@ -2,7 +2,7 @@
 
 use spinfix_codec::{Message, ShortText, msg_type, tag};
 
-use super::logon::explained;
+use super::peer_text::{self, explained};
 use super::{Phase, Session, Step, Then};
 use crate::DisconnectReason::*;
 use crate::{Disconnect, Host, Memory, Now, Recovery, SeqNum, SessionStatus};
@@ -23,6 +23,7 @@ impl<M: Memory> Session<M> {
 
     /// Sends a Logout at once and closes behind it, for when the peer's bytes can no longer be read.
     pub fn abort(&mut self, host: &mut impl Host, cause: Disconnect) {
+        self.skips_last_input = self.phase != Phase::Disconnected;
         match self.phase {
             Phase::Disconnected | Phase::Closing(_) => {}
             _ if self.is_logged_on() => {
@@ -39,11 +40,17 @@ impl<M: Memory> Session<M> {
 
     /// The peer's Logout, whatever its number. Only the expected number is counted.
     pub(super) fn on_logout(&mut self, host: &mut impl Host, message: &Message<'_>, seq_num: SeqNum) -> Step {
-        let recovers = self.settings.recover_before_logout && self.settings.recovery != Recovery::None;
+        let settings = &self.settings;
+        // After a reset, the next Logon could not find the gap. Peers that set ResetOnLogon expect no request here.
+        let recovers =
+            (settings.recover_before_logout || settings.reset_on_logout || settings.reset_on_disconnect)
+                && settings.recovery != Recovery::None;
         if seq_num == self.next_in {
             self.consume(host, seq_num.next(), Some(message))?;
+        } else if seq_num > self.next_in {
+            self.last_missing = self.last_missing.max(seq_num.previous());
         }
-        self.note_ending(explained(PeerLogout, message));
+        self.note_peer_logout(host, message);
         if self.sent_logout {
             self.close(host.now(), PeerLogout.into());
         } else if seq_num > self.next_in && recovers && self.phase != Phase::RecoveringToLogOut {
@@ -53,6 +60,19 @@ impl<M: Memory> Session<M> {
             self.settle(host, Then::ConfirmLogout);
         }
         Ok(())
+    }
+
+    /// If we have a cause of our own, that stands, and the peer's words are added to it.
+    pub(super) fn note_peer_logout(&mut self, host: &mut impl Host, logout: &Message<'_>) {
+        let theirs = explained(PeerLogout, logout);
+        let Some(ours) = self.ending else {
+            self.note_ending(theirs);
+            return;
+        };
+        if ours != theirs && !theirs.detail().is_empty() {
+            peer_text::report(host, logout);
+            self.ending = Some(ours.with_answer(&theirs));
+        }
     }
 
     pub(super) fn confirm_logout(&mut self, host: &mut impl Host) -> Step {

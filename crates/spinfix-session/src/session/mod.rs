@@ -3,27 +3,33 @@
 mod agreed;
 mod checks;
 mod keys;
+mod last_input;
 mod logon;
 mod logout;
 mod our_logon;
+mod peer_text;
 mod receive;
 mod recover;
+mod reject;
 mod reset;
+mod reset_state;
 mod timers;
 
+use std::cell::RefCell;
 use std::time::Duration;
 
-use spinfix_codec::{Body, Message, MsgType, Timestamp, TimestampCache, Writer, msg_type};
+use spinfix_codec::{Body, Message, MsgType, Tag, Timestamp, TimestampCache, Writer, msg_type};
 
 use self::agreed::Agreed;
 use self::keys::KeyExchange;
 use self::our_logon::OurLogon;
+use self::reset_state::ResetState;
 use crate::compose::Draft;
 use crate::gap::Gap;
 use crate::held::Held;
 use crate::transmit::{MAX_SESSION_BODY, Transmit};
 use crate::{
-    ByteQueue, Disconnect, DisconnectReason, Host, Memory, Moment, Notice, Now, Role, SeqNum, SessionStatus,
+    ByteQueue, Disconnect, DisconnectReason, Host, Memory, Moment, Notice, Now, SeqNum, SessionStatus,
     Settings, StoreFull,
 };
 
@@ -49,8 +55,8 @@ enum Phase {
     /// The peer's Logout showed a gap, which is recovered first.
     RecoveringToLogOut,
     AwaitingLogout,
-    /// Nothing more is read, and the connection ends once the output is written. Holds how much had been
-    /// written when the phase's deadline was set.
+    /// Nothing is answered any more. The output is written, and then what has arrived is read. Holds how much had
+    /// been written when the phase's deadline was set.
     Closing(u64),
 }
 
@@ -113,16 +119,19 @@ pub struct Session<M> {
     keys: KeyExchange,
     /// For an acceptor's next Logon.
     status: Option<SessionStatus>,
-    /// Our numbers were reset, and no Logon of the peer's has shown that its own were.
-    has_unconfirmed_reset: bool,
+    resets: ResetState,
     /// How many TestRequests have gone out for the reset that we want.
     reset_probes: u64,
     next_in: SeqNum,
     /// The number of our latest Logon.
     logon_seq_num: SeqNum,
+    /// The HeartBtInt of our latest Logon.
+    logon_heart_bt_int: u32,
     transmit: Transmit<M>,
     gap: Option<Gap>,
     held: Held<M>,
+    /// The highest number that is known to have been missed. It outlasts the connection, for the log.
+    last_missing: SeqNum,
     last_received: Moment,
     /// Whether a TestRequest has gone out since the peer was last heard.
     is_probing: bool,
@@ -132,6 +141,12 @@ pub struct Session<M> {
     /// Why the connection is ending. The first cause stands.
     ending: Option<Disconnect>,
     sent_logout: bool,
+    /// Set once the connection takes no more output, with how many bytes were still waiting.
+    unwritten: Option<usize>,
+    /// Whether what has arrived must stay unread when the connection closes.
+    skips_last_input: bool,
+    /// The tags whose unlisted values have been reported.
+    unlisted_tags: RefCell<Vec<Tag>>,
 }
 
 impl<M: Memory> Session<M> {
@@ -145,21 +160,24 @@ impl<M: Memory> Session<M> {
             agreed: Agreed::new(),
             keys: KeyExchange::default(),
             status: None,
-            has_unconfirmed_reset: settings.role == Role::Initiator
-                && settings.reset_on_logout
-                && next_in == SeqNum::FIRST,
+            resets: ResetState::new(&settings, next_in),
             next_in,
             reset_probes: 0,
             logon_seq_num: SeqNum(0),
+            logon_heart_bt_int: 0,
             transmit: Transmit::new(&settings, next_out, output),
             gap: None,
             held: Held::new(held, settings.gap_queue_bytes),
+            last_missing: SeqNum(0),
             last_received: Moment::default(),
             is_probing: false,
             unread: None,
             peer_times: TimestampCache::default(),
             ending: None,
             sent_logout: false,
+            unwritten: None,
+            skips_last_input: false,
+            unlisted_tags: RefCell::new(Vec::with_capacity(checks::MAX_UNLISTED_TAGS)),
             settings,
         }
     }
@@ -206,10 +224,11 @@ impl<M: Memory> Session<M> {
     /// Whether [`receive`](Self::receive) may be called now. If not, input waits with the owner.
     #[inline]
     pub fn wants_input(&self) -> bool {
-        !matches!(
-            self.phase,
-            Phase::Disconnected | Phase::Signing(..) | Phase::Settling(_) | Phase::Closing(_)
-        )
+        match self.phase {
+            Phase::Disconnected | Phase::Signing(..) => false,
+            Phase::Settling(_) | Phase::Closing(_) => self.wants_last_input(),
+            _ => true,
+        }
     }
 
     /// Whether our Logout is out, and the peer's is still to come.
@@ -246,6 +265,7 @@ impl<M: Memory> Session<M> {
             _ => false,
         };
         is_open
+            && self.unwritten.is_none()
             && !self.has_failed_to_seal()
             && (self.sync == Sync::Ready || self.settings.send_before_ready)
             && self.transmit.is_caught_up()
@@ -277,7 +297,7 @@ impl<M: Memory> Session<M> {
         let header = crate::header::Header::read(message);
         // Reading its time would push the peer's own out of the cache.
         header.is_time_sound.set(true);
-        std::hint::black_box(self.validate(message, &header).is_ok());
+        std::hint::black_box(self.validate(message, &header, &mut |_| {}).is_ok());
         self.transmit.rehearse(&self.draft(host, msg_type::EXECUTION_REPORT, reply));
     }
 
@@ -291,17 +311,21 @@ impl<M: Memory> Session<M> {
     pub fn poll(&mut self, host: &mut impl Host) -> bool {
         let streamed = self.transmit.stream(host) | self.notice_seal_failure(host);
         let Phase::Settling(then) = self.phase else { return streamed };
-        let is_settled = !host.awaits_acknowledgement()
-            && self.transmit.is_caught_up()
-            && !(self.may_send() && host.has_waiting_sends())
-            && self.transmit.output.is_empty();
+        if then == Then::Reset(Purpose::ConfirmReset) && self.release_held(host) {
+            return streamed;
+        }
+        let is_settled = self.unwritten.is_some()
+            || (!host.awaits_acknowledgement()
+                && self.transmit.is_caught_up()
+                && !(self.may_send() && host.has_waiting_sends())
+                && self.transmit.output.is_empty());
         if is_settled {
             self.guard(host, |session, host| session.finish_settling(host, then));
         }
         streamed || is_settled
     }
 
-    /// Whether the owner should end the connection as soon as the output is written.
+    /// Whether the owner should [stop the output](Self::stop_output) as soon as it is written.
     #[inline]
     pub fn is_closing(&self) -> bool {
         matches!(self.phase, Phase::Closing(_)) && self.transmit.is_caught_up()
@@ -313,13 +337,14 @@ impl<M: Memory> Session<M> {
             Phase::AwaitingReset => DisconnectReason::ResetFailed.because(cause),
             _ => cause,
         };
-        let resets = self.settings.reset_on_disconnect || (self.settings.reset_on_logout && self.sent_logout);
-        if resets && self.is_logged_on() {
-            if !self.transmit.output.is_empty() {
-                host.notify(Notice::ResetDropsOutput(self.transmit.output.len()));
+        if self.resets_at_disconnect() && self.is_logged_on() {
+            if let unwritten @ 1.. = self.unwritten.unwrap_or(self.transmit.output.len()) {
+                host.notify(Notice::ResetDropsOutput(unwritten));
             }
             // If the store refuses, the old numbers stand, and the next Logon shows the mismatch.
             let _ = self.reset_both(host);
+        } else if self.is_logged_on() {
+            self.report_open_gap(host);
         }
         self.enter(Phase::Disconnected, Moment::NEVER);
         self.transmit.restart(self.transmit.next_out);
@@ -329,6 +354,8 @@ impl<M: Memory> Session<M> {
         self.transmit.sealer.iter_mut().for_each(|sealer| (sealer.is_on, sealer.failure) = (false, None));
         (self.sync, self.gap, self.unread) = (Sync::NotLoggedOn, None, None);
         (self.is_probing, self.sent_logout) = (false, false);
+        self.unwritten = None;
+        self.skips_last_input = false;
         self.ending.take().unwrap_or(cause)
     }
 
@@ -355,6 +382,7 @@ impl<M: Memory> Session<M> {
     #[inline(always)]
     fn guard<H: Host>(&mut self, host: &mut H, step: impl FnOnce(&mut Self, &mut H) -> Step) {
         if step(self, host).is_err() {
+            self.skips_last_input = true;
             self.close(host.now(), DisconnectReason::JournalFailed.because("it has no room"));
         }
     }

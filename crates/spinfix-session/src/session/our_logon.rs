@@ -1,13 +1,13 @@
 //! The Logons that we send.
 
-use spinfix_codec::{Body, Timestamp, WriteError, Writer, msg_type, tag};
+use spinfix_codec::{Body, SOH, Tag, Timestamp, WriteError, Writer, digits, msg_type, tag};
 use spinfix_dictionary::FixVersion;
 
 use super::{Phase, Purpose, Session, Step};
 use crate::DisconnectReason::{InvalidLogon, SlowPeer};
 use crate::compose::Draft;
 use crate::transmit::{MAX_SESSION_BODY, MAX_SESSION_FRAME};
-use crate::{Direction, Host, Memory, Role, SeqNum, SessionStatus};
+use crate::{Direction, Host, Memory, ResetKind, Role, SeqNum, SessionStatus};
 
 /// What differs between the Logons of one session. A signature covers some of it, so it is fixed before signing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,7 +46,12 @@ impl<M: Memory> Session<M> {
         self.guard(host, |session, host| match purpose {
             Purpose::Connect => {
                 if logon.reset_flag {
-                    session.reset_both(host)?;
+                    // A scheduled reset stays one, since the peer may refuse the flag.
+                    let is_scheduled = session.resets.is_scheduled() && !session.resets_at_every_logon();
+                    session.reset_as(
+                        host,
+                        if is_scheduled { ResetKind::Scheduled } else { ResetKind::Announced },
+                    )?;
                 }
                 let phase = Phase::AwaitingLogon { sent_reset: logon.reset_flag };
                 session.enter_for(phase, host.now(), session.settings.logon_timeout);
@@ -78,8 +83,9 @@ impl<M: Memory> Session<M> {
         );
         let resetting =
             OurLogon { seq_num: SeqNum::FIRST, reset_flag: true, next_in: SeqNum::FIRST, ..usual };
+        let announces = self.has_reset_flag() && self.resets.must_announce(host.now().moment);
         let logon = match purpose {
-            Purpose::Connect if self.resets_at_every_logon() || self.owes_reset_flag() => resetting,
+            Purpose::Connect if self.resets_at_every_logon() || announces => resetting,
             Purpose::Connect => usual,
             Purpose::AskForReset => resetting,
             Purpose::ConfirmReset => OurLogon { next_in: SeqNum(2), ..resetting },
@@ -98,7 +104,8 @@ impl<M: Memory> Session<M> {
         } else {
             Some(self.bare_logon(logon, &mut stored).unwrap_or_default())
         };
-        (self.logon_seq_num, self.status) = (logon.seq_num, None);
+        (self.logon_seq_num, self.logon_heart_bt_int) = (logon.seq_num, logon.heart_bt_int);
+        self.status = None;
         // A Logon is not stored as it is sent, so it cannot wait in the store as other session messages do.
         let cause = match self.write_logon(&mut fields, logon, credentials) {
             Ok(body) if self.transmit.try_send(host, draft(logon, body.bytes), true, stored)? => {
@@ -126,7 +133,11 @@ impl<M: Memory> Session<M> {
         let settings = &self.settings;
         let version = settings.identity.version;
         let mut writer = Writer::new(buffer);
-        writer.set(tag::ENCRYPT_METHOD, self.encrypt_method()).set(tag::HEART_BT_INT, logon.heart_bt_int);
+        let (header, configured) = settings.logon_fields.0.split_at(header_end(&settings.logon_fields.0));
+        writer
+            .append(header)
+            .set(tag::ENCRYPT_METHOD, self.encrypt_method())
+            .set(tag::HEART_BT_INT, logon.heart_bt_int);
         let carries_key = self.transmit.sealer.as_ref().filter(|sealer| !sealer.is_on);
         if let Some(key @ [_, ..]) = carries_key.map(|sealer| sealer.cipher.key_to_send()) {
             writer.set_data(tag::RAW_DATA_LENGTH, tag::RAW_DATA, key);
@@ -161,8 +172,7 @@ impl<M: Memory> Session<M> {
                 .set_optional(tag::DEFAULT_CSTM_APPL_VER_ID, settings.default_cstm_appl_ver_id.as_ref());
         }
         // Credentials go last but for a configured Signature(89), so that one among them stands in the trailer.
-        let (configured, signature) =
-            settings.logon_fields.0.split_at(trailer_start(&settings.logon_fields.0));
+        let (configured, signature) = configured.split_at(trailer_start(configured));
         writer.append(configured).append(credentials).append(signature);
         writer.finish()
     }
@@ -176,6 +186,15 @@ fn draft<'a>(logon: &OurLogon, body: &'a [u8]) -> Draft<'a> {
         next_in: logon.next_in,
         body,
     }
+}
+
+/// Where the header fields end that `fields` start with. A configured value holds no SOH, not even in a data field.
+fn header_end(fields: &[u8]) -> usize {
+    let is_header = |field: &&[u8]| {
+        let number = field.split(|byte| *byte == b'=').next().and_then(digits::parse);
+        number.and_then(|number| u32::try_from(number).ok()).is_some_and(|number| Tag(number).is_header())
+    };
+    fields.split_inclusive(|byte| *byte == SOH).take_while(is_header).map(<[u8]>::len).sum()
 }
 
 fn trailer_start(fields: &[u8]) -> usize {

@@ -1,16 +1,15 @@
 //! Inbound messages on a logged-on connection: the checks on arrival, then one handler for each type.
 
-use spinfix_codec::{FieldError, Message, MsgType, ShortText, msg_type, tag};
-use spinfix_dictionary::SessionRejectReason::*;
+use spinfix_codec::{FieldError, Garbled, Message, MsgType, msg_type, tag};
+use spinfix_dictionary::SessionRejectReason::ValueIsIncorrect;
 use spinfix_dictionary::{FixVersion, Violation};
 
 use super::logon::{READY_TEST_REQ_ID, too_low};
+use super::peer_text::{self, is_reject};
 use super::recover::OLD_INFINITY;
 use super::{Phase, Purpose, Session, Step, Sync, Then};
 use crate::header::Header;
-use crate::{
-    BusinessRejectReason, Direction, Disconnect, DisconnectReason, Host, Memory, Notice, Reject, SeqNum,
-};
+use crate::{Direction, DisconnectReason, Host, Memory, Notice, Recovery, SeqNum};
 
 const MAX_TEST_REQ_ID_LEN: usize = 2048;
 
@@ -21,23 +20,55 @@ impl<M: Memory> Session<M> {
         self.heard(host.now());
         self.guard(host, |session, host| match session.phase {
             Phase::AwaitingLogon { sent_reset } => session.on_logon_reply(host, message, sent_reset),
-            _ => session.on_message(host, message),
+            Phase::Closing(_) => session.on_last_message(host, message, &Header::read(message)),
+            _ => session.on_message(host, message, &Header::read(message)),
         });
     }
 
-    #[inline]
-    fn on_message(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
-        let header = Header::read(message);
+    /// The same for what could be read of a frame whose BodyLength and CheckSum are right. Returns false if the
+    /// message is skipped, to be asked for again.
+    #[cold]
+    pub fn receive_garbled(&mut self, host: &mut impl Host, message: &Message<'_>, garbled: Garbled) -> bool {
+        let header = Header { garbled: Some(garbled), ..Header::read(message) };
+        let Some(seq_num) = header.seq_num.filter(|_| self.is_logged_on()) else { return false };
+        let is_last_copy = self.settings.rejects_garbled
+            || message.flag(tag::POSS_DUP_FLAG)
+            || self.gap.is_some()
+            || self.settings.recovery == Recovery::None
+            || self.unwritten.is_some();
+        let is_taken = match message.msg_type() {
+            msg_type::LOGOUT => true,
+            msg_type::LOGON => false,
+            _ => seq_num == self.next_in && (is_last_copy || is_reject(message)),
+        };
+        if !is_taken {
+            peer_text::report(host, message);
+            if seq_num == self.next_in {
+                self.last_missing = self.last_missing.max(seq_num);
+            }
+            return false;
+        }
+        self.heard(host.now());
+        self.guard(host, |session, host| match session.phase {
+            Phase::Closing(_) => session.on_last_message(host, message, &header),
+            _ => session.on_message(host, message, &header),
+        });
+        true
+    }
+
+    #[inline(always)]
+    fn on_message(&mut self, host: &mut impl Host, message: &Message<'_>, header: &Header<'_>) -> Step {
         let Some(seq_num) = header.seq_num else {
+            peer_text::report(host, message);
             return self.send_logout_and_close(host, DisconnectReason::MissingSeqNum.into());
         };
-        if let Err(cause) = self.check_arrival(message, &header, host.now()) {
-            return self.on_fault(host, message, seq_num, cause);
+        if let Err(fault) = self.check_arrival(message, header, host.now()) {
+            return self.on_fault(host, message, seq_num, fault);
         }
         if message.msg_type().is_session() {
-            return self.on_session_message(host, message, &header, seq_num);
+            return self.on_session_message(host, message, header, seq_num);
         }
-        self.in_turn(host, message, &header, seq_num)
+        self.in_turn(host, message, header, seq_num)
     }
 
     /// Some session messages are acted on whatever their number.
@@ -51,7 +82,11 @@ impl<M: Memory> Session<M> {
         let is_duplicate = seq_num < self.next_in && message.flag(tag::POSS_DUP_FLAG);
         let answers_reset = self.phase == Phase::AwaitingReset && seq_num == SeqNum::FIRST;
         match message.msg_type() {
+            msg_type::SEQUENCE_RESET if !message.flag(tag::GAP_FILL_FLAG) => {
+                self.on_sequence_reset(host, message, header, is_duplicate)
+            }
             _ if is_duplicate => self.in_turn(host, message, header, seq_num),
+            _ if self.is_replayed(message, seq_num) => self.on_replayed(host, message, seq_num),
             msg_type::LOGOUT => self.on_logout(host, message, seq_num),
             msg_type::LOGON if self.is_ending() => Ok(()),
             msg_type::LOGON if answers_reset || message.flag(tag::RESET_SEQ_NUM_FLAG) => {
@@ -60,14 +95,33 @@ impl<M: Memory> Session<M> {
             msg_type::LOGON if self.transmit.sealer.is_some() && seq_num >= self.next_in => {
                 self.on_key_logon(host, message, seq_num)
             }
-            msg_type::SEQUENCE_RESET if !message.flag(tag::GAP_FILL_FLAG) => {
-                self.on_sequence_reset(host, message, header)
-            }
             msg_type::RESEND_REQUEST if seq_num != self.next_in => {
                 self.on_untimely_resend_request(host, message, header, seq_num)
             }
             _ => self.in_turn(host, message, header, seq_num),
         }
+    }
+
+    /// Whether a peer that replays its session messages, in place of a gap fill, sent this one on an earlier
+    /// connection. Acting on it would end this connection, reset it, or start a resend that nobody waits for.
+    fn is_replayed(&self, message: &Message<'_>, seq_num: SeqNum) -> bool {
+        let is_before_logon =
+            matches!(self.sync, Sync::Recovering(logon) if (self.next_in..logon).contains(&seq_num));
+        is_before_logon
+            && match message.msg_type() {
+                msg_type::LOGOUT => true,
+                msg_type::LOGON | msg_type::RESEND_REQUEST => message.flag(tag::POSS_DUP_FLAG),
+                _ => false,
+            }
+    }
+
+    fn on_replayed(&mut self, host: &mut impl Host, message: &Message<'_>, seq_num: SeqNum) -> Step {
+        peer_text::report(host, message);
+        if seq_num > self.next_in {
+            return self.hold(host, seq_num, b"");
+        }
+        self.count(host, message)?;
+        self.after_progress(host)
     }
 
     #[inline(always)]
@@ -81,15 +135,28 @@ impl<M: Memory> Session<M> {
         if seq_num == self.next_in {
             self.in_sequence(host, message, header)?;
             self.after_progress(host)
-        } else if seq_num > self.next_in {
-            self.hold(host, seq_num, message.bytes())
-        } else if !message.flag(tag::POSS_DUP_FLAG) {
-            self.send_logout_and_close(host, too_low(self.next_in, seq_num))
-        } else if let Err(violation) = self.check_orig_sending_time(message) {
-            self.reject(host, message, violation)
         } else {
-            host.notify(Notice::Duplicate(seq_num));
-            Ok(())
+            self.out_of_turn(host, message, seq_num)
+        }
+    }
+
+    #[cold]
+    fn out_of_turn(&mut self, host: &mut impl Host, message: &Message<'_>, seq_num: SeqNum) -> Step {
+        if seq_num > self.next_in {
+            // It may be the refusal of our ResendRequest, and then its turn never comes.
+            peer_text::report(host, message);
+            return self.hold(host, seq_num, message.bytes());
+        }
+        if !message.flag(tag::POSS_DUP_FLAG) {
+            peer_text::report(host, message);
+            return self.send_logout_and_close(host, too_low(self.next_in, seq_num));
+        }
+        match self.check_orig_sending_time(message) {
+            Err(violation) if !is_reject(message) => self.reject(host, message, violation),
+            _ => {
+                host.notify(Notice::Duplicate(seq_num));
+                Ok(())
+            }
         }
     }
 
@@ -102,15 +169,17 @@ impl<M: Memory> Session<M> {
         header: &Header<'_>,
     ) -> Step {
         let msg_type = message.msg_type();
-        if let Err(violation) = self.validate(message, header) {
+        if is_reject(message) {
+            return self.on_reject(host, message);
+        }
+        if let Err(violation) = self.validate(message, header, &mut |notice| host.notify(notice)) {
             return self.count_and_reject(host, message, violation);
         }
-        if msg_type.is_session() || msg_type == msg_type::BUSINESS_MESSAGE_REJECT {
+        if msg_type.is_session() {
             return self.handle(host, message);
         }
         if self.settings.enforce_msg_types && !self.receives(msg_type) {
-            self.say_reject(host, message, Reject::unsupported_message_type())?;
-            return self.count(host, message);
+            return self.reject_unannounced_type(host, message);
         }
         if host.is_flooded() {
             return self.reject_excess(host, message);
@@ -118,13 +187,12 @@ impl<M: Memory> Session<M> {
         self.deliver(host, message)
     }
 
-    // The reason that FIX has for this, 8, is newer than the dictionaries of most peers.
+    /// It is not validated: the strategy must hear of a refused order, and two sides must not trade Rejects for ever.
     #[cold]
-    fn reject_excess(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
-        host.notify(Notice::RejectedAsExcess(self.next_in));
-        let reject = Reject::business(BusinessRejectReason::Other).with_text("Throttle limit exceeded");
-        self.say_reject(host, message, reject)?;
-        self.count(host, message)
+    pub(super) fn on_reject(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+        let (seq_num, text) = peer_text::refusal_of(message);
+        host.notify(Notice::RejectedByPeer(seq_num, text));
+        self.deliver(host, message)
     }
 
     #[inline(always)]
@@ -140,14 +208,6 @@ impl<M: Memory> Session<M> {
             msg_type::TEST_REQUEST => self.on_test_request(host, message),
             msg_type::RESEND_REQUEST => self.on_resend_request(host, message),
             msg_type::SEQUENCE_RESET => self.on_gap_fill(host, message),
-            msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT => {
-                let text = ShortText::new(message.find(tag::TEXT).unwrap_or(b"no reason given"));
-                host.notify(Notice::RejectedByPeer(
-                    message.parse(tag::REF_SEQ_NUM).unwrap_or_default(),
-                    text,
-                ));
-                self.deliver(host, message)
-            }
             _ => {
                 host.notify(Notice::SurplusLogon(self.next_in));
                 self.count(host, message)
@@ -197,7 +257,8 @@ impl<M: Memory> Session<M> {
         seq_num: SeqNum,
     ) -> Step {
         let is_early = seq_num > self.next_in;
-        match self.validate(message, header).and_then(|()| self.resend_range(message)) {
+        let validated = self.validate(message, header, &mut |notice| host.notify(notice));
+        match validated.and_then(|()| self.resend_range(message)) {
             Err(_) if is_early => return self.hold(host, seq_num, message.bytes()),
             Err(violation) => return self.reject(host, message, violation),
             Ok(_) if is_early && self.held.contains(seq_num) => {}
@@ -218,8 +279,10 @@ impl<M: Memory> Session<M> {
 
     fn serve_resend(&mut self, host: &mut impl Host, request: &Message<'_>) -> Step {
         // A request that crosses our reset Logon means the old sequence, which is never resent.
-        let Some((begin, end)) =
-            self.resend_range(request).ok().filter(|_| self.phase != Phase::AwaitingReset)
+        let Some((begin, end)) = self
+            .resend_range(request)
+            .ok()
+            .filter(|_| self.phase != Phase::AwaitingReset && self.unwritten.is_none())
         else {
             return Ok(());
         };
@@ -246,8 +309,14 @@ impl<M: Memory> Session<M> {
         host: &mut impl Host,
         message: &Message<'_>,
         header: &Header<'_>,
+        is_duplicate: bool,
     ) -> Step {
-        match self.validate(message, header).and_then(|()| Ok(message.parse::<SeqNum>(tag::NEW_SEQ_NO)?)) {
+        let validated = self.validate(message, header, &mut |notice| host.notify(notice));
+        match validated.and_then(|()| Ok(message.parse::<SeqNum>(tag::NEW_SEQ_NO)?)) {
+            Ok(lower) if lower < self.next_in && is_duplicate => {
+                host.notify(Notice::Duplicate(header.seq_num.unwrap_or_default()));
+                Ok(())
+            }
             Err(violation) => self.reject(host, message, violation),
             Ok(lower) if lower < self.next_in => {
                 self.reject(host, message, Violation::at(tag::NEW_SEQ_NO, ValueIsIncorrect))
@@ -261,40 +330,7 @@ impl<M: Memory> Session<M> {
         }
     }
 
-    /// A fault that ends the session: a Reject where FIX has a reason for it, then a Logout. A message that is
-    /// not counted will come again, so it gets no Reject, and one that gets none must not be counted away.
-    #[cold]
-    fn on_fault(
-        &mut self,
-        host: &mut impl Host,
-        message: &Message<'_>,
-        seq_num: SeqNum,
-        cause: Disconnect,
-    ) -> Step {
-        if self.sent_logout {
-            if seq_num == self.next_in && message.msg_type() == msg_type::LOGOUT {
-                self.count(host, message)?;
-            }
-            self.close(host.now(), cause);
-            return Ok(());
-        }
-        let violation = match cause.reason() {
-            DisconnectReason::WrongParty => Some(Violation { reason: CompIdProblem, tag: None }),
-            DisconnectReason::SendingTime => {
-                Some(Violation::at(tag::SENDING_TIME, SendingTimeAccuracyProblem))
-            }
-            _ => None,
-        };
-        if let Some(violation) = violation.filter(|_| seq_num <= self.next_in) {
-            self.reject(host, message, violation)?;
-        }
-        if seq_num == self.next_in {
-            self.count(host, message)?;
-        }
-        self.send_logout_and_wait(host, cause)
-    }
-
-    fn count(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+    pub(super) fn count(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
         self.consume(host, self.next_in.next(), Some(message))
     }
 
@@ -307,41 +343,6 @@ impl<M: Memory> Session<M> {
         host.store_consumed(next_in, message)?;
         self.next_in = next_in;
         Ok(())
-    }
-
-    // The Reject is stored first: after a crash between the two, the message is asked for and rejected again,
-    // where the other order would leave it unanswered.
-    #[cold]
-    fn count_and_reject(
-        &mut self,
-        host: &mut impl Host,
-        message: &Message<'_>,
-        violation: Violation,
-    ) -> Step {
-        self.reject(host, message, violation)?;
-        self.count(host, message)
-    }
-
-    pub(super) fn reject(
-        &mut self,
-        host: &mut impl Host,
-        message: &Message<'_>,
-        violation: Violation,
-    ) -> Step {
-        host.notify(Notice::Rejected(
-            message.parse(tag::MSG_SEQ_NUM).unwrap_or_default(),
-            message.msg_type(),
-            violation,
-        ));
-        self.say_reject(host, message, Reject::of(violation))
-    }
-
-    fn say_reject(&mut self, host: &mut impl Host, message: &Message<'_>, reject: Reject) -> Step {
-        let version = self.settings.identity.version;
-        self.say(host, reject.msg_type(version), |writer| {
-            reject.write(version, message, writer);
-            writer
-        })
     }
 
     fn receives(&self, msg_type: MsgType) -> bool {

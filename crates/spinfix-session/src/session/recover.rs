@@ -28,7 +28,11 @@ impl<M: Memory> Session<M> {
         self.held.pop();
         self.guard(host, |session, host| {
             let Some(message) = message else { return Ok(()) };
-            session.in_sequence(host, message, &Header::read(message))?;
+            let header = Header::read(message);
+            if session.is_finishing() {
+                return session.take_last(host, message, &header);
+            }
+            session.in_sequence(host, message, &header)?;
             session.after_progress(host)
         });
     }
@@ -36,10 +40,10 @@ impl<M: Memory> Session<M> {
     /// Keeps a message that came early, and sees to it that the gap below is asked for. An empty `frame`
     /// keeps only the number.
     pub(super) fn hold(&mut self, host: &mut impl Host, seq_num: SeqNum, frame: &[u8]) -> Step {
+        let is_kept = self.keep(seq_num, frame);
         if self.gap.is_none() && self.settings.recovery == Recovery::None {
             return self.send_logout_and_close(host, unrecoverable(self.next_in, seq_num));
         }
-        let is_kept = self.held.insert(seq_num, frame);
         match &mut self.gap {
             None => self.open_gap(host, seq_num, true)?,
             Some(gap) => {
@@ -54,6 +58,13 @@ impl<M: Memory> Session<M> {
             host.notify(Notice::GapQueueFull(seq_num));
         }
         Ok(())
+    }
+
+    /// Puts a message that came early in the queue. Returns whether there was room.
+    pub(super) fn keep(&mut self, seq_num: SeqNum, frame: &[u8]) -> bool {
+        let last_missing = if frame.is_empty() { seq_num.previous() } else { seq_num };
+        self.last_missing = self.last_missing.max(last_missing);
+        self.held.insert(seq_num, frame)
     }
 
     pub(super) fn open_gap(&mut self, host: &mut impl Host, highest: SeqNum, asks: bool) -> Step {
@@ -97,7 +108,8 @@ impl<M: Memory> Session<M> {
         if self.gap.is_some() { self.narrow_gap(host) } else { Ok(()) }
     }
 
-    fn narrow_gap(&mut self, host: &mut impl Host) -> Step {
+    /// Drops the held messages that have been passed, and counts those of which only the number is left.
+    pub(super) fn count_held_numbers(&mut self, host: &mut impl Host) -> Step {
         while let Some((seq_num, frame)) = self.held.first().filter(|(seq_num, _)| *seq_num <= self.next_in) {
             if seq_num == self.next_in {
                 if !frame.is_empty() {
@@ -107,7 +119,15 @@ impl<M: Memory> Session<M> {
             }
             self.held.pop();
         }
+        Ok(())
+    }
+
+    fn narrow_gap(&mut self, host: &mut impl Host) -> Step {
+        self.count_held_numbers(host)?;
         self.check_ready(host)?;
+        if self.phase == Phase::RecoveringToLogOut {
+            self.enter_for(Phase::RecoveringToLogOut, host.now(), self.settings.logout_timeout);
+        }
         let deadline = self.gap_deadline(host);
         let is_waiting = self.next_held().is_none() && self.wants_input();
         let Some(gap) = &mut self.gap else { return Ok(()) };

@@ -5,7 +5,8 @@ use spinfix_dictionary::FixVersion;
 
 use super::our_logon::OurLogon;
 use super::{Phase, Purpose, Session, Step, Sync, Then};
-use crate::{Host, Memory, Moment, Notice, SeqNum, StoreFull, Terms};
+use crate::DisconnectReason::PeerNotReset;
+use crate::{Disconnect, Host, Memory, Moment, Notice, Reset, ResetKind, Role, SeqNum, StoreFull, Terms};
 
 impl<M: Memory> Session<M> {
     /// Starts both sequences again: at once if the session is down, and otherwise by a TestRequest and an
@@ -17,7 +18,7 @@ impl<M: Memory> Session<M> {
         let can = self.phase == Phase::Active
             && self.sync == Sync::Ready
             && self.gap.is_none()
-            && self.settings.identity.version > FixVersion::Fix40;
+            && self.has_reset_flag();
         if can {
             self.reset_probes = 0;
             self.enter_for(Phase::ProbingForReset, host.now(), self.settings.logon_timeout);
@@ -30,29 +31,58 @@ impl<M: Memory> Session<M> {
     /// next Logon need not say so.
     pub fn reset_silently(&mut self, host: &mut impl Host) -> Result<(), StoreFull> {
         let is_unused = (self.next_in, self.next_out()) == (SeqNum::FIRST, SeqNum::FIRST);
-        let had_unconfirmed_reset = self.has_unconfirmed_reset;
-        let outcome =
-            if is_unused { self.start_sequence(host, SeqNum::FIRST) } else { self.reset_both(host) };
-        self.has_unconfirmed_reset = had_unconfirmed_reset;
-        outcome
+        // An acceptor that has just announced its reset will not make another.
+        let is_alone =
+            self.settings.role == Role::Initiator && self.resets.was_just_announced(host.now().moment);
+        let kind = match self.resets.unconfirmed().map(|reset| reset.kind) {
+            Some(ResetKind::Announced | ResetKind::Live) => ResetKind::Announced,
+            None if self.next_in == SeqNum::FIRST => ResetKind::Agreed,
+            _ if is_alone => ResetKind::Announced,
+            _ => ResetKind::Scheduled,
+        };
+        self.start_sequence(host, SeqNum::FIRST, kind)?;
+        self.resets.wait_again();
+        if !is_unused {
+            host.notify(Notice::Reset);
+        }
+        Ok(())
     }
 
-    /// Has the next Logon say that the numbers were reset, which an earlier run did.
-    pub fn announce_reset(&mut self) {
-        self.has_unconfirmed_reset = true;
+    /// Goes on with a reset that an earlier run made, and that the peer has not confirmed.
+    pub fn restore_reset(&mut self, reset: Reset) {
+        self.resets.set(reset);
     }
 
-    /// Goes on with the numbers that the owner has stored for a session that is down.
+    /// Goes on with the numbers that the owner has stored for a session that is down. They count as agreed with the
+    /// peer, so an earlier reset is no longer announced.
     pub fn set_numbers(&mut self, next_in: SeqNum, next_out: SeqNum) {
         self.transmit.restart(next_out);
         self.next_in = next_in;
-        self.has_unconfirmed_reset &= (next_in, next_out) == (SeqNum::FIRST, SeqNum::FIRST);
+        self.last_missing = SeqNum(0);
+        self.resets.confirm();
+        self.resets.forget_announced();
     }
 
-    /// Whether our next Logon is to tell of a reset. FIX.4.0 cannot, and resetting again at each attempt would
-    /// only leave us behind a peer that has counted one of them.
-    pub(super) fn owes_reset_flag(&self) -> bool {
-        self.has_unconfirmed_reset && self.settings.identity.version > FixVersion::Fix40
+    /// FIX.4.0 has no ResetSeqNumFlag. Resetting again at each attempt would only leave us behind a peer that has
+    /// counted one of them.
+    pub(super) fn has_reset_flag(&self) -> bool {
+        self.settings.identity.version > FixVersion::Fix40
+    }
+
+    /// Refuses a Logon that may go on with the sequence that we have ended. Asking for its gap would bring every
+    /// order or fill of that sequence again. A lower number than the old sequence had reached is of a new one.
+    pub(super) fn check_not_old(
+        &self,
+        seq_num: SeqNum,
+        old_next_in: Option<SeqNum>,
+    ) -> Result<(), Disconnect> {
+        match old_next_in.filter(|old| seq_num > SeqNum::FIRST && seq_num >= *old) {
+            None => Ok(()),
+            Some(old) => Err(PeerNotReset.because(format_args!(
+                "expecting 1 after our reset but received {seq_num}, and {old} was next before it; reset both sides, \
+                 or set the numbers"
+            ))),
+        }
     }
 
     pub(super) fn probe_for_reset(&mut self, host: &mut impl Host) -> Step {
@@ -74,22 +104,41 @@ impl<M: Memory> Session<M> {
         self.settings.reset_on_logon || self.settings.reset_on_disconnect
     }
 
+    pub(super) fn resets_at_disconnect(&self) -> bool {
+        self.settings.reset_on_disconnect || (self.settings.reset_on_logout && self.sent_logout)
+    }
+
+    /// Whether this sequence ends with this connection.
+    pub(super) fn is_reset_coming(&self) -> bool {
+        self.resets_at_every_logon() || self.resets_at_disconnect()
+    }
+
     pub(super) fn reset_both(&mut self, host: &mut impl Host) -> Step {
-        self.start_sequence(host, SeqNum::FIRST)?;
+        self.reset_as(host, ResetKind::Announced)
+    }
+
+    pub(super) fn reset_as(&mut self, host: &mut impl Host, kind: ResetKind) -> Step {
+        self.start_sequence(host, SeqNum::FIRST, kind)?;
         host.notify(Notice::Reset);
         Ok(())
     }
 
     /// Our next message will be number 1, and the peer's `next_in`.
-    fn start_sequence(&mut self, host: &mut impl Host, next_in: SeqNum) -> Step {
-        host.store_reset(next_in, SeqNum::FIRST)?;
+    fn start_sequence(&mut self, host: &mut impl Host, next_in: SeqNum, kind: ResetKind) -> Step {
+        let reset = self.resets.next(kind, self.next_in);
+        host.store_reset(next_in, SeqNum::FIRST, reset)?;
+        self.forget_gap(host);
         self.transmit.restart(SeqNum::FIRST);
-        (self.next_in, self.has_unconfirmed_reset) = (next_in, true);
-        self.forget_gap();
+        self.next_in = next_in;
+        self.resets.set(reset);
         Ok(())
     }
 
-    fn forget_gap(&mut self) {
+    pub(super) fn forget_gap(&mut self, host: &mut impl Host) {
+        if self.last_missing >= self.next_in {
+            host.notify(Notice::GapGivenUp(self.next_in, self.last_missing));
+        }
+        self.last_missing = SeqNum(0);
         self.gap = None;
         self.held.clear();
     }
@@ -100,7 +149,7 @@ impl<M: Memory> Session<M> {
         logon: &OurLogon,
         credentials: &[u8],
     ) -> Step {
-        self.start_sequence(host, self.next_in)?;
+        self.start_sequence(host, self.next_in, ResetKind::Live)?;
         self.enter_for(Phase::AwaitingReset, host.now(), self.settings.logon_timeout);
         self.say_logon(host, logon, credentials)
     }
@@ -127,15 +176,15 @@ impl<M: Memory> Session<M> {
         logon: &OurLogon,
         credentials: &[u8],
     ) -> Step {
-        self.start_sequence(host, SeqNum::FIRST)?;
+        self.start_sequence(host, SeqNum::FIRST, ResetKind::Announced)?;
         self.say_logon(host, logon, credentials)?;
         if self.is_ending() { Ok(()) } else { self.finish_reset(host, None) }
     }
 
     fn finish_reset(&mut self, host: &mut impl Host, logon: Option<&Message<'_>>) -> Step {
-        self.forget_gap();
+        self.forget_gap(host);
         self.consume(host, SeqNum(2), logon)?;
-        self.has_unconfirmed_reset = false;
+        self.resets.confirm();
         self.enter(Phase::Active, Moment::NEVER);
         host.notify(Notice::Reset);
         if matches!(self.sync, Sync::NotLoggedOn | Sync::Recovering(_) | Sync::Testing(..)) {

@@ -140,7 +140,9 @@ impl<M: Memory> Session<M> {
             }
             Phase::Closing(_) | Phase::Active | Phase::Disconnected => {
                 // The peer has stopped taking our last words. They are in the store for a resend.
-                host.notify(Notice::GaveUpOutput(self.transmit.output.len()));
+                if self.unwritten.is_none() {
+                    host.notify(Notice::GaveUpOutput(self.transmit.output.len()));
+                }
                 self.transmit.restart(self.transmit.next_out);
                 self.transmit.output.clear();
                 self.phase_deadline = Moment::NEVER;

@@ -48,7 +48,7 @@ fn a_fault_of_identity_or_time_ends_the_session() {
         ("8=FIX.4.2|35=0|34=2", None, WrongBeginString),
         ("35=0|34=2|49=OTHER", Some("372=0|373=9"), WrongParty),
         ("35=0|34=2|52=20240102-03:06:06", Some("371=52|372=0|373=10"), SendingTime),
-        ("35=0|34=2|43=Y|122=20240102-03:04:06", Some("371=52|372=0|373=10"), SendingTime),
+        ("35=0|34=2|43=Y|122=20240102-03:04:06", Some("371=122|372=0|373=10"), SendingTime),
     ] {
         let mut talk = logged_on(|_| ());
         talk.says(message);
@@ -63,11 +63,11 @@ fn a_fault_of_identity_or_time_ends_the_session() {
 }
 
 #[test]
-fn a_configured_sub_id_is_checked_but_admin_passes() {
+fn after_the_logon_a_sub_id_may_be_any() {
     let mut talk = Talk::new(Role::Acceptor, |s| s.identity.sender_sub_id = Some("TRADE".into()));
     talk.says("35=A|34=1|57=TRADE|98=0|108=30").hears("35=A|34=1|50=TRADE|98=0|108=30");
-    talk.says("35=0|34=2|57=ADMIN").says("35=0|34=3").hears_nothing();
-    talk.says("35=0|34=4|57=QUOTE").hears("35=3|34=2|50=QUOTE|45=4|372=0|373=9");
+    talk.says("35=0|34=2|57=ADMIN").says("35=0|34=3").says("35=8|34=4|57=QUOTE|11=A").hears_nothing();
+    assert_eq!(talk.desk.delivered, ["A"]);
 }
 
 #[test]

@@ -2,9 +2,13 @@
 
 mod checks;
 mod cipher;
+mod invalid;
+mod last_input;
 mod logon;
 mod logout;
+mod lone_reset;
 mod recovery;
 mod reset;
+mod sloppy_peers;
 mod talk;
 mod timers;

@@ -1,7 +1,7 @@
 use spinfix_dictionary::FixVersion;
 use spinfix_session::DisconnectReason::*;
 use spinfix_session::Role::*;
-use spinfix_session::{SeqNum, Session};
+use spinfix_session::{Reset, ResetKind, SeqNum, Session};
 
 use crate::talk::*;
 
@@ -118,7 +118,7 @@ fn a_reset_that_the_peer_never_confirmed_is_announced_after_a_restart() {
     talk.session =
         Session::new(talk.session.settings().clone(), SeqNum(7), SeqNum(2), vec![0; 1024], Vec::new());
     talk.desk.next_in = SeqNum(7);
-    talk.session.announce_reset();
+    talk.session.restore_reset(Reset { kind: ResetKind::Live, old_next_in: SeqNum(7) });
     talk.dials().hears("35=A|34=1|98=0|108=30|141=Y").says("35=A|34=1|98=0|108=30|141=Y").hangs_up();
     talk.dials().hears("35=A|34=2|98=0|108=30");
 }

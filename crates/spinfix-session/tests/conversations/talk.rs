@@ -18,6 +18,8 @@ pub struct Desk {
     pub next_in: SeqNum,
     /// The ClOrdID or type of each message that reached the strategy.
     pub delivered: Vec<String>,
+    /// The number of each invalid message that did, and the reason.
+    pub invalid: Vec<String>,
     pub notices: Vec<Notice>,
     pub terms: Vec<String>,
     pub is_busy: bool,
@@ -56,7 +58,7 @@ impl Host for Desk {
         self.room().map(|()| self.next_in = next_in)
     }
 
-    fn store_reset(&mut self, next_in: SeqNum, _: SeqNum) -> Result<(), StoreFull> {
+    fn store_reset(&mut self, next_in: SeqNum, _: SeqNum, _: Reset) -> Result<(), StoreFull> {
         self.room()?;
         self.sent.clear();
         self.store_consumed(next_in, None)
@@ -66,6 +68,17 @@ impl Host for Desk {
         self.store_consumed(seq_num.next(), None)?;
         self.delivered
             .push(Escaped(message.find(tag::CL_ORD_ID).unwrap_or(message.msg_type().as_bytes())).to_string());
+        Ok(())
+    }
+
+    fn deliver_invalid(
+        &mut self,
+        seq_num: SeqNum,
+        _: &Message<'_>,
+        error: ValidationError,
+    ) -> Result<(), StoreFull> {
+        self.store_consumed(seq_num.next(), None)?;
+        self.invalid.push(format!("{seq_num}: {error}"));
         Ok(())
     }
 
@@ -100,6 +113,7 @@ pub struct Talk {
     unread: VecDeque<Vec<u8>>,
     heard: VecDeque<Vec<u8>>,
     ended: Option<Disconnect>,
+    last_cause: String,
 }
 
 pub fn settings(role: Role, version: FixVersion) -> Settings {
@@ -140,6 +154,7 @@ impl Talk {
             unread: VecDeque::new(),
             heard: VecDeque::new(),
             ended: None,
+            last_cause: String::new(),
         }
     }
 
@@ -152,6 +167,11 @@ impl Talk {
     /// The peer sends these fields, and its usual 8, 49, 56 and 52 unless they are among them. `-49` leaves
     /// one out, and the value `NOW` is the time.
     pub fn says(&mut self, fields: &str) -> &mut Self {
+        self.writes(fields).run()
+    }
+
+    /// The same, but the session does not read it yet.
+    pub fn writes(&mut self, fields: &str) -> &mut Self {
         let mut fields: Vec<_> = fields.split('|').map(str::to_owned).collect();
         let version = self.session.settings().identity.version;
         for usual in ["52=NOW", "56=US", "49=THEM"] {
@@ -171,7 +191,7 @@ impl Talk {
             .into_bytes();
         write_trailer(&mut frame, Scanner::PORTABLE);
         self.unread.push_back(frame);
-        self.run()
+        self
     }
 
     /// The next message from the session has exactly these fields, besides 8, 9, 10, 49, 52 and 56. Text and
@@ -216,7 +236,7 @@ impl Talk {
     }
 
     pub fn hangs_up(&mut self) -> &mut Self {
-        self.close(DisconnectReason::ConnectionLost.into());
+        self.read_to_the_end();
         self.ended = None;
         self
     }
@@ -238,6 +258,16 @@ impl Talk {
         self
     }
 
+    /// Why the last connection ended.
+    pub fn last_cause(&self) -> &str {
+        &self.last_cause
+    }
+
+    /// Whether a line of the log holds this text.
+    pub fn has_logged(&self, text: &str) -> bool {
+        self.desk.notices.iter().any(|notice| notice.to_string().contains(text))
+    }
+
     pub fn ready_count(&self) -> usize {
         self.desk.notices.iter().filter(|notice| **notice == Notice::Ready).count()
     }
@@ -255,9 +285,21 @@ impl Talk {
         }
         let moved = self.session.poll(&mut self.desk) | self.release() | self.read() | self.write();
         if self.session.is_closing() && self.session.output().is_empty() {
-            self.close(DisconnectReason::ConnectionLost.into());
+            self.read_to_the_end();
         }
         moved
+    }
+
+    fn read_to_the_end(&mut self) {
+        let cause = DisconnectReason::ConnectionLost.into();
+        self.session.stop_output();
+        while self.session.poll(&mut self.desk)
+            || self.read()
+            || self.session.end_input(&mut self.desk, cause)
+        {
+            self.session.stop_output();
+        }
+        self.close(cause);
     }
 
     fn release(&mut self) -> bool {
@@ -282,8 +324,10 @@ impl Talk {
         let held = self.session.next_held().map(<[u8]>::to_vec);
         let Some(frame) = held.clone().or_else(|| self.unread.pop_front()) else { return false };
         let mut decoder = Decoder::new(4096);
-        let message = decoder.decode(&frame, &DataFields::standard()).unwrap();
-        if held.is_some() {
+        let (message, garbled) = decoder.decode_leniently(&frame, &DataFields::standard()).unwrap();
+        if let Some(garbled) = garbled {
+            self.session.receive_garbled(&mut self.desk, &message, garbled);
+        } else if held.is_some() {
             self.session.receive_held(&mut self.desk, Some(&message));
         } else if self.session.must_open(&message) {
             let mut plain = vec![0; frame.len() + 64];
@@ -313,7 +357,8 @@ impl Talk {
     }
 
     fn close(&mut self, cause: Disconnect) {
-        self.ended = Some(self.session.disconnected(&mut self.desk, cause));
+        let cause = self.session.disconnected(&mut self.desk, cause);
+        (self.ended, self.last_cause) = (Some(cause), cause.to_string());
         self.is_connected = false;
         self.unread.clear();
     }

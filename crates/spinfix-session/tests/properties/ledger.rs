@@ -124,7 +124,14 @@ impl Host for Ledger {
         Ok(())
     }
 
-    fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum) -> Result<(), StoreFull> {
+    fn store_skipped(&mut self, next_in: SeqNum) -> Result<(), StoreFull> {
+        self.take_room()?;
+        assert!(next_in > self.next_in);
+        self.next_in = next_in;
+        Ok(())
+    }
+
+    fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum, _: Reset) -> Result<(), StoreFull> {
         self.take_room()?;
         assert!(next_out == SeqNum::FIRST && [SeqNum::FIRST, self.next_in].contains(&next_in));
         (self.next_in, self.next_out, self.next_on_wire) = (next_in, next_out, next_out);
@@ -142,6 +149,15 @@ impl Host for Ledger {
         self.next_in = seq_num.next();
         self.count("delivered");
         Ok(())
+    }
+
+    fn deliver_invalid(
+        &mut self,
+        seq_num: SeqNum,
+        message: &Message<'_>,
+        _: ValidationError,
+    ) -> Result<(), StoreFull> {
+        self.deliver(seq_num, message)
     }
 
     fn sent(&mut self, seq_num: SeqNum) -> Option<Stored<'_>> {

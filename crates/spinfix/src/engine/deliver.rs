@@ -6,7 +6,8 @@ use spinfix_transport::Transport;
 
 use super::Engine;
 use super::desk::Desk;
-use crate::strategy::Delivery;
+use crate::ValidationError;
+use crate::strategy::{Delivery, DeliveryKind};
 
 const RECORDS_PER_TURN: usize = 256;
 
@@ -34,6 +35,9 @@ impl<T: Transport> Engine<T> {
                 self.context.strays[lane].consume(len.next_multiple_of(8));
                 moved = true;
             }
+            if self.context.strays[lane].is_empty() {
+                moved |= self.context.lanes[lane].report_dropped_events(lane);
+            }
         }
         moved
     }
@@ -42,12 +46,11 @@ impl<T: Transport> Engine<T> {
         for count in 0..RECORDS_PER_TURN {
             let link = &mut self.links[index];
             let Some(mut cursor) = link.books.backlog.take() else { return count > 0 };
-            // What a failed strategy was owed stays unacknowledged, and is delivered after a restart.
-            if cursor.entry().is_none() || self.context.lanes[link.books.lane].is_closed {
+            if cursor.entry().is_none() {
                 return true;
             }
             let is_done =
-                Desk::new(&mut link.books, &mut self.context).deliver_at(&cursor, &mut self.decoder);
+                Desk::new(&mut link.books, &mut self.context).deliver_at(&mut cursor, &mut self.decoder);
             if is_done {
                 cursor.advance();
             }
@@ -63,11 +66,39 @@ impl<T: Transport> Engine<T> {
 }
 
 impl Desk<'_> {
-    /// Returns whether the record under the cursor is dealt with.
-    fn deliver_at(&mut self, cursor: &Cursor, decoder: &mut Decoder) -> bool {
+    /// Returns whether the record under the cursor is dealt with. An annotation is dealt with together with its
+    /// message, and the cursor then stands on that.
+    fn deliver_at(&mut self, cursor: &mut Cursor, decoder: &mut Decoder) -> bool {
+        let Some((id, word)) = cursor.entry().and_then(|entry| Some((entry.id, entry.annotation()?))) else {
+            return self.deliver_record(cursor, None, decoder);
+        };
+        let mut next = cursor.clone();
+        next.advance();
+        // A crash or a repair may have left the annotation alone.
+        if !next
+            .entry()
+            .is_some_and(|entry| entry.id == id + 1 && matches!(entry.record, Record::Received { .. }))
+        {
+            return true;
+        }
+        let is_done = self.deliver_record(&next, Some(ValidationError::from_word(word)), decoder);
+        if is_done {
+            cursor.advance();
+        }
+        is_done
+    }
+
+    fn deliver_record(
+        &mut self,
+        cursor: &Cursor,
+        error: Option<ValidationError>,
+        decoder: &mut Decoder,
+    ) -> bool {
         let Some(Entry { id, time_ns, record }) = cursor.entry() else { return true };
         let is_of_this_run = id >= self.books.first_id;
         match record {
+            // What a failed strategy was owed stays unacknowledged, and is delivered after a restart.
+            Record::Received { .. } if self.context.lanes[self.books.lane].is_closed => true,
             Record::Received { frame, .. } => {
                 let state = *self.books.journal.state();
                 // One at a time, so that the count of deliveries rises only for a message that was being handled.
@@ -79,10 +110,16 @@ impl Desk<'_> {
                     return false;
                 }
                 // It was decoded on arrival, or at the start if it is from an earlier run.
-                let Ok(message) = decoder.decode(frame, &self.books.data_fields) else { return true };
+                let Ok((message, _)) = decoder.decode_leniently(frame, &self.books.data_fields) else {
+                    return true;
+                };
                 let is_of_current_sequence =
                     cursor.position() >= self.books.journal.sequence_start().position();
-                let mut delivery = Delivery::of(self.head_for(&message, is_of_current_sequence), &message);
+                let head = match error {
+                    None => self.head_for(&message, is_of_current_sequence),
+                    Some(error) => self.head(DeliveryKind::Message).invalid(error),
+                };
+                let mut delivery = Delivery::of(head, &message);
                 delivery.head.id = id;
                 if !self.has_room(&delivery)
                     || (!is_of_this_run && self.append(Record::Redelivered { id }).is_err())
@@ -110,13 +147,17 @@ impl Desk<'_> {
     /// Returns whether an event that has waited is dealt with.
     fn deliver_event<'a>(&mut self, mut event: Delivery<'a>, decoder: &'a mut Decoder) -> bool {
         if event.head.kind.carries_frame() {
-            event.spans =
-                decoder.decode(event.bytes, &self.books.data_fields).map_or(&[], |message| message.spans());
+            let decoded = decoder.decode_leniently(event.bytes, &self.books.data_fields);
+            event.spans = decoded.map_or(&[], |(message, _)| message.spans());
+        }
+        if self.context.lanes[event.head.lane as usize].is_closed {
+            self.drop_event(&event.head);
+            return true;
         }
         let has_room = self.has_room(&event);
         if has_room {
             self.hand_over(&event);
         }
-        has_room || self.context.lanes[event.head.lane as usize].is_closed
+        has_room
     }
 }

@@ -3,15 +3,16 @@
 use spinfix_auth::Reply;
 use spinfix_codec::{Message, mask_credentials, msg_type, tag};
 use spinfix_journal::{Record, Sent};
-use spinfix_session::{Host, Notice, Now, Outgoing, StoreFull, Stored};
+use spinfix_session::{Host, Notice, Now, Outgoing, Reset, StoreFull, Stored};
 
 use super::books::Books;
 use super::context::Context;
+use super::last_reset::origin_of;
 use crate::log::Happened;
 use crate::message_log::Kind;
 use crate::ring::footprint;
 use crate::strategy::{Delivery, DeliveryHead, DeliveryKind};
-use crate::{SendToken, SeqNum, Terms};
+use crate::{SendToken, SeqNum, Terms, ValidationError};
 
 /// The most that waits for a stalled strategy, of events from sessions that are not its own.
 const MAX_STRAY_BYTES: usize = 2 << 20;
@@ -103,7 +104,7 @@ impl<'a> Desk<'a> {
         }
         let event = Delivery::plain(event.head, event.bytes);
         let is_kept = match is_own {
-            _ if self.context.lanes[lane].is_closed => true,
+            _ if self.context.lanes[lane].is_closed => false,
             true => self.note(&event),
             false => self.context.strays[lane]
                 .extend(event.len().next_multiple_of(8), MAX_STRAY_BYTES)
@@ -111,7 +112,19 @@ impl<'a> Desk<'a> {
                 .is_some(),
         };
         if !is_kept {
-            self.context.log.write(self.books.id, Happened::EventDropped(event.head.kind));
+            self.drop_event(&event.head);
+        }
+    }
+
+    /// Counts and logs an event that its strategy will not get. A strategy that still runs is told how many.
+    #[cold]
+    pub(super) fn drop_event(&mut self, head: &DeliveryHead) {
+        self.books.counts.dropped_events += 1;
+        let lane = &mut self.context.lanes[head.lane as usize];
+        if lane.is_closed {
+            self.context.log.write(self.books.id, Happened::EventTooLate(head.kind));
+        } else if lane.note_dropped_event(self.books.id) {
+            self.context.log.write(self.books.id, Happened::EventDropped(head.kind));
         }
     }
 
@@ -144,12 +157,78 @@ impl<'a> Desk<'a> {
     }
 
     #[cold]
-    fn tell_sender(&mut self, mut copy: Delivery<'_>) {
+    fn tell_sender(&mut self, copy: Delivery<'_>) {
         let lane = self.lane_of(copy.head.token);
-        if lane != self.books.lane && !copy.head.holds_password {
-            (copy.head.kind, copy.head.lane) = (DeliveryKind::RejectedElsewhere, lane as u32);
-            self.announce(&copy);
+        if lane != self.books.lane {
+            let mut head = copy.head;
+            (head.kind, head.lane) = (DeliveryKind::RejectedElsewhere, lane as u32);
+            self.announce_masked(Delivery { head, ..copy });
         }
+    }
+
+    /// For an event that carries a frame, since it may have to wait in the journal.
+    fn announce_masked(&mut self, event: Delivery<'_>) {
+        // Masking moves no byte, so the index still fits. An empty box takes no allocation.
+        let mut scratch = std::mem::take(&mut self.context.masked);
+        self.announce(&Delivery { bytes: masked(&mut scratch, event.bytes, self.books), ..event });
+        self.context.masked = scratch;
+    }
+
+    /// Stores a message for the strategy, and hands it over if it can go now.
+    #[inline(always)]
+    fn store_and_deliver(
+        &mut self,
+        seq_num: SeqNum,
+        message: &Message<'_>,
+        error: Option<ValidationError>,
+    ) -> Result<(), StoreFull> {
+        let head = match error {
+            None => self.head_for(message, true),
+            Some(error) => self.head(DeliveryKind::Message).invalid(error),
+        };
+        let mut delivery = Delivery::of(head, message);
+        // The journal's copy of a password is masked, so such a message does not wait for the disk.
+        let goes_now = self.has_way(&delivery) && (!self.books.syncs_first || message.holds_password());
+        let start = (!goes_now && self.books.backlog.is_none()).then(|| self.books.journal.end());
+        delivery.head.id = match error {
+            _ if goes_now && !self.books.persists_messages => {
+                self.append(Record::Consumed { next_in: seq_num.next().0, frame: &[] })?
+            }
+            Some(error) => self.append_invalid(seq_num, message, error)?,
+            None => self.append_frame(message.bytes(), message.holds_password(), |frame| {
+                Record::Received { seq_num: seq_num.0, frame }
+            })?,
+        };
+        (delivery.head.read_at, delivery.head.arrived_at) = (self.books.read_at.0, self.books.arrived_at.0);
+        if let Some(throttle) = &mut self.books.pace.inbound {
+            throttle.count(self.context.now.moment);
+        }
+        if goes_now {
+            self.hand_over(&delivery);
+        } else if start.is_some() {
+            self.books.backlog = start;
+        }
+        if error.is_none() && delivery.head.token != 0 {
+            self.tell_sender(delivery);
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn append_invalid(
+        &mut self,
+        seq_num: SeqNum,
+        message: &Message<'_>,
+        error: ValidationError,
+    ) -> Result<u64, StoreFull> {
+        let (note_id, id) = (self.context.take_id(), self.context.take_id());
+        let (context, frame) = (&mut *self.context, message.bytes());
+        let frame =
+            if message.holds_password() { masked(&mut context.masked, frame, self.books) } else { frame };
+        let record = Record::Received { seq_num: seq_num.0, frame };
+        let appended =
+            self.books.journal.append_annotated(note_id, context.now.unix_nanos, error.to_word(), record);
+        appended.map(|()| id).map_err(|_| StoreFull)
     }
 }
 
@@ -189,12 +268,12 @@ impl Host for Desk<'_> {
         .map(drop)
     }
 
-    fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum) -> Result<(), StoreFull> {
+    fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum, reset: Reset) -> Result<(), StoreFull> {
         let id = self.append(Record::Reset {
             next_in: next_in.0,
             next_out: next_out.0,
             period: self.books.period,
-            origin: None,
+            origin: Some(origin_of(reset)),
         })?;
         (self.books.reset_id, self.books.is_reset_due) = (id, false);
         Ok(())
@@ -202,31 +281,17 @@ impl Host for Desk<'_> {
 
     #[inline]
     fn deliver(&mut self, seq_num: SeqNum, message: &Message<'_>) -> Result<(), StoreFull> {
-        let mut delivery = Delivery::of(self.head_for(message, true), message);
-        // The journal's copy of a password is masked, so such a message does not wait for the disk.
-        let goes_now = self.has_way(&delivery) && (!self.books.syncs_first || message.holds_password());
-        let start = (!goes_now && self.books.backlog.is_none()).then(|| self.books.journal.end());
-        delivery.head.id = if goes_now && !self.books.persists_messages {
-            self.append(Record::Consumed { next_in: seq_num.next().0, frame: &[] })?
-        } else {
-            self.append_frame(message.bytes(), message.holds_password(), |frame| Record::Received {
-                seq_num: seq_num.0,
-                frame,
-            })?
-        };
-        (delivery.head.read_at, delivery.head.arrived_at) = (self.books.read_at.0, self.books.arrived_at.0);
-        if let Some(throttle) = &mut self.books.pace.inbound {
-            throttle.count(self.context.now.moment);
-        }
-        if goes_now {
-            self.hand_over(&delivery);
-        } else if start.is_some() {
-            self.books.backlog = start;
-        }
-        if delivery.head.token != 0 {
-            self.tell_sender(delivery);
-        }
-        Ok(())
+        self.store_and_deliver(seq_num, message, None)
+    }
+
+    #[cold]
+    fn deliver_invalid(
+        &mut self,
+        seq_num: SeqNum,
+        message: &Message<'_>,
+        error: ValidationError,
+    ) -> Result<(), StoreFull> {
+        self.store_and_deliver(seq_num, message, Some(error))
     }
 
     fn sent(&mut self, seq_num: SeqNum) -> Option<Stored<'_>> {
@@ -281,15 +346,8 @@ impl Host for Desk<'_> {
         self.books.logon_reply = Some(Reply::of(true, terms.session_status()));
         let mut head = self.head(DeliveryKind::LoggedOn);
         (head.count, head.was_reset) = (terms.heartbeat().as_secs() as u32, terms.was_reset());
-        // Masking moves no byte, so the index still fits. An empty box takes no allocation.
-        let mut scratch = std::mem::take(&mut self.context.masked);
         let logon = terms.message();
-        self.announce(&Delivery {
-            head,
-            spans: logon.spans(),
-            bytes: masked(&mut scratch, logon.bytes(), self.books),
-        });
-        self.context.masked = scratch;
+        self.announce_masked(Delivery { head, spans: logon.spans(), bytes: logon.bytes() });
     }
 
     fn notify(&mut self, notice: Notice) {

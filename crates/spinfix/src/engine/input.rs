@@ -1,6 +1,6 @@
 //! From a session's connection to its state machine.
 
-use spinfix_codec::{Frame, Garbled, Message, msg_type, tag};
+use spinfix_codec::{Decoder, Frame, Garbled, Message, msg_type, tag};
 use spinfix_session::{Moment, Session};
 use spinfix_transport::Transport;
 
@@ -8,6 +8,7 @@ use super::Engine;
 use super::books::Books;
 use super::context::Context;
 use super::desk::Desk;
+use super::drain::Drain;
 use super::link::Link;
 use super::logon::Verdict;
 use super::net::{INPUT_LEN, Read, Slot, lost};
@@ -49,6 +50,10 @@ impl<T: Transport> Engine<T> {
                     }
                 }
                 Next::NeedsBytes(_) if has_read => break,
+                Next::NeedsBytes(needed) if self.links[index].drain.is_some() => {
+                    has_read = true;
+                    is_paused = !self.read_last(index, slot, needed);
+                }
                 Next::NeedsBytes(needed) if !self.is_congested(index) => {
                     has_read = true;
                     match self.read(index, slot, needed) {
@@ -71,6 +76,18 @@ impl<T: Transport> Engine<T> {
             self.excuse_peer(index, is_paused);
         }
         moved
+    }
+
+    /// Reads a connection that takes no more output, however far behind the strategy is. False if the arena has no
+    /// room for the message.
+    #[cold]
+    fn read_last(&mut self, index: usize, slot: usize, needed: usize) -> bool {
+        let may_read = self.links[index].drain.as_ref().is_some_and(Drain::may_read);
+        let has_read = if may_read { self.read(index, slot, needed) } else { Some(false) };
+        if has_read == Some(false) {
+            self.finish_drain(index);
+        }
+        has_read.is_some()
     }
 
     /// Whether anything happened; `None` if the arena has no room for the message.
@@ -101,10 +118,10 @@ impl<T: Transport> Engine<T> {
             }
             Read::Closed if !self.links[index].session.is_logged_on() => {
                 let mend = "the peer closed it without answering our Logon; check the CompIDs, the credentials and its hours";
-                self.disconnect(index, ConnectionLost.because(mend), false)
+                self.end_of_input(index, ConnectionLost.because(mend))
             }
-            Read::Closed => self.disconnect(index, ConnectionLost.because("the peer closed it"), false),
-            Read::Failed(error) => self.disconnect(index, lost(&error), false),
+            Read::Closed => self.end_of_input(index, ConnectionLost.because("the peer closed it")),
+            Read::Failed(error) => self.end_of_input(index, lost(&error)),
         }
         Some(true)
     }
@@ -190,7 +207,13 @@ impl<T: Transport> Engine<T> {
                         let (session, mut desk) = link.parts(&mut self.context);
                         session.receive(&mut desk, &message);
                     }
-                    Err(garbled) => link.skip(&mut self.context, garbled, &input.bytes()[..len]),
+                    Err(garbled) => {
+                        let (frame, is_opened) = (&input.bytes()[..len], connection.is_first_opened);
+                        if !link.take_garbled(&mut self.context, &mut self.decoder, frame, garbled, is_opened)
+                        {
+                            return Next::Blocked;
+                        }
+                    }
                 }
                 len
             }
@@ -210,6 +233,9 @@ impl<T: Transport> Engine<T> {
                 0
             }
         };
+        if let Some(drain) = &mut link.drain {
+            drain.note_taken(used, self.context.now.moment + self.limits.stalled_peer);
+        }
         input.consume(used);
         (connection.is_first_opened, connection.borrowing_since) = (false, None);
         Next::Handled
@@ -306,6 +332,33 @@ impl Link {
                 None
             }
         }
+    }
+
+    /// Gives the session what can be read of a frame, or skips it. False if it must wait.
+    #[cold]
+    fn take_garbled(
+        &mut self,
+        context: &mut Context,
+        decoder: &mut Decoder,
+        frame: &[u8],
+        garbled: Garbled,
+        is_opened: bool,
+    ) -> bool {
+        let salvaged =
+            decoder.decode_leniently(frame, &self.books.data_fields).ok().map(|(message, _)| message);
+        if let Some(message) = salvaged.filter(|message| is_opened || !self.session.must_open(message)) {
+            if !self.can_take(context, &message, false) {
+                return false;
+            }
+            let (session, mut desk) = self.parts(context);
+            if session.receive_garbled(&mut desk, &message, garbled) {
+                desk.books.counts.received += 1;
+                desk.log_frame(Kind::Garbled, frame);
+                return true;
+            }
+        }
+        self.skip(context, garbled, frame);
+        true
     }
 
     #[cold]

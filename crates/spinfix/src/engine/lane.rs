@@ -4,8 +4,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use crate::SessionId;
 use crate::ring::{self, footprint};
-use crate::strategy::{Delivery, LaneSignals, Port, Strategy};
+use crate::strategy::{Delivery, DeliveryHead, DeliveryKind, LaneSignals, Port, Strategy};
 
 /// One part in this many of a ring is for whoever comes first. Among many sessions a share holds one message, and
 /// each of a burst would wait for the answer to the last.
@@ -29,6 +30,8 @@ pub(crate) struct Lane {
     /// The first entry from the strategy waits for room in a journal.
     pub(super) is_blocked: bool,
     has_delivered: bool,
+    /// How many events had no room and have not been reported to the strategy, with the session of the first.
+    dropped_events: Option<(SessionId, u32)>,
 }
 
 impl Lane {
@@ -42,6 +45,7 @@ impl Lane {
             is_mourned: false,
             is_blocked: false,
             has_delivered: false,
+            dropped_events: None,
         }
     }
 
@@ -92,6 +96,31 @@ impl Lane {
         } else {
             self.run_inline(|strategy, port| port.dispatch(strategy, delivery));
         }
+    }
+
+    /// Returns whether it is the first since the strategy was last told.
+    pub(super) fn note_dropped_event(&mut self, session: SessionId) -> bool {
+        let (_, count) = self.dropped_events.get_or_insert((session, 0));
+        *count = count.saturating_add(1);
+        *count == 1
+    }
+
+    pub(super) fn has_dropped_events(&self) -> bool {
+        self.dropped_events.is_some() && !self.is_closed
+    }
+
+    /// Tells the strategy, which has this index, of its dropped events once there is room.
+    pub(super) fn report_dropped_events(&mut self, index: usize) -> bool {
+        let Some((session, count)) = self.dropped_events else { return false };
+        let mut head = DeliveryHead::new(DeliveryKind::Dropped, session, index);
+        head.count = count;
+        let event = Delivery::plain(head, b"");
+        let has_room = self.has_room(event.len(), 0);
+        if has_room {
+            self.dropped_events = None;
+            self.deliver(&event);
+        }
+        has_room
     }
 
     #[inline]

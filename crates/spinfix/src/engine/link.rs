@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use spinfix_codec::Decoder;
-use spinfix_journal::{Entry, Journal, Position, Record, Recovered, SyncMode};
+use spinfix_journal::{Position, Record, Recovered, SyncMode};
 use spinfix_session::{ByteQueue, Moment, Session};
 
 use super::books::Books;
@@ -11,6 +11,8 @@ use super::calendar::Calendar;
 use super::context::Context;
 use super::desk::Desk;
 use super::dial::Dialer;
+use super::drain::Drain;
+use super::last_reset::last_reset;
 use super::output::Outflow;
 use super::pace::Pace;
 use super::timeline::Timeline;
@@ -46,6 +48,8 @@ pub(crate) struct Link {
     pub(super) slot: Option<usize>,
     pub(super) dialer: Option<Dialer>,
     pub(super) outflow: Outflow,
+    /// Set while the connection takes no more output, and what has arrived on it is still read.
+    pub(super) drain: Option<Drain>,
     /// Since when we have chosen not to read.
     pub(super) paused_since: Option<Timestamp>,
     pub(super) deadline: Moment,
@@ -79,8 +83,8 @@ impl Link {
             .filter(|entry| matches!(entry.record, Record::Reset { .. }));
         let schedule = config.schedule.clone().filter(|_| !config.info.is_template());
         let resets_silently = schedule.as_ref().is_some_and(|schedule| schedule.reset.is_none());
-        if has_unconfirmed_reset(&recovered.journal, resets_silently) {
-            session.announce_reset();
+        if let Some(reset) = last_reset(&recovered.journal, resets_silently) {
+            session.restore_reset(reset);
         }
         let books = Books {
             id,
@@ -134,6 +138,7 @@ impl Link {
             },
             config: Box::new(config),
             outflow: Outflow::new(),
+            drain: None,
             paused_since: None,
             deadline: Moment(0),
             retired: None,
@@ -161,6 +166,12 @@ impl Link {
         self.retired
             .or(is_disabled.then_some(DisconnectReason::Disabled))
             .or(is_closed.then_some(DisconnectReason::OutsideSchedule))
+    }
+
+    /// Whether the connection is on its way out.
+    #[inline]
+    pub(super) fn is_ending(&self) -> bool {
+        self.session.is_ending() || self.drain.is_some()
     }
 
     /// Has an initiator dial at once, if nothing else keeps it down.
@@ -207,7 +218,7 @@ pub(crate) fn check_unfinished(
     while let Some(entry) = cursor.entry() {
         let len = match entry.record {
             Record::Received { frame, .. } if entry.id > journal.state().acknowledged => {
-                decoder.decode(frame, config.settings.dictionaries.data_fields()).map_err(|garbled| {
+                decoder.decode_leniently(frame, config.settings.dictionaries.data_fields()).map_err(|garbled| {
                     format!("an undelivered message needs the dictionary and FieldLimit of the last run: {garbled}")
                 })?;
                 frame.len()
@@ -224,22 +235,4 @@ pub(crate) fn check_unfinished(
         cursor.advance();
     }
     Ok(sends)
-}
-
-/// Whether the sequence began with a reset that neither the peer nor an operator has confirmed.
-fn has_unconfirmed_reset(journal: &Journal, resets_silently: bool) -> bool {
-    let mut cursor = journal.sequence_start().clone();
-    let confirms: fn(&Entry<'_>) -> bool = match cursor.entry().map(|entry| entry.record) {
-        // A schedule's reset looks the same, and is not to be announced.
-        Some(Record::Reset { next_in: 1, .. }) if resets_silently => return false,
-        Some(Record::Reset { next_in: 1, next_out: 1, .. }) => {
-            |entry| matches!(entry.record, Record::Consumed { .. } | Record::Received { .. })
-        }
-        // We asked for it on a live connection, where the peer's old numbers go on until it answers.
-        Some(Record::Reset { next_out: 1, .. }) => |entry| {
-            matches!(entry.record, Record::Consumed { next_in: 2, .. } | Record::Consumed { frame: [], .. })
-        },
-        _ => return false,
-    };
-    !cursor.seek(&mut { usize::MAX }, confirms)
 }

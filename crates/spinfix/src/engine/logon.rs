@@ -147,7 +147,7 @@ impl Gate {
             peer,
             tls,
             now: now.utc(),
-            may_change_password: link.session.would_agree(logon),
+            may_change_password: link.session.would_agree(logon, now),
         };
         let deadline = now.moment + link.config.auth.timeout;
         let ticket = self.errands.submit(link.books.id.index(), &link.keys, task, logon.bytes(), deadline);

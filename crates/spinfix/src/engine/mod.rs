@@ -9,8 +9,10 @@ mod desk;
 mod dial;
 mod door;
 mod door_plan;
+mod drain;
 mod input;
 mod lane;
+mod last_reset;
 mod link;
 mod logon;
 mod net;
@@ -182,7 +184,7 @@ impl<T: Transport> Engine<T> {
         let is_watchful = self.link_agenda.due_count() + self.slot_agenda.due_count() > 0
             || self.stage != Stage::Running
             || self.context.strays.iter().any(|events| !events.is_empty())
-            || self.context.lanes.iter().any(Lane::is_inline);
+            || self.context.lanes.iter().any(|lane| lane.is_inline() || lane.has_dropped_events());
         let longest = if is_watchful { IDLE_INTERVAL } else { LONGEST_SLEEP };
         deadline.map_or(longest, |deadline| deadline.since(self.context.now.moment).min(longest))
     }
@@ -276,6 +278,7 @@ impl<T: Transport> Engine<T> {
         let link = &self.links[index];
         link.books.backlog.is_some()
             || link.paused_since.is_some()
+            || link.drain.is_some()
             || link.session.has_work()
             || (link.session.wants_credentials() && link.signing.is_none())
             || link.waits_for_journal()

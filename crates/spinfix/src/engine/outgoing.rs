@@ -65,7 +65,7 @@ impl Link {
 
     #[inline(always)]
     fn send(&mut self, context: &mut Context, head: &SendHead, bytes: &[u8]) -> bool {
-        let is_down = self.slot.is_none() || self.session.is_ending();
+        let is_down = self.slot.is_none() || self.is_ending();
         let may_wait = head.kind == SendKind::Reply || !is_down || self.config.queues_while_down;
         let (session, mut desk) = (&mut self.session, Desk::new(&mut self.books, context));
         desk.sending = (head.id, 0);

@@ -43,7 +43,7 @@ impl Outflow {
         }
     }
 
-    fn clear(&mut self) {
+    pub(super) fn clear(&mut self) {
         self.sent_at.clear();
         self.has_passed_limit = false;
         (self.stalled_since, self.synced_len, self.syncing) = (None, 0, None);
@@ -112,6 +112,10 @@ impl<T: Transport> Engine<T> {
         else {
             return false;
         };
+        if link.drain.is_some() {
+            link.session.stop_output();
+            return true;
+        }
         let (output, books, outflow) = (link.session.output(), &mut link.books, &mut link.outflow);
         let len = if books.syncs_first { outflow.synced_part(books, output.len()) } else { output.len() };
         if len == 0 || !connection.writable {
@@ -139,7 +143,7 @@ impl<T: Transport> Engine<T> {
                 outflow.stalled_since.get_or_insert(context.now.moment);
             }
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) => self.disconnect(index, lost(&error), false),
+            Err(error) => self.drain_connection(index, lost(&error), false),
         }
         true
     }
@@ -177,16 +181,12 @@ impl<T: Transport> Engine<T> {
 
     pub(super) fn check_stalled_peer(&mut self, index: usize) {
         let (timeout, now) = (self.limits.stalled_peer, self.context.now.moment);
-        let fault = match self.links[index].outflow.stalled_since {
-            Some(since) if since + timeout <= now => "took nothing",
-            _ if self.borrowing_deadline(index) <= now => "was in the middle of one message",
-            _ => return,
-        };
-        self.disconnect(
-            index,
-            SlowPeer.because(format_args!("it {fault} for {timeout:?} (StalledPeerTimeout)")),
-            false,
-        );
+        let cause = |fault| SlowPeer.because(format_args!("it {fault} for {timeout:?} (StalledPeerTimeout)"));
+        if self.links[index].outflow.stalled_since.is_some_and(|since| since + timeout <= now) {
+            self.drain_connection(index, cause("took nothing"), false);
+        } else if self.borrowing_deadline(index) <= now {
+            self.disconnect(index, cause("was in the middle of one message"), false);
+        }
     }
 
     /// Ends a connection whose session has said its last, or goes on making one.
@@ -200,9 +200,12 @@ impl<T: Transport> Engine<T> {
             }
             return link.dialer.is_some() && self.dial(index);
         }
+        if link.drain.is_some() {
+            return self.check_drain(index);
+        }
         let is_over = link.session.is_closing() && link.session.output().is_empty();
         if is_over {
-            self.disconnect(index, ConnectionLost.into(), true);
+            self.drain_connection(index, ConnectionLost.into(), true);
         }
         is_over
     }
@@ -228,6 +231,7 @@ impl<T: Transport> Engine<T> {
             dialer.connection_ended(link.books.has_been_ready, self.context.now.moment);
         }
         link.outflow.clear();
+        link.drain = None;
         (link.paused_since, link.signing) = (None, None);
         let books = &mut link.books;
         (books.peer, books.has_been_ready, books.queued_reply_bytes) = (None, false, 0);

@@ -83,6 +83,8 @@ impl Link {
                 self.abort(context, RateExceeded.because(format_args!("the most is {rate} (ReceiveRate)")));
                 return false;
             }
+            // The connection is over, so what has arrived cannot wait in it.
+            _ if self.drain.is_some() => return true,
             _ => pace.wake_at = pace.wake_at.min(free_at),
         }
         self.books.pace.rejects_next

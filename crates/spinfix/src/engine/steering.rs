@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use spinfix_auth::Assignment;
 use spinfix_journal::{Journal, Record, Sent};
-use spinfix_session::{ByteQueue, Host, Moment};
+use spinfix_session::{ByteQueue, Host, Moment, Reset, ResetKind};
 use spinfix_transport::{SocketOptions, Transport};
 
 use super::context::Context;
@@ -87,6 +87,9 @@ impl<T: Transport> Steering for Engine<T> {
         link.follow_schedule(&mut self.context);
         if link.books.is_reset_due && link.slot.is_none() {
             link.start_period(&mut self.context);
+        }
+        if link.wants_reset && link.slot.is_none() {
+            link.try_reset(&mut self.context);
         }
         let outcome = link.set_numbers(&mut self.context, next_in, next_out);
         self.attend_to(session);
@@ -203,7 +206,7 @@ impl Link {
         let state = match self.out_of_service().or(is_disabled.then_some(Disabled)) {
             Some(reason) if self.slot.is_none() => SessionState::OutOfService(reason),
             _ if self.slot.is_none() => SessionState::Disconnected,
-            _ if self.session.is_ending() => SessionState::LoggingOut,
+            _ if self.is_ending() => SessionState::LoggingOut,
             _ if self.session.is_ready() => SessionState::Ready,
             _ if self.session.is_logged_on() => SessionState::Synchronising,
             _ => SessionState::LoggingOn,
@@ -239,7 +242,11 @@ impl Link {
         }
         let (session, mut desk) = self.parts(context);
         let stored = if next_out < session.next_out() {
-            desk.store_reset(next_in, next_out)
+            desk.store_reset(
+                next_in,
+                next_out,
+                Reset { kind: ResetKind::Agreed, old_next_in: session.next_in() },
+            )
         } else {
             let skip = Record::Sent(Sent { seq_num: next_out.0 - 1, ..Sent::default() });
             if next_out > session.next_out() { desk.append(skip).map(drop) } else { Ok(()) }

@@ -84,7 +84,8 @@ impl<T: Transport> Engine<T> {
             },
             Stage::Delivering(deadline)
                 if now >= deadline
-                    || (lanes.iter().all(Lane::is_drained)
+                    || (lanes.iter().all(|lane| lane.is_drained() && !lane.has_dropped_events())
+                        && self.context.strays.iter().all(|events| events.is_empty())
                         && self.links.iter().all(|link| link.books.backlog.is_none())) =>
             {
                 lanes.iter_mut().for_each(Lane::finish);

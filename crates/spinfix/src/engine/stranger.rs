@@ -146,7 +146,7 @@ impl<T: Transport> Engine<T> {
         // A peer that hangs up and dials again at once may be quicker than our read of its hang-up.
         let may_be_unread =
             old.readable && link.paused_since.is_none() && now.moment < new.last_read + HANDOVER;
-        Some(match link.session.is_ending() || may_be_unread {
+        Some(match link.is_ending() || may_be_unread {
             true => Ruling::Later,
             false => Ruling::Refused(
                 Some(link.books.id),

@@ -4,7 +4,7 @@ use bytemuck::{CheckedBitPattern, NoUninit};
 use spinfix_codec::Span;
 use spinfix_session::Moment;
 
-use crate::{Disconnect, SessionId};
+use crate::{Disconnect, SessionId, ValidationError};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
 #[repr(u8)]
@@ -20,12 +20,15 @@ pub(crate) enum DeliveryKind {
     LogonFailed,
     SendRefused,
     NotResent,
+    /// A message that we rejected, which the strategy acknowledges like any other.
+    Invalid,
+    Dropped,
 }
 
 impl DeliveryKind {
     #[inline]
     pub(crate) fn is_acknowledged(self) -> bool {
-        matches!(self, Self::Message | Self::Rejected)
+        matches!(self, Self::Message | Self::Rejected | Self::Invalid)
     }
 
     pub(crate) fn carries_frame(self) -> bool {
@@ -38,13 +41,15 @@ impl DeliveryKind {
 #[repr(C)]
 pub(crate) struct DeliveryHead {
     pub(crate) id: u64,
+    /// A send's token, or the error of an invalid message.
     pub(crate) token: u64,
     /// When the message was read, or 0 if that was in an earlier run.
     pub(crate) read_at: u64,
     /// When the kernel received it, or 0 if that is not known.
     pub(crate) arrived_at: u64,
     pub(crate) session: u32,
-    /// The deliveries of a message, the HeartBtInt of a Logon, or one more than the SessionStatus of a Logout.
+    /// The deliveries of a message, the HeartBtInt of a Logon, one more than the SessionStatus of a Logout, or the
+    /// number of dropped events.
     pub(crate) count: u32,
     span_count: u32,
     len: u32,
@@ -75,6 +80,10 @@ impl DeliveryHead {
             holds_password: false,
             was_reset: false,
         }
+    }
+
+    pub(crate) fn invalid(self, error: ValidationError) -> Self {
+        Self { kind: DeliveryKind::Invalid, token: error.to_word(), ..self }
     }
 }
 

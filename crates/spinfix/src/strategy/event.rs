@@ -1,6 +1,6 @@
 //! What happens on a session, besides its messages.
 
-use crate::{Disconnect, Message, SendToken, Terms};
+use crate::{Disconnect, Message, SendToken, Terms, ValidationError};
 
 /// Something that happened on a session.
 #[derive(Clone, Copy, Debug)]
@@ -22,6 +22,13 @@ pub enum Event<'a> {
     /// The peer asked for a send of this strategy again, and got a gap fill, by `ResendMaxAge` or the resend filter.
     /// It may still have had the message, so ask it before you send the order anew.
     NotResent(SendToken),
+    /// This application message failed validation. The peer gets a Reject, unless we have logged out already. A fill
+    /// has happened all the same, so check it before you trust your position. It is journalled and acknowledged like
+    /// any message.
+    Invalid(Message<'a>, ValidationError),
+    /// This many events for this strategy found no room and are lost, the first on this session. That takes a full
+    /// disk, or megabytes of unread events from the sessions of other strategies. Messages are never among them.
+    Dropped(u32),
 }
 
 /// Why the gateway refused a send.

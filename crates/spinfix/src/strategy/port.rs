@@ -13,7 +13,9 @@ use super::{
 use crate::clock::{self, Clock};
 use crate::directory::Directory;
 use crate::ring::{self, footprint};
-use crate::{Disconnect, MsgType, Reject, SessionId, SessionStatus, Terms, WriteError, Writer};
+use crate::{
+    Disconnect, MsgType, Reject, SessionId, SessionStatus, Terms, ValidationError, WriteError, Writer,
+};
 
 const MAX_REJECT_LEN: usize = 2048;
 const MAX_FAILURE_LEN: usize = 120;
@@ -180,6 +182,8 @@ fn event_of<'a>(delivery: &Delivery<'a>, message: Option<Message<'a>>) -> Option
             Event::Rejected((head.token != 0).then_some(SendToken(head.token)), message?)
         }
         DeliveryKind::LoggedOn => Event::LoggedOn(Terms::new(message?.inner, head.count, head.was_reset)),
+        DeliveryKind::Invalid => Event::Invalid(message?, ValidationError::from_word(head.token)),
+        DeliveryKind::Dropped => Event::Dropped(head.count),
         DeliveryKind::Ready => Event::Ready,
         DeliveryKind::NotResent => Event::NotResent(SendToken(head.token)),
         DeliveryKind::LoggedOut => Event::LoggedOut(cause()?),

@@ -4,7 +4,6 @@ mod backlog;
 mod feeder;
 mod input;
 mod line;
-mod output;
 mod router;
 
 use std::io::{self, Write};
@@ -13,13 +12,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
-use anyhow::{Context, bail, ensure};
+use anyhow::{Context, ensure};
 use spinfix::tag::TEXT;
 use spinfix::{Config, Control, Escaped, Event, Gateway, Message, Outbox, Reject, SessionId, Strategy};
 
 use self::feeder::Feeder;
-use self::output::Output;
 use self::router::Router;
+use super::output::Output;
 
 /// How long nothing must arrive, after the end of input, before the sessions log out.
 #[derive(Clone, Copy)]
@@ -51,16 +50,13 @@ struct Shared {
     control: OnceLock<Control>,
     /// Whether it was the end of input, and not a signal, that stopped the gateway.
     is_done: AtomicBool,
-    write_error: OnceLock<io::Error>,
 }
 
 impl Stdio {
     pub fn new(config: &Config, linger: Linger) -> anyhow::Result<Self> {
-        let router = Router::new(config);
-        let output = Output::new(router.has_several()).context("cannot use standard output")?;
-        let feeder = Mutex::new(Feeder::new(router));
-        let (control, is_done, write_error) = Default::default();
-        Ok(Self(Arc::new(Shared { feeder, output, linger, control, is_done, write_error })))
+        let (feeder, output) = (Mutex::new(Feeder::new(Router::new(config))), Output::new(config)?);
+        let (control, is_done) = Default::default();
+        Ok(Self(Arc::new(Shared { feeder, output, linger, control, is_done })))
     }
 
     /// The strategy for the sessions that ask for this name. It must not run inline, since it blocks.
@@ -72,16 +68,12 @@ impl Stdio {
     pub fn serve(self, gateway: &mut Gateway) -> anyhow::Result<()> {
         let shared = self.0;
         shared.control.get_or_init(|| gateway.control());
-        if shared.write_error.get().is_some() {
+        if shared.output.has_failed() {
             shared.stop();
         }
         shared.feeder().attach(input::spawn().context("cannot start a thread")?);
         let outcome = gateway.wait();
-        const KEPT: &str = "what was not printed comes again at the next start";
-        if let Some(error) = shared.write_error.get() {
-            bail!("cannot write to standard output: {error}; {KEPT}");
-        }
-        ensure!(!shared.output.is_blocked(), "nothing reads standard output; {KEPT}");
+        shared.output.check()?;
         outcome?;
         let mut feeder = shared.feeder();
         let unsent = feeder.first_unsent().inspect(|number| {
@@ -112,19 +104,15 @@ struct Lines {
 }
 
 impl Lines {
-    fn print(&self, message: &Message<'_>, out: &Outbox<'_>) {
-        if let Err(error) = self.shared.output.print(message, out.session(message.session())) {
-            self.shared.write_error.get_or_init(|| error);
-            // Returning would acknowledge the message. This fails the strategy without a panic's report.
-            std::panic::resume_unwind(Box::new(()));
-        }
+    fn print(&self, message: &Message<'_>, is_invalid: bool, out: &Outbox<'_>) {
+        self.shared.output.print(message, is_invalid, out);
         self.shared.feeder().note_activity();
     }
 }
 
 impl Strategy for Lines {
     fn on_message(&mut self, message: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
-        self.print(&message, out);
+        self.print(&message, false, out);
         Ok(())
     }
 
@@ -134,10 +122,11 @@ impl Strategy for Lines {
             Event::LoggedOut(_) => self.shared.feeder().on_down(session),
             Event::SendRefused(token, refusal) => self.shared.feeder().on_refusal(session, token, refusal),
             Event::Rejected(token, reject) => {
-                self.print(&reject, out);
+                self.print(&reject, false, out);
                 let text = reject.find(TEXT).map(|text| format!(": {}", Escaped(text))).unwrap_or_default();
                 self.shared.feeder().on_failure(token, format_args!("the peer rejected it{text}"));
             }
+            Event::Invalid(message, _) => self.print(&message, true, out),
             Event::NotResent(token) => {
                 self.shared
                     .feeder()

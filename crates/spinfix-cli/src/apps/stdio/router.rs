@@ -26,7 +26,7 @@ impl Router {
         self.sessions.insert(id, session.clone());
     }
 
-    pub fn has_several(&self) -> bool {
+    fn has_several(&self) -> bool {
         self.has_template || self.sessions.len() > 1
     }
 

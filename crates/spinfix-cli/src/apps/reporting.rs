@@ -1,0 +1,41 @@
+//! What runs without `--app`.
+
+use std::sync::Arc;
+
+use spinfix::msg_type::EXECUTION_REPORT;
+use spinfix::{Event, Message, Outbox, Reject, Role, SessionId, Strategy};
+
+use super::executor::Executor;
+use super::output::Output;
+
+/// The executor, which also prints the ExecutionReports that an initiator gets. Refusing one would mark a fill as
+/// handled that nobody has seen.
+pub struct ReportingExecutor(Arc<Output>);
+
+impl ReportingExecutor {
+    pub fn new(output: Arc<Output>) -> Self {
+        Self(output)
+    }
+}
+
+fn is_printed(message: &Message<'_>, out: &Outbox<'_>) -> bool {
+    message.msg_type() == EXECUTION_REPORT && out.session(message.session()).role() == Role::Initiator
+}
+
+impl Strategy for ReportingExecutor {
+    fn on_message(&mut self, message: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
+        if !is_printed(&message, out) {
+            return Executor.on_message(message, out);
+        }
+        self.0.print(&message, false, out);
+        Ok(())
+    }
+
+    fn on_event(&mut self, _: SessionId, event: Event<'_>, out: &mut Outbox<'_>) {
+        if let Event::Invalid(message, _) = event
+            && is_printed(&message, out)
+        {
+            self.0.print(&message, true, out);
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! What is known of the last reset, so that the sequence which it ended is never asked for.
+
+use std::time::Duration;
+
+use crate::{Moment, Reset, ResetKind, Role, SeqNum, Settings};
+
+/// How long an initiator waits for the peer to make its scheduled reset too. Asking sooner would have a peer with a
+/// slow clock reset twice, the second time alone.
+const WAIT_FOR_SCHEDULED: Duration = Duration::from_secs(30);
+/// For how long after an acceptor has announced its reset the initiator's own schedule may still bring one.
+const SCHEDULES_APART: Duration = Duration::from_secs(300);
+
+#[derive(Default)]
+pub(super) struct ResetState {
+    /// Our last reset, until a Logon of the peer's shows that it has reset too.
+    unconfirmed: Option<Reset>,
+    /// Since when the peer has answered a scheduled reset with its old numbers.
+    ignored_since: Option<Moment>,
+    /// When the acceptor last announced a reset in its reply.
+    announced_at: Option<Moment>,
+}
+
+impl ResetState {
+    pub(super) fn new(settings: &Settings, next_in: SeqNum) -> Self {
+        let announces =
+            settings.role == Role::Initiator && settings.reset_on_logout && next_in == SeqNum::FIRST;
+        let unconfirmed = announces.then_some(Reset { kind: ResetKind::Announced, old_next_in: next_in });
+        Self { unconfirmed, ..Self::default() }
+    }
+
+    pub(super) fn unconfirmed(&self) -> Option<Reset> {
+        self.unconfirmed
+    }
+
+    pub(super) fn set(&mut self, reset: Reset) {
+        self.unconfirmed = Some(reset).filter(|reset| reset.kind != ResetKind::Agreed);
+    }
+
+    pub(super) fn confirm(&mut self) {
+        self.unconfirmed = None;
+        self.ignored_since = None;
+    }
+
+    pub(super) fn is_scheduled(&self) -> bool {
+        self.unconfirmed.is_some_and(|reset| reset.kind == ResetKind::Scheduled)
+    }
+
+    /// A reset of this kind, made while `next_in` is expected. It may follow one that the peer has not made either.
+    pub(super) fn next(&self, kind: ResetKind, next_in: SeqNum) -> Reset {
+        Reset { kind, old_next_in: self.unconfirmed.map_or(next_in, |last| last.old_next_in.max(next_in)) }
+    }
+
+    /// Whether an initiator's next Logon asks the peer to reset.
+    pub(super) fn must_announce(&self, now: Moment) -> bool {
+        match self.unconfirmed {
+            Some(_) if self.is_scheduled() => {
+                self.ignored_since.is_some_and(|since| now >= since + WAIT_FOR_SCHEDULED)
+            }
+            unconfirmed => unconfirmed.is_some(),
+        }
+    }
+
+    pub(super) fn note_ignored(&mut self, now: Moment) {
+        self.ignored_since.get_or_insert(now);
+    }
+
+    /// Starts the wait for the peer's scheduled reset anew.
+    pub(super) fn wait_again(&mut self) {
+        self.ignored_since = None;
+    }
+
+    pub(super) fn note_announced(&mut self, now: Moment) {
+        self.announced_at = Some(now);
+    }
+
+    pub(super) fn forget_announced(&mut self) {
+        self.announced_at = None;
+    }
+
+    /// Whether the acceptor's schedule may have come first, with the initiator's still to come.
+    pub(super) fn was_just_announced(&self, now: Moment) -> bool {
+        self.announced_at.is_some_and(|at| now < at + SCHEDULES_APART)
+    }
+}
