@@ -1,13 +1,14 @@
 //! `spinfix journal import`, on stores that the tests write.
 
 use std::fs;
+use std::process::Command;
 
 use jiff::{Timestamp, ToSpan};
 
 use crate::old_store::{Engine, OldStore, STEM, fill, sent, snapshot};
 use crate::support::client::TIME;
 use crate::support::frame::Frame;
-use crate::support::process::Ended;
+use crate::support::process::{Ended, Process};
 use crate::support::venue::Venue;
 
 fn venue_with(store: &OldStore, keys: &str) -> Venue {
@@ -289,4 +290,24 @@ fn a_store_of_many_segments_is_imported_and_a_message_over_the_size_limit_is_not
     store.write(&venue);
     import(&venue, &[]);
     assert_eq!(ids(&resend(&venue, &store)), ids(&store.messages));
+}
+
+#[test]
+fn a_write_that_fails_for_one_session_leaves_no_journal_of_another() {
+    let venue = Venue::serving(&["OTHER", "CLIENT"], "");
+    OldStore { stem: "FIX.4.4-VENUE-OTHER".into(), messages: Vec::new(), ..OldStore::new(Engine::Go) }
+        .write(&venue);
+    let messages = (1..=4000).map(|number| fill(number, "ID")).collect();
+    OldStore { messages, next_out: 4001, ..OldStore::new(Engine::QuickFix) }.write(&venue);
+    let count = || fs::read_dir(venue.path().join("store")).unwrap().count();
+    let before = count();
+
+    // The limit is 128 or 256 KiB, by the shell's block size. Only the first journal fits.
+    let mut limited = Command::new("sh");
+    let script = "trap '' XFSZ; ulimit -f 256; exec \"$0\" journal import venue.cfg";
+    limited.current_dir(venue.path()).args(["-c", script, env!("CARGO_BIN_EXE_spinfix")]);
+    let ended = Process::start(limited).finish();
+    assert!(ended.stderr.contains("nothing was imported: FIX.4.4:VENUE->CLIENT"), "{ended:?}");
+    assert_eq!(count(), before);
+    assert_eq!(import(&venue, &[]).stdout.lines().count(), 2);
 }
