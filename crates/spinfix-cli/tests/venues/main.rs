@@ -27,7 +27,7 @@ const PLAIN: Rules = Rules {
     header: "",
     logon_reply: "98=0|108={108}|141={141}|",
     time_digits: 3,
-    numbering: Numbering::ByConnection,
+    numbering: Numbering::PerConnection,
     recovery: Recovery::ResendRequest(None),
     hours: None,
     order: "35=D|11={id}|55=EUR/USD|54=1|60={now}|38=1000|40=2|44=1.1|59=1|",
@@ -68,7 +68,7 @@ fn cme_drop_copy() {
         authenticate: credentials::cme,
         header: "50=G|57=OPERATOR|143={142}|369={34}|",
         logon_reply: "108={108}|141={141}|1603={1603}|1604={1604}|1605={1605}|",
-        numbering: Numbering::ByPeriod,
+        numbering: Numbering::Scheduled,
         recovery: Recovery::ResendRequest(Some(2500)),
         hours: Some(Hours {
             closes: "2027-07-09T22:00Z",
@@ -130,7 +130,7 @@ fn coinbase_prime() {
         comp_id: "COIN",
         required_logon: "",
         authenticate: credentials::coinbase_prime,
-        numbering: Numbering::ByPeriodOrFlag,
+        numbering: Numbering::ScheduledOrFlagged,
         hours: Some(Hours {
             closes: "2027-07-07T21:00Z",
             opens: "2027-07-07T21:05Z",
@@ -204,7 +204,7 @@ fn kraken() {
         tls: Some(&TLS13),
         required_logon: "",
         authenticate: credentials::kraken,
-        numbering: Numbering::ByPeriodOrFlag,
+        numbering: Numbering::ScheduledOrFlagged,
         hours: Some(Hours {
             closes: "2027-07-07T22:00Z",
             opens: "2027-07-07T22:00:30Z",
@@ -242,7 +242,7 @@ fn lme() {
         authenticate: credentials::lme,
         logon_reply: "98=0|108={108}|1409=0|1137=9|",
         time_digits: 6,
-        numbering: Numbering::ByPeriod,
+        numbering: Numbering::Scheduled,
         recovery: Recovery::NextExpected,
         hours: Some(Hours {
             closes: "2027-07-07T23:00Z",

@@ -81,7 +81,7 @@ impl<'a> Mock<'a> {
         }));
         let logon = self.read().expect("a Logon comes");
         self.check_logon(&logon);
-        if logon.has("141=Y") || self.rules.numbering == Numbering::ByConnection {
+        if logon.has("141=Y") || self.rules.numbering == Numbering::PerConnection {
             self.reset();
         }
         let number = seq_num(&logon);
@@ -101,7 +101,7 @@ impl<'a> Mock<'a> {
         assert_fields(logon, "35=A|98=0|");
         assert_fields(logon, self.rules.required_logon);
         assert!(self.rules.heartbeats.contains(&logon.get(108).unwrap().parse().unwrap()), "{logon:?}");
-        assert!(self.rules.numbering != Numbering::ByPeriod || !logon.has("141=Y"), "{logon:?}");
+        assert!(self.rules.numbering != Numbering::Scheduled || !logon.has("141=Y"), "{logon:?}");
         assert_eq!((logon.get(43), logon.get(122)), (None, None));
         (self.rules.authenticate)(logon);
     }

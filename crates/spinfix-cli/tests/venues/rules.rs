@@ -36,11 +36,11 @@ pub struct Rules {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Numbering {
     /// Every Logon must have number 1.
-    ByConnection,
+    PerConnection,
     /// The numbers last for its hours, unless a Logon has ResetSeqNumFlag. Its Logout may come before our clock says so.
-    ByPeriodOrFlag,
+    ScheduledOrFlagged,
     /// They last for its hours. The first Logon must have number 1, and no Logon may have ResetSeqNumFlag=Y.
-    ByPeriod,
+    Scheduled,
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -22,11 +22,11 @@ pub fn run(rules: &Rules) {
     script.start_period();
     script.reject_an_order();
     match (rules.numbering, rules.recovery) {
-        (Numbering::ByConnection, Recovery::None) => script.reconnect_after_a_gap(),
-        (Numbering::ByConnection, _) => script.reconnect_at_one(),
+        (Numbering::PerConnection, Recovery::None) => script.reconnect_after_a_gap(),
+        (Numbering::PerConnection, _) => script.reconnect_at_one(),
         _ => script.reconnect_and_recover(),
     }
-    if rules.numbering != Numbering::ByPeriod {
+    if rules.numbering != Numbering::Scheduled {
         script.be_logged_out_and_reset();
     }
     if let Some(hours) = &rules.hours {
