@@ -32,6 +32,7 @@ pub(crate) struct XdpConfig {
     pub(crate) address: Option<Ipv4Net>,
     pub(crate) gateway: Option<Ipv4Addr>,
     pub(crate) queue: u32,
+    pub(crate) vlan: Option<u16>,
     pub(crate) mode: WantedMode,
     pub(crate) min_retransmit: Option<Duration>,
 }
@@ -51,6 +52,7 @@ impl XdpConfig {
         };
         let mut options = XdpOptions::new(interface, address.addr(), address.prefix_len());
         (options.gateway, options.queue) = (self.gateway, self.queue);
+        options.vlan = self.vlan;
         options.min_retransmit = self.min_retransmit.unwrap_or(options.min_retransmit);
         // As many again may wait to be accepted, or be closing.
         options.connections = 2 * connections;

@@ -9,6 +9,7 @@ use smoltcp::socket::tcp::{self, RecvError, SocketBuffer, State};
 use smoltcp::wire::{TcpPacket, TcpSeqNumber};
 
 use super::XdpOptions;
+use super::keep_alive::KeepAlive;
 use crate::{SocketOptions, Token};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,12 +29,17 @@ pub(super) enum Role {
 #[derive(Clone, Copy)]
 pub(super) struct Tuning {
     nodelay: bool,
+    keep_alive: Option<Duration>,
     send_limit: usize,
 }
 
 impl From<&SocketOptions> for Tuning {
     fn from(options: &SocketOptions) -> Self {
-        Self { nodelay: options.nodelay, send_limit: options.send_buffer_size.unwrap_or(usize::MAX).max(1) }
+        Self {
+            nodelay: options.nodelay,
+            keep_alive: options.keep_alive,
+            send_limit: options.send_buffer_size.unwrap_or(usize::MAX).max(1),
+        }
     }
 }
 
@@ -44,6 +50,8 @@ pub(super) struct Marks {
     pub(super) acknowledged: Option<TcpSeqNumber>,
     /// The one behind the last byte written.
     pub(super) written: TcpSeqNumber,
+    /// The window field of our last segment.
+    pub(super) window: u16,
 }
 
 impl Marks {
@@ -54,6 +62,7 @@ impl Marks {
         }
         if segment.ack() && !segment.rst() {
             self.acknowledged = Some(segment.ack_number());
+            self.window = segment.window_len();
         }
     }
 }
@@ -69,7 +78,8 @@ pub(super) struct Connection {
     /// Its entry among the neighbours.
     pub(super) hop: usize,
     pub(super) marks: Marks,
-    /// Why it ended, if that was before it was up.
+    pub(super) keep_alive: Option<KeepAlive>,
+    /// Why it ended, if that was before it was up or for lack of an answer.
     pub(super) failure: Option<ErrorKind>,
     /// It is in TIME-WAIT and has sent its last ACK.
     pub(super) is_resting: bool,
@@ -96,6 +106,7 @@ impl Connection {
             since: Duration::ZERO,
             hop: 0,
             marks: Marks::default(),
+            keep_alive: None,
             failure: None,
             is_resting: false,
             wants_room: false,
@@ -112,6 +123,7 @@ impl Connection {
         now: Duration,
     ) {
         self.peer = peer;
+        self.keep_alive = tuning.keep_alive.map(|silence| KeepAlive::new(silence, now));
         (self.role, self.since, self.hop, self.marks) = (role, now, hop, Marks::default());
         (self.failure, self.is_resting, self.wants_room) = (None, false, false);
         self.send_limit = tuning.send_limit.min(self.socket().send_capacity());
@@ -162,7 +174,7 @@ impl Connection {
             Ok(0) => Err(ErrorKind::WouldBlock.into()),
             Ok(len) => Ok(len),
             Err(RecvError::Finished) => Ok(0),
-            Err(RecvError::InvalidState) => Err(ErrorKind::ConnectionReset.into()),
+            Err(RecvError::InvalidState) => Err(self.failure.unwrap_or(ErrorKind::ConnectionReset).into()),
         }
     }
 

@@ -15,6 +15,7 @@ pub(super) const MAX_MTU: usize = 1500;
 /// Every IPv4 host must take this much.
 const MIN_MTU: usize = 576;
 const ETHTOOL_GDRVINFO: u32 = 3;
+const ETHTOOL_GRINGPARAM: u32 = 0x10;
 const ETHTOOL_GCHANNELS: u32 = 0x3c;
 
 pub(super) struct Device {
@@ -23,6 +24,8 @@ pub(super) struct Device {
     pub(super) mtu: usize,
     pub(super) is_veth: bool,
     pub(super) queues: Queues,
+    /// The entries of the NIC's receive ring, or 0 if the driver does not say.
+    pub(super) ring_size: u32,
 }
 
 /// The queues that receive, as ethtool counts them. Both are 0 if the driver does not say.
@@ -88,6 +91,7 @@ impl Device {
             mtu: mtu.min(MAX_MTU),
             is_veth: is_veth(&interface),
             queues: queues(&interface),
+            ring_size: ring_size(&interface),
         })
     }
 }
@@ -154,6 +158,13 @@ fn queues(interface: &str) -> Queues {
         Ok(_) => Queues { receive_only: channels[5], combined: channels[8] },
         Err(_) => Queues::default(),
     }
+}
+
+fn ring_size(interface: &str) -> u32 {
+    // `struct ethtool_ringparam`: the command, and then the limits and the sizes of rx, rx-mini, rx-jumbo and tx.
+    let mut rings = [ETHTOOL_GRINGPARAM, 0, 0, 0, 0, 0, 0, 0, 0];
+    // SAFETY: `rings` is as large as the structure that this command fills in.
+    unsafe { ask(interface, libc::SIOCETHTOOL, rings.as_mut_ptr().cast()) }.map_or(0, |_| rings[5])
 }
 
 /// # Safety

@@ -45,7 +45,10 @@ pub enum XdpError {
         "AF_XDP: {interface} cannot do {mode} mode ({cause}); leave the mode automatic, or choose another"
     )]
     ModeUnsupported { interface: String, mode: XdpMode, cause: String },
-    #[error("AF_XDP: cannot lock the frames in memory; raise `ulimit -l` by 8 MiB, or grant cap_ipc_lock")]
+    #[error(
+        "AF_XDP: cannot lock the frames in memory; raise `ulimit -l` by 8 MiB (up to 72 MiB if the NIC's \
+         receive ring has more than 1024 entries), or grant cap_ipc_lock"
+    )]
     MemoryLock,
     #[error("AF_XDP: cannot {step} ({cause}); it needs Linux 5.9 or later with CONFIG_XDP_SOCKETS")]
     Host { step: &'static str, cause: String },

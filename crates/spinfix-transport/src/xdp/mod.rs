@@ -5,9 +5,11 @@ mod device;
 mod error;
 mod events;
 mod flows;
+mod keep_alive;
 mod neighbours;
 mod options;
 mod program;
+mod ring;
 mod signals;
 mod socket;
 mod stack;
@@ -32,8 +34,8 @@ use crate::{Event, SocketOptions, Token, Transport, Waker};
 /// TCP over IPv4 in user space, on one queue of one interface.
 ///
 /// Nothing allocates after [`new`](Self::new) but the texts of `check` and of a `listen` that fails. The only system
-/// calls are one to send and those of a `poll` that sleeps. Nothing moves between calls: delayed ACKs and
-/// retransmissions need `poll`.
+/// calls are one to send, one to wake a driver that asks for it, and those of a `poll` that sleeps. Nothing moves
+/// between calls: delayed ACKs and retransmissions need `poll`.
 pub struct Xdp {
     stack: Stack<Socket>,
     signals: Arc<Signals>,

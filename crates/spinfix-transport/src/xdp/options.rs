@@ -48,6 +48,8 @@ pub struct XdpOptions {
     pub gateway: Option<Ipv4Addr>,
     /// The device's queue on which the traffic arrives.
     pub queue: u32,
+    /// The ID in the 802.1Q tag of each frame, from 1 to 4094.
+    pub vlan: Option<u16>,
     /// The mode to insist on. `None` takes the fastest that the device has.
     pub mode: Option<XdpMode>,
     /// The most connections at once, those that wait to be accepted included. Also the most listeners.
@@ -61,7 +63,7 @@ pub struct XdpOptions {
 }
 
 impl XdpOptions {
-    /// The defaults: no gateway, queue 0, any mode, 256 connections, 64 KiB each way, and 50 ms.
+    /// The defaults: no gateway, queue 0, no VLAN, any mode, 256 connections, 64 KiB each way, and 50 ms.
     pub fn new(interface: impl Into<String>, address: Ipv4Addr, prefix_len: u8) -> Self {
         Self {
             interface: interface.into(),
@@ -69,6 +71,7 @@ impl XdpOptions {
             prefix_len,
             gateway: None,
             queue: 0,
+            vlan: None,
             mode: None,
             connections: 256,
             send_buffer_size: 1 << 16,
@@ -86,6 +89,7 @@ impl XdpOptions {
         within("the send buffer size", self.send_buffer_size, BUFFER_SIZES)?;
         within("the receive buffer size", self.receive_buffer_size, BUFFER_SIZES)?;
         within("the least retransmission time", self.min_retransmit, RETRANSMIT_TIMES)?;
+        self.vlan.map_or(Ok(()), |id| within("the VLAN ID", id, 1..=4094))?;
         let subnet = self.subnet();
         if !is_host(subnet, self.address) {
             return Err(XdpError::Invalid(format!("{subnet} is not the address of a host")));

@@ -14,6 +14,7 @@ use object::{
 };
 
 use super::error::{describe, errno};
+use super::wire::{VLAN_ETHER_TYPE, VLAN_ID_MASK};
 use super::{XdpError, XdpMode, XdpOptions};
 
 const PROGRAM: &str = "spinfix";
@@ -27,6 +28,7 @@ const SET: u8 = 0xb7;
 const SET_WIDE: u8 = 0x18;
 const COPY: u8 = 0xbf;
 const ADD: u8 = 0x07;
+const AND: u8 = 0x57;
 const SKIP: u8 = 0x05;
 const SKIP_IF_ABOVE_REGISTER: u8 = 0x2d;
 const SKIP_IF_EQUAL_32: u8 = 0x16;
@@ -51,7 +53,7 @@ pub(super) fn attach(
 ) -> Result<Attachment, XdpError> {
     const LOAD: &str = "load the XDP program";
     let missing = || XdpError::Host { step: LOAD, cause: "its object file is incomplete".into() };
-    let elf = object_file(options.address, options.queue).map_err(XdpError::host(LOAD))?;
+    let elf = object_file(options).map_err(XdpError::host(LOAD))?;
     let mut object = Ebpf::load(&elf).map_err(XdpError::host(LOAD))?;
     XskMap::try_from(object.map_mut(MAP).ok_or_else(missing)?)
         .and_then(|mut sockets| sockets.set(options.queue, socket.as_raw_fd(), 0))
@@ -89,8 +91,35 @@ fn instruction(opcode: u8, to: u8, from: u8, offset: i16, value: i32) -> [u8; 8]
 }
 
 /// ARP about `address` and TCP to it go to the socket of the frame's queue. All else goes to the kernel.
-fn instructions(address: Ipv4Addr) -> [[u8; 8]; 22] {
-    let ether_type = |value: u16| i32::from(value.to_be());
+fn instructions(address: Ipv4Addr, vlan: Option<u16>) -> Vec<[u8; 8]> {
+    let mut code = untagged(address).to_vec();
+    code.splice(2..2, vlan.into_iter().flat_map(skip_tag));
+    code
+}
+
+/// A 16-bit field of a frame, as a load gives it.
+fn loaded(value: u16) -> i32 {
+    value.to_be().into()
+}
+
+/// Moves the frame's start past our tag. A frame without one goes on, since a NIC may have stripped it.
+fn skip_tag(id: u16) -> [[u8; 8]; 9] {
+    // The rest of these, and the 18 instructions of `untagged` between them and the pass.
+    let to_pass_from = |here: i16| 9 - (here + 1) + 18;
+    [
+        instruction(COPY, 4, 2, 0, 0),
+        instruction(ADD, 4, 0, 0, 16),
+        instruction(SKIP_IF_ABOVE_REGISTER, 4, 3, to_pass_from(2), 0),
+        instruction(LOAD_16, 4, 2, 12, 0), // EtherType
+        instruction(SKIP_UNLESS_EQUAL_32, 4, 0, 4, loaded(VLAN_ETHER_TYPE)),
+        instruction(LOAD_16, 4, 2, 14, 0), // the priority and the ID
+        instruction(AND, 4, 0, 0, loaded(VLAN_ID_MASK)),
+        instruction(SKIP_UNLESS_EQUAL_32, 4, 0, to_pass_from(7), loaded(id)),
+        instruction(ADD, 2, 0, 0, 4),
+    ]
+}
+
+fn untagged(address: Ipv4Addr) -> [[u8; 8]; 22] {
     let address = i32::from_ne_bytes(address.octets());
     let to_pass_from = |here: i16| 20 - (here + 1);
     [
@@ -100,8 +129,8 @@ fn instructions(address: Ipv4Addr) -> [[u8; 8]; 22] {
         instruction(ADD, 4, 0, 0, 42), // a whole ARP frame; a TCP one is longer
         instruction(SKIP_IF_ABOVE_REGISTER, 4, 3, to_pass_from(4), 0),
         instruction(LOAD_16, 4, 2, 12, 0), // EtherType
-        instruction(SKIP_IF_EQUAL_32, 4, 0, 5, ether_type(0x0806)),
-        instruction(SKIP_UNLESS_EQUAL_32, 4, 0, to_pass_from(7), ether_type(0x0800)),
+        instruction(SKIP_IF_EQUAL_32, 4, 0, 5, loaded(0x0806)),
+        instruction(SKIP_UNLESS_EQUAL_32, 4, 0, to_pass_from(7), loaded(0x0800)),
         instruction(LOAD_8, 4, 2, 23, 0), // IPv4: the protocol
         instruction(SKIP_UNLESS_EQUAL_32, 4, 0, to_pass_from(9), libc::IPPROTO_TCP),
         instruction(LOAD_32, 4, 2, 30, 0), // IPv4: the destination
@@ -120,7 +149,7 @@ fn instructions(address: Ipv4Addr) -> [[u8; 8]; 22] {
 }
 
 /// aya loads only ELF.
-fn object_file(address: Ipv4Addr, queue: u32) -> object::write::Result<Vec<u8>> {
+fn object_file(options: &XdpOptions) -> object::write::Result<Vec<u8>> {
     let mut elf = Object::new(BinaryFormat::Elf, Architecture::Bpf, Endianness::default());
     let mut define = |section: &str, section_kind, name: &str, kind, bytes: &[u8]| {
         let section = elf.add_section(Vec::new(), section.into(), section_kind);
@@ -136,9 +165,9 @@ fn object_file(address: Ipv4Addr, queue: u32) -> object::write::Result<Vec<u8>> 
         };
         (section, elf.add_symbol(symbol))
     };
-    let code = instructions(address);
+    let code = instructions(options.address, options.vlan);
     // Type, key size, value size, entries, flags.
-    let map = [BPF_MAP_TYPE_XSKMAP, 4, 4, queue.saturating_add(1), 0].map(u32::to_ne_bytes);
+    let map = [BPF_MAP_TYPE_XSKMAP, 4, 4, options.queue.saturating_add(1), 0].map(u32::to_ne_bytes);
     let (text, _) = define("xdp", SectionKind::Text, PROGRAM, SymbolKind::Text, code.as_flattened());
     let (_, symbol) = define("maps", SectionKind::Data, MAP, SymbolKind::Data, map.as_flattened());
     // Without one, aya would declare the program to be under the GPL.

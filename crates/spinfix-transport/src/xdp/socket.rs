@@ -1,51 +1,138 @@
 //! The AF_XDP socket: its frames and its four rings.
 
-use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::ops::Deref;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::atomic::{Ordering, fence};
 use std::time::{Duration, Instant};
+use std::{io, slice};
 
+use memmap2::{MmapMut, MmapRaw};
 use rustix::io::Errno;
-use rustix::net::SendFlags;
-use xdp::nic::NicIndex;
-use xdp::slab::Slab;
-use xdp::socket::{XdpSocket, XdpSocketBuilder};
-use xdp::umem::{FrameSize, UmemCfgBuilder};
-use xdp::{CompletionRing, FillRing, Packet, RingConfigBuilder, Rings, RxRing, TxRing, Umem};
+use rustix::net::xdp::{
+    SocketAddrXdp, SocketAddrXdpFlags, XDP_PGOFF_RX_RING, XDP_PGOFF_TX_RING, XDP_UMEM_PGOFF_COMPLETION_RING,
+    XDP_UMEM_PGOFF_FILL_RING, XdpDesc, XdpDescOptions, XdpUmemReg, XdpUmemRegFlags,
+};
+use rustix::net::{AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType, sockopt};
 
 use super::device::Device;
-use super::error::{describe, errno};
+use super::error::errno;
 use super::program::{self, Attachment};
+use super::ring::{Consumer, Producer, Ring};
 use super::wire::{MAX_FRAME_LEN, Wire};
 use super::{XdpError, XdpMode, XdpOptions};
 
-const RECEIVE_FRAMES: u32 = 2048;
+const FRAME_LEN: usize = 2048;
+const _: () = assert!(MAX_FRAME_LEN <= FRAME_LEN);
 const SEND_FRAMES: u32 = 512;
-/// Every frame fits, so a send never finds the ring full.
-const SEND_RING: u32 = (RECEIVE_FRAMES + SEND_FRAMES).next_power_of_two();
 /// When it copies, the kernel takes at most 32 frames in one call.
-const SEND_BATCH: usize = 16;
+const SEND_BATCH: u32 = 16;
 /// The fill ring's cache lines are shared with the core that receives, so they are seldom written.
-const REFILL_BATCH: usize = 64;
-/// How soon frames that the kernel did not take are offered again.
+const REFILL_BATCH: u32 = 64;
+/// How soon frames that the kernel may not have taken are offered again.
 const SEND_RETRY: Duration = Duration::from_millis(1);
 /// The kernel frees a closed socket's queue in the background, which a quick restart must wait for.
 const BUSY_QUEUE_PATIENCE: Duration = Duration::from_secs(1);
 
-/// Fields drop in order: the program first, and the frames last.
+/// In zero-copy mode the NIC keeps a frame in each entry of its own ring. As many again are for those that
+/// have arrived and are not yet given back.
+fn receive_frames(nic_ring_size: u32) -> u32 {
+    2 * nic_ring_size.clamp(1024, 16_384).next_power_of_two()
+}
+
+/// A bound socket. Fields drop in order, so the frames go last.
+struct Queue {
+    socket: OwnedFd,
+    rx: Consumer<XdpDesc>,
+    tx: Producer<XdpDesc>,
+    fill: Producer<u64>,
+    completion: Consumer<u64>,
+    /// The frames for sending, and then those for receiving.
+    frames: MmapRaw,
+}
+
+impl Queue {
+    fn bind(mode: XdpMode, options: &XdpOptions, device: &Device) -> Result<Self, XdpError> {
+        let socket =
+            rustix::net::socket_with(AddressFamily::XDP, SocketType::RAW, SocketFlags::CLOEXEC, None);
+        let socket = socket.map_err(io::Error::from).map_err(XdpError::host("open the socket"))?;
+        let queue =
+            Self::map(socket, receive_frames(device.ring_size)).map_err(|error| match errno(&error) {
+                Some(libc::ENOBUFS) => XdpError::MemoryLock,
+                _ => XdpError::host("set up the socket's rings")(error),
+            })?;
+        let copying = match mode {
+            XdpMode::ZeroCopy => SocketAddrXdpFlags::XDP_ZEROCOPY,
+            XdpMode::Driver | XdpMode::Generic => SocketAddrXdpFlags::XDP_COPY,
+        };
+        // Without this flag, a driver that has run out of frames polls the fill ring on its core.
+        let flags = copying | SocketAddrXdpFlags::XDP_USE_NEED_WAKEUP;
+        let Err(error) =
+            rustix::net::bind(&queue.socket, &SocketAddrXdp::new(flags, device.index, options.queue))
+        else {
+            return Ok(queue);
+        };
+        let (interface, queue) = (options.interface.clone(), options.queue);
+        Err(match error {
+            Errno::BUSY => XdpError::QueueBusy { interface, queue },
+            _ if mode == XdpMode::ZeroCopy => {
+                XdpError::ModeUnsupported { interface, mode, cause: error.to_string() }
+            }
+            Errno::INVAL => XdpError::UnknownQueue { interface, queue },
+            _ => XdpError::host("bind the socket")(io::Error::from(error)),
+        })
+    }
+
+    fn map(socket: OwnedFd, receive_frames: u32) -> io::Result<Self> {
+        let frames = MmapRaw::from(MmapMut::map_anon((SEND_FRAMES + receive_frames) as usize * FRAME_LEN)?);
+        let region = XdpUmemReg {
+            addr: frames.as_mut_ptr() as u64,
+            len: frames.len() as u64,
+            chunk_size: FRAME_LEN as u32,
+            headroom: 0,
+            flags: XdpUmemRegFlags::empty(),
+            tx_metadata_len: 0,
+        };
+        sockopt::set_xdp_umem_reg(&socket, region)?;
+        // The kernel may hand a frame back before it says that it has taken it. With twice the room, a push never fails.
+        let (fill_size, tx_size) = (2 * receive_frames, 2 * SEND_FRAMES);
+        sockopt::set_xdp_umem_fill_ring_size(&socket, fill_size)?;
+        sockopt::set_xdp_rx_ring_size(&socket, receive_frames)?;
+        sockopt::set_xdp_tx_ring_size(&socket, tx_size)?;
+        sockopt::set_xdp_umem_completion_ring_size(&socket, tx_size)?;
+        let offsets = sockopt::xdp_mmap_offsets(&socket)?;
+        let mut fill = Producer::new(Ring::map(&socket, XDP_UMEM_PGOFF_FILL_RING, offsets.fr, fill_size)?);
+        for frame in SEND_FRAMES..SEND_FRAMES + receive_frames {
+            fill.push(address_of(frame));
+        }
+        fill.publish();
+        Ok(Self {
+            rx: Consumer::new(Ring::map(&socket, XDP_PGOFF_RX_RING, offsets.rx, receive_frames)?),
+            tx: Producer::new(Ring::map(&socket, XDP_PGOFF_TX_RING, offsets.tx, tx_size)?),
+            completion: Consumer::new(Ring::map(
+                &socket,
+                XDP_UMEM_PGOFF_COMPLETION_RING,
+                offsets.cr,
+                tx_size,
+            )?),
+            fill,
+            socket,
+            frames,
+        })
+    }
+}
+
+fn address_of(frame: u32) -> u64 {
+    u64::from(frame) * FRAME_LEN as u64
+}
+
+/// Fields drop in order, so the program goes first.
 pub(super) struct Socket {
     _attachment: Attachment,
-    socket: XdpSocket,
-    rx: RxRing,
-    tx: TxRing,
-    fill: FillRing,
-    completion: CompletionRing,
-    umem: Umem,
+    queue: Queue,
+    /// The addresses of the frames for sending that the kernel does not have.
+    free: Vec<u64>,
     pub(super) mode: XdpMode,
     started: Instant,
-    /// Frames that the fill ring is short of.
-    owed: usize,
-    /// Frames in the send ring that the kernel has not been told of.
-    unannounced: usize,
     retry_at: Option<Duration>,
     is_device_gone: bool,
 }
@@ -70,31 +157,20 @@ impl Socket {
 
     fn open_in(mode: XdpMode, options: &XdpOptions, device: &Device) -> Result<Self, XdpError> {
         let started = Instant::now();
-        let (socket, rings, umem) = loop {
-            match bind(mode, options, device) {
+        let queue = loop {
+            match Queue::bind(mode, options, device) {
                 Err(XdpError::QueueBusy { .. }) if started.elapsed() < BUSY_QUEUE_PATIENCE => {
                     std::thread::sleep(BUSY_QUEUE_PATIENCE / 50);
                 }
                 outcome => break outcome?,
             }
         };
-        let Rings { rx_ring: Some(rx), tx_ring: Some(tx), fill_ring: fill, completion_ring: completion } =
-            rings
-        else {
-            unreachable!("both rings were asked for")
-        };
         Ok(Self {
-            _attachment: program::attach(options, device.index, mode, &socket)?,
-            socket,
-            rx,
-            tx,
-            fill,
-            completion,
-            umem,
+            _attachment: program::attach(options, device.index, mode, &queue.socket)?,
+            queue,
+            free: (0..SEND_FRAMES).map(address_of).collect(),
             mode,
             started,
-            owed: 0,
-            unannounced: 0,
             retry_at: None,
             is_device_gone: false,
         })
@@ -109,18 +185,33 @@ impl Socket {
     #[inline]
     pub(super) fn tend(&mut self) -> io::Result<()> {
         if self.retry_at.is_some_and(|at| at <= self.now()) {
-            self.announce();
+            self.wake_sender();
         }
-        if self.owed >= REFILL_BATCH {
-            self.reclaim();
-            self.refill();
+        if self.queue.fill.needs_wakeup() {
+            self.queue.fill.publish();
+            // It only wakes the driver. If it fails, the flag stays up for the next turn.
+            _ = rustix::net::recv(&*self, &mut [0u8; 0], RecvFlags::DONTWAIT);
         }
         if self.is_device_gone { Err(Errno::NODEV.into()) } else { Ok(()) }
     }
 
     fn announce(&mut self) {
+        self.queue.tx.publish();
+        let is_driver_awake = self.mode == XdpMode::ZeroCopy && {
+            // The driver raises its flag and then reads the ring, so one of us sees the other.
+            fence(Ordering::SeqCst);
+            !self.queue.tx.needs_wakeup()
+        };
+        if is_driver_awake {
+            // Only a system call tells of a device that has gone.
+            self.retry_at = self.retry_at.or_else(|| Some(self.now() + SEND_RETRY));
+        } else {
+            self.wake_sender();
+        }
+    }
+
+    fn wake_sender(&mut self) {
         let outcome = rustix::net::send(&*self, &[], SendFlags::DONTWAIT);
-        self.unannounced = 0;
         self.is_device_gone |= outcome == Err(Errno::NXIO);
         // Any other failure is a busy device or a link that is down.
         self.retry_at = outcome.is_err().then(|| self.now() + SEND_RETRY);
@@ -128,66 +219,37 @@ impl Socket {
     }
 
     fn reclaim(&mut self) {
-        self.completion.dequeue(&mut self.umem, SEND_RING as usize);
+        while let Some(address) = self.queue.completion.pop() {
+            self.free.push(address);
+        }
     }
-
-    fn refill(&mut self) {
-        // SAFETY: the ring belongs to this `umem`, which outlives it.
-        self.owed -= unsafe { self.fill.enqueue(&mut self.umem, self.owed) };
-    }
-}
-
-fn bind(mode: XdpMode, options: &XdpOptions, device: &Device) -> Result<(XdpSocket, Rings, Umem), XdpError> {
-    const SET_UP: &str = "set up the socket's rings";
-    let mut builder = XdpSocketBuilder::new().map_err(XdpError::host("open the socket"))?;
-    let frame_count = RECEIVE_FRAMES + SEND_FRAMES;
-    let frames = UmemCfgBuilder { frame_size: FrameSize::TwoK, frame_count, ..Default::default() };
-    let mut umem =
-        Umem::map(frames.build().map_err(XdpError::host(SET_UP))?).map_err(XdpError::host(SET_UP))?;
-    let sizes = RingConfigBuilder {
-        rx_count: RECEIVE_FRAMES,
-        fill_count: RECEIVE_FRAMES,
-        tx_count: SEND_RING,
-        completion_count: SEND_RING,
-    };
-    // Without "need wakeup", whose flag the crate does not show, a driver looks at the fill ring unasked.
-    let (mut rings, mut flags) =
-        builder.build_rings(&umem, sizes.build().map_err(XdpError::host(SET_UP))?).map_err(|error| {
-            if errno(&error) == Some(libc::ENOBUFS) {
-                XdpError::MemoryLock
-            } else {
-                XdpError::host(SET_UP)(error)
-            }
-        })?;
-    // SAFETY: the ring belongs to this `umem`, and is not used without it.
-    unsafe { rings.fill_ring.enqueue(&mut umem, RECEIVE_FRAMES as usize) };
-    if mode == XdpMode::ZeroCopy {
-        flags.force_zerocopy();
-    } else {
-        flags.force_copy();
-    }
-    let (interface, queue) = (options.interface.clone(), options.queue);
-    let socket =
-        builder.bind(NicIndex::new(device.index), queue, flags).map_err(|error| match errno(&error) {
-            Some(libc::EBUSY) => XdpError::QueueBusy { interface, queue },
-            _ if mode == XdpMode::ZeroCopy => {
-                XdpError::ModeUnsupported { interface, mode, cause: describe(&error) }
-            }
-            Some(libc::EINVAL) => XdpError::UnknownQueue { interface, queue },
-            _ => XdpError::host("bind the socket")(error),
-        })?;
-    Ok((socket, rings, umem))
 }
 
 impl AsFd for Socket {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        // SAFETY: `self.socket` owns the descriptor, and keeps it open for as long as it is borrowed.
-        unsafe { BorrowedFd::borrow_raw(self.socket.as_raw_fd()) }
+        self.queue.socket.as_fd()
+    }
+}
+
+/// A frame that has arrived. The stack gives it back within the call that took it.
+pub(super) struct Frame {
+    start: *const u8,
+    descriptor: XdpDesc,
+}
+
+impl Deref for Frame {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        // SAFETY: the kernel's descriptor lies inside the frames, which outlive this. It does not write there until
+        // the frame is given back.
+        unsafe { slice::from_raw_parts(self.start, self.descriptor.len as usize) }
     }
 }
 
 impl Wire for Socket {
-    type Frame = Packet;
+    type Frame = Frame;
 
     #[inline]
     fn now(&self) -> Duration {
@@ -195,41 +257,39 @@ impl Wire for Socket {
     }
 
     #[inline]
-    fn take(&mut self) -> Option<Packet> {
-        let mut one = One(None);
-        // SAFETY: the ring belongs to this `umem`, and the stack gives each frame back within the same call.
-        unsafe { self.rx.recv(&self.umem, &mut one) };
-        one.0
+    fn take(&mut self) -> Option<Frame> {
+        let descriptor = self.queue.rx.pop()?;
+        Some(Frame { start: self.queue.frames.as_ptr().wrapping_add(descriptor.addr as usize), descriptor })
     }
 
     #[inline]
-    fn give_back(&mut self, frame: Packet) {
-        self.umem.free_packet(frame);
-        self.owed += 1;
-        if self.owed >= REFILL_BATCH {
-            self.refill();
+    fn give_back(&mut self, frame: Frame) {
+        self.queue.fill.push(frame.descriptor.addr & !(FRAME_LEN as u64 - 1));
+        if self.queue.fill.unpublished() >= REFILL_BATCH {
+            self.queue.fill.publish();
         }
     }
 
     #[inline]
     fn has_room(&mut self) -> bool {
-        if self.umem.allocatable() == 0 {
+        if self.free.is_empty() {
             self.reclaim();
         }
-        self.umem.allocatable() > 0
+        !self.free.is_empty()
     }
 
     #[inline]
     fn send<R>(&mut self, len: usize, fill: impl FnOnce(&mut [u8]) -> R) -> R {
-        // SAFETY: the packet goes to the send ring below, and so does not outlive `umem`.
-        let Some(mut packet) = (unsafe { self.umem.alloc() }) else {
+        let Some(addr) = self.has_room().then(|| self.free.pop()).flatten() else {
             return fill(&mut [0; MAX_FRAME_LEN][..len]);
         };
-        packet.adjust_tail(len as i32).expect("a frame holds the largest packet");
-        let result = fill(&mut packet);
-        // SAFETY: the packet is of the `umem` that this ring belongs to.
-        self.unannounced += unsafe { self.tx.send(&mut One(Some(packet))) };
-        if self.unannounced == SEND_BATCH {
+        // SAFETY: a free frame lies inside the mapping, and neither the kernel nor anyone else uses it.
+        let frame = unsafe {
+            slice::from_raw_parts_mut(self.queue.frames.as_mut_ptr().add(addr as usize), FRAME_LEN)
+        };
+        let result = fill(&mut frame[..len]);
+        self.queue.tx.push(XdpDesc { addr, len: len as u32, options: XdpDescOptions::empty() });
+        if self.queue.tx.unpublished() >= SEND_BATCH {
             self.announce();
         }
         result
@@ -237,33 +297,17 @@ impl Wire for Socket {
 
     #[inline]
     fn flush(&mut self) {
-        if self.unannounced > 0 {
+        if self.queue.tx.unpublished() > 0 {
             self.announce();
         }
     }
 }
 
-/// The rings deal in batches, and the stack in single frames.
-struct One(Option<Packet>);
-
-impl Slab for One {
-    fn available(&self) -> usize {
-        1 - self.len()
-    }
-
-    fn len(&self) -> usize {
-        self.0.is_some().into()
-    }
-
-    fn is_empty(&self) -> bool {
-        self.0.is_none()
-    }
-
-    fn push_front(&mut self, packet: Packet) -> Option<Packet> {
-        self.0.replace(packet)
-    }
-
-    fn pop_back(&mut self) -> Option<Packet> {
-        self.0.take()
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn there_are_frames_for_twice_the_ring_of_the_nic() {
+        let frames = [0, 512, 1024, 2047, 4096, 8160, u32::MAX].map(super::receive_frames);
+        assert_eq!(frames, [2048, 2048, 2048, 4096, 8192, 16_384, 32_768]);
     }
 }

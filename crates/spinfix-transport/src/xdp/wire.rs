@@ -14,7 +14,10 @@ use smoltcp::wire::{
 use super::connection::Marks;
 use super::device::MAX_MTU;
 
-pub(super) const MAX_FRAME_LEN: usize = ETHERNET_HEADER_LEN + MAX_MTU;
+pub(super) const MAX_FRAME_LEN: usize = ETHERNET_HEADER_LEN + VLAN_TAG_LEN + MAX_MTU;
+pub(super) const VLAN_ETHER_TYPE: u16 = 0x8100;
+pub(super) const VLAN_ID_MASK: u16 = 0x0fff;
+const VLAN_TAG_LEN: usize = 4;
 /// Not every device pads a shorter frame.
 const MIN_FRAME_LEN: usize = 60;
 
@@ -40,6 +43,7 @@ pub(super) struct Ethernet<W> {
     pub(super) mac: EthernetAddress,
     pub(super) address: Ipv4Addr,
     pub(super) mtu: usize,
+    pub(super) vlan: Option<u16>,
 }
 
 impl<W: Wire> Ethernet<W> {
@@ -51,14 +55,38 @@ impl<W: Wire> Ethernet<W> {
         len: usize,
         fill: impl FnOnce(&mut [u8]) -> R,
     ) -> R {
-        let header = EthernetRepr { src_addr: self.mac, dst_addr: to, ethertype };
-        self.wire.send((ETHERNET_HEADER_LEN + len).max(MIN_FRAME_LEN), |frame| {
+        let (outer_type, tag_len) = match self.vlan {
+            Some(_) => (VLAN_ETHER_TYPE.into(), VLAN_TAG_LEN),
+            None => (ethertype, 0),
+        };
+        let header = EthernetRepr { src_addr: self.mac, dst_addr: to, ethertype: outer_type };
+        self.wire.send(tag_len + (ETHERNET_HEADER_LEN + len).max(MIN_FRAME_LEN), |frame| {
             let mut frame = EthernetFrame::new_unchecked(frame);
             header.emit(&mut frame);
-            let (packet, padding) = frame.payload_mut().split_at_mut(len);
+            let (tag, payload) = frame.payload_mut().split_at_mut(tag_len);
+            if let Some(id) = self.vlan {
+                tag.copy_from_slice([id, ethertype.into()].map(u16::to_be_bytes).as_flattened());
+            }
+            let (packet, padding) = payload.split_at_mut(len);
             padding.fill(0);
             fill(packet)
         })
+    }
+
+    /// A frame's type and packet, unless it has another VLAN's tag. The NIC may have stripped ours.
+    #[inline]
+    pub(super) fn untag<'a>(&self, frame: &EthernetFrame<&'a [u8]>) -> Option<(EthernetProtocol, &'a [u8])> {
+        if u16::from(frame.ethertype()) != VLAN_ETHER_TYPE {
+            return Some((frame.ethertype(), frame.payload()));
+        }
+        let (&[id_high, id_low, type_high, type_low], packet) = frame.payload().split_first_chunk()?;
+        let is_ours = self.vlan == Some(u16::from_be_bytes([id_high, id_low]) & VLAN_ID_MASK);
+        is_ours.then(|| (u16::from_be_bytes([type_high, type_low]).into(), packet))
+    }
+
+    /// Sends an IP packet that smoltcp has not made.
+    pub(super) fn send_packet(&mut self, to: EthernetAddress, packet: &[u8]) {
+        self.send(to, EthernetProtocol::Ipv4, packet.len(), |space| space.copy_from_slice(packet));
     }
 
     /// Asks who has `address`. Asking for our own tells the subnet where it is now.

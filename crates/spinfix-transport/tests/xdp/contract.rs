@@ -1,10 +1,13 @@
 //! The kit, against itself and against the kernel.
 
-use std::net::Ipv4Addr;
+use std::io::ErrorKind;
+use std::net::{Ipv4Addr, TcpListener};
+use std::time::{Duration, Instant};
 
 use spinfix_transport::kit::{Kit, Rule};
-use spinfix_transport::{KernelTcp, SocketOptions, XdpMode};
+use spinfix_transport::{KernelTcp, SocketOptions, Token, Transport, XdpMode};
 
+use crate::endings::{check_plain, read_to_end, retry, wait_until};
 use crate::netns::{INTERFACE, LEFT, Network, RIGHT};
 use crate::{any_port, kit, open, options};
 
@@ -109,5 +112,42 @@ fn what_has_arrived_is_read_however_the_connection_ends() {
     let Some(network) = Network::direct() else { return };
     network.left.add_address(LEFT);
     let mut xdp = open(&network.right, &options(RIGHT));
-    network.left.enter(|| crate::endings::check_plain(&mut xdp, any_port(RIGHT), any_port(LEFT)));
+    network.left.enter(|| check_plain(&mut xdp, any_port(RIGHT), any_port(LEFT)));
+}
+
+#[test]
+fn it_keeps_the_contract_on_a_vlan_and_leaves_other_vlans_alone() {
+    let Some(network) = Network::direct() else { return };
+    let on_vlan = |host, address, id| {
+        let mut options = options(address);
+        options.vlan = Some(id);
+        open(host, &options)
+    };
+    let (mut left, mut right) = (on_vlan(&network.left, LEFT, 300), on_vlan(&network.right, RIGHT, 300));
+    assert_eq!(kit(&mut left, &mut right, RIGHT).connections(10).check_all(), Ok(()));
+    drop(left);
+    let mut stranger = on_vlan(&network.left, LEFT, 301);
+    assert!(
+        kit(&mut stranger, &mut right, RIGHT)
+            .patience(Duration::from_millis(300))
+            .check(Rule::Connect)
+            .is_err()
+    );
+}
+
+#[test]
+fn keep_alive_holds_an_idle_connection_to_the_kernel_and_ends_one_whose_peer_has_vanished() {
+    let Some(network) = Network::direct() else { return };
+    network.left.add_address(LEFT);
+    let (xdp, mut socket) = (&mut open(&network.right, &options(RIGHT)), SocketOptions::default());
+    socket.keep_alive = Some(Duration::from_secs(1));
+    let venue = network.left.enter(|| TcpListener::bind(any_port(LEFT))).unwrap();
+    let mut stream = xdp.connect(venue.local_addr().unwrap(), &socket, Token(0)).unwrap();
+    retry(xdp, |xdp| xdp.finish_connect(&mut stream)).unwrap();
+    // Unanswered probes would end it after six seconds.
+    let end = Instant::now() + Duration::from_secs(7);
+    wait_until(xdp, |_| Instant::now() > end);
+    assert!(!xdp.has_peer_left(&mut stream));
+    network.left.run(&format!("ip address flush dev {INTERFACE}"));
+    assert_eq!(read_to_end(xdp, &mut stream).1.map(|error| error.kind()), Some(ErrorKind::TimedOut));
 }

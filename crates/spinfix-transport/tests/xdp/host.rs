@@ -175,6 +175,7 @@ fn options_that_cannot_work_are_named() {
         options.check().unwrap_err().to_string()
     };
     assert!(complaint(|o| o.prefix_len = 33).contains("the prefix length is 33, and must be from 1 to 32"));
+    assert!(complaint(|o| o.vlan = Some(4095)).contains("the VLAN ID is 4095"));
     assert!(complaint(|o| o.connections = 0).contains("the number of connections is 0"));
     assert!(complaint(|o| o.receive_buffer_size = usize::MAX).contains("the receive buffer size"));
     assert!(complaint(|o| o.min_retransmit = Duration::ZERO).contains("from 10ms to 1s"));

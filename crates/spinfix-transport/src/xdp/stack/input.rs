@@ -60,15 +60,16 @@ impl<W: Wire> Stack<W> {
 
     fn take_frame(&mut self, frame: &[u8]) {
         let Ok(frame) = EthernetFrame::new_checked(frame) else { return };
-        match frame.ethertype() {
+        let Some((ethertype, packet)) = self.ethernet.untag(&frame) else { return };
+        match ethertype {
             EthernetProtocol::Ipv4
                 if frame.dst_addr() == self.ethernet.mac && frame.src_addr().is_unicast() =>
             {
-                if let Some(segment) = self.parse(frame.src_addr(), frame.payload()) {
+                if let Some(segment) = self.parse(frame.src_addr(), packet) {
                     self.take_segment(&segment);
                 }
             }
-            EthernetProtocol::Arp => self.take_arp(frame.payload()),
+            EthernetProtocol::Arp => self.take_arp(packet),
             _ => {}
         }
     }
@@ -131,6 +132,7 @@ impl<W: Wire> Stack<W> {
         self.feed(index, segment.packet);
 
         let connection = &mut self.connections[index];
+        connection.keep_alive.iter_mut().for_each(|keep_alive| keep_alive.hear(self.now));
         let state = connection.state();
         if matches!(old_state, State::Listen | State::SynSent) && state != old_state {
             connection.marks.acknowledged = Some(segment.tcp.seq_number() + 1);

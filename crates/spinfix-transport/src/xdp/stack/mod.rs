@@ -97,7 +97,7 @@ impl<W: Wire> Stack<W> {
     ) -> Self {
         let (count, subnet, pace) =
             (options.connections, options.subnet(), Pace::new(options.min_retransmit));
-        let mut ethernet = Ethernet { wire, mac, address: options.address, mtu };
+        let mut ethernet = Ethernet { wire, mac, address: options.address, mtu, vlan: options.vlan };
         let mut config = Config::new(HardwareAddress::Ip);
         config.random_seed = seeds[0];
         let port =

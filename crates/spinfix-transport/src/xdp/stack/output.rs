@@ -1,6 +1,7 @@
 //! What a connection sends, and when.
 
 use std::io::ErrorKind;
+use std::net::SocketAddrV4;
 use std::time::Duration;
 
 use smoltcp::iface::PollResult;
@@ -14,6 +15,7 @@ use smoltcp::wire::{
 use super::{ACK_DELAY, Stack};
 use crate::xdp::connection::Role;
 use crate::xdp::flows::Flow;
+use crate::xdp::keep_alive::Step;
 use crate::xdp::wire::{Port, Wire};
 
 const ARP_TIMEOUT: Duration = Duration::from_secs(3);
@@ -62,6 +64,11 @@ impl<W: Wire> Stack<W> {
             return self.transmit(index, self.now + ACK_DELAY);
         }
 
+        if !self.keep_alive(index, flow) {
+            self.connections[index].failure = Some(ErrorKind::TimedOut);
+            return self.abort(index);
+        }
+
         let mut next = self.next_output(index);
         if next.is_none() && self.connections[index].socket().send_queue() > 0 {
             self.restart_retransmission(index, flow);
@@ -83,6 +90,38 @@ impl<W: Wire> Stack<W> {
         }
         if let Some(at) = next {
             self.timers.wake_by(index, at);
+        }
+    }
+
+    /// Probes a peer that has been silent for long. Returns false once it is given up.
+    #[inline]
+    fn keep_alive(&mut self, index: usize, flow: Flow) -> bool {
+        let connection = &mut self.connections[index];
+        let is_open = matches!(connection.role, Role::Owned(_) | Role::Waiting(_)) && !connection.is_resting;
+        let Some(keep_alive) = connection.keep_alive.as_mut().filter(|_| is_open) else { return true };
+        let (step, due) = (keep_alive.step(self.now), keep_alive.due());
+        match step {
+            Step::Wait => {}
+            Step::Probe => self.probe(index, flow),
+            Step::GiveUp => return false,
+        }
+        self.timers.wake_by(index, due);
+        true
+    }
+
+    /// Sends a number that the peer has already acknowledged, which it must answer.
+    #[cold]
+    fn probe(&mut self, index: usize, flow: Flow) {
+        let connection = &self.connections[index];
+        let (marks, neighbour) = (&connection.marks, self.neighbours.get(connection.hop));
+        if let (Some(next_hop), Some(ack_number)) = (neighbour.mac, marks.acknowledged) {
+            let seq_number = marks.written - connection.socket().send_queue() - 1;
+            let ours = SocketAddrV4::new(self.ethernet.address, flow.port);
+            self.ethernet
+                .send_packet(next_hop, &bare_ack(ours, flow.peer, seq_number, ack_number, marks.window));
+        }
+        if neighbour.take_question(self.now) {
+            self.ethernet.ask_for(neighbour.address);
         }
     }
 
@@ -151,33 +190,48 @@ impl<W: Wire> Stack<W> {
         ack_number: TcpSeqNumber,
     ) -> Option<[u8; IPV4_HEADER_LEN + TCP_HEADER_LEN]> {
         let seq_number = self.connections[index].marks.acknowledged?;
-        let (src_addr, dst_addr) = (*flow.peer.ip(), self.ethernet.address);
-        let ip = Ipv4Repr {
-            src_addr,
-            dst_addr,
-            next_header: IpProtocol::Tcp,
-            payload_len: TCP_HEADER_LEN,
-            hop_limit: 1,
-        };
-        let tcp = TcpRepr {
-            src_port: flow.peer.port(),
-            dst_port: flow.port,
-            control: TcpControl::None,
+        Some(bare_ack(
+            flow.peer,
+            SocketAddrV4::new(self.ethernet.address, flow.port),
             seq_number,
-            ack_number: Some(ack_number),
-            window_len: 1,
-            window_scale: None,
-            max_seg_size: None,
-            sack_permitted: false,
-            sack_ranges: [None; 3],
-            timestamp: None,
-            payload: &[],
-        };
-        let (mut packet, checksums) =
-            ([0; IPV4_HEADER_LEN + TCP_HEADER_LEN], ChecksumCapabilities::default());
-        ip.emit(&mut Ipv4Packet::new_unchecked(&mut packet), &checksums);
-        let segment = &mut TcpPacket::new_unchecked(&mut packet[IPV4_HEADER_LEN..]);
-        tcp.emit(segment, &src_addr.into(), &dst_addr.into(), &checksums);
-        Some(packet)
+            ack_number,
+            1,
+        ))
     }
+}
+
+fn bare_ack(
+    from: SocketAddrV4,
+    to: SocketAddrV4,
+    seq_number: TcpSeqNumber,
+    ack_number: TcpSeqNumber,
+    window_len: u16,
+) -> [u8; IPV4_HEADER_LEN + TCP_HEADER_LEN] {
+    let (src_addr, dst_addr) = (*from.ip(), *to.ip());
+    let ip = Ipv4Repr {
+        src_addr,
+        dst_addr,
+        next_header: IpProtocol::Tcp,
+        payload_len: TCP_HEADER_LEN,
+        hop_limit: 64,
+    };
+    let tcp = TcpRepr {
+        src_port: from.port(),
+        dst_port: to.port(),
+        control: TcpControl::None,
+        seq_number,
+        ack_number: Some(ack_number),
+        window_len,
+        window_scale: None,
+        max_seg_size: None,
+        sack_permitted: false,
+        sack_ranges: [None; 3],
+        timestamp: None,
+        payload: &[],
+    };
+    let (mut packet, checksums) = ([0; IPV4_HEADER_LEN + TCP_HEADER_LEN], ChecksumCapabilities::default());
+    ip.emit(&mut Ipv4Packet::new_unchecked(&mut packet), &checksums);
+    let segment = &mut TcpPacket::new_unchecked(&mut packet[IPV4_HEADER_LEN..]);
+    tcp.emit(segment, &src_addr.into(), &dst_addr.into(), &checksums);
+    packet
 }

@@ -141,12 +141,13 @@ pub(super) fn arp_reply(mac: EthernetAddress) -> Vec<u8> {
 }
 
 impl Stack<Script> {
-    /// It listens on `PORT`, at door 0.
+    /// It listens on `PORT`, at door 0, without keep-alive.
     pub(super) fn scripted(change: impl FnOnce(&mut XdpOptions)) -> Self {
         let mut options = XdpOptions { connections: 4, ..XdpOptions::new("script", US, 24) };
         change(&mut options);
         let mut stack = Self::new(Script::default(), OUR_MAC, 1500, &options, [1, 0x9e37_79b9_7f4a_7c15, 3]);
-        stack.listen((US, PORT).into(), &SocketOptions::default(), Token(0)).unwrap();
+        let socket = SocketOptions { keep_alive: None, ..SocketOptions::default() };
+        stack.listen((US, PORT).into(), &socket, Token(0)).unwrap();
         stack
     }
 

@@ -222,6 +222,46 @@ fn bytes_before_a_reset_are_read_also_after_a_failed_write_or_our_shutdown() {
 }
 
 #[test]
+fn a_silent_peer_is_probed_and_given_up_only_when_it_does_not_answer() {
+    for unacknowledged in [&b""[..], b"fill"] {
+        let mut stack = Stack::scripted(|_| {});
+        stack.stop_listening(0);
+        stack.listen((US, PORT).into(), &SocketOptions::default(), Token(0)).unwrap();
+        let (stream, mut peer) = stack.meet(1).unwrap();
+        for _ in 0..10 {
+            stack.pass(MINUTE / 2);
+            let [probe] = &stack.segments()[..] else { panic!("not one probe") };
+            assert_eq!((Some(probe.seq_number() + 1), probe.ack_number()), (peer.ack, peer.seq));
+            stack.hear(peer.frame(Plain, &[]));
+        }
+        stack.hear(peer.frame(Plain, b"last"));
+        stack.write(stream, unacknowledged).unwrap();
+        stack.pass(MINUTE - MS);
+        assert!(!stack.has_peer_left(stream));
+        stack.pass(MS);
+        assert!(stack.has_peer_left(stream));
+        assert_eq!(stack.read(stream, &mut [0; 16]).unwrap(), 4);
+        assert_eq!(stack.read(stream, &mut [0; 16]).unwrap_err().kind(), ErrorKind::TimedOut);
+    }
+}
+
+#[test]
+fn on_a_vlan_each_frame_is_tagged_and_those_of_another_vlan_are_ignored() {
+    let mut stack = Stack::scripted(|options| options.vlan = Some(0x123));
+    // With a priority, of another VLAN, and stripped by the NIC.
+    for (port, tag, is_answered) in
+        [(1, &[0x81, 0, 0xe1, 0x23][..], true), (2, &[0x81, 0, 1, 0x24], false), (3, &[], true)]
+    {
+        let mut frame = Peer::new(port).frame(Syn, &[]);
+        frame.splice(12..12, tag.iter().copied());
+        stack.hear(frame);
+        let sent = std::mem::take(&mut stack.wire_mut().sent);
+        assert!(sent.iter().all(|frame| frame[12..16] == [0x81, 0, 1, 0x23]));
+        assert_eq!(sent.iter().any(|frame| frame[16..18] == [8, 0]), is_answered);
+    }
+}
+
+#[test]
 fn unfinished_handshakes_and_closes_give_way_but_open_streams_do_not() {
     let mut stack = Stack::scripted(|_| {});
     (100..200).for_each(|port| stack.hear(Peer::new(port).frame(Syn, &[])));
