@@ -61,6 +61,8 @@ pub(super) const KEYS: &[Key<GatewayConfig>] = keys! {
         => |c, v| c.xdp.gateway = Some(v.parsed("an IPv4 address", |text| text.parse().ok())?);
     "XdpQueue", "0", "The device's queue on which the traffic arrives."
         => |c, v| c.xdp.queue = v.number(0..=u32::from(u16::MAX))?;
+    "XdpVlan", "none", "The VLAN ID with which frames on that interface are tagged."
+        => |c, v| c.xdp.vlan = Some(v.number(1..=4094)?);
     "XdpMode", "`auto`", "`zero-copy`, `driver` or `generic` insists on that mode, and `auto` takes the fastest that the device has."
         => |c, v| c.xdp.mode = v.choice(&WantedMode::NAMES)?;
     "XdpMinRetransmit", "0.05", "The least seconds before a segment is sent again, from 0.01 to 1."

@@ -73,9 +73,9 @@ pub(super) const KEYS: &[Key<Draft>] = keys! {
     "NeedClientAuth", "Y if authorities are named", "An acceptor demands a client certificate."
         => |d, v| d.tls.needs_client_certificate = Some(v.flag()?);
     "SSLRequireClientCertificate", "none", "QuickFIX/n's `NeedClientAuth`."
-        => |d, v| d.tls.verifies_clients = Some(v.flag()?);
+        => |d, v| d.tls.verifies_clients = read_term(d, v, Value::flag)?;
     "CertificateVerifyLevel", "none", "QuickFIX's `NeedClientAuth`, as 0 or 1. An initiator always verifies."
-        => |d, v| d.tls.verifies_clients = verify_level(v, d.settings.role)?.or(d.tls.verifies_clients);
+        => |d, v| d.tls.verifies_clients = read_term(d, v, |v| verify_level(v, d.settings.role))?.flatten().or(d.tls.verifies_clients);
     "ClientCertificateName", "`TargetCompID`, or a pinned certificate", "The common or DNS names of which that certificate must have one. `*` allows any."
         => |d, v| d.tls.client_names = v.list("names", |name| Some(name.to_owned()))?;
     "SSLServerName", "none", "`ServerName`, for initiators only."
@@ -83,11 +83,11 @@ pub(super) const KEYS: &[Key<Draft>] = keys! {
     "ServerName SocketServerName SNIHostName", "the host that is dialled", "The name that an initiator asks for (SNI) and checks. An acceptor that has one demands to be asked for it."
         => |d, v| d.tls.server_name = Some(v.text()?);
     "SSLProtocol SSLProtocols", "none", "`TLSVersions`, as QuickFIX (`all -TLSv1_3`) and QuickFIX/n (`Tls12`) write it."
-        => |d, v| if !is_off(&v.text()?) { d.tls.excluded = Some(versions::list(v)?) };
+        => |d, v| if !is_off(&v.text()?) { d.tls.excluded = read_term(d, v, versions::list)? };
     "TLSVersions EnabledProtocols", "`1.2, 1.3`", "The versions to offer."
-        => |d, v| d.tls.excluded = Some(versions::list(v)?);
+        => |d, v| d.tls.excluded = read_term(d, v, versions::list)?;
     "SocketMinimumTLSVersion", "`1.2`", "The lowest version to accept."
-        => |d, v| d.tls.needs_1_3 = Some(versions::minimum_is_1_3(v)?);
+        => |d, v| d.tls.needs_1_3 = read_term(d, v, versions::minimum_is_1_3)?;
     "TLSHandshakeTimeout", "5", "Seconds that a handshake may take."
         => |d, v| d.tls.handshake_timeout = Some(v.seconds()?);
     "TLSRecordLimit", "15728640", "On TLS 1.2 with AES-GCM, the records after which the session logs out, to get new keys with its next connection."
@@ -96,6 +96,25 @@ pub(super) const KEYS: &[Key<Draft>] = keys! {
 
 fn of_role<T>(draft: &Draft, role: Role, value: T) -> Option<T> {
     (draft.settings.role == role).then_some(value)
+}
+
+/// Reads a key that does not itself turn TLS on. While TLS is off, a bad value is only a warning.
+fn read_term<'a, T>(
+    draft: &Draft,
+    value: &mut Value<'a>,
+    read: impl FnOnce(&mut Value<'a>) -> Parsed<T>,
+) -> Parsed<Option<T>> {
+    match read(value) {
+        outcome if draft.tls.is_used() => outcome.map(Some),
+        Ok(term) => {
+            value.warning = None;
+            Ok(Some(term))
+        }
+        Err(cause) => {
+            value.ignore(&format!("TLS is off, and it {cause}"));
+            Ok(None)
+        }
+    }
 }
 
 /// These values turn off any key of another engine.

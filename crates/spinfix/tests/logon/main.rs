@@ -5,6 +5,7 @@ mod accounts;
 mod aead;
 mod certificates;
 mod hooks;
+mod listeners;
 mod openssl;
 mod pair;
 mod secrets;

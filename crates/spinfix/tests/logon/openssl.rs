@@ -137,6 +137,28 @@ fn an_initiator_trades_with_s_server() {
 
 #[test]
 #[ignore = "needs the openssl command"]
+fn a_session_on_aes_gcm_and_tls_1_2_logs_out_before_its_keys_wear_out_and_goes_on() {
+    let (site, authority) = (Site::new(), Authority::new());
+    let more = format!("{}\nTLSRecordLimit = 16", authority.issue("venue.test"));
+    let gateway = venue(&site, &acceptor("WORN", &more)).start().unwrap();
+    let connect = format!(
+        "s_client -quiet -connect {} -tls1_2 -cipher ECDHE-ECDSA-AES128-GCM-SHA256",
+        address(&gateway, "WORN")
+    );
+    let mut peer = Peer::over(Tunnel::start(&connect), "WORN");
+    peer.send("35=A|98=0|108=30").expect("35=A");
+    for order in 0..15 {
+        peer.trade(&order.to_string());
+    }
+    peer.expect("35=5|34=17");
+    peer.send("35=5").expect_close();
+    let mut peer = Peer::over(Tunnel::start(&connect), "WORN");
+    peer.next_out = 18;
+    peer.send("35=A|98=0|108=30").expect("35=A|34=18");
+}
+
+#[test]
+#[ignore = "needs the openssl command"]
 fn a_wrong_name_an_expired_certificate_and_a_missing_one_each_fail_with_the_cause() {
     let authority = Authority::new();
     authority.issue("other.test");

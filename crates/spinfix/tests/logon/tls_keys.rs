@@ -94,6 +94,10 @@ fn what_differs_from_the_other_engine_is_a_warning() {
         format!("CertificateFile={chain}\nPrivateKeyFile={key}\nCertificationAuthoritiesFile={chain}");
     for (role, more, words) in [
         ("initiator", "EnabledProtocols=TLSv1.2".to_owned(), "it is not encrypted"),
+        ("initiator", "SSLProtocol = +SSLv3 +TLSv1 -SSLv2".to_owned(), "it is not encrypted"),
+        ("initiator", "EnabledProtocols=SSL".to_owned(), "TLS is off, and it must list"),
+        ("acceptor", "CertificateVerifyLevel=high".to_owned(), "TLS is off, and it must be"),
+        ("initiator", format!("{files}\nSSLProtocol = +SSLv3 +TLSv1 -SSLv2"), "1.2 and 1.3 are offered"),
         ("initiator", "SSLServerName=venue.test".to_owned(), "it is not encrypted"),
         ("initiator", "SocketMinimumTLSVersion=TLS13".to_owned(), "it is not encrypted"),
         ("initiator", format!("{files}\nEnabledProtocols=TLSv1,TLSv1.1,TLSv1.2"), "which is not offered"),

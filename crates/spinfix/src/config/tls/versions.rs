@@ -3,10 +3,14 @@
 use crate::config::document::folded;
 use crate::config::value::{Parsed, Value};
 
-// A set of versions has a bit for each. All that are older than 1.2 share one.
-const OLDER: u8 = 1;
-const V1_2: u8 = 2;
-const V1_3: u8 = 4;
+// A set of versions has a bit for each.
+const SSL_2: u8 = 1;
+const SSL_3: u8 = 1 << 1;
+const V1_0: u8 = 1 << 2;
+const V1_1: u8 = 1 << 3;
+const V1_2: u8 = 1 << 4;
+const V1_3: u8 = 1 << 5;
+const OLDER: u8 = SSL_2 | SSL_3 | V1_0 | V1_1;
 const ALL: u8 = OLDER | V1_2 | V1_3;
 
 /// The versions that a name stands for: `1.2`, `TLSv1.2` in Java, `TLSv1_2` in C++, `Tls12` in .NET, `TLS12` in Go.
@@ -15,8 +19,10 @@ fn named(name: &str) -> Option<u8> {
     Some(match name.trim_start_matches("tlsv").trim_start_matches("tls") {
         "12" => V1_2,
         "13" => V1_3,
-        "" if !name.is_empty() => OLDER,
-        "1" | "10" | "11" | "ssl2" | "ssl3" | "ssl30" | "sslv2" | "sslv3" | "sslv2hello" => OLDER,
+        "11" => V1_1,
+        "" | "1" | "10" if !name.is_empty() => V1_0,
+        "ssl3" | "ssl30" | "sslv3" => SSL_3,
+        "ssl2" | "sslv2" | "sslv2hello" => SSL_2,
         // In .NET, `None` leaves the choice to the system.
         "all" | "default" | "none" => ALL,
         // .NET also takes the number of its flags.
@@ -51,7 +57,7 @@ pub(super) fn list(value: &mut Value<'_>) -> Parsed<Excluded> {
     let set = changes.iter().fold(start, |set, (adds, some)| if *adds { set | some } else { set & !some });
     match set {
         0 => Err("leaves no version; list 1.2 or 1.3".into()),
-        OLDER => {
+        1..=OLDER => {
             value.warning = Some(
                 "allows only versions before TLS 1.2, which spinfix lacks; 1.2 and 1.3 are offered, and the peer \
                  must have one"
@@ -60,7 +66,7 @@ pub(super) fn list(value: &mut Value<'_>) -> Parsed<Excluded> {
             Ok(Excluded::default())
         }
         _ => {
-            if changes.contains(&(true, OLDER)) && set & OLDER != 0 {
+            if changes.iter().any(|(adds, some)| *adds && *some <= OLDER && set & some != 0) {
                 value.warning = Some("names a version before TLS 1.2, which is not offered".into());
             }
             Ok(Excluded { v1_2: set & V1_2 == 0, v1_3: set & V1_3 == 0 })
@@ -73,7 +79,7 @@ pub(super) fn minimum_is_1_3(value: &mut Value<'_>) -> Parsed<bool> {
     let mut is_older = false;
     let minimum = value.parsed("TLS12 or TLS13", |text| {
         let set = named(text)?;
-        is_older = set == OLDER;
+        is_older = set <= OLDER;
         Some(if set == V1_3 { "1.3" } else { "1.2" })
     })?;
     if is_older {

@@ -1,0 +1,115 @@
+//! Acceptors behind a load balancer, and on IPv4 and IPv6 at once.
+
+use std::io::{self, Write};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::thread;
+
+use spinfix::Config;
+
+use crate::pair::*;
+use crate::support::certificates::Authority;
+use crate::support::*;
+
+const BEHIND_BALANCER: &str =
+    "UseTCPProxy = true\nTCPProxyAddresses = '127.0.0.0/8'\nallowed_remote_addresses = '192.0.2.7'";
+const VERSION_1: &[u8] = b"PROXY TCP4 192.0.2.7 192.0.2.1 4000 9878\r\n";
+const VERSION_2: &[u8] = b"\r\n\r\n\0\r\nQUIT\n\x21\x11\0\x0c\xc0\0\x02\x07\xc0\0\x02\x01\x0f\xa0\x26\x96";
+
+/// The port of a balancer that passes one connection on to `target`, behind `header`.
+fn balancer(target: SocketAddr, header: &'static [u8]) -> u16 {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = listener.local_addr().unwrap().port();
+    thread::spawn(move || {
+        let (client, mut server) = (listener.accept().unwrap().0, TcpStream::connect(target).unwrap());
+        server.write_all(header).unwrap();
+        let pass_on = |mut from: &TcpStream, mut to: &TcpStream| {
+            let _ = io::copy(&mut from, &mut to);
+            let _ = to.shutdown(Shutdown::Write);
+        };
+        thread::scope(|scope| {
+            scope.spawn(|| pass_on(&client, &server));
+            pass_on(&server, &client);
+        });
+    });
+    port
+}
+
+#[test]
+fn the_address_in_a_proxy_header_is_judged_and_logged_with_and_without_tls() {
+    let authority = Authority::new();
+    for (name, server, client) in [
+        ("BALANCED", String::new(), String::new()),
+        ("BALANCEDTLS", authority.issue("127.0.0.1"), authority.trusted()),
+    ] {
+        let site = Site::new();
+        let mut gateway =
+            venue(&site, &acceptor(name, &format!("{BEHIND_BALANCER}\n{server}"))).start().unwrap();
+        let through = |header| {
+            let (port, more) =
+                (balancer(address(&gateway, name), header), format!("{client}\nreset_on_logon = true"));
+            Client::start(&site, name, port, &more, |builder| builder)
+        };
+        through(b"PROXY TCP4 192.0.2.8 192.0.2.1 4000 9878\r\n").failure();
+        through(b"PROXY UNKNOWN\r\n").failure();
+        through(b"").failure();
+        through(VERSION_1).trades();
+        through(VERSION_2).trades();
+        gateway.stop().unwrap();
+        assert_logged(name, "closed the connection from 192.0.2.8:4000");
+        assert_logged(name, "logged on with 192.0.2.7:4000");
+    }
+    assert!(
+        log().lines().any(|line| line.contains("WARN") && line.contains("did not start with a PROXY header"))
+    );
+}
+
+#[test]
+fn a_proxy_header_is_refused_without_the_key_and_from_another_sender() {
+    for (more, words) in [
+        ("allowed_remote_addresses = '192.0.2.7'", "this port takes none (UseTCPProxy)"),
+        ("UseTCPProxy = true\nTCPProxyAddresses = '192.0.2.7'", "add the address to TCPProxyAddresses"),
+    ] {
+        let site = Site::new();
+        let mut gateway = venue(&site, &acceptor("CLAIMED", more)).start().unwrap();
+        let port = balancer(address(&gateway, "CLAIMED"), VERSION_1);
+        Client::start(&site, "CLAIMED", port, "", |builder| builder).failure();
+        gateway.stop().unwrap();
+        assert!(log().lines().any(|line| line.contains("WARN") && line.contains(words)), "{words}");
+    }
+}
+
+#[test]
+fn proxy_settings_that_leave_a_port_open_or_disagree_are_reported() {
+    let site = Site::new();
+    let said = |first: &str, second: &str| match Config::from_toml(
+        &site.toml(&(acceptor("A", first) + &acceptor("B", second))),
+    ) {
+        Ok(config) => format!("warning: {:?}", config.warnings()),
+        Err(error) => format!("error: {error}"),
+    };
+    for (said, start, words) in [
+        (said("UseTCPProxy = true", "UseTCPProxy = true"), "warning", "can claim any address"),
+        (said(BEHIND_BALANCER, ""), "warning", "UseTCPProxy is ignored"),
+        (said("TCPProxyAddresses = '192.0.2.1'", ""), "warning", "UseTCPProxy is off"),
+        (said(BEHIND_BALANCER, "UseTCPProxy = true"), "error", "the same TCPProxyAddresses"),
+    ] {
+        assert!(said.starts_with(start) && said.contains(words), "{said}");
+    }
+}
+
+#[test]
+fn one_port_serves_a_session_on_ipv4_and_another_on_every_ipv6_address() {
+    let Ok(port) = TcpListener::bind("[::1]:0").and_then(|free| free.local_addr()).map(|free| free.port())
+    else {
+        return eprintln!("skipped: this host has no IPv6");
+    };
+    let at = |address| format!("socket_accept_address = '{address}'\nsocket_accept_port = {port}");
+    let site = Site::new();
+    let _gateway =
+        venue(&site, &(acceptor("SIX", &at("::")) + &acceptor("FOUR", &at("0.0.0.0")))).start().unwrap();
+    for (name, host) in [("FOUR", "127.0.0.1"), ("SIX", "::1")] {
+        let mut peer = Peer::on(TcpStream::connect((host, port)).unwrap(), name);
+        peer.send("35=A|98=0|108=30").expect("35=A");
+        peer.trade("1");
+    }
+}
