@@ -94,7 +94,17 @@ impl Control {
                 (engine.report(first..first + REPORTS_PER_TURN, &mut reports), reports)
             })?;
         }
+        reports.sort_by_key(|report| report.session);
         Ok(reports)
+    }
+
+    /// How one session stands, without the cost of asking about all.
+    pub(crate) fn status_of(&self, session: SessionId) -> Result<Vec<SessionReport>, Error> {
+        let mut reports = Vec::with_capacity(1);
+        self.0.ask(PATIENCE, move |engine| {
+            reports.extend(engine.report_on(session));
+            reports
+        })
     }
 
     /// The latencies so far. The loop goes on: it only swaps its histograms for empty ones. On the loop's own thread,
@@ -164,7 +174,7 @@ impl Control {
     }
 
     fn request(&self, session: SessionId, request: Request) {
-        self.0.requests.make(session, request);
+        self.0.requests.make(&self.0.directory, session, request);
         self.0.signals.wake();
     }
 }

@@ -14,7 +14,7 @@ impl SessionId {
     }
 
     /// A small number, to index a strategy's own tables. It counts from 0 in the order of the configuration, and on
-    /// through the sessions that a reload or a template adds.
+    /// through the sessions that a reload or a template adds. That of a removed session is never given to another.
     #[inline]
     pub fn index(self) -> usize {
         self.0 as usize

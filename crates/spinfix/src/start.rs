@@ -1,5 +1,6 @@
 //! Putting a gateway together: its transport, journals, threads and loop.
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use crossbeam_channel::bounded;
@@ -17,7 +18,7 @@ use crate::latency::LatencyReader;
 use crate::log::Log;
 use crate::mailbox::Mailbox;
 use crate::resolver::Resolver;
-use crate::roster::{Roster, check_sockets};
+use crate::roster::{Members, Roster, check_sockets};
 use crate::strategy::LoopSignals;
 use crate::{Config, Control, Error, Gateway, GatewayBuilder, SendToken, numa, rlimit};
 
@@ -120,7 +121,7 @@ impl GatewayBuilder {
         self.start_threads(transport, spare, drive)
     }
 
-    /// How many sessions the gateway can ever have.
+    /// How many sessions the gateway can have at one time.
     fn capacity(&self) -> usize {
         let has_template = self.config.sessions.iter().any(|session| session.info.is_template());
         let usual = if has_template { SPARE_SESSIONS_OF_TEMPLATES } else { SPARE_SESSIONS };
@@ -149,8 +150,8 @@ impl GatewayBuilder {
             accounts: Accounts::open(accounts, None)?,
             keeper: start_keeper(drive, spare.clone(), Arc::clone(&signals))?,
             spare_cores: spare.clone(),
-            members: Vec::new(),
-            doors: Vec::new(),
+            members: Members::default(),
+            doors: HashMap::new(),
             log_writer: None,
         };
         let sessions = roster.found(sessions, &directory)?;
@@ -161,7 +162,7 @@ impl GatewayBuilder {
         let mut doors = Vec::with_capacity(2 * directory.capacity());
         for plan in roster.door_plans() {
             roster.open_door(plan, &directory, |mut plan| {
-                Ok(engine::open_door(&mut doors, &mut transport, &mut plan))
+                Ok(engine::open_door(&mut doors, &mut transport, &mut plan).map(|(_, bound)| bound))
             })?;
         }
 

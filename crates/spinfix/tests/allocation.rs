@@ -156,6 +156,11 @@ fn nothing_is_allocated_for_throttles_the_message_log_a_schedule_steering_a_temp
     assert_eq!(reload("").removed.len(), 4);
     Peer::log_on(&gateway, "KEPT", 1).trade("1");
     note("removing sessions and a port");
+    for round in 0..3 {
+        reload(&(0..8).map(|number| acceptor(&format!("R{round}-{number}"), &keys)).collect::<String>());
+    }
+    Peer::log_on(&gateway, "R2-7", 1).trade("1");
+    note("taking the room of removed sessions");
     assert_eq!(uses, [""; 0]);
 }
 

@@ -6,6 +6,8 @@ use std::net::SocketAddr;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use rustix::process::Signal;
+
 use crate::support::client::{Client, TIME};
 use crate::support::process::Process;
 use crate::support::venue::Venue;
@@ -42,6 +44,33 @@ fn cost_grows_no_faster_than_the_sessions() {
             peers[beat % count].send("0", "");
         }
         meter.lap("keep alive for 9 s");
+        meter
+    });
+}
+
+#[test]
+#[ignore = "a measurement"]
+fn cost_grows_no_faster_than_the_sessions_of_a_reload() {
+    raise_own_file_limit();
+    compare("sessions", [40, 400, 4000], |count| {
+        let names = |prefix| (0..count).map(|number| format!("{prefix}{number}")).collect::<Vec<_>>();
+        let mut meter = Meter::start(&names("C"));
+        let mut peers: Vec<_> = names("C").iter().map(|name| log_on(meter.address, name)).collect();
+        meter.skip();
+        meter.reload(&names("C"), "");
+        meter.process.wait_for("0 sessions added, 0 removed, 0 restarted");
+        meter.lap("reload, nothing changed");
+        meter.reload(&names("C"), "MaxLatency=60");
+        for mut peer in peers.drain(..) {
+            peer.expect("35=5");
+            peer.send("5", "");
+            peer.expect_close();
+        }
+        meter.process.wait_for(&format!("{count} restarted"));
+        meter.lap("log all out and restart them");
+        meter.reload(&names("D"), "");
+        meter.process.wait_for(&format!("{count} sessions added, {count} removed"));
+        meter.lap("replace all");
         meter
     });
 }
@@ -123,20 +152,20 @@ struct Meter {
     address: SocketAddr,
     spent: [Duration; 3],
     laps: Vec<Lap>,
-    _venue: Venue,
+    venue: Venue,
 }
 
 impl Meter {
     fn start(peers: &[impl AsRef<str>]) -> Self {
         let venue = Venue::serving(peers, "");
         let mut process = Process::start(venue.run(RINGS));
-        Self {
-            address: process.address(),
-            process,
-            spent: Default::default(),
-            laps: Vec::new(),
-            _venue: venue,
-        }
+        Self { address: process.address(), process, spent: Default::default(), laps: Vec::new(), venue }
+    }
+
+    fn reload(&self, peers: &[String], keys: &str) {
+        let settings = std::fs::read_to_string(Venue::serving(peers, keys).path().join("venue.cfg")).unwrap();
+        self.venue.write("venue.cfg", &settings);
+        self.process.signal(Signal::HUP);
     }
 
     fn skip(&mut self) {

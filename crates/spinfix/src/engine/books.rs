@@ -14,6 +14,8 @@ use crate::{Counts, Disconnect, Role, SessionId};
 
 pub(super) struct Books {
     pub(super) id: SessionId,
+    /// Its place among the loop's links.
+    pub(super) index: usize,
     pub(super) lane: usize,
     pub(super) role: Role,
     pub(super) journal: Journal,

@@ -28,7 +28,10 @@ impl<T: Transport> Engine<T> {
                 };
                 self.held_copy[..len].copy_from_slice(&self.context.strays[lane].bytes()[..len]);
                 let Some(event) = Delivery::read(&self.held_copy[..len]) else { break };
-                let link = &mut self.links[event.head.session as usize];
+                let session = crate::SessionId(event.head.session);
+                let link = self.link_index(session).map(|index| &mut self.links[index]);
+                let Some(link) = link.or(self.removed_link.as_mut()) else { break };
+                link.books.id = session;
                 if !Desk::new(&mut link.books, &mut self.context).deliver_event(event, &mut self.decoder) {
                     break;
                 }

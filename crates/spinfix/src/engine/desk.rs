@@ -302,7 +302,7 @@ impl Host for Desk<'_> {
     }
 
     fn is_contended(&self) -> bool {
-        self.context.is_contended(self.books.id.index())
+        self.context.is_contended(self.books.index)
     }
 
     fn is_throttled(&mut self) -> bool {

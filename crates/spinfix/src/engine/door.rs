@@ -35,28 +35,35 @@ pub(super) struct Ceiling {
     until: Moment,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Accept {
+    Accepted,
+    /// It failed, and the next try may succeed.
+    Again,
+    /// An event or a deadline will say when to try.
+    Later,
+}
+
 /// A listener, and the sessions that may log on through it.
 pub(crate) struct Door<L> {
     /// `None` once it is closed. Its place is then free for another.
     listener: Option<L>,
     bound: SocketAddr,
     pub(super) plan: DoorPlan,
-    /// When to accept next.
-    due: Moment,
 }
 
-/// Listens as `plan` says, and leaves an old plan in its place. Returns the address that it got.
+/// Listens as `plan` says, and leaves an old plan in its place. Returns the door's index, and the address that it got.
 pub(crate) fn open<T: Transport>(
     doors: &mut Vec<Door<T::Listener>>,
     transport: &mut T,
     plan: &mut DoorPlan,
-) -> io::Result<SocketAddr> {
+) -> io::Result<(usize, SocketAddr)> {
     let known = doors.iter().position(|door| door.is_open_at(plan.address));
     let index =
         known.or_else(|| doors.iter().position(|door| door.listener.is_none())).unwrap_or(doors.len());
     if index == doors.len() {
         let unused = DoorPlan { links: Vec::new(), socket: SocketOptions::default(), ..*plan };
-        doors.push(Door { listener: None, bound: plan.address, plan: unused, due: Moment::NEVER });
+        doors.push(Door { listener: None, bound: plan.address, plan: unused });
     }
     let door = &mut doors[index];
     if known.is_none() || door.plan.socket != plan.socket {
@@ -64,23 +71,15 @@ pub(crate) fn open<T: Transport>(
         door.close();
         let address = if known.is_some() { door.bound } else { plan.address };
         let (listener, bound) = transport.listen(address, &plan.socket, door_token(index))?;
-        (door.listener, door.bound, door.due) = (Some(listener), bound, Moment(0));
+        (door.listener, door.bound) = (Some(listener), bound);
     }
     std::mem::swap(&mut door.plan, plan);
-    Ok(door.bound)
+    Ok((index, door.bound))
 }
 
 impl<L> Door<L> {
-    pub(super) fn knock(&mut self) {
-        self.due = Moment(0);
-    }
-
-    pub(super) fn deadline(&self) -> Moment {
-        self.due
-    }
-
     pub(super) fn close(&mut self) {
-        (self.listener, self.due) = (None, Moment::NEVER);
+        self.listener = None;
     }
 
     pub(super) fn is_open_at(&self, address: SocketAddr) -> bool {
@@ -107,23 +106,23 @@ impl<L> Door<L> {
 impl<T: Transport> Engine<T> {
     pub(super) fn accept(&mut self) -> bool {
         let (now, mut moved) = (self.context.now.moment, false);
-        for door in 0..self.doors.len() {
-            for _ in 0..ACCEPTS_PER_TURN {
-                if self.doors[door].due > now {
-                    break;
-                }
-                moved |= self.accept_one(door, now);
+        self.door_agenda.mark_expired(now);
+        for _ in 0..self.door_agenda.due_count() {
+            let Some(door) = self.door_agenda.take() else { break };
+            let has_more = (0..ACCEPTS_PER_TURN).all(|_| {
+                let outcome = self.accept_one(door, now);
+                moved |= outcome == Accept::Accepted;
+                outcome != Accept::Later
+            });
+            if has_more {
+                self.door_agenda.mark(door);
             }
         }
         moved
     }
 
-    fn accept_one(&mut self, index: usize, now: Moment) -> bool {
-        let door = &mut self.doors[index];
-        let Some(listener) = &mut door.listener else {
-            door.due = Moment::NEVER;
-            return false;
-        };
+    fn accept_one(&mut self, index: usize, now: Moment) -> Accept {
+        let Some(listener) = &mut self.doors[index].listener else { return Accept::Later };
         let error = match self
             .net
             .open(Owner::Stranger(index), now, |transport, token| transport.accept(listener, token))
@@ -133,23 +132,25 @@ impl<T: Transport> Engine<T> {
                 self.keep_a_slot_free();
                 // A Logon that is there already is read before more connections can push it out.
                 self.serve_strangers();
-                return true;
+                return Accept::Accepted;
             }
             Err(error) => error,
         };
         match error.kind() {
-            ErrorKind::WouldBlock => door.due = Moment::NEVER,
-            ErrorKind::ConnectionAborted | ErrorKind::ConnectionReset | ErrorKind::Interrupted => {}
-            _ if self.relieve(&error, now) => {}
+            ErrorKind::WouldBlock => Accept::Later,
+            ErrorKind::ConnectionAborted | ErrorKind::ConnectionReset | ErrorKind::Interrupted => {
+                Accept::Again
+            }
+            _ if self.relieve(&error, now) => Accept::Again,
             _ => {
-                self.doors[index].due = now + ACCEPT_RETRY;
+                self.door_agenda.set_deadline(index, now + ACCEPT_RETRY);
                 self.context.log.write(
                     None,
                     Happened::AcceptFailed(self.doors[index].bound, ShortText::of(Brief(&error))),
                 );
+                Accept::Later
             }
         }
-        false
     }
 
     pub(super) fn keep_a_slot_free(&mut self) {
@@ -194,11 +195,12 @@ impl<T: Transport> Engine<T> {
 
     /// Closes a connection that has no session.
     pub(super) fn turn_away(&mut self, slot: usize, session: Option<SessionId>, cause: Disconnect) {
+        let link = session.and_then(|session| self.link_index(session));
         if let Slot { input, connection: Some(connection), .. } = &self.net.slots[slot]
             && let Owner::Stranger(door) = connection.owner
         {
             self.context.log.write(session, Happened::TurnedAway(connection.peer, cause));
-            let books = session.map(|session| &mut self.links[session.index()].books);
+            let books = link.map(|index| &mut self.links[index].books);
             let logged = match books {
                 Some(books) => {
                     books.counts.refused_logons += 1;

@@ -22,9 +22,9 @@ pub(crate) struct DoorPlan {
 }
 
 impl DoorPlan {
-    /// One for each address that acceptors name.
+    /// One for each address that acceptors name. Each session comes with the index of its link, and its id.
     pub(crate) fn for_sessions<'a>(
-        sessions: impl Iterator<Item = (SessionId, &'a SessionConfig)>,
+        sessions: impl Iterator<Item = ((usize, SessionId), &'a SessionConfig)>,
     ) -> Vec<Self> {
         let mut by_address = BTreeMap::<_, Vec<_>>::new();
         for (id, config) in sessions {
@@ -35,7 +35,11 @@ impl DoorPlan {
         by_address.into_iter().map(|(address, sessions)| Self::new(address, sessions)).collect()
     }
 
-    fn new(address: SocketAddr, mut sessions: Vec<(SessionId, &SessionConfig)>) -> Self {
+    pub(crate) fn without_sessions(&self) -> Self {
+        Self { links: Vec::new(), logged: None, socket: self.socket.clone(), ..*self }
+    }
+
+    fn new(address: SocketAddr, mut sessions: Vec<((usize, SessionId), &SessionConfig)>) -> Self {
         let socket = sessions[0].1.socket.clone();
         for (_, config) in sessions.iter().filter(|(_, config)| config.socket != socket) {
             tracing::warn!(
@@ -43,7 +47,7 @@ impl DoorPlan {
                 "its socket settings give way to those of the first session on {address}"
             );
         }
-        let logged = sessions.iter().find(|(_, config)| config.log_folder.is_some()).map(|(id, _)| *id);
+        let logged = sessions.iter().find(|(_, config)| config.log_folder.is_some()).map(|((_, id), _)| *id);
         sessions.sort_by_key(|(_, config)| &config.settings.identity.target_comp_id);
         let longest = |timeout: fn(&SessionConfig) -> Option<Duration>| {
             sessions.iter().filter_map(|(_, config)| timeout(config)).max().unwrap_or_default()
@@ -51,7 +55,7 @@ impl DoorPlan {
         Self {
             address,
             socket,
-            links: sessions.iter().map(|(id, _)| id.index()).collect(),
+            links: sessions.iter().map(|((index, _), _)| *index).collect(),
             logged,
             logon_timeout: longest(|config| Some(config.settings.logon_timeout)),
             handshake_timeout: longest(|config| Some(config.tls.as_ref()?.handshake_timeout)),

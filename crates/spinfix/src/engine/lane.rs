@@ -50,10 +50,18 @@ impl Lane {
     }
 
     pub(super) fn add_session(&mut self) {
-        self.sessions += 1;
+        self.set_session_count(self.sessions + 1);
+    }
+
+    pub(super) fn remove_session(&mut self) {
+        self.set_session_count(self.sessions - 1);
+    }
+
+    fn set_session_count(&mut self, count: usize) {
+        self.sessions = count;
         if let Runner::Ring(ring) = &self.runner {
             // The other half is for padding, events, and one message of any size from a session that has none in it.
-            self.share = ring.capacity() / 2 / self.sessions;
+            self.share = ring.capacity() / 2 / count.max(1);
         }
     }
 

@@ -25,6 +25,8 @@ use crate::{Counts, Disconnect, DisconnectReason, Role, SeqNum, SessionId, Times
 /// A session whose journal is open.
 pub(crate) struct Prepared {
     pub(crate) id: SessionId,
+    /// Its place among the loop's links.
+    pub(crate) index: usize,
     pub(crate) config: SessionConfig,
     pub(crate) recovered: Recovered,
     pub(crate) queued_sends: usize,
@@ -68,7 +70,7 @@ pub(crate) struct Link {
 impl Link {
     /// It gets its output buffer when the loop installs it.
     pub(crate) fn new(prepared: Prepared, limits: &Limits, arena: &Arc<Arena>) -> Self {
-        let Prepared { id, config, recovered, queued_sends, equipment, lane, template } = prepared;
+        let Prepared { id, index, config, recovered, queued_sends, equipment, lane, template } = prepared;
         let state = *recovered.journal.state();
         let mut settings = config.settings.clone();
         settings.gap_queue_bytes = limits.gap_queue_bytes;
@@ -88,6 +90,7 @@ impl Link {
         }
         let books = Books {
             id,
+            index,
             lane,
             role: config.settings.role,
             reset_id: reset.map_or(0, |entry| entry.id),

@@ -150,7 +150,7 @@ impl Gate {
             may_change_password: link.session.would_agree(logon, now),
         };
         let deadline = now.moment + link.config.auth.timeout;
-        let ticket = self.errands.submit(link.books.id.index(), &link.keys, task, logon.bytes(), deadline);
+        let ticket = self.errands.submit(link.books.index, &link.keys, task, logon.bytes(), deadline);
         self.running.extend(ticket.map(|ticket| (caller, ticket, deadline)));
         ticket.map_or(Check::Waiting(now.moment + RETRY), |ticket| Check::Running { ticket, deadline })
     }

@@ -56,7 +56,7 @@ use crate::control::Shared;
 use crate::latency::LatencyExchange;
 use crate::resolver::Resolver;
 use crate::strategy::IDLE_INTERVAL;
-use crate::{Error, ring};
+use crate::{Error, SessionId, ring};
 
 /// How often a loop that reads its hot sockets directly asks the transport about the others.
 const POLL_INTERVAL: Duration = Duration::from_micros(4);
@@ -69,7 +69,11 @@ const STALL: Duration = Duration::from_millis(250);
 pub(crate) struct Engine<T: Transport> {
     net: Net<T>,
     doors: Vec<Door<T::Listener>>,
+    /// The doors that have connections to accept.
+    door_agenda: Agenda,
     links: Vec<Link>,
+    /// The vacated link whose place was last given to another session. It stands in for all that have lost theirs.
+    removed_link: Option<Link>,
     ceiling: Ceiling,
     link_agenda: Agenda,
     /// For the connections that have no session.
@@ -154,10 +158,11 @@ impl<T: Transport> Engine<T> {
     /// Collects the transport's events. Returns how long it was prepared to sleep.
     fn poll(&mut self, may_sleep: bool) -> std::io::Result<Duration> {
         let sleep = if may_sleep { self.longest_sleep() } else { Duration::ZERO };
-        let (doors, links, slots) = (&mut self.doors, &mut self.link_agenda, &mut self.slot_agenda);
+        let (doors, links, slots) = (&mut self.door_agenda, &mut self.link_agenda, &mut self.slot_agenda);
         let mut poll = |timeout| {
             self.net.poll(timeout, |target| match target {
-                Target::Door(door) => doors.get_mut(door).into_iter().for_each(Door::knock),
+                Target::Door(door) if door < self.doors.len() => doors.mark(door),
+                Target::Door(_) => {}
                 Target::Slot(_, Owner::Dialing(link) | Owner::Session(link)) => links.mark(link),
                 Target::Slot(slot, _) => slots.mark(slot),
             })
@@ -178,15 +183,18 @@ impl<T: Transport> Engine<T> {
     }
 
     fn longest_sleep(&self) -> Duration {
-        let doors = self.doors.iter().map(Door::deadline);
-        let deadline = doors.chain([self.link_agenda.earliest(), self.slot_agenda.earliest()]).min();
+        if self.door_agenda.due_count() > 0 {
+            return Duration::ZERO;
+        }
+        let deadline =
+            self.door_agenda.earliest().min(self.link_agenda.earliest()).min(self.slot_agenda.earliest());
         // Room in a strategy's ring can appear without a wake-up, so whoever waits looks again soon.
         let is_watchful = self.link_agenda.due_count() + self.slot_agenda.due_count() > 0
             || self.stage != Stage::Running
             || self.context.strays.iter().any(|events| !events.is_empty())
             || self.context.lanes.iter().any(|lane| lane.is_inline() || lane.has_dropped_events());
         let longest = if is_watchful { IDLE_INTERVAL } else { LONGEST_SLEEP };
-        deadline.map_or(longest, |deadline| deadline.since(self.context.now.moment).min(longest))
+        deadline.since(self.context.now.moment).min(longest)
     }
 
     #[inline]
@@ -293,6 +301,15 @@ impl<T: Transport> Engine<T> {
         let (session, mut desk) = link.parts(&mut self.context);
         session.on_timer(&mut desk);
         self.check_stalled_peer(index);
+    }
+
+    /// The index of a session's link. `None` if it was removed, and another session has taken its place.
+    #[inline]
+    fn link_index(&self, session: SessionId) -> Option<usize> {
+        let is_its_link = |index: &usize| self.links.get(*index).is_some_and(|link| link.books.id == session);
+        Some(session.index())
+            .filter(is_its_link)
+            .or_else(|| self.shared.directory.link(session).filter(is_its_link))
     }
 
     #[inline]

@@ -1,7 +1,8 @@
 //! What a [`Control`](crate::Control) asks of sessions without waiting.
 
-use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use crossbeam_channel::{Receiver, Sender, bounded};
 use spinfix_transport::Transport;
 
 use super::Engine;
@@ -9,6 +10,7 @@ use super::context::Context;
 use super::link::Link;
 use crate::DisconnectReason::{Disabled, Requested, ResetFailed};
 use crate::SessionId;
+use crate::directory::Directory;
 
 /// Something asked of one session. Each is a bit, so asking never blocks and asking twice is asking once.
 #[derive(Clone, Copy)]
@@ -19,24 +21,32 @@ pub(crate) enum Request {
     Enable = 8,
 }
 
+/// Which sessions have requests. The bits themselves are in the directory.
 pub(crate) struct Requests {
     any: AtomicBool,
-    by_session: Box<[AtomicU8]>,
+    sender: Sender<SessionId>,
+    receiver: Receiver<SessionId>,
+    /// The channel was full, so any session may have requests.
+    has_overflowed: AtomicBool,
 }
 
 impl Requests {
     pub(crate) fn new(sessions: usize) -> Self {
-        Self { any: AtomicBool::new(false), by_session: (0..sessions).map(|_| AtomicU8::new(0)).collect() }
+        let (sender, receiver) = bounded(sessions);
+        Self { any: AtomicBool::new(false), sender, receiver, has_overflowed: AtomicBool::new(false) }
     }
 
-    pub(crate) fn make(&self, session: SessionId, request: Request) {
+    pub(crate) fn make(&self, directory: &Directory, session: SessionId, request: Request) {
         // Enabling is done last, so one that came before a disabling must be taken back.
         let outdated = if matches!(request, Request::Disable) { Request::Enable as u8 } else { 0 };
-        if let Some(bits) = self.by_session.get(session.index()) {
+        if let Some(bits) = directory.requests(session) {
             let _ = bits.fetch_update(Ordering::AcqRel, Ordering::Acquire, |bits| {
                 Some(bits & !outdated | request as u8)
             });
-            self.any.store(true, Ordering::Release);
+            if self.sender.try_send(session).is_err() {
+                self.has_overflowed.store(true, Ordering::Release);
+            }
+            self.any.swap(true, Ordering::Release);
         }
     }
 }
@@ -50,26 +60,32 @@ impl<T: Transport> Engine<T> {
 
     #[cold]
     fn act_on_requests(&mut self) -> bool {
-        for index in 0..self.shared.requests.by_session.len() {
-            let bits = self.shared.requests.by_session[index].swap(0, Ordering::AcqRel);
-            if bits != 0 {
-                self.take_earlier_sends();
+        for _ in 0..self.shared.requests.receiver.len() {
+            if let Ok(session) = self.shared.requests.receiver.try_recv() {
+                self.act_on_requests_for(session);
             }
-            let is_meant = |link: &&mut Link| {
-                bits != 0 && (link.has_journal() || link.returns) && !link.keys.is_template
-            };
-            let Some(link) = self.links.get_mut(index).filter(is_meant) else {
-                continue;
-            };
-            [Request::LogOut, Request::Reset, Request::Disable, Request::Enable]
-                .into_iter()
-                .filter(|request| bits & *request as u8 != 0)
-                .for_each(|request| link.obey(&mut self.context, request));
-            // That makes the session look at its timers and set its deadline anew.
-            link.deadline = self.context.now.moment;
-            self.link_agenda.mark(index);
+        }
+        if self.shared.requests.has_overflowed.swap(false, Ordering::Acquire) {
+            (0..self.links.len()).for_each(|index| self.act_on_requests_for(self.links[index].books.id));
         }
         true
+    }
+
+    fn act_on_requests_for(&mut self, session: SessionId) {
+        let bits = self.shared.directory.requests(session).map_or(0, |bits| bits.swap(0, Ordering::AcqRel));
+        let Some(index) = self.link_index(session).filter(|_| bits != 0) else { return };
+        self.take_earlier_sends();
+        let link = &mut self.links[index];
+        if link.keys.is_template || !(link.has_journal() || link.returns) {
+            return;
+        }
+        [Request::LogOut, Request::Reset, Request::Disable, Request::Enable]
+            .into_iter()
+            .filter(|request| bits & *request as u8 != 0)
+            .for_each(|request| link.obey(&mut self.context, request));
+        // That makes the session look at its timers and set its deadline anew.
+        link.deadline = self.context.now.moment;
+        self.link_agenda.mark(index);
     }
 }
 

@@ -6,6 +6,7 @@ use spinfix_session::Moment;
 use spinfix_transport::Transport;
 
 use super::Engine;
+use crate::SessionId;
 use crate::strategy::SendHead;
 
 const ENTRIES_PER_TURN: usize = 512;
@@ -108,7 +109,10 @@ impl<T: Transport> Engine<T> {
     /// False if the entry must stay in the ring.
     #[inline]
     fn take_entry(&mut self, head: &SendHead, body: &[u8]) -> bool {
-        let index = head.session as usize;
+        let session = SessionId(head.session);
+        let Some(index) = self.link_index(session) else {
+            return self.refuse_for_removed(session, head, body);
+        };
         self.link_agenda.mark(index);
         self.context.advance_to(Moment(head.at));
         self.flush_if_low(index, body.len() + HEADER_ROOM);
@@ -116,9 +120,16 @@ impl<T: Transport> Engine<T> {
         (link.parked.is_empty() && link.act_on(context, head, body)) || link.park(context, head, body)
     }
 
+    #[cold]
+    fn refuse_for_removed(&mut self, session: SessionId, head: &SendHead, body: &[u8]) -> bool {
+        let Some(link) = &mut self.removed_link else { return true };
+        link.books.id = session;
+        link.act_on(&mut self.context, head, body)
+    }
+
     /// Acts on the entries that have waited in memory, as far as they can go now.
     #[cold]
-    fn unpark(&mut self, index: usize) -> bool {
+    pub(super) fn unpark(&mut self, index: usize) -> bool {
         let (link, context) = (&mut self.links[index], &mut self.context);
         for count in 0..ENTRIES_PER_TURN {
             let Some((head, body)) = SendHead::read(link.parked.bytes()) else { return count > 0 };

@@ -92,7 +92,9 @@ impl<T: Transport> Engine<T> {
                 inputs,
                 if config.core.is_some() { config.hot_sockets } else { 0 },
             ),
+            door_agenda: Agenda::new(parts.doors.capacity()),
             doors: parts.doors,
+            removed_link: None,
             links: Vec::with_capacity(capacity),
             ceiling: Ceiling::default(),
             link_agenda: Agenda::new(capacity),
@@ -114,6 +116,7 @@ impl<T: Transport> Engine<T> {
             arena,
             output_len,
         };
+        (0..engine.doors.len()).for_each(|door| engine.door_agenda.mark(door));
         for session in parts.sessions {
             engine.install(Link::new(session, &limits, &engine.arena), None);
         }

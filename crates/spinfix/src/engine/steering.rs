@@ -5,6 +5,7 @@ use std::mem::swap;
 use std::net::SocketAddr;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use spinfix_auth::Assignment;
 use spinfix_journal::{Journal, Record, Sent};
@@ -28,6 +29,8 @@ pub(crate) trait Steering {
     /// Adds the reports on those of `range` that there are, and returns where more begin.
     fn report(&mut self, range: Range<usize>, reports: &mut Vec<SessionReport>) -> Option<usize>;
 
+    fn report_on(&mut self, session: SessionId) -> Option<SessionReport>;
+
     fn set_numbers(
         &mut self,
         session: SessionId,
@@ -35,23 +38,26 @@ pub(crate) trait Steering {
         next_out: Option<SeqNum>,
     ) -> Result<(), &'static str>;
 
-    /// Logs a session out, to be vacated.
-    fn withdraw(&mut self, session: SessionId);
+    /// Logs the session of a link out, to be vacated.
+    fn withdraw(&mut self, index: usize);
 
     /// Swaps a withdrawn session's journal for a blank one, once it is down and its strategy is done with it.
     /// If it `returns`, what is sent on it meanwhile waits.
-    fn vacate(&mut self, session: SessionId, journal: &mut Journal, returns: bool) -> bool;
+    fn vacate(&mut self, index: usize, journal: &mut Journal, returns: bool) -> bool;
+
+    /// Takes the links that were vacated for good out of the doors' plans, so that other sessions can have them.
+    fn forget_removed_links(&mut self);
 
     /// A session that was vacated to return will not after all.
     fn abandon(&mut self, session: SessionId);
 
-    /// Takes the next id, with its `entry`, or the place of a vacated session, which it returns.
+    /// Adds a link, or puts it in the place of a vacated one. A new id comes with its `entry`. Returns a link to drop.
     fn install(&mut self, link: Link, entry: Option<Entry>) -> Option<Link>;
 
     /// Gives a session the same settings with today's secrets and certificates.
     fn refresh(
         &mut self,
-        session: SessionId,
+        index: usize,
         config: &mut Box<SessionConfig>,
         keys: &mut Arc<Keys>,
         hosts: &mut super::Hosts,
@@ -75,14 +81,20 @@ impl<T: Transport> Steering for Engine<T> {
         Some(range.end).filter(|end| *end < self.links.len())
     }
 
+    fn report_on(&mut self, session: SessionId) -> Option<SessionReport> {
+        let index = self.link_index(session).filter(|index| self.links[*index].has_journal())?;
+        Some(self.links[index].report(&mut self.context))
+    }
+
     fn set_numbers(
         &mut self,
         session: SessionId,
         next_in: Option<SeqNum>,
         next_out: Option<SeqNum>,
     ) -> Result<(), &'static str> {
-        let link = self.links.get_mut(session.index()).filter(|link| link.has_journal());
-        let link = link.ok_or("is not a session of this gateway")?;
+        let index = self.link_index(session).filter(|index| self.links[*index].has_journal());
+        let index = index.ok_or("is not a session of this gateway")?;
+        let link = &mut self.links[index];
         // A reset that is due would wipe the numbers out.
         link.follow_schedule(&mut self.context);
         if link.books.is_reset_due && link.slot.is_none() {
@@ -92,16 +104,16 @@ impl<T: Transport> Steering for Engine<T> {
             link.try_reset(&mut self.context);
         }
         let outcome = link.set_numbers(&mut self.context, next_in, next_out);
-        self.attend_to(session);
+        self.attend_to(index);
         outcome
     }
 
-    fn withdraw(&mut self, session: SessionId) {
-        self.retire(session.index(), Removed);
+    fn withdraw(&mut self, index: usize) {
+        self.retire(index, Removed);
     }
 
-    fn vacate(&mut self, session: SessionId, journal: &mut Journal, returns: bool) -> bool {
-        let link = &mut self.links[session.index()];
+    fn vacate(&mut self, index: usize, journal: &mut Journal, returns: bool) -> bool {
+        let link = &mut self.links[index];
         let books = &link.books;
         let is_strategy_done =
             self.context.lanes[books.lane].is_closed || (books.in_flight == 0 && books.backlog.is_none());
@@ -117,55 +129,55 @@ impl<T: Transport> Steering for Engine<T> {
         is_idle
     }
 
+    fn forget_removed_links(&mut self) {
+        let is_removed = |link: &Link| link.retired.is_some() && !link.has_journal() && !link.returns;
+        for door in &mut self.doors {
+            door.plan.links.retain(|index| !is_removed(&self.links[*index]));
+        }
+    }
+
     fn abandon(&mut self, session: SessionId) {
-        let link = &mut self.links[session.index()];
+        let Some(index) = self.link_index(session) else { return };
+        let link = &mut self.links[index];
         (link.returns, link.wants_reset) = (false, false);
-        self.attend_to(session);
+        self.attend_to(index);
     }
 
     fn install(&mut self, mut link: Link, entry: Option<Entry>) -> Option<Link> {
-        let (id, lane) = (link.books.id, &mut self.context.lanes[link.books.lane]);
+        let (id, index, lane) = (link.books.id, link.books.index, &mut self.context.lanes[link.books.lane]);
         link.retired =
             (self.stage != Stage::Running).then_some(Shutdown).or(lane.is_closed.then_some(StrategyFailed));
-        if id.index() == self.links.len() {
-            lane.add_session();
-        }
+        lane.add_session();
         link.books.first_id = self.context.pass_id(link.books.first_id);
         link.follow_schedule(&mut self.context);
-        let replaced = match self.links.get_mut(id.index()) {
-            Some(old) => {
-                link.succeed(old);
-                swap(old.session.output(), link.session.output());
-                swap(&mut old.parked, &mut link.parked);
-                Some(std::mem::replace(old, link))
-            }
-            None => {
-                *link.session.output() =
-                    ByteQueue::new(self.arena.block(self.output_len, Pool::LargeOutputs));
-                self.links.push(link);
-                None
-            }
+        let unused = if index < self.links.len() {
+            self.replace_link(link)
+        } else {
+            *link.session.output() = ByteQueue::new(self.arena.block(self.output_len, Pool::LargeOutputs));
+            self.links.push(link);
+            None
         };
         entry.into_iter().for_each(|entry| self.shared.directory.enter(id, entry));
-        self.attend_to(id);
-        replaced
+        self.shared.directory.set_link(id, index);
+        self.attend_to(index);
+        unused
     }
 
     fn refresh(
         &mut self,
-        session: SessionId,
+        index: usize,
         config: &mut Box<SessionConfig>,
         keys: &mut Arc<Keys>,
         hosts: &mut super::Hosts,
     ) {
-        let link = &mut self.links[session.index()];
+        let link = &mut self.links[index];
         config.auth.slot.is_enabled = link.config.auth.slot.is_enabled;
         swap(&mut link.config, config);
         swap(&mut link.keys, keys);
         link.dialer.iter_mut().for_each(|dialer| dialer.swap_hosts(hosts));
         if link.config.auth.slot.assignment == Assignment::ToDisabledAccount {
             link.log_out(&mut self.context, Disabled.because("its account has Enabled=N"));
-            self.attend_to(session);
+            self.attend_to(index);
         }
     }
 
@@ -177,7 +189,9 @@ impl<T: Transport> Steering for Engine<T> {
         if self.stage != Stage::Running {
             return Err(io::ErrorKind::NotConnected.into());
         }
-        super::door::open(&mut self.doors, &mut self.net.transport, plan)
+        let (door, bound) = super::door::open(&mut self.doors, &mut self.net.transport, plan)?;
+        self.door_agenda.mark(door);
+        Ok(bound)
     }
 
     fn close_door(&mut self, address: SocketAddr) {
@@ -193,9 +207,34 @@ impl<T: Transport> Steering for Engine<T> {
 
 impl<T: Transport> Engine<T> {
     /// Has the session look at its timers in this turn, and set its deadline anew.
-    fn attend_to(&mut self, session: SessionId) {
-        self.links[session.index()].deadline = Moment(0);
-        self.link_agenda.mark(session.index());
+    fn attend_to(&mut self, index: usize) {
+        self.links[index].deadline = Moment(0);
+        self.link_agenda.mark(index);
+    }
+
+    /// Puts `link` in the place of a vacated one, whose buffers it takes. Returns a link to drop.
+    fn replace_link(&mut self, mut link: Link) -> Option<Link> {
+        let index = link.books.index;
+        let is_same_session = self.links[index].books.id == link.books.id;
+        if is_same_session {
+            link.succeed(&mut self.links[index]);
+        } else {
+            // Nothing that was meant for the old session, or for the new one while it had no link, may reach the new peer.
+            while self.unpark(index) {}
+            self.links[index].session.output().clear();
+            if let Some(requests) = self.shared.directory.requests(link.books.id) {
+                requests.store(0, Ordering::Release);
+            }
+            self.context.tap.iter_mut().for_each(|tap| tap.forget_omitted(index));
+        }
+        let old = &mut self.links[index];
+        self.context.lanes[old.books.lane].remove_session();
+        swap(old.session.output(), link.session.output());
+        if is_same_session {
+            swap(&mut old.parked, &mut link.parked);
+        }
+        let old = std::mem::replace(old, link);
+        if is_same_session { Some(old) } else { self.removed_link.replace(old) }
     }
 }
 

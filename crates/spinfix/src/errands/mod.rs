@@ -18,7 +18,7 @@ pub(crate) use self::keys::Keys;
 use crate::clock::Clock;
 use crate::control::Shared;
 use crate::engine::MAX_LOGON_LEN;
-use crate::{Denial, Error, LogonAttempt, SessionId, SessionStatus, Timestamp};
+use crate::{Denial, Error, LogonAttempt, SessionStatus, Timestamp};
 
 pub(crate) enum Task {
     Authenticate {
@@ -183,7 +183,7 @@ impl Carrier {
         let task = std::mem::replace(&mut errand.task, Task::Settle);
         let is_wanted =
             self.clock.read() < errand.deadline && !self.shared.signals.has_ended.load(Ordering::Acquire);
-        let (session, bytes) = (SessionId::new(errand.link), &mut errand.bytes);
+        let (link, bytes) = (errand.link, &mut errand.bytes);
         errand.outcome = match task {
             Task::Settle => {
                 keys.settle();
@@ -199,7 +199,7 @@ impl Carrier {
                         LogonAttempt::new(&keys.session, peer, *logon, now).with_certificate(certificate);
                     let status = keys.authenticate(attempt, may_change_password)?;
                     if keys.is_template {
-                        self.enrol((session, keys), &logon)?;
+                        self.enrol((link, keys), &logon)?;
                     }
                     Ok(status)
                 };
@@ -224,7 +224,7 @@ impl Carrier {
         }
     }
 
-    fn enrol(&self, template: (SessionId, &Arc<Keys>), logon: &Message<'_>) -> Result<(), Denial> {
+    fn enrol(&self, template: (usize, &Arc<Keys>), logon: &Message<'_>) -> Result<(), Denial> {
         let outcome = self
             .shared
             .roster()

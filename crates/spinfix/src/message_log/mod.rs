@@ -4,6 +4,7 @@ mod line;
 mod writer;
 
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytemuck::{CheckedBitPattern, NoUninit};
@@ -11,6 +12,7 @@ use crossbeam_channel::{Sender, bounded};
 use spinfix_session::Now;
 
 pub(crate) use self::writer::{Target, Writer};
+use crate::directory::Directory;
 use crate::rate::{Rate, Throttle};
 use crate::ring::{self, footprint};
 use crate::{DisconnectReason, SessionId};
@@ -59,7 +61,8 @@ impl Head {
 /// The loop's end. It never waits: what finds no room is counted, and the log says so.
 pub(crate) struct Tap {
     ring: ring::Sender,
-    /// For each session, and last for strangers.
+    directory: Arc<Directory>,
+    /// For each link, and last for strangers.
     omitted: Box<[u64]>,
     from_sessions: Throttle,
     from_strangers: Throttle,
@@ -68,12 +71,20 @@ pub(crate) struct Tap {
 }
 
 impl Tap {
-    pub(crate) fn new(sessions: usize, largest: usize) -> (Self, Writer) {
+    pub(crate) fn new(directory: Arc<Directory>, largest: usize) -> (Self, Writer) {
         let (ring, entries) = ring::ring(footprint(size_of::<Head>() + largest).max(LEAST_ROOM));
         let ((_running, running), [from_sessions, from_strangers]) =
             (bounded(0), [ODDITIES; 2].map(Throttle::new));
-        let omitted = vec![0; sessions + 1].into();
-        (Self { ring, omitted, from_sessions, from_strangers, _running }, Writer::new(entries, running))
+        let omitted = vec![0; directory.capacity() + 1].into();
+        (
+            Self { ring, directory, omitted, from_sessions, from_strangers, _running },
+            Writer::new(entries, running),
+        )
+    }
+
+    /// Another session has taken this link.
+    pub(crate) fn forget_omitted(&mut self, link: usize) {
+        self.omitted[link] = 0;
     }
 
     pub(crate) fn write(&mut self, session: SessionId, kind: Kind, bytes: &[u8], now: Now) {
@@ -100,7 +111,8 @@ impl Tap {
             Kind::Duplicate | Kind::Garbled => (self.from_sessions.admit(now.moment), MAX_ODDITY_LEN),
             Kind::Refused | Kind::Stranger => (self.from_strangers.admit(now.moment), MAX_ODDITY_LEN),
         };
-        let file = if kind == Kind::Stranger { self.omitted.len() - 1 } else { session.index() };
+        let file =
+            self.directory.link(session).filter(|_| kind != Kind::Stranger).unwrap_or(self.omitted.len() - 1);
         let (bytes, omitted, (peer, reason)) =
             (&bytes[..bytes.len().min(max_len)], &mut self.omitted[file], refusal);
         let head = Head {

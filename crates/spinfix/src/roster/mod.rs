@@ -1,8 +1,11 @@
 //! Which sessions a gateway has, and all that is slow about making one. It runs on whichever thread asks.
 
+mod doors;
+mod members;
 mod reload;
 mod template;
 
+use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::thread::JoinHandle;
@@ -11,12 +14,14 @@ use std::time::Duration;
 use spinfix_journal::{Keeper, Options, Recovered};
 use spinfix_transport::SocketOptions;
 
+pub(crate) use self::members::Members;
+use self::members::{Member, State};
 pub use self::reload::Reloaded;
 use crate::affinity::SpareCores;
 use crate::config::{GatewayConfig, SessionConfig};
 use crate::control::Shared;
 use crate::directory::{Details, Directory, Entry};
-use crate::engine::{self, DoorPlan, Link, Prepared};
+use crate::engine::{self, Link, Prepared};
 use crate::errands::Keys;
 use crate::hooks::{Accounts, Equipment, Hooks};
 use crate::message_log::{Tap, Target};
@@ -37,26 +42,10 @@ pub(crate) struct Roster {
     pub(crate) accounts: Accounts,
     pub(crate) keeper: Keeper,
     pub(crate) spare_cores: SpareCores,
-    /// By id.
-    pub(crate) members: Vec<Member>,
-    /// The addresses that are listened on, as they were asked for.
-    pub(crate) doors: Vec<SocketAddr>,
+    pub(crate) members: Members,
+    /// The addresses that are listened on: as each was asked for, and as it was bound.
+    pub(crate) doors: HashMap<SocketAddr, SocketAddr>,
     pub(crate) log_writer: Option<JoinHandle<()>>,
-}
-
-pub(crate) struct Member {
-    config: SessionConfig,
-    keys: Arc<Keys>,
-    template: Option<SessionId>,
-    state: State,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum State {
-    Live,
-    /// It is out of service, and still has its journal.
-    Withdrawn,
-    Vacated,
 }
 
 /// All of a session but its journal.
@@ -82,10 +71,9 @@ impl Roster {
         self.hooks.check_all_taken()?;
         let count = outfits.len();
         let prepare = |outfit: Outfit| {
-            let (id, opened) = (SessionId::new(self.members.len()), self.open(&outfit.config, count)?);
-            let info = outfit.config.info.clone();
-            let (prepared, details) = self.enlist(id, outfit, opened, None);
-            directory.enter(id, Entry::new(info, details));
+            let (index, opened) = (self.members.len(), self.open(&outfit.config, count)?);
+            let (prepared, entry) = self.enlist(directory, index, outfit, opened, None);
+            entry.into_iter().for_each(|entry| directory.enter(prepared.id, entry));
             Ok(prepared)
         };
         outfits.into_iter().map(prepare).collect()
@@ -94,7 +82,7 @@ impl Roster {
     /// `accounts` are those of a configuration that is not in force yet.
     fn outfit(&mut self, mut config: SessionConfig, accounts: Option<&Accounts>) -> Result<Outfit, Error> {
         let lane = self.lane_of(&config.info)?;
-        let earlier = self.find(&config).map(|id| Arc::clone(&self.members[id.index()].keys));
+        let earlier = self.members.index_of(&config).map(|index| Arc::clone(&self.members[index].keys));
         let equipment =
             self.hooks.equip(&mut config, accounts.unwrap_or(&self.accounts), earlier.as_deref())?;
         let target = |folder: &std::path::PathBuf| {
@@ -110,13 +98,6 @@ impl Roster {
                 .map_err(|cause| Error::Setup(refused(cause)))
         };
         Ok(Outfit { log: config.log_folder.as_ref().map(target).transpose()?, config, equipment, lane })
-    }
-
-    /// The id that this session has, or had before it was removed.
-    fn find(&self, config: &SessionConfig) -> Option<SessionId> {
-        let is_same =
-            |member: &Member| member.config.info == config.info && member.config.shares_journal_with(config);
-        self.members.iter().position(is_same).map(SessionId::new)
     }
 
     fn lane_of(&self, session: &SessionInfo) -> Result<usize, Error> {
@@ -163,86 +144,59 @@ impl Roster {
         }
     }
 
+    /// Records a session at the link with this index. One that is new comes with its entry for the directory.
+    /// `template` is the index of a link too.
     fn enlist(
         &mut self,
-        id: SessionId,
+        directory: &Directory,
+        index: usize,
         outfit: Outfit,
         (recovered, queued_sends): Opened,
-        template: Option<SessionId>,
-    ) -> (Prepared, Details) {
+        template: Option<usize>,
+    ) -> (Prepared, Option<Entry>) {
         let Outfit { config, equipment, lane, log } = outfit;
-        let keys = Arc::clone(&equipment.keys);
-        let member = Member { config: config.clone(), keys: Arc::clone(&keys), template, state: State::Live };
-        match self.members.get_mut(id.index()) {
-            Some(place) => *place = member,
-            None => self.members.push(member),
-        }
+        let (id, keys) = (self.members.id_for(&config), Arc::clone(&equipment.keys));
+        self.members.set(index, self.member(id, &config, &keys, template));
         let secret_tags = config.auth.secret_tags.clone().into();
-        (
-            Prepared { id, config, recovered, queued_sends, equipment, lane, template },
-            Details { keys: Some(keys), address: None, log, secret_tags },
-        )
-    }
-
-    /// Gives a running loop one more session, or one back that it has vacated.
-    fn install(
-        &mut self,
-        shared: &Shared,
-        outfit: Outfit,
-        opened: Opened,
-        template: Option<SessionId>,
-    ) -> Result<SessionId, Error> {
-        let arena = shared.arena.get().and_then(std::sync::Weak::upgrade).ok_or(Error::Stopped)?;
-        let (id, info) = (
-            self.find(&outfit.config).unwrap_or(SessionId::new(self.members.len())),
-            outfit.config.info.clone(),
-        );
-        let (prepared, details) = self.enlist(id, outfit, opened, template);
-        let link = Link::new(prepared, &self.gateway.limits, &arena);
-        let entry = match shared.directory.details(id) {
+        let details = Details { keys: Some(keys), address: None, log, secret_tags };
+        let entry = match directory.details(id) {
             Some(mut known) => {
                 *known = Details { address: known.address, ..details };
                 None
             }
-            None => Some(Entry::new(info, details)),
+            None => {
+                directory.reserve(id, config.info.name());
+                Some(Entry::new(config.info.clone(), details))
+            }
         };
-        shared.ask(ENDLESS, move |engine| engine.install(link, entry)).map(|_| id)
+        let template = template.map(|index| self.members[index].id);
+        (Prepared { id, index, config, recovered, queued_sends, equipment, lane, template }, entry)
     }
 
-    fn live(&self) -> impl Iterator<Item = (SessionId, &Member)> {
-        let members = self.members.iter().enumerate().map(|(index, member)| (SessionId::new(index), member));
-        members.filter(|(_, member)| member.state == State::Live)
+    fn member(
+        &self,
+        id: SessionId,
+        config: &SessionConfig,
+        keys: &Arc<Keys>,
+        template: Option<usize>,
+    ) -> Member {
+        let template = template.map(|index| self.members[index].config.folder_name.clone());
+        Member { id, config: config.clone(), keys: Arc::clone(keys), template, state: State::Live }
     }
 
-    pub(crate) fn door_plans(&self) -> Vec<DoorPlan> {
-        DoorPlan::for_sessions(self.live().map(|(id, member)| (id, &member.config)))
-    }
-
-    /// Listens with `open`, and tells the directory where.
-    pub(crate) fn open_door(
+    /// Gives a running loop a session, at the link with this index.
+    fn install(
         &mut self,
-        plan: DoorPlan,
-        directory: &Directory,
-        open: impl FnOnce(DoorPlan) -> Result<std::io::Result<SocketAddr>, Error>,
+        shared: &Shared,
+        index: usize,
+        outfit: Outfit,
+        opened: Opened,
+        template: Option<usize>,
     ) -> Result<(), Error> {
-        let (address, links) = (plan.address, plan.links.clone());
-        let bound = open(plan)?.map_err(|cause| Error::Listen { address, cause })?;
-        if !self.doors.contains(&address) {
-            tracing::info!("listening on {bound}");
-            self.doors.push(address);
-        }
-        links
-            .into_iter()
-            .filter_map(|link| directory.details(SessionId::new(link)))
-            .for_each(|mut details| details.address = Some(bound));
-        Ok(())
-    }
-
-    fn open_running_door(&mut self, shared: &Shared, plan: DoorPlan) -> Result<(), Error> {
-        let open = |mut plan| {
-            shared.ask(ENDLESS, move |engine| (engine.open_door(&mut plan), plan)).map(|(bound, _)| bound)
-        };
-        self.open_door(plan, &shared.directory, open)
+        let arena = shared.arena.get().and_then(std::sync::Weak::upgrade).ok_or(Error::Stopped)?;
+        let (prepared, entry) = self.enlist(&shared.directory, index, outfit, opened, template);
+        let link = Link::new(prepared, &self.gateway.limits, &arena);
+        shared.ask(ENDLESS, move |engine| engine.install(link, entry)).map(drop)
     }
 
     /// Starts the message log's thread, unless it runs, and returns the loop's end.
@@ -250,7 +204,7 @@ impl Roster {
         if self.log_writer.is_some() {
             return Ok(None);
         }
-        let (tap, writer) = Tap::new(directory.capacity(), engine::largest_frame(&self.gateway.limits));
+        let (tap, writer) = Tap::new(Arc::clone(directory), engine::largest_frame(&self.gateway.limits));
         let directory = Arc::clone(directory);
         self.log_writer = Some(self.spare_cores.spawn("spinfix-filelog", move || writer.run(&directory))?);
         Ok(Some(tap))

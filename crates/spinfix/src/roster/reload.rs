@@ -1,6 +1,6 @@
 //! Bringing a running gateway in line with another configuration.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -8,7 +8,7 @@ use super::template::from_template;
 use super::{ENDLESS, Opened, Outfit, Roster, State, blank, check_sockets};
 use crate::config::SessionConfig;
 use crate::control::{PATIENCE, Shared};
-use crate::engine::{self, DoorPlan};
+use crate::engine;
 use crate::hooks::Accounts;
 use crate::{Config, Error, SessionId};
 
@@ -31,8 +31,8 @@ pub struct Reloaded {
 /// A session of the new configuration.
 struct Wanted {
     outfit: Outfit,
-    /// The id that it has or had.
-    known: Option<SessionId>,
+    /// The index of the link that it has.
+    link: Option<usize>,
     is_unchanged: bool,
     /// The place of its template among the wanted.
     template: Option<usize>,
@@ -54,11 +54,13 @@ impl Roster {
             return self.update_doors(shared).and(Err(error));
         }
         self.accounts = accounts;
-        let (mut reloaded, mut failures) = (Reloaded::default(), Vec::new());
+        let mut failures = Vec::new();
         let left = self.see_off(shared, &wanted, &mut failures)?;
-        self.bring_in(shared, wanted, &mut reloaded, &mut failures)?;
-        (reloaded.restarted, reloaded.added) = reloaded.added.iter().partition(|id| left.contains(id));
-        reloaded.removed = left.into_iter().filter(|id| !reloaded.restarted.contains(id)).collect();
+        let installed = self.bring_in(shared, wanted, &mut failures)?;
+        let [has_left, is_installed] = [&left, &installed].map(HashSet::<&SessionId>::from_iter);
+        let (restarted, added) = installed.iter().partition(|id| has_left.contains(id));
+        let removed = left.iter().copied().filter(|id| !is_installed.contains(id)).collect();
+        let reloaded = Reloaded { added, removed, restarted };
         for &id in &reloaded.removed {
             shared
                 .directory
@@ -67,6 +69,7 @@ impl Roster {
                 .for_each(|mut details| (details.keys, details.address) = (None, None));
             shared.ask(ENDLESS, move |engine| engine.abandon(id))?;
         }
+        self.members.offer_vacated(|_| false);
         failures.extend(self.update_doors(shared).err().map(|error| error.to_string()));
         let Reloaded { added, removed, restarted } = &reloaded;
         tracing::info!(
@@ -90,25 +93,14 @@ impl Roster {
     }
 
     fn plan(&mut self, sessions: Vec<SessionConfig>, accounts: &Accounts) -> Result<Vec<Wanted>, Error> {
-        let mut peers = Vec::new();
-        for (_, member) in self.live() {
-            let Some(old) = member.template.map(|template| &self.members[template.index()].config) else {
-                continue;
-            };
-            let identity = member.config.settings.identity.clone();
-            let template = sessions.iter().position(|session| session.folder_name == old.folder_name);
-            let peer = template
-                .and_then(|at| Some((from_template(&sessions[at], identity, &accounts.configs)?, Some(at))));
-            peers.extend(peer.filter(|(peer, _)| !sessions.iter().any(|session| session.clashes_with(peer))));
-        }
+        let peers = self.peers_of_templates(&sessions, accounts);
         let plan = |(config, template)| {
-            let known = self.find(&config);
-            let member =
-                known.map(|id| &self.members[id.index()]).filter(|member| member.state == State::Live);
+            let link = self.members.index_of(&config);
+            let member = link.map(|index| &self.members[index]).filter(|member| member.state == State::Live);
             let is_unchanged = member.is_some_and(|member| member.config.is_written_like(&config));
             Ok(Wanted {
                 outfit: self.outfit(config, Some(accounts))?,
-                known,
+                link,
                 is_unchanged,
                 template,
                 opened: None,
@@ -117,12 +109,32 @@ impl Roster {
         sessions.into_iter().map(|session| (session, None)).chain(peers).map(plan).collect()
     }
 
-    /// Gets all that can be refused and does not need a session to leave first: room, ports and journals.
+    /// The sessions that templates have made and that `sessions` keep, each with the place of its template there.
+    fn peers_of_templates(
+        &self,
+        sessions: &[SessionConfig],
+        accounts: &Accounts,
+    ) -> Vec<(SessionConfig, Option<usize>)> {
+        let places: HashMap<_, _> =
+            sessions.iter().enumerate().map(|(at, session)| (&session.folder_name, at)).collect();
+        let by_name: HashMap<_, _> = sessions.iter().map(|session| (session.info.name(), session)).collect();
+        let peers = self.members.live().filter_map(|(_, member)| {
+            let at = *places.get(member.template.as_ref()?)?;
+            let peer =
+                from_template(&sessions[at], member.config.settings.identity.clone(), &accounts.configs)?;
+            let rivals = [
+                places.get(&peer.folder_name).map(|at| &sessions[*at]),
+                by_name.get(peer.info.name()).copied(),
+            ];
+            (!rivals.into_iter().flatten().any(|rival| rival.clashes_with(&peer))).then_some((peer, Some(at)))
+        });
+        peers.collect()
+    }
+
+    /// Gets all that can be refused and does not need a session to leave first: room, journals and ports.
     fn secure(&mut self, shared: &Shared, wanted: &mut [Wanted]) -> Result<(), Error> {
-        let (new, room) = (
-            wanted.iter().filter(|session| session.known.is_none()).count(),
-            shared.directory.capacity() - self.members.len(),
-        );
+        let kept = wanted.iter().filter(|session| session.link.is_some()).count();
+        let (new, room) = (wanted.len() - kept, shared.directory.capacity() - kept);
         if new > room {
             return Err(Error::Refused(format!(
                 "{new} sessions are new, and there is room for {room}; raise SpareSessions and restart"
@@ -134,12 +146,6 @@ impl Roster {
                 .ask(ENDLESS, move |engine| (engine.check_socket(&options), options))
                 .map(|(outcome, _)| outcome)
         })?;
-        let configs = wanted.iter().map(|session| (SessionId::new(0), &session.outfit.config));
-        for plan in DoorPlan::for_sessions(configs) {
-            if !self.doors.contains(&plan.address) {
-                self.open_running_door(shared, DoorPlan { links: Vec::new(), logged: None, ..plan })?;
-            }
-        }
         if wanted.iter().any(|session| session.outfit.log.is_some())
             && let Some(tap) = self.start_message_log(&shared.directory)?
         {
@@ -148,15 +154,14 @@ impl Roster {
         let count = wanted.len();
         for session in wanted.iter_mut().filter(|session| !session.is_unchanged) {
             let config = &session.outfit.config;
-            if !self
-                .members
-                .iter()
-                .any(|member| member.state != State::Vacated && member.config.shares_journal_with(config))
-            {
+            let is_open = (self.members.open_with_folder_name(&config.folder_name))
+                .any(|member| member.config.shares_journal_with(config));
+            if !is_open {
                 session.opened = Some(self.open(config, count)?);
             }
         }
-        Ok(())
+        // These come last, since a listener may have to close to make way.
+        self.open_doors_for(shared, wanted.iter().map(|session| &session.outfit.config))
     }
 
     /// Logs out the sessions that go or change, all at once, and closes their journals. Returns those that have left.
@@ -166,39 +171,39 @@ impl Roster {
         wanted: &[Wanted],
         failures: &mut Vec<String>,
     ) -> Result<Vec<SessionId>, Error> {
-        let staying: HashSet<_> = wanted
-            .iter()
-            .filter(|session| session.is_unchanged)
-            .filter_map(|session| session.known)
-            .collect();
-        let ids = (0..self.members.len()).map(SessionId::new);
-        let leaving: Vec<_> = ids
-            .filter(|id| self.members[id.index()].state != State::Vacated && !staying.contains(id))
-            .collect();
-        for &id in &leaving {
-            shared.ask(ENDLESS, move |engine| engine.withdraw(id))?;
-            self.members[id.index()].state = State::Withdrawn;
+        let wanted_links: HashMap<_, _> =
+            wanted.iter().filter_map(|session| Some((session.link?, session))).collect();
+        let stays = |index| wanted_links.get(&index).is_some_and(|session| session.is_unchanged);
+        let leaving =
+            self.members.iter().filter(|(index, member)| member.state != State::Vacated && !stays(*index));
+        let leaving: Vec<_> = leaving.map(|(index, _)| index).collect();
+        for &index in &leaving {
+            shared.ask(ENDLESS, move |engine| engine.withdraw(index))?;
+            self.members.set_state(index, State::Withdrawn);
         }
         let (began, mut left) = (Instant::now(), Vec::new());
-        for id in leaving {
-            let returns = wanted.iter().any(|session| session.known == Some(id));
-            let patience = 2 * self.members[id.index()].config.settings.logout_timeout + LEAVING_GRACE;
-            if self.vacate(shared, id, returns, || began.elapsed() >= patience)? {
-                left.push(id);
+        for index in leaving {
+            let patience = 2 * self.members[index].config.settings.logout_timeout + LEAVING_GRACE;
+            if self
+                .vacate(shared, index, wanted_links.contains_key(&index), || began.elapsed() >= patience)?
+            {
+                left.push(self.members[index].id);
             } else {
-                let name = self.members[id.index()].config.info.name();
+                let name = self.members[index].config.info.name();
                 failures.push(format!(
                     "{name} is out of service, and its strategy or its peer has not finished; reload again"
                 ));
             }
         }
+        shared.ask(ENDLESS, |engine| engine.forget_removed_links())?;
+        self.members.offer_vacated(|index| wanted_links.contains_key(&index));
         Ok(left)
     }
 
     fn vacate(
         &mut self,
         shared: &Shared,
-        id: SessionId,
+        index: usize,
         returns: bool,
         is_late: impl Fn() -> bool,
     ) -> Result<bool, Error> {
@@ -206,10 +211,10 @@ impl Roster {
         loop {
             let is_vacated;
             (is_vacated, journal) =
-                shared.ask(ENDLESS, move |engine| (engine.vacate(id, &mut journal, returns), journal))?;
+                shared.ask(ENDLESS, move |engine| (engine.vacate(index, &mut journal, returns), journal))?;
             if is_vacated {
                 self.keeper.close(journal);
-                self.members[id.index()].state = State::Vacated;
+                self.members.set_state(index, State::Vacated);
                 return Ok(true);
             } else if is_late() {
                 return Ok(false);
@@ -218,43 +223,64 @@ impl Roster {
         }
     }
 
+    /// Returns the sessions that are new, are back or have restarted.
     fn bring_in(
         &mut self,
         shared: &Shared,
         wanted: Vec<Wanted>,
-        reloaded: &mut Reloaded,
         failures: &mut Vec<String>,
-    ) -> Result<(), Error> {
-        let (count, mut ids) = (wanted.len(), Vec::<Option<SessionId>>::new());
-        for Wanted { outfit, known, is_unchanged, template, opened } in wanted {
-            let template = template.and_then(|at| ids[at]);
-            let id = match known {
-                Some(id) if is_unchanged => Some(self.refresh(shared, id, outfit, template).map(|()| id)?),
-                Some(id) if self.members[id.index()].state == State::Withdrawn => None,
-                _ => match opened.map_or_else(|| self.open(&outfit.config, count), Ok) {
-                    Ok(opened) => Some(self.install(shared, outfit, opened, template)?)
-                        .inspect(|id| reloaded.added.push(*id)),
+    ) -> Result<Vec<SessionId>, Error> {
+        let (count, mut links, mut installed) = (wanted.len(), Vec::<Option<usize>>::new(), Vec::new());
+        for Wanted { outfit, link, is_unchanged, template, opened } in wanted {
+            let template = template.and_then(|at| links[at]);
+            links.push(match link {
+                Some(index) if is_unchanged => {
+                    Some(self.refresh(shared, index, outfit, template).map(|()| index)?)
+                }
+                Some(index) if self.members[index].state == State::Withdrawn => None,
+                _ => match self.find_room_and_open(shared, &outfit.config, opened, count) {
+                    Ok((index, opened)) => {
+                        self.install(shared, index, outfit, opened, template)?;
+                        installed.push(self.members[index].id);
+                        Some(index)
+                    }
                     Err(error) => {
                         failures.push(error.to_string());
                         None
                     }
                 },
-            };
-            ids.push(id);
+            });
         }
-        Ok(())
+        Ok(installed)
+    }
+
+    fn find_room_and_open(
+        &mut self,
+        shared: &Shared,
+        config: &SessionConfig,
+        opened: Option<Opened>,
+        count: usize,
+    ) -> Result<(usize, Opened), Error> {
+        let Some(index) = self.members.find_room(config, shared.directory.capacity()) else {
+            opened.into_iter().for_each(|(recovered, _)| self.keeper.close(recovered.journal));
+            return Err(Error::Refused(format!(
+                "{} waits for the room of a session that has not left",
+                config.info.name()
+            )));
+        };
+        Ok((index, opened.map_or_else(|| self.open(config, count), Ok)?))
     }
 
     fn refresh(
         &mut self,
         shared: &Shared,
-        id: SessionId,
+        index: usize,
         outfit: Outfit,
-        template: Option<SessionId>,
+        template: Option<usize>,
     ) -> Result<(), Error> {
-        let (mut config, mut keys) = (Box::new(outfit.config), outfit.equipment.keys);
-        let member = &mut self.members[id.index()];
-        (member.config, member.keys, member.template) = ((*config).clone(), Arc::clone(&keys), template);
+        let (id, mut config, mut keys) =
+            (self.members[index].id, Box::new(outfit.config), outfit.equipment.keys);
+        self.members.set(index, self.member(id, &config, &keys, template));
         shared
             .directory
             .details(id)
@@ -262,19 +288,9 @@ impl Roster {
             .for_each(|mut details| details.keys = Some(Arc::clone(&keys)));
         let mut hosts = engine::hosts_of(&config);
         let refresh = move |engine: &mut dyn engine::Steering| {
-            engine.refresh(id, &mut config, &mut keys, &mut hosts);
+            engine.refresh(index, &mut config, &mut keys, &mut hosts);
             (config, keys, hosts)
         };
         shared.ask(ENDLESS, refresh).map(drop)
-    }
-
-    /// Listens for the live sessions, and for no others.
-    fn update_doors(&mut self, shared: &Shared) -> Result<(), Error> {
-        let plans = self.door_plans();
-        let wanted: HashSet<_> = plans.iter().map(|plan| plan.address).collect();
-        for address in self.doors.extract_if(.., |address| !wanted.contains(address)) {
-            shared.ask(ENDLESS, move |engine| engine.close_door(address))?;
-        }
-        plans.into_iter().map(|plan| self.open_running_door(shared, plan)).fold(Ok(()), Result::and)
     }
 }

@@ -91,14 +91,19 @@ impl Commands {
 
     /// By its name, or by its peer's CompID if only one session has that.
     fn session(&self, name: &str) -> Result<SessionId, String> {
+        let is_session =
+            |id: &SessionId| self.control.session_info(*id).is_some_and(|info| !info.is_template());
+        if let Some(id) = self.control.session(name).filter(is_session) {
+            return Ok(id);
+        }
         let ids = self.control.0.directory.ids();
         let all: Vec<_> = ids
             .filter_map(|id| Some((id, self.control.session_info(id).filter(|info| !info.is_template())?)))
             .collect();
         let of_peer: Vec<_> = all.iter().filter(|(_, info)| info.target_comp_id() == name).collect();
-        match (all.iter().find(|(_, info)| info.name() == name), &of_peer[..]) {
-            (Some((id, _)), _) | (None, [(id, _)]) => Ok(*id),
-            (None, [(_, one), (_, other), ..]) => {
+        match of_peer[..] {
+            [(id, _)] => Ok(*id),
+            [(_, one), (_, other), ..] => {
                 Err(format!("{name} may mean {} or {}; give the whole name", one.name(), other.name()))
             }
             _ => Err(match nearest(name, all.iter().map(|(_, info)| info.name())) {
@@ -110,9 +115,7 @@ impl Commands {
 
     fn status(&self, only: Option<SessionId>, latencies: Option<&Latencies>) -> Outcome {
         let mut reply = Reply::default();
-        for report in
-            self.control.status()?.iter().filter(|report| only.is_none_or(|only| only == report.session))
-        {
+        for report in only.map_or_else(|| self.control.status(), |session| self.control.status_of(session))? {
             reply.record("session").field("name", self.name_of(report.session)).field("state", report.state);
             reply.field("peer", report.peer.map_or(String::new(), |peer| peer.to_string()));
             reply

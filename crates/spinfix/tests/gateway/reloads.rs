@@ -65,7 +65,10 @@ fn a_reload_that_cannot_be_applied_touches_nothing() {
     let mut peer = Peer::log_on(&gateway, "A", 1);
     let port = format!("socket_accept_port = {}", taken.local_addr().unwrap().port());
     for (config, expected) in [
-        (config(&["B", "C", "D"].map(|name| acceptor(name, "")).concat()), "room for 2; raise SpareSessions"),
+        (
+            config(&["B", "C", "D", "E"].map(|name| acceptor(name, "")).concat()),
+            "room for 3; raise SpareSessions",
+        ),
         (config(&acceptor("B", &port)), "cannot listen"),
         (config(&(acceptor("B", "") + &acceptor("LOCKED", ""))), "in use by another gateway"),
         (config(&acceptor("B", "strategy = 'other'")), "needs a strategy named other"),
@@ -188,4 +191,86 @@ fn throttles_and_counts_go_on_when_a_reload_restarts_a_session() {
     let mut peer = Peer::log_on(&gateway, "A", next);
     peer.trade("3").send("35=D|11=4").expect("35=j|379=4");
     assert_eq!(report_on(&gateway, "A").counts.logons, 2);
+}
+
+#[test]
+fn a_removed_session_gives_its_room_back_and_keeps_its_id() {
+    let (site, logs) = (Site::new(), tempfile::tempdir().unwrap());
+    let config = |name: &str| {
+        let keys = format!("file_log_path = '{}'", logs.path().display());
+        site.config(&(acceptor("KEPT", "") + &acceptor(name, &keys) + "[gateway]\nspare_sessions = 0"))
+    };
+    let first = config("C0").session("C0").unwrap();
+    // Each order of KEPT also makes a send on the first of the other sessions.
+    let (strategy, events) = reporting(move |order, out| {
+        if out.session(order.session()).name() == "KEPT" {
+            out.send(first, NEWS, |news| news).unwrap();
+        }
+        fill(order, out)
+    });
+    let gateway = Gateway::builder(config("C0")).strategy("default", strategy).start().unwrap();
+    let (control, mut kept) = (gateway.control(), Peer::log_on(&gateway, "KEPT", 1));
+    let first_next = Peer::log_on(&gateway, "C0", 1).log_out();
+    for number in 1..20 {
+        let name = format!("C{number}");
+        let reloaded = control.reload(config(&name)).unwrap();
+        assert_eq!((reloaded.added[0].index(), reloaded.removed[0].index()), (number + 1, number));
+        let mut peer = Peer::log_on(&gateway, &name, 1);
+
+        // Nothing that is meant for a removed session reaches the one that has its room.
+        control.disable(first);
+        assert!(control.set_sequence_numbers(first, Some(SeqNum(9)), None).is_err());
+        kept.trade("1");
+        assert!(events.wait_for("C0 SendRefused").ends_with("SessionRemoved"));
+        peer.trade("1").ping();
+
+        control.log_out(reloaded.added[0]);
+        peer.expect("35=5");
+        peer.send("35=5").expect_close();
+        assert_eq!(report_on(&gateway, &name).counts.logons, 1);
+    }
+    assert_eq!(control.reload(config("C0")).unwrap().added, [first]);
+    Peer::log_on(&gateway, "C0", first_next).trade("1");
+    drop(kept);
+    drop(gateway);
+    let log = std::fs::read_to_string(logs.path().join("FIX.4.4-US-C19.messages.current.log")).unwrap();
+    assert!(log.lines().count() == 8 && log.lines().all(|line| line.contains("=C19\x01")), "{log}");
+}
+
+#[test]
+fn a_reload_moves_a_listener_between_addresses_of_one_port() {
+    let site = Site::new();
+    let (gateway, _events) = filling(site.config(&acceptor("A", "")));
+    let port = address(&gateway, "A").port();
+    let on =
+        |name, ip| acceptor(name, &format!("socket_accept_address = '{ip}'\nsocket_accept_port = {port}"));
+    let knock = |name, ip: &str| {
+        let mut peer = Peer::on(TcpStream::connect((ip, port))?, name);
+        peer.send("35=A|98=0|108=30|141=Y").expect("35=A");
+        std::io::Result::Ok(peer.log_out())
+    };
+    let reload = |sections: &str| gateway.control().reload(site.config(sections));
+
+    reload(&on("A", "0.0.0.0")).unwrap();
+    knock("A", "127.0.0.2").unwrap();
+    reload(&(on("A", "127.0.0.2") + &on("B", "127.0.0.1"))).unwrap();
+    assert!(
+        knock("A", "127.0.0.2").is_ok()
+            && knock("B", "127.0.0.1").is_ok()
+            && knock("A", "127.0.0.3").is_err()
+    );
+
+    // If another program is in the way, the old listeners come back.
+    let other = TcpListener::bind(("127.0.0.3", port)).unwrap();
+    assert!(matches!(reload(&on("A", "0.0.0.0")), Err(Error::Listen { .. })));
+    assert!(knock("A", "127.0.0.2").is_ok() && knock("B", "127.0.0.1").is_ok());
+    drop(other);
+
+    if TcpListener::bind("[::1]:0").is_ok() {
+        reload(&on("A", "::")).unwrap();
+        reload(&(on("A", "::") + &on("B", "0.0.0.0"))).unwrap();
+        assert!(knock("A", "::1").is_ok() && knock("B", "127.0.0.1").is_ok());
+        reload(&on("A", "::")).unwrap();
+        knock("A", "127.0.0.1").unwrap();
+    }
 }
