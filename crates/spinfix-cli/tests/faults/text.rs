@@ -143,7 +143,7 @@ fn the_names_in_a_tls_handshake_are_escaped_in_the_log() {
         venue.write("trusted.pem", &certificate);
         (Process::start(venue.run(&["--log", "trace"])), venue)
     };
-    let (mut acceptor, _venue) = start("A", "");
+    let (mut acceptor, _venue) = start("A", "ClientCertificateName=A");
     let address = acceptor.address();
     let dial =
         |name: &str| start("VENUE", &format!("{}SenderCompID=A\nServerName={name}", dialing(address.port())));

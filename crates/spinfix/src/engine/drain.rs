@@ -1,15 +1,18 @@
 //! Reading a connection to its end once it takes no more output, so that nothing which has arrived is lost.
 
+use std::time::Duration;
+
 use spinfix_session::Moment;
 use spinfix_transport::Transport;
 
 use super::Engine;
 use crate::Disconnect;
-use crate::DisconnectReason::TlsFailed;
+use crate::DisconnectReason::{ConnectionLost, TlsFailed};
 use crate::log::Happened;
 
 /// More than the kernel holds for a socket by default. A peer that is still sending is cut off after this much.
 const LEAST_BUDGET: usize = 8 << 20;
+const END_CHECK_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(super) struct Drain {
     /// It counts unless the session has one of its own, such as a Logout among the last messages.
@@ -55,6 +58,30 @@ impl<T: Transport> Engine<T> {
             is_input_over: false,
         });
         self.link_agenda.mark(index);
+    }
+
+    /// A connection that is not being read, as while its strategy is stalled, may have ended unseen.
+    #[cold]
+    pub(super) fn drain_if_peer_left(&mut self, index: usize) {
+        let link = &self.links[index];
+        let slot = link.slot.filter(|_| link.drain.is_none());
+        if let Some(connection) = slot.and_then(|slot| self.net.slots[slot].connection.as_mut())
+            && self.net.transport.has_peer_left(&mut connection.stream)
+        {
+            self.drain_connection(index, ConnectionLost.because("the peer closed it"), false);
+        }
+    }
+
+    /// An acceptor looks when its peer logs on again. An initiator gets no such sign, so it looks now and then.
+    #[cold]
+    pub(super) fn watch_unread_connection(&mut self, index: usize) {
+        let (link, now) = (&self.links[index], self.context.now.moment);
+        let connection =
+            link.slot.filter(|_| link.dialer.is_some()).and_then(|slot| self.net.connection(slot));
+        if let Some(connection) = connection.filter(|connection| connection.next_end_check <= now) {
+            connection.next_end_check = now + END_CHECK_INTERVAL;
+            self.drain_if_peer_left(index);
+        }
     }
 
     /// A read has found the end of the connection.

@@ -154,6 +154,7 @@ impl<T: Transport> Engine<T> {
             .for_each(|connection| connection.borrowing_since = None);
         let (session, desk) = link.parts(&mut self.context);
         session.excuse_silence(&desk, since);
+        self.watch_unread_connection(index);
     }
 
     #[inline]

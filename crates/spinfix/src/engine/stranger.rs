@@ -140,7 +140,8 @@ impl<T: Transport> Engine<T> {
     }
 
     /// The ruling if the session has a connection already.
-    fn occupied(&self, index: usize, slot: usize, now: Now) -> Option<Ruling> {
+    fn occupied(&mut self, index: usize, slot: usize, now: Now) -> Option<Ruling> {
+        self.drain_if_peer_left(index);
         let (link, new) = (&self.links[index], self.net.slots[slot].connection.as_ref()?);
         let old = self.net.slots[link.slot?].connection.as_ref()?;
         // A peer that hangs up and dials again at once may be quicker than our read of its hang-up.

@@ -10,6 +10,7 @@ mod metrics;
 mod pressure;
 mod reloads;
 mod restarts;
+mod stalls;
 mod steering;
 mod stepped;
 mod strategies;

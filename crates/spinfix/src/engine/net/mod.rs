@@ -50,6 +50,8 @@ pub(super) struct Connection<S> {
     pub(super) since: Moment,
     pub(super) first_read: Option<Moment>,
     pub(super) last_read: Moment,
+    /// When to ask next whether it has ended, while it is not being read.
+    pub(super) next_end_check: Moment,
     /// When its TLS handshake was over.
     pub(super) secured: Option<Moment>,
     /// Since when it has been in the middle of a message that is larger than its own buffer.
@@ -173,6 +175,7 @@ impl<T: Transport> Net<T> {
             since: now,
             first_read: None,
             last_read: now,
+            next_end_check: now,
             secured: None,
             borrowing_since: None,
             is_first_opened: false,
