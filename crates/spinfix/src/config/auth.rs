@@ -181,7 +181,7 @@ pub(super) const PROOF: &[Key<Draft>] = keys! {
         => |d, v| d.auth.password_method = Some(v.field()?);
     "PasswordKeyFile", "none", "Passwords travel in tags 1402 and 1404, under RSA. A PEM file: an acceptor's private key, or its public key for an initiator."
         => |d, v| d.auth.read_password_key(d.settings.role, v)?;
-    "LogonSignature", "none", "A venue's signature, which an initiator makes and an acceptor demands. [Logon](logon.md#venue-signatures) has the names."
+    "LogonSignature", "none", "A venue's signature, which an initiator makes and an acceptor demands. [Venues](venues.md#signatures) has the names."
         => |d, v| d.auth.venue = Some(v.choice(&Venue::NAMED)?);
     "ApiKey", "none", "The key's name or id at the venue."
         => |d, v| d.auth.api_key = Some(v.field()?);

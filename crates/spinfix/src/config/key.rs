@@ -36,7 +36,7 @@ pub(super) const GUARDS: &[&str] = &[
     "TCPProxyAddresses",
 ];
 /// Our own keys that a program may have had in its file before we did. A bad value in one only warns.
-const NEWER: [&str; 1] = ["SocketKeepAliveTime"];
+const NEWER: [&str; 2] = ["SocketKeepAliveTime", "TLSRecordLimit"];
 /// Ways to give one value. A section's own replaces that of the defaults, whichever way each has.
 const RIVALS: [&[&str]; 2] = [&["Password", "PasswordFile", "PasswordHash"], &["ApiSecret", "ApiSecretFile"]];
 /// What follows one of these on a mistyped line may be a secret.
