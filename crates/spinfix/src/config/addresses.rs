@@ -53,6 +53,11 @@ pub(super) fn local(value: &mut Value<'_>) -> Parsed<IpAddr> {
     Ok(address)
 }
 
+/// The same, unless the key is for the other role, whose name need not resolve on this host.
+pub(super) fn local_if(is_used: bool, value: &mut Value<'_>) -> Parsed<Option<IpAddr>> {
+    if is_used { local(value).map(Some) } else { value.text().map(|_| None) }
+}
+
 /// The networks that a list of addresses, networks and host names stands for. It is never empty.
 pub(super) fn allowed(value: &mut Value<'_>) -> Parsed<Vec<IpNet>> {
     let items = value.list("IP addresses, networks or host names", |text| {

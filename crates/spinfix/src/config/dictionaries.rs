@@ -10,7 +10,8 @@ use spinfix_session::{Dictionaries, DictionaryKey, Settings};
 
 use super::Diagnostic;
 use super::diagnostic::Report;
-use super::value::{Parsed, Value, without_scheme};
+use super::file_search::without_scheme;
+use super::value::{Parsed, Value};
 
 /// A dictionary as a key names it.
 pub(super) struct Named {

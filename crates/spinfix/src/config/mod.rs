@@ -9,6 +9,7 @@ mod diagnostic;
 mod dictionaries;
 mod document;
 mod file_limits;
+mod file_search;
 mod folder_name;
 mod foreign_keys;
 mod gateway;
@@ -27,6 +28,7 @@ mod tls;
 mod toml_syntax;
 mod unknown_key;
 mod value;
+mod variables;
 mod zones;
 
 use std::collections::HashMap;

@@ -75,13 +75,13 @@ const CONNECTION: &[Key<Draft>] = keys! {
     "SocketAcceptPort", "required for an acceptor", "The port to listen on, which sessions may share. 0 takes any free one."
         => |d, v| d.accept_port = Some(v.number(0..=u16::MAX)?);
     "SocketAcceptAddress SocketAcceptHost", "`0.0.0.0`", "The address to listen on, or a name of it."
-        => |d, v| d.accept_address = Some(addresses::local(v)?);
+        => |d, v| d.accept_address = addresses::local_if(d.settings.role == Role::Acceptor, v)?;
     "SocketConnectHost<n>", "required for an initiator", "The name or address to dial. Those numbered from 1 on are backups, tried in turn."
         => |d, v| d.host(v)?.0 = Some(v.text()?.trim_matches(['[', ']']).to_owned());
     "SocketConnectPort<n>", "required for an initiator", "The port to dial. A backup without one takes the first."
         => |d, v| d.host(v)?.1 = Some(v.number(1..=u16::MAX)?);
     "SocketConnectSourceHost SocketLocalHost", "any", "The address to dial from."
-        => |d, v| d.source_address = Some(addresses::local(v)?);
+        => |d, v| d.source_address = addresses::local_if(d.settings.role == Role::Initiator, v)?;
     "SocketConnectSourcePort SocketLocalPort", "any", "The port to dial from."
         => |d, v| d.source_port = v.number(0..=u16::MAX)?;
     "SocketConnectTimeout SocketTimeout", "`LogonTimeout`", "Seconds that one address has to take the TCP connection. Then the next address or host is tried."

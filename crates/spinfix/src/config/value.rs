@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use spinfix_auth::Secret;
@@ -13,7 +13,9 @@ use super::addresses::Lookups;
 use super::cfg_syntax::bare;
 use super::document::{Document, Entry, folded};
 use super::file_limits::MAX_SECRET_FILE_LEN;
+use super::file_search::{self, Found};
 use super::key::SECRET_STEMS;
+use super::variables::{expand, is_variable};
 
 /// The longest text for a field that we send in every header or in the Logon.
 const MAX_FIELD_LEN: usize = 128;
@@ -288,22 +290,17 @@ impl<'a> Value<'a> {
             self.reading = Reading::Path(folder.clone());
             return Ok(beside);
         }
-        // QuickFIX/J also looks on the class path, which in a Maven or Gradle project starts at this folder.
-        let absolute = std::path::absolute(folder.join(".")).unwrap_or_default();
-        let resources =
-            absolute.ancestors().find(|above| above.ends_with("resources") && !self.document.is_toml);
-        let starts = [Some(&*self.document.base), Some(folder), resources].into_iter().flatten();
-        let places: Vec<_> = starts.map(|start| start.join(without_scheme(&self.shown))).collect();
-        let found = places.iter().find(|place| place.is_file()).cloned().or_else(|| {
-            let found = places.iter().find_map(|place| in_other_case(place))?;
-            self.warning =
-                Some(format!("is taken for {}, which has other capitals; write that", found.display()));
-            Some(found)
-        });
-        if let Some(found) = &found {
-            self.reading = Reading::File(found.clone());
-        }
-        Ok(found.unwrap_or(path))
+        let found = match file_search::search(&self.shown, self.document) {
+            None => return Ok(path),
+            Some(Found::Elsewhere(found)) => found,
+            Some(Found::InOtherCase(found)) => {
+                self.warning =
+                    Some(format!("is taken for {}, which has other capitals; write that", found.display()));
+                found
+            }
+        };
+        self.reading = Reading::File(found.clone());
+        Ok(found)
     }
 
     /// One line. It is taken as it stands, quotes and all, since any character may be part of it.
@@ -412,22 +409,6 @@ fn parse_seconds(text: &str) -> Option<f64> {
         .map(f64::abs)
 }
 
-/// A path without the scheme that Java may have before it.
-pub(super) fn without_scheme(path: &str) -> &str {
-    let schemes = ["file://", "file:", "classpath:/", "classpath:"];
-    schemes.iter().find_map(|scheme| path.strip_prefix(scheme)).unwrap_or(path)
-}
-
-/// The file that Windows would open for `path`, since it ignores case.
-fn in_other_case(path: &Path) -> Option<PathBuf> {
-    let (folder, name) = (path.parent()?, path.file_name()?);
-    let files = Path::new(".").join(folder).read_dir().ok()?.flatten().map(|file| file.file_name());
-    match &files.filter(|other| other.eq_ignore_ascii_case(name)).collect::<Vec<_>>()[..] {
-        [only] => Some(folder.join(only)).filter(|found| found.is_file()),
-        _ => None,
-    }
-}
-
 /// The end of an error about a value.
 fn not(text: &str) -> String {
     lookalike(text).map_or_else(|| format!("not \"{text}\""), |odd| format!("not \"{text}\", which {odd}"))
@@ -454,44 +435,4 @@ fn one_line(secret: Secret) -> Parsed<Secret> {
         ));
     }
     Ok(secret)
-}
-
-/// Whether `text` is nothing but `${NAME}`.
-pub(super) fn is_variable(text: &str) -> bool {
-    text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}')).is_some_and(is_variable_name)
-}
-
-fn is_variable_name(name: &str) -> bool {
-    !name.is_empty()
-        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || matches!(letter, '_' | '.'))
-}
-
-/// QuickFIX/J takes `${NAME}` from Java's properties, of which these are always set.
-fn java_property(name: &str) -> Option<String> {
-    match name {
-        "user.home" => std::env::var("HOME").ok(),
-        "user.name" => std::env::var("USER").ok(),
-        "user.dir" => std::env::current_dir().ok()?.into_os_string().into_string().ok(),
-        "java.io.tmpdir" => std::env::temp_dir().into_os_string().into_string().ok(),
-        "file.separator" => Some("/".into()),
-        _ => None,
-    }
-}
-
-/// Replaces each `${NAME}` with that environment variable.
-pub(super) fn expand(mut text: &str) -> Parsed<String> {
-    let mut expanded = String::new();
-    while let Some((before, rest)) = text.split_once("${")
-        && let Some((name, after)) = rest.split_once('}').filter(|(name, _)| is_variable_name(name))
-    {
-        expanded += before;
-        let value = std::env::var(name)
-            .ok()
-            .or_else(|| java_property(name))
-            .ok_or_else(|| format!("needs the environment variable {name}, which is not set; export it"))?;
-        // A file of variables that was saved on Windows leaves a CR on each.
-        expanded += value.trim_end_matches(['\r', '\n']);
-        text = after;
-    }
-    Ok(expanded + text)
 }

@@ -17,7 +17,8 @@ use super::document::{Document, Entry, Section, SectionKind, snake_case};
 use super::key::is_same_name;
 use super::session::Draft;
 use super::tables::{self, Trial};
-use super::value::{Reading, expand};
+use super::value::Reading;
+use super::variables::expand;
 use super::{Config, Diagnostic};
 
 const STORE: &str = "FileStorePath";

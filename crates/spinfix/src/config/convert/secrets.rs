@@ -5,7 +5,8 @@ use std::collections::HashSet;
 use crate::config::Config;
 use crate::config::document::folded;
 use crate::config::tables::Trial;
-use crate::config::value::{HIDDEN, is_variable};
+use crate::config::value::HIDDEN;
+use crate::config::variables::is_variable;
 
 /// In a comment or an unknown key, these may go with a secret. Each is part of a folded word.
 const TELLTALES: [&str; 10] =

@@ -62,6 +62,7 @@ fn each_way_of_writing_a_value_is_understood() {
         ("ReconnectInterval=3x5;2*10;60;", "ReconnectInterval = 3x5;2*10;60;"),
         ("ResetSeqTime=8:0:0", "ResetSeqTime = 08:00:00"),
         ("ResetSeqTime=21:30:00Z", "ResetSeqTime = 21:30:00 Z"),
+        ("SocketAcceptHost=their.host.example", "SocketAcceptAddress = their.host.example\n"),
         ("TimeZone=Local", "TimeZone = Local"),
         (
             "StartTime=01:00:00\nEndTime=02:00:00\nStartDay=dimanche\nEndDay=Freitag",
@@ -139,6 +140,22 @@ fn what_another_engine_takes_loads_with_a_warning() {
     assert_eq!(warnings, ["a.cfg:1: this stands before the first section, and is ignored"]);
     for line in ["HeartBtInt 30", "ResetOnLogn: Y", "SESSION]", "c2VjcmV0", "= 30"] {
         assert_start_with(&errors_of(&format!("{INITIATOR}{line}")), &["8: expected Key=Value"]);
+    }
+}
+
+#[test]
+fn tls_keys_only_warn_while_nothing_turns_tls_on() {
+    for line in [
+        "SSLProtocol = +SSLv3 +TLSv1 -SSLv2",
+        "SSLProtocols=plum",
+        "EnabledProtocols=plum",
+        "SocketMinimumTLSVersion=plum",
+        "CertificateVerifyLevel=plum",
+        "SSLServerName=venue.example",
+        "SocketTrustStore=ca.jks",
+        "CertificateRevocationListFile=ca.crl",
+    ] {
+        assert!(!with(line).1.is_empty(), "{line}");
     }
 }
 

@@ -37,6 +37,7 @@ fn the_switches_of_validation_decide_what_is_rejected() {
     for (keys, fields, expected) in [
         ("", in_group, ["3", "8"]),
         ("", outside, ["3", "3"]),
+        ("reject_invalid_message = false", "9001=a", ["8", "8"]),
         ("allow_unknown_enum_values = false", in_group, ["3", "3"]),
         ("allow_unknown_enum_values = true", &format!("{in_group}|{outside}"), ["8", "8"]),
         ("first_field_in_group_is_delimiter = true", "453=2|447=D|448=X|452=1|447=D|448=Y|452=3", ["8", "8"]),
@@ -50,6 +51,26 @@ fn the_switches_of_validation_decide_what_is_rejected() {
         );
     }
     assert_eq!(answers("validate_incoming_message = true", &format!("{ORDER}|9001=a")), ["8", "8"]);
+}
+
+#[test]
+fn a_garbled_message_is_rejected_at_once_only_if_that_is_asked_for() {
+    for (keys, answer) in [("", "35=2|7=2"), ("reject_garbled_message = true", "35=3|45=2")] {
+        let site = Site::new();
+        let (gateway, _events) = start(&site, &acceptor("A", keys));
+        Peer::log_on(&gateway, "A", 1).send("35=D|11=1|no tag").send("35=0").expect(answer);
+    }
+}
+
+#[test]
+fn header_tags_among_the_logons_fields_go_in_its_header() {
+    let site = Site::new();
+    let (dials, listener) =
+        initiator("A", "logon_field = { 58 = 'hello', 91 = 'abc', 347 = 'UTF-8' }\nlogon_tag = '57=DESK'");
+    let _gateway = start(&site, &dials);
+    let (_, logon) = answer_logon(&listener);
+    let (header, body) = logon.split_once("|98=").unwrap();
+    assert!(header.ends_with("|347=UTF-8|57=DESK|90=3|91=abc") && body.contains("|58=hello|"), "{logon}");
 }
 
 #[test]
