@@ -96,13 +96,23 @@ impl Reject {
     /// Writes the fields that refuse `message`. They take at most 2 KiB.
     #[doc(hidden)]
     pub fn write(&self, version: FixVersion, message: &Message<'_>, writer: &mut Writer<'_>) {
+        self.write_referring(version, message, message.parse(tag::MSG_SEQ_NUM).unwrap_or(0), writer);
+    }
+
+    pub(crate) fn write_referring(
+        &self,
+        version: FixVersion,
+        message: &Message<'_>,
+        ref_seq_num: u64,
+        writer: &mut Writer<'_>,
+    ) {
         let echoed = |tag| message.find(tag).filter(|value| (1..=MAX_ECHOED_LEN).contains(&value.len()));
         for (one, other, _) in ROUTING.into_iter().filter(|(_, _, since)| version >= *since) {
             // The TargetSubID `ADMIN` names nobody, so it is no sender.
             let sender = echoed(other).filter(|value| *value != b"ADMIN");
             writer.set_optional(other, echoed(one)).set_optional(one, sender);
         }
-        writer.set(tag::REF_SEQ_NUM, message.parse::<u64>(tag::MSG_SEQ_NUM).unwrap_or(0));
+        writer.set(tag::REF_SEQ_NUM, ref_seq_num);
         if version >= FixVersion::Fix42 {
             match self.kind {
                 Kind::Session(violation) => {

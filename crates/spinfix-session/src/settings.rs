@@ -71,6 +71,8 @@ pub struct Settings {
     pub reset_on_logout: bool,
     /// Start both sequences again whenever a logged-on connection ends.
     pub reset_on_disconnect: bool,
+    /// Start again at 1, without ResetSeqNumFlag, when the first Logon of a sequence is refused.
+    pub repeats_first_logon: bool,
     /// How far SendingTime may be from our clock.
     pub max_latency: Option<Duration>,
     /// Check the parties of every message, not only of the Logon.
@@ -139,6 +141,7 @@ impl Settings {
             reset_on_logon: false,
             reset_on_logout: false,
             reset_on_disconnect: false,
+            repeats_first_logon: false,
             max_latency: Some(Duration::from_secs(120)),
             check_comp_id: true,
             requires_orig_sending_time: true,

@@ -73,6 +73,9 @@ impl<M: Memory> Session<M> {
     ) -> Step {
         let Some(seq_num) = header.seq_num else { return Ok(()) };
         if message.msg_type() == msg_type::LOGON && !message.flag(tag::POSS_DUP_FLAG) {
+            if seq_num == SeqNum::FIRST && self.resets.unconfirmed().is_some() {
+                return self.count_reset_logon(host, Some(message));
+            }
             // What follows it may be of another sequence.
             self.skips_last_input = true;
             return Ok(());

@@ -85,7 +85,7 @@ impl<M: Memory> Session<M> {
         {
             return Ok(Numbers::AnnounceReset);
         }
-        self.check_not_old(seq_num, ended)?;
+        self.check_not_old(seq_num, ended.filter(|old| *old > SeqNum::FIRST))?;
         // An announcement that the peer never got has taken number 1.
         let is_unused = self.resets.is_scheduled() && self.next_out() == SeqNum::FIRST;
         let starts_again = ended.is_some() && seq_num == SeqNum::FIRST && self.has_reset_flag() && !is_unused;
@@ -204,7 +204,10 @@ impl<M: Memory> Session<M> {
             self.resets.note_announced(host.now().moment);
             return self.on_reset_logon(host, message);
         }
-        let ended = self.resets.unconfirmed().map(|reset| reset.old_next_in).filter(|_| !reset_flag);
+        let ended = self.resets.unconfirmed().map(|reset| reset.old_next_in);
+        // A peer that ignores our flag has an old sequence, even if we have seen none of it.
+        let ended = ended
+            .filter(|old| !reset_flag && (*old > SeqNum::FIRST || (sent_reset && self.has_reset_flag())));
         if let Err(cause) = self.check_not_old(header.seq_num.unwrap_or_default(), ended) {
             self.resets.note_ignored(host.now().moment);
             return self.send_logout_and_close(host, cause);
@@ -244,6 +247,10 @@ impl<M: Memory> Session<M> {
         let cause = explained(LogonRefused, refusal);
         self.close(host.now(), cause);
         let is_in_turn = seq_num == Some(self.next_in);
+        if self.settings.repeats_first_logon && self.logon_seq_num == SeqNum::FIRST && !sent_reset {
+            let kind = self.resets.unconfirmed().map_or(ResetKind::Agreed, |reset| reset.kind);
+            return self.reset_as(host, kind);
+        }
         if self.resets.is_scheduled() && self.settings.role == Role::Initiator && sent_reset {
             // The peer may refuse the flag itself, so the next Logon goes without.
             self.resets.wait_again();

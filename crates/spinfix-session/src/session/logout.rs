@@ -12,7 +12,12 @@ impl<M: Memory> Session<M> {
     pub fn log_out(&mut self, host: &mut impl Host, cause: Disconnect) {
         match self.phase {
             _ if self.is_ending() || self.phase == Phase::Disconnected => {}
-            Phase::AwaitingReset => self.close(host.now(), cause),
+            // Closing now would lose what the peer sends behind its answer.
+            Phase::AwaitingReset => {
+                self.postponed_logout.get_or_insert(cause);
+                self.phase_deadline =
+                    self.phase_deadline.min(host.now().moment + self.settings.logout_timeout);
+            }
             _ if self.is_logged_on() => {
                 self.ending = Some(cause);
                 self.settle(host, Then::LogOut);

@@ -141,6 +141,8 @@ pub struct Session<M> {
     /// Why the connection is ending. The first cause stands.
     ending: Option<Disconnect>,
     sent_logout: bool,
+    /// Why we log out as soon as our reset Logon is answered.
+    postponed_logout: Option<Disconnect>,
     /// Set once the connection takes no more output, with how many bytes were still waiting.
     unwritten: Option<usize>,
     /// Whether what has arrived must stay unread when the connection closes.
@@ -175,6 +177,7 @@ impl<M: Memory> Session<M> {
             peer_times: TimestampCache::default(),
             ending: None,
             sent_logout: false,
+            postponed_logout: None,
             unwritten: None,
             skips_last_input: false,
             unlisted_tags: RefCell::new(Vec::with_capacity(checks::MAX_UNLISTED_TAGS)),
@@ -258,10 +261,14 @@ impl<M: Memory> Session<M> {
     #[inline]
     pub fn may_send(&self) -> bool {
         let is_open = match self.phase {
-            Phase::Active | Phase::RecoveringToLogOut => true,
-            // A peer that has answered our first Logon with a reset takes nothing more of the old sequence.
-            Phase::Settling(_) => self.is_logged_on(),
-            Phase::AwaitingLogon { .. } => self.settings.send_before_ready,
+            Phase::Active => true,
+            // A peer takes nothing of the old sequence once it has answered our first Logon with a reset, and nothing
+            // of the new one if its Logout has crossed our reset Logon.
+            Phase::Settling(_) | Phase::RecoveringToLogOut => {
+                self.is_logged_on() && self.resets.unconfirmed().is_none()
+            }
+            // A peer whose own reset is still to come would count it in the old sequence.
+            Phase::AwaitingLogon { .. } => self.settings.send_before_ready && !self.resets.is_scheduled(),
             _ => false,
         };
         is_open
@@ -355,6 +362,7 @@ impl<M: Memory> Session<M> {
         (self.sync, self.gap, self.unread) = (Sync::NotLoggedOn, None, None);
         (self.is_probing, self.sent_logout) = (false, false);
         self.unwritten = None;
+        self.postponed_logout = None;
         self.skips_last_input = false;
         self.ending.take().unwrap_or(cause)
     }

@@ -114,8 +114,10 @@ impl<M: Memory> Session<M> {
 
     fn say_reject(&mut self, host: &mut impl Host, message: &Message<'_>, reject: Reject) -> Step {
         let version = self.settings.identity.version;
+        // After our reset Logon, the peer would take the number of a message that crossed it for a new one.
+        let seq_num = message.parse(tag::MSG_SEQ_NUM).ok().filter(|_| self.resets.unconfirmed().is_none());
         self.say(host, reject.msg_type(version), |writer| {
-            reject.write(version, message, writer);
+            reject.write_referring(version, message, seq_num.unwrap_or(0), writer);
             writer
         })
     }

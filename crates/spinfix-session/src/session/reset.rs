@@ -36,7 +36,7 @@ impl<M: Memory> Session<M> {
             self.settings.role == Role::Initiator && self.resets.was_just_announced(host.now().moment);
         let kind = match self.resets.unconfirmed().map(|reset| reset.kind) {
             Some(ResetKind::Announced | ResetKind::Live) => ResetKind::Announced,
-            None if self.next_in == SeqNum::FIRST => ResetKind::Agreed,
+            None if is_unused => ResetKind::Agreed,
             _ if is_alone => ResetKind::Announced,
             _ => ResetKind::Scheduled,
         };
@@ -182,14 +182,24 @@ impl<M: Memory> Session<M> {
     }
 
     fn finish_reset(&mut self, host: &mut impl Host, logon: Option<&Message<'_>>) -> Step {
-        self.forget_gap(host);
-        self.consume(host, SeqNum(2), logon)?;
-        self.resets.confirm();
+        self.count_reset_logon(host, logon)?;
         self.enter(Phase::Active, Moment::NEVER);
-        host.notify(Notice::Reset);
         if matches!(self.sync, Sync::NotLoggedOn | Sync::Recovering(_) | Sync::Testing(..)) {
             self.sync = Sync::Recovering(SeqNum::FIRST);
         }
-        self.check_ready(host)
+        self.check_ready(host)?;
+        if let Some(cause) = self.postponed_logout.take() {
+            self.log_out(host, cause);
+        }
+        Ok(())
+    }
+
+    /// The peer's new sequence has begun.
+    pub(super) fn count_reset_logon(&mut self, host: &mut impl Host, logon: Option<&Message<'_>>) -> Step {
+        self.forget_gap(host);
+        self.consume(host, SeqNum(2), logon)?;
+        self.resets.confirm();
+        host.notify(Notice::Reset);
+        Ok(())
     }
 }

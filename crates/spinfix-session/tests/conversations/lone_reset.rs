@@ -128,3 +128,18 @@ fn numbers_that_an_operator_sets_withdraw_the_reset() {
         talk.says(&logon(7)).hears(&logon(1)).hears("35=2|34=2|7=1|16=0");
     }
 }
+
+#[test]
+fn for_a_venue_that_wants_it_a_refused_first_logon_is_repeated_at_1() {
+    let mut talk = by_schedule(traded(Talk::new(Initiator, |s| s.repeats_first_logon = true)));
+    for refusal in ["35=5|34=1|58=wrong key", "35=5|34=6|58=Sequence number is low"] {
+        talk.dials().hears(&logon(1)).says(refusal).is_closed(LogonRefused).waits(60.0);
+    }
+    talk.dials().hears(&logon(1)).says(&logon(1)).hangs_up().dials().hears(&logon(2));
+}
+
+#[test]
+fn nothing_is_sent_behind_a_logon_while_the_peer_may_still_count_the_old_numbers() {
+    let mut talk = by_schedule(traded(Talk::new(Initiator, |s| s.send_before_ready = true)));
+    talk.orders("A").dials().hears(&logon(1)).hears_nothing().says(&logon(1)).hears("35=D|34=2|11=A");
+}

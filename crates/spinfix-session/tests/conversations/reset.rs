@@ -164,3 +164,24 @@ fn a_live_reset_waits_until_the_peer_has_all_that_it_asked_for() {
     talk.says("35=0|34=3|112=RESET").hears_nothing();
     talk.says("35=0|34=4|112=RESET2").hears("35=A|34=1|98=0|108=30|141=Y");
 }
+
+#[test]
+fn what_crosses_our_reset_logon_gets_no_answer_that_the_peer_would_lose_or_mistake() {
+    let mut talk = logged_on(|_| ());
+    talk.session.reset(&mut talk.desk);
+    talk.run().hears_type("1").says("35=0|34=2|112=RESET").hears("35=A|34=1|98=0|108=30|141=Y");
+    talk.says("35=D|34=3|11=").hears("35=3|34=2|45=0|371=11|372=D|373=4");
+    talk.orders("A").says("35=5|34=4").hears("35=5|34=3").is_closed(ResetFailed);
+    assert_eq!(talk.desk.waiting, ["A"]);
+}
+
+#[test]
+fn a_logout_waits_for_the_answer_to_our_reset_logon() {
+    let mut talk = logged_on(|_| ());
+    talk.session.reset(&mut talk.desk);
+    talk.run().hears_type("1").says("35=0|34=2|112=RESET").hears("35=A|34=1|98=0|108=30|141=Y");
+    talk.session.log_out(&mut talk.desk, Shutdown.into());
+    talk.run().hears_nothing().says("35=A|34=1|98=0|108=30|141=Y").hears("35=5|34=2").says("35=D|34=2|11=A");
+    talk.says("35=5|34=3").is_closed(Shutdown);
+    assert_eq!(talk.desk.delivered, ["A"]);
+}

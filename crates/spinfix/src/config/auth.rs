@@ -347,6 +347,7 @@ impl AuthDraft {
         }
         self.secret_tags.push(venue.signature_tag());
         settings.send_last_processed |= venue == Venue::Cme;
+        settings.repeats_first_logon |= venue == Venue::Cme;
         let key = VenueKey::new(venue, self.api_key.clone(), secret, settings.role == Role::Initiator);
         key.map(Arc::new).map_err(|cause| format!("this session's ApiSecret {cause}"))
     }
