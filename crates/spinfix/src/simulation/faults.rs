@@ -27,11 +27,12 @@ pub(super) enum Fault {
     Reset,
     ResetOnBothSides,
     ResetBothWhileDown,
+    IgnoredReset,
     LogOut,
 }
 
 impl Fault {
-    pub(super) const ALL: [Self; 14] = [
+    pub(super) const ALL: [Self; 15] = [
         Self::Cut,
         Self::Kill,
         Self::KillInsideTurn,
@@ -45,6 +46,7 @@ impl Fault {
         Self::Reset,
         Self::ResetOnBothSides,
         Self::ResetBothWhileDown,
+        Self::IgnoredReset,
         Self::LogOut,
     ];
 }
@@ -90,7 +92,8 @@ impl Run {
             Fault::Reset => self.reset(&[who]),
             Fault::ResetOnBothSides => self.reset(&Who::BOTH),
             Fault::ResetBothWhileDown if is_rare => self.reset_both_while_down(),
-            Fault::ResetBothWhileDown => {}
+            Fault::IgnoredReset if is_rare => self.reset_and_be_ignored(),
+            Fault::ResetBothWhileDown | Fault::IgnoredReset => {}
             Fault::LogOut => side.command(|control, session| {
                 self.world.get().diary.count(Seen::LogoutAsked);
                 control.log_out(session);

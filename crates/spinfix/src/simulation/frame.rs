@@ -1,6 +1,6 @@
 //! What the checks need to know of a message.
 
-use spinfix_codec::{DataFields, Decoder, Escaped};
+use spinfix_codec::{DataFields, Decoder, Escaped, Frame, Framer, Scanner, TRAILER_LEN, write_trailer};
 
 use crate::{Fields, MsgType, msg_type, tag};
 
@@ -64,6 +64,18 @@ pub(super) fn is_same_message(one: &[u8], other: &[u8]) -> bool {
         frame.split(|byte| *byte == spinfix_codec::SOH).filter(move |field| !may_change(field))
     }
     one == other || lasting(one).eq(lasting(other))
+}
+
+/// `bytes` as a venue sees them that ignores the flag and the number of the Logon which they start with.
+pub(super) fn without_reset(bytes: &[u8], seq_num: u64) -> Option<Vec<u8>> {
+    let Frame::Complete(len) = Framer::default().next(bytes, usize::MAX) else { return None };
+    let logon =
+        str::from_utf8(&bytes[..len - TRAILER_LEN]).ok().filter(|text| text.contains("\x01141=Y\x01"))?;
+    let [begin, _, body] = logon.splitn(3, '\x01').collect::<Vec<_>>()[..] else { return None };
+    let body = body.replace("\x01141=Y", "").replace("\x0134=1\x01", &format!("\x0134={seq_num}\x01"));
+    let mut changed = format!("{begin}\x019={}\x01{body}10=000\x01", body.len()).into_bytes();
+    write_trailer(&mut changed, Scanner::PORTABLE);
+    Some([&changed, &bytes[len..]].concat())
 }
 
 /// The frame without its padding and the fields that are always the same.

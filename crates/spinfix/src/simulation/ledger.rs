@@ -26,12 +26,14 @@ struct Send {
     /// The sequence in which it joined the queue.
     queued_in: Option<usize>,
     numbered_in: Option<usize>,
-    /// The last one that carried it.
-    connection: usize,
+    /// The last one that carried it, and the offset of its end there.
+    carried: Option<(usize, usize)>,
+    /// It breaks the dictionary.
+    is_invalid: bool,
+    /// The peer's strategy got it as an invalid message, which it does not answer.
+    was_rejected: bool,
     /// Its id in the peer's journal.
     id: Option<u64>,
-    /// The peer's sequence and its number, if the peer's session counted it and kept it from the strategy.
-    discarded_as: Option<(usize, u64)>,
     delivered: Option<Delivered>,
     is_answer_stored: bool,
     is_answer_delivered: bool,
@@ -55,6 +57,8 @@ pub(super) enum Ending {
 #[derive(Default)]
 struct Account {
     queues_while_down: bool,
+    /// Whether the peer may deliver the messages behind a gap, because a setting is about to reset it.
+    may_be_overtaken: bool,
     /// By label.
     sends: Vec<Send>,
     /// By life.
@@ -62,9 +66,7 @@ struct Account {
     sequence: usize,
     /// Those that ended on a live connection, with a Logon that the peer took.
     handed_over: Vec<usize>,
-    /// The sequence and the RefSeqNum of each Reject that its session has stored.
-    rejects: Vec<(usize, u64)>,
-    /// Those of them that have been on the wire under their own number.
+    /// The sequence and the RefSeqNum of each of its Rejects that has been on the wire under its own number.
     told_rejects: Vec<(usize, u64)>,
     /// Of the peer's sends, the last that was delivered in this life, and the last in any.
     last_delivered: Option<Label>,
@@ -75,11 +77,11 @@ pub(super) struct Ledger([Account; 2]);
 
 impl Ledger {
     pub(super) fn new(plan: &Plan) -> Self {
-        Self(
-            plan.sides
-                .each_ref()
-                .map(|side| Account { queues_while_down: side.queues_while_down, ..Account::default() }),
-        )
+        Self(plan.sides.each_ref().map(|side| Account {
+            queues_while_down: side.queues_while_down,
+            may_be_overtaken: plan.resets_by_setting,
+            ..Account::default()
+        }))
     }
 
     pub(super) fn next_label(&self, who: Who) -> Label {
@@ -101,9 +103,21 @@ impl Ledger {
 
     // What the strategies report.
 
-    pub(super) fn sent(&mut self, who: Who, answers: Option<Label>, token: Option<SendToken>) {
+    pub(super) fn sent(
+        &mut self,
+        who: Who,
+        answers: Option<Label>,
+        token: Option<SendToken>,
+        is_invalid: bool,
+    ) {
         let account = &mut self.0[who];
-        account.sends.push(Send { answers, token, life: account.endings.len(), ..Send::default() });
+        account.sends.push(Send {
+            answers,
+            token,
+            is_invalid,
+            life: account.endings.len(),
+            ..Send::default()
+        });
     }
 
     pub(super) fn refused(&mut self, who: Who, token: SendToken) -> Result<(), String> {
@@ -140,6 +154,33 @@ impl Ledger {
         Err(format!("message {label} {fault}"))
     }
 
+    /// The peer's send `label` has come as a message, or as an invalid one. Returns whether that was for its time.
+    pub(super) fn judged(
+        &mut self,
+        who: Who,
+        label: Label,
+        is_rejected: bool,
+        network: &Network,
+    ) -> Result<bool, String> {
+        let send = self.send(who.peer(), label)?;
+        let was_delivered = send.delivered.is_some();
+        // Any of the connections that carried it may have had a wrong clock.
+        let has_seen_wrong_clock =
+            network.connections.iter().any(|connection| connection.has_seen_wrong_clock);
+        match (std::mem::replace(&mut send.was_rejected, is_rejected), is_rejected) {
+            (before, now) if was_delivered && before != now => {
+                Err(format!("message {label} changes its verdict"))
+            }
+            (_, false) if send.is_invalid => {
+                Err(format!("message {label} is invalid, and is delivered as valid"))
+            }
+            (_, true) if !send.is_invalid && !has_seen_wrong_clock => {
+                Err(format!("message {label} is valid, and is rejected"))
+            }
+            _ => Ok(is_rejected && !send.is_invalid),
+        }
+    }
+
     /// The peer's send `label` has been delivered for the first time, and is an answer. Returns whether it repeats one.
     pub(super) fn answered(&mut self, who: Who, label: Label, is_marked: bool) -> Result<bool, String> {
         let order = self.send(who.peer(), label)?.answers.ok_or("an order has become an answer")?;
@@ -163,9 +204,9 @@ impl Ledger {
         self.0[who].last_delivered = None;
     }
 
-    pub(super) fn written(&mut self, who: Who, summary: &Summary, sequence: usize, connection: usize) {
+    pub(super) fn written(&mut self, who: Who, summary: &Summary, sequence: usize, place: (usize, usize)) {
         if let Some(label) = summary.label {
-            self.0[who].sends[label].connection = connection;
+            self.0[who].sends[label].carried = Some(place);
         } else if summary.msg_type == msg_type::REJECT && !summary.is_poss_dup {
             self.0[who].told_rejects.push((sequence, summary.other_seq_num));
         }
@@ -188,9 +229,6 @@ impl Ledger {
 
     pub(super) fn numbered(&mut self, who: Who, summary: &Summary, diary: &mut Diary) -> Result<(), String> {
         let (sequence, life) = (self.sequence(who), self.0[who].endings.len());
-        if summary.msg_type == msg_type::REJECT {
-            self.0[who].rejects.push((sequence, summary.other_seq_num));
-        }
         let Some(label) = summary.label else { return Ok(()) };
         let send = self.send(who, label)?;
         if send.numbered_in.replace(sequence).is_some() {
@@ -222,13 +260,6 @@ impl Ledger {
         }
     }
 
-    pub(super) fn consumed(&mut self, who: Who, summary: &Summary) {
-        let number = (self.sequence(who), summary.seq_num);
-        if let Some(send) = summary.label.and_then(|label| self.send(who.peer(), label).ok()) {
-            send.discarded_as = Some(number);
-        }
-    }
-
     // The balance.
 
     /// The excuses that a side's sends need, or what is still owed.
@@ -237,7 +268,7 @@ impl Ledger {
         for (label, send) in self.0[who].sends.iter().enumerate() {
             let owed = match send.delivered {
                 _ if send.is_refused && send.is_stored() => "was refused, and is stored",
-                Some(_) if send.answers.is_none() && !send.is_answer_stored => {
+                Some(_) if send.answers.is_none() && !send.is_answer_stored && !send.was_rejected => {
                     "was delivered, and has no answer"
                 }
                 Some(_) => continue,
@@ -248,6 +279,7 @@ impl Ledger {
                         continue;
                     }
                     None if send.id.is_some() => "is in the peer's journal, and was never delivered",
+                    None if self.has_arrived(who, label, network) => "arrived, and was never delivered",
                     None if send.numbered_in.is_some() => "took a number, and was never delivered",
                     None if send.is_stored() => "waits for a number for ever",
                     None => "was neither stored nor refused",
@@ -269,16 +301,27 @@ impl Ledger {
             let is_overtaken = later.any(|later| later.life == send.life && later.is_stored());
             return (may_be_refused || (was_cut_short && !is_overtaken)).then_some(Seen::UnstoredAtTheEnd);
         }
-        if let Some(number) = send.discarded_as {
-            // FIX has a message with a wrong SendingTime counted and rejected.
-            let has_cause = network.connections[send.connection].has_seen_wrong_clock;
-            return (has_cause && self.0[who.peer()].rejects.contains(&number))
-                .then_some(Seen::RejectedForItsTime);
+        if self.has_arrived(who, label, network) {
+            return None;
         }
         // It was among the last of a sequence that was reset without the exchange that proves all has arrived.
         let sequence =
             send.numbered_in.filter(|sequence| *sequence < account.sequence && send.id.is_none())?;
         let is_overtaken = later.any(|later| later.numbered_in == Some(sequence) && later.id.is_some());
-        (!is_overtaken && !account.handed_over.contains(&sequence)).then_some(Seen::LostToReset)
+        ((!is_overtaken || account.may_be_overtaken) && !account.handed_over.contains(&sequence))
+            .then_some(Seen::LostToReset)
+    }
+
+    /// Whether all of a send could be read, in its turn, on a connection from which the peer had taken an earlier one.
+    fn has_arrived(&self, who: Who, label: Label, network: &Network) -> bool {
+        let sends = &self.0[who].sends;
+        let Some((id, end)) = sends[label].carried else { return false };
+        let connection = &network.connections[id];
+        let was_taken_there =
+            |earlier: &Send| earlier.id.is_some() && earlier.carried.is_some_and(|(other, _)| other == id);
+        connection.ends[who].pipe.arrived_in_time.is_some_and(|arrived| end <= arrived)
+            && !connection.has_seen_recovery
+            && !connection.has_seen_wrong_clock
+            && sends[..label].iter().any(was_taken_there)
     }
 }

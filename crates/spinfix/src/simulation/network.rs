@@ -13,6 +13,10 @@ pub(super) struct Pipe {
     /// What was written and has not been read. The first `arrived` of them can be.
     pub(super) bytes: Vec<u8>,
     pub(super) arrived: usize,
+    /// How many bytes have ever been written.
+    pub(super) written: usize,
+    /// How many of those had arrived when the reader's gateway chose to end the connection.
+    pub(super) arrived_in_time: Option<usize>,
     pub(super) is_shut: bool,
     pub(super) has_end_arrived: bool,
 }
@@ -24,7 +28,7 @@ pub(super) struct End {
     /// From this end to the other.
     pub(super) pipe: Pipe,
     pub(super) is_closed: bool,
-    /// Every call fails from now on.
+    /// Writes fail from now on, and reads once they have brought what had arrived.
     pub(super) is_reset: bool,
     pub(super) waits_for_room: bool,
     /// When it learns of a cut, if ever.
@@ -38,6 +42,8 @@ pub(super) struct Connection {
     is_cut: bool,
     /// Whether a clock was beyond `MaxLatency` at any time of its life.
     pub(super) has_seen_wrong_clock: bool,
+    /// Whether it has carried a ResendRequest or a resent message.
+    pub(super) has_seen_recovery: bool,
 }
 
 pub(super) struct Network {
@@ -51,6 +57,8 @@ pub(super) struct Network {
     pub(super) events: [Vec<Event>; 2],
     /// The connection breaks once this side has got this many more bytes through.
     pub(super) cut_after: Option<(Who, usize)>,
+    /// The acceptor will take the next Logon for one with this number and no ResetSeqNumFlag.
+    pub(super) ignores_reset_as: Option<u64>,
     /// Once the faults have stopped, the first connection that none has touched.
     pub(super) first_sound: Option<usize>,
     is_a_clock_wrong: bool,
@@ -66,6 +74,7 @@ impl Network {
             backlog: Vec::new(),
             events: Default::default(),
             cut_after: None,
+            ignores_reset_as: None,
             first_sound: None,
             is_a_clock_wrong: false,
         }
@@ -107,6 +116,12 @@ impl Network {
         if connection.ends[who.peer()].pipe.arrived > 0 && !connection.is_cut {
             (connection.is_cut, connection.ends[who.peer()].learns_at) = (true, Some(now));
         }
+    }
+
+    /// A side's gateway, and not its death, ends a connection.
+    pub(super) fn stop_reading(&mut self, id: usize, who: Who) {
+        let pipe = &mut self.connections[id].ends[who.peer()].pipe;
+        pipe.arrived_in_time.get_or_insert(pipe.written.saturating_sub(pipe.bytes.len() - pipe.arrived));
     }
 
     pub(super) fn close_door(&mut self, now: Duration) {

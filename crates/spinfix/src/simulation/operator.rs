@@ -1,4 +1,4 @@
-//! The person who resets sessions: at whim, which is a fault, and in the two cases in which the manual asks for it.
+//! The person who resets sessions: at whim, which is a fault, and in the cases in which the manual asks for it.
 
 use super::ledger::Ending;
 use super::run::Run;
@@ -36,8 +36,26 @@ impl Run {
     /// Restarts both gateways, and resets each before they can meet.
     pub(super) fn reset_both_while_down(&mut self) {
         self.world.get().diary.count(Seen::BothResetWhileDown);
+        self.reset_while_down(&Who::BOTH);
+    }
+
+    /// Resets the initiator alone. The acceptor answers its next Logon as a venue does that ignores the flag.
+    pub(super) fn reset_and_be_ignored(&mut self) {
+        let is_in_step = {
+            let world = self.world.get();
+            !world.expects_resets && world.minds.iter().all(|mind| mind.is_ready)
+        };
+        if is_in_step && self.plan.version > FixVersion::Fix40 {
+            self.reset_while_down(&[Who::Initiator]);
+            let world = &mut *self.world.get();
+            world.network.ignores_reset_as = Some(world.wires[Who::Initiator].next_out());
+            world.expects_mismatches = true;
+        }
+    }
+
+    fn reset_while_down(&mut self, sides: &[Who]) {
         Who::BOTH.into_iter().for_each(|who| self.sides[who].end(Ending::Kill, self.time));
-        for who in Who::BOTH {
+        for &who in sides {
             let side = &mut self.sides[who];
             (side.fuse, side.stalled_until, side.down_until) = Default::default();
             side.turn(Part::Loop, self.time);

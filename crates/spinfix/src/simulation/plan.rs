@@ -34,10 +34,49 @@ const RESETS: [(&str, Seen); 3] = [
     ("reset_on_logout = true", Seen::ResetOnLogout),
 ];
 
+/// Each resets once in a run, at the given second after its start.
+const SCHEDULES: [(&str, Seen); 5] = [
+    ("start_time = '12:00:01'\nend_time = '12:00:01'", Seen::ResetAtStartTime),
+    ("start_time = '12:00:02'\nend_time = '12:00:02'", Seen::ResetAtStartTime),
+    ("start_time = '12:00:05'\nend_time = '12:00:05'", Seen::ResetAtStartTime),
+    ("start_time = '12:00:03'\nend_time = '12:00:02'", Seen::ResetAtStartTime),
+    ("reset_time = '12:00:02'", Seen::ResetAtResetTime),
+];
+/// Side(54) has the one value 1, so any other makes a message invalid.
+const DICTIONARY: &str = "<fix major='4' minor='MINOR'>
+    <header>
+        <field name='BeginString'/><field name='BodyLength'/><field name='MsgType'/><field name='MsgSeqNum'/>
+        <field name='SenderCompID'/><field name='TargetCompID'/><field name='SendingTime'/>
+        <field name='PossDupFlag'/><field name='PossResend'/><field name='OrigSendingTime'/>
+    </header>
+    <trailer><field name='CheckSum'/></trailer>
+    <messages>
+        <message name='Order' msgtype='D' msgcat='app'>
+            <field name='Text' required='Y'/><field name='Side'/><field name='Padding'/>
+        </message>
+        <message name='Report' msgtype='8' msgcat='app'>
+            <field name='Text' required='Y'/><field name='Side'/><field name='Padding'/>
+        </message>
+    </messages>
+    <fields>
+        <field number='8' name='BeginString' type='STRING'/><field number='9' name='BodyLength' type='INT'/>
+        <field number='10' name='CheckSum' type='STRING'/><field number='34' name='MsgSeqNum' type='INT'/>
+        <field number='35' name='MsgType' type='STRING'/><field number='43' name='PossDupFlag' type='BOOLEAN'/>
+        <field number='49' name='SenderCompID' type='STRING'/><field number='52' name='SendingTime' type='STRING'/>
+        <field number='54' name='Side' type='CHAR'><value enum='1' description='BUY'/></field>
+        <field number='56' name='TargetCompID' type='STRING'/><field number='58' name='Text' type='STRING'/>
+        <field number='97' name='PossResend' type='BOOLEAN'/>
+        <field number='122' name='OrigSendingTime' type='STRING'/><field number='5000' name='Padding' type='STRING'/>
+    </fields>
+</fix>";
+
 pub(super) struct Plan {
     pub(super) version: FixVersion,
     pub(super) sides: [SidePlan; 2],
     pub(super) resets_by_setting: bool,
+    pub(super) resets_by_schedule: bool,
+    /// With one, some messages are invalid.
+    pub(super) has_dictionary: bool,
     /// Each seed has only some kinds, so that a rare one is not always drowned by the others.
     pub(super) faults: Vec<Fault>,
     pub(super) rounds: usize,
@@ -66,14 +105,20 @@ impl Plan {
         let mut settings_seen = vec![seen];
         let uses_789 = version >= Fix44 && dice.one_in(2);
         let mut sides = Who::BOTH.map(|_| SidePlan::draw(dice, uses_789, &mut settings_seen));
-        let resets_by_setting = dice.one_in(6);
+        let resets_by_setting = dice.one_in(4);
         if resets_by_setting {
             // FIX.4.0 cannot announce a reset, so both sides must make it at a moment that both see.
             let (key, seen) = dice.pick(if version == Fix40 { &RESETS[..2] } else { &RESETS });
             settings_seen.push(seen);
-            sides[Who::Initiator].keys.push(key);
-            if version == Fix40 || dice.one_in(2) {
-                sides[Who::Acceptor].keys.push(key);
+            let resetting = if version == Fix40 { &Who::BOTH } else { draw_sides(dice, &mut settings_seen) };
+            resetting.iter().for_each(|who| sides[*who].keys.push(key));
+        }
+        let resets_by_schedule = dice.one_in(5);
+        if resets_by_schedule {
+            for who in draw_sides(dice, &mut settings_seen) {
+                let (keys, seen) = dice.pick(&SCHEDULES);
+                settings_seen.push(seen);
+                sides[*who].keys.push(keys);
             }
         }
         // Enough to fill segments, gap queues and the session's output.
@@ -82,6 +127,8 @@ impl Plan {
             version,
             sides,
             resets_by_setting,
+            resets_by_schedule,
+            has_dictionary: version != Fixt11 && dice.one_in(3),
             faults: Fault::ALL.into_iter().filter(|_| dice.one_in(3)).chain([Fault::Cut]).collect(),
             rounds: dice.within(30..=200),
             rounds_per_fault: dice.pick(&[6, 12, 25]),
@@ -94,7 +141,16 @@ impl Plan {
         }
     }
 
+    /// Also writes the dictionary that it names, beside the store.
     pub(super) fn toml(&self, who: Who, store: &Path) -> String {
+        let dictionary = if self.has_dictionary {
+            let (path, minor) = (store.with_extension("xml"), &self.version.as_str()["FIX.4.".len()..]);
+            std::fs::create_dir_all(store).unwrap();
+            std::fs::write(&path, DICTIONARY.replace("MINOR", minor)).unwrap();
+            format!("data_dictionary = '{}'", path.display())
+        } else {
+            "use_data_dictionary = false".into()
+        };
         let mut text = format!(
             "[gateway]
              message_size_limit = 4096
@@ -108,7 +164,7 @@ impl Plan {
              begin_string = '{}'
              file_store_path = '{}'
              file_store_segment_size = 65536
-             use_data_dictionary = false
+             {dictionary}
              logon_timeout = 1.5
              logout_timeout = 0.7
              max_latency = {}
@@ -134,6 +190,17 @@ impl Plan {
         }
         text
     }
+}
+
+/// The sides that get a setting.
+fn draw_sides(dice: &mut Dice, seen: &mut Vec<Seen>) -> &'static [Who] {
+    let (sides, kind) = dice.pick(&[
+        (&[Who::Initiator][..], Seen::InitiatorResetsAlone),
+        (&[Who::Acceptor], Seen::AcceptorResetsAlone),
+        (&Who::BOTH, Seen::BothReset),
+    ]);
+    seen.push(kind);
+    sides
 }
 
 impl SidePlan {

@@ -13,7 +13,7 @@ use super::world::{Shared, Who, World};
 const LONGEST_TICK: Duration = Duration::from_millis(240);
 const BUSY_TICK: Duration = Duration::from_millis(2);
 /// What the gateways get once the faults have stopped. The longest chain of their timeouts is well within it.
-const TIME_TO_SETTLE: Duration = Duration::from_secs(30);
+const TIME_TO_SETTLE: Duration = Duration::from_secs(60);
 
 pub(super) struct Run {
     pub(super) plan: Plan,

@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::frame::without_reset;
 use super::tally::Seen;
 use super::world::{Shared, Who, World};
 use crate::transport::{Event, SocketOptions, Token, Transport, Waker};
@@ -86,7 +87,7 @@ impl Transport for Sockets {
         let len =
             network.portion(network.connections[stream.id].ends[peer].pipe.arrived.min(buffer.len()), dice);
         let ends = &mut network.connections[stream.id].ends;
-        if ends[self.who].is_reset {
+        if ends[self.who].is_reset && len == 0 {
             return Err(ErrorKind::ConnectionReset.into());
         }
         let pipe = &mut ends[peer].pipe;
@@ -111,10 +112,15 @@ impl Transport for Sockets {
         super::burn_fuse();
         let world = &mut *self.world.get();
         let World { network, dice, diary, .. } = world;
-        let room = network.capacity - network.connections[stream.id].ends[self.who].pipe.bytes.len();
+        let room =
+            network.capacity.saturating_sub(network.connections[stream.id].ends[self.who].pipe.bytes.len());
         let len = network.portion(bytes.len().min(room), dice);
+        let has_input = network.connections[stream.id].ends[self.who.peer()].pipe.arrived > 0;
         let end = &mut network.connections[stream.id].ends[self.who];
         if end.is_reset {
+            if has_input {
+                diary.count(Seen::WriteFailedWithInputPending);
+            }
             return Err(ErrorKind::BrokenPipe.into());
         } else if len == 0 {
             end.waits_for_room = true;
@@ -123,17 +129,28 @@ impl Transport for Sockets {
         } else if len < bytes.len() {
             diary.count(Seen::ShortWrite);
         }
-        end.pipe.bytes.extend_from_slice(&bytes[..len]);
-        world.watch_write(self.who, stream.id, bytes, len);
+        let offset = end.pipe.written;
+        let ignored = network.ignores_reset_as.take_if(|_| self.who == Who::Initiator && offset == 0);
+        let changed = ignored.and_then(|seq_num| without_reset(&bytes[..len], seq_num));
+        if changed.is_some() {
+            diary.count(Seen::ResetFlagIgnored);
+        }
+        end.pipe.bytes.extend_from_slice(changed.as_deref().unwrap_or(&bytes[..len]));
+        end.pipe.written += len;
+        world.watch_write(self.who, (stream.id, offset), bytes, len);
         Ok(len)
     }
 
     fn shutdown(&mut self, stream: &mut Stream) -> io::Result<()> {
-        self.world.get().network.connections[stream.id].ends[self.who].pipe.is_shut = true;
+        let network = &mut self.world.get().network;
+        network.stop_reading(stream.id, self.who);
+        network.connections[stream.id].ends[self.who].pipe.is_shut = true;
         Ok(())
     }
 
-    fn close(&mut self, _: Stream) {}
+    fn close(&mut self, stream: Stream) {
+        self.world.get().network.stop_reading(stream.id, self.who);
+    }
 
     fn poll(&mut self, _: Duration, on_event: impl FnMut(Event)) -> io::Result<()> {
         let events = &mut self.world.get().network.events[self.who];

@@ -17,9 +17,11 @@ sights! {
     KillBetweenTurns, KillInsideTurn, PowerLoss, RecordsLostWithPower, Stop,
     LoopStall, StrategyStall, KeeperStall, NetworkStall, SmallClockJump, LargeClockJump,
     InitiatorResetWhileDown, AcceptorResetWhileDown, BothResetWhileDown, ResetAskedWhileUp, LogoutAsked,
+    ResetFlagIgnored, WriteFailedWithInputPending,
     // Settings.
     Fix40, Fix41, Fix42, Fix43, Fix44, Fixt11, Inline, Polled, SyncNever, SyncByInterval, SyncAlways,
-    ResetOnLogon, ResetOnLogout, ResetOnDisconnect,
+    ResetOnLogon, ResetOnLogout, ResetOnDisconnect, ResetAtStartTime, ResetAtResetTime,
+    InitiatorResetsAlone, AcceptorResetsAlone, BothReset,
     // On the wire.
     OpenResendRequest, ChunkedResendRequest, CrossingResendRequests, ResendBy789, ResentMessage, GapFill,
     TestRequest,
@@ -27,7 +29,8 @@ sights! {
     QueuedSend, QueuedSendSurvivedRestart, QueuedSendSurvivedReset, EventWaitedForStrategy, NewSegment,
     // At a strategy.
     Delivery, Redelivery, ThirdDelivery, RepeatedAnswer, BusinessReject, RefusedSend, FullRing,
-    LiveReset, HeartbeatTimeout, PeerLogout, HeldAfterFailedReset, GapWithoutRecovery,
+    LiveReset, HeartbeatTimeout, PeerLogout, HeldAfterFailedReset, GapWithoutRecovery, PeerNotReset,
+    InvalidDelivery, InvalidRedelivery,
     // Where FIX keeps no promise.
     UnstoredAtTheEnd, LostToReset, RejectedForItsTime,
 }

@@ -5,7 +5,7 @@ use super::plan::Plan;
 use super::tally::Seen;
 use super::world::{Shared, Who, World};
 use crate::msg_type::{BUSINESS_MESSAGE_REJECT, EXECUTION_REPORT, NEW_ORDER_SINGLE};
-use crate::tag::{POSS_RESEND, TEXT};
+use crate::tag::{POSS_RESEND, SIDE, TEXT};
 use crate::{
     BusinessRejectReason, Disconnect, DisconnectReason, Event, FixVersion, Message, Outbox, Reject,
     SendError, SessionId, Strategy, Tag,
@@ -24,6 +24,9 @@ pub(super) struct Mind {
     largest_padding: usize,
     /// Before FIX.4.2 a refusal is a session message, which is not resent.
     may_refuse: bool,
+    has_dictionary: bool,
+    /// Without ResetSeqNumFlag, only the operator can bring two sides' numbers together.
+    has_reset_flag: bool,
 }
 
 impl Mind {
@@ -35,6 +38,8 @@ impl Mind {
             alarm: None,
             largest_padding: plan.largest_padding,
             may_refuse: plan.version >= FixVersion::Fix42,
+            has_dictionary: plan.has_dictionary,
+            has_reset_flag: plan.version > FixVersion::Fix40,
         }
     }
 }
@@ -49,7 +54,7 @@ impl Strategy for Trader {
     fn on_message(&mut self, message: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
         let (world, who) = (&mut *self.world.get(), self.who);
         let Some(order) =
-            world.take_delivery(who, &message).filter(|_| message.msg_type() == NEW_ORDER_SINGLE)
+            world.take_delivery(who, &message, false).filter(|_| message.msg_type() == NEW_ORDER_SINGLE)
         else {
             return Ok(());
         };
@@ -57,17 +62,18 @@ impl Strategy for Trader {
         world.diary.note(who, || format!("answers {order} with {label}"));
         // A refusal cannot be marked as a repeat, so only a first delivery gets one.
         if world.minds[who].may_refuse && !is_repeat && world.dice.one_in(8) {
-            world.ledger.sent(who, Some(order), None);
+            world.ledger.sent(who, Some(order), None, false);
             return Err(Reject::business(BusinessRejectReason::Other).with_text(label));
         }
-        let padding = world.padding(who);
+        let (padding, side) = (world.padding(who), world.wrong_side(who));
         let replied = out.reply(EXECUTION_REPORT, |report| {
             report
                 .set_optional(POSS_RESEND, is_repeat.then_some(true))
                 .set(TEXT, label)
+                .set_optional(SIDE, side)
                 .set_optional(PADDING, padding)
         });
-        world.ledger.sent(who, Some(order), replied.token().ok());
+        world.ledger.sent(who, Some(order), replied.token().ok(), side.is_some());
         world.diary.check(who, replied.token().map(drop).map_err(|error| format!("a reply fails: {error}")));
         Ok(())
     }
@@ -95,7 +101,12 @@ impl Strategy for Trader {
             }
             Event::Rejected(_, reject) if reject.msg_type() == BUSINESS_MESSAGE_REJECT => {
                 world.diary.count(Seen::BusinessReject);
-                world.take_delivery(who, &reject);
+                world.take_delivery(who, &reject, false);
+            }
+            Event::Invalid(message, _) => {
+                let is_first = message.deliveries() == 1;
+                world.diary.count(if is_first { Seen::InvalidDelivery } else { Seen::InvalidRedelivery });
+                world.take_delivery(who, &message, true);
             }
             _ => {}
         }
@@ -105,10 +116,11 @@ impl Strategy for Trader {
         let (world, who) = (&mut *self.world.get(), self.who);
         while world.minds[who].orders_wanted > 0 {
             let (label, padding) = (world.ledger.next_label(who), world.padding(who));
+            let side = world.wrong_side(who);
             match out.send(self.session, NEW_ORDER_SINGLE, |order| {
-                order.set(TEXT, label).set_optional(PADDING, padding)
+                order.set(TEXT, label).set_optional(SIDE, side).set_optional(PADDING, padding)
             }) {
-                Ok(token) => world.ledger.sent(who, None, Some(token)),
+                Ok(token) => world.ledger.sent(who, None, Some(token), side.is_some()),
                 Err(SendError::Full) => return world.diary.count(Seen::FullRing),
                 Err(error) => return world.diary.check(who, Err(format!("a send fails: {error}"))),
             }
@@ -124,22 +136,35 @@ impl World {
             .filter(|padding| !padding.is_empty())
     }
 
-    fn take_delivery(&mut self, who: Who, message: &Message<'_>) -> Option<Label> {
+    /// Now and then, a value that the dictionary does not list.
+    fn wrong_side(&mut self, who: Who) -> Option<char> {
+        (self.minds[who].has_dictionary && self.dice.one_in(6)).then_some('9')
+    }
+
+    fn take_delivery(&mut self, who: Who, message: &Message<'_>, is_rejected: bool) -> Option<Label> {
         let count = message.deliveries();
         self.read_journal(who);
         self.diary
             .note(who, || format!("gets {} as {}, delivery {count}", shown(message.bytes()), message.id()));
         self.diary
             .count([Seen::Delivery, Seen::Redelivery, Seen::ThirdDelivery][count.clamp(1, 3) as usize - 1]);
-        let outcome = self.check_delivery(who, message);
+        let outcome = self.check_delivery(who, message, is_rejected);
         let label = outcome.as_ref().ok().copied();
         self.diary.check(who, outcome.map(drop));
         label
     }
 
-    fn check_delivery(&mut self, who: Who, message: &Message<'_>) -> Result<Label, String> {
+    fn check_delivery(
+        &mut self,
+        who: Who,
+        message: &Message<'_>,
+        is_rejected: bool,
+    ) -> Result<Label, String> {
         let label = label_of(message.msg_type(), message).ok_or("a message has lost its Text")?;
         let is_new_answer = message.msg_type() != NEW_ORDER_SINGLE && !self.ledger.was_delivered(who, label);
+        if self.ledger.judged(who, label, is_rejected, &self.network)? {
+            self.diary.count(Seen::RejectedForItsTime);
+        }
         self.ledger.delivered(who, label, message.id().get(), message.deliveries())?;
         if is_new_answer && self.ledger.answered(who, label, message.flag(POSS_RESEND))? {
             self.diary.count(Seen::RepeatedAnswer);
@@ -152,7 +177,11 @@ impl World {
         let (mind, text) = (&mut self.minds[who], cause.to_string());
         self.diary.note(who, || format!("is disconnected: {text}"));
         (mind.is_logged_on, mind.is_ready) = (false, false);
+        let mismatches = [SeqNumTooLow, NextExpectedTooHigh, PeerNotReset];
+        let is_mismatch = mismatches.iter().any(|reason| text.contains(&reason.to_string()));
         match cause.reason() {
+            _ if is_mismatch && !mind.has_reset_flag => mind.alarm = Some(Seen::PeerNotReset),
+            PeerNotReset => self.diary.count(Seen::PeerNotReset),
             ResetFailed => mind.alarm = Some(Seen::HeldAfterFailedReset),
             // The peer's reason is in the Text of its Logout.
             _ if text.contains("recovery is off") => mind.alarm = Some(Seen::GapWithoutRecovery),
@@ -161,11 +190,19 @@ impl World {
             _ => {}
         }
         // No fault explains these: they mean that the two sides disagree on their numbers, or on FIX.
-        let disagreements = [SeqNumTooLow, NextExpectedTooHigh, InvalidLogon, TermsRefused, LimitExceeded];
+        let disagreements = [InvalidLogon, TermsRefused, LimitExceeded];
         let is_sound =
             self.network.first_sound.is_some() && self.wires[who].connection() >= self.network.first_sound;
         let is_stuck = is_sound && matches!(cause.reason(), SlowPeer | HeartbeatTimeout);
-        if is_stuck || disagreements.iter().any(|reason| text.contains(&reason.to_string())) {
+        // Without the flag, a lost Logon can make a short new sequence look like the old one.
+        let is_explained = self.expects_mismatches
+            || (!self.minds[who].has_reset_flag
+                && self.expects_resets
+                && text.contains(&PeerNotReset.to_string()));
+        if is_stuck
+            || (is_mismatch && !is_explained)
+            || disagreements.iter().any(|reason| text.contains(&reason.to_string()))
+        {
             self.diary.check(who, Err(format!("the connection ends with \"{text}\"")));
         }
     }

@@ -40,6 +40,11 @@ impl Wire {
         self.stored.push(Numbered { sequence, summary, frame: frame.to_vec() });
     }
 
+    /// The number after that of the last message in the journal.
+    pub(super) fn next_out(&self) -> u64 {
+        self.stored.last().map_or(1, |last| last.summary.seq_num + 1)
+    }
+
     pub(super) fn connection(&self) -> Option<usize> {
         self.writing.connection
     }
@@ -89,8 +94,15 @@ impl Wire {
 }
 
 impl World {
-    /// The first `taken` bytes of `offered` have left. A message is checked as soon as one of its bytes has.
-    pub(super) fn watch_write(&mut self, who: Who, connection: usize, offered: &[u8], taken: usize) {
+    /// The first `taken` bytes of `offered` have left, at this offset of the connection. A message is checked as soon
+    /// as one of its bytes has.
+    pub(super) fn watch_write(
+        &mut self,
+        who: Who,
+        (connection, offset): (usize, usize),
+        offered: &[u8],
+        taken: usize,
+    ) {
         if self.wires[who].writing.connection != Some(connection) {
             self.wires[who].writing = Writing { connection: Some(connection), ..Writing::default() };
         }
@@ -104,7 +116,7 @@ impl World {
             };
             let frame = &offered[at..at + len];
             self.diary.note(who, || format!("writes {} on connection {connection}", shown(frame)));
-            let outcome = self.watch_frame(who, connection, frame);
+            let outcome = self.watch_frame(who, (connection, offset + at + len), frame);
             self.diary
                 .check(who, outcome.map_err(|fault| format!("{} is on the wire, and {fault}", shown(frame))));
             at += len;
@@ -112,7 +124,12 @@ impl World {
         self.wires[who].writing.unfinished = at - taken;
     }
 
-    fn watch_frame(&mut self, who: Who, connection: usize, frame: &[u8]) -> Result<(), String> {
+    fn watch_frame(
+        &mut self,
+        who: Who,
+        (connection, end): (usize, usize),
+        frame: &[u8],
+    ) -> Result<(), String> {
         let summary = self.reader.summarise(frame)?;
         self.count_frame(who, &summary);
         if summary.is_poss_dup {
@@ -120,7 +137,9 @@ impl World {
         } else {
             self.wires[who].check_new(frame, summary.seq_num)?;
         }
-        self.ledger.written(who, &summary, self.wires[who].highest.0, connection);
+        self.network.connections[connection].has_seen_recovery |=
+            summary.is_poss_dup || summary.msg_type == msg_type::RESEND_REQUEST;
+        self.ledger.written(who, &summary, self.wires[who].highest.0, (connection, end));
         Ok(())
     }
 

@@ -93,6 +93,8 @@ pub(super) struct World {
     pub(super) reader: Reader,
     /// Whether a setting or the operator has called for a reset. A reset excuses much, so it needs a cause.
     pub(super) expects_resets: bool,
+    /// Whether a side may reset without saying so, which leaves the two with different numbers for a while.
+    pub(super) expects_mismatches: bool,
 }
 
 impl World {
@@ -108,7 +110,8 @@ impl World {
             wires: Default::default(),
             ledger: Ledger::new(plan),
             reader: Reader::new(),
-            expects_resets: plan.resets_by_setting,
+            expects_resets: plan.resets_by_setting || plan.resets_by_schedule,
+            expects_mismatches: plan.resets_by_schedule,
         }
     }
 
@@ -142,7 +145,9 @@ impl World {
             }
             Stored::Consumed { frame: frame @ [_, ..] } => {
                 diary.note(who, || format!("  stores consumed {}", shown(frame)));
-                ledger.consumed(who, &reader.summarise(frame)?);
+                if let Some(label) = reader.summarise(frame)?.label {
+                    return Err(format!("message {label} is counted, and kept from the strategy"));
+                }
             }
             Stored::Acknowledged { id } => diary.note(who, || format!("  stores acknowledged {id}")),
             Stored::Reset if !self.expects_resets => return Err("a reset has no cause".into()),
