@@ -34,7 +34,7 @@
 #include <stdint.h>
 
 // The edition of this header. It rises with each release that adds to the interface.
-#define SPINFIX_EDITION 1
+#define SPINFIX_EDITION 2
 
 // A checked configuration, with the names of the program's strategies. One thread at a time may use it.
 typedef struct spinfix_config spinfix_config;

@@ -48,7 +48,7 @@ pub use crate::values::*;
 pub use crate::writer::*;
 
 /// The edition of this header. It rises with each release that adds to the interface.
-pub const SPINFIX_EDITION: u32 = 1;
+pub const SPINFIX_EDITION: u32 = 2;
 
 /// The edition of the library. A program needs one that is at least the `SPINFIX_EDITION` of its header.
 #[unsafe(no_mangle)]

@@ -50,6 +50,11 @@ fn each_reject_reaches_the_sender_with_its_token() {
 }
 
 #[test]
+fn an_invalid_message_comes_as_an_event_with_its_reason() {
+    TRADING.pass("invalid");
+}
+
+#[test]
 fn resets_logouts_and_refusals_come_as_events_with_their_reasons() {
     TRADING.pass("events");
 }

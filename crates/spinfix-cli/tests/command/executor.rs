@@ -65,3 +65,25 @@ fn sorted(fields: &str) -> Vec<&str> {
     fields.sort_unstable();
     fields
 }
+
+#[test]
+fn without_an_app_an_initiators_fills_are_printed_and_orders_are_still_filled() {
+    for options in [&[][..], &["--inline"]] {
+        let (venue, listener) = (Venue::new("FIX.4.4"), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+        let port = listener.local_addr().unwrap().port();
+        let dialling =
+            format!("ConnectionType=initiator\nSocketConnectHost=127.0.0.1\nSocketConnectPort={port}");
+        venue.write("venue.cfg", &venue.settings().replace("ConnectionType=acceptor", &dialling));
+        let mut gateway =
+            crate::piped::Piped::start(venue.path(), &[&["run", "venue.cfg"], options].concat());
+        let mut client = crate::client::Client::over(listener.accept().unwrap().0, "FIX.4.4", "CLIENT");
+        client.log_on();
+        let fill = "37=1|17=FILL|150=F|39=2|55=ACME|54=1|151=0|14=1|6=1|";
+        client.send("8", fill);
+        client.send_order("A");
+        client.expect("35=8|11=A");
+        client.send("8", &format!("{fill}9001=a|"));
+        assert!(gateway.line().starts_with("8=FIX.4.4|"));
+        assert!(gateway.line().starts_with("invalid 8=FIX.4.4|"));
+    }
+}

@@ -228,3 +228,16 @@ fn inline_only_gets_a_warning() {
     gateway.event("keeps its own thread");
     gateway.event("listening on ");
 }
+
+#[test]
+fn an_invalid_message_is_printed_with_a_mark_and_all_its_bytes() {
+    let folder = folder("RejectGarbledMessage=Y\n");
+    let (mut gateway, address) = listen(&folder, &[]);
+    let mut client = log_on(address);
+    for (fields, shown) in [("9001=a|", "|9001=a|10="), ("58=two|lines|", "|58=two|lines|10=")] {
+        client.send("D", &(client.order("A") + fields));
+        client.expect("35=3");
+        let line = gateway.line();
+        assert!(line.starts_with("invalid 8=FIX.4.4|") && line.contains(shown), "{line}");
+    }
+}

@@ -51,3 +51,16 @@ fn a_message_that_makes_no_sense_and_a_reply_that_cannot_be_written_are_errors()
         assert!(error.contains(expected), "{error}");
     }
 }
+
+#[test]
+fn an_invalid_message_is_an_event_that_can_be_redelivered() {
+    let (strategy, events) = reporting(fill);
+    let (mut harness, error) = (Harness::new(strategy), ValidationError::new(5, Some(SIDE)));
+    assert!(harness.receive_invalid("35=D|11=A|54=Z", error).unwrap().is_empty());
+    harness.redeliver().unwrap();
+    for deliveries in 1..=2 {
+        assert!(events.next_now().unwrap().contains(&format!("Invalid {deliveries} 5 Some(54)")));
+    }
+    assert!(error.to_string().starts_with("Value is incorrect"));
+    assert!(harness.receive_invalid("35=j|45=1", error).is_err());
+}

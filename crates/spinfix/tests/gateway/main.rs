@@ -3,8 +3,10 @@
 mod bad_input;
 mod configuration;
 mod connections;
+mod hang_ups;
 mod harness;
 mod host;
+mod lone_resets;
 mod message_log;
 mod metrics;
 mod pressure;
@@ -18,3 +20,4 @@ mod strategies;
 mod support;
 mod templates;
 mod throttles;
+mod validation;

@@ -118,6 +118,14 @@ impl<F: FnMut(Message<'_>, &mut Outbox<'_>) -> Result<(), Reject>> Strategy for 
             Event::Rejected(token, reject) => {
                 format!("Rejected {:?} {}", token.map(SendToken::get), reject.msg_type())
             }
+            Event::Invalid(message, error) => {
+                format!(
+                    "Invalid {} {} {:?} {message:?}",
+                    message.deliveries(),
+                    error.reason(),
+                    error.tag().map(|tag| tag.0)
+                )
+            }
             other => format!("{other:?}"),
         };
         let _ = self.events.send(format!("{} {event}", out.session(session).name()));
@@ -136,6 +144,10 @@ impl Events {
                 Err(_) => panic!("no {wanted} among {skipped:?}"),
             }
         }
+    }
+
+    pub fn next_now(&self) -> Option<String> {
+        self.0.try_recv().ok()
     }
 
     /// The first two words of the events that have come.

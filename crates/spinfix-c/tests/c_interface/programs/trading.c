@@ -156,6 +156,24 @@ static void rejects(void) {
     finish(&client), finish(&venue);
 }
 
+static void expect_invalid(void *context, spinfix_strategy *strategy, const spinfix_event *event) {
+    (void)context, (void)strategy;
+    if (event->kind != SPINFIX_EVENT_INVALID) return;
+    CHECK(event->reject_reason == 1 && event->reject_tag != 0 && strstr(event->text, "Required tag missing"));
+    CHECK(has(event->message->fields, 11, "A") && event->message->deliveries == 1);
+}
+
+static void invalid(void) {
+    start(&venue, DEFAULTS ACCEPTOR("CLIENT") "use_data_dictionary = true\n");
+    start_client(&client, "CLIENT", port_of(venue.gateway));
+    venue.on_event = expect_invalid;
+    UNTIL(client.events[SPINFIX_EVENT_READY]);
+    OK(spinfix_send(client.strategy, 0, "D", fill_id, NULL, NULL));
+    UNTIL(venue.events[SPINFIX_EVENT_INVALID] && client.events[SPINFIX_EVENT_REJECTED]);
+    CHECK(venue.messages == 0);
+    finish(&client), finish(&venue);
+}
+
 static void expect_reset(void *context, spinfix_strategy *strategy, const spinfix_event *event) {
     (void)context, (void)strategy;
     if (event->kind != SPINFIX_EVENT_LOGGED_ON) return;
@@ -365,6 +383,7 @@ static void logging(void) {
 int main(int argc, char **argv) {
     CASE(every_type)
     CASE(rejects)
+    CASE(invalid)
     CASE(events)
     CASE(two_strategies)
     CASE(added_session)

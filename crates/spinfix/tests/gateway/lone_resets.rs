@@ -1,0 +1,73 @@
+//! A reset that the peer has not confirmed, across a restart.
+
+use spinfix::*;
+
+use crate::support::*;
+
+/// It resets at each midnight, and its peer is not told.
+const SCHEDULE: &str = "start_time = '00:00:00'\nend_time = '00:00:00'";
+
+/// Trades as an initiator, then does this to the session while it is down, and stops.
+fn after(site: &Site, section: &(String, std::net::TcpListener), operate: impl FnOnce(&Control, SessionId)) {
+    let (gateway, events) = filling(site.config(&section.0));
+    let mut peer = Peer::accept(&section.1, "A");
+    peer.expect("35=A|34=1");
+    peer.send("35=A|98=0|108=30").trade("OLD");
+    let (control, session) = (gateway.control(), gateway.session("A").unwrap());
+    control.disable(session);
+    peer.expect("35=5");
+    peer.send("35=5").expect_close();
+    events.wait_for("A LoggedOut");
+    operate(&control, session);
+    assert_eq!(report_on(&gateway, "A").next_out, SeqNum::FIRST);
+}
+
+#[test]
+fn an_operators_reset_is_announced_after_a_restart_also_where_a_schedule_resets_silently() {
+    for keys in ["", SCHEDULE, "persist_messages = false"] {
+        let (site, section) = (Site::new(), initiator("A", keys));
+        after(&site, &section, |control, session| {
+            control.reset(session);
+            control.status().unwrap();
+        });
+        let (_gateway, events) = filling(site.config(&section.0));
+        let mut peer = Peer::accept(&section.1, "A");
+        peer.expect("35=A|34=1|141=Y");
+        peer.next_out = 4;
+        peer.send("35=A|98=0|108=30").expect("35=5");
+        assert!(events.wait_for("A LogonFailed PeerNotReset").contains("received 4, and 4 was next"));
+    }
+}
+
+#[test]
+fn numbers_that_are_set_withdraw_it_for_good() {
+    for keys in ["", "reset_on_logout = true"] {
+        let (site, section) = (Site::new(), initiator("A", keys));
+        after(&site, &section, |control, session| {
+            control.reset(session);
+            control.set_sequence_numbers(session, Some(SeqNum::FIRST), Some(SeqNum::FIRST)).unwrap();
+        });
+        let _gateway = filling(site.config(&section.0));
+        assert_eq!(value(&Peer::accept(&section.1, "A").expect("35=A|34=1"), 141), None, "{keys}");
+    }
+}
+
+#[test]
+fn an_acceptor_that_resets_by_a_setting_announces_it_after_a_restart() {
+    for keys in ["reset_on_logon = true", "reset_on_logout = true", "reset_on_disconnect = true"] {
+        let site = Site::new();
+        let start = || filling(site.config(&acceptor("A", keys))).0;
+        let gateway = start();
+        let mut peer = Peer::log_on(&gateway, "A", 1);
+        peer.trade("OLD");
+        let next_out = peer.log_out();
+        drop(gateway);
+
+        let gateway = start();
+        let mut peer = Peer::connect(&gateway, "A");
+        peer.next_out = next_out;
+        peer.send("35=A|98=0|108=30").expect("35=A|34=1|141=Y");
+        peer.next_out = 1;
+        peer.send("35=A|98=0|108=30|141=Y").trade("NEW");
+    }
+}
