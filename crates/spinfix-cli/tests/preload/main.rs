@@ -70,7 +70,10 @@ fn assert_fit_for_preloading(watch: &Watch, calls_of_the_role: &[&str]) {
         let found: Vec<_> = calls.iter().filter(|call| is_one(call)).collect();
         assert!(found.is_empty(), "{what}: {found:#?}");
     };
-    forbid("a dup", |call| call.name.starts_with("dup") || call.line.contains("F_DUPFD"));
+    // Standard output is never in the epoll set, so a copy of it is harmless.
+    forbid("a dup", |call| {
+        call.name.starts_with("dup") || call.line.contains("F_DUPFD") && !call.line.starts_with("fcntl(1<")
+    });
     forbid("a fork", |call| {
         call.name.ends_with("fork") || call.name.starts_with("clone") && !call.line.contains("CLONE_THREAD")
     });
