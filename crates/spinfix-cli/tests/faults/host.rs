@@ -1,11 +1,14 @@
 //! Limits that a host sets on the process give a fallback or an error, and no signal.
 
+use std::fs::File;
 use std::process::Command;
+use std::{env, io};
 
 use rustix::process::Resource;
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+use spinfix::{Config, Gateway};
 
-use crate::support::process::Process;
+use crate::support::process::{Process, spinfix};
 use crate::support::venue::Venue;
 use crate::usage::{MIB, limited};
 use crate::{RINGS, log_on};
@@ -26,14 +29,37 @@ fn it_runs_under_every_limit_on_address_space_that_is_large_enough() {
     }
 }
 
+const FILE_SIZE_LIMIT: u64 = 128 * MIB;
+const AS_GATEWAY: &str = "SPINFIX_TEST_AS_GATEWAY";
+
+/// A program that embeds the gateway, and leaves SIGXFSZ as it is. The test runs itself again as that program.
 #[test]
-fn a_message_log_at_the_file_size_limit_is_reported_and_trading_goes_on() {
-    let venue = Venue::serving(&["A"], "FileLogPath=log");
-    std::fs::create_dir(venue.path().join("log")).unwrap();
-    let log = std::fs::File::create(venue.path().join("log/FIX.4.4-VENUE-A.messages.current.log")).unwrap();
-    log.set_len(128 * MIB).unwrap();
-    let stderr = trade_and_stop(Process::start(limited(venue.run(RINGS), Resource::Fsize, 128 * MIB)));
-    assert!(stderr.contains("messages.current.log: File too large"), "{stderr}");
+fn a_message_log_at_the_file_size_limit_is_reported_and_the_program_goes_on() {
+    if env::var_os(AS_GATEWAY).is_some() {
+        tracing_subscriber::fmt().with_writer(io::stderr).init();
+        let builder = Gateway::builder(Config::load("venue.cfg").unwrap()).polled_strategy("default");
+        return builder.start().unwrap().wait().unwrap();
+    }
+    let venue = Venue::serving(&["A", "B"], "FileLogPath=.");
+    let log = File::create(venue.path().join("FIX.4.4-VENUE-A.messages.current.log")).unwrap();
+    log.set_len(FILE_SIZE_LIMIT).unwrap();
+    let mut program = Command::new(env::current_exe().unwrap());
+    program.args(["host::a_message_log_at_the_file_size_limit", "--nocapture"]);
+    program.current_dir(venue.path()).env(AS_GATEWAY, "");
+    let mut process = Process::start(limited(program, Resource::Fsize, FILE_SIZE_LIMIT));
+    let address = process.address();
+    let _logged = log_on(address, "A");
+    process.wait_for("messages.current.log: File too large");
+    log_on(address, "B");
+}
+
+#[test]
+fn a_command_whose_output_reaches_the_file_size_limit_ends_with_an_error() {
+    let venue = Venue::serving(&["A"], "");
+    let mut command = limited(spinfix(venue.path(), &["completions", "bash"]), Resource::Fsize, 100);
+    let ended = command.stdout(File::create(venue.path().join("out")).unwrap()).output().unwrap();
+    assert_eq!(ended.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&ended.stderr).contains("File too large"), "{ended:?}");
 }
 
 /// As under a cgroup's limit, a mapping of huge pages succeeds, and touching its second page is a SIGBUS.

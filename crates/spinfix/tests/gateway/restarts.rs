@@ -135,3 +135,23 @@ fn a_refusal_that_waited_across_a_reset_names_no_message_of_the_new_sequence() {
     let id = value(&peer.expect("35=1"), 112).unwrap().to_owned();
     peer.send(&format!("35=0|112={id}")).expect("35=j|45=0|379=old");
 }
+
+#[test]
+fn sequence_numbers_pass_31_and_32_bits_with_resends_and_a_restart() {
+    for limit in [1 << 31, 1 << 32] {
+        let site = Site::new();
+        let (mut gateway, _events) = filling(site.config(&acceptor("A", "")));
+        let (session, first) = (gateway.session("A").unwrap(), limit - 2);
+        let number = Some(spinfix::SeqNum(first));
+        gateway.control().set_sequence_numbers(session, number, number).unwrap();
+        let mut peer = Peer::log_on(&gateway, "A", first);
+        peer.trade("1").trade("2").trade("3");
+        let next = peer.log_out();
+        gateway.stop().unwrap();
+
+        let (gateway, _events) = filling(site.config(&acceptor("A", "")));
+        let mut peer = Peer::log_on(&gateway, "A", next);
+        peer.send(&format!("35=2|7={}|16={}", first + 1, first + 3));
+        (1..=3).for_each(|id| _ = peer.expect(&format!("35=8|34={}|43=Y|11={id}", first + id)));
+    }
+}

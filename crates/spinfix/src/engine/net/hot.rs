@@ -127,6 +127,24 @@ mod tests {
     }
 
     #[test]
+    fn a_slot_gets_its_events_while_its_generation_wraps() {
+        let (mut net, _peers) = settled();
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = listener.local_addr().unwrap();
+        net.close(0);
+        net.slots[0].generation = u32::MAX;
+        for generation in [u32::MAX, 0] {
+            let dial = |tcp: &mut KernelTcp, token| {
+                Ok((tcp.connect(address, &SocketOptions::default(), token)?, address))
+            };
+            assert_eq!(net.open(Owner::Session(0), Moment(0), dial).unwrap(), 0);
+            assert_eq!(net.slots[0].generation, generation);
+            assert!((0..2).any(|_| has_event(&mut net, Duration::from_secs(30))));
+            net.close(0);
+        }
+    }
+
+    #[test]
     fn a_settled_socket_that_cannot_write_is_told_of_room() {
         let (mut net, _peers) = settled();
         has_event(&mut net, Duration::ZERO);
