@@ -10,7 +10,7 @@ use crate::segment::FORMAT_VERSION;
 #[non_exhaustive]
 pub enum OpenError {
     /// The operating system refused.
-    #[error("{}: {cause}", path.display())]
+    #[error("{}: {cause}{}", path.display(), advice(cause))]
     Io {
         /// The file or folder.
         path: PathBuf,
@@ -47,7 +47,19 @@ pub enum OpenError {
     },
 }
 
+fn advice(cause: &io::Error) -> &'static str {
+    if cause.kind() == io::ErrorKind::FileTooLarge {
+        "; raise the limit on file size (ulimit -f)"
+    } else {
+        ""
+    }
+}
+
 impl OpenError {
+    pub(crate) fn lacks_descriptor(&self) -> bool {
+        matches!(self, Self::Io { cause, .. } if crate::is_out_of_descriptors(cause))
+    }
+
     pub(crate) fn io(path: &Path) -> impl Fn(io::Error) -> Self + use<> {
         let path = path.to_owned();
         move |cause| Self::Io { path: path.clone(), cause }

@@ -10,9 +10,11 @@ use rustix::fs::{FallocateFlags, fallocate};
 use rustix::io::Errno;
 
 use crate::OpenError;
-use crate::segment::{self, Header, Segment};
+use crate::file_system::{self, CopyOnWrite, check_file_size, sync_folder};
+use crate::hint::HINT_NAME;
+use crate::keeper::MIN_SEGMENT_LEN;
+use crate::segment::{self, HUGE_PAGE, Header, Segment};
 
-const HUGE_PAGE: usize = 2 << 20;
 const SEGMENT_EXTENSION: &str = "journal";
 const DRAFT_NAME: &str = "next.tmp";
 pub(crate) const LOCK_NAME: &str = "lock";
@@ -22,7 +24,8 @@ pub(crate) struct Folder {
     path: PathBuf,
     /// Whether new files must reach the disk before they are used.
     durable: bool,
-    _lock: File,
+    copy_on_write: Option<CopyOnWrite>,
+    lock: File,
 }
 
 impl Folder {
@@ -41,10 +44,24 @@ impl Folder {
             path.ancestors()
                 .skip(1)
                 .take(2)
-                .try_for_each(|parent| File::open(parent)?.sync_all())
+                .try_for_each(|parent| sync_folder(parent, &lock))
                 .map_err(&failed)?;
         }
-        Ok(Self { path, durable, _lock: lock })
+        Ok(Self { copy_on_write: CopyOnWrite::of(&path), path, durable, lock })
+    }
+
+    pub(crate) fn copy_on_write(&self) -> Option<CopyOnWrite> {
+        self.copy_on_write
+    }
+
+    /// Puts the names of the store that holds it on the disk.
+    pub(crate) fn sync_parent(&self) -> io::Result<()> {
+        sync_folder(&self.path.join(".."), &self.lock)
+    }
+
+    /// `len`, or less if `ulimit -f` allows only a shorter segment.
+    pub(crate) fn allowed_len(len: usize) -> usize {
+        len.min((file_system::file_size_limit() / 4096 * 4096).max(MIN_SEGMENT_LEN))
     }
 
     /// Shuts others out of a folder that was made by hand or restored from a copy, whatever its files allow.
@@ -82,23 +99,28 @@ impl Folder {
         private_file().open(self.segment_path(number))
     }
 
-    /// Makes an empty segment, allocated and touched. It gets its name only once it is whole.
-    pub(crate) fn create_segment(&self, number: u64, len: usize) -> io::Result<Segment> {
+    /// Makes an empty segment, allocated, and touched for a writer with this window. It gets its name only once it
+    /// is whole.
+    pub(crate) fn create_segment(&self, number: u64, len: usize, window: usize) -> io::Result<Segment> {
+        // A position has 32 bits for it.
+        if number > u32::MAX.into() {
+            return Err(Errno::OVERFLOW.into());
+        }
         let draft = self.path.join(DRAFT_NAME);
         let create = || {
-            let file = private_file().create(true).truncate(true).open(&draft)?;
+            let file = self.create_file(&draft)?;
             allocate(&file, len)?;
             // Large writes get huge pages from the kernel's cache, which are cheaper to touch and to use. A sync
             // would write a whole one for each record.
-            if !self.durable && len >= HUGE_PAGE {
-                write_zeros(&file, 0, len)?;
+            if !self.durable && window.min(len) >= HUGE_PAGE {
+                write_zeros(&file, 0, len.min(window))?;
             }
             file.write_all_at(&Header::encode(number, len, 0), 0)?;
             if self.durable {
                 file.sync_all()?;
             }
             let mut segment = Segment::map(&file, number)?;
-            segment.touch_from(segment::HEADER_LEN)?;
+            segment.touch_first(segment::HEADER_LEN, window)?;
             fs::rename(&draft, self.segment_path(number))?;
             self.sync_names()?;
             Ok(segment)
@@ -138,8 +160,27 @@ impl Folder {
         self.force_names()
     }
 
+    /// Puts a sealed segment that is not mapped on the disk, and notes that in its header.
+    pub(crate) fn sync_sealed(&self, number: u64) -> io::Result<()> {
+        let (file, mut bytes) = (self.open_segment(number)?, [0; segment::HEADER_LEN]);
+        file.sync_data()?;
+        if let Some(header) = file.read_exact_at(&mut bytes, 0).ok().and_then(|()| Header::decode(&bytes)) {
+            // A mark that is left as it was only understates.
+            let _ = check_file_size(bytes.len()).and_then(|()| header.mark_all_synced(&file));
+        }
+        Ok(())
+    }
+
     pub(crate) fn sync_names(&self) -> io::Result<()> {
         if self.durable { self.force_names() } else { Ok(()) }
+    }
+
+    fn create_file(&self, path: &Path) -> io::Result<File> {
+        let file = private_file().create(true).truncate(true).open(path)?;
+        if self.copy_on_write == Some(CopyOnWrite::Btrfs) {
+            file_system::disable_copy_on_write(&file);
+        }
+        Ok(file)
     }
 
     fn force_names(&self) -> io::Result<()> {
@@ -156,7 +197,8 @@ impl Folder {
     fn write_whole(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
         let draft = self.path.join(DRAFT_NAME);
         let write = || {
-            let mut file = private_file().create(true).truncate(true).open(&draft)?;
+            check_file_size(bytes.len())?;
+            let mut file = self.create_file(&draft)?;
             file.write_all(bytes)?;
             file.sync_all()?;
             fs::rename(&draft, path)?;
@@ -174,18 +216,20 @@ pub(crate) fn segment_path(folder: &Path, number: u64) -> PathBuf {
 pub(crate) fn segment_numbers(folder: &Path) -> io::Result<Vec<u64>> {
     let mut numbers = Vec::new();
     for entry in fs::read_dir(folder)? {
-        let path = entry?.path();
-        let number = path.file_stem().and_then(|stem| stem.to_str()?.parse::<u32>().ok()).map(u64::from);
-        numbers.extend(number.filter(|number| path == segment_path(folder, *number)));
+        let name = entry?.file_name();
+        let digits = name.to_str().and_then(|name| name.strip_suffix(SEGMENT_EXTENSION)?.strip_suffix('.'));
+        let digits = digits.filter(|digits| digits.len() == 10 && !digits.starts_with('+'));
+        numbers.extend(digits.and_then(|digits| digits.parse::<u32>().ok()).map(u64::from));
     }
     numbers.sort_unstable();
     Ok(numbers)
 }
 
-/// Whether it is a segment, the draft of one, or the lock.
+/// Whether it is a segment, the draft of one, the hint or the lock.
 pub(crate) fn is_journal_file(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == SEGMENT_EXTENSION)
         || path.ends_with(DRAFT_NAME)
+        || path.ends_with(HINT_NAME)
         || path.ends_with(LOCK_NAME)
 }
 
@@ -197,6 +241,9 @@ pub(crate) fn private_file() -> OpenOptions {
 
 /// Gives the file `len` bytes of real blocks, so that a write through the mapping cannot find the disk full.
 pub(crate) fn allocate(file: &File, len: usize) -> io::Result<()> {
+    if file.metadata()?.len() < len as u64 {
+        check_file_size(len)?;
+    }
     match fallocate(file, FallocateFlags::empty(), 0, len as u64) {
         Err(Errno::OPNOTSUPP | Errno::NOSYS) => write_zeros(file, file.metadata()?.len() as usize, len),
         result => Ok(result?),
@@ -204,6 +251,9 @@ pub(crate) fn allocate(file: &File, len: usize) -> io::Result<()> {
 }
 
 pub(crate) fn write_zeros(file: &File, from: usize, to: usize) -> io::Result<()> {
+    if from < to {
+        check_file_size(to)?;
+    }
     let zeros = vec![0; HUGE_PAGE.min(to.saturating_sub(from))];
     (from..to)
         .step_by(HUGE_PAGE)

@@ -1,11 +1,11 @@
 //! The writing end, which the loop owns.
 
 use std::io;
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use crate::keeper::{Link, MIN_SEGMENT_LEN, Shared};
+use crate::keeper::{Link, MIN_SEGMENT_LEN, Shared, Space};
+use crate::lookup::Lookup;
 use crate::record::Epoch;
 use crate::segment::{self, Tail};
 use crate::{Cursor, Entry, Position, Record, Sent, State, record};
@@ -15,8 +15,6 @@ use crate::{Cursor, Entry, Position, Record, Sent, State, record};
 pub(crate) const RESERVE: usize = 24 * 1024;
 /// What a segment needs beside its other records: its header, checkpoint and seal.
 pub(crate) const OVERHEAD: usize = segment::HEADER_LEN + 2 * record::HEADER_LEN + 8 * State::WORDS;
-/// How many records a resend reads on from its last message before it uses the marks instead.
-const NEARBY_RECORDS: usize = 16;
 
 /// The record fits neither the current segment nor one that is ready.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -30,21 +28,25 @@ pub struct Journal {
     epoch: Epoch,
     next_mark_at: usize,
     /// Where the current sequence begins.
-    sequence_start: Cursor,
-    /// Where the last search by number ended.
-    last_found: Cursor,
-    /// Numbers that a search has found to have no record, so that a resend passes a wide gap quickly.
-    missing: Range<u64>,
+    pub(crate) sequence_start: Cursor,
+    lookup: Lookup,
     pub(crate) link: Link,
 }
 
 impl Journal {
     /// `state` and `epoch` are those of the records before `tail`.
-    pub(crate) fn new(tail: Tail, state: State, epoch: Epoch, sequence_start: Cursor, link: Link) -> Self {
-        link.shared.sequence_start.store(sequence_start.position().0, Ordering::Release);
+    pub(crate) fn new(tail: Tail, state: State, epoch: Epoch, sequence_start: Position, link: Link) -> Self {
+        link.shared.sequence_start.store(sequence_start.0, Ordering::Release);
         link.shared.written.store(tail.position().0, Ordering::Release);
-        let (next_mark_at, last_found) = (tail.segment().next_mark_at(), sequence_start.clone());
-        Self { tail, state, epoch, next_mark_at, sequence_start, last_found, missing: 0..0, link }
+        Self {
+            next_mark_at: tail.segment().index().next_mark_at(),
+            sequence_start: Cursor::unmapped(&link.cache, sequence_start),
+            lookup: Lookup::new(Arc::clone(&link.cache), sequence_start),
+            tail,
+            state,
+            epoch,
+            link,
+        }
     }
 
     /// What the records add up to.
@@ -57,14 +59,17 @@ impl Journal {
     /// asked to make room, and wakes the owner when it has.
     #[inline]
     pub fn has_room(&mut self, len: usize) -> bool {
-        len + RESERVE <= self.tail.room() || self.find_room(len)
+        len + self.link.shared.reserve() <= self.tail.room() || self.find_room(len)
     }
 
     #[cold]
     fn find_room(&mut self, len: usize) -> bool {
         let shared = &self.link.shared;
         let needed = len + RESERVE + OVERHEAD;
-        match self.tail.segment().next.get() {
+        if shared.space() != Space::Enough {
+            return false;
+        }
+        match self.tail.segment().next() {
             Some(next) if next.len() >= needed => return true,
             Some(_) => {
                 // Only moving on makes the keeper prepare another, larger segment.
@@ -86,7 +91,7 @@ impl Journal {
     /// [`MAX_NUMBER`](crate::MAX_NUMBER).
     #[inline(always)]
     pub fn append(&mut self, id: u64, time_ns: u64, record: Record<'_>) -> Result<(), NoRoom> {
-        if record.size() + RESERVE > self.tail.room() {
+        if record.size() + self.link.shared.reserve() > self.tail.room() {
             self.make_room(record.size(), id, time_ns)?;
         }
         if matches!(record, Record::Reset { .. }) {
@@ -109,7 +114,7 @@ impl Journal {
         let words = [*record::ANNOTATION, annotation.to_le_bytes()];
         let note = Record::Note { bytes: words.as_flattened() };
         let size = note.size() + record.size();
-        if size + RESERVE > self.tail.room() {
+        if size + self.link.shared.reserve() > self.tail.room() {
             self.make_room(size, id, time_ns)?;
         }
         self.write(&Entry { id, time_ns, record: note });
@@ -119,21 +124,32 @@ impl Journal {
 
     #[cold]
     fn start_sequence(&mut self) {
-        (self.sequence_start, self.missing, self.epoch) = (self.end(), 0..0, self.epoch.next());
-        self.last_found.jump_to(self.end());
+        self.epoch = self.epoch.next();
+        self.sequence_start.release();
+        self.sequence_start = Cursor::unmapped(&self.link.cache, self.position());
+        self.lookup.start_sequence(self.position());
         self.link.shared.sequence_start.store(self.position().0, Ordering::Release);
     }
 
     #[cold]
     fn make_room(&mut self, size: usize, id: u64, time_ns: u64) -> Result<(), NoRoom> {
-        if self.tail.segment().next.get().is_some_and(|next| next.len() >= size + OVERHEAD) {
-            self.rotate(id, time_ns);
+        match self.link.shared.space() {
+            Space::Exhausted => return Err(NoRoom),
+            Space::Low => {}
+            Space::Enough => {
+                if self.tail.segment().next().is_some_and(|next| next.len() >= size + OVERHEAD) {
+                    self.rotate(id, time_ns);
+                }
+            }
         }
         if size + Record::Seal.size() <= self.tail.room() { Ok(()) } else { Err(NoRoom) }
     }
 
     fn rotate(&mut self, id: u64, time_ns: u64) {
         self.write(&Entry { id, time_ns, record: Record::Seal });
+        self.tail.segment().index().set_next_out_after(self.state.next_out);
+        self.lookup.release_if_unused();
+        self.sequence_start.release();
         self.tail.advance();
         self.next_mark_at = 0;
         self.write(&Entry { id, time_ns, record: Record::Checkpoint(self.state) });
@@ -154,9 +170,9 @@ impl Journal {
     #[cold]
     fn mark(&mut self, offset: usize) {
         let segment = self.tail.segment();
-        self.next_mark_at = segment.mark(offset, self.state.next_out);
+        self.next_mark_at = segment.index().mark(offset, self.state.next_out);
         // The keeper leaves a small journal without a spare until it is in use.
-        if segment.len() <= MIN_SEGMENT_LEN && segment.next.get().is_none() {
+        if segment.wants_touch(offset) || (segment.len() <= MIN_SEGMENT_LEN && segment.next().is_none()) {
             self.link.ask_for_segment();
         }
     }
@@ -175,49 +191,44 @@ impl Journal {
 
     /// A cursor that will read the next record appended.
     pub fn end(&self) -> Cursor {
-        Cursor { segment: Arc::clone(self.tail.segment()), offset: self.position().offset() }
+        Cursor::new(&self.link.cache, Arc::clone(self.tail.segment()), self.position().offset())
     }
 
-    /// Where the current sequence begins.
+    /// Where the current sequence begins. Reading from it may open and map a file.
     pub fn sequence_start(&self) -> &Cursor {
         &self.sequence_start
     }
 
-    /// The message of the current sequence with this number. It reads a bounded number of records.
+    /// Whether [`sent`](Self::sent) can answer for this number without touching a file. If not, the keeper is asked
+    /// to map the segment, and wakes the owner when it has. It reads a bounded number of records.
+    pub fn is_loaded(&mut self, seq_num: u64) -> bool {
+        let is_loaded = seq_num >= self.state.next_out || self.lookup.search(seq_num, self.tail.segment());
+        if !is_loaded {
+            self.link.cache.ask_for_message(seq_num);
+        }
+        is_loaded
+    }
+
+    /// The message of the current sequence with this number.
+    ///
+    /// The loop calls it only where [`is_loaded`](Self::is_loaded) holds. Otherwise it maps the segment on this thread,
+    /// and if that fails, returns `None` and leaves a [read failure](Self::take_read_failure).
     pub fn sent(&mut self, seq_num: u64) -> Option<Sent<'_>> {
-        if seq_num >= self.state.next_out || self.missing.contains(&seq_num) {
+        if seq_num >= self.state.next_out {
             return None;
         }
-        let reaches = |entry: &Entry<'_>| match entry.record {
-            Record::Sent(sent) => sent.seq_num >= seq_num,
-            other => other.outbound_number().is_some_and(|next_out| next_out > seq_num),
-        };
-        if !self.last_found.seek(&mut { NEARBY_RECORDS }, reaches) || self.found(seq_num).is_none() {
-            self.last_found.jump_to(self.cursor_before(seq_num));
-            if self.last_found.seek(&mut { segment::RECORDS_BETWEEN_MARKS }, reaches) {
-                let reached = self.last_found.entry().and_then(|entry| entry.record.outbound_number());
-                self.missing = seq_num..reached.unwrap_or(seq_num);
-            }
+        if !self.lookup.search(seq_num, self.tail.segment()) {
+            let cache = &self.link.cache;
+            self.lookup.keep(cache.load_for_message(seq_num).inspect_err(|error| cache.report(error)).ok()??);
+            self.lookup.search(seq_num, self.tail.segment());
         }
-        self.found(seq_num)
+        self.lookup.found(seq_num)
     }
 
-    fn found(&self, seq_num: u64) -> Option<Sent<'_>> {
-        match self.last_found.entry()?.record {
-            Record::Sent(sent) if sent.seq_num == seq_num => Some(sent),
-            _ => None,
-        }
-    }
-
-    fn cursor_before(&self, seq_num: u64) -> Cursor {
-        let Cursor { segment, offset } = &self.sequence_start;
-        let (mut segment, mut offset) = (segment, segment.offset_before(seq_num, *offset).unwrap_or(*offset));
-        while let Some(next) = segment.next.get()
-            && let Some(marked) = next.offset_before(seq_num, 0)
-        {
-            (segment, offset) = (next, marked);
-        }
-        Cursor { segment: Arc::clone(segment), offset }
+    /// Lets the keeper unmap the sealed segments that searches have used. For a moment when no resend is under way.
+    pub fn release_segments(&mut self) {
+        self.lookup.release();
+        self.sequence_start.release();
     }
 
     /// Asks the keeper to put everything written so far on the disk, and to wake the owner afterwards.
@@ -234,6 +245,11 @@ impl Journal {
     /// Why the keeper cannot prepare the next segment. It keeps trying.
     pub fn space_failure(&self) -> Option<io::Error> {
         Shared::failure(&self.link.shared.space_errno)
+    }
+
+    /// Why a sealed segment could not be read, once for each failure. Whoever waited for it may ask again.
+    pub fn take_read_failure(&self) -> Option<io::Error> {
+        self.link.shared.take_read_failure()
     }
 
     /// Why a sync failed. The journal is never synced again, because the kernel may have dropped the pages.

@@ -5,15 +5,18 @@
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
 
-use memmap2::{Advice, MmapMut, MmapRaw, UncheckedAdvice};
+use memmap2::{Advice, MmapMut, MmapOptions, MmapRaw, RemapOptions, UncheckedAdvice};
 use rustix::io::Errno;
 
+use crate::index::Index;
 use crate::journal::OVERHEAD;
-use crate::keeper::Bell;
 use crate::record::{self, Epoch, split_words};
+use crate::request::Request;
 use crate::{Entry, Position};
 
 /// Records start here.
@@ -21,9 +24,8 @@ pub(crate) const HEADER_LEN: usize = 64;
 pub(crate) const FORMAT_VERSION: u32 = 1;
 const MAGIC: [u8; 8] = *b"spinfixj";
 const SYNCED_AT: usize = 32;
-/// The distance between two marks, and so the most that a search by sequence number reads.
-const MARK_STRIDE: usize = 16 * 1024;
-pub(crate) const RECORDS_BETWEEN_MARKS: usize = MARK_STRIDE / record::HEADER_LEN + 2;
+const PAGE: usize = 4096;
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
 /// What a segment says of itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +58,10 @@ impl Header {
         is_intact.then_some(Self { version: version_and_checksum as u32, number, len: len as usize, synced })
     }
 
+    pub(crate) fn mark_all_synced(&self, file: &File) -> io::Result<()> {
+        file.write_all_at(&synced_word(self.len as u32).to_le_bytes(), SYNCED_AT as u64)
+    }
+
     /// Whether its length is one that a segment can have, and a file of `file_len` bytes is no longer.
     pub(crate) fn allows_len(&self, file_len: usize) -> bool {
         (file_len.max(OVERHEAD)..=u32::MAX as usize).contains(&self.len)
@@ -71,58 +77,113 @@ fn synced_word(offset: u32) -> u64 {
     u64::from(crc32c::crc32c(&offset.to_le_bytes())) << 32 | u64::from(offset)
 }
 
-/// A record's offset, and the next outbound number as it stood before that record.
-#[derive(Default)]
-struct Mark {
-    offset: AtomicUsize,
-    next_out: AtomicU64,
-}
-
 pub(crate) struct Segment {
     map: MmapRaw,
     pub(crate) number: u64,
-    /// Set by the keeper once the next file is ready to be written.
-    pub(crate) next: OnceLock<Arc<Segment>>,
-    marks: Box<[Mark]>,
-    mark_count: AtomicUsize,
+    /// Set by the keeper once the next file is ready to be written. It does not keep that one mapped.
+    next: OnceLock<Weak<Segment>>,
+    /// Asks for the next segment after that has been unmapped.
+    pub(crate) next_request: Request,
+    index: Arc<Index>,
+    /// Whether this process has written or checked its records.
+    is_verified: bool,
+    /// Where the readable records of a sealed segment end, if that is before its seal.
+    hole: Option<usize>,
     /// Whether pages have been used since they were last given back. It holds for as long as the writer is here.
     is_used: AtomicBool,
-    sweeper: OnceLock<Bell>,
+    /// Where the touched pages end, and the offset from which the writer wants more.
+    touched: AtomicUsize,
+    touch_due: AtomicUsize,
 }
 
-impl Drop for Segment {
-    // In a loop, since a long chain would overflow the stack.
-    fn drop(&mut self) {
-        let mut next = self.next.take();
-        while let Some(mut segment) = next.and_then(Arc::into_inner) {
-            next = segment.next.take();
-        }
+/// Maps all of a file, and leaves the mapping unlocked.
+///
+/// After `mlockall(MCL_FUTURE)`, a new mapping is read in at once and counts against the limit on locked memory. So
+/// one page is mapped first, and if it turns out to be locked, it is unlocked and then grown.
+fn map_unlocked(file: &File) -> io::Result<MmapRaw> {
+    let mut map = MmapOptions::new().len(1).map_raw(file)?;
+    // SAFETY: a shared file mapping reads the same bytes after this advice as before it.
+    let is_locked = unsafe { map.unchecked_advise(UncheckedAdvice::DontNeed) }.is_err();
+    let len = file.metadata()?.len() as usize;
+    if !is_locked || len == 0 {
+        drop(map);
+        return MmapRaw::map_raw(file);
     }
+    map.unlock()?;
+    // SAFETY: the file has this length, and no pointer into the mapping exists yet.
+    unsafe { map.remap(len, RemapOptions::new().may_move(true)) }?;
+    Ok(map)
 }
 
 impl Segment {
+    /// For a caller that writes the records, or checks them before it shares the segment.
     pub(crate) fn map(file: &File, number: u64) -> io::Result<Self> {
-        Ok(Self::of(MmapRaw::map_raw(file)?, number))
+        let map = map_unlocked(file)?;
+        let index = Arc::new(Index::new(map.len()));
+        Ok(Self::of(map, number, index))
+    }
+
+    /// One that was written or checked before, with the index from then.
+    pub(crate) fn map_indexed(file: &File, number: u64, index: Arc<Index>) -> io::Result<Self> {
+        Ok(Self::of(map_unlocked(file)?, number, index))
+    }
+
+    /// One without an index, whose records are checked as they are read.
+    pub(crate) fn map_unverified(file: &File, number: u64) -> io::Result<Self> {
+        Ok(Self { is_verified: false, ..Self::map_indexed(file, number, Arc::new(Index::new(0)))? })
     }
 
     /// One without a file, and without room for a record.
     pub(crate) fn blank() -> io::Result<Self> {
-        Ok(Self::of(MmapMut::map_anon(HEADER_LEN)?.into(), 0))
+        Ok(Self::of(MmapMut::map_anon(HEADER_LEN)?.into(), 0, Arc::new(Index::new(0))))
     }
 
-    fn of(map: MmapRaw, number: u64) -> Self {
-        let marks = (0..=map.len() / MARK_STRIDE).map(|_| Mark::default()).collect();
-        let (next, mark_count, sweeper) = Default::default();
-        Self { map, number, next, marks, mark_count, is_used: AtomicBool::new(true), sweeper }
+    fn of(map: MmapRaw, number: u64, index: Arc<Index>) -> Self {
+        Self {
+            map,
+            number,
+            next: OnceLock::new(),
+            next_request: Request::default(),
+            index,
+            is_verified: true,
+            hole: None,
+            is_used: AtomicBool::new(true),
+            touched: AtomicUsize::new(0),
+            touch_due: AtomicUsize::new(usize::MAX),
+        }
     }
 
     /// Maps the file again, now that it may have grown, and keeps the marks.
     pub(crate) fn remap(self, file: &File) -> io::Result<Self> {
-        let grown = Self::map(file, self.number)?;
-        for mark in self.marks() {
-            grown.mark(mark.offset.load(Ordering::Relaxed), mark.next_out.load(Ordering::Relaxed));
-        }
-        Ok(grown)
+        let map = map_unlocked(file)?;
+        let index = Arc::new(self.index.resized(map.len()));
+        Ok(Self::of(map, self.number, index))
+    }
+
+    pub(crate) fn index(&self) -> &Arc<Index> {
+        &self.index
+    }
+
+    pub(crate) fn is_verified(&self) -> bool {
+        self.is_verified
+    }
+
+    pub(crate) fn hole(&self) -> Option<usize> {
+        self.hole
+    }
+
+    pub(crate) fn end_at_hole(&mut self, offset: usize) {
+        self.hole = Some(offset);
+    }
+
+    /// Lets the writer go on to `next`.
+    pub(crate) fn link(&self, next: &Arc<Self>) {
+        self.next.get_or_init(|| Arc::downgrade(next));
+    }
+
+    /// The segment that the writer goes or went on to, while it is mapped.
+    pub(crate) fn next(&self) -> Option<Arc<Self>> {
+        self.next.get()?.upgrade()
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -146,27 +207,68 @@ impl Segment {
     /// The record at `offset`, which is where one starts or the written part ends, and its size.
     pub(crate) fn entry(&self, offset: usize) -> Option<(Entry<'_>, usize)> {
         let len = record::declared_len(u64::from_le(self.word(offset)?.load(Ordering::Acquire)));
-        if len > self.len() - offset {
+        if record::padded(len) > self.hole.unwrap_or(self.len()).saturating_sub(offset) {
             return None;
         }
         // SAFETY: the range is inside the mapping. Its first word is published, so it is never written again.
-        Entry::decode(unsafe { std::slice::from_raw_parts(self.map.as_ptr().add(offset), len) })
+        let bytes = unsafe { std::slice::from_raw_parts(self.map.as_ptr().add(offset), record::padded(len)) };
+        Entry::decode(bytes)
+            .filter(|_| self.is_verified || record::is_intact(Position::new(self.number, offset), bytes))
     }
 
-    /// Makes the pages from `offset` on present and writable, so that the writer takes no fault.
-    pub(crate) fn touch_from(&mut self, offset: usize) -> io::Result<()> {
-        match self.map.advise_range(Advice::PopulateWrite, offset, self.len() - offset) {
-            // Kernels before 5.14 do not know this advice.
-            Err(error) if error.kind() == io::ErrorKind::InvalidInput => {}
-            result => return result,
+    /// Makes pages present and writable, so that the writer takes no fault. A full disk is an error here, and a SIGBUS
+    /// in a plain write. Kernels before 5.14 do not know this advice, and then it does nothing.
+    pub(crate) fn touch(&self, range: Range<usize>) -> io::Result<()> {
+        let len = range.end.min(self.len()).saturating_sub(range.start);
+        if len == 0 {
+            return Ok(());
         }
-        for at in (offset..self.len()).step_by(4096) {
+        match self.map.advise_range(Advice::PopulateWrite, range.start, len) {
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(()),
+            Err(error) if Errno::from_io_error(&error) == Some(Errno::FAULT) => Err(Errno::NOSPC.into()),
+            result => result,
+        }
+    }
+
+    /// Keeps only `window` bytes from `offset` on in memory, touched. More is due once the writer has passed half.
+    pub(crate) fn touch_ahead(&self, offset: usize, window: usize) -> io::Result<()> {
+        let from = self.touched.load(Ordering::Relaxed).max(offset);
+        let to = offset.saturating_add(window).min(self.len());
+        self.touched.fetch_max(to, Ordering::Relaxed);
+        self.touch_due
+            .store(if to < self.len() { offset + window / 2 } else { usize::MAX }, Ordering::Relaxed);
+        self.touch(from..to)?;
+        // A touch can map more than it was asked for. Giving back part of a huge page would unmap all of it.
+        let step = if window < HUGE_PAGE { PAGE } else { HUGE_PAGE };
+        self.release(0..offset / step * step);
+        self.release(to.next_multiple_of(step)..self.len());
+        Ok(())
+    }
+
+    /// Does the same before the segment is shared, on any kernel.
+    pub(crate) fn touch_first(&mut self, offset: usize, window: usize) -> io::Result<()> {
+        if window < HUGE_PAGE && offset + window < self.len() {
+            // Reading ahead makes large pages. A quiet writer would keep them in memory, and have each written whole
+            // for a few records. A refusal costs only that.
+            let _ = self.map.advise(Advice::Random);
+        }
+        self.touch_ahead(offset, window)?;
+        // Only a kernel that does not know the advice refuses it for no bytes.
+        if self.map.advise_range(Advice::PopulateWrite, 0, 0).is_ok() {
+            return Ok(());
+        }
+        for at in (offset..*self.touched.get_mut()).step_by(PAGE) {
             // SAFETY: the byte is inside the mapping, and the exclusive borrow rules out other users.
             unsafe {
                 self.map.as_mut_ptr().add(at).write_volatile(self.map.as_ptr().add(at).read_volatile())
             };
         }
         Ok(())
+    }
+
+    /// Whether a writer at `offset` is near the end of the touched pages.
+    pub(crate) fn wants_touch(&self, offset: usize) -> bool {
+        offset >= self.touch_due.load(Ordering::Relaxed)
     }
 
     /// Brings in up to `len` bytes at `offset`. A disk that fails is an error here, and a SIGBUS in a plain read.
@@ -178,17 +280,9 @@ impl Segment {
         }
     }
 
-    /// Says whom [`note_use`](Self::note_use) calls.
-    pub(crate) fn report_to(&self, sweeper: &Bell) {
-        self.sweeper.get_or_init(|| sweeper.clone());
-    }
-
-    /// A reader is done with some pages. Near the writer this wakes nobody.
-    #[cold]
-    pub(crate) fn note_use(&self) {
-        if !self.is_used.swap(true, Ordering::AcqRel) {
-            self.sweeper.get().into_iter().for_each(Bell::ring);
-        }
+    /// Returns whether its pages had been given back, and nobody has used any since.
+    pub(crate) fn mark_used(&self) -> bool {
+        !self.is_used.swap(true, Ordering::AcqRel)
     }
 
     /// For a segment that the writer has left. A reader that is still here loses no more than one fault.
@@ -200,9 +294,24 @@ impl Segment {
 
     /// Gives the pages back to the kernel's cache. They return by themselves when they are read.
     pub(crate) fn release_pages(&self) {
+        self.release(0..self.len());
+    }
+
+    /// Does so for the pages that a writer at `offset` has left.
+    pub(crate) fn release_pages_before(&self, offset: usize) {
+        self.release(0..offset / HUGE_PAGE * HUGE_PAGE);
+    }
+
+    fn release(&self, range: Range<usize>) {
+        let len = range.end.min(self.len()).saturating_sub(range.start);
         // SAFETY: a shared file mapping reads the same bytes after this advice as before it.
-        // A failure only leaves the pages resident.
-        let _ = unsafe { self.map.unchecked_advise(UncheckedAdvice::DontNeed) };
+        let release =
+            || unsafe { self.map.unchecked_advise_range(UncheckedAdvice::DontNeed, range.start, len) };
+        // It fails if the program has called `mlockall` since the file was mapped. Another failure only leaves the
+        // pages resident.
+        if len > 0 && release().is_err() {
+            let _ = self.map.unlock().and_then(|()| release());
+        }
     }
 
     /// Waits until `from..to` is on the disk, and notes that in the header.
@@ -210,52 +319,21 @@ impl Segment {
         if from < to {
             self.map.flush_range(from, to - from)?;
         }
-        // The mark reaches the disk later than the bytes, so it can only understate.
-        if let Some(synced) = self.word(SYNCED_AT) {
+        // The mark reaches the disk later than the bytes, so it can only understate. It is left as it is if a
+        // full disk has no block for it.
+        if let Some(synced) = self.word(SYNCED_AT).filter(|_| self.touch(0..HEADER_LEN).is_ok()) {
             synced.store(synced_word(to as u32).to_le(), Ordering::Release);
         }
         Ok(())
     }
 
-    /// Marks the record at `offset`, and returns the offset at which the next mark is due.
-    pub(crate) fn mark(&self, offset: usize, next_out: u64) -> usize {
-        let count = self.mark_count.load(Ordering::Relaxed);
-        if let Some(mark) = self.marks.get(count) {
-            mark.offset.store(offset, Ordering::Relaxed);
-            mark.next_out.store(next_out, Ordering::Relaxed);
-            self.mark_count.store(count + 1, Ordering::Release);
-        }
-        offset + MARK_STRIDE
-    }
-
-    pub(crate) fn next_mark_at(&self) -> usize {
-        self.last_marked().map_or(0, |offset| offset + MARK_STRIDE)
-    }
-
     /// The id and time of the last record. It reads no more than lie between two marks.
     pub(crate) fn last_stamp(&self) -> (u64, u64) {
-        let (mut offset, mut stamp) = (self.last_marked().unwrap_or(HEADER_LEN), (0, 0));
+        let (mut offset, mut stamp) = (self.index.last_marked().unwrap_or(HEADER_LEN), (0, 0));
         while let Some((entry, size)) = self.entry(offset) {
             (offset, stamp) = (offset + size, (entry.id, entry.time_ns));
         }
         stamp
-    }
-
-    fn last_marked(&self) -> Option<usize> {
-        self.marks().last().map(|mark| mark.offset.load(Ordering::Relaxed))
-    }
-
-    fn marks(&self) -> &[Mark] {
-        &self.marks[..self.mark_count.load(Ordering::Acquire)]
-    }
-
-    /// The last marked offset past `after` that comes before the message numbered `seq_num`.
-    pub(crate) fn offset_before(&self, seq_num: u64, after: usize) -> Option<usize> {
-        let marks = self.marks();
-        let marks = &marks[marks.partition_point(|mark| mark.offset.load(Ordering::Relaxed) <= after)..];
-        let earlier =
-            &marks[..marks.partition_point(|mark| mark.next_out.load(Ordering::Relaxed) <= seq_num)];
-        earlier.last().map(|mark| mark.offset.load(Ordering::Relaxed))
     }
 }
 
@@ -298,7 +376,7 @@ impl Tail {
 
     /// Moves to the next segment, if it is ready.
     pub(crate) fn advance(&mut self) {
-        if let Some(next) = self.segment.next.get().cloned() {
+        if let Some(next) = self.segment.next() {
             (self.segment, self.offset) = (next, HEADER_LEN);
         }
     }

@@ -34,6 +34,15 @@ impl Spares {
         held.extend(take().take(missing));
         outcome
     }
+
+    /// Does `work` with the spares let go.
+    pub(crate) fn release_for<T>(&self, work: impl FnOnce() -> T) -> T {
+        let mut held = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        held.clear();
+        let outcome = work();
+        held.extend(take());
+        outcome
+    }
 }
 
 fn take() -> impl Iterator<Item = File> {

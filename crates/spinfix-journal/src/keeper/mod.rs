@@ -1,28 +1,33 @@
-//! The file work, away from the loop: one thread prepares segments, one clears up behind them, and one for each
-//! disk syncs.
+//! The file work, away from the loop: one thread prepares segments, one maps sealed ones for readers, one clears up,
+//! and one for each disk syncs.
 
 mod link;
+mod loader;
 mod retention;
 mod roster;
+mod sizing;
+mod space;
 mod supply;
 mod sweeper;
 mod syncing;
 
-use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
 
-pub(crate) use link::{Link, Shared};
+pub(crate) use link::{Link, Shared, Space};
 pub(crate) use roster::Bell;
 
+use self::loader::Loader;
 use self::retention::Retention;
 use self::roster::{Callbacks, Roster};
 use self::supply::Supply;
 use self::sweeper::Sweeper;
 use self::syncing::Syncing;
+use crate::cache::SegmentCache;
 use crate::folder::Folder;
 use crate::recover::recover;
 use crate::spares::Spares;
@@ -32,6 +37,21 @@ pub(crate) const MIN_SEGMENT_LEN: usize = 64 * 1024;
 const MAX_SEGMENT_LEN: usize = 1 << 30;
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 const IDLE_INTERVAL: Duration = Duration::from_secs(10);
+
+/// The time of one piece of the keeper's work.
+#[derive(Clone, Copy)]
+struct Now {
+    /// From any origin.
+    steady: Duration,
+    unix_ns: u64,
+}
+
+impl Now {
+    fn read() -> Self {
+        static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+        Self { steady: ORIGIN.elapsed(), unix_ns: crate::record::now_ns() }
+    }
+}
 
 /// When a journal is forced to the disk.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -52,7 +72,7 @@ pub struct Options {
     pub sync: SyncMode,
     /// The length of the first segment, and the least of any.
     pub first_segment_len: usize,
-    /// The length to which segments grow under load. One large message may need more.
+    /// The length to which segments grow. One large message may need more.
     pub max_segment_len: usize,
     /// How long after its last record a segment that is no longer needed is kept. `None` keeps it for ever.
     pub retention: Option<Duration>,
@@ -63,7 +83,10 @@ pub struct Keeper {
     supplies: Roster<Supply>,
     /// By disk, so that a slow one holds up only the journals on it.
     syncs: BTreeMap<u64, Roster<Syncing>>,
+    loaders: Roster<Loader>,
     sweepers: Roster<Sweeper>,
+    /// The disks that copy on write, and have been warned of.
+    warned_of: BTreeSet<u64>,
     spares: Arc<Spares>,
     opened_count: u64,
     /// `None` if the work is done by hand.
@@ -71,8 +94,8 @@ pub struct Keeper {
 }
 
 impl Keeper {
-    /// A keeper with threads. Each first calls `on_start`, and later `wake` whenever a journal has new room or
-    /// has been synced.
+    /// A keeper with threads. Each first calls `on_start`, and later `wake` whenever a journal has new room, has
+    /// been synced, or has a segment mapped for a reader.
     pub fn start(
         on_start: impl Fn() + Send + Sync + 'static,
         wake: impl Fn() + Send + Sync + 'static,
@@ -81,6 +104,8 @@ impl Keeper {
         Ok(Self {
             supplies: Roster::new("spinfix-journal", Some(&callbacks))?,
             syncs: BTreeMap::new(),
+            loaders: Roster::new("spinfix-load", Some(&callbacks))?,
+            warned_of: BTreeSet::new(),
             sweepers: Roster::new("spinfix-sweep", Some(&callbacks))?,
             spares: Arc::new(Spares::new()),
             opened_count: 0,
@@ -93,6 +118,8 @@ impl Keeper {
         Self {
             supplies: Roster::unmanned(),
             syncs: BTreeMap::new(),
+            loaders: Roster::unmanned(),
+            warned_of: BTreeSet::new(),
             sweepers: Roster::unmanned(),
             spares: Arc::default(),
             opened_count: 0,
@@ -102,9 +129,19 @@ impl Keeper {
 
     /// Does the work that is due, on this thread.
     pub fn attend(&self) {
-        self.supplies.attend();
-        self.syncs.values().for_each(Roster::attend);
-        self.sweepers.attend();
+        self.attend_to_all(Now::read());
+    }
+
+    /// Does so as if it were this many nanoseconds since 1970.
+    pub fn attend_at(&self, unix_ns: u64) {
+        self.attend_to_all(Now { steady: Duration::from_nanos(unix_ns), unix_ns });
+    }
+
+    fn attend_to_all(&self, now: Now) {
+        self.supplies.attend(now);
+        self.syncs.values().for_each(|syncs| syncs.attend(now));
+        self.loaders.attend(now);
+        self.sweepers.attend(now);
     }
 
     /// Opens the journal in `path`, or starts one there.
@@ -113,6 +150,10 @@ impl Keeper {
         options.first_segment_len = options.first_segment_len.clamp(MIN_SEGMENT_LEN, options.max_segment_len);
         let folder = Arc::new(Folder::lock(path, options.sync != SyncMode::None)?);
         folder.make_private();
+        if let Some(kind) = folder.copy_on_write().filter(|_| self.warned_of.insert(folder.device())) {
+            let store = folder.path().parent().unwrap_or(folder.path());
+            tracing::warn!("{} is {}", store.display(), kind.risk());
+        }
         let syncs =
             match self.syncs.entry(folder.device()) {
                 _ if options.sync == SyncMode::None => None,
@@ -122,35 +163,51 @@ impl Keeper {
                 )),
             };
         self.opened_count += 1;
-        let shared = Arc::new(Shared { id: self.opened_count, ..Shared::default() });
+        let shared = Arc::new(Shared {
+            id: self.opened_count,
+            is_synced_at_all: syncs.is_some(),
+            ..Shared::default()
+        });
         let sweeper = self.sweepers.bell(&shared);
+        let cache = Arc::new(SegmentCache::new(
+            folder.path(),
+            folder.is_durable(),
+            Arc::clone(&shared),
+            self.loaders.bell(&shared),
+            sweeper.clone(),
+        ));
         let link = Link {
             shared: Arc::clone(&shared),
+            cache: Arc::clone(&cache),
             supply: self.supplies.bell(&shared),
             sync: syncs.as_ref().map(|syncs| syncs.bell(&shared)).unwrap_or_default(),
             _folder: Some(Arc::clone(&folder)),
         };
         let (recovered, oldest) = recover(&folder, &options, link.clone())?;
 
+        let (tail, spares) = (recovered.journal.tail.segment(), &self.spares);
         if let Some(syncs) = syncs {
-            syncs.add(Syncing::new(Arc::clone(&shared), options.sync, Arc::clone(&oldest)));
+            syncs.add(Syncing::new(shared.clone(), cache.clone(), options.sync, tail.clone()));
         }
         let retention = options
             .retention
-            .map(|keep_for| Retention::new(Arc::clone(&folder), link, options.sync, keep_for));
-        self.sweepers.add(Sweeper::new(Arc::clone(&shared), sweeper.clone(), oldest, retention));
-        let last = Arc::clone(recovered.journal.tail.segment());
-        let spares = Arc::clone(&self.spares);
-        self.supplies.add(Supply {
-            folder,
+            .map(|keep_for| Retention::new(Arc::clone(&folder), link, options.sync, keep_for, oldest));
+        self.sweepers.add(Sweeper::new(
+            shared.clone(),
+            cache.clone(),
+            folder.clone(),
+            options.sync,
+            retention,
+        ));
+        self.loaders.add(Loader::new(shared.clone(), cache.clone(), spares.clone()));
+        self.supplies.add(Supply::new(
+            (folder, &options),
             shared,
-            options,
-            last,
-            last_made: None,
+            cache,
+            tail.clone(),
             sweeper,
-            spares,
-            short_since: None,
-        });
+            spares.clone(),
+        ));
         Ok(recovered)
     }
 
@@ -160,6 +217,7 @@ impl Keeper {
         drop(journal);
         self.syncs.values().for_each(|syncs| syncs.remove(&shared));
         self.supplies.remove(&shared);
+        self.loaders.remove(&shared);
         self.sweepers.remove(&shared);
     }
 }

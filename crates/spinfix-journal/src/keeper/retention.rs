@@ -1,24 +1,25 @@
 //! Deleting the oldest segments, once they are old enough and nothing needs them.
 
-use std::collections::VecDeque;
-use std::io;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use super::{IDLE_INTERVAL, Link, RETRY_INTERVAL, Shared, SyncMode};
 use crate::folder::Folder;
-use crate::record::now_ns;
-use crate::segment::{HEADER_LEN, Segment};
-use crate::{Cursor, Entry, Position, Record, State};
+use crate::head::{Checkpoint, Head};
+use crate::segment::HEADER_LEN;
+use crate::{OpenError, Position, State};
 
 pub(super) struct Retention {
     folder: Arc<Folder>,
     link: Link,
     sync: SyncMode,
     keep_for: Duration,
-    /// The segments that are unmapped, and so have no reader, from the oldest on.
-    retired: VecDeque<Retired>,
+    /// The number of the oldest segment.
+    oldest: u64,
+    /// The next to go, once it has been looked up.
+    candidate: Option<Candidate>,
+    /// A segment after the candidate, and the time of its checkpoint.
+    dated: (u64, u64),
     /// As far as the records have been followed.
     seen: Standing,
     /// Only this may justify a deletion, or power loss could leave a journal that needs the file.
@@ -26,12 +27,12 @@ pub(super) struct Retention {
     has_failed: bool,
 }
 
+/// The oldest segment. If no journal can start at the one after it, that goes with it, and so on up to `last`.
 #[derive(Clone, Copy)]
-struct Retired {
-    number: u64,
-    sealed_ns: u64,
-    /// The state at its seal.
-    end: State,
+struct Candidate {
+    last: u64,
+    /// That of the segment after `last`.
+    end: Checkpoint,
 }
 
 /// What the records before a position add up to.
@@ -42,32 +43,38 @@ struct Standing {
 }
 
 impl Retention {
-    pub(super) fn new(folder: Arc<Folder>, link: Link, sync: SyncMode, keep_for: Duration) -> Self {
-        let (seen, on_disk, retired) = Default::default();
-        Self { folder, link, sync, keep_for, retired, seen, on_disk, has_failed: false }
-    }
-
-    /// Notes that the segment before `next` has no reader left.
-    pub(super) fn retire_before(&mut self, next: &Segment) {
-        let (sealed_ns, end) = match next.entry(HEADER_LEN) {
-            Some((Entry { time_ns, record: Record::Checkpoint(state), .. }, _)) => (time_ns, state),
-            // No journal can start at `next`, so this one is never old enough.
-            _ => (u64::MAX, State::default()),
-        };
-        self.retired.push_back(Retired { number: next.number - 1, sealed_ns, end });
+    pub(super) fn new(
+        folder: Arc<Folder>,
+        link: Link,
+        sync: SyncMode,
+        keep_for: Duration,
+        oldest: u64,
+    ) -> Self {
+        let (dated, seen, on_disk) = Default::default();
+        Self {
+            folder,
+            link,
+            sync,
+            keep_for,
+            oldest,
+            candidate: None,
+            dated,
+            seen,
+            on_disk,
+            has_failed: false,
+        }
     }
 
     /// Returns how long it can be left alone.
-    pub(super) fn delete_due(&mut self, mapped: &VecDeque<Arc<Segment>>) -> Duration {
-        let outcome = self.delete_oldest(mapped);
+    pub(super) fn delete_due(&mut self, now_ns: u64) -> Duration {
+        let outcome = self.delete_oldest(now_ns);
         if let (Err(error), false) = (&outcome, self.has_failed) {
-            tracing::error!("cannot delete old journal files in {}: {error}", self.folder.path().display());
+            tracing::error!("cannot delete old journal files: {error}");
         }
         self.has_failed = outcome.is_err();
         // A session that is quiet asks for no sync by itself.
-        let (shared, start) = (&self.link.shared, self.sequence_start());
-        let is_held_back = self.oldest_if_aged().is_some_and(|oldest| oldest.number < start.segment())
-            || (mapped[0].number < start.segment() && shared.synced() <= start);
+        let shared = &self.link.shared;
+        let is_held_back = outcome.unwrap_or(false);
         let can_sync = self.sync == SyncMode::Always && Shared::failure(&shared.sync_errno).is_none();
         if is_held_back && can_sync && shared.synced() < shared.written() {
             self.link.ask_for_sync();
@@ -76,38 +83,63 @@ impl Retention {
         IDLE_INTERVAL
     }
 
-    fn delete_oldest(&mut self, mapped: &VecDeque<Arc<Segment>>) -> io::Result<()> {
-        while let Some(oldest) = self.oldest_if_aged()
-            && self.is_needless(&oldest, mapped)?
-        {
-            self.folder.remove_segment(oldest.number)?;
-            self.retired.pop_front();
+    /// Returns whether one is left that is old enough, and before the current sequence.
+    fn delete_oldest(&mut self, now_ns: u64) -> Result<bool, OpenError> {
+        while let Some(candidate) = self.find_candidate()? {
+            if self.age(&candidate, now_ns)?.is_none_or(|age| age < self.keep_for) {
+                break;
+            }
+            let is_read = self.link.cache.oldest_mapped().is_some_and(|mapped| mapped <= candidate.last);
+            if is_read || !self.is_needless(&candidate)? {
+                return Ok(true);
+            }
+            while self.oldest <= candidate.last {
+                let failed = OpenError::io(&self.folder.segment_path(self.oldest));
+                self.folder.remove_segment(self.oldest).map_err(failed)?;
+                self.oldest += 1;
+            }
+            self.candidate = None;
         }
-        Ok(())
+        Ok(false)
     }
 
-    fn oldest_if_aged(&self) -> Option<Retired> {
-        let age = |oldest: &Retired| now_ns().checked_sub(oldest.sealed_ns).map(Duration::from_nanos);
-        self.retired.front().copied().filter(|oldest| age(oldest).is_some_and(|age| age >= self.keep_for))
+    /// A segment that was sealed under a clock far ahead is at least as old as the first later one that was not.
+    fn age(&mut self, candidate: &Candidate, now_ns: u64) -> Result<Option<Duration>, OpenError> {
+        if self.dated.0 <= candidate.last {
+            self.dated = (candidate.last + 1, candidate.end.time_ns);
+        }
+        while self.dated.1 > now_ns && self.dated.0 < self.link.shared.written().segment() {
+            let checkpoint = Head::read(self.folder.path(), self.dated.0 + 1)?.checkpoint;
+            self.dated = (self.dated.0 + 1, checkpoint.map_or(u64::MAX, |at| at.time_ns));
+        }
+        Ok(now_ns.checked_sub(self.dated.1.min(candidate.end.time_ns)).map(Duration::from_nanos))
     }
 
-    fn sequence_start(&self) -> Position {
-        Position(self.link.shared.sequence_start.load(Ordering::Acquire))
+    fn find_candidate(&mut self) -> Result<Option<Candidate>, OpenError> {
+        let mut numbers = self.oldest..self.link.shared.sequence_start().segment();
+        while self.candidate.is_none()
+            && let Some(last) = numbers.next()
+        {
+            self.candidate =
+                Head::read(self.folder.path(), last + 1)?.checkpoint.map(|end| Candidate { last, end });
+        }
+        Ok(self.candidate)
     }
 
-    fn is_needless(&mut self, oldest: &Retired, mapped: &VecDeque<Arc<Segment>>) -> io::Result<bool> {
-        let start = self.sequence_start();
-        if self.on_disk.frees(oldest, start) {
+    fn is_needless(&mut self, candidate: &Candidate) -> Result<bool, OpenError> {
+        let start = self.link.shared.sequence_start();
+        if self.on_disk.frees(candidate, start) {
             return Ok(true);
         }
         let (shared, syncs_here) = (&self.link.shared, self.sync == SyncMode::None);
-        self.seen.follow(mapped, if syncs_here { shared.written() } else { shared.synced() });
-        if !self.seen.frees(oldest, start) {
+        self.seen.follow(&self.link, if syncs_here { shared.written() } else { shared.synced() });
+        if !self.seen.frees(candidate, start) {
             return Ok(false);
         }
         if syncs_here {
-            let first = self.on_disk.position.segment().max(oldest.number + 1);
-            self.folder.sync_segments(first..=self.seen.position.segment())?;
+            let first = self.on_disk.position.segment().max(candidate.last + 1);
+            let failed = OpenError::io(self.folder.path());
+            self.folder.sync_segments(first..=self.seen.position.segment()).map_err(failed)?;
         }
         self.on_disk = self.seen;
         Ok(true)
@@ -115,24 +147,24 @@ impl Retention {
 }
 
 impl Standing {
-    /// Whether the records so far leave nothing in `segment` to resend, deliver or send.
-    fn frees(&self, segment: &Retired, sequence_start: Position) -> bool {
-        segment.number < sequence_start.segment()
+    /// Whether the records so far leave nothing in `candidate` to resend, deliver or send.
+    fn frees(&self, candidate: &Candidate, sequence_start: Position) -> bool {
+        candidate.last < sequence_start.segment()
             && sequence_start < self.position
-            && self.state.has_finished_work_of(&segment.end)
+            && self.state.has_finished_work_of(&candidate.end.state)
     }
 
     /// Reads on to `end`. Its segment's checkpoint stands for all that came before.
-    fn follow(&mut self, mapped: &VecDeque<Arc<Segment>>, end: Position) {
-        let Some(segment) = mapped.iter().rfind(|segment| segment.number == end.segment()) else { return };
-        self.position = self.position.max(Position::new(segment.number, HEADER_LEN));
-        let mut cursor = Cursor { segment: Arc::clone(segment), offset: self.position.offset() };
-        while self.position < end
-            && let Some(entry) = cursor.entry()
+    fn follow(&mut self, link: &Link, end: Position) {
+        let Some(segment) = link.cache.mapped(end.segment()) else { return };
+        let mut at = self.position.max(Position::new(segment.number, HEADER_LEN));
+        while at < end
+            && let Some((entry, size)) = segment.entry(at.offset())
         {
             self.state.apply(entry.id, &entry.record);
-            cursor.advance();
-            self.position = cursor.position().min(end);
+            at = Position::new(segment.number, at.offset() + size);
+            self.position = at;
         }
+        segment.release_pages_before(end.offset());
     }
 }

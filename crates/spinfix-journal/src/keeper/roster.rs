@@ -1,5 +1,6 @@
 //! A thread that does one kind of chore for many journals.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
@@ -7,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
-use super::{IDLE_INTERVAL, Shared};
+use super::{IDLE_INTERVAL, Now, Shared};
 
 /// What a keeper's threads call.
 #[derive(Clone)]
@@ -35,16 +36,18 @@ pub(super) trait Chore: Send + 'static {
     fn shared(&self) -> &Arc<Shared>;
 
     /// Does what is due, and returns how long it can be left alone.
-    fn attend(&mut self, wake: &dyn Fn()) -> Duration;
+    fn attend(&mut self, now: Now, wake: &dyn Fn()) -> Duration;
 
     /// Called when the journal is closed, or the keeper ends.
     fn finish(&mut self) {}
 }
 
+/// By the ids of their journals.
+type Chores<C> = Mutex<BTreeMap<u64, C>>;
+
 /// One thread with its chores and its bell.
 pub(super) struct Roster<C: Chore> {
-    /// In the order of their ids.
-    chores: Arc<Mutex<Vec<C>>>,
+    chores: Arc<Chores<C>>,
     calls: Option<Sender<u64>>,
     /// Dropping the sender ends the thread.
     thread: Option<(Sender<()>, JoinHandle<()>)>,
@@ -67,8 +70,8 @@ impl<C: Chore> Roster<C> {
     }
 
     /// Does what is due, on this thread.
-    pub(super) fn attend(&self) {
-        attend(&self.chores, &|| {});
+    pub(super) fn attend(&self, now: Now) {
+        lock(&self.chores).values_mut().for_each(|chore| _ = chore.attend(now, &|| {}));
     }
 
     pub(super) fn bell(&self, journal: &Shared) -> Bell {
@@ -77,15 +80,16 @@ impl<C: Chore> Roster<C> {
 
     pub(super) fn add(&self, chore: C) {
         let bell = self.bell(chore.shared());
-        lock(&self.chores).push(chore);
+        lock(&self.chores).insert(chore.shared().id, chore);
         bell.ring();
     }
 
     pub(super) fn remove(&self, shared: &Arc<Shared>) {
         let mut chores = lock(&self.chores);
-        chores
-            .extract_if(.., |chore| Arc::ptr_eq(chore.shared(), shared))
-            .for_each(|mut chore| chore.finish());
+        // A journal of another keeper may have the same id.
+        if chores.get(&shared.id).is_some_and(|chore| Arc::ptr_eq(chore.shared(), shared)) {
+            chores.remove(&shared.id).iter_mut().for_each(Chore::finish);
+        }
     }
 }
 
@@ -96,16 +100,11 @@ impl<C: Chore> Drop for Roster<C> {
             // A panic there has been printed already, and a second one here would abort.
             let _ = thread.join();
         }
-        lock(&self.chores).iter_mut().for_each(Chore::finish);
+        lock(&self.chores).values_mut().for_each(Chore::finish);
     }
 }
 
-fn serve(
-    chores: &Mutex<Vec<impl Chore>>,
-    callbacks: &Callbacks,
-    rung: &Receiver<u64>,
-    stopped: &Receiver<()>,
-) {
+fn serve(chores: &Chores<impl Chore>, callbacks: &Callbacks, rung: &Receiver<u64>, stopped: &Receiver<()>) {
     (callbacks.on_start)();
     let (wake, mut next_round) = (&*callbacks.wake, Instant::now());
     let after = |pause: Duration| Instant::now() + pause.min(IDLE_INTERVAL);
@@ -125,20 +124,18 @@ fn serve(
 }
 
 /// Attends to the journal that has called, so that a call costs the same among any number of journals.
-fn answer(chores: &Mutex<Vec<impl Chore>>, id: u64, rung: &Receiver<u64>, wake: &dyn Fn()) -> Duration {
+fn answer(chores: &Chores<impl Chore>, id: u64, rung: &Receiver<u64>, wake: &dyn Fn()) -> Duration {
     if rung.len() + 1 >= MAX_CALLS {
         rung.try_iter().take(MAX_CALLS).for_each(drop);
         return attend(chores, wake);
     }
-    let mut chores = lock(chores);
-    let place = chores.binary_search_by_key(&id, |chore| chore.shared().id);
-    place.map_or(IDLE_INTERVAL, |place| chores[place].attend(wake))
+    lock(chores).get_mut(&id).map_or(IDLE_INTERVAL, |chore| chore.attend(Now::read(), wake))
 }
 
-fn lock<C>(chores: &Mutex<Vec<C>>) -> MutexGuard<'_, Vec<C>> {
+fn lock<C>(chores: &Chores<C>) -> MutexGuard<'_, BTreeMap<u64, C>> {
     chores.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn attend(chores: &Mutex<Vec<impl Chore>>, wake: &dyn Fn()) -> Duration {
-    lock(chores).iter_mut().map(|chore| chore.attend(wake)).min().unwrap_or(IDLE_INTERVAL)
+fn attend(chores: &Chores<impl Chore>, wake: &dyn Fn()) -> Duration {
+    lock(chores).values_mut().map(|chore| chore.attend(Now::read(), wake)).min().unwrap_or(IDLE_INTERVAL)
 }

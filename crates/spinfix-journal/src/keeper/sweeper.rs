@@ -1,39 +1,43 @@
-//! Giving back what lies behind a journal's writer: pages, mappings and files.
+//! Giving back what a journal's writer has left: pages, mappings and files.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::retention::Retention;
-use super::roster::{Bell, Chore};
-use super::{IDLE_INTERVAL, Shared};
-use crate::segment::Segment;
+use super::roster::Chore;
+use super::{IDLE_INTERVAL, Now, Shared, SyncMode};
+use crate::cache::SegmentCache;
+use crate::folder::Folder;
+use crate::hint::Hint;
 
 pub(super) struct Sweeper {
     shared: Arc<Shared>,
-    bell: Bell,
-    /// Never empty. Holding each segment makes sure that it is unmapped here and not on the loop.
-    mapped: VecDeque<Arc<Segment>>,
+    cache: Arc<SegmentCache>,
+    folder: Arc<Folder>,
+    sync: SyncMode,
+    /// The writer's segment when the hint was last written. A journal of one segment needs none.
+    hinted: u64,
     retention: Option<Retention>,
 }
 
 impl Sweeper {
     pub(super) fn new(
         shared: Arc<Shared>,
-        bell: Bell,
-        oldest: Arc<Segment>,
+        cache: Arc<SegmentCache>,
+        folder: Arc<Folder>,
+        sync: SyncMode,
         retention: Option<Retention>,
     ) -> Self {
-        oldest.report_to(&bell);
-        let mut sweeper = Self { shared, bell, mapped: [oldest].into(), retention };
-        sweeper.adopt_new_segments();
-        sweeper
+        Self { shared, cache, folder, sync, hinted: 1, retention }
     }
 
-    fn adopt_new_segments(&mut self) {
-        while let Some(next) = self.mapped.back().and_then(|last| last.next.get().cloned()) {
-            next.report_to(&self.bell);
-            self.mapped.push_back(next);
+    fn write_hint(&mut self) {
+        // In this order, so that no reset before the checkpoint of `current` is missed.
+        let current = self.shared.written().segment();
+        let start = self.shared.sequence_start();
+        // Without it the next start reads more, and nothing else follows.
+        if current != self.hinted && Hint::write(self.folder.path(), self.sync, start, current).is_ok() {
+            self.hinted = current;
         }
     }
 }
@@ -43,16 +47,14 @@ impl Chore for Sweeper {
         &self.shared
     }
 
-    fn attend(&mut self, _: &dyn Fn()) -> Duration {
-        let current = self.shared.written().segment();
-        // Only now, so that the current segment is among them.
-        self.adopt_new_segments();
-        while self.mapped[0].number < current && Arc::strong_count(&self.mapped[0]) == 1 {
-            self.mapped.pop_front();
-            self.retention.iter_mut().for_each(|retention| retention.retire_before(&self.mapped[0]));
-        }
-        let sealed = self.mapped.iter().take_while(|segment| segment.number < current);
-        sealed.for_each(|segment| segment.release_used_pages());
-        self.retention.as_mut().map_or(IDLE_INTERVAL, |retention| retention.delete_due(&self.mapped))
+    fn attend(&mut self, now: Now, _: &dyn Fn()) -> Duration {
+        self.cache.unmap_unused();
+        self.cache.release_used_pages();
+        self.write_hint();
+        self.retention.as_mut().map_or(IDLE_INTERVAL, |retention| retention.delete_due(now.unix_ns))
+    }
+
+    fn finish(&mut self) {
+        self.write_hint();
     }
 }

@@ -7,11 +7,14 @@ use std::time::{Duration, Instant};
 
 use super::link::{Shared, errno_of};
 use super::roster::Chore;
-use super::{IDLE_INTERVAL, SyncMode};
+use super::{IDLE_INTERVAL, Now, SyncMode};
+use crate::Position;
+use crate::cache::SegmentCache;
 use crate::segment::Segment;
 
 pub(super) struct Syncing {
     shared: Arc<Shared>,
+    cache: Arc<SegmentCache>,
     mode: SyncMode,
     segment: Arc<Segment>,
     offset: usize,
@@ -23,7 +26,7 @@ impl Chore for Syncing {
         &self.shared
     }
 
-    fn attend(&mut self, wake: &dyn Fn()) -> Duration {
+    fn attend(&mut self, _: Now, wake: &dyn Fn()) -> Duration {
         let SyncMode::Interval(interval) = self.mode else {
             if self.shared.wants_sync.swap(false, Ordering::AcqRel) {
                 self.finish();
@@ -49,20 +52,26 @@ impl Chore for Syncing {
 }
 
 impl Syncing {
-    /// It starts at the oldest segment, since a killed process may have left any of them unsynced.
-    pub(super) fn new(shared: Arc<Shared>, mode: SyncMode, oldest: Arc<Segment>) -> Self {
-        Self { shared, mode, segment: oldest, offset: 0, last_sync: Instant::now() }
+    /// All segments before `tail` are on the disk. Those from there on stay mapped until they are synced.
+    pub(super) fn new(
+        shared: Arc<Shared>,
+        cache: Arc<SegmentCache>,
+        mode: SyncMode,
+        tail: Arc<Segment>,
+    ) -> Self {
+        shared.synced.store(Position::new(tail.number, 0).0, Ordering::Release);
+        Self { shared, cache, mode, segment: tail, offset: 0, last_sync: Instant::now() }
     }
 
     fn catch_up(&mut self) -> io::Result<()> {
         let written = self.shared.written();
         while self.segment.number < written.segment()
-            && let Some(next) = self.segment.next.get().cloned()
+            && let Some(next) = self.segment.next()
         {
             self.segment.sync(self.offset, self.segment.len())?;
-            // Its mark may have brought back a page that had been given up.
-            self.segment.note_use();
-            (self.segment, self.offset) = (next, 0);
+            self.offset = 0;
+            self.shared.synced.store(Position::new(next.number, 0).0, Ordering::Release);
+            self.cache.release(std::mem::replace(&mut self.segment, next));
         }
         if self.offset < written.offset() {
             self.segment.sync(self.offset, written.offset())?;

@@ -1,13 +1,11 @@
 //! Adding up a journal's records.
 
-use std::sync::Arc;
-
 use super::found::Found;
 use super::{Recovered, Tear};
 use crate::beginning::Beginning;
 use crate::keeper::Link;
 use crate::record::{self, Epoch};
-use crate::segment::{HEADER_LEN, Segment, Tail};
+use crate::segment::{HEADER_LEN, Tail};
 use crate::{Cursor, Entry, Journal, OpenError, Position, Record, State};
 
 /// How much of a segment is in memory at once.
@@ -21,16 +19,23 @@ pub(super) struct Replay {
     pub(super) beginning: Beginning,
     pub(super) last_id: u64,
     pub(super) last_time_ns: u64,
-    sequence_start: Option<Position>,
-    /// The state at the end of each segment.
-    ends: Vec<State>,
+    pub(super) sequence_start: Option<Position>,
+    /// That of the first record.
+    pub(super) first_epoch: Option<Epoch>,
+    /// The number of each segment, and the state at its end.
+    ends: Vec<(u64, State)>,
 }
 
 impl Replay {
+    /// One that starts at a checkpoint of this time, which stands for the records before it.
+    pub(super) fn after(last_time_ns: u64) -> Self {
+        Self { last_time_ns, ..Self::default() }
+    }
+
     /// Applies a segment's records. Returns where they end, unless they end with a seal.
     pub(super) fn segment(
         &mut self,
-        Found { path, segment, header }: &mut Found,
+        Found { path, segment, header, .. }: &mut Found,
     ) -> Result<Option<usize>, OpenError> {
         let (mut offset, mut next_mark_at, mut window_end) = (HEADER_LEN, 0, 0);
         while header.is_some() && offset < segment.len() {
@@ -44,6 +49,7 @@ impl Replay {
                 break;
             }
             self.epoch = Epoch::of(bytes);
+            self.first_epoch.get_or_insert(self.epoch);
             let Some((entry, size)) = segment.entry(offset) else {
                 return Err(OpenError::Damaged {
                     path: path.clone(),
@@ -53,12 +59,11 @@ impl Replay {
             };
             if offset >= next_mark_at {
                 let before = if let Record::Checkpoint(state) = &entry.record { state } else { &self.state };
-                next_mark_at = segment.mark(offset, before.next_out);
+                next_mark_at = segment.index().mark(offset, before.next_out);
             }
             self.apply(at, &entry);
             if matches!(entry.record, Record::Seal) {
-                self.ends.push(self.state);
-                segment.release_pages();
+                self.ends.push((segment.number, self.state));
                 return Ok(None);
             }
             offset += size;
@@ -87,43 +92,45 @@ impl Replay {
     pub(super) fn into_recovered(
         mut self,
         tail: Tail,
-        segments: &[Arc<Segment>],
+        sequence_start: Position,
         link: Link,
         tears: Vec<Tear>,
-    ) -> Recovered {
+    ) -> Result<Recovered, OpenError> {
         let state = self.state;
-        self.ends.push(state);
+        self.ends.push((tail.segment().number, state));
+        link.cache.add(tail.segment());
         let first_in = |holds_one: &dyn Fn(&State) -> bool, wanted: &dyn Fn(&Entry<'_>) -> bool| {
-            let mut cursor = Cursor::at_start(&segments[self.ends.iter().position(holds_one)?]);
-            cursor.seek(&mut { usize::MAX }, wanted).then_some(cursor)
+            for (number, _) in self.ends.iter().skip_while(|(_, end)| !holds_one(end)) {
+                let mut cursor = Cursor::new(&link.cache, link.cache.load_whole(*number)?, HEADER_LEN);
+                if cursor.seek_in_segment(usize::MAX, wanted) {
+                    return Ok(Some(cursor));
+                }
+            }
+            Ok::<_, OpenError>(None)
         };
         let unacknowledged = first_in(&|end| end.last_received > state.acknowledged, &|entry| {
             (matches!(entry.record, Record::Received { .. }) || entry.annotation().is_some())
                 && entry.id > state.acknowledged
-        });
+        })?;
         let queued = first_in(&|end| end.last_queued > state.dequeued, &|entry| {
             matches!(entry.record, Record::Queued { .. }) && entry.id > state.dequeued
-        });
-        let sequence_start = match self.sequence_start {
-            Some(at) => Cursor {
-                segment: Arc::clone(&segments[(at.segment() - segments[0].number) as usize]),
-                offset: at.offset(),
-            },
-            None => Cursor::at_start(&segments[0]),
-        };
+        })?;
 
         let is_empty = tail.position().offset() == HEADER_LEN;
+        // The owner reads the reset next, and could not tell a file that fails from one without a reset.
+        let first = link.cache.map_unverified(sequence_start.segment())?;
         let mut journal = Journal::new(tail, state, self.epoch, sequence_start, link);
+        journal.sequence_start.provide(first);
         if is_empty {
             journal.write(&self.checkpoint());
         }
-        Recovered {
+        Ok(Recovered {
             journal,
             last_id: self.last_id,
             last_time_ns: self.last_time_ns,
             unacknowledged,
             queued,
             tears,
-        }
+        })
     }
 }

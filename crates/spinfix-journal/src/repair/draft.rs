@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::path::Path;
 
+use crate::file_system::check_file_size;
 use crate::folder::{private_file, segment_path};
 use crate::record::Epoch;
 use crate::segment::{HEADER_LEN, Header};
@@ -99,7 +100,7 @@ impl<'a> Draft<'a> {
         self.bytes.resize(len, 0);
         self.bytes[..HEADER_LEN].copy_from_slice(&Header::encode(self.number, len, synced));
         let path = segment_path(self.folder, self.number);
-        let file = private_file().create_new(true).open(&path);
+        let file = check_file_size(len).and_then(|()| private_file().create_new(true).open(&path));
         file.and_then(|mut file| file.write_all(&self.bytes)).map_err(OpenError::io(&path))?;
         self.bytes.clear();
         self.bytes.resize(HEADER_LEN, 0);

@@ -15,6 +15,7 @@ use rustix::fs::{CWD, RenameFlags, renameat_with};
 
 use self::draft::Draft;
 use self::salvage::salvage;
+use crate::file_system::check_file_size;
 use crate::folder::{Folder, LOCK_NAME, is_journal_file};
 use crate::{Finding, Losses, OpenError, survey};
 
@@ -48,7 +49,7 @@ pub fn repair(folder: &Path) -> Result<Option<Repaired>, OpenError> {
     let original = unused_name(folder, "original");
     // The repair has happened, so its losses must be told even if the original cannot get its proper name.
     let original = if fs::rename(&draft, &original).is_ok() { original } else { draft };
-    if let Err(error) = File::open(folder.join("..")).and_then(|store| store.sync_all()) {
+    if let Err(error) = locked.sync_parent() {
         tracing::warn!("a loss of power may undo the repair of {}: {error}", folder.display());
     }
     Ok(Some(Repaired { original, losses }))
@@ -117,6 +118,7 @@ fn furnish(folder: &Path, draft: &Path) -> io::Result<()> {
     for entry in fs::read_dir(folder)? {
         let path = entry?.path();
         if let Some(name) = path.file_name().filter(|_| path.is_file() && !is_journal_file(&path)) {
+            check_file_size(fs::metadata(&path)?.len() as usize)?;
             fs::copy(&path, draft.join(name))?;
         }
     }

@@ -1,5 +1,6 @@
 //! Writing, reopening, and what a crash or a bad disk leaves.
 
+mod age;
 mod power_loss;
 #[path = "../support/mod.rs"]
 mod support;

@@ -15,7 +15,7 @@ fn open_retaining(folder: &TempDir, sync: SyncMode) -> Open {
 }
 
 /// Sends until the writer stands in segment `number`.
-fn fill_to(journal: &mut Open, folder: &TempDir, number: u32) {
+pub fn fill_to(journal: &mut Open, folder: &TempDir, number: u32) {
     while fs::read(segment(folder, number)).ok().is_none_or(|bytes| bytes[64] == 0) {
         journal.send(50, "a");
     }
@@ -61,6 +61,19 @@ fn a_segment_stays_until_its_last_record_is_old_enough() {
             open_by_hand(&folder, Options { retention: Some(retention), ..options(SyncMode::None) });
         assert_eq!(oldest(&journal, &folder), expected);
     }
+}
+
+#[test]
+fn segments_sealed_under_a_clock_far_ahead_are_as_old_as_those_after_them() {
+    let folder = TempDir::new().unwrap();
+    let mut journal = open_retaining(&folder, SyncMode::None);
+    let now = UNIX_EPOCH.elapsed().unwrap();
+    for (number, time) in [(3, now + 400 * DAY), (4, now - 2 * DAY), (5, now)] {
+        journal.time_ns = time.as_nanos() as u64;
+        fill_to(&mut journal, &folder, number);
+    }
+    journal.reset(0);
+    assert_eq!(oldest(&journal, &folder), 4);
 }
 
 #[test]
@@ -160,10 +173,10 @@ fn an_empty_segment_alone_is_no_new_journal() {
 }
 
 /// How much of a segment is in this process's memory.
-fn resident_kib(folder: &TempDir, number: u32) -> usize {
+pub fn resident_kib(folder: &TempDir, number: u32) -> usize {
     let (maps, path) =
         (fs::read_to_string("/proc/self/smaps").unwrap(), segment(folder, number).canonicalize().unwrap());
-    let mapping = maps.split_once(path.to_str().unwrap()).unwrap().1;
+    let Some((_, mapping)) = maps.split_once(path.to_str().unwrap()) else { return 0 };
     mapping.split_once("Rss:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
 }
 
@@ -189,6 +202,7 @@ fn the_pages_that_a_resend_or_a_backlog_has_passed_are_given_back() {
         assert!(journal.sent(seq_num).unwrap() == frame);
         check(&journal);
     }
+    journal.recovered.journal.release_segments();
     let mut backlog = journal.recovered.journal.sequence_start().clone();
     while let Some(entry) = backlog.entry() {
         assert!(!matches!(entry.record, Record::Sent(sent) if sent.frame != frame));

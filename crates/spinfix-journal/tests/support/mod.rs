@@ -49,7 +49,7 @@ impl Open {
         *self.recovered.journal.state()
     }
 
-    pub fn wait_until(&mut self, done: impl Fn(&mut Journal) -> bool) {
+    pub fn wait_until(&mut self, mut done: impl FnMut(&mut Journal) -> bool) {
         while !done(&mut self.recovered.journal) {
             match &self.woken {
                 Some(woken) => woken.recv_timeout(Duration::from_secs(30)).unwrap(),
