@@ -86,6 +86,12 @@ pub trait Host {
         error: ValidationError,
     ) -> Result<(), StoreFull>;
 
+    /// Whether [`sent`](Self::sent) can answer for this number now. If not, the store is fetching it, and the
+    /// session asks again at its next poll.
+    fn is_loaded(&mut self, _seq_num: SeqNum) -> bool {
+        true
+    }
+
     /// The message of the current sequence with this number.
     fn sent(&mut self, seq_num: SeqNum) -> Option<Stored<'_>>;
 

@@ -33,6 +33,8 @@ pub(crate) struct Transmit<M> {
     /// The first number that has not reached the output. Those from here to `next_out` wait in the store.
     next_to_output: SeqNum,
     resends: VecDeque<Resend>,
+    /// Whether the last slice ended at a message that the store has yet to fetch.
+    waits_for_store: bool,
     /// For LastMsgSeqNumProcessed in gap fills.
     next_in_at_resend: SeqNum,
     composer: Composer,
@@ -48,6 +50,7 @@ impl<M: Memory> Transmit<M> {
             last_sent: Moment::default(),
             next_to_output: next_out,
             resends: VecDeque::with_capacity(MAX_WAITING_RESENDS),
+            waits_for_store: false,
             next_in_at_resend: SeqNum::FIRST,
             composer: Composer::new(settings),
             sealer: None,
@@ -58,7 +61,17 @@ impl<M: Memory> Transmit<M> {
     /// Forgets what is still to be sent, and goes on with `next_out`.
     pub(crate) fn restart(&mut self, next_out: SeqNum) {
         (self.next_out, self.next_to_output) = (next_out, next_out);
+        self.drop_resends();
+    }
+
+    pub(crate) fn drop_resends(&mut self) {
         self.resends.clear();
+        self.waits_for_store = false;
+    }
+
+    #[inline]
+    pub(crate) fn waits_for_store(&self) -> bool {
+        self.waits_for_store
     }
 
     /// Whether a new message would go straight to the output.
@@ -167,6 +180,7 @@ impl<M: Memory> Transmit<M> {
 
     /// Moves one slice of resent and deferred messages to the output. Returns whether it got anywhere.
     pub(crate) fn stream(&mut self, host: &mut impl Host) -> bool {
+        self.waits_for_store = false;
         let steps = (0..if host.is_contended() { CONTENDED_SLICE } else { SLICE })
             .take_while(|_| self.resend_step(host).unwrap_or_else(|| self.deferred_step(host)))
             .count();
@@ -180,6 +194,10 @@ impl<M: Memory> Transmit<M> {
         // Heartbeats may then overtake the resend, or a long pause would cost the connection.
         if host.is_throttled() {
             return None;
+        }
+        if resend.next <= resend.last && !host.is_loaded(resend.next) {
+            self.waits_for_store = true;
+            return Some(false);
         }
         let is_repeated = resend.next <= resend.last && !host.is_stale(resend.next);
         let stored = if is_repeated { host.sent(resend.next) } else { None };
@@ -215,6 +233,10 @@ impl<M: Memory> Transmit<M> {
 
     fn deferred_step(&mut self, host: &mut impl Host) -> bool {
         if self.next_to_output == self.next_out {
+            return false;
+        }
+        if !host.is_loaded(self.next_to_output) {
+            self.waits_for_store = true;
             return false;
         }
         let now = host.now().utc();

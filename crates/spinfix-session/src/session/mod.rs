@@ -234,6 +234,18 @@ impl<M: Memory> Session<M> {
         }
     }
 
+    /// Whether a resend waits for the store. Input should wait too: further ResendRequests would pile up, and be
+    /// merged into one wide range.
+    #[inline]
+    pub fn waits_for_store(&self) -> bool {
+        self.transmit.waits_for_store()
+    }
+
+    /// Gives up the resends under way, with no gap fill, so that a Logout need not wait for them.
+    pub fn drop_resends(&mut self) {
+        self.transmit.drop_resends();
+    }
+
     /// Whether our Logout is out, and the peer's is still to come.
     #[inline]
     pub fn awaits_logout(&self) -> bool {

@@ -52,11 +52,9 @@ impl<T: Transport> Engine<T> {
             if cursor.entry().is_none() {
                 return true;
             }
-            let is_done =
-                Desk::new(&mut link.books, &mut self.context).deliver_at(&mut cursor, &mut self.decoder);
-            if is_done {
-                cursor.advance();
-            }
+            let is_done = Desk::new(&mut link.books, &mut self.context).deliver_at(&mut cursor, &mut self.decoder)
+                // It waits only at a seal, and nothing is delivered for that.
+                && cursor.try_advance();
             link.books.backlog = Some(cursor);
             if !is_done {
                 return self.disconnect_if_sync_failed(index) || count > 0;
@@ -118,6 +116,9 @@ impl Desk<'_> {
                 };
                 let is_of_current_sequence =
                     cursor.position() >= self.books.journal.sequence_start().position();
+                if is_of_current_sequence && self.books.must_load_rejected(&message) {
+                    return false;
+                }
                 let head = match error {
                     None => self.head_for(&message, is_of_current_sequence),
                     Some(error) => self.head(DeliveryKind::Message).invalid(error),

@@ -139,7 +139,7 @@ impl<'a> Desk<'a> {
     /// The head for an inbound message. For a Reject, it has the token of the send that was rejected.
     #[inline]
     pub(super) fn head_for(&mut self, message: &Message<'_>, is_of_current_sequence: bool) -> DeliveryHead {
-        if !matches!(message.msg_type(), msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT) {
+        if !is_reject(message) {
             return self.head(DeliveryKind::Message);
         }
         let rejected = message.parse(tag::REF_SEQ_NUM).ok().filter(|_| is_of_current_sequence);
@@ -232,6 +232,20 @@ impl<'a> Desk<'a> {
     }
 }
 
+#[inline]
+fn is_reject(message: &Message<'_>) -> bool {
+    matches!(message.msg_type(), msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT)
+}
+
+impl Books {
+    /// Whether `message` is a Reject of a send whose segment the keeper has yet to map.
+    #[inline]
+    pub(super) fn must_load_rejected(&mut self, message: &Message<'_>) -> bool {
+        is_reject(message)
+            && message.parse(tag::REF_SEQ_NUM).is_ok_and(|seq_num| !self.journal.is_loaded(seq_num))
+    }
+}
+
 #[cold]
 fn masked<'a>(scratch: &'a mut [u8], frame: &[u8], books: &Books) -> &'a [u8] {
     let copy = &mut scratch[..frame.len()];
@@ -292,6 +306,10 @@ impl Host for Desk<'_> {
         error: ValidationError,
     ) -> Result<(), StoreFull> {
         self.store_and_deliver(seq_num, message, Some(error))
+    }
+
+    fn is_loaded(&mut self, seq_num: SeqNum) -> bool {
+        self.books.journal.is_loaded(seq_num.0)
     }
 
     fn sent(&mut self, seq_num: SeqNum) -> Option<Stored<'_>> {

@@ -160,7 +160,7 @@ impl<T: Transport> Engine<T> {
     #[inline]
     fn next_message(&mut self, index: usize, slot: usize) -> Next {
         let link = &mut self.links[index];
-        if !link.session.wants_input() {
+        if !link.session.wants_input() || link.session.waits_for_store() {
             return Next::Blocked;
         }
         if link.session.next_held().is_some() {
@@ -271,9 +271,20 @@ impl Link {
         has_room
     }
 
+    /// A session that waits for a segment which cannot be read logs out. Returns whether it did.
+    pub(super) fn abort_if_read_failed(&mut self, context: &mut Context) -> bool {
+        let Some(error) = self.books.journal.take_read_failure() else { return false };
+        self.session.drop_resends();
+        self.abort(context, JournalFailed.because(Brief(&error)));
+        true
+    }
+
     #[inline]
     fn can_take(&mut self, context: &mut Context, message: &Message<'_>, was_held: bool) -> bool {
         if self.books.pace.inbound.is_some() && !self.is_within_rate(context, message, was_held) {
+            return false;
+        }
+        if self.books.must_load_rejected(message) {
             return false;
         }
         // The journal holds a password masked, so its message waits here until the strategy can have it at once.

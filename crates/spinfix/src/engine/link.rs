@@ -237,5 +237,5 @@ pub(crate) fn check_unfinished(
         }
         cursor.advance();
     }
-    Ok(sends)
+    journal.take_read_failure().map_or(Ok(sends), |error| Err(format!("a file cannot be read: {error}")))
 }

@@ -271,10 +271,12 @@ impl<T: Transport> Engine<T> {
             self.flush(index);
         }
         moved |= self.advance_connection(index);
+        let is_waiting = !moved && self.is_waiting(index);
+        moved |= is_waiting && self.links[index].abort_if_read_failed(&mut self.context);
         if moved || self.links[index].books.pace.wake_at < self.links[index].deadline {
             self.reschedule(index);
         }
-        if moved || self.is_waiting(index) {
+        if moved || is_waiting {
             self.link_agenda.mark(index);
         }
         moved
@@ -296,6 +298,9 @@ impl<T: Transport> Engine<T> {
         self.try_stalled_write(index);
         let link = &mut self.links[index];
         link.follow_schedule(&mut self.context);
+        if !link.session.has_work() && link.paused_since.is_none() && link.books.backlog.is_none() {
+            link.books.journal.release_segments();
+        }
         // If a throttle still holds something, it says so again.
         link.books.pace.wake_at = Moment::NEVER;
         let (session, mut desk) = link.parts(&mut self.context);

@@ -130,7 +130,7 @@ impl Link {
         let is_empty =
             |link: &Self| link.books.journal.state().dequeued >= link.books.journal.state().last_queued;
         while !is_empty(self)
-            && cursor.seek(&mut budget, |entry| matches!(entry.record, Record::Queued { .. }))
+            && cursor.try_seek(&mut budget, |entry| matches!(entry.record, Record::Queued { .. }))
         {
             let Some((id, Record::Queued { token, msg_type, body })) =
                 cursor.entry().map(|entry| (entry.id, entry.record))
