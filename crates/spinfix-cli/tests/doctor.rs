@@ -137,6 +137,16 @@ fn each_departure_from_a_tuned_host_is_found() {
 }
 
 #[test]
+fn mounts_that_copy_on_write_are_named() {
+    let mounts = ["/ ext4 rw", "/a btrfs rw", "/b btrfs rw", "/c xfs rw", "/d zfs ro,relatime"];
+    let listing = mounts.map(|mount| format!("/proc/self/mounts /dev/sda {mount} 0 0")).join("\n");
+    let report = examine(&Tree::unpack(TUNED).with(&listing), &[]);
+    expect(&report, "store", "note", "a store in /a or /b would be on btrfs");
+    assert!(report.contains("/c would be on XFS") && !report.contains("ZFS"), "{report}");
+    assert!(!examine(&Tree::unpack(TUNED), &[]).contains("store"));
+}
+
+#[test]
 fn loopback_is_refused_as_by_the_gateway() {
     let tree = Tree::unpack(TUNED).with("/sys/class/net/lo/type 772");
     let report = examine(&tree, &["--interface", "lo"]);

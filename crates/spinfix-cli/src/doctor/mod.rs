@@ -12,6 +12,7 @@ mod memory;
 #[cfg(target_os = "linux")]
 mod netlink;
 mod power;
+mod store;
 mod xdp;
 
 use std::io::{self, Write};
@@ -32,6 +33,9 @@ pub struct Arguments {
     /// Also say whether this interface can do AF_XDP.
     #[arg(long, value_name = "NAME", value_parser = xdp::interface_name)]
     interface: Option<String>,
+    /// Also say whether a full disk is safe for a store in this folder.
+    #[arg(long, value_name = "DIR")]
+    store: Option<PathBuf>,
     /// How long to measure the jitter of each core. 0 measures nothing.
     #[arg(long, value_name = "MS", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(..=600_000))]
     jitter_ms: u64,
@@ -70,6 +74,10 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     list.add("clock sync", clock::synchronisation(&host))?;
     list.add("OpenOnload", bypass::ONLOAD.examine(&host))?;
     list.add("XLIO", bypass::XLIO.examine(&host))?;
+    match &arguments.store {
+        Some(folder) => list.add("store", store::file_system(&host, folder))?,
+        None => store::risky_mounts(&host).try_for_each(|finding| list.add("store", Ok(finding)))?,
+    }
     if let Some(interface) = &arguments.interface {
         list.add("XDP kernel", xdp::kernel(&host))?;
         list.add("XDP privileges", xdp::privileges(&host))?;

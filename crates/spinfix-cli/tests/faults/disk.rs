@@ -1,16 +1,18 @@
-//! A full disk. The tests mount a small tmpfs that only they can see, which needs root:
+//! A full disk. The tests mount a small tmpfs or a loop device that only they can see, which needs root, and
+//! btrfs-progs and xfsprogs:
 //!
 //! `cargo test --workspace --test faults disk:: -- --ignored`
 
-use std::ffi::{CStr, CString};
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::net::{SocketAddr, TcpListener};
-use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 use std::{panic, ptr, thread};
 
 use rustix::net::sockopt::{Timeout, set_socket_timeout};
+use rustix::process::Signal;
 
 use crate::support::PATIENCE;
 use crate::support::process::Process;
@@ -19,6 +21,10 @@ use crate::trader::Trader;
 use crate::{INLINE, RINGS};
 
 const SMALL_SEGMENTS: &str = "FileStoreSegmentSize=128KiB";
+/// How to make each file system.
+const BTRFS: &[&str] = &["mkfs.btrfs", "-q"];
+const XFS: &[&str] = &["mkfs.xfs", "-q", "-m", "reflink=1"];
+const TMPFS: &[&str] = &[];
 const REASON: &str = "58=the journal failed: no storage space (os error 28)";
 
 #[test]
@@ -113,6 +119,76 @@ fn a_restart_on_a_full_disk_waits_for_room_and_loses_nothing() {
     }
 }
 
+#[test]
+#[ignore = "needs root"]
+fn a_disk_that_copies_on_write_is_warned_of_and_ends_sessions_with_a_logout() {
+    for (disk, name) in [(BTRFS, "on btrfs"), (XFS, "on XFS")] {
+        for sync in ["N", "Y"] {
+            let venue = Venue::serving(&["A"], &format!("FileStoreSync={sync}"));
+            on_a_disk(&venue, disk, || {
+                let doctor = venue.command(&["doctor", "--jitter-ms", "0", "--store", "store/new"]).stdout;
+                assert!(
+                    doctor.lines().any(|line| line.starts_with("CHANGE") && line.contains(name)),
+                    "{doctor}"
+                );
+                let (mut process, mut trader) = (Process::start(venue.run(RINGS)), Trader::new("A"));
+                process.wait_for(name);
+                let address = process.address();
+                resume(&mut trader, address, &venue);
+                fill_leaving(&venue, 8 << 20);
+                process.wait_for("is nearly full");
+                trade_until_logged_out(&mut trader, &venue);
+                make_room(&venue);
+                resume(&mut trader, address, &venue);
+                stop(process, &mut [trader]);
+            });
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_store_whose_blocks_a_copy_shares_survives_a_disk_that_fills_at_once() {
+    for disk in [BTRFS, XFS] {
+        let venue = Venue::serving(&["A"], "");
+        on_a_disk(&venue, disk, || {
+            let (mut process, mut trader) = (Process::start(venue.run(RINGS)), Trader::new("A"));
+            resume(&mut trader, process.address(), &venue);
+            stop(process, std::slice::from_mut(&mut trader));
+            // The gateway goes on with a copy, which btrfs does not exempt, and a second copy shares its blocks.
+            let copy = |from, to| run(venue.path(), &["cp", "-r", "--reflink=auto", from, to]);
+            run(venue.path(), &["mv", "store/FIX.4.4-VENUE-A", "store/first"]);
+            copy("store/first", "store/FIX.4.4-VENUE-A");
+            copy("store/FIX.4.4-VENUE-A", "store/second");
+
+            let mut process = Process::start(venue.run(RINGS));
+            let address = process.address();
+            resume(&mut trader, address, &venue);
+            // Once the pages are clean, each needs its block again.
+            run(venue.path(), &["sync", "--file-system", "store"]);
+            process.signal(Signal::STOP);
+            fill_leaving(&venue, 0);
+            process.signal(Signal::CONT);
+            assert!((0..1000).any(|_| trader.try_trade(200).is_err()), "the session never ended");
+            trader.hang_up();
+            make_room(&venue);
+            resume(&mut trader, address, &venue);
+            stop(process, &mut [trader]);
+        });
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn xfs_without_shared_blocks_gets_no_warning() {
+    let venue = Venue::serving(&["A"], "");
+    on_a_disk(&venue, &["mkfs.xfs", "-q", "-m", "reflink=0"], || {
+        let mut process = Process::start(venue.run(RINGS));
+        process.address();
+        assert!(!process.stop().stderr.contains("SIGBUS"));
+    });
+}
+
 fn trade_until_logged_out(trader: &mut Trader, venue: &Venue) {
     let ending = (0..100).find_map(|_| trader.try_trade(200).err()).expect("the disk never became full");
     assert!(ending.as_ref().is_some_and(|logout| logout.has(REASON)), "{ending:?}");
@@ -144,32 +220,70 @@ fn fill_disk(venue: &Venue) {
     assert_eq!(error.kind(), io::ErrorKind::StorageFull);
 }
 
-fn make_room(venue: &Venue) {
-    fs::remove_file(venue.path().join("store/ballast")).unwrap();
+/// Takes the space without writing it, which is quick.
+fn fill_leaving(venue: &Venue, free: u64) {
+    let ballast = File::create(venue.path().join("store/ballast")).unwrap();
+    let available = || rustix::fs::fstatvfs(&ballast).map(|space| space.f_bavail * space.f_frsize).unwrap();
+    let mut len = 0;
+    for step in [16 << 20, 1 << 20, 4096] {
+        while (free == 0 || available() >= free + step)
+            && rustix::fs::fallocate(&ballast, rustix::fs::FallocateFlags::empty(), len, step).is_ok()
+        {
+            len += step;
+        }
+    }
 }
 
-/// Runs `test` on a thread for which the store is a tmpfs. Its processes see the same, and the mount ends with them.
+fn make_room(venue: &Venue) {
+    fs::remove_file(venue.path().join("store/ballast")).unwrap();
+    // btrfs frees the blocks with its next transaction.
+    run(venue.path(), &["sync", "--file-system", "store"]);
+}
+
 fn on_a_small_disk(venue: &Venue, test: impl FnOnce() + Send) {
-    let store = venue.path().join("store");
-    fs::create_dir(&store).unwrap();
-    let inside = || match mount_privately(&CString::new(store.as_os_str().as_bytes()).unwrap()) {
+    on_a_disk(venue, TMPFS, test);
+}
+
+/// Runs `test` on a thread for which the store is a new file system. Its processes see the same, and the mount and
+/// its loop device end with them.
+fn on_a_disk(venue: &Venue, mkfs: &[&str], test: impl FnOnce() + Send) {
+    fs::create_dir(venue.path().join("store")).unwrap();
+    let inside = || match mount_privately(venue.path(), mkfs) {
         Ok(()) => test(),
         // Written past the capture of the test's output, so that it shows.
-        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
-            let _ = writeln!(io::stderr(), "skipped: this process may not mount a tmpfs: {error}");
-        }
-        Err(error) => panic!("cannot mount a tmpfs: {error}"),
+        Err(why) => _ = writeln!(io::stderr(), "skipped: {why}"),
     };
     thread::scope(|scope| scope.spawn(inside).join()).unwrap_or_else(|panic| panic::resume_unwind(panic));
 }
 
-fn mount_privately(folder: &CStr) -> io::Result<()> {
-    let checked = |status| if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) };
-    let (tmpfs, private) = (c"tmpfs".as_ptr(), libc::MS_REC | libc::MS_PRIVATE);
+/// Fails where the host does not allow it.
+fn mount_privately(folder: &Path, mkfs: &[&str]) -> Result<(), String> {
+    let private = libc::MS_REC | libc::MS_PRIVATE;
     // SAFETY: each pointer is a C string, or null where the call ignores it. Only this thread's mounts change.
-    unsafe {
-        checked(libc::unshare(libc::CLONE_NEWNS))?;
-        checked(libc::mount(ptr::null(), c"/".as_ptr(), ptr::null(), private, ptr::null()))?;
-        checked(libc::mount(tmpfs, folder.as_ptr(), tmpfs, 0, c"size=16m".as_ptr().cast()))
+    let is_private = unsafe {
+        libc::unshare(libc::CLONE_NEWNS) == 0
+            && libc::mount(ptr::null(), c"/".as_ptr(), ptr::null(), private, ptr::null()) == 0
+    };
+    if !is_private {
+        return Err(format!("this process may not mount: {}", io::Error::last_os_error()));
     }
+    let Some(kind) = mkfs.first().and_then(|program| program.strip_prefix("mkfs.")) else {
+        run(folder, &["mount", "-t", "tmpfs", "-o", "size=16m", "tmpfs", "store"]);
+        return Ok(());
+    };
+    let is_known =
+        fs::read_to_string("/proc/filesystems").unwrap().split_whitespace().any(|known| known == kind);
+    if !is_known || !Path::new("/dev/loop-control").exists() {
+        return Err(format!("this kernel has no {kind} or no loop devices"));
+    }
+    // The least that mkfs.xfs takes is 300 MiB.
+    File::create(folder.join("disk")).unwrap().set_len(320 << 20).unwrap();
+    run(folder, &[mkfs, &["disk"]].concat());
+    run(folder, &["mount", "-o", "loop", "disk", "store"]);
+    Ok(())
+}
+
+fn run(folder: &Path, words: &[&str]) {
+    let output = Command::new(words[0]).args(&words[1..]).current_dir(folder).output();
+    assert!(output.as_ref().is_ok_and(|output| output.status.success()), "{words:?}: {output:?}");
 }

@@ -3,6 +3,8 @@
 
 mod kills;
 mod large;
+mod sealed;
+mod soak;
 mod store;
 #[path = "../support/mod.rs"]
 mod support;

@@ -22,6 +22,7 @@ mod tally;
 mod trader;
 mod wire;
 mod world;
+mod year;
 
 use std::cell::Cell;
 

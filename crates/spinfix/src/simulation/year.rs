@@ -1,0 +1,287 @@
+//! Two whole gateways that trade over loopback for a year of virtual time, and what the process holds at the end.
+//!
+//! ```sh
+//! cargo test --release -p spinfix --lib a_year -- --ignored --nocapture
+//! ```
+//!
+//! Half of the sessions reset daily and half never do. Half of each have retention. Both gateways restart each week.
+
+use std::fmt::Write;
+use std::fs;
+use std::ops::Range;
+use std::path::Path;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use spinfix_session::{Moment, Now};
+use tempfile::TempDir;
+
+use super::NOW;
+use crate::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
+use crate::start::Drive;
+use crate::tag::{CL_ORD_ID, TEXT};
+use crate::{Config, Event, Gateway, Message, Outbox, Reject, Rings, SessionId, SteppedGateway, Strategy};
+
+const DAILY: Range<usize> = 0..64;
+const ENDLESS: Range<usize> = 64..128;
+const ALL: Range<usize> = DAILY.start..ENDLESS.end;
+/// 2024-01-01 00:00:00 UTC.
+const START: Duration = Duration::from_secs(1_704_067_200);
+const HOUR: Duration = Duration::from_secs(3600);
+/// Each session sends an order at these hours. Those that reset daily are open from 6 to 22.
+const TRADING_HOURS: [u32; 3] = [7, 13, 19];
+/// Orders are few and long, so that the journals age as if there were many.
+static PADDING: [u8; 9000] = [b'x'; 9000];
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// The strategy of both sides.
+#[derive(Default)]
+struct Trader {
+    ready: Vec<SessionId>,
+    /// The sessions that are still to send the current order.
+    due: Vec<SessionId>,
+    order_id: u64,
+    /// The orders or reports that have come.
+    received: usize,
+}
+
+impl Strategy for Trader {
+    fn on_message(&mut self, message: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
+        assert_eq!((message.parse(CL_ORD_ID).ok(), message.deliveries()), (Some(self.order_id), 1));
+        self.received += 1;
+        if message.msg_type() == NEW_ORDER_SINGLE {
+            out.reply(EXECUTION_REPORT, |report| report.set(CL_ORD_ID, self.order_id)).token().unwrap();
+        }
+        Ok(())
+    }
+
+    fn on_event(&mut self, session: SessionId, event: Event<'_>, _: &mut Outbox<'_>) {
+        match event {
+            Event::Ready => self.ready.push(session),
+            Event::LoggedOut(_) => self.ready.retain(|other| *other != session),
+            _ => {}
+        }
+    }
+
+    fn on_idle(&mut self, out: &mut Outbox<'_>) {
+        while let Some(&session) = self.due.last()
+            && out
+                .send(session, NEW_ORDER_SINGLE, |order| {
+                    order.set(CL_ORD_ID, self.order_id).set(TEXT, &PADDING[..])
+                })
+                .is_ok()
+        {
+            self.due.pop();
+        }
+    }
+}
+
+struct Side {
+    gateway: SteppedGateway,
+    rings: Rings,
+    trader: Trader,
+}
+
+/// An acceptor's without a port, and an initiator's with one.
+fn config(store: &Path, sessions: Range<usize>, port: Option<u16>) -> Config {
+    let mut toml = String::new();
+    for number in sessions {
+        let role = match port {
+            None => format!(
+                "role = 'acceptor'\nsender_comp_id = 'VENUE'\ntarget_comp_id = 'C{number}'\n\
+                 socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0"
+            ),
+            Some(port) => format!(
+                "role = 'initiator'\nsender_comp_id = 'C{number}'\ntarget_comp_id = 'VENUE'\n\
+                 socket_connect_host = '127.0.0.1'\nsocket_connect_port = {port}\nreconnect_interval = 0.05"
+            ),
+        };
+        let hours = if DAILY.contains(&number) { "start_time = '06:00'\nend_time = '22:00'" } else { "" };
+        let retention = if number % 2 == 0 { "file_store_retention_days = 5" } else { "" };
+        writeln!(
+            toml,
+            "[[session]]\nbegin_string = 'FIX.4.4'\nuse_data_dictionary = false\ncheck_latency = false\n\
+             file_store_path = '{}'\n{role}\n{hours}\n{retention}",
+            store.display()
+        )
+        .unwrap();
+    }
+    Config::from_toml(&toml).unwrap()
+}
+
+impl Side {
+    fn start(config: Config) -> Self {
+        let builder = Gateway::builder(config).polled_strategy("default");
+        let mut gateway = SteppedGateway::new(builder.assemble(Drive::Simulated).unwrap()).unwrap();
+        Self { rings: gateway.take_rings("default").unwrap(), gateway, trader: Trader::default() }
+    }
+
+    fn turn(&mut self) -> bool {
+        let polled = self.rings.poll(&mut self.trader);
+        self.gateway.step().unwrap() || polled > 0
+    }
+
+    fn attend_to_journals(&self, unix_ns: u64) {
+        self.gateway.control().0.roster().iter().for_each(|roster| roster.keeper.attend_at(unix_ns));
+    }
+}
+
+/// The acceptor and the initiator, from a start to a stop.
+struct Week {
+    sides: [Side; 2],
+    time: Duration,
+}
+
+fn set_clock(time: Duration) -> u64 {
+    let unix_nanos = (START + time).as_nanos() as u64;
+    NOW.set(Some(Now { moment: Moment(time.as_nanos() as u64), unix_nanos }));
+    unix_nanos
+}
+
+impl Week {
+    fn start(folder: &Path, time: Duration) -> Self {
+        set_clock(time);
+        let venue = config(&folder.join("venue"), ALL, None);
+        let (first, _) = venue.sessions().next().unwrap();
+        let acceptor = Side::start(venue);
+        let port = acceptor.gateway.local_addr(first).unwrap().port();
+        Self { sides: [acceptor, Side::start(config(&folder.join("clients"), ALL, Some(port)))], time }
+    }
+
+    /// Time passes only while nothing else moves.
+    fn run_until(&mut self, is_done: impl Fn(&Side) -> bool) {
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            let unix_ns = set_clock(self.time);
+            if self.sides.each_mut().map(Side::turn) == [false; 2] {
+                self.sides.iter().for_each(|side| side.attend_to_journals(unix_ns));
+                if self.sides.iter().all(&is_done) {
+                    return;
+                }
+                self.time += Duration::from_millis(10);
+            }
+            let progress = self.sides.each_ref().map(|side| (side.trader.ready.len(), side.trader.received));
+            assert!(Instant::now() < deadline, "stuck at {:?} with {progress:?}", self.time);
+        }
+    }
+
+    fn trade_on(&mut self, day: u32) {
+        for hour in TRADING_HOURS {
+            self.time = HOUR * (24 * day + hour);
+            self.run_until(|side| side.trader.ready.len() == ALL.len());
+            for Side { trader, .. } in &mut self.sides {
+                trader.order_id += 1;
+                trader.received = 0;
+            }
+            let client = &mut self.sides[1].trader;
+            client.due.clone_from(&client.ready);
+            self.run_until(|side| side.trader.received == ALL.len());
+        }
+        self.time = HOUR * (24 * day + 23);
+        self.run_until(|side| side.trader.ready.len() == ENDLESS.len());
+    }
+
+    fn stop(mut self) {
+        self.sides.iter().for_each(|side| side.gateway.control().stop());
+        self.run_until(|side| side.gateway.is_finished());
+    }
+}
+
+const RESOURCES: [&str; 3] = ["mappings", "descriptors", "resident KiB"];
+
+fn usage() -> [usize; RESOURCES.len()] {
+    let status = fs::read_to_string("/proc/self/status").unwrap();
+    let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
+    [
+        fs::read_to_string("/proc/self/maps").unwrap().lines().count(),
+        fs::read_dir("/proc/self/fd").unwrap().count(),
+        resident.trim_end_matches("kB").trim().parse().unwrap(),
+    ]
+}
+
+/// How long an acceptor of these sessions takes to start on each store at its time: the best of several turns.
+fn start_times(stores: [(&Path, Duration); 2], sessions: Range<usize>) -> [Duration; 2] {
+    let mut best = [Duration::MAX; 2];
+    for _ in 0..5 {
+        for (best, (store, time)) in best.iter_mut().zip(stores) {
+            set_clock(time);
+            let (config, began) = (config(store, sessions.clone(), None), Instant::now());
+            let side = Side::start(config);
+            *best = began.elapsed().min(*best);
+            side.gateway.crash();
+        }
+    }
+    best
+}
+
+/// Returns the ratio of the start-up times at the end and after one day, of the sessions that reset daily.
+fn play(days: u32) -> f64 {
+    let (young, old) = (TempDir::new().unwrap(), TempDir::new().unwrap());
+    let mut week = Week::start(young.path(), Duration::ZERO);
+    week.trade_on(0);
+    week.stop();
+
+    // The most at the end of any day, for each week.
+    let mut peaks = Vec::new();
+    for monday in (0..days).step_by(7) {
+        let (mut week, mut peak) = (Week::start(old.path(), HOUR * 24 * monday), [0; RESOURCES.len()]);
+        for day in monday..days.min(monday + 7) {
+            week.trade_on(day);
+            peak.iter_mut().zip(usage()).for_each(|(peak, now)| *peak = now.max(*peak));
+        }
+        peaks.push(peak);
+        week.stop();
+    }
+
+    println!("{:34} {:>10} {:>10}", format!("After {days} days"), "first week", "last week");
+    let (first, last) = (peaks[0], peaks[peaks.len() - 1]);
+    (0..RESOURCES.len()).for_each(|at| println!("{:34} {:10} {:10}", RESOURCES[at], first[at], last[at]));
+    let stores = [young.path().join("venue"), old.path().join("venue")];
+    let files = [0, 1, 64]
+        .map(|number| fs::read_dir(stores[1].join(format!("FIX.4.4-VENUE-C{number}"))).unwrap().count());
+    println!(
+        "Files of a session that resets daily with retention, without, and of one that never resets: {files:?}"
+    );
+    let [daily, _] = [(DAILY, "reset daily"), (ENDLESS, "never reset")].map(|(sessions, kind)| {
+        let [day, end] = start_times([(&stores[0], HOUR * 24), (&stores[1], HOUR * 24 * days)], sessions);
+        println!("Start-up of 64 sessions that {kind}: {day:.1?} after a day, {end:.1?} at the end");
+        end.as_secs_f64() / day.as_secs_f64()
+    });
+    assert!(first.into_iter().zip(last).all(|(first, last)| 10 * last <= 11 * first), "{peaks:?}");
+    assert!(files[0] < files[1], "retention deleted nothing");
+    daily
+}
+
+/// Runs the calling test again in a new process, where no other test adds to what is counted.
+fn in_own_process(test: impl FnOnce()) {
+    const MARKER: &str = "SPINFIX_TEST_CHILD";
+    if std::env::var_os(MARKER).is_some() {
+        let maximum = rustix::process::getrlimit(rustix::process::Resource::Nofile).maximum;
+        let limit = rustix::process::Rlimit { current: maximum, maximum };
+        rustix::process::setrlimit(rustix::process::Resource::Nofile, limit).unwrap();
+        return test();
+    }
+    let name = std::thread::current().name().unwrap().to_owned();
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    // With a threshold that moves, glibc keeps buffers across restarts that a new process would not have.
+    command.env("MALLOC_MMAP_THRESHOLD_", "131072");
+    let output = command
+        .args(["--include-ignored", "--nocapture", "--exact", &name])
+        .env(MARKER, "1")
+        .output()
+        .unwrap();
+    let [stdout, stderr] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
+    print!("{stdout}");
+    assert!(output.status.success() && stdout.contains("1 passed"), "{stderr}");
+}
+
+#[test]
+fn a_month_leaves_the_process_as_large_as_a_week() {
+    in_own_process(|| _ = play(35));
+}
+
+#[test]
+#[ignore = "long, and needs 4 GB of disk; cargo test --release -p spinfix --lib a_year -- --ignored --nocapture"]
+fn a_year_leaves_the_process_as_large_as_a_week_and_starts_as_fast_as_a_day() {
+    in_own_process(|| assert!(play(371) <= 2.0));
+}
