@@ -9,7 +9,7 @@ use x509_cert::Certificate;
 use x509_cert::der::asn1::AnyRef;
 use x509_cert::der::{Decode, Encode, Tag};
 use x509_cert::ext::pkix::name::GeneralName;
-use x509_cert::ext::pkix::{NameConstraints, SubjectAltName};
+use x509_cert::ext::pkix::{BasicConstraints, NameConstraints, SubjectAltName};
 
 /// The field `version`, with the value for version 3. A certificate of version 1 lacks the field.
 const VERSION_3: [u8; 5] = [0xa0, 3, 2, 1, 2];
@@ -82,6 +82,13 @@ pub(super) fn issuer(der: &[u8]) -> Option<Vec<u8>> {
 pub(super) fn is_self_issued(der: &[u8]) -> bool {
     Certificate::from_der(der)
         .is_ok_and(|parsed| parsed.tbs_certificate().issuer() == parsed.tbs_certificate().subject())
+}
+
+/// Whether it says CA:FALSE. One that says nothing, as version 1 cannot, may be an authority.
+pub(super) fn is_end_entity(der: &[u8]) -> bool {
+    let constraints =
+        |parsed: Certificate| parsed.tbs_certificate().get_extension::<BasicConstraints>().ok()?;
+    Certificate::from_der(der).ok().and_then(constraints).is_some_and(|(_, constraints)| !constraints.ca)
 }
 
 pub(super) fn check_dates(der: &[u8], time: UnixTime) -> Result<(), Error> {

@@ -199,8 +199,8 @@ fn about_chain(fault: Option<&webpki::Error>) -> &'static str {
 fn about_alert(alert: Alert, stage: Stage) -> Cow<'static, str> {
     Cow::Borrowed(match alert {
         Alert::HandshakeFailure | Alert::InsufficientSecurity if stage == Stage::Hello => {
-            "the peer refused our hello: no cipher suite in common, or a wrong ServerName; it must enable \
-             TLS 1.3, or ECDHE with AES-GCM or ChaCha20"
+            "the peer refused our hello: no cipher suite in common, a wrong ServerName, or a key that is not RSA, \
+             P-256 or P-384; it must enable TLS 1.3, or ECDHE with AES-GCM"
         }
         Alert::InsufficientSecurity => NO_CIPHER_SUITE,
         Alert::HandshakeFailure => {

@@ -31,8 +31,10 @@ impl Trust {
         algorithms: WebPkiSupportedAlgorithms,
     ) -> Option<Self> {
         let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(certificates.iter().cloned());
-        (!roots.is_empty()).then_some(Self { certificates, roots, algorithms })
+        let (end_entities, issuers): (Vec<_>, Vec<_>) =
+            certificates.iter().cloned().partition(|der| certificate::is_end_entity(der));
+        roots.add_parsable_certificates(issuers);
+        (!roots.is_empty() || !end_entities.is_empty()).then_some(Self { certificates, roots, algorithms })
     }
 
     /// The chain, or `None` for a pinned certificate.

@@ -263,3 +263,14 @@ fn files_that_cannot_be_used_are_refused_with_the_remedy() {
         assert!(error.cause().contains(words), "{error}");
     }
 }
+
+#[test]
+#[ignore = "needs the openssl command"]
+fn a_pinned_certificate_that_is_no_authority_vouches_for_itself_alone() {
+    let folder = Folder::new();
+    folder.issue("leaf", "anything", "leaf", folder.extensions("basicConstraints=CA:FALSE"));
+    folder.issue("signed", "localhost", "leaf", "");
+    let client = folder.trusts("leaf") + "socket_connect_host = 'localhost'";
+    trades(&folder.shows("leaf"), &client);
+    assert_client_fails(&folder.shows("signed"), &client, "nobody whom we trust");
+}
