@@ -6,7 +6,7 @@ use crate::decode::{LENGTH_LOOKBACK, read_long_tag};
 use crate::{DataFields, Message, SOH, Span, TRAILER_LEN, Tag, digits, tag};
 
 /// Leaves out each piece that has no tag number, ends a data field whose length is wrong at the next SOH, and
-/// puts MsgType third. `None` if there is no MsgType, or `spans` is too short.
+/// puts MsgType third, without a value if there is none. `None` if `spans` is too short.
 pub(crate) fn index<'a>(frame: &'a [u8], data: &DataFields, spans: &'a mut [Span]) -> Option<Message<'a>> {
     let body_end = frame.len().checked_sub(TRAILER_LEN)?;
     let (mut count, mut at) = (0, 0);
@@ -26,8 +26,12 @@ pub(crate) fn index<'a>(frame: &'a [u8], data: &DataFields, spans: &'a mut [Span
         }
         at = end + 1;
     }
+    let msg_type = spans[..count].iter().position(|span| span.tag() == tag::MSG_TYPE).unwrap_or(count);
+    if msg_type == count {
+        *spans.get_mut(count)? = Span { tag: tag::MSG_TYPE.0, start: 0, end: 0 };
+        count += 1;
+    }
     let spans = &mut spans[..count];
-    let msg_type = spans.iter().position(|span| span.tag() == tag::MSG_TYPE)?;
     spans.get_mut(2..=msg_type).filter(|moved| !moved.is_empty())?.rotate_right(1);
     Message::from_parts(frame, spans, spans.iter().any(|span| span.tag().is_password()))
 }

@@ -47,6 +47,10 @@ pub enum Notice {
     GapAtLogout(SeqNum, SeqNum),
     /// These messages are missing, and a reset puts them out of reach.
     GapGivenUp(SeqNum, SeqNum),
+    /// This message waited behind a gap, and the peer's SequenceReset has passed over it.
+    Discarded(SeqNum, MsgType),
+    /// The peer's numbers have started again without a reset of ours.
+    PeerResetAlone,
     /// This message belongs to the sequence that we have ended, and was ignored.
     OfOldSequence(SeqNum),
     /// The connection is closed with this many bytes unwritten, since the peer takes no more.
@@ -110,6 +114,17 @@ impl fmt::Display for Notice {
                     "gave up the missing messages {first} to {last}; after a reset they cannot be asked for"
                 )
             }
+            Self::Discarded(seq_num, msg_type) => {
+                write!(
+                    f,
+                    "discarded message {seq_num} (35={msg_type}), which the peer's SequenceReset has passed over"
+                )
+            }
+            Self::PeerResetAlone => write!(
+                f,
+                "the peer has reset its numbers alone, so nothing that we have sent until now will be resent; reset the \
+                 session, or set its numbers"
+            ),
             Self::OfOldSequence(seq_num) => {
                 write!(f, "ignored message {seq_num}, which belongs to the sequence before our reset")
             }

@@ -53,7 +53,11 @@ impl Happened {
         match self {
             Self::Notice(notice) => !matches!(
                 notice,
-                Notice::Ready | Notice::PeerStatus(..) | Notice::GapAtLogout(..) | Notice::GapGivenUp(..)
+                Notice::Ready
+                    | Notice::PeerStatus(..)
+                    | Notice::GapAtLogout(..)
+                    | Notice::GapGivenUp(..)
+                    | Notice::PeerResetAlone
             ),
             _ => !matches!(
                 self,
@@ -145,6 +149,10 @@ fn emit(session: Option<&str>, happened: &Happened) {
         Happened::LoggedOn(Some(peer)) => info!(session, "logged on with {peer}"),
         Happened::LoggedOn(None) => info!(session, "logged on"),
         Happened::Disconnected(cause) => match cause.reason() {
+            // 0, 1 and 4 say that all is well.
+            _ if cause.session_status().is_some_and(|status| !matches!(status.0, 0 | 1 | 4)) => {
+                warn!(session, "disconnected: {cause}")
+            }
             DisconnectReason::PeerLogout
             | DisconnectReason::Shutdown
             | DisconnectReason::Requested

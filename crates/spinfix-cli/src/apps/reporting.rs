@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use spinfix::msg_type::EXECUTION_REPORT;
+use spinfix::msg_type::{EXECUTION_REPORT, XML_NON_FIX};
 use spinfix::{Event, Message, Outbox, Reject, Role, SessionId, Strategy};
 
 use super::executor::Executor;
@@ -19,7 +19,9 @@ impl ReportingExecutor {
 }
 
 fn is_printed(message: &Message<'_>, out: &Outbox<'_>) -> bool {
-    message.msg_type() == EXECUTION_REPORT && out.session(message.session()).role() == Role::Initiator
+    // CME's drop copy wraps each report in an XML message.
+    matches!(message.msg_type(), EXECUTION_REPORT | XML_NON_FIX)
+        && out.session(message.session()).role() == Role::Initiator
 }
 
 impl Strategy for ReportingExecutor {

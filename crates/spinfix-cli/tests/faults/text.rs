@@ -177,10 +177,10 @@ fn what_a_strategy_prints_of_events_and_messages_is_escaped() {
     let session = config.sessions().next().unwrap().0;
     let gateway = Gateway::builder(config).strategy("printer", Printer(sender)).start().unwrap();
     converse(connect(gateway.local_addr(session).unwrap(), "CLIENT"));
-    // The Logon, the order, both Rejects and the Logout.
-    for _ in 0..5 {
+    // The Logon, the order, both invalid messages, both Rejects and the Logout.
+    for _ in 0..7 {
         let text = printed.recv_timeout(PATIENCE).unwrap();
-        assert!(text.contains(r"\nforged"), "{text}");
+        assert!(text.contains(r"\nforged") || text.contains(r"35=\u{1b}[2J\r"), "{text}");
         assert_harmless(&text);
     }
 }

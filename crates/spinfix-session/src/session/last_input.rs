@@ -4,7 +4,7 @@ use spinfix_codec::{Message, msg_type, tag};
 
 use super::{Phase, Purpose, Session, Step, Then, peer_text};
 use crate::header::Header;
-use crate::{Disconnect, Host, Memory, Notice, SeqNum};
+use crate::{Disconnect, Host, Memory, Notice, Role, SeqNum};
 
 impl<M: Memory> Session<M> {
     /// The connection takes no more output. The owner goes on with the input that has arrived, and calls this again
@@ -18,7 +18,7 @@ impl<M: Memory> Session<M> {
     /// The owner has no more input. If a reset is to come, nothing can fill a gap, so the messages that wait behind
     /// one get their turn. Returns whether [`next_held`](Self::next_held) now has one.
     pub fn end_input(&mut self, host: &mut impl Host, cause: Disconnect) -> bool {
-        if self.held.first().is_none() || !self.is_reset_coming() {
+        if self.held.first().is_none() || !self.is_logged_on() || !self.is_reset_coming() {
             return false;
         }
         self.close(host.now(), cause);
@@ -35,7 +35,11 @@ impl<M: Memory> Session<M> {
     pub(super) fn wants_last_input(&self) -> bool {
         match self.phase {
             Phase::Settling(Then::Reset(Purpose::ConfirmReset)) => self.next_held().is_some(),
-            Phase::Closing(_) => self.unwritten.is_some() && self.is_logged_on() && !self.skips_last_input,
+            Phase::Closing(_) => {
+                // An acceptor takes nothing from a peer that has not logged on.
+                let is_known = self.is_logged_on() || self.settings.role == Role::Initiator;
+                self.unwritten.is_some() && is_known && !self.skips_last_input
+            }
             _ => false,
         }
     }
@@ -46,8 +50,7 @@ impl<M: Memory> Session<M> {
             session.count_held_numbers(host)?;
             while let Some((first, _)) = session.held.first().filter(|(first, _)| *first > session.next_in) {
                 host.notify(Notice::GapGivenUp(session.next_in, first.previous()));
-                host.store_skipped(first)?;
-                session.next_in = first;
+                session.skip_to(host, first)?;
                 session.count_held_numbers(host)?;
             }
             Ok(())
@@ -71,7 +74,10 @@ impl<M: Memory> Session<M> {
         message: &Message<'_>,
         header: &Header<'_>,
     ) -> Step {
-        let Some(seq_num) = header.seq_num else { return Ok(()) };
+        let Some(seq_num) = header.seq_num.filter(|_| self.is_logged_on()) else {
+            peer_text::report(host, message);
+            return Ok(());
+        };
         if message.msg_type() == msg_type::LOGON && !message.flag(tag::POSS_DUP_FLAG) {
             if seq_num == SeqNum::FIRST && self.resets.unconfirmed().is_some() {
                 return self.count_reset_logon(host, Some(message));
@@ -108,11 +114,13 @@ impl<M: Memory> Session<M> {
         if is_for_strategy(message) {
             self.in_sequence(host, message, header)?;
         } else {
-            let filled = message
-                .parse::<SeqNum>(tag::NEW_SEQ_NO)
-                .ok()
-                .filter(|_| message.msg_type() == msg_type::SEQUENCE_RESET);
-            self.consume(host, filled.unwrap_or_default().max(self.next_in.next()), Some(message))?;
+            let new_seq_no = message.parse::<SeqNum>(tag::NEW_SEQ_NO).ok();
+            match new_seq_no
+                .filter(|new| message.msg_type() == msg_type::SEQUENCE_RESET && *new > self.next_in)
+            {
+                Some(new_seq_no) => self.fill_to(host, new_seq_no, message)?,
+                None => self.count(host, message)?,
+            }
         }
         self.count_held_numbers(host)
     }

@@ -78,7 +78,10 @@ impl<M: Memory> Session<M> {
         let resets_now = self.resets_at_every_logon() || is_late;
         let ended = self.resets.unconfirmed().map(|reset| reset.old_next_in);
         let ended = ended.or((resets_now && self.next_in > SeqNum::FIRST).then_some(self.next_in));
+        // The peer has followed the same schedule, and what it has sent since must not be lost.
+        let is_new = self.resets.is_scheduled() && !resets_now && ended.is_some_and(|old| seq_num < old);
         if ended.is_some()
+            && !is_new
             && seq_num > SeqNum::FIRST
             && self.has_reset_flag()
             && self.transmit.sealer.is_none()
@@ -132,8 +135,10 @@ impl<M: Memory> Session<M> {
     fn announce_reset(&mut self, host: &mut impl Host, peer: PeerLogon) -> Step {
         let is_scheduled = self.resets.is_scheduled();
         self.reset_as(host, if is_scheduled { ResetKind::Scheduled } else { ResetKind::Announced })?;
-        if let Some(reset) = self.resets.unconfirmed().filter(|reset| reset.old_next_in < peer.seq_num) {
-            host.notify(Notice::GapGivenUp(reset.old_next_in, peer.seq_num.previous()));
+        let old_next_in = self.resets.unconfirmed().map(|reset| reset.old_next_in);
+        let first_missing = old_next_in.filter(|old| *old <= peer.seq_num).unwrap_or(SeqNum::FIRST);
+        if first_missing < peer.seq_num {
+            host.notify(Notice::GapGivenUp(first_missing, peer.seq_num.previous()));
         }
         if is_scheduled {
             self.resets.note_announced(host.now().moment);
@@ -213,6 +218,9 @@ impl<M: Memory> Session<M> {
             return self.send_logout_and_close(host, cause);
         }
         let next_in = if reset_flag { SeqNum::FIRST } else { self.next_in };
+        if header.seq_num == Some(SeqNum::FIRST) && next_in > SeqNum::FIRST {
+            host.notify(Notice::PeerResetAlone);
+        }
         let next_out = self.transmit.next_out;
         let (peer, must_answer) = match self
             .agree(message, next_in, next_out)
@@ -282,7 +290,7 @@ impl<M: Memory> Session<M> {
         // A reply that leaves these two out agrees with our Logon.
         let is_reply = matches!(self.phase, Phase::AwaitingLogon { .. } | Phase::AwaitingReset);
         let stated = |tag, ours: u32| match logon.parse::<i64>(tag) {
-            Err(FieldError::Missing(_)) if is_reply => Ok(ours.into()),
+            Err(_) if is_reply && logon.find(tag).is_none_or(<[u8]>::is_empty) => Ok(ours.into()),
             stated => stated.map_err(refused),
         };
         let method = stated(tag::ENCRYPT_METHOD, self.encrypt_method())?;

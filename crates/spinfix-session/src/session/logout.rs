@@ -47,9 +47,11 @@ impl<M: Memory> Session<M> {
     pub(super) fn on_logout(&mut self, host: &mut impl Host, message: &Message<'_>, seq_num: SeqNum) -> Step {
         let settings = &self.settings;
         // After a reset, the next Logon could not find the gap. Peers that set ResetOnLogon expect no request here.
-        let recovers =
-            (settings.recover_before_logout || settings.reset_on_logout || settings.reset_on_disconnect)
-                && settings.recovery != Recovery::None;
+        let recovers = (settings.recover_before_logout
+            || settings.reset_on_logout
+            || settings.reset_on_disconnect
+            || self.resets.is_due())
+            && settings.recovery != Recovery::None;
         if seq_num == self.next_in {
             self.consume(host, seq_num.next(), Some(message))?;
         } else if seq_num > self.next_in {

@@ -132,6 +132,8 @@ pub struct Session<M> {
     held: Held<M>,
     /// The highest number that is known to have been missed. It outlasts the connection, for the log.
     last_missing: SeqNum,
+    /// The NewSeqNo of the latest SequenceReset. It is above `next_in` while held rejects below it are delivered.
+    filled_to: SeqNum,
     last_received: Moment,
     /// Whether a TestRequest has gone out since the peer was last heard.
     is_probing: bool,
@@ -171,6 +173,7 @@ impl<M: Memory> Session<M> {
             gap: None,
             held: Held::new(held, settings.gap_queue_bytes),
             last_missing: SeqNum(0),
+            filled_to: SeqNum(0),
             last_received: Moment::default(),
             is_probing: false,
             unread: None,
@@ -373,6 +376,7 @@ impl<M: Memory> Session<M> {
         self.transmit.sealer.iter_mut().for_each(|sealer| (sealer.is_on, sealer.failure) = (false, None));
         (self.sync, self.gap, self.unread) = (Sync::NotLoggedOn, None, None);
         (self.is_probing, self.sent_logout) = (false, false);
+        self.filled_to = SeqNum(0);
         self.unwritten = None;
         self.postponed_logout = None;
         self.skips_last_input = false;

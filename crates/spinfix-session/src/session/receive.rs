@@ -30,16 +30,21 @@ impl<M: Memory> Session<M> {
     #[cold]
     pub fn receive_garbled(&mut self, host: &mut impl Host, message: &Message<'_>, garbled: Garbled) -> bool {
         let header = Header { garbled: Some(garbled), ..Header::read(message) };
-        let Some(seq_num) = header.seq_num.filter(|_| self.is_logged_on()) else { return false };
+        if matches!(self.phase, Phase::AwaitingLogon { .. }) {
+            self.receive(host, message);
+            return true;
+        }
+        let Some(seq_num) = header.seq_num else { return false };
         let is_last_copy = self.settings.rejects_garbled
             || message.flag(tag::POSS_DUP_FLAG)
             || self.gap.is_some()
             || self.settings.recovery == Recovery::None
-            || self.unwritten.is_some();
+            || self.unwritten.is_some()
+            || (self.is_reset_coming() && !message.msg_type().is_session());
         let is_taken = match message.msg_type() {
             msg_type::LOGOUT => true,
             msg_type::LOGON => false,
-            _ => seq_num == self.next_in && (is_last_copy || is_reject(message)),
+            _ => seq_num >= self.next_in && (is_last_copy || is_reject(message)),
         };
         if !is_taken {
             peer_text::report(host, message);
@@ -63,7 +68,21 @@ impl<M: Memory> Session<M> {
             return self.send_logout_and_close(host, DisconnectReason::MissingSeqNum.into());
         };
         if let Err(fault) = self.check_arrival(message, header, host.now()) {
-            return self.on_fault(host, message, seq_num, fault);
+            // A replayed session message may keep its old SendingTime.
+            let is_history = fault.cause.reason() == DisconnectReason::SendingTime
+                && self.is_before_logon(seq_num)
+                && matches!(
+                    message.msg_type(),
+                    msg_type::LOGON
+                        | msg_type::LOGOUT
+                        | msg_type::HEARTBEAT
+                        | msg_type::TEST_REQUEST
+                        | msg_type::RESEND_REQUEST
+                );
+            return match is_history {
+                true => self.on_replayed(host, message, seq_num),
+                false => self.on_fault(host, message, seq_num, fault),
+            };
         }
         if message.msg_type().is_session() {
             return self.on_session_message(host, message, header, seq_num);
@@ -92,6 +111,10 @@ impl<M: Memory> Session<M> {
             msg_type::LOGON if answers_reset || message.flag(tag::RESET_SEQ_NUM_FLAG) => {
                 self.on_reset_logon(host, message)
             }
+            msg_type::LOGON if self.phase == Phase::AwaitingReset => {
+                let cause = format_args!("our ResetSeqNumFlag was answered with {seq_num}");
+                self.send_logout_and_close(host, DisconnectReason::PeerNotReset.because(cause))
+            }
             msg_type::LOGON if self.transmit.sealer.is_some() && seq_num >= self.next_in => {
                 self.on_key_logon(host, message, seq_num)
             }
@@ -105,9 +128,7 @@ impl<M: Memory> Session<M> {
     /// Whether a peer that replays its session messages, in place of a gap fill, sent this one on an earlier
     /// connection. Acting on it would end this connection, reset it, or start a resend that nobody waits for.
     fn is_replayed(&self, message: &Message<'_>, seq_num: SeqNum) -> bool {
-        let is_before_logon =
-            matches!(self.sync, Sync::Recovering(logon) if (self.next_in..logon).contains(&seq_num));
-        is_before_logon
+        self.is_before_logon(seq_num)
             && match message.msg_type() {
                 msg_type::LOGOUT => true,
                 msg_type::LOGON | msg_type::RESEND_REQUEST => message.flag(tag::POSS_DUP_FLAG),
@@ -115,6 +136,12 @@ impl<M: Memory> Session<M> {
             }
     }
 
+    /// Whether the number lies in the gap that the peer's Logon showed.
+    fn is_before_logon(&self, seq_num: SeqNum) -> bool {
+        matches!(self.sync, Sync::Recovering(logon) if (self.next_in..logon).contains(&seq_num))
+    }
+
+    #[cold]
     fn on_replayed(&mut self, host: &mut impl Host, message: &Message<'_>, seq_num: SeqNum) -> Step {
         peer_text::report(host, message);
         if seq_num > self.next_in {
@@ -297,7 +324,7 @@ impl<M: Memory> Session<M> {
 
     fn on_gap_fill(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
         match message.parse(tag::NEW_SEQ_NO) {
-            Ok(new_seq_no) if new_seq_no > self.next_in => self.consume(host, new_seq_no, Some(message)),
+            Ok(new_seq_no) if new_seq_no > self.next_in => self.fill_to(host, new_seq_no, message),
             Ok(_) => self.count_and_reject(host, message, Violation::at(tag::NEW_SEQ_NO, ValueIsIncorrect)),
             Err(error) => self.count_and_reject(host, message, error.into()),
         }
@@ -324,7 +351,7 @@ impl<M: Memory> Session<M> {
             Ok(same) if same == self.next_in => Ok(()),
             Ok(new_seq_no) => {
                 host.notify(Notice::SkippedAhead(self.next_in, new_seq_no));
-                self.consume(host, new_seq_no, Some(message))?;
+                self.fill_to(host, new_seq_no, message)?;
                 self.after_progress(host)
             }
         }

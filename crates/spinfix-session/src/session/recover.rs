@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use spinfix_codec::{Message, msg_type, tag};
+use spinfix_codec::{Garbled, Message, MsgType, SOH, msg_type, tag};
 use spinfix_dictionary::FixVersion;
 
 use super::{Phase, Session, Step, Then};
@@ -23,12 +23,13 @@ impl<M: Memory> Session<M> {
         self.held.first().filter(|(seq_num, _)| *seq_num == self.next_in).map(|(_, frame)| frame)
     }
 
-    /// Acts on the message that [`next_held`](Self::next_held) gave. `None` drops it, so that it is asked for.
-    pub fn receive_held(&mut self, host: &mut impl Host, message: Option<&Message<'_>>) {
+    /// Acts on the message that [`next_held`](Self::next_held) gave, as far as its fields could be read. `None` drops
+    /// it, so that it is asked for.
+    pub fn receive_held(&mut self, host: &mut impl Host, message: Option<(Message<'_>, Option<Garbled>)>) {
         self.held.pop();
         self.guard(host, |session, host| {
-            let Some(message) = message else { return Ok(()) };
-            let header = Header::read(message);
+            let Some((message, garbled)) = &message else { return Ok(()) };
+            let header = Header { garbled: *garbled, ..Header::read(message) };
             if session.is_finishing() {
                 return session.take_last(host, message, &header);
             }
@@ -108,8 +109,49 @@ impl<M: Memory> Session<M> {
         if self.gap.is_some() { self.narrow_gap(host) } else { Ok(()) }
     }
 
+    /// Goes on at the NewSeqNo of a SequenceReset.
+    pub(super) fn fill_to(
+        &mut self,
+        host: &mut impl Host,
+        new_seq_no: SeqNum,
+        message: &Message<'_>,
+    ) -> Step {
+        self.filled_to = new_seq_no;
+        match self.discard_covered(host) {
+            None => self.consume(host, new_seq_no, Some(message)),
+            Some(reject) => self.skip_to(host, reject),
+        }
+    }
+
+    /// Drops the held messages that a SequenceReset covers, up to the first reject, whose number it returns. Engines
+    /// gap-fill their Rejects, so the held copy is the only one that the strategy can get.
+    fn discard_covered(&mut self, host: &mut impl Host) -> Option<SeqNum> {
+        while let Some((seq_num, frame)) = self.held.first().filter(|(seq_num, _)| *seq_num < self.filled_to)
+        {
+            match type_of(frame).filter(|_| seq_num >= self.next_in) {
+                Some(msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT) => return Some(seq_num),
+                Some(other) if !other.is_session() => host.notify(Notice::Discarded(seq_num, other)),
+                _ => {}
+            }
+            self.held.pop();
+        }
+        None
+    }
+
+    pub(super) fn skip_to(&mut self, host: &mut impl Host, next_in: SeqNum) -> Step {
+        if next_in > self.next_in {
+            host.store_skipped(next_in)?;
+            self.next_in = next_in;
+        }
+        Ok(())
+    }
+
     /// Drops the held messages that have been passed, and counts those of which only the number is left.
     pub(super) fn count_held_numbers(&mut self, host: &mut impl Host) -> Step {
+        if self.filled_to > self.next_in {
+            let next_in = self.discard_covered(host).unwrap_or(self.filled_to);
+            self.skip_to(host, next_in)?;
+        }
         while let Some((seq_num, frame)) = self.held.first().filter(|(seq_num, _)| *seq_num <= self.next_in) {
             if seq_num == self.next_in {
                 if !frame.is_empty() {
@@ -161,6 +203,14 @@ impl<M: Memory> Session<M> {
     pub(super) fn gap_deadline(&self, host: &impl Host) -> Moment {
         host.now().moment + self.agreed.heartbeat().unwrap_or(FALLBACK_INTERVAL) * 3
     }
+}
+
+/// `None` for a held message of which only the number is left.
+fn type_of(frame: &[u8]) -> Option<MsgType> {
+    frame
+        .split(|byte| *byte == SOH)
+        .find_map(|field| field.strip_prefix(b"35="))
+        .and_then(MsgType::from_bytes)
 }
 
 pub(super) fn unrecoverable(expected: SeqNum, received: SeqNum) -> Disconnect {

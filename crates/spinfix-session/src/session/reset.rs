@@ -48,6 +48,11 @@ impl<M: Memory> Session<M> {
         Ok(())
     }
 
+    /// Says whether the schedule resets the numbers before the next connection, so that no later Logon can fill a gap.
+    pub fn set_reset_due(&mut self, is_due: bool) {
+        self.resets.set_due(is_due);
+    }
+
     /// Goes on with a reset that an earlier run made, and that the peer has not confirmed.
     pub fn restore_reset(&mut self, reset: Reset) {
         self.resets.set(reset);
@@ -110,7 +115,7 @@ impl<M: Memory> Session<M> {
 
     /// Whether this sequence ends with this connection.
     pub(super) fn is_reset_coming(&self) -> bool {
-        self.resets_at_every_logon() || self.resets_at_disconnect()
+        self.resets_at_every_logon() || self.resets_at_disconnect() || self.resets.is_due()
     }
 
     pub(super) fn reset_both(&mut self, host: &mut impl Host) -> Step {
@@ -139,6 +144,7 @@ impl<M: Memory> Session<M> {
             host.notify(Notice::GapGivenUp(self.next_in, self.last_missing));
         }
         self.last_missing = SeqNum(0);
+        self.filled_to = SeqNum(0);
         self.gap = None;
         self.held.clear();
     }

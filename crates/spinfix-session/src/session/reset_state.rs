@@ -18,6 +18,8 @@ pub(super) struct ResetState {
     ignored_since: Option<Moment>,
     /// When the acceptor last announced a reset in its reply.
     announced_at: Option<Moment>,
+    /// Whether the schedule resets the numbers before the next connection.
+    is_due: bool,
 }
 
 impl ResetState {
@@ -32,7 +34,16 @@ impl ResetState {
         self.unconfirmed
     }
 
+    pub(super) fn is_due(&self) -> bool {
+        self.is_due
+    }
+
+    pub(super) fn set_due(&mut self, is_due: bool) {
+        self.is_due = is_due;
+    }
+
     pub(super) fn set(&mut self, reset: Reset) {
+        self.is_due = false;
         self.unconfirmed = Some(reset).filter(|reset| reset.kind != ResetKind::Agreed);
     }
 

@@ -101,3 +101,24 @@ fn it_is_rejected_at_once_by_a_setting_or_where_nothing_is_resent() {
 fn a_logout_with_a_broken_text_still_logs_out() {
     logged_on(|_| ()).says("35=5|34=2|58=two|lines").hears("35=5|34=2").is_closed(PeerLogout);
 }
+
+#[test]
+fn a_reject_behind_a_gap_is_delivered_though_a_sequence_reset_covers_it() {
+    for reset in ["35=4|34=2|43=Y|123=Y|36=8", "35=4|34=9|36=8"] {
+        let mut talk = logged_on(|_| ());
+        talk.says("35=3|34=3|45=2")
+            .says("35=8|34=4|11=A")
+            .says("35=j|34=6|58=two|lines")
+            .says("35=8|34=8|11=B");
+        talk.hears_type("2").says(reset).says("35=8|34=9|11=C").hears_nothing();
+        assert_eq!(talk.desk.delivered, ["3", "j", "B", "C"]);
+        assert!(talk.has_logged("discarded message 4 (35=8)"));
+    }
+}
+
+#[test]
+fn an_unparsable_fill_is_not_left_for_a_resend_that_a_reset_would_prevent() {
+    let mut talk = logged_on(|s| s.reset_on_logon = true);
+    talk.says("35=8|34=2|58=two|lines").hears_type("3").says("34=3|11=no type").hears_type("3");
+    assert_eq!(talk.desk.invalid.len(), 2);
+}

@@ -95,3 +95,11 @@ fn with_reset_on_logon_it_is_given_up_and_logged() {
     talk.says("35=5|34=5").hears("35=5|34=2").is_closed(PeerLogout);
     assert!(talk.has_logged("gave up the missing messages 2 to 4"));
 }
+
+#[test]
+fn a_reset_that_the_schedule_is_about_to_make_counts_as_one_to_come() {
+    let mut talk = logged_on(|_| ());
+    talk.session.set_reset_due(true);
+    talk.says("35=5|34=3").hears("35=2|34=2|7=2|16=0").says("35=8|34=4|11=A").hangs_up();
+    assert!(talk.desk.delivered == ["A"] && talk.has_logged("gave up the missing messages 2 to 2"));
+}

@@ -143,3 +143,13 @@ fn nothing_is_sent_behind_a_logon_while_the_peer_may_still_count_the_old_numbers
     let mut talk = by_schedule(traded(Talk::new(Initiator, |s| s.send_before_ready = true)));
     talk.orders("A").dials().hears(&logon(1)).hears_nothing().says(&logon(1)).hears("35=D|34=2|11=A");
 }
+
+#[test]
+fn an_acceptor_asks_for_what_a_peer_has_sent_since_both_reset_by_the_schedule() {
+    by_schedule(traded(Talk::new(Acceptor, |_| ())))
+        .says(&logon(3))
+        .hears(&logon(1))
+        .hears("35=2|34=2|7=1|16=0");
+    let mut talk = traded(Talk::new(Acceptor, |s| s.reset_on_logon = true));
+    assert!(talk.says(&logon(3)).hears(&reset_logon()).has_logged("gave up the missing messages 1 to 2"));
+}

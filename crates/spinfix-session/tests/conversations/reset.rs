@@ -69,7 +69,9 @@ fn our_live_reset_takes_the_peers_messages_that_cross_it() {
 
 #[test]
 fn a_live_reset_that_goes_wrong_says_so() {
-    for answer in [None, Some("35=A|34=3|98=0|108=30|141=Y"), Some("35=5|34=3")] {
+    for answer in
+        [None, Some("35=A|34=3|98=0|108=30|141=Y"), Some("35=A|34=3|98=0|108=30"), Some("35=5|34=3")]
+    {
         let mut talk = logged_on(|_| ());
         talk.session.reset(&mut talk.desk);
         talk.run()

@@ -87,3 +87,29 @@ fn a_status_that_needs_attention_is_logged_with_its_text() {
         assert_eq!(talk.has_logged("two days"), is_logged);
     }
 }
+
+#[test]
+fn a_field_that_cannot_be_parsed_hides_neither_a_reply_nor_a_refusal() {
+    assert_eq!(dialled(|_| ()).says("35=A|34=1|98=|108=|58=two|lines").ready_count(), 1);
+    assert_eq!(
+        dialled(|_| ()).says("35=5|34=1|354=2|355=dormant").last_cause(),
+        "the peer refused our Logon: dormant"
+    );
+}
+
+#[test]
+fn the_logout_behind_a_refusal_gives_its_words_too() {
+    let mut talk = dialled(|_| ());
+    talk.writes("35=3|34=1|45=1")
+        .writes("35=8|34=2|11=A")
+        .says("35=5|34=3|58=dormant")
+        .is_closed(LogonRefused);
+    assert!(talk.has_logged("dormant") && talk.desk.delivered.is_empty());
+}
+
+#[test]
+fn a_replayed_logout_may_keep_its_old_time() {
+    let mut talk = dialled(|_| ());
+    talk.says("35=A|34=2|98=0|108=30").hears_type("2").says("35=5|34=1|52=20240101-00:00:00").hears_nothing();
+    assert_eq!(talk.ready_count(), 1);
+}

@@ -325,10 +325,10 @@ impl Talk {
         let Some(frame) = held.clone().or_else(|| self.unread.pop_front()) else { return false };
         let mut decoder = Decoder::new(4096);
         let (message, garbled) = decoder.decode_leniently(&frame, &DataFields::standard()).unwrap();
-        if let Some(garbled) = garbled {
+        if held.is_some() {
+            self.session.receive_held(&mut self.desk, Some((message, garbled)));
+        } else if let Some(garbled) = garbled {
             self.session.receive_garbled(&mut self.desk, &message, garbled);
-        } else if held.is_some() {
-            self.session.receive_held(&mut self.desk, Some(&message));
         } else if self.session.must_open(&message) {
             let mut plain = vec![0; frame.len() + 64];
             if let Some(opened) = self.session.open(&mut self.desk, &message, &mut plain) {

@@ -293,7 +293,7 @@ impl Rig {
             let data_fields = self.session.settings().dictionaries.data_fields();
             let message = self.decoder.decode(&held, data_fields).ok();
             assert!(message.is_some() || held.is_empty(), "it was decoded before it was held");
-            self.session.receive_held(&mut self.ledger, message.as_ref());
+            self.session.receive_held(&mut self.ledger, message.map(|message| (message, None)));
             self.ledger.count("held");
             return true;
         }

@@ -46,6 +46,9 @@ pub(super) struct Books {
     pub(super) logon_reply: Option<Reply>,
     /// The id of the record that began the current sequence.
     pub(super) reset_id: u64,
+    /// The sends with a lower number went to a sequence that the peer has ended alone. Its numbers rise with each
+    /// refused Logon until they pass, and then it asks for all from 1.
+    pub(super) stale_below: u64,
     pub(super) data_fields: Arc<DataFields>,
     pub(super) secret_tags: Box<[Tag]>,
     pub(super) has_been_ready: bool,

@@ -84,6 +84,9 @@ impl Link {
             self.dialer.iter_mut().for_each(Dialer::start_new_period);
         }
         self.books.is_reset_due = is_due;
+        let is_reset_next =
+            !is_open && calendar.schedule.at(calendar.standing.until).period > self.books.period;
+        self.session.set_reset_due(is_due || is_reset_next);
         if !is_open {
             self.log_out(context, OutsideSchedule.because("EndTime has come"));
         } else if !was_open {

@@ -290,6 +290,7 @@ impl Host for Desk<'_> {
             origin: Some(origin_of(reset)),
         })?;
         (self.books.reset_id, self.books.is_reset_due) = (id, false);
+        self.books.stale_below = 0;
         Ok(())
     }
 
@@ -374,6 +375,9 @@ impl Host for Desk<'_> {
             head.read_at = self.books.timeline.began.0;
             self.books.has_been_ready = true;
             self.announce(&Delivery::plain(head, b""));
+        }
+        if notice == Notice::PeerResetAlone {
+            self.books.stale_below = self.books.journal.state().next_out;
         }
         self.books.counts.note(&notice);
         self.context.log.write(self.books.id, Happened::Notice(notice));

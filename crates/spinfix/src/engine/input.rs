@@ -247,14 +247,14 @@ impl<T: Transport> Engine<T> {
         let held = link.session.next_held().unwrap_or_default();
         let frame = &mut self.held_copy[..held.len()];
         frame.copy_from_slice(held);
-        let message = self.decoder.decode(frame, &link.books.data_fields).ok();
+        let message = self.decoder.decode_leniently(frame, &link.books.data_fields).ok();
         if !link.has_journal_room(&mut self.context, frame.len())
-            || message.is_some_and(|message| !link.can_take(&mut self.context, &message, true))
+            || message.is_some_and(|(message, _)| !link.can_take(&mut self.context, &message, true))
         {
             return Next::Blocked;
         }
         let (session, mut desk) = link.parts(&mut self.context);
-        session.receive_held(&mut desk, message.as_ref());
+        session.receive_held(&mut desk, message);
         Next::Handled
     }
 }

@@ -94,6 +94,7 @@ impl Link {
             lane,
             role: config.settings.role,
             reset_id: reset.map_or(0, |entry| entry.id),
+            stale_below: 0,
             journal: recovered.journal,
             is_vacated: config.info.is_template(),
             first_id: recovered.last_id + 1,

@@ -95,7 +95,8 @@ impl Desk<'_> {
     /// Whether a resend is to leave this message out. If so, its strategy is told.
     pub(super) fn judge_stale(&mut self, seq_num: SeqNum) -> bool {
         let (pace, session) = (&self.books.pace, self.books.id);
-        if pace.flow.resend_max_age.is_none() && pace.filter.is_none() {
+        let is_of_ended_sequence = seq_num.0 < self.books.stale_below;
+        if pace.flow.resend_max_age.is_none() && pace.filter.is_none() && !is_of_ended_sequence {
             return false;
         }
         // Without a token it is one of the session's own.
@@ -104,7 +105,8 @@ impl Desk<'_> {
             return false;
         };
         let (token, age) = (sent.token, age_of(sent.frame, self.context.now.utc()));
-        let is_stale = pace.flow.resend_max_age.is_some_and(|max_age| age > max_age)
+        let is_stale = is_of_ended_sequence
+            || pace.flow.resend_max_age.is_some_and(|max_age| age > max_age)
             || pace.filter.as_ref().zip(self.context.resend_decoder.as_mut()).is_some_and(
                 |(filter, decoder)| {
                     decoder.decode(sent.frame, &self.books.data_fields).is_ok_and(|message| {

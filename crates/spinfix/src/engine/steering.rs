@@ -294,6 +294,7 @@ impl Link {
         let stored = stored.and_then(|()| desk.store_consumed(next_in, None));
         stored.map_err(|_| "has no room in its journal; try again")?;
         desk.books.journal.request_sync();
+        desk.books.stale_below = 0;
         session.set_numbers(next_in, next_out);
         context.log.write(self.books.id, crate::log::Happened::NumbersSet(next_in, next_out));
         self.release_hold();

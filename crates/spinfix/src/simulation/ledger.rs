@@ -57,7 +57,7 @@ pub(super) enum Ending {
 #[derive(Default)]
 struct Account {
     queues_while_down: bool,
-    /// Whether the peer may deliver the messages behind a gap, because a setting is about to reset it.
+    /// Whether the peer may deliver the messages behind a gap, because it is about to reset.
     may_be_overtaken: bool,
     /// By label.
     sends: Vec<Send>,
@@ -79,7 +79,7 @@ impl Ledger {
     pub(super) fn new(plan: &Plan) -> Self {
         Self(plan.sides.each_ref().map(|side| Account {
             queues_while_down: side.queues_while_down,
-            may_be_overtaken: plan.resets_by_setting,
+            may_be_overtaken: plan.resets_by_setting || plan.resets_by_schedule,
             ..Account::default()
         }))
     }

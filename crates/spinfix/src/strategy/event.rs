@@ -19,8 +19,8 @@ pub enum Event<'a> {
     /// The peer sent this Reject or BusinessMessageReject. The token is there if it refers to a strategy's
     /// send of the current sequence.
     Rejected(Option<SendToken>, Message<'a>),
-    /// The peer asked for a send of this strategy again, and got a gap fill, by `ResendMaxAge` or the resend filter.
-    /// It may still have had the message, so ask it before you send the order anew.
+    /// The peer asked for a send of this strategy again, and got a gap fill, by `ResendMaxAge`, by the resend filter, or
+    /// because it had reset alone. It may still have had the message, so ask it before you send the order anew.
     NotResent(SendToken),
     /// This application message failed validation. The peer gets a Reject, unless we have logged out already. A fill
     /// has happened all the same, so check it before you trust your position. It is journalled and acknowledged like

@@ -71,3 +71,19 @@ fn an_acceptor_that_resets_by_a_setting_announces_it_after_a_restart() {
         peer.send("35=A|98=0|108=30|141=Y").trade("NEW");
     }
 }
+
+#[test]
+fn a_venue_that_has_reset_alone_is_not_sent_the_old_messages_again() {
+    let (site, (section, listener)) = (Site::new(), initiator("A", ""));
+    let (_gateway, events) = filling(site.config(&section));
+    let answer = |next_out| {
+        let mut peer = Peer::accept(&listener, "A");
+        peer.next_out = next_out;
+        peer.send("35=A|98=0|108=30").expect("35=A");
+        peer
+    };
+    answer(1).trade("OLD");
+    answer(1).expect("35=5");
+    answer(3).send("35=2|7=1|16=0").expect("35=4|34=1|36=6");
+    events.wait_for("A NotResent");
+}
