@@ -31,10 +31,15 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
 
 /// Loads a configuration, and writes its warnings to standard error.
 pub fn load(path: &Path) -> anyhow::Result<Config> {
-    let config = Config::load(path).map_err(with_others)?;
+    let config = load_quietly(path)?;
     warn(config.warnings());
     crate::journal::warn_of_unimported_stores(&config, path);
     Ok(config)
+}
+
+/// Loads a configuration without showing its warnings. A failure lists all its errors.
+pub fn load_quietly(path: &Path) -> anyhow::Result<Config> {
+    Config::load(path).map_err(with_others)
 }
 
 /// All the errors, one on each line. `main` writes the first line's `error:`.

@@ -13,7 +13,6 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
-use spinfix::Config;
 use spinfix_journal::{Damage, session_folders};
 
 pub use self::import::warn_of_unimported_stores;
@@ -50,8 +49,8 @@ pub fn main(command: &Command) -> anyhow::Result<()> {
 
 fn folders(path: &Path) -> anyhow::Result<Vec<PathBuf>> {
     if path.is_file() {
-        let config =
-            Config::load(path).context("cannot load the configuration; fix it, or name the store")?;
+        let config = crate::check::load_quietly(path)
+            .context("cannot load the configuration; fix it, or name the store")?;
         let sessions = sessions::with_journals(&config)?;
         ensure!(!sessions.is_empty(), "no session of {} has a journal yet", path.display());
         return Ok(sessions.iter().map(|session| session.folder().to_owned()).collect());

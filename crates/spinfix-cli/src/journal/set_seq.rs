@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use jiff::Timestamp;
-use spinfix::{Config, SeqNum};
+use spinfix::SeqNum;
 use spinfix_journal::{OpenError, State};
 
 use super::writer::{Writer, copy_owner};
@@ -31,7 +31,7 @@ pub(super) fn seq_num(text: &str) -> Result<u64, &'static str> {
 }
 
 pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
-    let all = sessions::all(&Config::load(&arguments.config)?)?;
+    let all = sessions::all(&crate::check::load_quietly(&arguments.config)?)?;
     let session = sessions::named(&arguments.session, all.iter())?;
     let (name, folder, now) = (session.name(), session.folder(), Timestamp::now());
     let owner = if folder.exists() { folder } else { session.store() };

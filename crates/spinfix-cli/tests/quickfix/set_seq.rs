@@ -84,3 +84,13 @@ fn bad_arguments_change_nothing_and_a_closed_schedule_gets_a_warning() {
     venue.write("venue.cfg", &format!("{}StartTime={start}\nEndTime={end}\n", venue.settings()));
     assert!(set_seq(&venue, &["CLIENT", "--next-in", "2"]).stderr.contains("resets both numbers"));
 }
+
+#[test]
+fn a_journal_command_reports_every_error_of_its_configuration() {
+    let venue = Venue::new("FIX.4.4");
+    venue.write("venue.cfg", &format!("{}MaxLatency=little\nLogonTimeout=soon\n", venue.settings()));
+    let others = ["import", "verify"].map(|name| venue.command(&["journal", name, "venue.cfg"]));
+    for ended in others.into_iter().chain([set_seq(&venue, &["CLIENT", "--next-in", "4"])]) {
+        assert!(ended.stderr.contains("MaxLatency") && ended.stderr.contains("LogonTimeout"), "{ended:?}");
+    }
+}

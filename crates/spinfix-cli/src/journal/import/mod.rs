@@ -37,7 +37,7 @@ pub struct Arguments {
 }
 
 pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
-    let found = choose(&Config::load(&arguments.config)?, arguments)?;
+    let found = choose(&crate::check::load_quietly(&arguments.config)?, arguments)?;
     let (mut prepared, mut errors) = (Vec::new(), Vec::new());
     crate::file_limit::raise_file_limit();
     for (session, store) in &found {
