@@ -93,12 +93,14 @@ struct Place {
     section: Section,
     /// False inside an optional component, whose required fields are required only if it is used.
     required: bool,
+    /// Directly inside a required group, and not in one of its components.
+    in_required_group: bool,
     depth: usize,
 }
 
 impl Place {
     fn top(section: Section) -> Self {
-        Self { section, required: true, depth: 0 }
+        Self { section, required: true, in_required_group: false, depth: 0 }
     }
 }
 
@@ -113,6 +115,7 @@ impl Members {
         let position = *self.positions.entry(member.tag).or_insert(self.list.len());
         let Some(known) = self.list.get_mut(position) else { return self.list.push(member) };
         known.required |= member.required;
+        known.required_by_group |= member.required_by_group;
         known.sections = (known.sections.0.min(member.sections.0), known.sections.1.max(member.sections.1));
         if matches!(member.rule, Rule::Counts(_)) {
             known.rule = member.rule;
@@ -163,11 +166,13 @@ impl Compiler {
     }
 
     /// Adds the standard header and trailer fields that the dictionary defines but does not list there.
+    /// They may stand anywhere, since the venue may use one in its bodies.
     fn add_defined_frame_fields(&mut self, frame: &mut Members) {
         let defined = self.dictionary.fields.keys().filter(|tag| tag.is_header() || tag.is_trailer());
         let member = |tag: &Tag| Member {
             rule: self.rules.get(tag).copied().unwrap_or_default(),
             format: self.formats.get(tag).copied().unwrap_or_default(),
+            sections: (Section::Header, Section::Trailer),
             ..in_frame(*tag)
         };
         let unlisted = defined.filter(|tag| !frame.positions.contains_key(&tag.0)).map(member);
@@ -193,19 +198,21 @@ impl Compiler {
             self.spend(1, item.line)?;
             self.reach(place.depth, item)?;
             let required = place.required && item.required;
-            let inside = Place { required, depth: place.depth + 1, ..place };
+            let inside = Place { required, in_required_group: false, depth: place.depth + 1, ..place };
             let group = match &item.kind {
                 ItemKind::Component => {
                     self.component(names, item, inside, members)?;
                     continue;
                 }
                 ItemKind::Group(entry) => {
-                    Some(self.group(names, item, entry, Place { required: true, ..inside })?)
+                    let inside = Place { required: true, in_required_group: item.required, ..inside };
+                    Some(self.group(names, item, entry, inside)?)
                 }
                 ItemKind::Field => None,
             };
             let tags = names.tags(item)?;
             self.spend(tags.len(), item.line)?;
+            let required = required && tags.len() == 1;
             for &tag in tags {
                 let format = self.formats.get(&tag).copied().unwrap_or_default();
                 self.pair_with_length(tag, format, members.list.last());
@@ -213,7 +220,8 @@ impl Compiler {
                     tag: tag.0,
                     rule: group.or_else(|| self.rules.get(&tag).copied()).unwrap_or_default(),
                     format: if group.is_some() { Format::Unsigned } else { format },
-                    required: required && tags.len() == 1,
+                    required,
+                    required_by_group: required && place.in_required_group,
                     sections: (place.section, place.section),
                     ..Member::default()
                 });

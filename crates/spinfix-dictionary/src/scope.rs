@@ -31,6 +31,8 @@ pub(crate) struct Member {
     pub(crate) position: u16,
     pub(crate) format: Format,
     pub(crate) required: bool,
+    /// It is required, and a required group lists it directly. QuickFIX demands no other field of an entry.
+    pub(crate) required_by_group: bool,
     /// Whether neither its format nor its rule can refuse a value. The scope fills this in.
     pub(crate) takes_any_value: bool,
     /// The first and the last section in which it may stand: venues list header fields in bodies too.

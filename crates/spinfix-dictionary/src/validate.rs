@@ -10,7 +10,7 @@ use crate::{Dictionary, Violation};
 
 const FIRST_USER_DEFINED_TAG: u32 = 5000;
 
-/// The switches of validation. The defaults are QuickFIX's, except that values inside groups are checked.
+/// The switches of validation. The defaults are QuickFIX's, except that groups are checked in full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Checks {
     /// Header, body and trailer stand in that order.
@@ -23,10 +23,12 @@ pub struct Checks {
     pub standard_tags: bool,
     /// The fields of a group's entry stand in the dictionary's order.
     pub group_order: bool,
-    /// A field for which the dictionary lists values has one of them. Its format is checked either way.
+    /// A field for which the dictionary lists values has one of them. Outside groups its format is checked either way.
     pub listed_values: bool,
     /// `listed_values` holds inside groups too.
     pub listed_values_in_groups: bool,
+    /// An entry has all its required fields, also if its group is optional or they belong to a component.
+    pub complete_entries: bool,
     /// The member that follows a group's count opens each entry, even if the dictionary puts another first.
     pub first_field_delimits: bool,
 }
@@ -41,6 +43,7 @@ impl Default for Checks {
             group_order: false,
             listed_values: true,
             listed_values_in_groups: true,
+            complete_entries: true,
             first_field_delimits: false,
         }
     }
@@ -155,9 +158,23 @@ impl Seen {
         if self.required_count == scope.required_count {
             return Ok(());
         }
+        self.check_required(scope, true)
+    }
+
+    #[inline]
+    fn check_entry(&self, scope: &Scope, checks: &Checks) -> Result<(), Violation> {
+        if self.required_count == scope.required_count {
+            return Ok(());
+        }
+        self.check_required(scope, checks.complete_entries)
+    }
+
+    #[cold]
+    fn check_required(&self, scope: &Scope, demands_all: bool) -> Result<(), Violation> {
+        let demanded = scope.required().filter(|member| demands_all || member.required_by_group);
         let missing =
-            scope.required().filter(|member| !self.has(member)).map(|member| (member.sections.0, member.tag));
-        Err(Violation { reason: RequiredTagMissing, tag: missing.min().map(|(_, tag)| Tag(tag)) })
+            demanded.filter(|member| !self.has(member)).map(|member| (member.sections.0, member.tag));
+        missing.min().map_or(Ok(()), |(_, tag)| Err(Violation::at(Tag(tag), RequiredTagMissing)))
     }
 }
 
@@ -283,7 +300,7 @@ impl<'a> Walk<'a> {
                 self.note(field, TagWithoutValue);
             }
         } else if !member.format.admits(value) {
-            self.note(field, IncorrectDataFormat);
+            self.malformed(member, field, around.1.is_some());
         } else {
             match member.rule {
                 Rule::None => {}
@@ -340,7 +357,7 @@ impl<'a> Walk<'a> {
                 // The delimiter comes first, wherever the dictionary has it.
                 last_position = 0;
                 if entries > 0 {
-                    seen.check_complete(scope)?;
+                    seen.check_entry(scope, self.checks)?;
                     seen.clear(scope);
                 }
                 entries += 1;
@@ -352,7 +369,7 @@ impl<'a> Walk<'a> {
             return Err(Violation::at(count.tag(), IncorrectNumInGroup));
         }
         if entries > 0 {
-            seen.check_complete(scope)?;
+            seen.check_entry(scope, self.checks)?;
         }
         Ok(at)
     }
@@ -364,7 +381,19 @@ impl<'a> Walk<'a> {
         fields.find_map(|field| scope.get(field.tag())).map_or(scope.first_tag, |member| member.tag)
     }
 
-    /// A field with a well-formed value that the dictionary does not list.
+    /// Inside a group, a code such as `AA` in a CHAR field is one more value that the dictionary does not list.
+    #[cold]
+    fn malformed(&mut self, member: &Member, field: Field<'a>, is_in_group: bool) {
+        let demands_listed = self.checks.listed_values && self.checks.listed_values_in_groups;
+        let is_code = member.format == Format::Char || matches!(member.rule, Rule::OneOf(_));
+        if is_in_group && is_code && !demands_listed {
+            self.unlisted(field, true);
+        } else {
+            self.note(field, IncorrectDataFormat);
+        }
+    }
+
+    /// A field with a value that the dictionary does not list.
     #[cold]
     fn unlisted(&mut self, field: Field<'a>, is_in_group: bool) {
         if self.checks.listed_values && (self.checks.listed_values_in_groups || !is_in_group) {

@@ -128,13 +128,53 @@ fn unlisted_values_are_tolerated_in_groups_or_anywhere_and_reported() {
         (in_groups, "453=2|448=A|452=999|448=B|452=998|", Ok("452=999|")),
         (in_groups, "453=1|448=A|447=?|452=999|", Ok("447=?|452=999|")),
         (in_groups, "453=1|448=A|452=999|59=?|", Err((ValueIsIncorrect, 59))),
-        (in_groups, "453=1|448=A|452=x|", Err((IncorrectDataFormat, 452))),
+        (in_groups, "453=1|448=A|447=AA|452=x|", Ok("447=AA|452=x|")),
+        (in_groups, "711=1|311=A|317=AB|", Ok("317=AB|")),
+        (in_groups, "78=1|79=A|80=x|", Err((IncorrectDataFormat, 80))),
+        (usual, "453=1|448=A|447=AA|", Err((IncorrectDataFormat, 447))),
+        (anywhere, "59=AA|", Err((IncorrectDataFormat, 59))),
         (in_groups, "453=2|448=A|452=999|", Err((IncorrectNumInGroup, 453))),
         (anywhere, "59=?|453=1|448=A|452=999|18=1 ?|", Ok("59=?|452=999|18=1 ?|")),
         (anywhere, "38=x|59=?|", Err((IncorrectDataFormat, 38))),
         (anywhere, "59=?|18=?|38=x|", Err((IncorrectDataFormat, 38))),
     ] {
         assert_eq!(check(checks, more), expected.map(str::to_owned), "{more}");
+    }
+}
+
+#[test]
+fn entries_may_be_asked_only_for_what_a_required_group_lists_itself() {
+    let dictionary = load(
+        r#"<fix major="4" minor="4"><messages><message name="Fill" msgtype="U1">
+          <group name="Must" required="Y">
+            <field name="A"/><field name="B" required="Y"/><component name="Part" required="Y"/>
+          </group>
+          <group name="May" required="N"><field name="D"/><field name="E" required="Y"/></group>
+        </message></messages>
+        <components><component name="Part"><field name="C" required="Y"/></component></components>
+        <fields>
+          <field number="6000" name="Must" type="NUMINGROUP"/> <field number="6001" name="A" type="INT"/>
+          <field number="6002" name="B" type="INT"/> <field number="6003" name="C" type="INT"/>
+          <field number="7000" name="May" type="NUMINGROUP"/> <field number="7001" name="D" type="INT"/>
+          <field number="7002" name="E" type="INT"/>
+        </fields></fix>"#,
+    )
+    .unwrap();
+    for (more, missing) in [
+        ("6000=1|6001=1|6002=1|6003=1|7000=2|7001=1|7001=2|", [Some(7002), None]),
+        ("6000=1|6001=1|6002=1|", [Some(6003), None]),
+        ("6000=2|6001=1|6003=1|6001=2|6002=1|6003=1|", [Some(6002); 2]),
+        ("7000=1|7001=1|7002=1|", [Some(6000); 2]),
+    ] {
+        for (complete_entries, missing) in [true, false].into_iter().zip(missing) {
+            let checks = Checks { complete_entries, ..Checks::default() };
+            let expected = missing.map_or(Ok(()), |tag| Err((RequiredTagMissing, tag)));
+            assert_eq!(
+                verdict(Some(&dictionary), checks, &format!("35=U1|{HEADER}{more}")),
+                expected,
+                "{more}"
+            );
+        }
     }
 }
 
@@ -227,7 +267,7 @@ fn a_standard_header_or_trailer_field_is_taken_if_the_dictionary_defines_it() {
     for (more, expected) in [
         ("143=OSLO|627=2|628=A|630=1|628=B|58=hello|370=5|93=1|89=x|", Ok(())),
         ("142=OSLO|", Err((InvalidTagNumber, 142))),
-        ("58=hello|143=OSLO|", Err((TagOutOfOrder, 143))),
+        ("93=1|89=x|58=hello|143=OSLO|", Ok(())),
         ("58=hello|370=many|", Err((IncorrectDataFormat, 370))),
         ("627=2|628=A|", Err((IncorrectNumInGroup, 627))),
     ] {

@@ -18,7 +18,7 @@ pub struct Disagreement<'a> {
 type Difference = (&'static str, fn(&Disagreement) -> bool);
 
 /// The first that fits counts.
-pub const DIFFERENCES: [Difference; 15] = [
+pub const DIFFERENCES: [Difference; 14] = [
     // We reject, and QuickFIX's validator accepts.
     ("a required header field is missing", |case| {
         matches!((case.ours, case.theirs), (Rejected(1, 34 | 49 | 52 | 56), Accepted))
@@ -38,9 +38,6 @@ pub const DIFFERENCES: [Difference; 15] = [
     }),
     ("an entry lacks its first field, or has a field twice", |case| {
         matches!((case.ours, case.theirs), (Rejected(15, _), Accepted)) && case.change.touches_group
-    }),
-    ("an entry of an optional group lacks a required field", |case| {
-        matches!((case.ours, case.theirs), (Rejected(1, _), Accepted)) && case.change.touches_group
     }),
     // We accept, and QuickFIX rejects.
     ("a message type that tag 35 does not list", |case| {

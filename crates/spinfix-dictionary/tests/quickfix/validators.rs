@@ -32,6 +32,7 @@ pub fn ours(dictionary: &Dictionary, mode: Mode, frame: &str) -> Verdict {
         user_defined_tags: is_strict,
         standard_tags: is_strict,
         listed_values_in_groups: false,
+        complete_entries: false,
         ..Checks::default()
     };
     let mut decoder = Decoder::new(frame.len() / 3);

@@ -16,6 +16,7 @@ pub fn check(dictionary: &Dictionary, frame: &[u8]) {
         group_order: false,
         listed_values: on,
         listed_values_in_groups: on,
+        complete_entries: on,
         first_field_delimits: false,
     };
     let ordered = Checks { group_order: true, first_field_delimits: true, ..all(true) };

@@ -21,7 +21,7 @@ impl LogonDraft {
     /// Reads `LogonField.<tag>`.
     pub(super) fn read_field(&mut self, value: &mut Value<'_>) -> Parsed<()> {
         let tag = free_tag(tag_number(value.suffix)?)?;
-        let text = if tag.is_password() { value.secret()? } else { Secret::new(value.field()?) };
+        let text = if tag.is_password() { value.secret()? } else { Secret::new(value.logon_field()?) };
         self.add(tag, text, value);
         Ok(())
     }
@@ -32,11 +32,11 @@ impl LogonDraft {
             self.add(tag, password, value);
             return Ok(());
         }
-        let field = value.field()?;
-        let (number, text) =
-            field.split_once('=').filter(|(_, text)| !text.is_empty()).ok_or("must be tag=value")?;
+        let field = value.logon_field()?;
+        let (number, text) = field.split_once('=').ok_or("must be tag=value")?;
         // QuickFIX/J also keeps the session's own value.
         match tag_number(number)? {
+            tag if text.is_empty() => value.ignore(&format!("it gives {tag} no value")),
             tag::RESET_SEQ_NUM_FLAG => value.ignore("the session writes that flag; set ResetOnLogon"),
             tag if tag.0 != 0 && free_tag(tag).is_err() => value.ignore(&format!("the session writes {tag}")),
             tag => self.add(free_tag(tag)?, Secret::new(text.to_owned()), value),

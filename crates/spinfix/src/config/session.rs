@@ -137,8 +137,9 @@ impl Draft {
 
     pub(super) fn set_role(&mut self, role: Role) {
         self.settings.role = role;
-        // Venues' feeds have such values, and rejecting one would lose the message for good.
+        // Venues' feeds have such values and entries, and rejecting one would lose the message for good.
         self.settings.checks.listed_values_in_groups = role == Role::Acceptor;
+        self.settings.checks.complete_entries = role == Role::Acceptor;
     }
 
     /// The name and port of the host that a numbered key is about.

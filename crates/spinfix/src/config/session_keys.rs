@@ -73,13 +73,13 @@ pub(super) const IDENTITY: &[Key<Draft>] = keys! {
 
 const CONNECTION: &[Key<Draft>] = keys! {
     "SocketAcceptPort", "required for an acceptor", "The port to listen on, which sessions may share. 0 takes any free one."
-        => |d, v| d.accept_port = Some(v.number(0..=u16::MAX)?);
+        => |d, v| d.accept_port = port(d, Role::Acceptor, 0, v)?;
     "SocketAcceptAddress SocketAcceptHost", "`0.0.0.0`", "The address to listen on, or a name of it."
         => |d, v| d.accept_address = addresses::local_if(d.settings.role == Role::Acceptor, v)?;
     "SocketConnectHost<n>", "required for an initiator", "The name or address to dial. Those numbered from 1 on are backups, tried in turn."
         => |d, v| d.host(v)?.0 = Some(v.text()?.trim_matches(['[', ']']).to_owned());
     "SocketConnectPort<n>", "required for an initiator", "The port to dial. A backup without one takes the first."
-        => |d, v| d.host(v)?.1 = Some(v.number(1..=u16::MAX)?);
+        => |d, v| d.host(v)?.1 = port(d, Role::Initiator, 1, v)?;
     "SocketConnectSourceHost SocketLocalHost", "any", "The address to dial from."
         => |d, v| d.source_address = addresses::local_if(d.settings.role == Role::Initiator, v)?;
     "SocketConnectSourcePort SocketLocalPort", "any", "The port to dial from."
@@ -202,11 +202,15 @@ const JOURNAL: &[Key<Draft>] = keys! {
 const VALIDATION: &[Key<Draft>] = keys! {
     "UseDataDictionary", "Y", "Use a dictionary. Without one, only the structure of messages is checked."
         => |d, v| d.dictionaries.is_off = !v.flag()?;
-    "ValidateIncomingMessage", "Y", "N validates nothing against the dictionary, which then only tells which fields are data. It also turns `ValidateFieldsHaveValues` off, unless that is set."
+    "ValidateIncomingMessage", "Y", "N validates nothing against the dictionary, which then only tells which fields are data. It also turns `ValidateFieldsHaveValues` and `ValidateFieldsOutOfOrder` off, unless they are set."
         => |d, v| match v.flag()? {
             true if d.dictionaries.is_off => v.warning = Some("has no dictionary to validate against, since UseDataDictionary is off".into()),
             true => {}
-            false => (d.dictionaries.skips_validation, d.settings.checks.values_present) = (true, false),
+            false => {
+                d.dictionaries.skips_validation = true;
+                d.settings.checks.values_present = false;
+                d.settings.checks.section_order = false;
+            }
         };
     "DataDictionary", "the standard one", "A QuickFIX XML dictionary, for FIX.4.0 to FIX.4.4. A bare standard name such as `FIX44.xml` means the [built-in one](quickfix.md#the-built-in-dictionaries) if there is no such file."
         => |d, v| d.dictionaries.plain = Some(Named::read(v)?);
@@ -218,11 +222,11 @@ const VALIDATION: &[Key<Draft>] = keys! {
         => |d, v| d.settings.checks.section_order = v.flag()?;
     "ValidateFieldsHaveValues", "Y", "Reject an empty value."
         => |d, v| d.settings.checks.values_present = v.flag()?;
-    "ValidateUserDefinedFields", "Y", "Reject a tag from 5000 on that the message's type does not define."
+    "ValidateUserDefinedFields CheckUserDefinedFields", "Y", "Reject a tag from 5000 on that the message's type does not define."
         => |d, v| d.settings.checks.user_defined_tags = v.flag()?;
-    "AllowUnknownMsgFields", "N", "Accept a tag below 5000 that the message's type does not define."
+    "AllowUnknownMsgFields AllowUnknownMessageFields", "N", "Accept a tag below 5000 that the message's type does not define."
         => |d, v| d.settings.checks.standard_tags = !v.flag()?;
-    "AllowUnknownEnumValues", "inside groups on an initiator", "Y delivers a message with a value that the dictionary does not list, and warns once for each tag. N rejects it, also inside a group. The value must have the field's format either way."
+    "AllowUnknownEnumValues", "inside groups on an initiator", "Y delivers a message with a value that the dictionary does not list, and warns once for each tag. N rejects it, also inside a group. Outside groups the value must have the field's format either way."
         => |d, v| (d.settings.checks.listed_values, d.settings.checks.listed_values_in_groups) = (!v.flag()?, true);
     "FirstFieldInGroupIsDelimiter", "N", "The field that follows a group's count opens each entry, even if the dictionary puts another first."
         => |d, v| d.settings.checks.first_field_delimits = v.flag()?;
@@ -256,6 +260,17 @@ const FLOW: &[Key<Draft>] = keys! {
     "ResendFilter", "`default`, if there is one", "The program's hook that decides which of the others a resend repeats."
         => |d, v| d.auth.hooks.resend_filter = Some(v.text()?);
 };
+
+/// A file for both roles often has a placeholder for the port that a session does not use.
+fn port(draft: &Draft, role: Role, least: u16, value: &mut Value<'_>) -> Parsed<Option<u16>> {
+    match value.number(least..=u16::MAX) {
+        Err(cause) if draft.settings.role != role => {
+            value.ignore(&format!("the session's role does not use it, and it {cause}"));
+            Ok(None)
+        }
+        port => port.map(Some),
+    }
+}
 
 fn rate(value: &mut Value<'_>) -> Parsed<Rate> {
     value.parsed("a rate such as 50/s, 500/10s or 1000/min, of at most a million messages", Rate::parse)

@@ -17,9 +17,11 @@ use super::file_search::{self, Found};
 use super::key::SECRET_STEMS;
 use super::variables::{expand, is_variable};
 
-/// The longest text for a field that we send in every header or in the Logon.
+/// The longest text for a field that we send in every header.
 const MAX_FIELD_LEN: usize = 128;
 const MAX_SECRET_LEN: usize = 1024;
+/// A field of the Logon alone may hold a token or a signature.
+const MAX_LOGON_FIELD_LEN: usize = 1024;
 const MAX_SECONDS: f64 = 1e9;
 const SECONDS: &str = "a number of seconds from 0.001 to 1000000000, such as 30 or 0.5";
 /// Between the count and the delay of a step.
@@ -129,9 +131,17 @@ impl<'a> Value<'a> {
 
     /// Text that goes on the wire.
     pub(super) fn field(&mut self) -> Parsed<String> {
+        self.field_of_at_most(MAX_FIELD_LEN)
+    }
+
+    pub(super) fn logon_field(&mut self) -> Parsed<String> {
+        self.field_of_at_most(MAX_LOGON_FIELD_LEN)
+    }
+
+    fn field_of_at_most(&mut self, limit: usize) -> Parsed<String> {
         let text = self.text()?;
-        if text.len() > MAX_FIELD_LEN {
-            return Err(format!("is longer than the limit of {MAX_FIELD_LEN} bytes; shorten it"));
+        if text.len() > limit {
+            return Err(format!("is longer than the limit of {limit} bytes; shorten it"));
         } else if text.trim() != text {
             self.warning = Some("starts or ends with a space, which is sent too; remove it".into());
         } else if let Some(odd) = lookalike(&text) {
@@ -312,7 +322,8 @@ impl<'a> Value<'a> {
     pub(super) fn tagged_password(&mut self) -> Parsed<Option<(Tag, Secret)>> {
         fn parts(text: &str) -> Option<(Tag, &str)> {
             let (tag, password) = text.split_once('=')?;
-            Some((Tag(tag.trim().parse().ok()?), password)).filter(|(tag, _)| tag.is_password())
+            Some((Tag(tag.trim().parse().ok()?), password))
+                .filter(|(tag, password)| tag.is_password() && !password.is_empty())
         }
         if let Some((tag, password)) = parts(&self.entry.text) {
             return Ok(Some((tag, self.secret_in(password)?)));
@@ -401,12 +412,13 @@ fn parse_seconds(text: &str) -> Option<f64> {
             text.parse::<jiff::SignedDuration>().ok().filter(|_| text.ends_with(char::is_alphabetic));
         duration.map(|duration| duration.as_secs_f64())
     };
-    let is_in_range = |seconds: &f64| (0.001..=MAX_SECONDS).contains(seconds);
+    // Other engines' files write the greatest `int` for "no limit".
+    let is_in_range = |seconds: &f64| (0.001..=f64::from(i32::MAX)).contains(seconds);
     text.parse()
         .ok()
         .or_else(with_units)
         .filter(|seconds| *seconds == 0.0 || is_in_range(seconds))
-        .map(f64::abs)
+        .map(|seconds| seconds.abs().min(MAX_SECONDS))
 }
 
 /// The end of an error about a value.

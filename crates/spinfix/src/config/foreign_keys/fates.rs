@@ -53,7 +53,7 @@ pub(super) const FATES: &[(&str, Fate)] = &[
     (
         "AllowUnknownEnumValues FirstFieldInGroupIsDelimiter RejectInvalidMessage RejectGarbledMessage \
          ClosedResendInterval SocketConnectTimeout SocketTimeout DynamicSession AcceptorTemplate DynamicSessions ResetSeqTime \
-         SocketMinimumTLSVersion SocketKeepAlive UseTCPProxy",
+         SocketMinimumTLSVersion SocketKeepAlive UseTCPProxy AllowUnknownMessageFields CheckUserDefinedFields",
         WorksOrWarns,
     ),
     // Sessions
@@ -78,6 +78,7 @@ pub(super) const FATES: &[(&str, Fate)] = &[
     // Messages
     ("ValidateLengthAndChecksum ValidateChecksum", Ignored("BodyLength and CheckSum are always checked")),
     ("ValidateSequenceNumbers", Ignored("MsgSeqNum is always checked: a gap is asked for, and a low number ends the connection")),
+    ("ApplicationDataDictionary", Ignored("QuickFIX/J's manual names it, but the key that is read is AppDataDictionary")),
     ("PreserveMessageFieldsOrder", Ignored("the order of fields is always kept")),
     ("Encoding", Ignored("values are bytes, which the strategy encodes and decodes")),
     ("InChanCapacity", Ignored("messages wait in the strategy's ring, and the peer is not read while that is full")),

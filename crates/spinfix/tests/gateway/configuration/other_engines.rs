@@ -63,6 +63,10 @@ fn each_way_of_writing_a_value_is_understood() {
         ("ResetSeqTime=8:0:0", "ResetSeqTime = 08:00:00"),
         ("ResetSeqTime=21:30:00Z", "ResetSeqTime = 21:30:00 Z"),
         ("SocketAcceptHost=their.host.example", "SocketAcceptAddress = their.host.example\n"),
+        ("MaxLatency=2147483647", "MaxLatency = 1000000000"),
+        ("AllowUnknownMessageFields=Y", "AllowUnknownMsgFields = Y"),
+        ("CheckUserDefinedFields=N", "ValidateUserDefinedFields = N"),
+        (&format!("LogonTag=96={}", "t".repeat(700)), "LogonTag = ***"),
         ("TimeZone=Local", "TimeZone = Local"),
         (
             "StartTime=01:00:00\nEndTime=02:00:00\nStartDay=dimanche\nEndDay=Freitag",
@@ -119,6 +123,15 @@ fn what_another_engine_takes_loads_with_a_warning() {
         ("Password=", "8: Password is ignored: it is empty"),
         ("ApiKey=k\nApiSecret=hush", "1: this session has an ApiSecret and no LogonSignature"),
         ("LogonTag=141=Y", "8: LogonTag is ignored: the session writes that flag; set ResetOnLogon"),
+        ("LogonTag=554=", "8: LogonTag is ignored: it gives"),
+        (
+            "SocketAcceptPort=PORT\nConnectionType=initiator",
+            "8: SocketAcceptPort is ignored: the session's role",
+        ),
+        (
+            "SocketConnectPort1=0\nConnectionType=acceptor\nSocketAcceptPort=0",
+            "8: SocketConnectPort1 is ignored",
+        ),
         ("LogonTag=108=5", "8: LogonTag is ignored: the session writes"),
         ("LogonTag=554=hush\nPassword=x", "8: the Logon's field"),
         ("LogonTag=554=hush\nConnectionType=acceptor\nSocketAcceptPort=0", "8: the Logon's field"),

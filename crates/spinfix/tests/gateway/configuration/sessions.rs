@@ -36,12 +36,15 @@ fn the_switches_of_validation_decide_what_is_rejected() {
     let (in_group, outside) = ("453=1|448=X|447=~|452=1", "59=~");
     for (keys, fields, expected) in [
         ("", in_group, ["3", "8"]),
+        ("", "453=1|448=X|447=AA|452=1", ["3", "8"]),
         ("", outside, ["3", "3"]),
         ("reject_invalid_message = false", "9001=a", ["8", "8"]),
         ("allow_unknown_enum_values = false", in_group, ["3", "3"]),
         ("allow_unknown_enum_values = true", &format!("{in_group}|{outside}"), ["8", "8"]),
         ("first_field_in_group_is_delimiter = true", "453=2|447=D|448=X|452=1|447=D|448=Y|452=3", ["8", "8"]),
         ("validate_incoming_message = false\ndata_dictionary = 'standard'", "9001=a|1=", ["8", "8"]),
+        ("validate_incoming_message = false", "115=DESK", ["8", "8"]),
+        ("validate_incoming_message = false\nvalidate_fields_out_of_order = true", "115=DESK", ["3", "3"]),
         ("validate_incoming_message = false\nvalidate_fields_have_values = true", "1=", ["3", "3"]),
     ] {
         assert_eq!(
