@@ -18,7 +18,11 @@ pub struct spinfix_config {
 
 impl spinfix_config {
     fn boxed(loaded: Result<Config, Diagnostic>) -> Result<*mut Self, Failure> {
-        let config = loaded.map_err(|error| Failure::described(SPINFIX_ERROR_CONFIG, error))?;
+        let config = loaded.map_err(|first| {
+            let all: Vec<_> =
+                std::iter::once(&first).chain(first.others()).map(ToString::to_string).collect();
+            Failure::described(SPINFIX_ERROR_CONFIG, all.join("\n"))
+        })?;
         config.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         Ok(Box::into_raw(Box::new(Self { config, strategies: Vec::new() })))
     }
