@@ -76,12 +76,7 @@ impl Session {
 
     /// Whether the schedule resets the numbers before the session may next connect.
     pub fn resets_before_opening(&self, time: i64) -> bool {
-        self.config.schedule.as_ref().is_some_and(|schedule| {
-            let now = schedule.at(time);
-            let later = std::iter::successors(Some(now), |standing| Some(schedule.at(standing.until)));
-            // Each day has at most a start and two resets.
-            later.take(32).find(|standing| standing.is_open).is_some_and(|open| open.period > now.period)
-        })
+        self.config.schedule.as_ref().is_some_and(|schedule| schedule.resets_before_opening(time))
     }
 
     pub fn data_fields(&self) -> &DataFields {

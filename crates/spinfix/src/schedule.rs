@@ -87,6 +87,14 @@ impl Schedule {
         }
     }
 
+    /// Whether the session is closed now, and its numbers are reset before it may next connect.
+    pub(crate) fn resets_before_opening(&self, now: i64) -> bool {
+        let current = self.at(now);
+        let later = std::iter::successors(Some(current), |standing| Some(self.at(standing.until)));
+        // Each day has at most a start and two resets.
+        later.take(32).find(|standing| standing.is_open).is_some_and(|open| open.period > current.period)
+    }
+
     /// The end that follows the latest start. They are paired by the clock on the wall, so that a start which is put
     /// off by a change of offset does not take the next day's end.
     fn end_of_latest(&self, now: i64) -> Option<i64> {

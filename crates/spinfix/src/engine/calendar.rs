@@ -84,8 +84,10 @@ impl Link {
             self.dialer.iter_mut().for_each(Dialer::start_new_period);
         }
         self.books.is_reset_due = is_due;
-        let is_reset_next =
-            !is_open && calendar.schedule.at(calendar.standing.until).period > self.books.period;
+        let is_reset_next = !is_open
+            && self.slot.is_some()
+            && self.books.period == period
+            && calendar.schedule.resets_before_opening(context.now.utc().unix_seconds());
         self.session.set_reset_due(is_due || is_reset_next);
         if !is_open {
             self.log_out(context, OutsideSchedule.because("EndTime has come"));

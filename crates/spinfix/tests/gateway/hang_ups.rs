@@ -26,7 +26,10 @@ fn hang_up(role: Role, placement: Placement, keys: &str, first: &str) -> (usize,
     let (site, (seen, fills)) = (Site::new(), mpsc::channel());
     let (dialling, listener) = initiator("A", &format!("{keys}\nreconnect_interval = 60"));
     let config = site.config(&if role == Role::Acceptor { acceptor("A", keys) } else { dialling });
-    let (strategy, events) = reporting(move |fill, _| Ok(seen.send(fill.parse::<usize>(EXEC_ID)?).unwrap()));
+    let (strategy, events) = reporting(move |fill, _| {
+        seen.send(fill.parse::<usize>(EXEC_ID)?).unwrap();
+        Ok(())
+    });
     let mut gateway = Gateway::builder(config).strategy_at("s", strategy, placement).start_stepped().unwrap();
     let mut stream =
         gateway.local_addr(gateway.session("A").unwrap()).and_then(|to| TcpStream::connect(to).ok());

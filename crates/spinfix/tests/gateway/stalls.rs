@@ -35,12 +35,10 @@ fn fill_up(peer: &mut Peer) -> u64 {
     }
     let mut unsent: libc::c_int = 0;
     // SAFETY: the descriptor is open, and the call writes one integer.
-    assert_eq!(
-        unsafe {
-            libc::ioctl(std::os::fd::AsRawFd::as_raw_fd(&peer.stream), libc::TIOCOUTQ, &raw mut unsent)
-        },
-        0
-    );
+    let status = unsafe {
+        libc::ioctl(std::os::fd::AsRawFd::as_raw_fd(&peer.stream), libc::TIOCOUTQ, &raw mut unsent)
+    };
+    assert_eq!(status, 0);
     ends.into_iter().rfind(|(end, _)| *end <= written - unsent as usize).unwrap().1
 }
 
