@@ -282,8 +282,11 @@ impl<M: Memory> Session<M> {
             Phase::Settling(_) | Phase::RecoveringToLogOut => {
                 self.is_logged_on() && self.resets.unconfirmed().is_none()
             }
-            // A peer whose own reset is still to come would count it in the old sequence.
-            Phase::AwaitingLogon { .. } => self.settings.send_before_ready && !self.resets.is_scheduled(),
+            // A peer that has not reset would lose it. Only a session that resets at every Logon takes that risk.
+            Phase::AwaitingLogon { .. } => {
+                self.settings.send_before_ready
+                    && (self.resets.unconfirmed().is_none() || self.resets_at_every_logon())
+            }
             _ => false,
         };
         is_open

@@ -142,6 +142,14 @@ fn for_a_venue_that_wants_it_a_refused_first_logon_is_repeated_at_1() {
 fn nothing_is_sent_behind_a_logon_while_the_peer_may_still_count_the_old_numbers() {
     let mut talk = by_schedule(traded(Talk::new(Initiator, |s| s.send_before_ready = true)));
     talk.orders("A").dials().hears(&logon(1)).hears_nothing().says(&logon(1)).hears("35=D|34=2|11=A");
+    talk.hangs_up();
+    talk.session.reset(&mut talk.desk);
+    talk.orders("B")
+        .dials()
+        .hears(&reset_logon())
+        .hears_nothing()
+        .says(&reset_logon())
+        .hears("35=D|34=2|11=B");
 }
 
 #[test]
