@@ -215,7 +215,7 @@ fn watch_a_day(
     venue.expect("35=A|554=secret");
     venue.send("35=A|98=0|108=30");
     busy_day(venue);
-    assert_eq!(gateway.latencies().wire_to_strategy.len(), 2 * 1005);
+    assert_eq!(gateway.latencies().wire_to_strategy.len(), 2 * 1006);
     let mut client = Peer::connect(&gateway, "CLIENT");
     client.send("35=A|98=0|108=30|141=Y|553=me|554=secret").expect("35=A");
     assert_eq!(USES.load(Ordering::SeqCst), before, "{placement:?}");
