@@ -249,8 +249,8 @@ impl Segment {
     pub(crate) fn touch_first(&mut self, offset: usize, window: usize) -> io::Result<()> {
         if window < HUGE_PAGE && offset + window < self.len() {
             // Reading ahead makes large pages. A quiet writer would keep them in memory, and have each written whole
-            // for a few records. A refusal costs only that.
-            let _ = self.map.advise(Advice::Random);
+            // for a few records.
+            self.set_read_ahead(false);
         }
         self.touch_ahead(offset, window)?;
         // Only a kernel that does not know the advice refuses it for no bytes.
@@ -271,9 +271,19 @@ impl Segment {
         offset >= self.touch_due.load(Ordering::Relaxed)
     }
 
+    /// Says whether a fault also reads the pages around it from the disk. A refusal costs only time.
+    pub(crate) fn set_read_ahead(&self, is_on: bool) {
+        let _ = self.map.advise(if is_on { Advice::Normal } else { Advice::Random });
+    }
+
     /// Brings in up to `len` bytes at `offset`. A disk that fails is an error here, and a SIGBUS in a plain read.
     pub(crate) fn load(&self, offset: usize, len: usize) -> io::Result<()> {
-        match self.map.advise_range(Advice::PopulateRead, offset, len.min(self.len() - offset)) {
+        let len = len.min(self.len() - offset);
+        if len > PAGE {
+            // It starts all the reads at once. A refusal only makes them slower.
+            let _ = self.map.advise_range(Advice::WillNeed, offset, len);
+        }
+        match self.map.advise_range(Advice::PopulateRead, offset, len) {
             Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(()),
             Err(error) if Errno::from_io_error(&error) == Some(Errno::FAULT) => Err(Errno::IO.into()),
             result => result,

@@ -1,13 +1,16 @@
 //! How long a journal's next segment is, and how much of it is kept in memory ahead of the writer.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::Options;
 
 /// A window that fills faster than this is followed by a larger one, and a slower one by a smaller.
 const BRISK_FILL: Duration = Duration::from_secs(30);
-/// The length to which a long sequence alone takes its segments. Opening reads all of the newest one.
-const MAX_QUIET_LEN: usize = 8 << 20;
+/// The length to which a long sequence alone takes its segments. Opening lists all files and reads all of the newest,
+/// so between these bounds it rises only with their number.
+const QUIET_LEN: RangeInclusive<u64> = 1 << 20..=8 << 20;
+const QUIET_LEN_PER_SEGMENT: u64 = 8 * 1024;
 
 pub(super) struct Sizing {
     least: usize,
@@ -47,6 +50,7 @@ impl Sizing {
             2 => last_len,
             _ => last_len + last_len / 4,
         };
-        for_sequence.min(MAX_QUIET_LEN).max(self.window).min(self.most)
+        let most_quiet = (age * QUIET_LEN_PER_SEGMENT).clamp(*QUIET_LEN.start(), *QUIET_LEN.end());
+        for_sequence.min(most_quiet as usize).max(self.window).min(self.most)
     }
 }

@@ -8,12 +8,20 @@ use crate::folder::Folder;
 use crate::journal::RESERVE;
 use crate::segment::Segment;
 
-pub(super) const CHECK_INTERVAL: Duration = Duration::from_millis(100);
+const CHECK_INTERVAL: Duration = Duration::from_millis(100);
+/// With this much free, a check each second is enough.
+const AMPLE: u64 = 8 << 30;
+const AMPLE_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 /// Unsharing holds up the writer's page faults, so it is done only where the disk could soon be full.
 const UNSHARE_BELOW: u64 = 1 << 30;
 
-/// What the writer, which stands at `offset` of `current`, may still do.
-pub(super) fn check(folder: &Folder, current: &Segment, offset: usize, spare: Option<&Segment>) -> Space {
+/// What the writer, which stands at `offset` of `current`, may still do, and when to look again.
+pub(super) fn check(
+    folder: &Folder,
+    current: &Segment,
+    offset: usize,
+    spare: Option<&Segment>,
+) -> (Space, Duration) {
     // A file system that does not answer gives its error to the next write of a file.
     let free = free_bytes(folder.path()).unwrap_or(u64::MAX);
     if free < UNSHARE_BELOW && folder.copy_on_write() == Some(CopyOnWrite::Xfs) {
@@ -22,11 +30,12 @@ pub(super) fn check(folder: &Folder, current: &Segment, offset: usize, spare: Op
             let _ = folder.open_segment(segment.number).and_then(|file| unshare(&file, offset));
         }
     }
-    if free >= FREE_SPACE_FLOOR {
+    let space = if free >= FREE_SPACE_FLOOR {
         Space::Enough
     } else if current.touch(offset..offset + RESERVE).is_ok() {
         Space::Low
     } else {
         Space::Exhausted
-    }
+    };
+    (space, if free >= AMPLE { AMPLE_CHECK_INTERVAL } else { CHECK_INTERVAL })
 }

@@ -52,13 +52,14 @@ impl Chore for Supply {
             self.passed_len += self.current.index().last_marked().unwrap_or(0) as u64;
             self.current = entered;
         }
-        let pause = if self.folder.copy_on_write().is_none() {
-            self.prepare(written.offset(), now.steady, wake)
-        } else if self.has_free_space(written.offset(), wake) {
-            self.prepare(written.offset(), now.steady, wake).min(space::CHECK_INTERVAL)
-        } else {
-            space::CHECK_INTERVAL
+        let (space, mut pause) = match self.folder.copy_on_write() {
+            None => (Space::Enough, IDLE_INTERVAL),
+            Some(_) => space::check(&self.folder, &self.current, written.offset(), self.spare.as_deref()),
         };
+        self.publish(space, wake);
+        if space == Space::Enough {
+            pause = pause.min(self.prepare(written.offset(), now.steady, wake));
+        }
         if has_moved {
             self.sweeper.ring();
         }
@@ -90,8 +91,7 @@ impl Supply {
         }
     }
 
-    fn has_free_space(&self, offset: usize, wake: &dyn Fn()) -> bool {
-        let space = space::check(&self.folder, &self.current, offset, self.spare.as_deref());
+    fn publish(&self, space: Space, wake: &dyn Fn()) {
         let (was_enough, is_enough) = (self.shared.space() == Space::Enough, space == Space::Enough);
         if was_enough && !is_enough {
             tracing::error!(
@@ -107,7 +107,6 @@ impl Supply {
         if was_enough != is_enough {
             wake();
         }
-        is_enough
     }
 
     fn prepare(&mut self, offset: usize, now: Duration, wake: &dyn Fn()) -> Duration {

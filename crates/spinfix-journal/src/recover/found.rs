@@ -21,7 +21,7 @@ pub(super) struct Found {
     /// `None` if power was lost before it was written.
     pub(super) header: Option<Header>,
     /// The file is zero from here on.
-    data_len: usize,
+    pub(super) data_len: usize,
 }
 
 /// The numbers of a folder's segments.
@@ -43,6 +43,8 @@ impl Found {
         let mut segment = Segment::map(&file, number).map_err(&failed)?;
         // Before any page is read, since one in the kernel's cache counts as data.
         let data_len = data_len(&file).min(segment.len());
+        // It would fill the kernel's cache with the zeros of an unused part.
+        segment.set_read_ahead(false);
         segment.load(0, SECTOR).map_err(&failed)?;
         let bytes = segment.contents();
         let is_unwritten = bytes.len() < HEADER_LEN || is_zero(&bytes[..bytes.len().min(SECTOR)]);

@@ -35,13 +35,15 @@ impl Replay {
     /// Applies a segment's records. Returns where they end, unless they end with a seal.
     pub(super) fn segment(
         &mut self,
-        Found { path, segment, header, .. }: &mut Found,
+        Found { path, segment, header, data_len }: &mut Found,
     ) -> Result<Option<usize>, OpenError> {
         let (mut offset, mut next_mark_at, mut window_end) = (HEADER_LEN, 0, 0);
         while header.is_some() && offset < segment.len() {
             if offset >= window_end {
                 segment.release_pages();
-                segment.load(offset, WINDOW).map_err(OpenError::io(path))?;
+                segment
+                    .load(offset, WINDOW.min(data_len.saturating_sub(offset)))
+                    .map_err(OpenError::io(path))?;
                 window_end = offset + WINDOW;
             }
             let (at, bytes) = (Position::new(segment.number, offset), &segment.contents()[offset..]);

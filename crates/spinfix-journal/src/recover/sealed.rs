@@ -33,6 +33,7 @@ pub(crate) fn verify_sealed(folder: &Path, is_durable: bool, number: u64) -> Res
         );
         found.segment.end_at_hole(offset);
     }
+    found.segment.set_read_ahead(true);
     Ok(Verified { segment: found.segment, replay })
 }
 

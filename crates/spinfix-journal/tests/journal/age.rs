@@ -306,11 +306,16 @@ fn write_slowly(folder: &TempDir, len: u64, sequence_len: u64) -> Open {
 #[test]
 fn a_quiet_sessions_segments_grow_with_its_sequence_and_its_memory_does_not() {
     let folder = TempDir::new().unwrap();
-    let _journal = write_slowly(&folder, 24 << 20, u64::MAX);
-    let numbers = segments(&folder);
-    assert!(numbers.len() < 30, "{numbers:?}");
-    let resident: usize = numbers.iter().map(|number| resident_kib(&folder, *number)).sum();
-    assert!(resident < 1024, "{resident}");
+    drop(write_slowly(&folder, 24 << 20, u64::MAX));
+    assert!(segments(&folder).len() < 45, "{:?}", segments(&folder));
+    for len in 1..=12 {
+        let mut journal = write_slowly(&folder, len << 14, u64::MAX);
+        journal.recovered.journal.release_segments();
+        journal.keeper.attend_at(u64::MAX);
+        let resident: Vec<_> =
+            segments(&folder).iter().map(|number| resident_kib(&folder, *number)).collect();
+        assert!(resident.iter().sum::<usize>() <= 144, "{resident:?}");
+    }
 
     let folder = TempDir::new().unwrap();
     let _journal = write_slowly(&folder, 24 << 20, 1 << 20);
