@@ -184,18 +184,29 @@ impl Week {
     fn stop(mut self) {
         self.sides.iter().for_each(|side| side.gateway.control().stop());
         self.run_until(|side| side.gateway.is_finished());
+        drop(self);
+        // A real restart begins with an empty heap. This gives back only what has been freed, so a leak still shows.
+        #[cfg(target_env = "gnu")]
+        // SAFETY: it takes no pointer, and leaves all that is allocated as it is.
+        unsafe {
+            libc::malloc_trim(0);
+        }
     }
 }
 
-const RESOURCES: [&str; 3] = ["mappings", "descriptors", "resident KiB"];
+const RESOURCES: [&str; 4] = ["mappings", "descriptors", "resident KiB", "of that, mapped files"];
 
 fn usage() -> [usize; RESOURCES.len()] {
     let status = fs::read_to_string("/proc/self/status").unwrap();
-    let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
+    let kib = |name: &str| -> usize {
+        let line = status.lines().find_map(|line| line.strip_prefix(name)).unwrap();
+        line.trim_end_matches("kB").trim().parse().unwrap()
+    };
     [
         fs::read_to_string("/proc/self/maps").unwrap().lines().count(),
         fs::read_dir("/proc/self/fd").unwrap().count(),
-        resident.trim_end_matches("kB").trim().parse().unwrap(),
+        kib("VmRSS:"),
+        kib("RssFile:") + kib("RssShmem:"),
     ]
 }
 
