@@ -320,6 +320,9 @@ impl Ledger {
         let was_taken_there =
             |earlier: &Send| earlier.id.is_some() && earlier.carried.is_some_and(|(other, _)| other == id);
         connection.ends[who].pipe.arrived_in_time.is_some_and(|arrived| end <= arrived)
+            // The gateway waits only so long for room, and then logs that it has left input unread.
+            && !connection.ends[who.peer()].has_seen_stalled_keeper
+            && !self.0[who.peer()].endings.contains(&Ending::PowerLoss)
             && !connection.has_seen_recovery
             && !connection.has_seen_wrong_clock
             && sends[..label].iter().any(was_taken_there)

@@ -31,6 +31,8 @@ pub(super) struct End {
     /// Writes fail from now on, and reads once they have brought what had arrived.
     pub(super) is_reset: bool,
     pub(super) waits_for_room: bool,
+    /// Whether its gateway's keeper stalled while it was open, so that the journal may have had no room.
+    pub(super) has_seen_stalled_keeper: bool,
     /// When it learns of a cut, if ever.
     learns_at: Option<Duration>,
 }
@@ -96,6 +98,11 @@ impl Network {
     pub(super) fn set_clock_wrong(&mut self, is_wrong: bool) {
         self.is_a_clock_wrong = is_wrong;
         self.connections[self.first_open..].iter_mut().for_each(|open| open.has_seen_wrong_clock |= is_wrong);
+    }
+
+    pub(super) fn note_stalled_keeper(&mut self, who: Who) {
+        let ends = self.connections[self.first_open..].iter_mut().map(|open| &mut open.ends[who]);
+        ends.for_each(|end| end.has_seen_stalled_keeper |= !end.is_closed);
     }
 
     pub(super) fn is_connected(&self, who: Who) -> bool {

@@ -107,6 +107,9 @@ impl Side {
         if time < self.stalled_until[part as usize] {
             // A stop waits only so long, and what it then leaves behind is lost as in a kill.
             process.stopping = process.stopping.and(Some(Ending::Kill));
+            if matches!(part, Part::Keeper) {
+                self.world.get().network.note_stalled_keeper(self.who);
+            }
             self.world
                 .get()
                 .diary
