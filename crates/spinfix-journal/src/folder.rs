@@ -254,7 +254,10 @@ pub(crate) fn write_zeros(file: &File, from: usize, to: usize) -> io::Result<()>
     if from < to {
         check_file_size(to)?;
     }
-    let zeros = vec![0; HUGE_PAGE.min(to.saturating_sub(from))];
+    // Under a limit on address space, `vec!` would abort the process.
+    let (mut zeros, len) = (Vec::new(), HUGE_PAGE.min(to.saturating_sub(from)));
+    zeros.try_reserve_exact(len).map_err(|_| Errno::NOMEM)?;
+    zeros.resize(len, 0);
     (from..to)
         .step_by(HUGE_PAGE)
         .try_for_each(|at| file.write_all_at(&zeros[..zeros.len().min(to - at)], at as u64))

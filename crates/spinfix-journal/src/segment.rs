@@ -280,8 +280,12 @@ impl Segment {
     pub(crate) fn load(&self, offset: usize, len: usize) -> io::Result<()> {
         let len = len.min(self.len() - offset);
         if len > PAGE {
-            // It starts all the reads at once. A refusal only makes them slower.
-            let _ = self.map.advise_range(Advice::WillNeed, offset, len);
+            // This starts all the reads at once. The kernel cuts each call to the device's read-ahead, which is
+            // 128 KiB by default. A refusal only makes the reads slower.
+            const STEP: usize = 128 << 10;
+            for at in (offset..offset + len).step_by(STEP) {
+                let _ = self.map.advise_range(Advice::WillNeed, at, STEP.min(offset + len - at));
+            }
         }
         match self.map.advise_range(Advice::PopulateRead, offset, len) {
             Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(()),
