@@ -168,7 +168,7 @@ fn emit(session: Option<&str>, happened: &Happened) {
         Happened::PeriodInFuture(second) => warn!(
             session,
             "the sequence numbers were last reset for {}, which is in the future, so the clock was or is wrong; \
-             they reset again when the next period begins",
+             they are kept until the peer has logged on, or an operator resets them",
             Timestamp::from_unix_nanos(second.saturating_mul(1_000_000_000))
         ),
         Happened::Garbled(cause) => warn!(session, "skipped a garbled message: {cause}"),

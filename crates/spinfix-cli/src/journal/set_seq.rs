@@ -43,12 +43,13 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     };
 
     let before = writer.state();
-    let last_period = writer.last_use().map(|time| session.period_at(time));
+    let [last_period, confirmed_period] = writer.last_uses().map(|time| Some(session.period_at(time?)));
     let stored_period = if before.period == 0 { last_period.unwrap_or(0) } else { before.period };
     let period = session.period_at(now.as_second());
-    // A reset that is due must be made now. At the next start it would wipe the new numbers out. The last record's
-    // period is the earlier one if the clock was set back.
-    let is_reset_due = period != stored_period && period > stored_period.min(last_period.unwrap_or(u64::MAX));
+    // A reset that is due must be made now. At the next start it would wipe the new numbers out. The period of the
+    // last inbound message is the earlier one if the clock was set back.
+    let is_reset_due =
+        period != stored_period && period > stored_period.min(confirmed_period.unwrap_or(u64::MAX));
     let period = if is_reset_due { period } else { period.max(stored_period) };
     let current = if is_reset_due { State::default() } else { before };
     let next_in = arguments.next_in.unwrap_or(current.next_in);

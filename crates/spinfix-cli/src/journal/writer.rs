@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use jiff::Timestamp;
-use spinfix_journal::{Journal, Keeper, OpenError, Options, Record, ResetKind, ResetOrigin, Sent, State};
+use spinfix_journal::{
+    Journal, Keeper, OpenError, Options, Record, Recovered, ResetKind, ResetOrigin, Sent, State,
+};
 
 /// A large record may need one segment to move on to, and then a longer one.
 const SEGMENT_ATTEMPTS: usize = 4;
@@ -18,6 +20,7 @@ pub struct Writer {
     folder: PathBuf,
     next_id: u64,
     last_time_ns: u64,
+    last_inbound_time_ns: u64,
 }
 
 impl Writer {
@@ -33,17 +36,18 @@ impl Writer {
         }
         // A gateway's ids start at the time in microseconds too.
         let next_id = (recovered.last_id + 1).max(Timestamp::now().as_microsecond().max(0) as u64);
-        let (journal, last_time_ns) = (recovered.journal, recovered.last_time_ns);
-        Ok(Self { keeper, journal, folder: folder.to_owned(), next_id, last_time_ns })
+        let Recovered { journal, last_time_ns, last_inbound_time_ns, .. } = recovered;
+        Ok(Self { keeper, journal, folder: folder.to_owned(), next_id, last_time_ns, last_inbound_time_ns })
     }
 
     pub fn state(&self) -> State {
         *self.journal.state()
     }
 
-    /// The time of the last record from before it was opened, in seconds since 1970.
-    pub fn last_use(&self) -> Option<i64> {
-        (self.last_time_ns > 0).then_some((self.last_time_ns / 1_000_000_000) as i64)
+    /// The times of the last record and of the last inbound one from before it was opened, in seconds since 1970.
+    pub fn last_uses(&self) -> [Option<i64>; 2] {
+        [self.last_time_ns, self.last_inbound_time_ns]
+            .map(|time| (time > 0).then_some((time / 1_000_000_000) as i64))
     }
 
     /// Starts a sequence, and leaves nothing to announce to the peer.

@@ -50,3 +50,13 @@ fn a_resend_that_meets_damage_ends_in_a_logout_and_not_in_a_gap_fill() {
     assert!(resent > 50 && logout.has("35=5"), "{resent} {logout:?}");
     process.wait_for("0000000003.journal is damaged at byte");
 }
+
+#[test]
+fn a_reject_of_a_message_in_a_damaged_segment_holds_nothing_up() {
+    let venue = venue();
+    venue.edit(2, |bytes| bytes[20_000] ^= 1);
+    let (_process, mut client) = log_on(&venue);
+    client.send("3", "45=60|");
+    client.send("1", "112=END|");
+    client.expect("35=0|112=END");
+}

@@ -42,6 +42,8 @@ pub struct Recovered {
     pub last_id: u64,
     /// The time of the last record that was appended, in nanoseconds since 1970, or 0.
     pub last_time_ns: u64,
+    /// The same for the last inbound message in the segments that were read.
+    pub last_inbound_time_ns: u64,
     /// At the first message that the strategy has not acknowledged, or at its annotation.
     pub unacknowledged: Option<Cursor>,
     /// At the first send that still waits.
@@ -60,6 +62,7 @@ impl Recovered {
             journal,
             last_id: 0,
             last_time_ns: 0,
+            last_inbound_time_ns: 0,
             unacknowledged: None,
             queued: None,
             tears: Vec::new(),

@@ -19,6 +19,7 @@ pub(super) struct Replay {
     pub(super) beginning: Beginning,
     pub(super) last_id: u64,
     pub(super) last_time_ns: u64,
+    last_inbound_time_ns: u64,
     pub(super) sequence_start: Option<Position>,
     /// That of the first record.
     pub(super) first_epoch: Option<Epoch>,
@@ -80,8 +81,10 @@ impl Replay {
         if !entry.record.is_structural() {
             self.last_time_ns = entry.time_ns;
         }
-        if matches!(entry.record, Record::Reset { .. }) {
-            self.sequence_start = Some(at);
+        match entry.record {
+            Record::Reset { .. } => self.sequence_start = Some(at),
+            Record::Received { .. } | Record::Consumed { .. } => self.last_inbound_time_ns = entry.time_ns,
+            _ => {}
         }
     }
 
@@ -130,6 +133,7 @@ impl Replay {
             journal,
             last_id: self.last_id,
             last_time_ns: self.last_time_ns,
+            last_inbound_time_ns: self.last_inbound_time_ns,
             unacknowledged,
             queued,
             tears,

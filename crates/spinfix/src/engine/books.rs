@@ -49,6 +49,8 @@ pub(super) struct Books {
     /// The sends with a lower number went to a sequence that the peer has ended alone. Its numbers rise with each
     /// refused Logon until they pass, and then it asks for all from 1.
     pub(super) stale_below: u64,
+    /// The last number that a Reject named and whose segment could not be read.
+    pub(super) unreadable: Option<u64>,
     pub(super) data_fields: Arc<DataFields>,
     pub(super) secret_tags: Box<[Tag]>,
     pub(super) has_been_ready: bool,

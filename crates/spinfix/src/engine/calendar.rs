@@ -23,24 +23,27 @@ pub(super) struct Calendar {
     pub(super) standing: Standing,
     /// The period of the numbers in use, as far as the journal does not say.
     assumed_period: u64,
-    /// The latest period that the clock has shown and that needed no reset. It is earlier than the stored one if the
-    /// clock has been set back.
-    seen_period: u64,
-    has_warned_of_clock: bool,
+    /// The period in which the peer last logged on. If it is earlier than the stored one, the peer has agreed with a
+    /// clock that was set back, so the stored one came from a wrong clock.
+    confirmed_period: u64,
+    /// The session's count of Logons at the last look.
+    logons: u64,
+    is_stored_far_ahead: bool,
     pub(super) deadline: Moment,
 }
 
 impl Calendar {
     /// Numbers that had no schedule so far belong to the period of their last record.
-    pub(super) fn new(schedule: Schedule, last_time_ns: u64) -> Self {
-        let last_period =
-            (last_time_ns > 0).then(|| schedule.at((last_time_ns / NANOS as u64) as i64).period);
+    pub(super) fn new(schedule: Schedule, last_time_ns: u64, last_inbound_time_ns: u64) -> Self {
+        let [last_period, confirmed_period] = [last_time_ns, last_inbound_time_ns]
+            .map(|time_ns| (time_ns > 0).then(|| schedule.at((time_ns / NANOS as u64) as i64).period));
         Self {
             schedule,
             standing: Standing::default(),
             assumed_period: last_period.unwrap_or(0),
-            seen_period: last_period.unwrap_or(u64::MAX),
-            has_warned_of_clock: false,
+            confirmed_period: confirmed_period.unwrap_or(u64::MAX),
+            logons: 0,
+            is_stored_far_ahead: false,
             deadline: Moment(0),
         }
     }
@@ -63,20 +66,23 @@ impl Link {
             return;
         };
         let was_open = calendar.standing.is_open;
+        let logons = std::mem::replace(&mut calendar.logons, self.books.counts.logons);
+        // A reload hands its count to a calendar that has not looked yet.
+        if logons != calendar.logons && calendar.standing.period != 0 {
+            calendar.confirmed_period = calendar.standing.period;
+        }
         calendar.look(context.now);
         let Standing { is_open, period, .. } = calendar.standing;
         let state = self.books.journal.state();
         let stored = if state.period == 0 { calendar.assumed_period } else { state.period };
-        // Either clock may be the wrong one, so numbers that are in use are kept until the next period begins.
+        // Either clock may be the wrong one, so numbers that are in use are kept until the peer shows which.
         let is_stored_far_ahead = stored > context.now.unix_nanos / NANOS as u64 + FAR_AHEAD;
-        let is_unused = state.next_in == 1 && state.next_out == 1;
+        let is_unused = state.next_in == 1 && (state.next_out == 1 || calendar.confirmed_period != stored);
+        let has_peer_reset = self.books.stale_below != 0;
         // A clock that is set back must not bring the same reset twice.
-        let has_begun = period != stored && period > stored.min(calendar.seen_period);
-        let is_due = has_begun || (is_stored_far_ahead && is_unused);
-        if !is_due {
-            calendar.seen_period = period;
-        }
-        if is_stored_far_ahead && !std::mem::replace(&mut calendar.has_warned_of_clock, true) {
+        let has_begun = period != stored && period > stored.min(calendar.confirmed_period);
+        let is_due = has_begun || (is_stored_far_ahead && (is_unused || has_peer_reset));
+        if !std::mem::replace(&mut calendar.is_stored_far_ahead, is_stored_far_ahead) && is_stored_far_ahead {
             context.log.write(self.books.id, Happened::PeriodInFuture(stored));
         }
         self.books.period = if is_due || is_stored_far_ahead { period } else { period.max(stored) };
@@ -94,6 +100,19 @@ impl Link {
         } else if !was_open {
             self.resume();
         }
+    }
+
+    /// An authenticated peer logs on at 1, and agrees with our clock. So a stored period that lies far ahead came from
+    /// a wrong clock, and has kept us from the reset that the peer has made.
+    #[cold]
+    pub(super) fn follow_peers_reset(&mut self, context: &mut Context) {
+        let Some(calendar) = self.calendar.as_mut().filter(|calendar| calendar.is_stored_far_ahead) else {
+            return;
+        };
+        calendar.is_stored_far_ahead = false;
+        let (session, mut desk) = self.parts(context);
+        // Without room, the Logon is refused as too low.
+        let _ = session.reset_silently(&mut desk);
     }
 
     /// Takes the next step towards the reset that the schedule asks for. Returns whether there was one.

@@ -142,7 +142,10 @@ impl<'a> Desk<'a> {
         if !is_reject(message) {
             return self.head(DeliveryKind::Message);
         }
-        let rejected = message.parse(tag::REF_SEQ_NUM).ok().filter(|_| is_of_current_sequence);
+        let rejected = message
+            .parse(tag::REF_SEQ_NUM)
+            .ok()
+            .filter(|seq_num| is_of_current_sequence && self.books.unreadable != Some(*seq_num));
         let mut head = self.head(DeliveryKind::Rejected);
         head.token =
             rejected.and_then(|seq_num| self.books.journal.sent(seq_num)).map_or(0, |sent| sent.token);
@@ -238,11 +241,19 @@ fn is_reject(message: &Message<'_>) -> bool {
 }
 
 impl Books {
-    /// Whether `message` is a Reject of a send whose segment the keeper has yet to map.
+    /// Whether `message` is a Reject of a send whose segment the keeper has yet to map. If that segment cannot be
+    /// read, the Reject goes without its token.
     #[inline]
     pub(super) fn must_load_rejected(&mut self, message: &Message<'_>) -> bool {
-        is_reject(message)
-            && message.parse(tag::REF_SEQ_NUM).is_ok_and(|seq_num| !self.journal.is_loaded(seq_num))
+        is_reject(message) && message.parse(tag::REF_SEQ_NUM).is_ok_and(|seq_num| self.must_load(seq_num))
+    }
+
+    #[cold]
+    fn must_load(&mut self, seq_num: u64) -> bool {
+        if self.journal.take_read_failure().is_some() {
+            self.unreadable = Some(seq_num);
+        }
+        self.unreadable != Some(seq_num) && !self.journal.is_loaded(seq_num)
     }
 }
 

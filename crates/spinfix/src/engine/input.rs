@@ -275,7 +275,11 @@ impl Link {
     pub(super) fn abort_if_read_failed(&mut self, context: &mut Context) -> bool {
         let Some(error) = self.books.journal.take_read_failure() else { return false };
         self.session.drop_resends();
-        self.abort(context, JournalFailed.because(Brief(&error)));
+        let cause = format_args!(
+            "an earlier segment cannot be read: {}; run `spinfix journal verify`",
+            Brief(&error)
+        );
+        self.abort(context, JournalFailed.because(cause));
         true
     }
 

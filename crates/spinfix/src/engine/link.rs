@@ -95,6 +95,7 @@ impl Link {
             role: config.settings.role,
             reset_id: reset.map_or(0, |entry| entry.id),
             stale_below: 0,
+            unreadable: None,
             journal: recovered.journal,
             is_vacated: config.info.is_template(),
             first_id: recovered.last_id + 1,
@@ -130,7 +131,9 @@ impl Link {
             session,
             keys: equipment.keys,
             signing: None,
-            calendar: schedule.map(|schedule| Calendar::new(schedule, recovered.last_time_ns)),
+            calendar: schedule.map(|schedule| {
+                Calendar::new(schedule, recovered.last_time_ns, recovered.last_inbound_time_ns)
+            }),
             parked: ByteQueue::new(parked),
             books,
             slot: None,

@@ -195,6 +195,9 @@ impl<T: Transport> Engine<T> {
             return refused(denial.cause());
         }
 
+        if verdict.is_ok() && logon.parse(tag::MSG_SEQ_NUM) == Ok(1u64) {
+            link.follow_peers_reset(&mut self.context);
+        }
         let (began, logon_began, authenticated) =
             (connection.since, connection.first_read, Some(self.context.clock.read()));
         link.books.timeline = Timeline {
@@ -238,7 +241,7 @@ fn no_frame(frame: Frame, input: &[u8]) -> Disconnect {
             InvalidLogon.because("the peer speaks TLS, and this port does not (SocketUseSSL)")
         }
         _ if input.starts_with(b"PROXY ") || input.starts_with(b"\r\n\r\n\0") => {
-            InvalidLogon.because("the peer sent a PROXY header, and this port takes none (UseTCPProxy)")
+            InvalidLogon.because("the peer sent a second PROXY header, or this port takes none (UseTCPProxy)")
         }
         Frame::Garbled { cause: Some(cause), .. } => InvalidLogon.because(cause),
         _ => InvalidLogon.into(),

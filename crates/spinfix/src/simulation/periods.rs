@@ -1,6 +1,8 @@
 //! One gateway with a schedule, started and killed at chosen times.
 
-use std::net::TcpListener;
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::time::{Duration, Instant};
 
 use spinfix_journal::{Journal, Keeper, Options, Record, Sent, SyncMode};
 use spinfix_session::{Moment, Now};
@@ -8,7 +10,7 @@ use tempfile::TempDir;
 
 use super::NOW;
 use crate::start::Drive;
-use crate::{Config, Gateway, SteppedGateway};
+use crate::{Config, Gateway, SteppedGateway, Timestamp, msg_type, tag};
 
 const HOURS: &str = "time_zone = 'America/New_York'\nstart_time = '08:00'\nend_time = '17:00'";
 
@@ -21,6 +23,25 @@ fn nanos(time: &str) -> u64 {
     zone.to_ambiguous_timestamp(local).compatible().unwrap().as_nanosecond() as u64
 }
 
+fn log_on_and_hang_up(gateway: &mut SteppedGateway, seq_num: u64, time_ns: u64) {
+    let address = gateway.local_addr(gateway.control().session_at(0).unwrap()).unwrap();
+    let mut buffer = [0; 256];
+    let logon = spinfix_codec::encode(&mut buffer, "FIX.4.4", msg_type::LOGON, |logon| {
+        logon.set(tag::MSG_SEQ_NUM, seq_num).set(tag::SENDER_COMP_ID, "B").set(tag::TARGET_COMP_ID, "A");
+        logon.set(tag::SENDING_TIME, Timestamp::from_unix_nanos(time_ns));
+        logon.set(tag::ENCRYPT_METHOD, 0).set(tag::HEART_BT_INT, 0)
+    });
+    let mut peer = TcpStream::connect(address).unwrap();
+    peer.write_all(logon.unwrap()).unwrap();
+    peer.shutdown(Shutdown::Write).unwrap();
+    peer.set_read_timeout(Some(Duration::from_millis(1))).unwrap();
+    let deadline = Instant::now() + Duration::from_secs(60);
+    while !matches!(peer.read(&mut buffer), Ok(0)) {
+        assert!(Instant::now() < deadline, "the gateway does not close");
+        gateway.step().unwrap();
+    }
+}
+
 impl Site {
     fn new() -> Self {
         Self(TempDir::new().unwrap(), TcpListener::bind("127.0.0.1:0").unwrap())
@@ -28,6 +49,11 @@ impl Site {
 
     /// Starts a gateway at the first time, lets it see the others, and kills it. Returns the next outbound number.
     fn run(&self, keys: &str, times: &[&str]) -> u64 {
+        self.run_with_peer(keys, times, None)
+    }
+
+    /// The same with a peer that logs on with this number at the first time, and hangs up.
+    fn run_with_peer(&self, keys: &str, times: &[&str], mut seq_num: Option<u64>) -> u64 {
         let set_clock = |time| NOW.set(Some(Now { moment: Moment(nanos(time)), unix_nanos: nanos(time) }));
         let toml = format!(
             "[[session]]\nbegin_string = 'FIX.4.4'\nsender_comp_id = 'A'\ntarget_comp_id = 'B'\nuse_data_dictionary = false\n\
@@ -42,6 +68,9 @@ impl Site {
         for time in times {
             set_clock(time);
             while gateway.step().unwrap() {}
+            if let Some(seq_num) = seq_num.take() {
+                log_on_and_hang_up(&mut gateway, seq_num, nanos(time));
+            }
         }
         gateway.crash();
         NOW.set(None);
@@ -50,7 +79,12 @@ impl Site {
 
     fn trade_through(&self, seq_num: u64, time: &str) {
         let sent = Record::Sent(Sent { seq_num, ..Sent::default() });
-        self.with_journal(|journal| journal.append(nanos(time) / 1000, nanos(time), sent).unwrap());
+        self.with_journal(|journal| {
+            journal.append(nanos(time) / 1000, nanos(time), sent).unwrap();
+            journal
+                .append(nanos(time) / 1000 + 1, nanos(time), Record::Consumed { next_in: 2, frame: b"" })
+                .unwrap();
+        });
     }
 
     fn with_journal<R>(&self, work: impl FnOnce(&mut Journal) -> R) -> R {
@@ -104,16 +138,30 @@ fn one_start_with_the_clock_far_ahead_does_not_stop_the_resets() {
     site.trade_through(5, "30T09:01");
     assert_eq!(site.run(HOURS, &["10T09:00"]), 6, "numbers in use are kept, since either clock may be wrong");
     site.with_journal(|journal| {
-        let sent = Record::Sent(Sent { seq_num: 9, ..Sent::default() });
-        journal.append(nanos("31T00:00") / 1000, nanos("10T10:00"), sent).unwrap();
+        let heard = Record::Consumed { next_in: 2, frame: b"" };
+        journal.append(nanos("31T00:00") / 1000, nanos("10T10:00"), heard).unwrap();
     });
-    assert_eq!(site.run(HOURS, &["10T11:00", "11T07:59"]), 10);
-    assert_eq!(site.run(HOURS, &["11T08:00"]), 1, "it was down at the time");
+    assert_eq!(site.run(HOURS, &["10T11:00", "11T07:59"]), 6);
+    assert_eq!(site.run(HOURS, &["11T08:00"]), 1, "the peer has agreed with today's clock");
+}
 
-    let site = Site::new();
-    site.run(HOURS, &["30T09:00"]);
-    site.trade_through(5, "30T09:01");
-    assert_eq!(site.run(HOURS, &["10T09:00", "11T08:00"]), 1, "it was running");
+#[test]
+fn a_peer_that_logs_on_shows_that_the_clock_which_was_ahead_was_the_wrong_one() {
+    for (seq_num, times, next_out) in
+        [(1, &["10T09:00"][..], 2), (2, &["10T09:00"], 7), (2, &["10T09:00", "11T08:00"], 1)]
+    {
+        let site = Site::new();
+        site.run(HOURS, &["30T09:00"]);
+        site.trade_through(5, "30T09:01");
+        assert_eq!(site.run_with_peer(HOURS, times, Some(seq_num)), next_out, "{seq_num}, {times:?}");
+    }
+}
+
+#[test]
+fn logons_that_nobody_answered_under_a_wrong_clock_hold_no_reset_back() {
+    let (site, keys) = (Site::new(), format!("connection_type = 'initiator'\n{HOURS}"));
+    assert_eq!(site.run(&keys, &["30T09:00"]), 2);
+    assert_eq!(site.run(&keys, &["10T07:00"]), 1);
 }
 
 #[test]
@@ -131,6 +179,12 @@ fn a_clock_that_starts_far_behind_and_is_corrected_resets_nothing() {
     site.run(HOURS, &["20T09:00"]);
     site.trade_through(5, "20T10:00");
     assert_eq!(site.run(HOURS, &["02T12:00", "20T11:00", "19T12:00", "20T12:00"]), 6);
+    assert_eq!(
+        site.run(HOURS, &["02T12:00", "03T08:00", "17T12:00"]),
+        6,
+        "no peer has agreed with that clock"
+    );
+    assert_eq!(site.run(HOURS, &["18T12:00", "20T13:00"]), 6);
 }
 
 #[test]
