@@ -297,12 +297,12 @@ fn a_write_that_fails_for_one_session_leaves_no_journal_of_another() {
     let venue = Venue::serving(&["OTHER", "CLIENT"], "");
     OldStore { stem: "FIX.4.4-VENUE-OTHER".into(), messages: Vec::new(), ..OldStore::new(Engine::Go) }
         .write(&venue);
-    let messages = (1..=4000).map(|number| fill(number, "ID")).collect();
-    OldStore { messages, next_out: 4001, ..OldStore::new(Engine::QuickFix) }.write(&venue);
+    let messages = vec![fill(1, "ID"), fill(2, &"x".repeat(300_000))];
+    OldStore { messages, next_out: 3, ..OldStore::new(Engine::QuickFix) }.write(&venue);
     let count = || fs::read_dir(venue.path().join("store")).unwrap().count();
     let before = count();
 
-    // The limit is 128 or 256 KiB, by the shell's block size. Only the first journal fits.
+    // The limit is 128 or 256 KiB, by the shell's block size. No segment can hold the long message.
     let mut limited = Command::new("sh");
     let script = "trap '' XFSZ; ulimit -f 256; exec \"$0\" journal import venue.cfg";
     limited.current_dir(venue.path()).args(["-c", script, env!("CARGO_BIN_EXE_spinfix")]);
