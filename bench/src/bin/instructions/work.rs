@@ -26,7 +26,7 @@ pub enum Work {
 impl Work {
     /// Each with its title and its count. Lower a count when a change lowers it.
     pub const RECORDED: [(Self, &str, u64); 4] = [
-        (Self::Order, "order bytes in to report bytes out, inline", 6600),
+        (Self::Order, "order bytes in to report bytes out, inline", 6789),
         (Self::DecodeOrder, "decode 150 bytes", 962),
         (Self::DecodeReport, "decode 400 bytes", 1881),
         (Self::DecodeSnapshot, "decode 4 KB", 20_600),

@@ -305,11 +305,17 @@ impl Ledger {
             return None;
         }
         // It was among the last of a sequence that was reset without the exchange that proves all has arrived.
-        let sequence =
-            send.numbered_in.filter(|sequence| *sequence < account.sequence && send.id.is_none())?;
+        let sequence = send.numbered_in.filter(|_| send.id.is_none())?;
         let is_overtaken = later.any(|later| later.numbered_in == Some(sequence) && later.id.is_some());
-        ((!is_overtaken || account.may_be_overtaken) && !account.handed_over.contains(&sequence))
-            .then_some(Seen::LostToReset)
+        let is_lost = match is_overtaken {
+            // The peer gave the gap up for a reset, which its death may then have prevented.
+            true => {
+                let has_died = self.0[who.peer()].endings.iter().any(|ending| *ending != Ending::Stop);
+                account.may_be_overtaken && (sequence < account.sequence || has_died)
+            }
+            false => sequence < account.sequence,
+        };
+        (is_lost && !account.handed_over.contains(&sequence)).then_some(Seen::LostToReset)
     }
 
     /// Whether all of a send could be read, in its turn, on a connection from which the peer had taken an earlier one.
