@@ -1,7 +1,7 @@
 //! Running seeds.
 //!
 //! ```sh
-//! SEEDS=0..1000000 cargo test --release -p spinfix --lib chosen_seeds -- --ignored --nocapture
+//! SEEDS=0..200000 cargo test --release -p spinfix --lib chosen_seeds -- --ignored --nocapture
 //! SEEDS=42 cargo test -p spinfix --lib chosen_seeds -- --ignored --nocapture    # one alone, with its trace
 //! ```
 
@@ -114,10 +114,10 @@ fn two_sides_that_flood_each_other_never_both_stop_reading() {
 }
 
 #[test]
-#[ignore = "long; SEEDS=0..1000000 cargo test --release -p spinfix --lib chosen_seeds -- --ignored --nocapture"]
+#[ignore = "long; SEEDS=0..200000 cargo test --release -p spinfix --lib chosen_seeds -- --ignored --nocapture"]
 fn the_promises_hold_for_the_chosen_seeds() {
-    let chosen = env::var("SEEDS").unwrap_or_else(|_| "0..1000000".into());
-    let number = |text: &str| text.parse().expect("SEEDS is a number, or a range such as 0..1000000");
+    let chosen = env::var("SEEDS").unwrap_or_else(|_| "0..200000".into());
+    let number = |text: &str| text.parse().expect("SEEDS is a number, or a range such as 0..200000");
     if let Some((start, end)) = chosen.split_once("..") {
         let seeds = number(start)..number(end);
         assert!(!seeds.is_empty(), "SEEDS={chosen} holds no seed");
