@@ -164,6 +164,22 @@ proptest! {
     }
 
     #[test]
+    fn any_sound_frame_can_be_salvaged_and_its_passwords_masked(
+        pieces in vec(prop_oneof![noise(), Just(soh("|554=secret|plum|")), Just(soh("|35=D|"))], 1..4),
+    ) {
+        let frame = framed(&[pieces.concat(), vec![SOH]].concat());
+        let (mut decoder, data) = (Decoder::new(1024), DataFields::standard());
+        let (message, _) = decoder.decode_leniently(&frame, &data).unwrap();
+        prop_assert_eq!(message.at(2).map(|field| field.tag()), Some(MSG_TYPE));
+        prop_assert_eq!(message.holds_password(), message.iter().any(|field| field.tag().is_password()));
+        let mut masked = frame.clone();
+        mask_credentials(&mut masked, &data, &[]);
+        for span in message.spans().iter().filter(|span| span.tag().is_password()) {
+            prop_assert!(span.value(&masked).iter().all(|byte| [b'*', SOH].contains(byte)));
+        }
+    }
+
+    #[test]
     fn timestamps_read_back_to_their_precision(times in vec((any::<u64>(), precision()), 1..4)) {
         let (mut writing, mut reading) = (TimestampCache::default(), TimestampCache::default());
         // Each is followed by one that is mostly of the same second, which the caches then hold.
