@@ -74,7 +74,7 @@ pub fn check_frame(frame: &[u8], data: &DataFields) {
     let decoded = fastest.decode(frame, data);
     assert_eq!(decoded.map(|m| m.spans()), portable.decode(frame, data).map(|m| m.spans()));
     assert_eq!(decoded.ok().map(places), read_plainly(frame, data));
-    let Ok(message) = decoded else { return };
+    let Ok(message) = decoded else { return check_salvage(frame, data) };
     let holds_password = message.iter().any(|field| CREDENTIALS[..4].contains(&field.tag().0));
     assert_eq!(message.holds_password(), holds_password);
     for field in message.iter() {
@@ -84,6 +84,19 @@ pub fn check_frame(frame: &[u8], data: &DataFields) {
     }
     check_groups(&message);
     check_masking(message, data);
+}
+
+/// What can be read of a garbled frame has a MsgType, and its passwords can be masked.
+pub fn check_salvage(frame: &[u8], data: &DataFields) {
+    let mut decoder = Decoder::new(MAX_FIELDS);
+    let Ok((message, _)) = decoder.decode_leniently(frame, data) else { return };
+    assert_eq!(message.at(2).map(|field| field.tag()), Some(tag::MSG_TYPE));
+    assert_eq!(message.holds_password(), message.iter().any(|field| field.tag().is_password()));
+    let mut masked = frame.to_vec();
+    mask_credentials(&mut masked, data, &[]);
+    for span in message.spans().iter().filter(|span| span.tag().is_password()) {
+        assert!(span.value(&masked).iter().all(|byte| [b'*', SOH].contains(byte)));
+    }
 }
 
 /// Each tag, and where its value lies.

@@ -7,7 +7,7 @@ use proptest::test_runner::RngSeed;
 use spinfix_codec::tag::*;
 use spinfix_codec::*;
 
-use crate::laws::{check_frame, check_stream, check_value, framed, frames_of, text};
+use crate::laws::{check_frame, check_salvage, check_stream, check_value, framed, frames_of, text};
 use crate::messages::{decode_with, soh};
 
 /// Pieces of messages, and bytes of any kind.
@@ -169,14 +169,8 @@ proptest! {
     ) {
         let frame = framed(&[pieces.concat(), vec![SOH]].concat());
         let (mut decoder, data) = (Decoder::new(1024), DataFields::standard());
-        let (message, _) = decoder.decode_leniently(&frame, &data).unwrap();
-        prop_assert_eq!(message.at(2).map(|field| field.tag()), Some(MSG_TYPE));
-        prop_assert_eq!(message.holds_password(), message.iter().any(|field| field.tag().is_password()));
-        let mut masked = frame.clone();
-        mask_credentials(&mut masked, &data, &[]);
-        for span in message.spans().iter().filter(|span| span.tag().is_password()) {
-            prop_assert!(span.value(&masked).iter().all(|byte| [b'*', SOH].contains(byte)));
-        }
+        prop_assert!(decoder.decode_leniently(&frame, &data).is_ok());
+        check_salvage(&frame, &data);
     }
 
     #[test]

@@ -87,6 +87,7 @@ fn settings(mut switches: u32) -> Settings {
     if next() {
         settings.gap_queue_bytes = 300;
     }
+    settings.rejects_garbled = next();
     settings
 }
 
@@ -291,9 +292,9 @@ impl Rig {
         }
         if let Some(held) = self.session.next_held().map(<[u8]>::to_vec) {
             let data_fields = self.session.settings().dictionaries.data_fields();
-            let message = self.decoder.decode(&held, data_fields).ok();
+            let message = self.decoder.decode_leniently(&held, data_fields).ok();
             assert!(message.is_some() || held.is_empty(), "it was decoded before it was held");
-            self.session.receive_held(&mut self.ledger, message.map(|message| (message, None)));
+            self.session.receive_held(&mut self.ledger, message);
             self.ledger.count("held");
             return true;
         }
@@ -314,14 +315,17 @@ impl Rig {
 
     fn receive(&mut self, frame: &[u8]) {
         let (session, ledger) = (&mut self.session, &mut self.ledger);
-        let Ok(message) = self.decoder.decode(frame, session.settings().dictionaries.data_fields()) else {
-            return;
-        };
+        let data_fields = session.settings().dictionaries.data_fields();
+        let Ok((message, garbled)) = self.decoder.decode_leniently(frame, data_fields) else { return };
         ledger.received.insert(frame.to_vec());
         if message.msg_type().is_session() {
             ledger.received_session_numbers.extend(message.parse::<SeqNum>(tag::MSG_SEQ_NUM));
         }
-        if self.is_connected {
+        if let Some(garbled) = garbled {
+            if self.is_connected && session.receive_garbled(ledger, &message, garbled) {
+                ledger.count("garbled");
+            }
+        } else if self.is_connected {
             session.receive(ledger, &message);
         } else if session.settings().role == Role::Acceptor
             && message.msg_type() == msg_type::LOGON
