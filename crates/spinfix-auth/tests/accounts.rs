@@ -122,13 +122,13 @@ fn a_damaged_password_file_does_not_bring_the_old_password_back() {
 #[test]
 fn hours_may_pass_midnight_and_follow_their_zone() {
     let zone = jiff::tz::TimeZone::posix("EST5EDT,M3.2.0,M11.1.0").unwrap();
-    let slot = Slot {
+    let slot = LogonRules {
         hours: Some(Hours {
             window: (clock(17, 0, 0, 0), clock(16, 0, 0, 0)),
             days: vec![Weekday::Thursday],
             zone,
         }),
-        ..Slot::default()
+        ..LogonRules::default()
     };
     // 27 June 2024 is a Thursday, and New York is four hours behind then.
     let open = [
@@ -138,12 +138,12 @@ fn hours_may_pass_midnight_and_follow_their_zone() {
         "20240628-20:00:00",
         "20240628-21:00:00",
     ];
-    assert_eq!(open.map(|now| slot.check_now(time(now)).is_ok()), [false, true, true, false, false]);
+    assert_eq!(open.map(|now| slot.check_now(true, time(now)).is_ok()), [false, true, true, false, false]);
 }
 
 #[test]
 fn a_source_may_be_a_network_and_may_come_mapped_into_ipv6() {
-    let slot = Slot { sources: vec!["192.0.2.0/25".parse().unwrap()], ..Slot::default() };
+    let slot = LogonRules { sources: vec!["192.0.2.0/25".parse().unwrap()], ..LogonRules::default() };
     assert_eq!(
         ["192.0.2.7", "::ffff:192.0.2.7", "192.0.2.200"]
             .map(|ip| slot.check_source_now(ip.parse().unwrap()).is_ok()),

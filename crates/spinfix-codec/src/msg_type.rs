@@ -57,6 +57,13 @@ impl MsgType {
         Self(code)
     }
 
+    /// Whether it is a Reject or a BusinessMessageReject.
+    #[doc(hidden)]
+    #[inline]
+    pub const fn is_reject(self) -> bool {
+        matches!(self, REJECT | BUSINESS_MESSAGE_REJECT)
+    }
+
     /// Whether the session layer sends and answers this type by itself.
     #[inline]
     pub fn is_session(self) -> bool {

@@ -75,7 +75,7 @@ fn a_survey_finds_every_record_in_its_place() {
         assert_eq!(Some((segment, offset, entry)), expected.next());
         Ok::<_, OpenError>(())
     };
-    survey(unpacked().path(), visit).unwrap();
+    scan(unpacked().path(), visit).unwrap();
     assert_eq!(expected.next(), None);
 }
 

@@ -58,7 +58,7 @@ fn a_journal_leaves_memory_that_the_program_has_locked() {
         let mut journal = open_by_hand(&folder, options);
         for seq_num in 1..=900 {
             assert!(journal.sent(seq_num).unwrap() == frame);
-            journal.keeper.attend();
+            journal.keeper.run_once();
             assert!(seq_num % 50 != 0 || resident_kib(&folder) < len >> 10);
         }
         journal.recovered.journal.release_segments();
@@ -68,7 +68,7 @@ fn a_journal_leaves_memory_that_the_program_has_locked() {
         lock_memory(libc::MCL_CURRENT);
         let locked = resident_kib(&folder);
         assert!(journal.sent(500).is_some());
-        journal.keeper.attend();
+        journal.keeper.run_once();
         assert!(resident_kib(&folder) + (8 << 10) < locked);
     });
 }
@@ -84,7 +84,7 @@ fn segments_keep_to_the_limit_on_file_size() {
         journal.send(5000, "a");
         for _ in 0..3 {
             assert!(!journal.recovered.journal.has_room(300_000));
-            journal.keeper.attend();
+            journal.keeper.run_once();
             if let Some(error) = journal.recovered.journal.space_failure() {
                 assert_eq!(error.kind(), std::io::ErrorKind::FileTooLarge);
                 return journal.send(5000, "a");

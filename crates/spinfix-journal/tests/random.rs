@@ -102,7 +102,7 @@ fn places(folder: &TempDir) -> Vec<(u32, usize, u64, bool)> {
         places.push((segment as u32, offset, entry.id, was_appended));
         Ok::<_, OpenError>(())
     };
-    survey(folder.path(), visit).unwrap();
+    scan(folder.path(), visit).unwrap();
     places
 }
 

@@ -188,7 +188,7 @@ fn a_journal_that_is_being_written_shows_no_damage_and_no_gap() {
                     }
                     Ok::<_, OpenError>(())
                 };
-                survey(folder.path(), visit).unwrap();
+                scan(folder.path(), visit).unwrap();
                 assert!(next > round * 500);
             });
             journal.send(500, "a");

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use spinfix_codec::{FromValue, Garbled, Message, tag};
 
-use crate::SeqNum;
+use crate::{RateVerdict, SeqNum};
 
 #[derive(Default)]
 pub(crate) struct Header<'a> {
@@ -18,6 +18,7 @@ pub(crate) struct Header<'a> {
     pub(crate) has_more: bool,
     /// Why some of the message's fields could not be parsed.
     pub(crate) garbled: Option<Garbled>,
+    pub(crate) rate: RateVerdict,
 }
 
 impl<'a> Header<'a> {

@@ -23,6 +23,27 @@ pub struct Outgoing<'a> {
     pub holds_credentials: bool,
     /// Whether it waits behind other output, so that the session will read it back to send it.
     pub is_deferred: bool,
+    /// The send that it came from.
+    pub origin: SendOrigin,
+}
+
+/// Identifies a strategy's send in the store. The session only passes it on. Both are 0 for a session message.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SendOrigin {
+    /// The token that the strategy was given.
+    pub token: u64,
+    /// The id of the record in which the send waited for a number, or 0.
+    pub queued_id: u64,
+}
+
+/// Whether an inbound message is within the peer's rate limit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum RateVerdict {
+    /// It is handled as usual.
+    #[default]
+    Within,
+    /// If it is a valid application message, it is rejected.
+    Exceeded,
 }
 
 /// A message that was sent earlier.
@@ -116,11 +137,8 @@ pub trait Host {
         false
     }
 
-    /// Whether the next application message is over the peer's rate, and is to be rejected.
-    #[inline]
-    fn is_flooded(&mut self) -> bool {
-        false
-    }
+    /// The peer has answered our Logon with MsgSeqNum 1, so it has reset its numbers and we have not.
+    fn on_peer_reset(&mut self) {}
 
     /// A frame, new or resent, is about to join the output. It is not sealed yet.
     #[inline]

@@ -30,7 +30,7 @@ pub use buffer::{ByteQueue, Memory};
 pub use cipher::{Cipher, CipherError, KeyStep};
 pub use dictionaries::{ApplicationVersion, Dictionaries, DictionaryKey};
 pub use disconnect::{Disconnect, DisconnectReason};
-pub use host::{Host, Outgoing, Reset, ResetKind, StoreFull, Stored};
+pub use host::{Host, Outgoing, RateVerdict, Reset, ResetKind, SendOrigin, StoreFull, Stored};
 pub use identity::{Identity, MatchRank};
 pub use notice::Notice;
 pub use reject::{BusinessRejectReason, Reject};

@@ -6,7 +6,7 @@ use spinfix_codec::{Timestamp, Writer, msg_type, tag};
 
 use crate::cipher::Sealer;
 use crate::compose::{Composer, Draft, Original};
-use crate::{ByteQueue, Host, Memory, Moment, Notice, Outgoing, SeqNum, Settings, StoreFull};
+use crate::{ByteQueue, Host, Memory, Moment, Notice, Outgoing, SendOrigin, SeqNum, Settings, StoreFull};
 
 /// The most that the body of a session message takes.
 pub(crate) const MAX_SESSION_BODY: usize = 4096;
@@ -119,6 +119,7 @@ impl<M: Memory> Transmit<M> {
         draft: Draft<'_>,
         is_secret: bool,
         stored: Option<&[u8]>,
+        origin: SendOrigin,
     ) -> Result<bool, StoreFull> {
         if !self.is_caught_up() {
             return Ok(false);
@@ -127,7 +128,8 @@ impl<M: Memory> Transmit<M> {
         let len = self.composer.frame_len(body_length);
         let Some(frame) = space(&mut self.output, &self.sealer, len) else { return Ok(false) };
         self.composer.write(frame, body_length, &draft);
-        host.store_sent(outgoing(&draft, stored.unwrap_or(frame), is_secret, self.resend_rejects))?;
+        let message = outgoing(&draft, stored.unwrap_or(frame), is_secret, self.resend_rejects);
+        host.store_sent(Outgoing { origin, ..message })?;
         host.on_output(stored.unwrap_or(frame), is_secret);
         self.commit(len);
         self.next_out = self.next_out.next();
@@ -137,7 +139,7 @@ impl<M: Memory> Transmit<M> {
 
     /// Stores the session message with the next number. If it cannot go out now, it follows from the store.
     pub(crate) fn send_or_defer(&mut self, host: &mut impl Host, draft: Draft<'_>) -> Result<(), StoreFull> {
-        if self.try_send(host, draft, false, None)? {
+        if self.try_send(host, draft, false, None, SendOrigin::default())? {
             return Ok(());
         }
         let mut buffer = [0; MAX_SESSION_FRAME];
@@ -296,6 +298,7 @@ fn outgoing<'a>(draft: &Draft<'_>, frame: &'a [u8], is_secret: bool, resend_reje
         resendable: is_repeated && !is_secret,
         holds_credentials: is_secret,
         is_deferred: false,
+        origin: SendOrigin::default(),
     }
 }
 

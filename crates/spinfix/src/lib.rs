@@ -23,56 +23,41 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! # Promises
+//! Every message is in the journal before it is sent or delivered, and a message that a strategy had not finished is
+//! delivered again after a crash. `docs/reliability.md` in the repository has the promises and their limits.
 //!
-//! They hold through a killed process, and through power loss as far as the journal is synced.
-//!
-//! - A message is in the journal before it is on the wire, and before a strategy sees it.
-//! - Between two resets, a sequence number is never used for two messages.
-//! - A message that a strategy had not finished is delivered again, with the same [`Message::id`] and a higher
-//!   [`Message::deliveries`].
-//! - A send that must wait is stored without a number, and survives crashes and resets.
-//! - Passwords reach no journal, log or `Debug` output.
-//!
-//! Events for operators go to [`tracing`], from a thread away from the loop.
+//! Events for operators go to [`tracing`], from a background thread.
 
-mod affinity;
-mod arena;
-mod builder;
-mod bypass;
-mod clock;
+// Each module imports only those above it. The blank lines keep rustfmt from sorting them.
+mod types;
+
+mod sys;
+
 mod config;
-mod control;
-mod directory;
+
+mod strategy;
+
+mod telemetry;
+
+mod auth;
+
 mod engine;
-mod errands;
-mod error;
+
+mod control;
+
+mod admin;
+
 mod gateway;
-mod hooks;
-mod latency;
-mod log;
-mod mailbox;
-mod message_log;
-mod numa;
+
+pub mod testing;
+
+pub mod transport;
+
 #[doc(hidden)]
 pub mod offline;
-mod rate;
-mod report;
-mod resend;
-mod resolver;
-mod ring;
-mod rlimit;
-mod roster;
-mod schedule;
-mod service;
-mod session_info;
+
 #[cfg(test)]
 mod simulation;
-mod start;
-mod stepped;
-mod strategy;
-pub mod testing;
-pub mod transport;
 
 pub use hdrhistogram::Histogram;
 pub use spinfix_auth::{
@@ -88,28 +73,25 @@ pub use spinfix_session::{
     KeyStep, MsgTypeEntry, Reject, Role, SeqNum, SessionStatus, Terms, ValidationError,
 };
 
-pub use crate::builder::GatewayBuilder;
 pub use crate::config::{Config, Diagnostic};
-pub use crate::control::Control;
-pub use crate::error::Error;
-pub use crate::gateway::Gateway;
-pub use crate::latency::{Latencies, LogonPhases};
-pub use crate::report::{Counts, SessionReport, SessionState};
-pub use crate::resend::Resend;
-pub use crate::roster::Reloaded;
-pub use crate::session_info::{SessionId, SessionInfo};
-pub use crate::stepped::SteppedGateway;
+pub use crate::control::{Control, Reloaded};
+pub use crate::gateway::{Gateway, GatewayBuilder, SteppedGateway};
 pub use crate::strategy::{
-    Event, Idle, Message, MessageId, Outbox, Placement, Refusal, Replied, Rings, SendError, SendToken,
-    Strategy,
+    Event, Message, MessageId, Outbox, Refusal, Replied, Rings, SendError, SendToken, Strategy,
 };
+pub use crate::telemetry::latency::{Latencies, LogonPhases};
+pub use crate::types::error::Error;
+pub use crate::types::placement::{Idle, Placement};
+pub use crate::types::resend::Resend;
+pub use crate::types::session_info::{SessionId, SessionInfo};
+pub use crate::types::status::{Counts, SessionReport, SessionState};
 
-/// The README's examples compile.
+/// Compiles the README's examples.
 #[cfg(doctest)]
 #[doc = include_str!("../../../README.md")]
 struct Readme;
 
-/// So do those of the manual.
+/// Compiles the manual's examples.
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/embedding.md")]
 #[doc = include_str!("../../../docs/reliability.md")]

@@ -4,11 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use spinfix_codec::{DataFields, Tag};
+use spinfix_dictionary::FixVersion;
 use spinfix_journal::Options;
-pub use spinfix_session::Identity;
 
-use crate::config::SessionConfig;
-use crate::{Config, FixVersion, SendToken};
+use crate::config::{Config, SessionConfig};
+use crate::strategy::SendToken;
+
+pub use spinfix_session::Identity;
 
 /// A session, a template, or a session that a template stands for.
 #[derive(Clone)]
@@ -36,7 +38,7 @@ pub fn sessions(config: &Config) -> Vec<Session> {
 
 /// A token for a message that no strategy sent. Events about it go to the session's own strategy.
 pub fn foreign_token(seq_num: u64) -> u64 {
-    let lanes = SendToken::MAX_LANES as u64;
+    let lanes = SendToken::MAX_STRATEGIES as u64;
     seq_num.wrapping_mul(lanes) | (lanes - 1)
 }
 

@@ -25,16 +25,22 @@
 use std::fmt;
 use std::sync::Arc;
 
-use spinfix_codec::{DataFields, Decoder, Message, Span, encode};
-use spinfix_session::{Identity, Settings};
-
-use crate::clock::{self, Clock};
-use crate::directory::{Details, Directory, Entry};
-use crate::strategy::{Delivery, DeliveryHead, DeliveryKind, LoopSignals, Port, SendHead, SendKind};
-use crate::{
-    Config, Disconnect, Error, Escaped, Fields, FixVersion, MsgType, Refusal, Role, SendToken, SessionId,
-    SessionInfo, Strategy, Timestamp, ValidationError, Writer, msg_type, ring, tag,
+use spinfix_codec::{
+    DataFields, Decoder, Escaped, Fields, Message, MsgType, Span, Timestamp, Writer, encode, msg_type, tag,
 };
+use spinfix_dictionary::FixVersion;
+use spinfix_session::{Disconnect, Identity, Moment, Role, Settings, ValidationError};
+
+use crate::config::Config;
+use crate::strategy::{
+    Delivery, DeliveryHead, Outbox, Port, Refusal, SendHead, SendKind, SendToken, Strategy, dispatch,
+};
+use crate::sys::clock::{self, Clock};
+use crate::sys::ring;
+use crate::sys::wake::LoopSignals;
+use crate::types::error::Error;
+use crate::types::session_info::{SessionId, SessionInfo};
+use crate::types::session_table::SessionTable;
 
 const MESSAGE_SIZE: usize = 1 << 20;
 /// For the header and the trailer.
@@ -46,14 +52,14 @@ pub struct Harness<S> {
     strategy: S,
     port: Port,
     sends: ring::Receiver,
-    sessions: Vec<Peer>,
+    sessions: Vec<MockSession>,
     current: usize,
     last_id: u64,
     /// The last message that the strategy was given.
     last: Option<(DeliveryHead, Frame)>,
 }
 
-struct Peer {
+struct MockSession {
     info: SessionInfo,
     data_fields: Arc<DataFields>,
     next_seq_num: u64,
@@ -81,20 +87,20 @@ impl<S: Strategy> Harness<S> {
         message_size: usize,
         sessions: impl IntoIterator<Item = (SessionInfo, &'a Settings)>,
     ) -> Self {
-        let peer = |(info, settings): (_, &Settings)| Peer {
+        let session = |(info, settings): (_, &Settings)| MockSession {
             info,
             data_fields: Arc::clone(settings.dictionaries.data_fields()),
             next_seq_num: 1,
         };
-        let sessions: Vec<_> = sessions.into_iter().map(peer).collect();
-        let directory = Arc::new(Directory::new(sessions.len()));
-        for (index, peer) in sessions.iter().enumerate() {
-            directory.enter(SessionId::new(index), Entry::new(peer.info.clone(), Details::default()));
+        let sessions: Vec<_> = sessions.into_iter().map(session).collect();
+        let table = Arc::new(SessionTable::new(sessions.len()));
+        for (index, session) in sessions.iter().enumerate() {
+            table.insert(SessionId::new(index), session.info.clone());
         }
         let (port, sends) = Port::new(
             0,
             message_size,
-            directory,
+            table,
             Arc::new(LoopSignals::new(false, Arc::new(|| {}))),
             Clock::new(),
         );
@@ -111,9 +117,9 @@ impl<S: Strategy> Harness<S> {
         SessionId::new(self.current)
     }
 
-    /// Has the calls from here on go to the session with this name.
+    /// Directs the following calls to the session with this name.
     pub fn on_session(&mut self, name: &str) -> Result<&mut Self, Error> {
-        let found = self.sessions.iter().position(|peer| peer.info.name() == name);
+        let found = self.sessions.iter().position(|session| session.info.name() == name);
         self.current = found.ok_or_else(|| Error::Refused(format!("there is no session {name}")))?;
         Ok(self)
     }
@@ -131,10 +137,10 @@ impl<S: Strategy> Harness<S> {
         if msg_type.is_session() || msg_type == msg_type::BUSINESS_MESSAGE_REJECT {
             return Err(unusable(format_args!("35={msg_type} never reaches a strategy as invalid")));
         }
-        self.deliver_acknowledged(self.head(DeliveryKind::Message).invalid(error), msg_type, body.as_bytes())
+        self.deliver_acknowledged(self.head().invalid(error), msg_type, body.as_bytes())
     }
 
-    /// The same with fields that `fill` writes.
+    /// Like [`receive`](Self::receive), with fields that `fill` writes.
     pub fn receive_with(
         &mut self,
         msg_type: MsgType,
@@ -146,35 +152,33 @@ impl<S: Strategy> Harness<S> {
         self.deliver_message(msg_type, writer.finish().map_err(unusable)?.bytes, 0)
     }
 
-    /// Delivers the last message again, as after a crash: with the same id, and one delivery more.
+    /// Delivers the last message again, as after a crash: with the same id, and a delivery count that is one higher.
     pub fn redeliver(&mut self) -> Result<Vec<Sent>, Error> {
-        let (mut head, frame) = self.last.take().ok_or_else(|| unusable("no message has been received"))?;
-        head.count += 1;
-        self.last = Some((head, frame.clone()));
-        self.dispatch(&Delivery::of(head, &frame.message()))
+        let (head, frame) = self.last.take().ok_or_else(|| unusable("no message has been received"))?;
+        let mut delivery = Delivery::with_message(head, &frame.message());
+        delivery.set_deliveries(head.deliveries() + 1);
+        self.last = Some((*delivery.head(), frame.clone()));
+        self.dispatch(&delivery)
     }
 
     /// The session logs on and becomes ready.
     pub fn log_on(&mut self) -> Result<Vec<Sent>, Error> {
         let logon = self.frame(msg_type::LOGON, b"98=0\x01108=30\x01")?;
-        let mut head = self.head(DeliveryKind::LoggedOn);
-        head.count = 30;
-        let mut sent = self.dispatch(&Delivery::of(head, &logon.message()))?;
-        sent.extend(self.dispatch(&Delivery::plain(self.head(DeliveryKind::Ready), b""))?);
+        let head = self.head().logged_on(30, false);
+        let mut sent = self.dispatch(&Delivery::with_message(head, &logon.message()))?;
+        sent.extend(self.dispatch(&Delivery::without_message(self.head().ready(Moment(0))))?);
         Ok(sent)
     }
 
-    /// The session's connection ends. A [`DisconnectReason`](crate::DisconnectReason) will do as the cause.
+    /// The session's connection ends. A [`DisconnectReason`](crate::DisconnectReason) can be given as the cause.
     pub fn log_out(&mut self, cause: impl Into<Disconnect>) -> Result<Vec<Sent>, Error> {
         let cause = cause.into();
-        self.dispatch(&Delivery::ending(self.head(DeliveryKind::LoggedOut), &cause))
+        self.dispatch(&Delivery::disconnected(self.head(), true, &cause))
     }
 
     /// The gateway refuses a send.
     pub fn refuse(&mut self, token: SendToken, refusal: Refusal) -> Result<Vec<Sent>, Error> {
-        let mut head = self.head(DeliveryKind::SendRefused);
-        (head.token, head.code) = (token.get(), refusal as u8);
-        self.dispatch(&Delivery::plain(head, b""))
+        self.dispatch(&Delivery::without_message(self.head().send_refused(token.get(), refusal)))
     }
 
     /// The peer rejects a send, with this Text.
@@ -182,57 +186,57 @@ impl<S: Strategy> Harness<S> {
         self.deliver_message(msg_type::REJECT, format!("45=1\x0158={text}\x01").as_bytes(), token.get())
     }
 
-    /// There is nothing to deliver.
+    /// Calls [`Strategy::on_idle`].
     pub fn idle(&mut self) -> Result<Vec<Sent>, Error> {
-        self.strategy.on_idle(&mut self.port.outbox());
+        self.strategy.on_idle(&mut Outbox::new(&mut self.port));
         self.collect()
     }
 
-    fn head(&self, kind: DeliveryKind) -> DeliveryHead {
-        DeliveryHead::new(kind, self.session(), 0)
+    fn head(&self) -> DeliveryHead {
+        DeliveryHead::new(self.session(), 0)
     }
 
     fn frame(&mut self, msg_type: MsgType, body: &[u8]) -> Result<Frame, Error> {
-        let peer = &mut self.sessions[self.current];
-        let (seq_num, now) = (peer.next_seq_num, Timestamp::from_unix_nanos(clock::unix_nanos()));
-        peer.next_seq_num += 1;
-        Frame::new(peer, msg_type, body.len(), |message| {
-            message.set(tag::MSG_SEQ_NUM, seq_num).set(tag::SENDER_COMP_ID, peer.info.target_comp_id());
+        let session = &mut self.sessions[self.current];
+        let seq_num = session.next_seq_num;
+        let now = Timestamp::from_unix_nanos(clock::unix_nanos());
+        session.next_seq_num += 1;
+        Frame::new(session, msg_type, body.len(), |message| {
+            message.set(tag::MSG_SEQ_NUM, seq_num).set(tag::SENDER_COMP_ID, session.info.target_comp_id());
             message
                 .set(tag::SENDING_TIME, now)
-                .set(tag::TARGET_COMP_ID, peer.info.sender_comp_id())
+                .set(tag::TARGET_COMP_ID, session.info.sender_comp_id())
                 .append(body)
         })
     }
 
     fn deliver_message(&mut self, msg_type: MsgType, body: &[u8], token: u64) -> Result<Vec<Sent>, Error> {
-        let kind = match msg_type {
-            msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT => DeliveryKind::Rejected,
-            _ if msg_type.is_session() => {
-                return Err(unusable(format_args!("35={msg_type} never reaches a strategy")));
-            }
-            _ => DeliveryKind::Message,
+        let head = if msg_type.is_reject() {
+            self.head().rejected(token)
+        } else if msg_type.is_session() {
+            return Err(unusable(format_args!("35={msg_type} never reaches a strategy")));
+        } else {
+            self.head()
         };
-        let mut head = self.head(kind);
-        head.token = token;
         self.deliver_acknowledged(head, msg_type, body)
     }
 
     fn deliver_acknowledged(
         &mut self,
-        mut head: DeliveryHead,
+        head: DeliveryHead,
         msg_type: MsgType,
         body: &[u8],
     ) -> Result<Vec<Sent>, Error> {
         let frame = self.frame(msg_type, body)?;
         self.last_id += 1;
-        head.id = self.last_id;
-        self.last = Some((head, frame.clone()));
-        self.dispatch(&Delivery::of(head, &frame.message()))
+        let mut delivery = Delivery::with_message(head, &frame.message());
+        delivery.set_id(self.last_id);
+        self.last = Some((*delivery.head(), frame.clone()));
+        self.dispatch(&delivery)
     }
 
     fn dispatch(&mut self, delivery: &Delivery<'_>) -> Result<Vec<Sent>, Error> {
-        self.port.dispatch(&mut self.strategy, delivery);
+        dispatch(&mut self.strategy, delivery, &mut self.port);
         self.collect()
     }
 
@@ -269,15 +273,15 @@ struct Frame {
 
 impl Frame {
     fn new(
-        peer: &Peer,
+        session: &MockSession,
         msg_type: MsgType,
         len: usize,
         fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
     ) -> Result<Self, Error> {
         let mut buffer = vec![0; len + FRAMING_ROOM];
-        let bytes = encode(&mut buffer, peer.info.version().as_str(), msg_type, fill).map_err(unusable)?;
+        let bytes = encode(&mut buffer, session.info.version().as_str(), msg_type, fill).map_err(unusable)?;
         let mut decoder = Decoder::new(bytes.len());
-        let message = decoder.decode(bytes, &peer.data_fields).map_err(unusable)?;
+        let message = decoder.decode(bytes, &session.data_fields).map_err(unusable)?;
         Ok(Self {
             bytes: bytes.to_vec(),
             spans: message.spans().to_vec(),
@@ -299,17 +303,15 @@ pub struct Sent {
 }
 
 impl Sent {
-    fn of(head: &SendHead, body: &[u8], sessions: &[Peer]) -> Option<Result<Self, Error>> {
-        let (session, token) = (SessionId(head.session), SendToken(head.id));
+    fn of(head: &SendHead, body: &[u8], sessions: &[MockSession]) -> Option<Result<Self, Error>> {
+        let session = head.session();
+        let token = SendToken(head.token());
         let frame = || {
-            Frame::new(
-                &sessions[session.index()],
-                MsgType::from_padded(head.msg_type),
-                body.len(),
-                |message| message.append(body),
-            )
+            Frame::new(&sessions[session.index()], head.msg_type(), body.len(), |message| {
+                message.append(body)
+            })
         };
-        match head.kind {
+        match head.kind() {
             SendKind::Send | SendKind::Reply => Some(frame().map(|frame| Self { session, token, frame })),
             SendKind::FailedReply => {
                 Some(Err(unusable(format_args!("a reply was not sent: {}", Escaped(body)))))
@@ -323,7 +325,7 @@ impl Sent {
         self.session
     }
 
-    /// What the strategy knows it by.
+    /// The token that the strategy was given for it.
     pub fn token(&self) -> SendToken {
         self.token
     }

@@ -1,6 +1,6 @@
-//! What the gateway runs on: reliable byte streams, from the kernel or past it.
+//! What the gateway runs on: reliable byte streams, from the kernel or from a kernel-bypass stack.
 //!
-//! Implement [`Transport`] for a stack of your own, such as DPDK or TCPDirect, try it with the `kit` of the
+//! Implement [`Transport`] for a stack of your own, such as DPDK or TCPDirect, test it with the `kit` of the
 //! feature `transport-kit`, and give it to [`GatewayBuilder::start_on`](crate::GatewayBuilder::start_on). The
 //! gateway puts TLS over any transport.
 

@@ -9,7 +9,7 @@ use rustix::fs::{Advice, fadvise};
 use spinfix_bench::stats::{median, percentile};
 use spinfix_codec::tag::*;
 use spinfix_codec::{Timestamp, encode, msg_type};
-use spinfix_journal::{Keeper, Record, Sent, SyncMode};
+use spinfix_journal::{JournalManager, Record, Sent, SyncMode};
 use tempfile::TempDir;
 
 use crate::Options;
@@ -80,7 +80,7 @@ fn resend(venue: &Venue, count: u32) -> Result<()> {
 
 /// Writes reports until their records take `len` bytes, and returns how many.
 fn write_journal(folder: &Path, len: usize) -> Result<u32> {
-    let mut keeper = Keeper::by_hand();
+    let mut keeper = JournalManager::manual();
     let options = spinfix_journal::Options {
         sync: SyncMode::None,
         first_segment_len: SEGMENT_LEN,
@@ -94,7 +94,7 @@ fn write_journal(folder: &Path, len: usize) -> Result<u32> {
         count += 1;
         let frame = report(&mut buffer, count, now.into())?;
         if !journal.has_room(frame.len()) {
-            keeper.attend();
+            keeper.run_once();
             ensure!(journal.has_room(frame.len()), "cannot write the journal: {:?}", journal.space_failure());
         }
         let sent = Sent { seq_num: count.into(), resendable: true, frame, ..Sent::default() };

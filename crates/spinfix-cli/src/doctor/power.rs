@@ -12,7 +12,7 @@ use super::host::{CPU, Host};
 const MAX_WAKE_US: u64 = 2;
 
 pub fn governor(host: &Host, cores: &Cores) -> Outcome {
-    let (slow, governors) = survey(cores, |core| {
+    let (slow, governors) = scan(cores, |core| {
         let folder = format!("{CPU}/cpu{core}/cpufreq");
         ensure!(
             host.has(&folder)?,
@@ -34,7 +34,7 @@ pub fn idle_states(host: &Host, cores: &Cores) -> Outcome {
     if host.boot_parameter("idle").is_ok_and(|idle| idle.as_deref() == Some("poll")) {
         return Ok(Finding::fine("idle=poll keeps every core awake"));
     }
-    let (sleepy, states) = survey(cores, |core| deep_states(host, core))?;
+    let (sleepy, states) = scan(cores, |core| deep_states(host, core))?;
     if sleepy.is_empty() {
         return Ok(Finding::fine(format!("none that is allowed takes more than {MAX_WAKE_US} µs to leave")));
     }
@@ -70,7 +70,7 @@ fn deep_states(host: &Host, core: usize) -> anyhow::Result<Vec<String>> {
 }
 
 /// The cores with faults, and the faults. A core that cannot be read does not hide the fault of another.
-fn survey(
+fn scan(
     cores: &Cores,
     faults_of: impl Fn(usize) -> anyhow::Result<Vec<String>>,
 ) -> anyhow::Result<(Cores, String)> {

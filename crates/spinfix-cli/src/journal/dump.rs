@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 use jiff::Timestamp;
-use spinfix_journal::{Entry, Finding, Record, Sent, survey};
+use spinfix_journal::{Entry, Finding, Record, Sent, scan};
 
 use super::describe;
 
@@ -14,7 +14,7 @@ pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
     let (mut out, mut is_sound) = (BufWriter::new(io::stdout().lock()), true);
     for folder in folders {
         let session = Text(folder.file_name().unwrap_or(folder.as_os_str()).as_encoded_bytes());
-        survey(folder, |finding| -> anyhow::Result<()> {
+        scan(folder, |finding| -> anyhow::Result<()> {
             let warning = match finding {
                 Finding::Record { segment, offset, entry: Entry { id, time_ns, record } } => {
                     let time = Timestamp::from_nanosecond(time_ns.into())?;

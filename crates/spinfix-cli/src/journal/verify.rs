@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
-use spinfix_journal::{Finding, OpenError, survey};
+use spinfix_journal::{Finding, OpenError, scan};
 
 use super::{describe, say};
 
@@ -29,7 +29,7 @@ pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
 
 fn is_sound(folder: &Path) -> Result<bool, OpenError> {
     let (mut records, mut is_sound) = (0u64, true);
-    survey(folder, |finding| {
+    scan(folder, |finding| {
         match finding {
             Finding::Record { .. } => records += 1,
             Finding::Damage(damage) => {

@@ -8,14 +8,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use jiff::Timestamp;
 use spinfix_journal::{
-    Journal, Keeper, OpenError, Options, Record, Recovered, ResetKind, ResetOrigin, Sent, State,
+    Journal, JournalManager, OpenError, Options, Record, Recovered, ResetKind, ResetOrigin, Sent, State,
 };
 
 /// A large record may need one segment to move on to, and then a longer one.
 const SEGMENT_ATTEMPTS: usize = 4;
 
 pub struct Writer {
-    keeper: Keeper,
+    keeper: JournalManager,
     journal: Journal,
     folder: PathBuf,
     next_id: u64,
@@ -25,7 +25,7 @@ pub struct Writer {
 
 impl Writer {
     pub fn open(folder: &Path, options: Options) -> Result<Self, OpenError> {
-        let mut keeper = Keeper::by_hand();
+        let mut keeper = JournalManager::manual();
         let recovered = keeper.open(folder, options)?;
         for tear in &recovered.tears {
             super::warn(format_args!(
@@ -84,7 +84,7 @@ impl Writer {
             if self.journal.has_room(len) {
                 return Ok(());
             }
-            self.keeper.attend();
+            self.keeper.run_once();
         }
         let cause = self.journal.space_failure().unwrap_or_else(|| io::ErrorKind::StorageFull.into());
         bail!("{} has no room for the journal: {cause}", self.folder.display())

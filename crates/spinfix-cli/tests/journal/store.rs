@@ -4,7 +4,7 @@ use std::fs;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use spinfix_journal::{Finding, Keeper, OpenError, Options, Record, Sent, SyncMode, survey};
+use spinfix_journal::{Finding, JournalManager, OpenError, Options, Record, Sent, SyncMode, scan};
 
 use crate::support::client::{Client, TIME};
 use crate::support::frame::Frame;
@@ -24,7 +24,7 @@ impl Venue {
 
     /// Writes a journal of `count` reports, each with a Text of `text_len` bytes.
     pub fn with_history(self, count: u64, text_len: usize, segment_len: usize) -> Self {
-        let (mut keeper, text) = (Keeper::by_hand(), "x".repeat(text_len));
+        let (mut keeper, text) = (JournalManager::manual(), "x".repeat(text_len));
         let options = Options {
             sync: SyncMode::None,
             first_segment_len: segment_len,
@@ -36,7 +36,7 @@ impl Venue {
             let frame =
                 Frame::seal("FIX.4.4", &format!("35=8|34={seq_num}|49=VENUE|52={TIME}|56=CLIENT|58={text}|"));
             while !journal.has_room(frame.bytes().len()) {
-                keeper.attend();
+                keeper.run_once();
             }
             let sent = Sent { seq_num, resendable: true, frame: frame.bytes(), ..Sent::default() };
             journal.append(seq_num, 1, Record::Sent(sent)).unwrap();
@@ -62,7 +62,7 @@ impl Venue {
             }
             Ok::<_, OpenError>(())
         };
-        survey(&self.path().join(SESSION), visit).unwrap();
+        scan(&self.path().join(SESSION), visit).unwrap();
         end.expect("the message is in the journal")
     }
 }

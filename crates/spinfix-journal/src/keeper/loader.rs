@@ -33,7 +33,7 @@ impl Chore for Loader {
         &self.shared
     }
 
-    fn attend(&mut self, now: Now, wake: &dyn Fn()) -> Duration {
+    fn run_once(&mut self, now: Now, wake: &dyn Fn()) -> Duration {
         if now.steady >= self.next_expiry {
             self.next_expiry = now.steady + INDEX_LIFETIME;
             self.cache.forget_stale();

@@ -79,7 +79,7 @@ pub struct Options {
 }
 
 /// Opens journals and serves them. Dropping it syncs them a last time and ends its threads.
-pub struct Keeper {
+pub struct JournalManager {
     supplies: Roster<Supply>,
     /// By disk, so that a slow one holds up only the journals on it.
     syncs: BTreeMap<u64, Roster<Syncing>>,
@@ -93,7 +93,7 @@ pub struct Keeper {
     callbacks: Option<Callbacks>,
 }
 
-impl Keeper {
+impl JournalManager {
     /// A keeper with threads. Each first calls `on_start`, and later `wake` whenever a journal has new room, has
     /// been synced, or has a segment mapped for a reader.
     pub fn start(
@@ -113,8 +113,8 @@ impl Keeper {
         })
     }
 
-    /// A keeper that works only in [`attend`](Self::attend), so that a simulation decides when.
-    pub fn by_hand() -> Self {
+    /// A keeper that works only in [`run_once`](Self::run_once), so that a simulation decides when.
+    pub fn manual() -> Self {
         Self {
             supplies: Roster::unmanned(),
             syncs: BTreeMap::new(),
@@ -128,20 +128,20 @@ impl Keeper {
     }
 
     /// Does the work that is due, on this thread.
-    pub fn attend(&self) {
+    pub fn run_once(&self) {
         self.attend_to_all(Now::read());
     }
 
     /// Does so as if it were this many nanoseconds since 1970.
-    pub fn attend_at(&self, unix_ns: u64) {
+    pub fn run_once_at(&self, unix_ns: u64) {
         self.attend_to_all(Now { steady: Duration::from_nanos(unix_ns), unix_ns });
     }
 
     fn attend_to_all(&self, now: Now) {
-        self.supplies.attend(now);
-        self.syncs.values().for_each(|syncs| syncs.attend(now));
-        self.loaders.attend(now);
-        self.sweepers.attend(now);
+        self.supplies.run_once(now);
+        self.syncs.values().for_each(|syncs| syncs.run_once(now));
+        self.loaders.run_once(now);
+        self.sweepers.run_once(now);
     }
 
     /// Opens the journal in `path`, or starts one there.

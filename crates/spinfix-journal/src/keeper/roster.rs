@@ -36,7 +36,7 @@ pub(super) trait Chore: Send + 'static {
     fn shared(&self) -> &Arc<Shared>;
 
     /// Does what is due, and returns how long it can be left alone.
-    fn attend(&mut self, now: Now, wake: &dyn Fn()) -> Duration;
+    fn run_once(&mut self, now: Now, wake: &dyn Fn()) -> Duration;
 
     /// Called when the journal is closed, or the keeper ends.
     fn finish(&mut self) {}
@@ -70,8 +70,8 @@ impl<C: Chore> Roster<C> {
     }
 
     /// Does what is due, on this thread.
-    pub(super) fn attend(&self, now: Now) {
-        lock(&self.chores).values_mut().for_each(|chore| _ = chore.attend(now, &|| {}));
+    pub(super) fn run_once(&self, now: Now) {
+        lock(&self.chores).values_mut().for_each(|chore| _ = chore.run_once(now, &|| {}));
     }
 
     pub(super) fn bell(&self, journal: &Shared) -> Bell {
@@ -129,7 +129,7 @@ fn answer(chores: &Chores<impl Chore>, id: u64, rung: &Receiver<u64>, wake: &dyn
         rung.try_iter().take(MAX_CALLS).for_each(drop);
         return attend(chores, wake);
     }
-    lock(chores).get_mut(&id).map_or(IDLE_INTERVAL, |chore| chore.attend(Now::read(), wake))
+    lock(chores).get_mut(&id).map_or(IDLE_INTERVAL, |chore| chore.run_once(Now::read(), wake))
 }
 
 fn lock<C>(chores: &Chores<C>) -> MutexGuard<'_, BTreeMap<u64, C>> {
@@ -137,5 +137,5 @@ fn lock<C>(chores: &Chores<C>) -> MutexGuard<'_, BTreeMap<u64, C>> {
 }
 
 fn attend(chores: &Chores<impl Chore>, wake: &dyn Fn()) -> Duration {
-    lock(chores).values_mut().map(|chore| chore.attend(Now::read(), wake)).min().unwrap_or(IDLE_INTERVAL)
+    lock(chores).values_mut().map(|chore| chore.run_once(Now::read(), wake)).min().unwrap_or(IDLE_INTERVAL)
 }

@@ -44,7 +44,7 @@ impl Chore for Supply {
         &self.shared
     }
 
-    fn attend(&mut self, now: Now, wake: &dyn Fn()) -> Duration {
+    fn run_once(&mut self, now: Now, wake: &dyn Fn()) -> Duration {
         let written = self.shared.written();
         let entered = self.spare.take_if(|spare| spare.number <= written.segment());
         let has_moved = entered.is_some();

@@ -47,7 +47,7 @@ impl Chore for Sweeper {
         &self.shared
     }
 
-    fn attend(&mut self, now: Now, _: &dyn Fn()) -> Duration {
+    fn run_once(&mut self, now: Now, _: &dyn Fn()) -> Duration {
         self.cache.unmap_unused();
         self.cache.release_used_pages();
         self.write_hint();

@@ -26,7 +26,7 @@ impl Chore for Syncing {
         &self.shared
     }
 
-    fn attend(&mut self, _: Now, wake: &dyn Fn()) -> Duration {
+    fn run_once(&mut self, _: Now, wake: &dyn Fn()) -> Duration {
         let SyncMode::Interval(interval) = self.mode else {
             if self.shared.wants_sync.swap(false, Ordering::AcqRel) {
                 self.finish();

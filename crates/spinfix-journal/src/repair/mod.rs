@@ -17,7 +17,7 @@ use self::draft::Draft;
 use self::salvage::salvage;
 use crate::file_system::check_file_size;
 use crate::folder::{Folder, LOCK_NAME, is_journal_file};
-use crate::{Finding, Losses, OpenError, survey};
+use crate::{Finding, Losses, OpenError};
 
 /// What [`repair`] did.
 #[derive(Debug)]
@@ -68,7 +68,7 @@ fn lock(folder: &Path) -> Result<Folder, OpenError> {
 
 fn is_damaged(folder: &Path) -> Result<bool, OpenError> {
     let mut is_damaged = false;
-    survey(folder, |finding| {
+    crate::scan(folder, |finding| {
         is_damaged |= matches!(finding, Finding::Damage(_));
         Ok::<_, OpenError>(())
     })?;

@@ -13,14 +13,14 @@ use crate::sweeping::{fill_to, resident_kib};
 const MANY: u64 = 12_500;
 const HINT: &str = "sequence-start";
 
-fn by_hand(folder: &TempDir) -> Open {
+fn manual(folder: &TempDir) -> Open {
     open_by_hand(folder, options(SyncMode::None))
 }
 
 /// A closed journal with what `write` puts there.
 fn closed(write: impl FnOnce(&mut Open)) -> TempDir {
     let folder = TempDir::new().unwrap();
-    write(&mut by_hand(&folder));
+    write(&mut manual(&folder));
     folder
 }
 
@@ -32,7 +32,7 @@ fn mappings(folder: &TempDir) -> usize {
 /// Reads a message as the loop does.
 fn loaded(journal: &mut Open, seq_num: u64) -> Option<Vec<u8>> {
     if !journal.recovered.journal.is_loaded(seq_num) {
-        journal.keeper.attend();
+        journal.keeper.run_once();
         assert!(journal.recovered.journal.is_loaded(seq_num), "{seq_num}");
     }
     journal.sent(seq_num)
@@ -47,10 +47,9 @@ fn read_calls() -> u64 {
 #[test]
 fn sealed_segments_are_mapped_only_while_they_are_read() {
     let folder = TempDir::new().unwrap();
-    let mut journal = by_hand(&folder);
+    let mut journal = manual(&folder);
     journal.send(MANY, "a");
-    for mut journal in [Some(journal), None].into_iter().map(|live| live.unwrap_or_else(|| by_hand(&folder)))
-    {
+    for mut journal in [Some(journal), None].into_iter().map(|live| live.unwrap_or_else(|| manual(&folder))) {
         journal.settle();
         assert!(mappings(&folder) <= 3);
         for seq_num in (1..=MANY).chain((1..=MANY).map(|step| step * 7919 % MANY + 1).take(500)) {
@@ -69,7 +68,7 @@ fn the_loop_waits_for_the_keeper_and_maps_nothing_itself() {
         journal.queue();
         journal.send(MANY, "a");
     });
-    let mut journal = by_hand(&folder);
+    let mut journal = manual(&folder);
     let (mut cursor, mut sent, mut waits) = (journal.recovered.queued.take().unwrap(), 0, 0);
     let before = mappings(&folder);
     assert!((0..3).all(|_| !journal.recovered.journal.is_loaded(5000)));
@@ -83,7 +82,7 @@ fn the_loop_waits_for_the_keeper_and_maps_nothing_itself() {
         if !cursor.try_advance() {
             assert!(!cursor.try_seek(&mut 10, |entry| entry.record != Record::Seal));
             assert_eq!(cursor.entry().unwrap().record, Record::Seal);
-            journal.keeper.attend();
+            journal.keeper.run_once();
             assert!(cursor.try_advance() && mappings(&folder) <= 5);
             waits += 1;
         }
@@ -115,10 +114,10 @@ fn readers_in_different_places_all_get_on_with_the_keepers_threads() {
 #[test]
 fn a_segment_that_was_asked_for_before_a_reset_is_not_resent_from() {
     let folder = closed(|journal| journal.send(MANY, "a"));
-    let mut journal = by_hand(&folder);
+    let mut journal = manual(&folder);
     assert!(!journal.recovered.journal.is_loaded(2000));
     journal.reset(0);
-    journal.keeper.attend();
+    journal.keeper.run_once();
     journal.send(5000, "b");
     assert!((1..=5000).rev().all(|seq_num| loaded(&mut journal, seq_num) == Some(frame("b", seq_num))));
 }
@@ -126,7 +125,7 @@ fn a_segment_that_was_asked_for_before_a_reset_is_not_resent_from() {
 #[test]
 fn scattered_searches_read_few_checkpoints() {
     let folder = closed(|journal| journal.send(MANY, "a"));
-    let mut journal = by_hand(&folder);
+    let mut journal = manual(&folder);
     journal.settle();
     let before = read_calls();
     assert!(loaded(&mut journal, 5000).is_some());
@@ -144,11 +143,11 @@ fn opening_needs_only_the_newest_segments_and_the_start_of_the_sequence() {
             journal.send(MANY, "a");
         });
         let (state, start) = {
-            let journal = by_hand(&folder);
+            let journal = manual(&folder);
             (journal.state(), journal.recovered.journal.sequence_start().position())
         };
         (6..20).for_each(|number| edit(&segment(&folder, number), |bytes| bytes.fill(0xff)));
-        let journal = by_hand(&folder);
+        let journal = manual(&folder);
         assert_eq!((journal.state(), journal.recovered.journal.sequence_start().position()), (state, start));
         assert_eq!(journal.recovered.last_time_ns, 7);
     }
@@ -160,7 +159,7 @@ fn the_start_of_the_sequence_is_found_with_any_hint_or_none() {
     for resets in [256, 512, 1] {
         let folder = closed(|journal| journal.send(2000, "a"));
         let outdated = fs::read(folder.path().join(HINT)).unwrap();
-        let mut journal = by_hand(&folder);
+        let mut journal = manual(&folder);
         (0..resets).for_each(|_| journal.reset(0));
         journal.skip_to(3000);
         journal.send(MANY, "b");
@@ -174,7 +173,7 @@ fn the_start_of_the_sequence_is_found_with_any_hint_or_none() {
         });
         for hint in flipped.chain([current.clone(), outdated, foreign, Vec::new()]) {
             fs::write(folder.path().join(HINT), hint).unwrap();
-            let mut journal = by_hand(&folder);
+            let mut journal = manual(&folder);
             assert_eq!([1, 1999].map(|seq_num| loaded(&mut journal, seq_num)), [None, None], "{resets}");
             assert_eq!(loaded(&mut journal, 3000), Some(frame("b", 3000)));
         }
@@ -192,7 +191,7 @@ fn unfinished_work_is_found_however_old_it_is() {
         journal.reset(0);
         journal.send(MANY, "b");
     });
-    let Recovered { unacknowledged, queued, .. } = by_hand(&folder).recovered;
+    let Recovered { unacknowledged, queued, .. } = manual(&folder).recovered;
     assert_eq!([unacknowledged, queued].map(|cursor| cursor.unwrap().entry().unwrap().id), ids);
 }
 
@@ -206,18 +205,18 @@ fn damage_in_an_old_segment_is_a_failure_and_never_a_gap() {
     ];
     for damage in damages {
         let folder = closed(|journal| journal.send(MANY, "a"));
-        let (mut journal, whole) = (by_hand(&folder), fs::read(segment(&folder, 3)).unwrap());
+        let (mut journal, whole) = (manual(&folder), fs::read(segment(&folder, 3)).unwrap());
         damage(&folder);
         let in_third = 800;
         for second in 1..=3 {
             assert!(!journal.recovered.journal.is_loaded(in_third));
-            journal.keeper.attend_at(second * 1_000_000_000);
+            journal.keeper.run_once_at(second * 1_000_000_000);
             assert!(journal.recovered.journal.take_read_failure().is_some());
             assert!(journal.recovered.journal.take_read_failure().is_none());
         }
         fs::write(segment(&folder, 3), whole).unwrap();
         assert!(!journal.recovered.journal.is_loaded(in_third));
-        journal.keeper.attend_at(4_000_000_000);
+        journal.keeper.run_once_at(4_000_000_000);
         assert_eq!(loaded(&mut journal, in_third), Some(frame("a", in_third)));
     }
 }
@@ -236,12 +235,12 @@ fn a_page_that_power_loss_took_from_an_old_segment_costs_only_the_rest_of_that_s
             }
             Ok::<_, OpenError>(())
         };
-        survey(folder.path(), note_lost).unwrap();
+        scan(folder.path(), note_lost).unwrap();
         edit(&segment(&folder, 3), |bytes| bytes[page * 4096..][..4096].fill(0));
         if !has_hint {
             fs::remove_file(folder.path().join(HINT)).unwrap();
         }
-        let mut journal = by_hand(&folder);
+        let mut journal = manual(&folder);
         assert_eq!((journal.state().next_out, journal.recovered.tears.len()), (MANY + 1, 0));
         for seq_num in 1..3000 {
             assert_eq!(
@@ -260,7 +259,7 @@ fn a_reset_that_power_loss_took_from_an_old_segment_still_ends_the_old_sequence(
         journal.send(MANY, "b");
     });
     edit(&segment(&folder, 1), |bytes| bytes[8192..][..4096].fill(0));
-    let mut journal = by_hand(&folder);
+    let mut journal = manual(&folder);
     assert!((1..=70).all(|seq_num| loaded(&mut journal, seq_num).is_none()));
     assert_eq!(loaded(&mut journal, 1000), Some(frame("b", 1000)));
 }
@@ -285,7 +284,7 @@ fn where_sends_wait_for_the_disk_all_that_was_not_synced_is_replayed() {
 fn turning_syncing_on_does_not_go_back_to_an_old_hole() {
     let folder = closed(|journal| journal.send(MANY, "a"));
     edit(&segment(&folder, 3), |bytes| bytes[8192..][..4096].fill(0));
-    by_hand(&folder).send(1, "a");
+    manual(&folder).send(1, "a");
     let mut journal = open_by_hand(&folder, options(SyncMode::Always));
     assert_eq!((loaded(&mut journal, MANY), journal.recovered.tears.len()), (Some(frame("a", MANY)), 0));
 }
@@ -294,7 +293,7 @@ fn turning_syncing_on_does_not_go_back_to_an_old_hole() {
 fn write_slowly(folder: &TempDir, len: u64, sequence_len: u64) -> Open {
     let mut journal = open_by_hand(folder, Options { max_segment_len: 64 << 20, ..options(SyncMode::None) });
     for step in 1..=len >> 13 {
-        journal.keeper.attend_at(Duration::from_secs(60 * step).as_nanos() as u64);
+        journal.keeper.run_once_at(Duration::from_secs(60 * step).as_nanos() as u64);
         journal.append(Record::Note { bytes: &[1; 8160] });
         if (step << 13) % sequence_len == 0 {
             journal.reset(0);
@@ -311,7 +310,7 @@ fn a_quiet_sessions_segments_grow_with_its_sequence_and_its_memory_does_not() {
     for len in 1..=12 {
         let mut journal = write_slowly(&folder, len << 14, u64::MAX);
         journal.recovered.journal.release_segments();
-        journal.keeper.attend_at(u64::MAX);
+        journal.keeper.run_once_at(u64::MAX);
         let resident: Vec<_> =
             segments(&folder).iter().map(|number| resident_kib(&folder, *number)).collect();
         assert!(resident.iter().sum::<usize>() <= 144, "{resident:?}");

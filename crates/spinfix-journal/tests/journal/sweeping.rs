@@ -122,7 +122,7 @@ fn a_survey_is_not_misled_by_deletions_under_it() {
         }
         Ok::<_, OpenError>(())
     };
-    survey(folder.path(), visit).unwrap();
+    scan(folder.path(), visit).unwrap();
     assert_eq!(last_segment, 4);
 }
 
@@ -195,7 +195,7 @@ fn the_pages_that_a_resend_or_a_backlog_has_passed_are_given_back() {
     let mut journal = open_by_hand(&folder, options);
     assert_eq!(resident_kib(&folder, 1), 0);
     let check = |journal: &Open| {
-        journal.keeper.attend();
+        journal.keeper.run_once();
         assert!(resident_kib(&folder, 1) < 7 << 10);
     };
     for seq_num in (1..=260).chain((1..=260).rev().step_by(7)) {

@@ -19,7 +19,7 @@ pub struct Open {
     pub time_ns: u64,
     /// `None` if the keeper works by hand.
     woken: Option<mpsc::Receiver<()>>,
-    pub keeper: Keeper,
+    pub keeper: JournalManager,
 }
 
 pub fn options(sync: SyncMode) -> Options {
@@ -28,14 +28,14 @@ pub fn options(sync: SyncMode) -> Options {
 
 pub fn try_open(path: &Path, sync: SyncMode) -> Result<Open, OpenError> {
     let (wake, woken) = mpsc::channel();
-    let mut keeper = Keeper::start(|| (), move || _ = wake.send(())).unwrap();
+    let mut keeper = JournalManager::start(|| (), move || _ = wake.send(())).unwrap();
     let recovered = keeper.open(path, options(sync))?;
     Ok(Open { next_id: recovered.last_id + 1, time_ns: 7, recovered, woken: Some(woken), keeper })
 }
 
 /// Its keeper works only when the test says so, or the journal is full.
 pub fn open_by_hand(folder: &TempDir, options: Options) -> Open {
-    let mut keeper = Keeper::by_hand();
+    let mut keeper = JournalManager::manual();
     let recovered = keeper.open(folder.path(), options).unwrap();
     Open { next_id: recovered.last_id + 1, time_ns: 7, recovered, woken: None, keeper }
 }
@@ -53,7 +53,7 @@ impl Open {
         while !done(&mut self.recovered.journal) {
             match &self.woken {
                 Some(woken) => woken.recv_timeout(Duration::from_secs(30)).unwrap(),
-                None => self.keeper.attend(),
+                None => self.keeper.run_once(),
             }
         }
     }
@@ -93,7 +93,7 @@ impl Open {
 
     /// Lets a keeper by hand finish: one round may ask for the sync that the next needs.
     pub fn settle(&self) {
-        (0..3).for_each(|_| self.keeper.attend());
+        (0..3).for_each(|_| self.keeper.run_once());
     }
 
     /// The frame that a resend would repeat.
@@ -145,7 +145,7 @@ pub fn damage(folder: &Path) -> Vec<Damage> {
         }
         Ok::<_, OpenError>(())
     };
-    survey(folder, visit).unwrap();
+    scan(folder, visit).unwrap();
     found
 }
 

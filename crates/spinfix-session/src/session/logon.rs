@@ -5,7 +5,7 @@ use spinfix_dictionary::{ApplVerId, FixVersion};
 
 use super::agreed::MAX_MSG_TYPES;
 use super::our_logon::OurLogon;
-use super::peer_text::{self, explained, is_reject};
+use super::peer_text::{self, explained};
 use super::{Phase, Session, Step, Sync};
 use crate::DisconnectReason::*;
 use crate::header::Header;
@@ -171,7 +171,7 @@ impl<M: Memory> Session<M> {
         sent_reset: bool,
     ) -> Step {
         let header = Header::read(message);
-        let is_refusal = message.msg_type() == msg_type::LOGOUT || is_reject(message);
+        let is_refusal = message.msg_type() == msg_type::LOGOUT || message.msg_type().is_reject();
         // What the peer sent behind its first Logon is of the old sequence.
         if self.settings.role == Role::Acceptor
             && !matches!(message.msg_type(), msg_type::LOGON | msg_type::LOGOUT)
@@ -219,6 +219,7 @@ impl<M: Memory> Session<M> {
         }
         let next_in = if reset_flag { SeqNum::FIRST } else { self.next_in };
         if header.seq_num == Some(SeqNum::FIRST) && next_in > SeqNum::FIRST {
+            host.on_peer_reset();
             host.notify(Notice::PeerResetAlone);
         }
         let next_out = self.transmit.next_out;

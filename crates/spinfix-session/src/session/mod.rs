@@ -29,8 +29,8 @@ use crate::gap::Gap;
 use crate::held::Held;
 use crate::transmit::{MAX_SESSION_BODY, Transmit};
 use crate::{
-    ByteQueue, Disconnect, DisconnectReason, Host, Memory, Moment, Notice, Now, SeqNum, SessionStatus,
-    Settings, StoreFull,
+    ByteQueue, Disconnect, DisconnectReason, Host, Memory, Moment, Notice, Now, SendOrigin, SeqNum,
+    SessionStatus, Settings, StoreFull,
 };
 
 /// A step that ends early when the store refuses.
@@ -296,9 +296,15 @@ impl<M: Memory> Session<M> {
             && self.transmit.is_caught_up()
     }
 
-    /// Sends an application message, or a strategy's Reject, if that can be done now.
+    /// Sends an application message, or a strategy's Reject, if that can be done now. `origin` is stored with it.
     #[inline]
-    pub fn send(&mut self, host: &mut impl Host, msg_type: MsgType, body: Body<'_>) -> SendOutcome {
+    pub fn send(
+        &mut self,
+        host: &mut impl Host,
+        msg_type: MsgType,
+        body: Body<'_>,
+        origin: SendOrigin,
+    ) -> SendOutcome {
         if !self.may_send() {
             return SendOutcome::Wait;
         }
@@ -306,11 +312,10 @@ impl<M: Memory> Session<M> {
         if self.agreed.peer_max_message_size.is_some_and(|limit| self.transmit.wire_len(&draft) > limit) {
             return SendOutcome::Refused(Unsendable::TooLarge);
         }
-        let is_refusal = matches!(msg_type, msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT);
-        if self.settings.enforce_msg_types && !is_refusal && !self.agreed.peer_receives(msg_type) {
+        if self.settings.enforce_msg_types && !msg_type.is_reject() && !self.agreed.peer_receives(msg_type) {
             return SendOutcome::Refused(Unsendable::TypeNotAnnounced);
         }
-        match self.transmit.try_send(host, draft, body.holds_password, None) {
+        match self.transmit.try_send(host, draft, body.holds_password, None, origin) {
             Ok(true) => SendOutcome::Sent,
             Ok(false) | Err(StoreFull) => SendOutcome::Wait,
         }

@@ -7,7 +7,7 @@ use super::{Phase, Purpose, Session, Step};
 use crate::DisconnectReason::{InvalidLogon, SlowPeer};
 use crate::compose::Draft;
 use crate::transmit::{MAX_SESSION_BODY, MAX_SESSION_FRAME};
-use crate::{Direction, Host, Memory, ResetKind, Role, SeqNum, SessionStatus};
+use crate::{Direction, Host, Memory, ResetKind, Role, SendOrigin, SeqNum, SessionStatus};
 
 /// What differs between the Logons of one session. A signature covers some of it, so it is fixed before signing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,7 +108,15 @@ impl<M: Memory> Session<M> {
         self.status = None;
         // A Logon is not stored as it is sent, so it cannot wait in the store as other session messages do.
         let cause = match self.write_logon(&mut fields, logon, credentials) {
-            Ok(body) if self.transmit.try_send(host, draft(logon, body.bytes), true, stored)? => {
+            Ok(body)
+                if self.transmit.try_send(
+                    host,
+                    draft(logon, body.bytes),
+                    true,
+                    stored,
+                    SendOrigin::default(),
+                )? =>
+            {
                 return Ok(());
             }
             Ok(_) => SlowPeer.because("there is no room for our Logon"),

@@ -5,10 +5,6 @@ use spinfix_codec::{Message, ShortText, msg_type, tag};
 use crate::notice::PeerText;
 use crate::{Disconnect, DisconnectReason, Host, Notice, SeqNum, SessionStatus, Terms};
 
-pub(super) fn is_reject(message: &Message<'_>) -> bool {
-    matches!(message.msg_type(), msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT)
-}
-
 pub(super) fn text_of<'a>(message: &Message<'a>) -> Option<&'a [u8]> {
     [tag::TEXT, tag::ENCODED_TEXT]
         .into_iter()
@@ -20,7 +16,9 @@ pub(super) fn text_of<'a>(message: &Message<'a>) -> Option<&'a [u8]> {
 pub(super) fn explained(reason: DisconnectReason, message: &Message<'_>) -> Disconnect {
     let status = message.parse(tag::SESSION_STATUS).ok().map(SessionStatus);
     match text_of(message) {
-        None if is_reject(message) => Disconnect::new(reason, status, refusal_of(message).1.as_bytes()),
+        None if message.msg_type().is_reject() => {
+            Disconnect::new(reason, status, refusal_of(message).1.as_bytes())
+        }
         text => Disconnect::new(reason, status, text.unwrap_or_default()),
     }
 }
@@ -41,7 +39,7 @@ pub(super) fn refusal_of(reject: &Message<'_>) -> (SeqNum, PeerText) {
 /// For a message that is not acted on now.
 #[cold]
 pub(super) fn report(host: &mut impl Host, message: &Message<'_>) {
-    if is_reject(message) {
+    if message.msg_type().is_reject() {
         let (seq_num, text) = refusal_of(message);
         host.notify(Notice::RejectedOutOfTurn(seq_num, text));
     } else if let Some(text) = text_of(message).filter(|_| message.msg_type() == msg_type::LOGOUT) {

@@ -5,23 +5,24 @@ use spinfix_dictionary::SessionRejectReason::ValueIsIncorrect;
 use spinfix_dictionary::{FixVersion, Violation};
 
 use super::logon::{READY_TEST_REQ_ID, too_low};
-use super::peer_text::{self, is_reject};
+use super::peer_text::{self};
 use super::recover::OLD_INFINITY;
 use super::{Phase, Purpose, Session, Step, Sync, Then};
 use crate::header::Header;
-use crate::{Direction, DisconnectReason, Host, Memory, Notice, Recovery, SeqNum};
+use crate::{Direction, DisconnectReason, Host, Memory, Notice, RateVerdict, Recovery, SeqNum};
 
 const MAX_TEST_REQ_ID_LEN: usize = 2048;
 
 impl<M: Memory> Session<M> {
     /// Acts on a message from the connection. Call it only while [`wants_input`](Self::wants_input) holds.
     #[inline]
-    pub fn receive(&mut self, host: &mut impl Host, message: &Message<'_>) {
+    pub fn receive(&mut self, host: &mut impl Host, message: &Message<'_>, rate: RateVerdict) {
         self.heard(host.now());
+        let header = || Header { rate, ..Header::read(message) };
         self.guard(host, |session, host| match session.phase {
             Phase::AwaitingLogon { sent_reset } => session.on_logon_reply(host, message, sent_reset),
-            Phase::Closing(_) => session.on_last_message(host, message, &Header::read(message)),
-            _ => session.on_message(host, message, &Header::read(message)),
+            Phase::Closing(_) => session.on_last_message(host, message, &header()),
+            _ => session.on_message(host, message, &header()),
         });
     }
 
@@ -31,7 +32,7 @@ impl<M: Memory> Session<M> {
     pub fn receive_garbled(&mut self, host: &mut impl Host, message: &Message<'_>, garbled: Garbled) -> bool {
         let header = Header { garbled: Some(garbled), ..Header::read(message) };
         if matches!(self.phase, Phase::AwaitingLogon { .. }) {
-            self.receive(host, message);
+            self.receive(host, message, RateVerdict::Within);
             return true;
         }
         let Some(seq_num) = header.seq_num else { return false };
@@ -44,7 +45,7 @@ impl<M: Memory> Session<M> {
         let is_taken = match message.msg_type() {
             msg_type::LOGOUT => true,
             msg_type::LOGON => false,
-            _ => seq_num >= self.next_in && (is_last_copy || is_reject(message)),
+            _ => seq_num >= self.next_in && (is_last_copy || message.msg_type().is_reject()),
         };
         if !is_taken {
             peer_text::report(host, message);
@@ -179,7 +180,7 @@ impl<M: Memory> Session<M> {
             return self.send_logout_and_close(host, too_low(self.next_in, seq_num));
         }
         match self.check_orig_sending_time(message) {
-            Err(violation) if !is_reject(message) => self.reject(host, message, violation),
+            Err(violation) if !message.msg_type().is_reject() => self.reject(host, message, violation),
             _ => {
                 host.notify(Notice::Duplicate(seq_num));
                 Ok(())
@@ -196,7 +197,7 @@ impl<M: Memory> Session<M> {
         header: &Header<'_>,
     ) -> Step {
         let msg_type = message.msg_type();
-        if is_reject(message) {
+        if message.msg_type().is_reject() {
             return self.on_reject(host, message);
         }
         if let Err(violation) = self.validate(message, header, &mut |notice| host.notify(notice)) {
@@ -208,7 +209,7 @@ impl<M: Memory> Session<M> {
         if self.settings.enforce_msg_types && !self.receives(msg_type) {
             return self.reject_unannounced_type(host, message);
         }
-        if host.is_flooded() {
+        if header.rate == RateVerdict::Exceeded {
             return self.reject_excess(host, message);
         }
         self.deliver(host, message)

@@ -129,7 +129,7 @@ impl<M: Memory> Session<M> {
         while let Some((seq_num, frame)) = self.held.first().filter(|(seq_num, _)| *seq_num < self.filled_to)
         {
             match type_of(frame).filter(|_| seq_num >= self.next_in) {
-                Some(msg_type::REJECT | msg_type::BUSINESS_MESSAGE_REJECT) => return Some(seq_num),
+                Some(msg_type) if msg_type.is_reject() => return Some(seq_num),
                 Some(other) if !other.is_session() => host.notify(Notice::Discarded(seq_num, other)),
                 _ => {}
             }

@@ -5,7 +5,7 @@ use spinfix_dictionary::SessionRejectReason::InvalidMsgType;
 use spinfix_dictionary::Violation;
 
 use super::checks::Fault;
-use super::peer_text::{self, is_reject};
+use super::peer_text::{self};
 use super::{Session, Step};
 use crate::{BusinessRejectReason, DisconnectReason, Host, Memory, Notice, Reject, SeqNum, ValidationError};
 
@@ -53,7 +53,7 @@ impl<M: Memory> Session<M> {
         seq_num: SeqNum,
         violation: Violation,
     ) -> Step {
-        if seq_num == self.next_in && is_reject(message) {
+        if seq_num == self.next_in && message.msg_type().is_reject() {
             return self.on_reject(host, message);
         }
         peer_text::report(host, message);

@@ -309,6 +309,7 @@ impl Talk {
             &mut self.desk,
             msg_type::NEW_ORDER_SINGLE,
             Body { bytes: body.as_bytes(), holds_password: false },
+            SendOrigin::default(),
         ) {
             SendOutcome::Wait => return false,
             SendOutcome::Refused(why) => self.refused.push(why),
@@ -333,10 +334,10 @@ impl Talk {
             let mut plain = vec![0; frame.len() + 64];
             if let Some(opened) = self.session.open(&mut self.desk, &message, &mut plain) {
                 let message = decoder.decode(&plain[opened], &DataFields::standard()).unwrap();
-                self.session.receive(&mut self.desk, &message);
+                self.session.receive(&mut self.desk, &message, RateVerdict::Within);
             }
         } else if self.is_connected {
-            self.session.receive(&mut self.desk, &message);
+            self.session.receive(&mut self.desk, &message, RateVerdict::Within);
         } else if let Err(cause) = self.session.screen_logon(&message, self.desk.now) {
             self.ended = Some(cause);
         } else {

@@ -281,7 +281,8 @@ impl Rig {
         }
         let bytes = BODIES[self.ledger.next_out.0 as usize % BODIES.len()];
         let body = Body { bytes, holds_password: bytes.starts_with(b"553=") };
-        let is_taken = self.session.send(&mut self.ledger, msg_type::NEWS, body) != SendOutcome::Wait;
+        let is_taken = self.session.send(&mut self.ledger, msg_type::NEWS, body, SendOrigin::default())
+            != SendOutcome::Wait;
         self.ledger.waiting_sends -= usize::from(is_taken);
         is_taken
     }
@@ -326,7 +327,7 @@ impl Rig {
                 ledger.count("garbled");
             }
         } else if self.is_connected {
-            session.receive(ledger, &message);
+            session.receive(ledger, &message, RateVerdict::Within);
         } else if session.settings().role == Role::Acceptor
             && message.msg_type() == msg_type::LOGON
             && session.settings().identity.is_named_by(&message)

@@ -8,10 +8,11 @@ use std::time::Duration;
 use jiff::civil::{Time, Weekday};
 use jiff::tz::TimeZone;
 use spinfix_auth::{
-    AccountSettings, Assignment, CredentialsSettings, Hours, PasswordDecrypter, PasswordEncrypter,
-    PasswordHash, Policy, Secret, Slot, StoredPassword, Venue, VenueKey,
+    AccountSettings, Assignment, CredentialsSettings, Hours, LogonRules, PasswordDecrypter,
+    PasswordEncrypter, PasswordHash, Policy, Secret, StoredPassword, Venue, VenueKey,
 };
-use spinfix_session::{Identity, Settings};
+use spinfix_codec::{Tag, tag};
+use spinfix_session::{Identity, Role, Settings};
 
 use super::addresses;
 use super::diagnostic::Report;
@@ -21,14 +22,13 @@ use super::key::{self, Key, Shown, keys};
 use super::session::Draft;
 use super::times::{self, WEEK};
 use super::value::{Parsed, Value};
-use crate::{Role, Tag, tag};
 
 const DAY: Duration = Duration::from_secs(86_400);
 
 /// What the keys below fill in.
 #[derive(Default)]
 pub(super) struct AuthDraft {
-    slot: Slot,
+    rules: LogonRules,
     account: Option<String>,
     requires_account: Option<bool>,
     window: Option<(Time, Time)>,
@@ -61,7 +61,7 @@ pub(crate) struct HookNames {
 
 #[derive(Clone)]
 pub(crate) struct AuthConfig {
-    pub(crate) slot: Slot,
+    pub(crate) rules: LogonRules,
     /// An acceptor's place among the configuration's accounts.
     pub(crate) account: Option<usize>,
     /// A template whose peers each have the account that is named as their CompID.
@@ -81,7 +81,7 @@ impl AuthConfig {
         let index = accounts.iter().position(|account| account.name.as_deref() == Some(name))?;
         (self.account, self.takes_account_by_comp_id) = (Some(index), false);
         if !accounts[index].is_enabled {
-            self.slot.assignment = Assignment::ToDisabledAccount;
+            self.rules.assignment = Assignment::ToDisabledAccount;
         }
         Some(())
     }
@@ -89,7 +89,7 @@ impl AuthConfig {
 
 impl fmt::Debug for AuthConfig {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("AuthConfig").field("slot", &self.slot).finish_non_exhaustive()
+        f.debug_struct("AuthConfig").field("rules", &self.rules).finish_non_exhaustive()
     }
 }
 
@@ -106,7 +106,7 @@ pub(super) const ACCOUNT: &[Key<Draft>] = keys! {
     "Name", "required", "What sessions call the account. It also takes the keys under Credentials and Password policy."
         => |d, v| d.name = Some(v.text()?);
     "Enabled", "Y", "N refuses the Logons of all its sessions."
-        => |d, v| d.auth.slot.is_enabled = v.flag()?;
+        => |d, v| d.auth.rules.is_enabled = v.flag()?;
     "FileStorePath", "that of the defaults", "Its changed password is kept, as a hash, in the folder `accounts` there."
         => |d, v| d.store = v.path()?;
 };
@@ -146,20 +146,20 @@ pub(super) const ADMISSION: &[Key<Draft>] = keys! {
     "RequireAccount", "Y if there are accounts", "Refuse Logons to an acceptor that has no account and no credentials of its own."
         => |d, v| d.auth.requires_account = Some(v.flag()?);
     "Enabled", "Y", "N refuses an acceptor's Logons, and keeps an initiator from dialling."
-        => |d, v| d.auth.slot.is_enabled = v.flag()?;
+        => |d, v| d.auth.rules.is_enabled = v.flag()?;
     "DynamicSession", "N", "Y keeps an initiator from dialling until `spinfix ctl enable` or `Control::enable` starts it."
         => |d, v| if v.flag()? && d.settings.role == Role::Initiator {
-            d.auth.slot.is_enabled = false;
+            d.auth.rules.is_enabled = false;
             v.warning = Some("keeps the session from dialling until `spinfix ctl enable` or Control::enable starts it".into());
         };
     "Licensed", "Y", "N refuses an acceptor's Logons."
-        => |d, v| d.auth.slot.is_licensed = v.flag()?;
+        => |d, v| d.auth.rules.is_licensed = v.flag()?;
     "LicensedUntil", "no end", "The date, in UTC, from which it refuses them."
-        => |d, v| d.auth.slot.licensed_until = Some(times::date(v)?);
+        => |d, v| d.auth.rules.licensed_until = Some(times::date(v)?);
     "AllowLogon", "Y", "The rule that an acceptor may log on at all."
-        => |d, v| d.auth.slot.allows_logon = v.flag()?;
+        => |d, v| d.auth.rules.allows_logon = v.flag()?;
     "AllowedRemoteAddresses", "any", "The addresses, networks such as `192.0.2.0/24`, and host names that may log on to an acceptor. Names are resolved at the start and at each reload."
-        => |d, v| d.auth.slot.sources = addresses::allowed(v)?;
+        => |d, v| d.auth.rules.sources = addresses::allowed(v)?;
     "LogonHours", "all day", "When an acceptor takes Logons, such as `07:30-22:00`, in `TimeZone`. It may pass midnight."
         => |d, v| d.auth.window = Some(times::window(v)?);
     "LogonDays", "every day", "The days on which those hours begin, such as `Mon-Fri` or `Sat, Sun`."
@@ -235,7 +235,7 @@ impl AccountConfig {
         Some(Self {
             name: Some(name),
             settings,
-            is_enabled: draft.auth.slot.is_enabled,
+            is_enabled: draft.auth.rules.is_enabled,
             shown: applied.shown,
         })
     }
@@ -296,7 +296,7 @@ impl AuthDraft {
         }
         if self.window.is_some() || self.days.is_some() {
             let (window, days) = (self.window.unwrap_or_default(), self.days.take().unwrap_or(WEEK.to_vec()));
-            self.slot.hours = Some(Hours { window, days, zone: zone.clone() });
+            self.rules.hours = Some(Hours { window, days, zone: zone.clone() });
         }
         let (mut account, mut credentials) = (None, CredentialsSettings::default());
         let takes_account_by_comp_id =
@@ -312,7 +312,7 @@ impl AuthDraft {
             Role::Initiator => credentials = self.credentials(folder)?,
         }
         Ok(AuthConfig {
-            slot: self.slot,
+            rules: self.rules,
             account,
             takes_account_by_comp_id,
             decrypter: self.decrypter,
@@ -373,7 +373,7 @@ impl AuthDraft {
                 );
             }
             if !accounts[index].is_enabled {
-                self.slot.assignment = Assignment::ToDisabledAccount;
+                self.rules.assignment = Assignment::ToDisabledAccount;
             }
             return Ok(Some(index));
         }
@@ -389,7 +389,7 @@ impl AuthDraft {
         if self.venue.is_none()
             && self.requires_account.unwrap_or(accounts.iter().any(|account| account.name.is_some()))
         {
-            self.slot.assignment = Assignment::Unassigned;
+            self.rules.assignment = Assignment::Unassigned;
         }
         Ok(None)
     }

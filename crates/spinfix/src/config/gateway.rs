@@ -7,9 +7,10 @@ use std::time::Duration;
 use super::diagnostic::Report;
 use super::document::{Document, Entry, Section};
 use super::key::{self, Key, Shown, keys};
-use crate::affinity::MAX_CORE;
-use crate::bypass::{WantedMode, XdpConfig};
-use crate::{Idle, Placement};
+use crate::config::xdp::{WantedMode, XdpConfig};
+use crate::sys::affinity::MAX_CORE;
+use crate::sys::arena::PAGE;
+use crate::types::placement::{Idle, Placement};
 
 pub(super) const MAX_MESSAGE_SIZE: usize = 256 << 20;
 
@@ -23,6 +24,24 @@ pub(crate) struct Limits {
     pub(crate) unsent_bytes: usize,
     pub(crate) queued_sends: usize,
     pub(crate) stalled_peer: Duration,
+}
+
+impl Limits {
+    /// The size of a connection's own input buffer. It is the most that one read returns, and the largest Logon.
+    pub(crate) const INPUT_LEN: usize = PAGE;
+    /// The most that a session adds to a body, or a resend to a frame.
+    const FRAMING_ROOM: usize = 8192;
+
+    /// The longest frame that the loop handles.
+    pub(crate) fn largest_frame(&self) -> usize {
+        (self.message_size + Self::FRAMING_ROOM).max(2 * Self::INPUT_LEN)
+    }
+
+    /// How many connections a gateway with this many sessions can hold. One is spare, so that a new connection can be
+    /// accepted before an old one is closed.
+    pub(crate) fn max_connections(&self, sessions: usize) -> usize {
+        sessions + self.pending_connections + 1
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -29,6 +29,7 @@ mod toml_syntax;
 mod unknown_key;
 mod value;
 mod variables;
+mod xdp;
 mod zones;
 
 use std::collections::HashMap;
@@ -37,16 +38,17 @@ use std::path::{Path, PathBuf};
 
 use spinfix_dictionary::text::{Text, TextError, printable};
 
-pub(crate) use self::auth::AccountConfig;
-pub use self::diagnostic::Diagnostic;
 use self::diagnostic::Report;
 use self::document::{Document, SectionKind};
 use self::file_limits::MAX_FILE_LEN;
-pub(crate) use self::gateway::{GatewayConfig, Limits, StrategyConfig};
-pub(crate) use self::session::{Endpoint, Host, SessionConfig};
 use self::session_entries::SessionEntries;
 use self::session_reader::SessionReader;
-use crate::{SessionId, SessionInfo};
+use crate::types::session_info::{SessionId, SessionInfo};
+
+pub(crate) use self::auth::{AccountConfig, AuthConfig};
+pub use self::diagnostic::Diagnostic;
+pub(crate) use self::gateway::{GatewayConfig, Limits, StrategyConfig};
+pub(crate) use self::session::{Endpoint, RemoteHost, SessionConfig};
 
 /// A gateway's settings, checked, with every dictionary that they name loaded.
 ///

@@ -7,7 +7,7 @@ use spinfix_session::Identity;
 
 use super::folder_name::folder_name;
 use super::{Config, Endpoint, SessionConfig};
-use crate::SessionId;
+use crate::types::session_info::SessionId;
 
 impl Config {
     /// The core to which the loop is pinned, if the configuration names one.

@@ -7,7 +7,7 @@ use super::key::{Key, keys};
 use super::session::Draft;
 use super::times::{self, WEEK};
 use super::zones;
-use crate::schedule::{Recurrence, Schedule};
+use crate::types::schedule::{Recurrence, Schedule};
 
 type ZonedTime = (Time, Option<TimeZone>);
 

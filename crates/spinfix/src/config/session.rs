@@ -19,9 +19,9 @@ use super::logon_fields::LogonDraft;
 use super::schedule::ScheduleDraft;
 use super::tls::{TlsConfig, TlsDraft};
 use super::value::{Parsed, Value};
-use crate::SessionInfo;
-use crate::rate::Flow;
-use crate::schedule::Schedule;
+use crate::types::rate::ThrottleConfig;
+use crate::types::schedule::Schedule;
+use crate::types::session_info::SessionInfo;
 
 /// What configured fields may add to a header or to a Logon. The session's buffers count on it.
 const MAX_ADDED_LEN: usize = 1536;
@@ -37,7 +37,7 @@ pub(crate) struct SessionConfig {
     pub(crate) tls: Option<TlsConfig>,
     pub(crate) auth: AuthConfig,
     pub(crate) schedule: Option<Schedule>,
-    pub(crate) flow: Flow,
+    pub(crate) throttles: ThrottleConfig,
     pub(crate) log_folder: Option<PathBuf>,
     pub(crate) queues_while_down: bool,
     pub(crate) store: PathBuf,
@@ -54,11 +54,11 @@ pub(crate) struct SessionConfig {
 #[derive(Clone, Debug)]
 pub(crate) enum Endpoint {
     Listen(SocketAddr),
-    Dial { hosts: Vec<Host>, backoff: Backoff },
+    Dial { hosts: Vec<RemoteHost>, backoff: Backoff },
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Host {
+pub(crate) struct RemoteHost {
     pub(crate) name: String,
     pub(crate) port: u16,
     /// The session's, with TLS for this host's name.
@@ -87,7 +87,7 @@ pub(super) struct Draft {
     pub(super) auth: AuthDraft,
     pub(super) logon_fields: LogonDraft,
     pub(super) schedule: ScheduleDraft,
-    pub(super) flow: Flow,
+    pub(super) throttles: ThrottleConfig,
     pub(super) log_folder: Option<PathBuf>,
     pub(super) store: PathBuf,
     pub(super) persists_messages: bool,
@@ -120,7 +120,7 @@ impl Draft {
             auth: AuthDraft::default(),
             logon_fields: LogonDraft::default(),
             schedule: ScheduleDraft::default(),
-            flow: Flow::default(),
+            throttles: ThrottleConfig::default(),
             log_folder: None,
             store: document.base.join("store"),
             persists_messages: true,
@@ -171,7 +171,7 @@ impl Draft {
                 Some((self.source_address.unwrap_or(Ipv4Addr::UNSPECIFIED.into()), self.source_port).into());
         }
         let (Some(first_name), Some(first_port)) = self.hosts.get(&0)?.clone() else { return None };
-        let host = |(name, port): &(Option<String>, Option<u16>)| Host {
+        let host = |(name, port): &(Option<String>, Option<u16>)| RemoteHost {
             name: name.as_ref().unwrap_or(&first_name).clone(),
             port: port.unwrap_or(first_port),
             socket: self.socket.clone(),
@@ -203,7 +203,9 @@ impl Draft {
                 "an initiator must know whom it dials; give its version and IDs in place of *".into(),
             ),
             (
-                self.flow.send_rate.is_some_and(|rate| rate.is_used_up_by_heartbeats(settings.heart_bt_int)),
+                self.throttles
+                    .send_rate
+                    .is_some_and(|rate| rate.is_used_up_by_heartbeats(settings.heart_bt_int)),
                 "Heartbeats alone would use up this session's SendRate; allow more messages".into(),
             ),
             (

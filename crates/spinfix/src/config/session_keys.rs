@@ -13,7 +13,7 @@ use super::key::{Key, keys};
 use super::session::Draft;
 use super::value::{Parsed, Value};
 use super::{addresses, auth, logon_fields, schedule, socket_keys, tls};
-use crate::rate::{Excess, Rate};
+use crate::types::rate::{Excess, Rate};
 
 /// In the order in which they are applied. BeginString comes first, since other defaults follow from it.
 pub(super) const TOPICS: &[(&str, &[Key<Draft>])] = &[
@@ -248,15 +248,15 @@ const VALIDATION: &[Key<Draft>] = keys! {
 
 const FLOW: &[Key<Draft>] = keys! {
     "SendRate", "none", "The most messages that leave in any stretch of a given length, such as `50/s`, `500/10s` or `1000/min`. All count, and only application messages and resends wait."
-        => |d, v| d.flow.send_rate = Some(rate(v)?);
+        => |d, v| d.throttles.send_rate = Some(rate(v)?);
     "OverSendRate", "`hold`", "`hold` keeps a send in the journal until its turn, and `refuse` gives it back to the strategy. Replies are held either way."
-        => |d, v| d.flow.refuses_excess = v.choice(&[("hold", false), ("refuse", true)])?;
+        => |d, v| d.throttles.refuses_excess = v.choice(&[("hold", false), ("refuse", true)])?;
     "ReceiveRate", "none", "The most application messages that are taken from the peer, in the same form."
-        => |d, v| d.flow.receive_rate = Some(rate(v)?);
+        => |d, v| d.throttles.receive_rate = Some(rate(v)?);
     "OverReceiveRate", "`hold`", "`hold` stops reading until a message's turn, `reject` answers it with a BusinessMessageReject, and `disconnect` logs out. What recovery brings is held either way."
-        => |d, v| d.flow.over_receive_rate = v.choice(&[("hold", Excess::Hold), ("reject", Excess::Reject), ("disconnect", Excess::Disconnect)])?;
+        => |d, v| d.throttles.over_receive_rate = v.choice(&[("hold", Excess::Hold), ("reject", Excess::Reject), ("disconnect", Excess::Disconnect)])?;
     "ResendMaxAge", "none", "Seconds after which a resend gap-fills an application message, so that a stale order does not reach the market."
-        => |d, v| d.flow.resend_max_age = Some(v.seconds()?);
+        => |d, v| d.throttles.resend_max_age = Some(v.seconds()?);
     "ResendFilter", "`default`, if there is one", "The program's hook that decides which of the others a resend repeats."
         => |d, v| d.auth.hooks.resend_filter = Some(v.text()?);
 };

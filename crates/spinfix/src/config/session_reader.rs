@@ -18,7 +18,7 @@ use super::session_entries::SessionEntries;
 use super::session_keys::{IDENTITY, LOGON, TOPICS};
 use super::tls::{self, TlsConfig};
 use super::{logon_fields, schedule};
-use crate::SessionInfo;
+use crate::types::session_info::SessionInfo;
 
 pub(super) struct SessionReader<'a> {
     document: &'a Document,
@@ -86,7 +86,7 @@ impl<'a> SessionReader<'a> {
             tls: tls?,
             auth,
             schedule: schedule?,
-            flow: draft.flow,
+            throttles: draft.throttles,
             log_folder: draft.log_folder,
             store: draft.store,
             persists_messages: draft.persists_messages,

@@ -4,13 +4,13 @@ use std::collections::{HashMap, HashSet};
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use spinfix_session::Role;
 use spinfix_transport::ProxyOptions;
 
 use super::addresses;
 use super::diagnostic::Report;
 use super::key::{Key, keys};
 use super::session::{Draft, Endpoint, SessionConfig};
-use crate::Role;
 
 pub(super) const KEYS: &[Key<Draft>] = keys! {
     "SocketKeepAliveTime", "30", "Seconds of silence before TCP probes the peer. Five probes follow, a fifth of this apart and at least a second, and without an answer the connection ends."

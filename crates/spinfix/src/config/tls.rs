@@ -8,6 +8,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use spinfix_session::DisconnectReason::TlsFailed;
+use spinfix_session::{Disconnect, Role};
 use spinfix_transport::{TlsOptions, TlsPeer, TlsSettings};
 
 use self::versions::Excluded;
@@ -17,8 +19,6 @@ use super::document::folded;
 use super::key::{Key, keys};
 use super::session::{Draft, Endpoint, SessionConfig};
 use super::value::{Parsed, Value};
-use crate::DisconnectReason::TlsFailed;
-use crate::{Disconnect, Role};
 
 #[derive(Default)]
 pub(super) struct TlsDraft {

@@ -1,106 +1,96 @@
 //! The loop: one thread that runs every session.
 
-mod agenda;
-mod books;
-mod calendar;
-mod context;
-mod deliver;
-mod desk;
-mod dial;
-mod door;
-mod door_plan;
-mod drain;
-mod input;
-mod lane;
-mod last_reset;
-mod link;
-mod logon;
+// Each module imports only those above it. The blank lines keep rustfmt from sorting them.
 mod net;
-mod outgoing;
-mod output;
-mod pace;
-mod requests;
-mod sends;
-mod setup;
-mod steering;
-mod stop;
-mod stranger;
-mod timeline;
+
+mod scheduler;
+
+mod strategy_link;
+
+mod logon_checks;
+
+mod context;
+
+mod session;
+
+mod connect;
+
+mod command;
+
 mod warm_up;
 
+// These hold more methods of `Engine`.
+mod handlers;
+mod sends;
+mod setup;
+mod shutdown;
+
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use spinfix_codec::Decoder;
 use spinfix_session::Moment;
 use spinfix_transport::Transport;
 
-use self::agenda::Agenda;
-use self::context::Context;
-pub(crate) use self::dial::{Hosts, hosts_of};
-use self::door::Ceiling;
-pub(crate) use self::door::{Door, open as open_door};
-pub(crate) use self::door_plan::DoorPlan;
-pub(crate) use self::lane::{Lane, Runner};
-pub(crate) use self::link::{Link, Prepared, check_unfinished};
-use self::logon::Gate;
-use self::net::{Net, Owner, Target};
-pub(crate) use self::requests::{Request, Requests};
-pub(crate) use self::setup::{Parts, largest_frame, slot_count};
-pub(crate) use self::steering::Steering;
-use self::stop::Stage;
+pub(crate) use self::command::{LoopCommands, LoopHandle, Request};
+use self::connect::{Acceptor, Connector};
+pub(crate) use self::connect::{Dialer, ListenerConfig, Listeners};
+use self::context::{Context, MessageBuffers};
+pub(crate) use self::net::Resolver;
+use self::net::{ConnectionId, EventSource, Net};
+use self::session::{BacklogProgress, NextMessage, ReadProgress, SessionDrivers};
+pub(crate) use self::session::{OpenedSession, SessionDriver, SessionStore};
+pub(crate) use self::setup::Channels;
+use self::strategy_link::StrategyLink;
+pub(crate) use self::strategy_link::{DeliveryPath, StrategyEnds};
 use self::warm_up::WarmUp;
-use crate::arena::Arena;
-use crate::config::Limits;
-use crate::control::Shared;
-use crate::latency::LatencyExchange;
-use crate::resolver::Resolver;
-use crate::strategy::IDLE_INTERVAL;
-use crate::{Error, SessionId, ring};
+use crate::sys::arena::Arena;
+use crate::sys::wake::IDLE_INTERVAL;
+use crate::types::error::Error;
 
 /// How often a loop that reads its hot sockets directly asks the transport about the others.
 const POLL_INTERVAL: Duration = Duration::from_micros(4);
-/// An acceptor reads a Logon into the buffer that every connection has.
-pub(crate) const MAX_LOGON_LEN: usize = net::INPUT_LEN;
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
-/// A turn that comes this much later than planned means that the process was held up.
+/// If a turn comes this much later than planned, the process was not running.
 const STALL: Duration = Duration::from_millis(250);
+const MESSAGES_PER_TURN: usize = 512;
+const BACKLOG_RECORDS_PER_TURN: usize = 256;
+/// With less room than this in a session's output, the output is written before the next message is handled.
+const LOW_OUTPUT_ROOM: usize = 4096;
+
+/// How far the gateway is with stopping.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    Running,
+    /// The sessions before this driver index are disconnected. Their own timeouts limit this stage.
+    LoggingOut(usize),
+    /// The strategies get their last messages and events, until this deadline.
+    Delivering(Moment),
+    /// Their last sends and acknowledgements go to the journals, until this deadline.
+    Collecting(Moment),
+    Ended,
+}
 
 pub(crate) struct Engine<T: Transport> {
     net: Net<T>,
-    doors: Vec<Door<T::Listener>>,
-    /// The doors that have connections to accept.
-    door_agenda: Agenda,
-    links: Vec<Link>,
-    /// The vacated link whose place was last given to another session. It stands in for all that have lost theirs.
-    removed_link: Option<Link>,
-    ceiling: Ceiling,
-    link_agenda: Agenda,
-    /// For the connections that have no session.
-    slot_agenda: Agenda,
+    acceptor: Acceptor<T>,
+    connector: Connector,
+    sessions: SessionDrivers,
     context: Context,
-    /// Each lane's ring from its strategy.
-    outbound: Vec<Option<ring::Receiver>>,
-    decoder: Decoder,
-    /// Where a message from a queue is put while it is acted on, so that the queue can change meanwhile.
-    held_copy: Box<[u8]>,
-    limits: Limits,
-    gate: Gate,
-    resolver: Resolver,
-    latency_exchange: LatencyExchange,
-    shared: Arc<Shared>,
+    buffers: MessageBuffers,
+    handle: Arc<LoopHandle>,
     arena: Arc<Arena>,
-    /// What each session has of it for its output.
+    /// The size of each session's output buffer.
     output_len: usize,
     stage: Stage,
     is_pinned: bool,
     next_poll: Moment,
-    /// How many deliveries go without a wait for their answer, since the last wait was in vain.
+    /// How many more waits for a strategy's answer are skipped, because the last one timed out.
     waits_to_skip: u8,
     warm_up: WarmUp,
 }
 
-/// The loop, whatever its transport.
+/// An [`Engine`] on any transport.
 pub(crate) trait MainLoop {
     /// Runs until the gateway has stopped.
     fn run(&mut self) -> Result<(), Error>;
@@ -130,198 +120,249 @@ impl<T: Transport> MainLoop for Engine<T> {
 }
 
 impl<T: Transport> Engine<T> {
-    /// One bounded pass over everything. Returns whether anything moved.
+    /// One pass of the loop. Each step does a limited amount of work. Returns whether anything moved.
     #[inline]
-    fn turn(&mut self, may_sleep: bool) -> std::io::Result<bool> {
-        let polls = self.net.has_no_hot_sockets() || self.context.now.moment >= self.next_poll;
+    fn turn(&mut self, may_sleep: bool) -> io::Result<bool> {
+        let polls = self.net.has_no_hot_sockets() || self.context.now().moment >= self.next_poll;
         let planned_sleep = if polls { self.poll(may_sleep)? } else { Duration::ZERO };
         self.read_clock(planned_sleep);
         let mut moved = false;
         if polls {
-            self.next_poll = self.context.now.moment + POLL_INTERVAL;
-            moved |= self.attend_to_requests();
-            moved |= self.accept();
+            self.next_poll = self.context.now().moment + POLL_INTERVAL;
+            moved |= self.serve_other_threads();
+            moved |= self.acceptor.accept(
+                &mut self.net,
+                &mut self.context,
+                &mut self.sessions,
+                self.buffers.decoder(),
+            );
         }
         self.mark_due();
-        moved |= self.serve_strangers();
-        moved |= self.take_sends();
-        moved |= self.serve_links();
-        moved |= self.await_answer();
+        moved |= self.acceptor.serve_unattached(
+            &mut self.net,
+            &mut self.context,
+            &mut self.sessions,
+            self.buffers.decoder(),
+        );
+        moved |= self.take_all_sends();
+        moved |= self.serve_sessions();
+        moved |= self.wait_for_answer();
         moved |= self.idle_inline_strategies();
         if moved {
-            self.context.record_deliveries();
+            self.context.record_pending_samples();
+            self.warm_up.after_busy_turn(self.context.now().moment);
+        } else {
+            self.warm_up.after_idle_turn(&mut self.sessions, &mut self.context, self.buffers.decoder());
         }
-        self.prepare_for_more(moved);
         Ok(moved)
     }
 
-    /// Collects the transport's events. Returns how long it was prepared to sleep.
-    fn poll(&mut self, may_sleep: bool) -> std::io::Result<Duration> {
+    /// Collects the transport's events. Returns the timeout that it used.
+    fn poll(&mut self, may_sleep: bool) -> io::Result<Duration> {
         let sleep = if may_sleep { self.longest_sleep() } else { Duration::ZERO };
-        let (doors, links, slots) = (&mut self.door_agenda, &mut self.link_agenda, &mut self.slot_agenda);
-        let mut poll = |timeout| {
-            self.net.poll(timeout, |target| match target {
-                Target::Door(door) if door < self.doors.len() => doors.mark(door),
-                Target::Door(_) => {}
-                Target::Slot(_, Owner::Dialing(link) | Owner::Session(link)) => links.mark(link),
-                Target::Slot(slot, _) => slots.mark(slot),
-            })
-        };
         if sleep.is_zero() {
-            return poll(sleep).map(|()| sleep);
+            return self.poll_transport(sleep).map(|()| sleep);
         }
-        // A ring whose first entry waits for the journal is no reason to stay awake: the keeper will call.
-        let has_sends = |(ring, lane): (&Option<ring::Receiver>, &Lane)| {
-            !lane.is_blocked && ring.as_ref().is_some_and(|ring| !ring.is_empty())
-        };
-        let has_work = || self.outbound.iter().zip(&self.context.lanes).any(has_sends);
-        self.shared
-            .signals
-            .sleep_unless(has_work, || poll(sleep))
-            .unwrap_or_else(|| poll(Duration::ZERO))
-            .map(|()| sleep)
+        let signals = Arc::clone(self.handle.signals());
+        // A send that waits for the journal is no reason to stay awake: the journal's manager will wake the loop.
+        let has_sends =
+            |engine: &Self| engine.context.strategies().iter().any(StrategyLink::has_unblocked_sends);
+        signals
+            .announce_sleep(|| self.poll_transport(if has_sends(self) { Duration::ZERO } else { sleep }))?;
+        Ok(sleep)
     }
 
-    fn longest_sleep(&self) -> Duration {
-        if self.door_agenda.due_count() > 0 {
-            return Duration::ZERO;
-        }
-        let deadline =
-            self.door_agenda.earliest().min(self.link_agenda.earliest()).min(self.slot_agenda.earliest());
-        // Room in a strategy's ring can appear without a wake-up, so whoever waits looks again soon.
-        let is_watchful = self.link_agenda.due_count() + self.slot_agenda.due_count() > 0
+    fn poll_transport(&mut self, timeout: Duration) -> io::Result<()> {
+        self.net.poll(timeout, |source| match source {
+            EventSource::Listener(index) => self.acceptor.mark_readable(index),
+            EventSource::Connection(id, owner) => self.context.schedule_owner(id, owner),
+        })
+    }
+
+    fn longest_sleep(&mut self) -> Duration {
+        let context = &mut self.context;
+        let deadline = (self.acceptor.deadline())
+            .min(self.connector.deadline())
+            .min(context.session_scheduler().earliest())
+            .min(context.connection_scheduler().earliest());
+        // Room in a strategy's ring appears without a wake-up, so whatever waits for it has to poll.
+        let must_poll = context.session_scheduler().due_count() + context.connection_scheduler().due_count()
+            > 0
             || self.stage != Stage::Running
-            || self.context.strays.iter().any(|events| !events.is_empty())
-            || self.context.lanes.iter().any(|lane| lane.is_inline() || lane.has_dropped_events());
-        let longest = if is_watchful { IDLE_INTERVAL } else { LONGEST_SLEEP };
-        deadline.since(self.context.now.moment).min(longest)
+            || context
+                .strategies()
+                .iter()
+                .any(|strategy| strategy.is_inline() || strategy.has_waiting_events());
+        deadline.since(context.now().moment).min(if must_poll { IDLE_INTERVAL } else { LONGEST_SLEEP })
     }
 
     #[inline]
     fn read_clock(&mut self, planned_sleep: Duration) {
-        let last_turn = self.context.turn_began;
-        self.context.begin_turn();
-        if self.context.now.moment > last_turn.moment + planned_sleep + STALL {
-            for link in self.links.iter_mut().filter(|link| link.slot.is_some()) {
-                let (session, desk) = link.parts(&mut self.context);
-                session.excuse_silence(&desk, last_turn.utc());
+        let last_turn = self.context.begin_turn();
+        if self.context.now().moment > last_turn.moment + planned_sleep + STALL {
+            for session in self.sessions.all_mut().iter_mut().filter(|session| session.is_connected()) {
+                session.ignore_silence_since(last_turn.utc(), &mut self.context);
             }
         }
     }
 
-    /// What other threads have asked for.
-    fn attend_to_requests(&mut self) -> bool {
-        self.latency_exchange.serve(&mut self.context.latencies);
+    /// Handles what other threads have asked for or finished.
+    fn serve_other_threads(&mut self) -> bool {
+        self.handle.latency_exchange().serve(self.context.latencies());
         self.take_requests()
-            | self.open_mailbox()
-            | self.take_finished_errands()
-            | self.deliver_strays()
-            | self.take_resolved_names()
-            | self.notice_failed_strategies()
-            | self.advance_stop()
+            | self.take_command()
+            | self.take_auth_result()
+            | self.deliver_waiting_events()
+            | self.connector.poll(&mut self.sessions, &mut self.net, &mut self.context)
+            | self.handle_strategy_exit()
+            | self.advance_shutdown()
     }
 
-    /// It comes behind the requests, so that a report shows what was asked for before it.
-    #[inline]
-    fn open_mailbox(&mut self) -> bool {
-        let is_waiting = self.shared.mailbox.is_waiting();
-        if is_waiting {
-            self.take_requests();
-            Arc::clone(&self.shared).mailbox.serve(self);
+    fn take_auth_result(&mut self) -> bool {
+        let context = &mut self.context;
+        let Some(job) = context.logon_checks().pool().take_finished() else { return false };
+        let now = context.now().moment;
+        if let Some(id) = context.logon_checks().finish(job.ticket(), job.outcome(), now)
+            && let Some(connection) = self.net.connection(id)
+        {
+            context.schedule_owner(id, connection.owner());
         }
-        is_waiting
+        self.sessions[job.driver_index()].finish_signing(&job, &self.net, context);
+        context.logon_checks().pool().recycle(job);
+        true
+    }
+
+    fn deliver_waiting_events(&mut self) -> bool {
+        let mut moved = false;
+        for strategy in 0..self.context.strategies().len() {
+            moved |= self.context.strategy(strategy).has_waiting_events()
+                && self.sessions.deliver_cross_session_events(strategy, &mut self.context, &mut self.buffers);
+        }
+        moved
     }
 
     #[inline]
     fn mark_due(&mut self) {
-        let now = self.context.now.moment;
-        self.link_agenda.mark_expired(now);
-        self.slot_agenda.mark_expired(now);
-        self.net.assume_hot_sockets_readable(|slot, owner| match owner {
-            Owner::Dialing(link) | Owner::Session(link) => self.link_agenda.mark(link),
-            _ => self.slot_agenda.mark(slot),
-        });
+        let now = self.context.now().moment;
+        self.context.session_scheduler().mark_expired(now);
+        self.context.connection_scheduler().mark_expired(now);
+        self.net.assume_hot_sockets_readable(|id, owner| self.context.schedule_owner(id, owner));
     }
 
     #[inline]
-    fn serve_links(&mut self) -> bool {
+    fn serve_sessions(&mut self) -> bool {
         let mut moved = false;
-        for _ in 0..self.link_agenda.due_count() {
-            if let Some(index) = self.link_agenda.take() {
-                moved |= self.serve(index);
+        for _ in 0..self.context.session_scheduler().due_count() {
+            if let Some(index) = self.context.session_scheduler().take_due() {
+                moved |= self.serve_session(index);
             }
         }
         moved
     }
 
-    /// One session's share of a turn.
+    /// One session's share of a turn. Returns whether anything moved.
     #[inline]
-    fn serve(&mut self, index: usize) -> bool {
-        // What the strategies sent leaves before the next read.
-        let mut moved = self.flush(index);
-        moved |= self.deliver_backlog(index);
-        moved |= self.advance_session(index);
-        moved |= self.take_input(index);
-        if self.links[index].deadline <= self.context.now.moment {
-            self.fire_timers(index);
-            moved = true;
+    fn serve_session(&mut self, index: usize) -> bool {
+        // The strategies' sends are written before the next read.
+        let session = &mut self.sessions[index];
+        let mut moved = session.flush(&mut self.net, &mut self.context);
+        moved |= session.has_backlog() && self.deliver_backlog(index);
+        let session = &mut self.sessions[index];
+        moved |= session.advance(&mut self.context, &mut self.buffers);
+        if let Some(id) = session.connection_id() {
+            moved |= self.handle_input(index, id);
         }
+
+        let session = &mut self.sessions[index];
+        moved |= session.run_timers_if_due(&mut self.net, &mut self.context);
         if moved {
-            self.advance_session(index);
-            self.flush(index);
+            session.advance(&mut self.context, &mut self.buffers);
+            session.flush(&mut self.net, &mut self.context);
         }
-        moved |= self.advance_connection(index);
-        let is_waiting = !moved && self.is_waiting(index);
-        moved |= is_waiting && self.links[index].abort_if_read_failed(&mut self.context);
-        if moved || self.links[index].books.pace.wake_at < self.links[index].deadline {
-            self.reschedule(index);
+        moved |= match session.is_connected() {
+            true => session.close_if_finished(&mut self.net, &mut self.context),
+            false => self.serve_disconnected(index),
+        };
+
+        let session = &mut self.sessions[index];
+        let needs_polling = !moved && session.needs_polling();
+        moved |= needs_polling && session.abort_if_read_failed(&mut self.context);
+        if moved || session.has_earlier_wake_time() {
+            session.reschedule(&self.net, &mut self.context);
         }
-        if moved || is_waiting {
-            self.link_agenda.mark(index);
+        if moved || needs_polling {
+            self.context.session_scheduler().mark(index);
         }
         moved
     }
 
-    /// Whether the session waits for something that no event of the transport will announce.
+    /// Handles the buffered messages, and reads at most once. This loop is here and not in the driver, because an
+    /// inline strategy may send on any session.
     #[inline]
-    fn is_waiting(&self, index: usize) -> bool {
-        let link = &self.links[index];
-        link.books.backlog.is_some()
-            || link.paused_since.is_some()
-            || link.drain.is_some()
-            || link.session.has_work()
-            || (link.session.wants_credentials() && link.signing.is_none())
-            || link.waits_for_journal()
-    }
-
-    fn fire_timers(&mut self, index: usize) {
-        self.try_stalled_write(index);
-        let link = &mut self.links[index];
-        link.follow_schedule(&mut self.context);
-        if !link.session.has_work() && link.paused_since.is_none() && link.books.backlog.is_none() {
-            link.books.journal.release_segments();
+    fn handle_input(&mut self, index: usize, id: ConnectionId) -> bool {
+        let mut moved = false;
+        let mut has_read = false;
+        let mut is_paused = false;
+        for _ in 0..MESSAGES_PER_TURN {
+            let session = &mut self.sessions[index];
+            match session.handle_next_message(id, &mut self.net, &mut self.context, &mut self.buffers) {
+                NextMessage::Handled => {
+                    let strategy = session.strategy();
+                    self.take_inline_sends(strategy);
+                    // The replies to one read go out in one write, unless the output fills up first.
+                    let session = &mut self.sessions[index];
+                    if self.net.input(id).is_empty() {
+                        session.flush(&mut self.net, &mut self.context);
+                    } else {
+                        session.make_room(LOW_OUTPUT_ROOM, &mut self.net, &mut self.context);
+                    }
+                }
+                NextMessage::NeedsBytes(_) if has_read => break,
+                NextMessage::NeedsBytes(needed) => {
+                    match session.read(id, needed, &mut self.net, &mut self.context) {
+                        ReadProgress::Moved => has_read = true,
+                        ReadProgress::Nothing => break,
+                        ReadProgress::Paused => is_paused = true,
+                    }
+                }
+                NextMessage::Blocked => is_paused = true,
+            }
+            if is_paused {
+                break;
+            }
+            moved = true;
+            if !self.sessions[index].is_connected() {
+                return true;
+            }
         }
-        // If a throttle still holds something, it says so again.
-        link.books.pace.wake_at = Moment::NEVER;
-        let (session, mut desk) = link.parts(&mut self.context);
-        session.on_timer(&mut desk);
-        self.check_stalled_peer(index);
+        self.sessions[index].set_paused(is_paused, &mut self.net, &mut self.context);
+        moved
     }
 
-    /// The index of a session's link. `None` if it was removed, and another session has taken its place.
-    #[inline]
-    fn link_index(&self, session: SessionId) -> Option<usize> {
-        let is_its_link = |index: &usize| self.links.get(*index).is_some_and(|link| link.books.id == session);
-        Some(session.index())
-            .filter(is_its_link)
-            .or_else(|| self.shared.directory.link(session).filter(is_its_link))
+    #[inline(never)]
+    fn deliver_backlog(&mut self, index: usize) -> bool {
+        for count in 0..BACKLOG_RECORDS_PER_TURN {
+            let session = &mut self.sessions[index];
+            match session.deliver_from_backlog(&mut self.net, &mut self.context, self.buffers.decoder()) {
+                BacklogProgress::Advanced => {
+                    let strategy = session.strategy();
+                    self.take_inline_sends(strategy);
+                }
+                BacklogProgress::Finished => return true,
+                BacklogProgress::Blocked => return count > 0,
+            }
+        }
+        true
     }
 
-    #[inline]
-    fn reschedule(&mut self, index: usize) {
-        let borrowing = self.borrowing_deadline(index);
-        let link = &mut self.links[index];
-        link.deadline = link.next_deadline(&self.limits).min(borrowing);
-        self.link_agenda.set_deadline(index, link.deadline);
+    #[inline(never)]
+    fn serve_disconnected(&mut self, index: usize) -> bool {
+        let session = &mut self.sessions[index];
+        session.commit_while_disconnected();
+        let has_dialled = self.connector.dial(session, &mut self.net, &mut self.context);
+        if has_dialled {
+            self.acceptor.enforce_limits(&mut self.net, &mut self.context, &self.sessions);
+        }
+        has_dialled
     }
 }

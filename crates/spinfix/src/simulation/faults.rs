@@ -78,7 +78,7 @@ impl Run {
             Fault::StallLoop => side.stalled_until[Part::Loop as usize] = until,
             Fault::StallStrategy if self.plan.sides[who].is_inline => {}
             Fault::StallStrategy => side.stalled_until[Part::Strategy as usize] = until,
-            Fault::StallKeeper => side.stalled_until[Part::Keeper as usize] = until,
+            Fault::StallKeeper => side.stalled_until[Part::JournalManager as usize] = until,
             Fault::StallNetwork => self.network_stalled_until = until,
             Fault::SmallClockJump => {
                 self.world.get().diary.count(Seen::SmallClockJump);

@@ -1,8 +1,9 @@
 //! What the checks need to know of a message.
 
-use spinfix_codec::{DataFields, Decoder, Escaped, Frame, Framer, Scanner, TRAILER_LEN, write_trailer};
-
-use crate::{Fields, MsgType, msg_type, tag};
+use spinfix_codec::{
+    DataFields, Decoder, Escaped, Fields, Frame, Framer, MsgType, Scanner, TRAILER_LEN, msg_type, tag,
+    write_trailer,
+};
 
 /// A strategy's sends count from 0 across its restarts, and each has its count in Text(58).
 pub(super) type Label = usize;

@@ -1,12 +1,14 @@
 //! The promises from strategy to strategy: each send is stored or refused, each stored one is delivered in order,
 //! and a second delivery or a second answer is marked. [`Ledger::excuse`] has every exception.
 
+use spinfix_codec::msg_type;
+
 use super::frame::{Label, Summary};
 use super::network::Network;
 use super::plan::Plan;
 use super::tally::Seen;
 use super::world::{Diary, Who};
-use crate::{SendToken, msg_type};
+use crate::strategy::SendToken;
 
 #[derive(Clone, Copy)]
 struct Delivered {

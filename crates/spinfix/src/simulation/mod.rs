@@ -23,34 +23,3 @@ mod trader;
 mod wire;
 mod world;
 mod year;
-
-use std::cell::Cell;
-
-use spinfix_session::Now;
-
-thread_local! {
-    static NOW: Cell<Option<Now>> = const { Cell::new(None) };
-    /// How many more steps the gateway that this thread is turning survives.
-    static FUSE: Cell<Option<u64>> = const { Cell::new(None) };
-}
-
-/// What a gateway unwinds with when it is killed in the middle of a turn.
-struct Killed;
-
-/// The clocks of the gateway that this thread is stepping, if it is simulating one.
-pub(crate) fn now() -> Option<Now> {
-    NOW.get()
-}
-
-/// A gateway is about to append a record.
-pub(crate) fn before_append() {
-    burn_fuse();
-}
-
-/// Marks a step that leaves a trace outside the process. A kill anywhere since the last is the same as one here.
-fn burn_fuse() {
-    match FUSE.take() {
-        Some(0) => std::panic::resume_unwind(Box::new(Killed)),
-        steps => FUSE.set(steps.map(|steps| steps - 1)),
-    }
-}

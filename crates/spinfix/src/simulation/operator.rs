@@ -1,11 +1,12 @@
 //! The person who resets sessions: at whim, which is a fault, and in the cases in which the manual asks for it.
 
+use spinfix_dictionary::FixVersion;
+
 use super::ledger::Ending;
 use super::run::Run;
 use super::side::Part;
 use super::tally::Seen;
 use super::world::Who;
-use crate::FixVersion;
 
 impl Run {
     /// Acts on what the strategies have been told, and knows no more than they do.
@@ -62,7 +63,7 @@ impl Run {
             let sequence = self.world.get().ledger.sequence(who);
             self.ask_for_reset(who);
             // The keeper may have to make room first, and syncs afterwards.
-            for part in [Part::Keeper, Part::Loop, Part::Keeper, Part::Loop] {
+            for part in [Part::JournalManager, Part::Loop, Part::JournalManager, Part::Loop] {
                 self.sides[who].turn(part, self.time);
             }
             let world = &mut *self.world.get();

@@ -4,13 +4,15 @@ use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
-use spinfix_journal::{Journal, Keeper, Options, Record, Sent, SyncMode};
+use spinfix_codec::{Timestamp, msg_type, tag};
+use spinfix_journal::{Journal, JournalManager, Options, Record, Sent, SyncMode};
 use spinfix_session::{Moment, Now};
 use tempfile::TempDir;
 
-use super::NOW;
-use crate::start::Drive;
-use crate::{Config, Gateway, SteppedGateway, Timestamp, msg_type, tag};
+use crate::config::Config;
+use crate::gateway::RunMode;
+use crate::gateway::{Gateway, SteppedGateway};
+use crate::sys::test_hooks::NOW;
 
 const HOURS: &str = "time_zone = 'America/New_York'\nstart_time = '08:00'\nend_time = '17:00'";
 
@@ -64,7 +66,7 @@ impl Site {
         );
         set_clock(times[0]);
         let builder = Gateway::builder(Config::from_toml(&toml).unwrap()).polled_strategy("default");
-        let mut gateway = SteppedGateway::new(builder.assemble(Drive::Simulated).unwrap()).unwrap();
+        let mut gateway = SteppedGateway::new(builder.assemble(RunMode::Simulated).unwrap()).unwrap();
         for time in times {
             set_clock(time);
             while gateway.step().unwrap() {}
@@ -90,7 +92,7 @@ impl Site {
     fn with_journal<R>(&self, work: impl FnOnce(&mut Journal) -> R) -> R {
         let options =
             Options { sync: SyncMode::None, first_segment_len: 0, max_segment_len: 0, retention: None };
-        work(&mut Keeper::by_hand().open(&self.0.path().join("FIX.4.4-A-B"), options).unwrap().journal)
+        work(&mut JournalManager::manual().open(&self.0.path().join("FIX.4.4-A-B"), options).unwrap().journal)
     }
 }
 

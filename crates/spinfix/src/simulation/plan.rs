@@ -4,11 +4,12 @@ use std::fmt::Write;
 use std::path::Path;
 use std::time::Duration;
 
+use spinfix_dictionary::FixVersion::{self, *};
+
 use super::dice::Dice;
 use super::faults::Fault;
 use super::tally::Seen;
 use super::world::Who;
-use crate::FixVersion::{self, *};
 
 /// Above anything that stalls add up to, so that only a large jump of a clock passes it.
 pub(super) const MAX_LATENCY: Duration = Duration::from_secs(600);

@@ -82,7 +82,7 @@ impl Run {
         let first = self.world.get().dice.pick(&Who::BOTH);
         let mut moved = false;
         for who in [first, first.peer()] {
-            for part in [Part::Keeper, Part::Loop, Part::Strategy] {
+            for part in [Part::JournalManager, Part::Loop, Part::Strategy] {
                 moved |= (is_fair || self.one_in(2)) && self.sides[who].turn(part, self.time);
             }
             moved |= (is_fair || self.one_in(2)) && self.carry();
@@ -90,7 +90,9 @@ impl Run {
         // A loop that has just asked for a sync has not moved, and time must not leap before it has its answer.
         for who in Who::BOTH.into_iter().filter(|who| is_fair && self.plan.sides[*who].syncs_first) {
             moved = moved
-                || [Part::Keeper, Part::Loop].into_iter().any(|part| self.sides[who].turn(part, self.time));
+                || [Part::JournalManager, Part::Loop]
+                    .into_iter()
+                    .any(|part| self.sides[who].turn(part, self.time));
         }
         let (World { dice, diary, .. }, is_idle) = (&mut *self.world.get(), is_fair && !moved);
         self.time += if is_idle { LONGEST_TICK - dice.up_to(LONGEST_TICK) } else { dice.up_to(BUSY_TICK) };

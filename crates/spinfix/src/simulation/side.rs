@@ -13,9 +13,14 @@ use super::socket::Sockets;
 use super::tally::Seen;
 use super::trader::Trader;
 use super::world::{Shared, Who};
-use super::{FUSE, Killed, NOW};
-use crate::start::Drive;
-use crate::{Config, Control, Gateway, Placement, Rings, SessionId, SteppedGateway};
+use crate::config::Config;
+use crate::control::Control;
+use crate::gateway::RunMode;
+use crate::gateway::{Gateway, SteppedGateway};
+use crate::strategy::Rings;
+use crate::sys::test_hooks::{CRASH_AFTER, Killed, NOW};
+use crate::types::placement::Placement;
+use crate::types::session_info::SessionId;
 
 /// 2024-01-02 12:00:00 UTC.
 const START: Duration = Duration::from_secs(1_704_196_800);
@@ -32,7 +37,7 @@ struct Process {
 /// The parts of a host that take turns, and can stall.
 #[derive(Clone, Copy)]
 pub(super) enum Part {
-    Keeper,
+    JournalManager,
     Loop,
     Strategy,
 }
@@ -107,7 +112,7 @@ impl Side {
         if time < self.stalled_until[part as usize] {
             // A stop waits only so long, and what it then leaves behind is lost as in a kill.
             process.stopping = process.stopping.and(Some(Ending::Kill));
-            if matches!(part, Part::Keeper) {
+            if matches!(part, Part::JournalManager) {
                 self.world.get().network.note_stalled_keeper(self.who);
             }
             self.world
@@ -117,7 +122,7 @@ impl Side {
             return false;
         }
         match (part, &mut process.polled) {
-            (Part::Keeper, _) => process.gateway.attend_to_journals(),
+            (Part::JournalManager, _) => process.gateway.run_journal_manager(),
             (Part::Loop, _) => return self.step(time),
             (Part::Strategy, Some((rings, trader))) => {
                 let made = |world: &Shared| world.get().ledger.next_label(self.who);
@@ -146,7 +151,7 @@ impl Side {
             false => (builder.polled_strategy(STRATEGY), Some(trader)),
         };
         match builder
-            .assemble_on(Sockets { world: world.clone(), who }, Drive::Simulated)
+            .assemble_on(Sockets { world: world.clone(), who }, RunMode::Simulated)
             .and_then(SteppedGateway::new)
         {
             Ok(mut gateway) => {
@@ -164,9 +169,9 @@ impl Side {
 
     fn step(&mut self, time: Duration) -> bool {
         let Some(Process { gateway, stopping, .. }) = &mut self.process else { return false };
-        FUSE.set(self.fuse.map(|(_, steps)| steps));
+        CRASH_AFTER.set(self.fuse.map(|(_, steps)| steps));
         let outcome = catch_unwind(AssertUnwindSafe(|| gateway.step()));
-        let (fuse, steps_left) = (self.fuse.take(), FUSE.take());
+        let (fuse, steps_left) = (self.fuse.take(), CRASH_AFTER.take());
         self.fuse = fuse.zip(steps_left).map(|((ending, _), steps)| (ending, steps));
         match (outcome, fuse, *stopping) {
             (Err(payload), Some((ending, _)), _) if payload.is::<Killed>() => {

@@ -109,7 +109,7 @@ impl Transport for Sockets {
     }
 
     fn write(&mut self, stream: &mut Stream, bytes: &[u8]) -> io::Result<usize> {
-        super::burn_fuse();
+        crate::sys::test_hooks::crash_point();
         let world = &mut *self.world.get();
         let World { network, dice, diary, .. } = world;
         let room =

@@ -1,15 +1,17 @@
 //! The strategy on both sides. It sends orders, answers the peer's, and reports all that it sees to the ledger.
 
+use spinfix_codec::Tag;
+use spinfix_codec::msg_type::{BUSINESS_MESSAGE_REJECT, EXECUTION_REPORT, NEW_ORDER_SINGLE};
+use spinfix_codec::tag::{POSS_RESEND, SIDE, TEXT};
+use spinfix_dictionary::FixVersion;
+use spinfix_session::{BusinessRejectReason, Disconnect, DisconnectReason, Reject};
+
 use super::frame::{Label, label_of, shown};
 use super::plan::Plan;
 use super::tally::Seen;
 use super::world::{Shared, Who, World};
-use crate::msg_type::{BUSINESS_MESSAGE_REJECT, EXECUTION_REPORT, NEW_ORDER_SINGLE};
-use crate::tag::{POSS_RESEND, SIDE, TEXT};
-use crate::{
-    BusinessRejectReason, Disconnect, DisconnectReason, Event, FixVersion, Message, Outbox, Reject,
-    SendError, SessionId, Strategy, Tag,
-};
+use crate::strategy::{Event, Message, Outbox, SendError, Strategy};
+use crate::types::session_info::SessionId;
 
 const PADDING: Tag = Tag(5000);
 static FILLER: [u8; 4096] = [b'x'; 4096];

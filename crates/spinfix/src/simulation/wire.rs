@@ -1,12 +1,11 @@
 //! The promises about what one side writes: each message is in its journal first, a number means one message
 //! between two resets, a resend repeats the stored bytes, and a gap fill stands only for session messages.
 
-use spinfix_codec::{Frame, Framer};
+use spinfix_codec::{Frame, Framer, msg_type};
 
 use super::frame::{Summary, is_same_message, shown};
 use super::tally::Seen;
 use super::world::{Who, World};
-use crate::msg_type;
 
 struct Numbered {
     /// How many resets came before it.

@@ -13,14 +13,17 @@ use std::path::Path;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use spinfix_session::{Moment, Now};
+use spinfix_codec::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
+use spinfix_codec::tag::{CL_ORD_ID, TEXT};
+use spinfix_session::{Moment, Now, Reject};
 use tempfile::TempDir;
 
-use super::NOW;
-use crate::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
-use crate::start::Drive;
-use crate::tag::{CL_ORD_ID, TEXT};
-use crate::{Config, Event, Gateway, Message, Outbox, Reject, Rings, SessionId, SteppedGateway, Strategy};
+use crate::config::Config;
+use crate::gateway::RunMode;
+use crate::gateway::{Gateway, SteppedGateway};
+use crate::strategy::{Event, Message, Outbox, Rings, Strategy};
+use crate::sys::test_hooks::NOW;
+use crate::types::session_info::SessionId;
 
 const DAILY: Range<usize> = 0..64;
 const ENDLESS: Range<usize> = 64..128;
@@ -112,7 +115,7 @@ fn config(store: &Path, sessions: Range<usize>, port: Option<u16>) -> Config {
 impl Side {
     fn start(config: Config) -> Self {
         let builder = Gateway::builder(config).polled_strategy("default");
-        let mut gateway = SteppedGateway::new(builder.assemble(Drive::Simulated).unwrap()).unwrap();
+        let mut gateway = SteppedGateway::new(builder.assemble(RunMode::Simulated).unwrap()).unwrap();
         Self { rings: gateway.take_rings("default").unwrap(), gateway, trader: Trader::default() }
     }
 
@@ -121,8 +124,8 @@ impl Side {
         self.gateway.step().unwrap() || polled > 0
     }
 
-    fn attend_to_journals(&self, unix_ns: u64) {
-        self.gateway.control().0.roster().iter().for_each(|roster| roster.keeper.attend_at(unix_ns));
+    fn run_journal_manager(&self, unix_ns: u64) {
+        self.gateway.control().with_journal_manager(|manager| manager.run_once_at(unix_ns));
     }
 }
 
@@ -154,7 +157,7 @@ impl Week {
         loop {
             let unix_ns = set_clock(self.time);
             if self.sides.each_mut().map(Side::turn) == [false; 2] {
-                self.sides.iter().for_each(|side| side.attend_to_journals(unix_ns));
+                self.sides.iter().for_each(|side| side.run_journal_manager(unix_ns));
                 if self.sides.iter().all(&is_done) {
                     return;
                 }

@@ -3,12 +3,14 @@
 use std::fmt;
 use std::ops::Deref;
 
-use crate::{Fields, MsgType, SessionId, ToValue};
+use spinfix_codec::{Fields, MsgType, ToValue};
 
-/// Names an inbound message for good: it is the same at every delivery, and rises across a gateway's sessions
-/// and restarts. Derive an ExecID from it, and a repeated answer is recognisably the same.
+use crate::types::session_info::SessionId;
+
+/// Identifies an inbound message permanently. It is the same at every delivery, and rises across a gateway's sessions
+/// and restarts. If an ExecID is derived from it, the peer can recognise a repeated answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct MessageId(pub(super) u64);
+pub struct MessageId(u64);
 
 impl MessageId {
     /// The id as a number.
@@ -33,16 +35,31 @@ impl fmt::Display for MessageId {
     }
 }
 
-/// An inbound message, borrowed from the ring or the connection's buffer. It reads like [`Fields`].
+/// An inbound message, borrowed from the ring or the connection's buffer. It dereferences to [`Fields`].
 #[derive(Clone, Copy)]
 pub struct Message<'a> {
-    pub(super) inner: spinfix_codec::Message<'a>,
-    pub(super) session: SessionId,
-    pub(super) id: MessageId,
-    pub(super) deliveries: u32,
+    inner: spinfix_codec::Message<'a>,
+    session: SessionId,
+    id: MessageId,
+    deliveries: u32,
 }
 
 impl<'a> Message<'a> {
+    #[inline]
+    pub(super) fn new(
+        inner: spinfix_codec::Message<'a>,
+        session: SessionId,
+        id: u64,
+        deliveries: u32,
+    ) -> Self {
+        Self { inner, session, id: MessageId(id), deliveries }
+    }
+
+    #[inline]
+    pub(super) fn frame(&self) -> &spinfix_codec::Message<'a> {
+        &self.inner
+    }
+
     /// Its type.
     #[inline]
     pub fn msg_type(&self) -> MsgType {
@@ -61,15 +78,16 @@ impl<'a> Message<'a> {
         self.id
     }
 
-    /// 1 the first time. Above that, the gateway ended before the message was acknowledged, so a strategy may
-    /// have acted on it. It passes 2 only for a message that was being handled when the gateway ended again,
-    /// which singles out one that crashes the strategy. A password is masked from the second delivery on.
+    /// How often it has been delivered, counting this time. Above 1, the gateway ended before the message was
+    /// acknowledged, so a strategy may have acted on it. It goes above 2 only if the gateway ended again while this
+    /// very message was being handled, so a high count identifies a message that crashes the strategy. A password is
+    /// masked from the second delivery on.
     #[inline]
     pub fn deliveries(&self) -> u32 {
         self.deliveries
     }
 
-    /// The whole frame, as it came.
+    /// The whole frame, as it was received.
     #[inline]
     pub fn bytes(&self) -> &'a [u8] {
         self.inner.bytes()

@@ -1,52 +1,14 @@
 //! Sending from a strategy.
 
-use super::SendKind;
-use super::port::{CLOSING_ROOM, Port};
-use crate::{MsgType, SessionId, SessionInfo, Timestamp, WriteError, Writer, clock};
+use spinfix_codec::{MsgType, Timestamp, Writer};
 
-/// Names one send. Later events about it carry the same token, also after a restart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct SendToken(pub(crate) u64);
+use super::port::{Port, RESERVED_ROOM};
+use super::send::{SendError, SendToken};
+use super::send_entry::SendKind;
+use crate::sys::clock;
+use crate::types::session_info::{SessionId, SessionInfo};
 
-impl SendToken {
-    /// The low byte says which strategy made the send.
-    pub(crate) const MAX_LANES: usize = 256;
-
-    pub(crate) fn lane_of(token: u64) -> usize {
-        token as usize % Self::MAX_LANES
-    }
-
-    /// The token as a number.
-    pub fn get(self) -> u64 {
-        self.0
-    }
-}
-
-/// Why a message did not get into the ring. It is about us, not the peer, so it does not convert to a [`Reject`](crate::Reject).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum SendError {
-    /// The ring is full. Try again once the loop has had a turn.
-    #[error("the ring to the gateway is full")]
-    Full,
-    /// The fields could not be written. [`WriteError::Full`] means that they pass `MessageSizeLimit`.
-    #[error(transparent)]
-    Write(#[from] WriteError),
-    /// The session layer sends messages of this type.
-    #[error("35={0} is the session layer's to send")]
-    SessionMessage(MsgType),
-    /// The session is not one of this gateway's.
-    #[error("the gateway has no such session")]
-    UnknownSession,
-    /// `reply` was called outside `on_message` and `on_event`.
-    #[error("there is nothing to reply to")]
-    NothingToReplyTo,
-    /// The gateway has stopped.
-    #[error("the gateway has stopped")]
-    Stopped,
-}
-
-/// How a reply went. It may be ignored: the first reply to a message always finds room, and the gateway logs
+/// The result of a reply. It may be ignored: the first reply to a message always finds room, and the gateway logs
 /// one that fails.
 #[derive(Clone, Copy, Debug)]
 pub struct Replied(Result<SendToken, SendError>);
@@ -60,18 +22,32 @@ impl Replied {
 
 /// Where a strategy writes its messages, straight into the ring to the loop.
 pub struct Outbox<'a> {
-    pub(super) port: &'a mut Port,
+    port: &'a mut Port,
     /// The session of the message or event being handled.
     origin: Option<SessionId>,
-    /// Whether room is still kept for the first reply.
+    /// The id of that message, or 0 for an event.
+    message_id: u64,
+    /// Whether room is still reserved for the first reply.
     owes_reply: bool,
-    pub(super) failure: Option<SendError>,
+    /// Why a reply was not sent.
+    failure: Option<SendError>,
 }
 
 impl<'a> Outbox<'a> {
+    /// For sends outside `on_message` and `on_event`.
     #[inline]
-    pub(super) fn new(port: &'a mut Port, origin: Option<SessionId>) -> Self {
-        Self { port, origin, owes_reply: origin.is_some(), failure: None }
+    pub(crate) fn new(port: &'a mut Port) -> Self {
+        Self { port, origin: None, message_id: 0, owes_reply: false, failure: None }
+    }
+
+    #[inline]
+    pub(super) fn for_delivery(port: &'a mut Port, session: SessionId, message_id: u64) -> Self {
+        Self { port, origin: Some(session), message_id, owes_reply: true, failure: None }
+    }
+
+    #[inline]
+    pub(super) fn failed_reply(&self) -> Option<SendError> {
+        self.failure
     }
 
     /// Sends on the session of the message or event being handled. If that session is down, the reply waits
@@ -83,7 +59,7 @@ impl<'a> Outbox<'a> {
         fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
     ) -> Replied {
         let Some(session) = self.origin else { return Replied(Err(SendError::NothingToReplyTo)) };
-        let result = self.write(SendKind::Reply, session, msg_type, CLOSING_ROOM, fill);
+        let result = self.write(SendKind::Reply, session, msg_type, RESERVED_ROOM, fill);
         self.owes_reply &= result.is_err();
         self.failure = self.failure.or(result.err());
         Replied(result)
@@ -98,8 +74,8 @@ impl<'a> Outbox<'a> {
         msg_type: MsgType,
         fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
     ) -> Result<SendToken, SendError> {
-        let kept = if self.owes_reply { self.port.delivery_room() } else { CLOSING_ROOM };
-        self.write(SendKind::Send, session, msg_type, kept, fill)
+        let reserved = if self.owes_reply { self.port.delivery_room() } else { RESERVED_ROOM };
+        self.write(SendKind::Send, session, msg_type, reserved, fill)
     }
 
     /// What the configuration says about a session.
@@ -108,7 +84,7 @@ impl<'a> Outbox<'a> {
     /// If the id is from a gateway with more sessions.
     #[inline]
     pub fn session(&self, session: SessionId) -> &SessionInfo {
-        self.port.sessions.info(session).expect("the session is another gateway's")
+        self.port.session_info(session).expect("the session is another gateway's")
     }
 
     /// The time, for fields such as TransactTime.
@@ -122,20 +98,21 @@ impl<'a> Outbox<'a> {
         kind: SendKind,
         session: SessionId,
         msg_type: MsgType,
-        kept: usize,
+        reserved: usize,
         fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
     ) -> Result<SendToken, SendError> {
         let port = &mut *self.port;
         if port.is_stopped() {
             Err(SendError::Stopped)
-        } else if port.sessions.info(session).is_none() {
+        } else if port.session_info(session).is_none() {
             Err(SendError::UnknownSession)
         } else if msg_type.is_session() || msg_type.as_bytes().is_empty() {
             Err(SendError::SessionMessage(msg_type))
-        } else if !port.can_send(kept) {
+        } else if !port.can_send(reserved) {
             Err(SendError::Full)
         } else {
-            port.push(kind, session, msg_type, port.message_size, fill)
+            let reply_to = if kind == SendKind::Reply { self.message_id } else { 0 };
+            port.push(kind, session, reply_to, msg_type, port.max_message_len(), fill)
         }
     }
 }

@@ -1,78 +1,101 @@
-//! Calling a strategy, and carrying what it sends to the loop.
+//! A strategy's end of its ring to the loop.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
-use spinfix_codec::ShortText;
-use spinfix_session::Moment;
+use spinfix_codec::{MsgType, ShortText, WriteError, Writer};
+use spinfix_session::{Moment, Reject};
 
-use super::{
-    Delivery, DeliveryKind, Event, LoopSignals, Message, MessageId, Outbox, SendError, SendHead, SendKind,
-    SendToken, Strategy,
-};
-use crate::clock::{self, Clock};
-use crate::directory::Directory;
-use crate::ring::{self, footprint};
-use crate::{
-    Disconnect, MsgType, Reject, SessionId, SessionStatus, Terms, ValidationError, WriteError, Writer,
-};
+use super::delivery::Delivery;
+use super::message::Message;
+use super::send::{SendError, SendToken};
+use super::send_entry::{SendHead, SendKind};
+use crate::sys::clock::{self, Clock};
+use crate::sys::ring::{self, footprint};
+use crate::sys::wake::LoopSignals;
+use crate::types::session_info::{SessionId, SessionInfo};
+use crate::types::session_table::SessionTable;
 
 const MAX_REJECT_LEN: usize = 2048;
 const MAX_FAILURE_LEN: usize = 120;
-/// Kept free during a delivery, for what may follow it: a Reject, word of a failed reply, the acknowledgement.
-pub(super) const CLOSING_ROOM: usize = footprint(SendHead::LEN + MAX_REJECT_LEN)
+/// Kept free while a strategy runs, for what may follow: a reject, the report of a failed reply, the acknowledgement.
+pub(super) const RESERVED_ROOM: usize = footprint(SendHead::LEN + MAX_REJECT_LEN)
     + footprint(SendHead::LEN + MAX_FAILURE_LEN)
     + footprint(SendHead::LEN);
 
-/// A strategy's end of the ring to the loop.
 pub(crate) struct Port {
     ring: ring::Sender,
-    pub(super) sessions: Arc<Directory>,
-    pub(super) signals: Arc<LoopSignals>,
+    sessions: Arc<SessionTable>,
+    signals: Arc<LoopSignals>,
     clock: Clock,
-    pub(super) message_size: usize,
+    max_message_len: usize,
     next_token: u64,
-    /// The id of the message being handled.
-    handling: u64,
-    pub(super) has_ended: bool,
+    is_closed: bool,
 }
 
 impl Port {
+    /// Also returns the loop's end of the ring.
     pub(crate) fn new(
-        lane: usize,
-        message_size: usize,
-        sessions: Arc<Directory>,
+        strategy: usize,
+        max_message_len: usize,
+        sessions: Arc<SessionTable>,
         signals: Arc<LoopSignals>,
         clock: Clock,
     ) -> (Self, ring::Receiver) {
-        // A send must fit while the room for a reply is kept.
-        let (ring, receiver) = ring::ring(2 * footprint(SendHead::LEN + message_size) + CLOSING_ROOM);
-        let next_token = clock::counter_start() * SendToken::MAX_LANES as u64 + lane as u64;
-        (
-            Self { ring, sessions, signals, clock, message_size, next_token, handling: 0, has_ended: false },
-            receiver,
-        )
+        // A send must fit while the room for a reply is reserved.
+        let (ring, receiver) = ring::ring(2 * footprint(SendHead::LEN + max_message_len) + RESERVED_ROOM);
+        let next_token = clock::counter_start() * SendToken::MAX_STRATEGIES as u64 + strategy as u64;
+        (Self { ring, sessions, signals, clock, max_message_len, next_token, is_closed: false }, receiver)
+    }
+
+    #[inline]
+    pub(super) fn now(&self) -> Moment {
+        self.clock.read()
+    }
+
+    #[inline]
+    pub(super) fn session_info(&self, session: SessionId) -> Option<&SessionInfo> {
+        self.sessions.info(session)
+    }
+
+    #[inline]
+    pub(super) fn loop_signals(&self) -> &LoopSignals {
+        &self.signals
+    }
+
+    #[inline]
+    pub(super) fn max_message_len(&self) -> usize {
+        self.max_message_len
     }
 
     #[inline]
     fn send_room(&self) -> usize {
-        footprint(SendHead::LEN + self.message_size)
+        footprint(SendHead::LEN + self.max_message_len)
     }
 
+    /// The room that a delivery needs: for a reply of any size, and what may follow it.
     #[inline]
     pub(super) fn delivery_room(&self) -> usize {
-        self.send_room() + CLOSING_ROOM
+        self.send_room() + RESERVED_ROOM
+    }
+
+    /// Refuses all further sends.
+    pub(super) fn close(&mut self) {
+        self.is_closed = true;
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.is_closed
     }
 
     #[inline]
     pub(super) fn is_stopped(&self) -> bool {
-        self.has_ended || self.signals.has_ended.load(Ordering::Relaxed)
+        self.is_closed || self.signals.has_ended()
     }
 
-    /// Whether a message of any size fits, with `kept` bytes to spare.
+    /// Whether a message of any size fits, with `reserved` bytes to spare.
     #[inline]
-    pub(super) fn can_send(&mut self, kept: usize) -> bool {
-        self.ring.has_room(self.send_room() + kept)
+    pub(super) fn can_send(&mut self, reserved: usize) -> bool {
+        self.ring.has_room(self.send_room() + reserved)
     }
 
     /// Whether there is room for a reply and an acknowledgement, which a delivery needs.
@@ -82,114 +105,60 @@ impl Port {
     }
 
     #[inline]
-    pub(crate) fn fetch_ahead(&mut self) {
-        self.ring.fetch_ahead();
+    pub(crate) fn prefetch(&mut self) {
+        self.ring.prefetch();
     }
 
-    #[inline]
-    pub(crate) fn outbox(&mut self) -> Outbox<'_> {
-        Outbox::new(self, None)
-    }
-
-    /// Calls the strategy, and acknowledges behind what it sent. [`can_answer`](Self::can_answer) must hold.
-    #[inline]
-    pub(crate) fn dispatch(&mut self, strategy: &mut (impl Strategy + ?Sized), delivery: &Delivery<'_>) {
-        let (head, began) = (&delivery.head, self.clock.read());
-        let session = SessionId(head.session);
-        self.handling = head.id;
-        let frame = spinfix_codec::Message::from_parts(delivery.bytes, delivery.spans, head.holds_password);
-        let message =
-            frame.map(|inner| Message { inner, session, id: MessageId(head.id), deliveries: head.count });
-        let mut out = Outbox::new(self, Some(session));
-        if let (DeliveryKind::Message, Some(message)) = (head.kind, message) {
-            if let Err(reject) = strategy.on_message(message, &mut out) {
-                out.port.reject(&message, &reject);
-            }
-        } else if let Some(event) = event_of(delivery, message) {
-            strategy.on_event(session, event, &mut out);
-        }
-        if let Some(failure) = out.failure {
-            self.report(session, failure);
-        }
-        if head.kind.is_acknowledged() {
-            let mut ack = SendHead::new(SendKind::Acknowledgement, session, head.id, began);
-            (ack.origin, ack.arrived_at) = (head.read_at, head.arrived_at);
-            ack.share = footprint(delivery.len()) as u32;
-            self.ring.write(SendHead::LEN, |space| Ok::<_, ()>(ack.write(space)));
-        }
-    }
-
-    #[cold]
-    fn reject(&mut self, message: &Message<'_>, reject: &Reject) {
-        let Some(version) = self.sessions.info(message.session).map(|info| info.version()) else { return };
-        let msg_type = reject.msg_type(version);
-        // Room was kept, and the fields are bounded and hold no SOH.
-        let _ = self.push(SendKind::Reply, message.session, msg_type, MAX_REJECT_LEN, |writer| {
-            reject.write(version, &message.inner, writer);
-            writer
-        });
-    }
-
-    #[cold]
-    fn report(&mut self, session: SessionId, failure: SendError) {
-        let text = ShortText::<MAX_FAILURE_LEN>::of(failure);
-        let mut head = SendHead::new(SendKind::FailedReply, session, 0, Moment(0));
-        head.len = text.as_bytes().len() as u32;
-        self.ring.write(SendHead::LEN + text.as_bytes().len(), |space| {
-            space[SendHead::LEN..].copy_from_slice(text.as_bytes());
-            Ok::<_, ()>(head.write(space))
-        });
-    }
-
+    /// Writes a send or a reply. `reply_to` is the id of the message that a reply answers, or 0.
     #[inline]
     pub(super) fn push(
         &mut self,
         kind: SendKind,
         session: SessionId,
+        reply_to: u64,
         msg_type: MsgType,
         max_len: usize,
         fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
     ) -> Result<SendToken, SendError> {
-        let mut head = SendHead::new(kind, session, self.next_token, self.clock.read());
-        head.origin = if kind == SendKind::Reply { self.handling } else { 0 };
+        let token = self.next_token;
+        let at = self.clock.read();
         let written = self.ring.write(SendHead::LEN + max_len, |space| {
             let mut writer = Writer::new(&mut space[SendHead::LEN..]);
             fill(&mut writer);
-            let body = writer.finish()?;
-            (head.msg_type, head.len, head.holds_password) =
-                (msg_type.to_padded(), body.bytes.len() as u32, body.holds_password);
+            let head = SendHead::message(kind, session, reply_to, token, at, msg_type, writer.finish()?);
             Ok::<_, WriteError>(head.write(space))
         });
         written.ok_or(SendError::Full)??;
-        self.next_token += SendToken::MAX_LANES as u64;
+        self.next_token += SendToken::MAX_STRATEGIES as u64;
         self.signals.wake_if_asleep();
-        Ok(SendToken(head.id))
+        Ok(SendToken(token))
     }
-}
 
-fn event_of<'a>(delivery: &Delivery<'a>, message: Option<Message<'a>>) -> Option<Event<'a>> {
-    let head = &delivery.head;
-    let cause = || {
-        Some(Disconnect::new(
-            bytemuck::checked::try_cast(head.code).ok()?,
-            head.count.checked_sub(1).map(SessionStatus),
-            delivery.bytes,
-        ))
-    };
-    Some(match head.kind {
-        DeliveryKind::Message => return None,
-        DeliveryKind::Rejected | DeliveryKind::RejectedElsewhere => {
-            Event::Rejected((head.token != 0).then_some(SendToken(head.token)), message?)
-        }
-        DeliveryKind::LoggedOn => Event::LoggedOn(Terms::new(message?.inner, head.count, head.was_reset)),
-        DeliveryKind::Invalid => Event::Invalid(message?, ValidationError::from_word(head.token)),
-        DeliveryKind::Dropped => Event::Dropped(head.count),
-        DeliveryKind::Ready => Event::Ready,
-        DeliveryKind::NotResent => Event::NotResent(SendToken(head.token)),
-        DeliveryKind::LoggedOut => Event::LoggedOut(cause()?),
-        DeliveryKind::LogonFailed => Event::LogonFailed(cause()?),
-        DeliveryKind::SendRefused => {
-            Event::SendRefused(SendToken(head.token), bytemuck::checked::try_cast(head.code).ok()?)
-        }
-    })
+    #[inline]
+    pub(super) fn acknowledge(&mut self, delivery: &Delivery<'_>, delivered_at: Moment) {
+        let head = SendHead::acknowledgement(delivery, delivered_at);
+        self.ring.write(SendHead::LEN, |space| Ok::<_, ()>(head.write(space)));
+    }
+
+    #[cold]
+    pub(super) fn reject(&mut self, message: &Message<'_>, reject: &Reject) {
+        let session = message.session();
+        let Some(version) = self.sessions.info(session).map(SessionInfo::version) else { return };
+        let msg_type = reject.msg_type(version);
+        // It cannot fail: the room was reserved, and the fields are bounded and hold no SOH.
+        let _ = self.push(SendKind::Reply, session, message.id().get(), msg_type, MAX_REJECT_LEN, |writer| {
+            reject.write(version, message.frame(), writer);
+            writer
+        });
+    }
+
+    #[cold]
+    pub(super) fn report_failed_reply(&mut self, session: SessionId, error: SendError) {
+        let text = ShortText::<MAX_FAILURE_LEN>::of(error);
+        let head = SendHead::failed_reply(session, text.as_bytes().len());
+        self.ring.write(SendHead::LEN + text.as_bytes().len(), |space| {
+            space[SendHead::LEN..].copy_from_slice(text.as_bytes());
+            Ok::<_, ()>(head.write(space))
+        });
+    }
 }

@@ -1,10 +1,15 @@
-//! The ring ends of a strategy that runs off the loop.
+//! The ring ends of a strategy that runs outside the loop.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
-use super::{Delivery, Idle, LaneSignals, Outbox, Port, Strategy};
-use crate::ring;
+use super::callbacks::Strategy;
+use super::delivery::Delivery;
+use super::dispatch::dispatch;
+use super::outbox::Outbox;
+use super::port::Port;
+use crate::sys::ring;
+use crate::sys::wake::StrategySignals;
+use crate::types::placement::Idle;
 
 const DELIVERIES_PER_POLL: usize = 256;
 
@@ -14,11 +19,11 @@ const DELIVERIES_PER_POLL: usize = 256;
 pub struct Rings {
     inbound: ring::Receiver,
     port: Port,
-    signals: Arc<LaneSignals>,
+    signals: Arc<StrategySignals>,
 }
 
 impl Rings {
-    pub(crate) fn new(inbound: ring::Receiver, port: Port, signals: Arc<LaneSignals>) -> Self {
+    pub(crate) fn new(inbound: ring::Receiver, port: Port, signals: Arc<StrategySignals>) -> Self {
         Self { inbound, port, signals }
     }
 
@@ -26,27 +31,27 @@ impl Rings {
     /// waiting, it calls [`Strategy::on_idle`]. It never blocks.
     #[inline]
     pub fn poll(&mut self, strategy: &mut (impl Strategy + ?Sized)) -> usize {
-        if self.signals.has_failed.load(Ordering::Relaxed) && !self.port.has_ended {
+        if self.signals.has_failed() && !self.port.is_closed() {
             self.end();
         }
-        let is_finishing = self.signals.is_finishing.load(Ordering::Acquire);
+        let is_finishing = self.signals.is_finishing();
         let mut count = 0;
         while count < DELIVERIES_PER_POLL && !self.port.is_stopped() && self.deliver(strategy) {
             count += 1;
-            // For the acknowledgement, and for the room that the entry has left.
-            self.port.signals.wake_if_asleep();
+            // The loop has an acknowledgement to store, and may be waiting for room in the ring.
+            self.port.loop_signals().wake_if_asleep();
         }
         if count > 0 {
-            self.port.fetch_ahead();
+            self.port.prefetch();
         } else if self.inbound.is_empty() && !self.port.is_stopped() {
-            if is_finishing { self.end() } else { strategy.on_idle(&mut self.port.outbox()) }
+            if is_finishing { self.end() } else { strategy.on_idle(&mut Outbox::new(&mut self.port)) }
         }
         count
     }
 
     /// For sends outside the strategy's callbacks.
     pub fn outbox(&mut self) -> Outbox<'_> {
-        self.port.outbox()
+        Outbox::new(&mut self.port)
     }
 
     /// Whether the gateway has stopped, so that there is nothing more to poll for.
@@ -77,34 +82,36 @@ impl Rings {
             if !port.can_answer() {
                 return false;
             }
-            // A program that catches the panic and polls on must not get the same message twice as a first.
+            // If the program catches a panic and polls again, it must not get this message as a first delivery.
             let unwinding = FailOnDrop(signals);
-            Delivery::read(entry).inspect(|delivery| port.dispatch(strategy, delivery));
+            if let Some(delivery) = Delivery::read(entry) {
+                dispatch(strategy, &delivery, port);
+            }
             std::mem::forget(unwinding);
             true
         })
     }
 
     fn end(&mut self) {
-        self.port.has_ended = true;
-        self.signals.has_ended.store(true, Ordering::Release);
-        self.port.signals.wake();
+        self.port.close();
+        self.signals.set_ended();
+        self.port.loop_signals().wake();
     }
 }
 
-struct FailOnDrop<'a>(&'a LaneSignals);
+struct FailOnDrop<'a>(&'a StrategySignals);
 
 impl Drop for FailOnDrop<'_> {
     fn drop(&mut self) {
-        self.0.has_failed.store(true, Ordering::Release);
+        self.0.set_failed();
     }
 }
 
 impl Drop for Rings {
     fn drop(&mut self) {
-        let is_wanted = self.port.is_stopped() || self.port.signals.stop_requested.load(Ordering::Acquire);
-        if std::thread::panicking() || !is_wanted {
-            self.signals.has_failed.store(true, Ordering::Release);
+        let is_expected = self.port.is_stopped() || self.port.loop_signals().is_stop_requested();
+        if std::thread::panicking() || !is_expected {
+            self.signals.set_failed();
         }
         self.end();
     }

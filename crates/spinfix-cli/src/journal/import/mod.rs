@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail, ensure};
 use spinfix::Config;
 use spinfix::offline::Session;
-use spinfix_journal::{Finding, OpenError, Record, survey};
+use spinfix_journal::{Finding, OpenError, Record, scan};
 
 use self::draft::{Draft, Lock};
 use self::files::Store;
@@ -137,7 +137,7 @@ fn has_messages(session: &Session) -> Result<bool, OpenError> {
         Record::Received { .. } | Record::Queued { .. } => true,
         _ => false,
     };
-    let outcome = survey(session.folder(), |finding| match finding {
+    let outcome = scan(session.folder(), |finding| match finding {
         Finding::Record { entry, .. } if is_message(entry.record) => Err(Stop::Found),
         Finding::Damage(_) => Err(Stop::Found),
         _ => Ok(()),

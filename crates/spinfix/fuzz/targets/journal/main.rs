@@ -40,13 +40,13 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 
     let before = files(&folder);
     let found = Survey::of(&folder);
-    assert!(files(&folder) == before, "a survey changes nothing");
+    assert!(files(&folder) == before, "a scan changes nothing");
     let found = match found {
         Err(OpenError::Version { .. }) => return assert!(written.is_none()),
         found => found.unwrap(),
     };
     let is_true = |(place, record)| whole.records.get(place) == Some(record);
-    assert!(written.is_none() || found.records.iter().all(is_true), "a survey invents no record");
+    assert!(written.is_none() || found.records.iter().all(is_true), "a scan invents no record");
 
     // An end that is gone without a trace cannot be known.
     let ending = written.filter(|_| found.records.keys().last() == whole.records.keys().last());
@@ -62,7 +62,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             check_use(open, &copy, sync, written.is_some());
         }
         Err(error) => {
-            assert!(found.is_damaged, "a journal that passes the survey opens: {error}");
+            assert!(found.is_damaged, "a journal that passes the scan opens: {error}");
             assert!(matches!(error, OpenError::Damaged { .. }) && files(&copy) == before, "{error}");
         }
     }
@@ -167,7 +167,7 @@ impl Summary {
 impl Survey {
     fn of(folder: &Path) -> Result<Self, OpenError> {
         let mut found = Self::default();
-        survey(folder, |finding| {
+        scan(folder, |finding| {
             match finding {
                 Finding::Record { segment, offset, entry } => {
                     assert!(found.records.keys().next_back() < Some(&(segment, offset)) && !found.is_torn);

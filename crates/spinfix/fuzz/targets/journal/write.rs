@@ -13,14 +13,14 @@ const MAX_PAYLOAD_LEN: u64 = 30_000;
 /// A journal whose file work is done on this thread, so that an input always does the same.
 pub struct Open {
     pub recovered: Recovered,
-    keeper: Keeper,
+    keeper: JournalManager,
 }
 
 impl Open {
     pub fn new(folder: &Path, sync: SyncMode) -> Result<Self, OpenError> {
         let options =
             Options { sync, first_segment_len: SEGMENT_LEN, max_segment_len: SEGMENT_LEN, retention: None };
-        let mut keeper = Keeper::by_hand();
+        let mut keeper = JournalManager::manual();
         Ok(Self { recovered: keeper.open(folder, options)?, keeper })
     }
 
@@ -35,7 +35,7 @@ impl Open {
             // A spare segment that is too small is passed over first.
             for _ in 0..3 {
                 if !journal.has_room(MAX_PAYLOAD_LEN as usize) {
-                    self.keeper.attend();
+                    self.keeper.run_once();
                 }
             }
             journal.append(*id, 7, record).expect("the keeper makes room");
@@ -72,7 +72,7 @@ pub fn write(folder: &Path, sync: SyncMode, lines: &[Line]) -> Written {
                 Record::Reset { next_in: 1, next_out: 1, period: len, origin: None }
             }
             b'k' => {
-                open.keeper.attend();
+                open.keeper.run_once();
                 continue;
             }
             _ => continue,

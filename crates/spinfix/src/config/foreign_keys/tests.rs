@@ -1,10 +1,9 @@
 use std::path::Path;
 
 use super::*;
-use crate::Config;
 use crate::config::document::SectionKind;
 use crate::config::key::is_same_name;
-use crate::config::tables;
+use crate::config::{Config, tables};
 
 const INITIATOR: &str = "[SESSION]\nBeginString=FIX.4.4\nSenderCompID=US\nTargetCompID=THEM\nUseDataDictionary=N\n\
                          SocketConnectHost=venue.example\nSocketConnectPort=7001\n";
@@ -20,7 +19,8 @@ fn keys() -> impl Iterator<Item = (String, Fate)> {
 
 /// The warnings about a session with these lines, or its errors.
 fn load(lines: &str) -> Result<String, String> {
-    let joined = |said: &[crate::Diagnostic]| said.iter().map(|one| format!("{}\n", one.cause())).collect();
+    let joined =
+        |said: &[crate::config::Diagnostic]| said.iter().map(|one| format!("{}\n", one.cause())).collect();
     match Config::from_cfg(&format!("{INITIATOR}{lines}\n")) {
         Ok(config) => Ok(joined(config.warnings())),
         Err(error) => Err(format!("{}\n", error.cause()) + &joined(error.others())),
