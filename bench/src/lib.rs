@@ -1,5 +1,5 @@
 //! What the benchmarks share.
 
 pub mod executor;
-pub mod samples;
-pub mod stats;
+
+pub use spinfix_test_support::{samples, stats};

@@ -1,8 +1,6 @@
 //! Kernel TCP gives up nothing that has arrived.
 
-#[path = "support/endings.rs"]
-mod endings;
-
+use spinfix_test_support::transport::endings;
 use spinfix_transport::KernelTcp;
 
 #[test]

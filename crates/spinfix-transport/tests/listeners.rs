@@ -1,17 +1,13 @@
 //! The options of kernel listeners: keep-alive, IPv6 only, and the PROXY header.
 
-#[path = "support/endings.rs"]
-mod endings;
-
 use std::io::{ErrorKind, Write};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, TcpStream};
 use std::time::Duration;
 
 use socket2::SockRef;
+use spinfix_test_support::transport::endings::{read_to_end, retry};
 use spinfix_transport::kit::Kit;
 use spinfix_transport::{KernelTcp, Proxied, ProxyOptions, SocketOptions, Token, Transport};
-
-use self::endings::{read_to_end, retry};
 
 const LOOPBACK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
 
@@ -32,10 +28,9 @@ fn dialled_and_accepted_streams_have_keep_alive_unless_it_is_turned_off() {
 }
 
 #[test]
-fn an_ipv6_only_listener_leaves_its_port_to_one_of_ipv4() {
-    if TcpListener::bind("[::1]:0").is_err() {
-        return eprintln!("skipped: this host has no IPv6");
-    }
+#[ignore = "needs IPv6"]
+fn an_ipv6_only_listener_shares_its_port_with_an_ipv4_listener() {
+    TcpListener::bind("[::1]:0").expect("this test needs IPv6");
     let (transport, mut options) = (&mut KernelTcp::new().unwrap(), SocketOptions::default());
     let (_ipv4, address) = transport.listen(LOOPBACK, &options, Token(0)).unwrap();
     options.is_ipv6_only = true;

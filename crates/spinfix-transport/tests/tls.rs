@@ -1,21 +1,13 @@
 //! TLS over kernel TCP keeps the contract.
 
-#[path = "support/endings.rs"]
-mod endings;
-#[path = "support/secure.rs"]
-mod secure;
-#[path = "support/tls_peer.rs"]
-mod tls_peer;
-
 use std::net::{Ipv4Addr, TcpStream};
 
 use rustls::crypto::aws_lc_rs::cipher_suite::TLS_ECDHE_ECDSA_WITH_CHACHA20_POLY1305_SHA256 as CHACHA_1_2;
+use spinfix_test_support::transport::endings::{read_to_end, retry};
+use spinfix_test_support::transport::tls_kit::check_with_tls;
+use spinfix_test_support::transport::tls_peer::{self, AES_1_2, AES_1_3, TlsClient};
 use spinfix_transport::kit::Kit;
 use spinfix_transport::{KernelTcp, SocketOptions, Tls, TlsSettings, Token, Transport};
-
-use self::endings::{read_to_end, retry};
-use self::secure::check_with_tls;
-use self::tls_peer::{AES_1_2, AES_1_3, TlsClient};
 
 fn kernel() -> KernelTcp {
     KernelTcp::new().unwrap()

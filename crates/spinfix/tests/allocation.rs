@@ -1,10 +1,5 @@
 //! The loop and the strategy API neither allocate nor free, from accept to Logout.
 
-#[cfg(feature = "xdp")]
-#[path = "../../spinfix-transport/tests/support/netns.rs"]
-mod netns;
-mod support;
-
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
@@ -12,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError, mpsc};
 
 use spinfix::{Gateway, GatewayBuilder, Message, Outbox, Placement, Reject, SeqNum, Strategy, msg_type};
-use support::*;
+use spinfix_test_support::gateway::*;
 
 static USES: AtomicUsize = AtomicUsize::new(0);
 /// There is one count for the whole process.
@@ -94,8 +89,8 @@ fn nothing_is_allocated_from_accept_through_logon_orders_a_resend_and_logout() {
 #[test]
 fn nothing_is_allocated_for_throttles_the_message_log_a_schedule_steering_a_template_or_a_reload() {
     let _alone = ALONE.lock().unwrap_or_else(PoisonError::into_inner);
-    let (site, logs, (started, watched)) = (Site::new(), tempfile::tempdir().unwrap(), mpsc::channel());
-    let builder = Gateway::builder(site.config(&(acceptor("KEPT", "") + "[gateway]\nspare_sessions = 8")));
+    let (store, logs, (started, watched)) = (TestStore::new(), tempfile::tempdir().unwrap(), mpsc::channel());
+    let builder = Gateway::builder(store.config(&(acceptor("KEPT", "") + "[gateway]\nspare_sessions = 8")));
     let builder =
         builder.resend_filter("default", |message| message.find(spinfix::tag::CL_ORD_ID) != Some(b"0"));
     let gateway = builder.strategy_at("default", Watched(started), Placement::inline()).start().unwrap();
@@ -108,7 +103,7 @@ fn nothing_is_allocated_for_throttles_the_message_log_a_schedule_steering_a_temp
     };
     let reload = |sections: &str| {
         control
-            .reload(site.config(&format!("{}{sections}[gateway]\nspare_sessions = 8", acceptor("KEPT", ""))))
+            .reload(store.config(&format!("{}{sections}[gateway]\nspare_sessions = 8", acceptor("KEPT", ""))))
             .unwrap()
     };
 
@@ -166,11 +161,12 @@ fn nothing_is_allocated_for_throttles_the_message_log_a_schedule_steering_a_temp
 
 #[cfg(feature = "xdp")]
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn nothing_is_allocated_on_af_xdp() {
-    use netns::{INTERFACE, LEFT, Network, PREFIX_LEN, RIGHT};
+    use spinfix_test_support::netns::{INTERFACE, LEFT, Network, PREFIX_LEN, RIGHT};
 
     for placement in placements() {
-        let Some(Network { left, right, .. }) = &Network::direct() else { return };
+        let Network { left, right, .. } = &Network::direct();
         left.add_address(LEFT);
         let start = |builder: GatewayBuilder| {
             right.enter(|| builder.xdp(INTERFACE, RIGHT, PREFIX_LEN).start().unwrap())
@@ -187,7 +183,7 @@ fn watch_a_day(
     start: impl FnOnce(GatewayBuilder) -> Gateway,
 ) {
     let _alone = ALONE.lock().unwrap_or_else(PoisonError::into_inner);
-    let site = Site::new();
+    let store = TestStore::new();
     let more =
         "use_data_dictionary = true\nfile_store_segment_size = '64KiB'\nusername = 'me'\npassword = 'secret'";
     let listener = TcpListener::bind((theirs, 0)).unwrap();
@@ -199,7 +195,7 @@ fn watch_a_day(
     );
     let (started, watched) = mpsc::channel();
     let gateway = start(
-        Gateway::builder(site.config(&(accepting + &dialing)))
+        Gateway::builder(store.config(&(accepting + &dialing)))
             .strategy_at("default", Watched(started.clone()), placement)
             .strategy_at("on the loop", Watched(started), Placement::inline()),
     );

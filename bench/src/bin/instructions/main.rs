@@ -1,8 +1,6 @@
 //! Instruction counts by callgrind, which a noisy host does not change:
 //! `cargo run --release -p spinfix-bench --bin instructions`.
 
-#[path = "../../../../crates/spinfix-cli/src/apps/executor.rs"]
-mod executor;
 mod memory;
 mod work;
 

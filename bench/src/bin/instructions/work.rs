@@ -9,8 +9,8 @@ use clap::ValueEnum;
 use spinfix::{Config, Gateway, Placement, Timestamp};
 use spinfix_bench::samples::Sample;
 use spinfix_codec::{DataFields, Decoder, Frame, Framer};
+use spinfix_executor::Executor;
 
-use crate::executor::Executor;
 use crate::memory::Memory;
 
 pub const REPEATS: usize = 11;

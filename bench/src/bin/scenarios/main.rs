@@ -5,8 +5,6 @@
 
 mod client;
 mod cold;
-#[path = "../../../../crates/spinfix-cli/src/file_limit.rs"]
-mod file_limit;
 mod frame;
 mod host;
 mod idle;
@@ -90,7 +88,7 @@ fn main() -> Result<()> {
         options.loop_core != options.client_core,
         "the loop and the client both spin, and need a core each"
     );
-    file_limit::raise_file_limit();
+    spinfix_test_support::file_limit::raise_file_limit();
     let chosen = if options.scenarios.is_empty() { Scenario::value_variants() } else { &options.scenarios };
     for scenario in chosen {
         let run = match scenario {

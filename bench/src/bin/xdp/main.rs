@@ -2,16 +2,14 @@
 //!
 //! Run as root with `cargo run --release -p spinfix-bench --features xdp --bin xdp`.
 
-#[path = "../../../../crates/spinfix-transport/tests/support/netns.rs"]
-mod netns;
 mod trader;
 mod turn;
 
 use anyhow::{Context, bail};
 use clap::Parser;
 use spinfix_bench::stats::{median, percentile};
+use spinfix_test_support::netns::Network;
 
-use crate::netns::Network;
 use crate::turn::{Link, Stack};
 
 /// The most that AF_XDP's p50 should be, as a share of kernel TCP's.
@@ -34,7 +32,7 @@ fn main() -> anyhow::Result<()> {
         bail!("two loops spin, which takes two cores");
     };
     let link =
-        Link::new(Network::direct().context("cannot make the veth pair")?, venue_core.id, client_core.id);
+        Link::new(Network::try_direct().context("cannot make the veth pair")?, venue_core.id, client_core.id);
     println!("FIX.4.4 over veth, with journals, validation and inline strategies on both sides.");
     println!("The loops spin on cores {} and {}. Times are in µs.\n", venue_core.id, client_core.id);
 

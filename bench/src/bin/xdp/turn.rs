@@ -8,8 +8,8 @@ use std::time::Duration;
 use anyhow::Context;
 use spinfix::{Config, Gateway, Placement, Strategy};
 use spinfix_bench::executor::Executor;
+use spinfix_test_support::netns::{INTERFACE, LEFT, Namespace, Network, PREFIX_LEN, RIGHT};
 
-use crate::netns::{Host, INTERFACE, LEFT, Network, PREFIX_LEN, RIGHT};
 use crate::trader::Trader;
 
 /// A turn may take this long, and a millisecond more for each order.
@@ -22,7 +22,7 @@ pub enum Stack {
 }
 
 struct End {
-    host: Host,
+    host: Namespace,
     core: usize,
     kernel_address: Ipv4Addr,
     xdp_address: Ipv4Addr,
@@ -67,7 +67,7 @@ impl Link {
 }
 
 impl End {
-    fn new(host: Host, core: usize, kernel_address: Ipv4Addr, xdp_address: Ipv4Addr) -> Self {
+    fn new(host: Namespace, core: usize, kernel_address: Ipv4Addr, xdp_address: Ipv4Addr) -> Self {
         host.add_address(kernel_address);
         // The kernel only talks to itself here, so it may keep the offload that makes it faster.
         host.run(&format!("ethtool -K {INTERFACE} tx on"));

@@ -1,13 +1,13 @@
 //! The applications that `spinfix run` offers.
 
 mod echo;
-mod executor;
 mod output;
 mod reporting;
 mod stdio;
 
+pub use spinfix_executor::Executor;
+
 pub use self::echo::Echo;
-pub use self::executor::Executor;
 pub use self::output::Output;
 pub use self::reporting::ReportingExecutor;
 pub use self::stdio::{Linger, Stdio};

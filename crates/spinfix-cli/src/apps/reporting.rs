@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use spinfix::msg_type::{EXECUTION_REPORT, XML_NON_FIX};
 use spinfix::{Event, Message, Outbox, Reject, Role, SessionId, Strategy};
+use spinfix_executor::Executor;
 
-use super::executor::Executor;
 use super::output::Output;
 
 /// The executor, which also prints the ExecutionReports that an initiator gets. Refusing one would mark a fill as

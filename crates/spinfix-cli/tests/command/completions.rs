@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::support::process::{Process, spinfix};
+use spinfix_test_support::cli::process::{Process, spinfix};
 
 #[test]
 fn each_shell_gets_a_script_with_the_commands_and_their_options() {

@@ -1,6 +1,6 @@
 //! `spinfix demo`
 
-use crate::support::process::{Process, spinfix};
+use spinfix_test_support::cli::process::{Process, spinfix};
 
 #[test]
 fn the_demo_prints_logon_to_ready_and_round_trip_percentiles() {

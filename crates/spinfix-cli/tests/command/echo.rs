@@ -1,7 +1,7 @@
 //! `spinfix run --app echo`
 
-use crate::client::{Client, ENVELOPE};
-use crate::venue::Venue;
+use spinfix_test_support::cli::client::{Client, ENVELOPE};
+use spinfix_test_support::cli::venue::Venue;
 
 const ECHO: &[&str] = &["--app", "echo"];
 

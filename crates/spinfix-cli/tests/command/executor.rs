@@ -1,7 +1,7 @@
 //! `spinfix run --app executor`
 
-use crate::client::ENVELOPE;
-use crate::venue::Venue;
+use spinfix_test_support::cli::client::ENVELOPE;
+use spinfix_test_support::cli::venue::Venue;
 
 const EXECUTOR: &[&str] = &["--app", "executor"];
 const IN_EVERY_VERSION: &str = "11=A|55=ACME|54=1|38=300|39=2|32=300|31=12.50|14=300|6=12.50|";
@@ -76,7 +76,11 @@ fn without_an_app_an_initiators_fills_are_printed_and_orders_are_still_filled() 
         venue.write("venue.cfg", &venue.settings().replace("ConnectionType=acceptor", &dialling));
         let mut gateway =
             crate::piped::Piped::start(venue.path(), &[&["run", "venue.cfg"], options].concat());
-        let mut client = crate::client::Client::over(listener.accept().unwrap().0, "FIX.4.4", "CLIENT");
+        let mut client = spinfix_test_support::cli::client::Client::over(
+            listener.accept().unwrap().0,
+            "FIX.4.4",
+            "CLIENT",
+        );
         client.log_on();
         let fill = "37=1|17=FILL|150=F|39=2|55=ACME|54=1|151=0|14=1|6=1|";
         client.send("8", fill);

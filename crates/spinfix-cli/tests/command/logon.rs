@@ -8,10 +8,9 @@ use std::time::SystemTime;
 use std::{fs, str};
 
 use spinfix::Timestamp;
+use spinfix_test_support::cli::frame::Frame;
+use spinfix_test_support::cli::process::{Process, spinfix};
 use tempfile::TempDir;
-
-use crate::support::frame::Frame;
-use crate::support::process::{Process, spinfix};
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/examples");
 const KEYS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../spinfix-auth/tests/keys");

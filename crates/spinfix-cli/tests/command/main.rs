@@ -13,7 +13,5 @@ mod refusals;
 mod restart;
 mod signals;
 mod stdio;
-#[path = "../support/mod.rs"]
-mod support;
 
-use support::{client, venue};
+use spinfix_test_support::cli::{self as support, venue};

@@ -8,9 +8,8 @@ use std::path::Path;
 use std::process::Child;
 
 use rustix::process::{Pid, Signal, kill_process};
-
-use crate::support::PATIENCE;
-use crate::support::process::{Ended, spinfix};
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::cli::process::{Ended, spinfix};
 
 /// The streams are sockets, since a wait on a pipe cannot time out. Dropping it kills the process.
 pub struct Piped {
@@ -24,8 +23,8 @@ impl Piped {
     pub fn start(folder: &Path, arguments: &[&str]) -> Self {
         let [(stdin, input), (stdout, output), (stderr, errors)] = [(); 3].map(|()| {
             let (ours, theirs) = UnixStream::pair().unwrap();
-            ours.set_read_timeout(Some(PATIENCE)).unwrap();
-            ours.set_write_timeout(Some(PATIENCE)).unwrap();
+            ours.set_read_timeout(Some(TIMEOUT)).unwrap();
+            ours.set_write_timeout(Some(TIMEOUT)).unwrap();
             (ours, OwnedFd::from(theirs))
         });
         let child = spinfix(folder, arguments).stdin(input).stdout(output).stderr(errors).spawn().unwrap();

@@ -1,7 +1,7 @@
 //! When `spinfix run` does not start.
 
-use crate::support::process::Ended;
-use crate::venue::Venue;
+use spinfix_test_support::cli::process::Ended;
+use spinfix_test_support::cli::venue::Venue;
 
 #[track_caller]
 fn assert_refused(run: &Ended, words: &[&str]) {

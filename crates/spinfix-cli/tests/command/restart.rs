@@ -1,8 +1,7 @@
 //! What outlives `kill -9`.
 
 use rustix::process::Signal;
-
-use crate::venue::Venue;
+use spinfix_test_support::cli::venue::Venue;
 
 const CHANGED_BY_A_RESEND: &[u32] = &[9, 10, 43, 52, 122];
 

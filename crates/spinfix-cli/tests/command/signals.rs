@@ -1,8 +1,7 @@
 //! Stopping `spinfix run`.
 
 use rustix::process::Signal;
-
-use crate::venue::Venue;
+use spinfix_test_support::cli::venue::Venue;
 
 #[test]
 fn sigint_logs_the_peer_out_and_exits_with_0() {

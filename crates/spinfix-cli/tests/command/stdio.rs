@@ -4,11 +4,11 @@ use std::io::Write;
 use std::net::SocketAddr;
 use std::{fs, thread};
 
+use spinfix_test_support::cli::client::{Client, ENVELOPE};
+use spinfix_test_support::cli::venue::Venue;
 use tempfile::TempDir;
 
-use crate::client::{Client, ENVELOPE};
 use crate::piped::Piped;
-use crate::venue::Venue;
 
 /// An acceptor that sends nothing while it is down, as an initiator does, with `more` settings.
 fn folder(more: &str) -> TempDir {

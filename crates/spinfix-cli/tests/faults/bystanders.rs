@@ -9,9 +9,10 @@ use std::process::Command;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::cli::venue::Venue;
+
 use crate::setting;
-use crate::support::process::Process;
-use crate::support::venue::Venue;
 use crate::trader::Trader;
 use crate::usage::{MIB, Memory, capped};
 

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::net::TcpStream;
 
 use rustix::process::Resource;
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::cli::venue::Venue;
 
 use crate::bystanders::{Bystanders, ROUNDS, venue};
-use crate::support::process::Process;
-use crate::support::venue::Venue;
 use crate::trader::Trader;
 use crate::usage::{leave_one_descriptor, limited};
 use crate::{RINGS, connect};

@@ -13,10 +13,10 @@ use std::{panic, ptr, thread};
 
 use rustix::net::sockopt::{Timeout, set_socket_timeout};
 use rustix::process::Signal;
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::cli::venue::Venue;
 
-use crate::support::PATIENCE;
-use crate::support::process::Process;
-use crate::support::venue::Venue;
 use crate::trader::Trader;
 use crate::{INLINE, RINGS};
 
@@ -57,7 +57,7 @@ fn acceptors_log_out_with_the_reason_and_resume_when_there_is_room() {
 fn an_initiator_logs_out_with_the_reason_and_dials_again_when_there_is_room() {
     for placement in [RINGS, INLINE] {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        set_socket_timeout(&listener, Timeout::Recv, Some(PATIENCE)).unwrap();
+        set_socket_timeout(&listener, Timeout::Recv, Some(TIMEOUT)).unwrap();
         let dialing = format!(
             "{SMALL_SEGMENTS}\nConnectionType=initiator\nSocketConnectHost=127.0.0.1\nSocketConnectPort={}\n\
              HeartBtInt=600\nReconnectInterval=0.05\nLogonTimeout=60",
@@ -120,57 +120,31 @@ fn a_restart_on_a_full_disk_waits_for_room_and_loses_nothing() {
 }
 
 #[test]
-#[ignore = "needs root"]
-fn a_disk_that_copies_on_write_is_warned_of_and_ends_sessions_with_a_logout() {
-    for (disk, name) in [(BTRFS, "on btrfs"), (XFS, "on XFS")] {
-        for sync in ["N", "Y"] {
-            let venue = Venue::serving(&["A"], &format!("FileStoreSync={sync}"));
-            on_a_disk(&venue, disk, || {
-                let doctor = venue.command(&["doctor", "--jitter-ms", "0", "--store", "store/new"]).stdout;
-                assert!(
-                    doctor.lines().any(|line| line.starts_with("CHANGE") && line.contains(name)),
-                    "{doctor}"
-                );
-                let (mut process, mut trader) = (Process::start(venue.run(RINGS)), Trader::new("A"));
-                process.wait_for(name);
-                let address = process.address();
-                resume(&mut trader, address, &venue);
-                fill_leaving(&venue, 8 << 20);
-                process.wait_for("is nearly full");
-                trade_until_logged_out(&mut trader, &venue);
-                make_room(&venue);
-                resume(&mut trader, address, &venue);
-                stop(process, &mut [trader]);
-            });
-        }
-    }
+#[ignore = "needs root and btrfs"]
+fn btrfs_gets_a_warning_and_its_sessions_log_out_when_it_is_nearly_full() {
+    check_nearly_full_disk(BTRFS, "on btrfs");
 }
 
 #[test]
-#[ignore = "needs root"]
-fn a_store_whose_blocks_a_copy_shares_survives_a_disk_that_fills_at_once() {
-    for disk in [BTRFS, XFS] {
-        let venue = Venue::serving(&["A"], "");
-        on_a_disk(&venue, disk, || {
-            let (mut process, mut trader) = (Process::start(venue.run(RINGS)), Trader::new("A"));
-            resume(&mut trader, process.address(), &venue);
-            stop(process, std::slice::from_mut(&mut trader));
-            // The gateway goes on with a copy, which btrfs does not exempt, and a second copy shares its blocks.
-            let copy = |from, to| run(venue.path(), &["cp", "-r", "--reflink=auto", from, to]);
-            run(venue.path(), &["mv", "store/FIX.4.4-VENUE-A", "store/first"]);
-            copy("store/first", "store/FIX.4.4-VENUE-A");
-            copy("store/FIX.4.4-VENUE-A", "store/second");
+#[ignore = "needs root and XFS"]
+fn xfs_with_reflinks_gets_a_warning_and_its_sessions_log_out_when_it_is_nearly_full() {
+    check_nearly_full_disk(XFS, "on XFS");
+}
 
-            let mut process = Process::start(venue.run(RINGS));
+/// `disk` copies on write, and the warning has the words `name`.
+fn check_nearly_full_disk(disk: &[&str], name: &str) {
+    for sync in ["N", "Y"] {
+        let venue = Venue::serving(&["A"], &format!("FileStoreSync={sync}"));
+        on_a_disk(&venue, disk, || {
+            let doctor = venue.command(&["doctor", "--jitter-ms", "0", "--store", "store/new"]).stdout;
+            assert!(doctor.lines().any(|line| line.starts_with("CHANGE") && line.contains(name)), "{doctor}");
+            let (mut process, mut trader) = (Process::start(venue.run(RINGS)), Trader::new("A"));
+            process.wait_for(name);
             let address = process.address();
             resume(&mut trader, address, &venue);
-            // Once the pages are clean, each needs its block again.
-            run(venue.path(), &["sync", "--file-system", "store"]);
-            process.signal(Signal::STOP);
-            fill_leaving(&venue, 0);
-            process.signal(Signal::CONT);
-            assert!((0..1000).any(|_| trader.try_trade(200).is_err()), "the session never ended");
-            trader.hang_up();
+            fill_leaving(&venue, 8 << 20);
+            process.wait_for("is nearly full");
+            trade_until_logged_out(&mut trader, &venue);
             make_room(&venue);
             resume(&mut trader, address, &venue);
             stop(process, &mut [trader]);
@@ -179,7 +153,47 @@ fn a_store_whose_blocks_a_copy_shares_survives_a_disk_that_fills_at_once() {
 }
 
 #[test]
-#[ignore = "needs root"]
+#[ignore = "needs root and btrfs"]
+fn a_store_that_shares_blocks_with_a_copy_survives_a_suddenly_full_btrfs() {
+    check_shared_blocks(BTRFS);
+}
+
+#[test]
+#[ignore = "needs root and XFS"]
+fn a_store_that_shares_blocks_with_a_copy_survives_a_suddenly_full_xfs() {
+    check_shared_blocks(XFS);
+}
+
+fn check_shared_blocks(disk: &[&str]) {
+    let venue = Venue::serving(&["A"], "");
+    on_a_disk(&venue, disk, || {
+        let (mut process, mut trader) = (Process::start(venue.run(RINGS)), Trader::new("A"));
+        resume(&mut trader, process.address(), &venue);
+        stop(process, std::slice::from_mut(&mut trader));
+        // The gateway goes on with a copy, which btrfs does not exempt, and a second copy shares its blocks.
+        let copy = |from, to| run(venue.path(), &["cp", "-r", "--reflink=auto", from, to]);
+        run(venue.path(), &["mv", "store/FIX.4.4-VENUE-A", "store/first"]);
+        copy("store/first", "store/FIX.4.4-VENUE-A");
+        copy("store/FIX.4.4-VENUE-A", "store/second");
+
+        let mut process = Process::start(venue.run(RINGS));
+        let address = process.address();
+        resume(&mut trader, address, &venue);
+        // Once the pages are clean, each needs its block again.
+        run(venue.path(), &["sync", "--file-system", "store"]);
+        process.signal(Signal::STOP);
+        fill_leaving(&venue, 0);
+        process.signal(Signal::CONT);
+        assert!((0..1000).any(|_| trader.try_trade(200).is_err()), "the session never ended");
+        trader.hang_up();
+        make_room(&venue);
+        resume(&mut trader, address, &venue);
+        stop(process, &mut [trader]);
+    });
+}
+
+#[test]
+#[ignore = "needs root and XFS"]
 fn xfs_without_shared_blocks_gets_no_warning() {
     let venue = Venue::serving(&["A"], "");
     on_a_disk(&venue, &["mkfs.xfs", "-q", "-m", "reflink=0"], || {
@@ -199,7 +213,7 @@ fn trade_until_logged_out(trader: &mut Trader, venue: &Venue) {
 
 /// Dials at intervals, as a counterparty does, and trades on through several segments.
 fn resume(trader: &mut Trader, address: SocketAddr, venue: &Venue) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     while !trader.dial(address) {
         assert!(Instant::now() < deadline, "there is room, and Logons are still refused");
         thread::sleep(Duration::from_millis(50));
@@ -248,39 +262,36 @@ fn on_a_small_disk(venue: &Venue, test: impl FnOnce() + Send) {
 /// its loop device end with them.
 fn on_a_disk(venue: &Venue, mkfs: &[&str], test: impl FnOnce() + Send) {
     fs::create_dir(venue.path().join("store")).unwrap();
-    let inside = || match mount_privately(venue.path(), mkfs) {
-        Ok(()) => test(),
-        // Written past the capture of the test's output, so that it shows.
-        Err(why) => _ = writeln!(io::stderr(), "skipped: {why}"),
+    let inside = || {
+        mount_privately(venue.path(), mkfs);
+        test();
     };
     thread::scope(|scope| scope.spawn(inside).join()).unwrap_or_else(|panic| panic::resume_unwind(panic));
 }
 
-/// Fails where the host does not allow it.
-fn mount_privately(folder: &Path, mkfs: &[&str]) -> Result<(), String> {
+/// Mounts a new file system on `store`, in a mount namespace of this thread's own.
+fn mount_privately(folder: &Path, mkfs: &[&str]) {
     let private = libc::MS_REC | libc::MS_PRIVATE;
     // SAFETY: each pointer is a C string, or null where the call ignores it. Only this thread's mounts change.
     let is_private = unsafe {
         libc::unshare(libc::CLONE_NEWNS) == 0
             && libc::mount(ptr::null(), c"/".as_ptr(), ptr::null(), private, ptr::null()) == 0
     };
-    if !is_private {
-        return Err(format!("this process may not mount: {}", io::Error::last_os_error()));
-    }
+    assert!(is_private, "this test needs root, to mount a file system: {}", io::Error::last_os_error());
     let Some(kind) = mkfs.first().and_then(|program| program.strip_prefix("mkfs.")) else {
         run(folder, &["mount", "-t", "tmpfs", "-o", "size=16m", "tmpfs", "store"]);
-        return Ok(());
+        return;
     };
     let is_known =
         fs::read_to_string("/proc/filesystems").unwrap().split_whitespace().any(|known| known == kind);
-    if !is_known || !Path::new("/dev/loop-control").exists() {
-        return Err(format!("this kernel has no {kind} or no loop devices"));
-    }
+    assert!(
+        is_known && Path::new("/dev/loop-control").exists(),
+        "this test needs a kernel with {kind} and loop devices"
+    );
     // The least that mkfs.xfs takes is 300 MiB.
     File::create(folder.join("disk")).unwrap().set_len(320 << 20).unwrap();
     run(folder, &[mkfs, &["disk"]].concat());
     run(folder, &["mount", "-o", "loop", "disk", "store"]);
-    Ok(())
 }
 
 fn run(folder: &Path, words: &[&str]) {

@@ -7,9 +7,9 @@ use std::{env, io};
 use rustix::process::Resource;
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 use spinfix::{Config, Gateway};
+use spinfix_test_support::cli::process::{Process, spinfix};
+use spinfix_test_support::cli::venue::Venue;
 
-use crate::support::process::{Process, spinfix};
-use crate::support::venue::Venue;
 use crate::usage::{MIB, limited};
 use crate::{RINGS, log_on};
 

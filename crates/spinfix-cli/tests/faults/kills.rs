@@ -6,10 +6,10 @@ use std::thread;
 use std::time::Duration;
 
 use rustix::process::Signal;
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::cli::venue::Venue;
 
 use crate::random::Random;
-use crate::support::process::Process;
-use crate::support::venue::Venue;
 use crate::trader::Trader;
 use crate::{INLINE, RINGS, setting};
 

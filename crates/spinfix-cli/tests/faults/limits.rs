@@ -4,11 +4,12 @@ use std::net::{SocketAddr, TcpStream};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::cli::client::Client;
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::cli::venue::Venue;
+
 use crate::peers::TWO_GIGABYTES;
-use crate::support::PATIENCE;
-use crate::support::client::Client;
-use crate::support::process::Process;
-use crate::support::venue::Venue;
 use crate::usage::capped;
 use crate::{RINGS, connect, log_on};
 
@@ -106,7 +107,7 @@ fn a_trickle_does_not_put_off_the_deadline_of_a_large_message() {
 
 /// Sends a message of this length a byte at a time, until the gateway closes the connection.
 fn trickle(peer: &Client, len: usize) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     let mut outcome = peer.write(format!("8=FIX.4.4\x019={len}\x01").as_bytes());
     while outcome.is_ok() {
         assert!(Instant::now() < deadline, "the connection is still open");

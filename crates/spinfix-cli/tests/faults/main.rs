@@ -14,15 +14,13 @@ mod random;
 mod scaling;
 mod stalled;
 mod store;
-#[path = "../support/mod.rs"]
-mod support;
 mod text;
 mod trader;
 mod usage;
 
 use std::net::{SocketAddr, TcpStream};
 
-use support::client::Client;
+use spinfix_test_support::cli::client::Client;
 
 const FIX44: &str = "FIX.4.4";
 const RINGS: &[&str] = &["--app", "executor"];

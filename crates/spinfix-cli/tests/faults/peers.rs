@@ -8,10 +8,11 @@ use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use spinfix_test_support::cli::client::Client;
+use spinfix_test_support::file_limit::raise_file_limit;
+
 use crate::bystanders::{Bystanders, ROUNDS, venue};
 use crate::random::Random;
-use crate::support::client::Client;
-use crate::usage::raise_own_file_limit;
 use crate::{INLINE, RINGS, connect, log_on};
 
 pub const TWO_GIGABYTES: &[u8] = b"8=FIX.4.4\x019=2000000000\x0135=D\x01";
@@ -76,7 +77,7 @@ fn noise() -> Vec<u8> {
 
 #[test]
 fn others_trade_beside_nine_hundred_silent_connections() {
-    raise_own_file_limit();
+    raise_file_limit();
     let venue = venue(&[], NO_DEADLINES);
     let mut bystanders = Bystanders::of(venue.run(RINGS));
     let address = bystanders.address;

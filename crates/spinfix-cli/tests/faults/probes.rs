@@ -4,10 +4,10 @@ use std::net::TcpStream;
 use std::time::Duration;
 
 use rustix::net::sockopt::set_socket_linger;
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::cli::venue::Venue;
 
 use crate::connect;
-use crate::support::process::Process;
-use crate::support::venue::Venue;
 
 #[test]
 fn a_health_check_is_a_debug_line_and_a_refusal_is_still_a_warning() {

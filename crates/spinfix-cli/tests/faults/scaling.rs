@@ -7,17 +7,18 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
+use spinfix_test_support::cli::client::{Client, TIME};
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::cli::venue::Venue;
+use spinfix_test_support::file_limit::raise_file_limit;
 
-use crate::support::client::{Client, TIME};
-use crate::support::process::Process;
-use crate::support::venue::Venue;
-use crate::usage::{MIB, Memory, cpu_time, raise_own_file_limit};
+use crate::usage::{MIB, Memory, cpu_time};
 use crate::{RINGS, connect, log_on};
 
 #[test]
 #[ignore = "a measurement"]
 fn cost_grows_no_faster_than_the_sessions() {
-    raise_own_file_limit();
+    raise_file_limit();
     compare("sessions", [40, 400, 4000], |count| {
         let names: Vec<_> = (0..count).map(|number| format!("C{number}")).collect();
         let mut meter = Meter::start(&names);
@@ -51,7 +52,7 @@ fn cost_grows_no_faster_than_the_sessions() {
 #[test]
 #[ignore = "a measurement"]
 fn cost_grows_no_faster_than_the_sessions_of_a_reload() {
-    raise_own_file_limit();
+    raise_file_limit();
     compare("sessions", [40, 400, 4000], |count| {
         let names = |prefix| (0..count).map(|number| format!("{prefix}{number}")).collect::<Vec<_>>();
         let mut meter = Meter::start(&names("C"));

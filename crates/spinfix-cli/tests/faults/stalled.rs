@@ -1,16 +1,13 @@
 //! A strategy that stalls. The command has none, so the test runs itself again as a gateway.
 
-#[path = "../../src/apps/executor.rs"]
-mod executor;
-
 use std::process::Command;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::{env, io};
 
 use spinfix::tag::CL_ORD_ID;
 use spinfix::{Config, Gateway, Message, Outbox, Reject, Strategy};
+use spinfix_executor::Executor;
 
-use self::executor::Executor;
 use crate::bystanders::{Bystanders, ROUNDS, venue};
 use crate::log_on;
 use crate::peers::Flood;

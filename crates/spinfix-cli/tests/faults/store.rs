@@ -6,8 +6,9 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::support::process::{Process, spinfix};
-use crate::support::venue::Venue;
+use spinfix_test_support::cli::process::{Process, spinfix};
+use spinfix_test_support::cli::venue::Venue;
+
 use crate::trader::Trader;
 use crate::{RINGS, connect, log_on};
 

@@ -6,12 +6,12 @@ use std::sync::mpsc::{self, Sender};
 
 use rcgen::{CertificateParams, DnType, KeyPair};
 use spinfix::{Config, Event, Gateway, Message, Outbox, Reject, SessionId, Strategy};
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::cli::client::{Client, TIME};
+use spinfix_test_support::cli::frame::Frame;
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::cli::venue::Venue;
 
-use crate::support::PATIENCE;
-use crate::support::client::{Client, TIME};
-use crate::support::frame::Frame;
-use crate::support::process::Process;
-use crate::support::venue::Venue;
 use crate::{FIX44, RINGS, connect};
 
 /// It would start a line, clear the screen in both spellings, ring, erase, and turn the writing round.
@@ -179,7 +179,7 @@ fn what_a_strategy_prints_of_events_and_messages_is_escaped() {
     converse(connect(gateway.local_addr(session).unwrap(), "CLIENT"));
     // The Logon, the order, both invalid messages, both Rejects and the Logout.
     for _ in 0..7 {
-        let text = printed.recv_timeout(PATIENCE).unwrap();
+        let text = printed.recv_timeout(TIMEOUT).unwrap();
         assert!(text.contains(r"\nforged") || text.contains(r"35=\u{1b}[2J\r"), "{text}");
         assert_harmless(&text);
     }

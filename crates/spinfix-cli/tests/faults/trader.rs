@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::net::{SocketAddr, TcpStream};
 
+use spinfix_test_support::cli::client::{Client, TIME};
+use spinfix_test_support::cli::frame::Frame;
+use spinfix_test_support::cli::venue::Venue;
+
 use crate::FIX44;
-use crate::support::client::{Client, TIME};
-use crate::support::frame::Frame;
-use crate::support::venue::Venue;
 
 const CHANGED_BY_A_RESEND: &[u32] = &[9, 10, 43, 52, 122];
 

@@ -5,9 +5,8 @@ use std::os::unix::process::CommandExt;
 use std::process::Command;
 use std::time::Duration;
 
-use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit, setrlimit};
-
-use crate::support::process::Process;
+use rustix::process::{Pid, Resource, Rlimit, prlimit, setrlimit};
+use spinfix_test_support::cli::process::Process;
 
 pub const MIB: u64 = 1 << 20;
 /// It counts the heap, the arena, the rings and the stacks, and not the journal's files.
@@ -23,12 +22,6 @@ pub fn limited(mut command: Command, resource: Resource, most: u64) -> Command {
 
 pub fn capped(command: Command) -> Command {
     limited(command, Resource::Data, MEMORY_CAP)
-}
-
-/// For a test that opens many connections.
-pub fn raise_own_file_limit() {
-    let maximum = getrlimit(Resource::Nofile).maximum;
-    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }).unwrap();
 }
 
 /// Resident bytes.

@@ -2,8 +2,9 @@
 
 use std::fs;
 
-use crate::store::{RUN, SESSION};
-use crate::support::venue::Venue;
+use spinfix_test_support::cli::venue::Venue;
+
+use crate::store::{RUN, SESSION, VenueJournal};
 use crate::traced::Traced;
 
 const REPAIR: &[&str] = &["journal", "repair", "store"];

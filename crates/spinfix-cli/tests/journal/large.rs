@@ -3,9 +3,9 @@
 use std::fs;
 
 use spinfix::{Config, Gateway, Message, Outbox, Placement, Reject, Strategy};
+use spinfix_test_support::cli::venue::Venue;
 
-use crate::store::{SESSION, connect};
-use crate::support::venue::Venue;
+use crate::store::{SESSION, VenueJournal, connect};
 
 const MESSAGES: u64 = 6000;
 const TEXT_LEN: usize = 16_000;

@@ -6,15 +6,13 @@ mod large;
 mod sealed;
 mod soak;
 mod store;
-#[path = "../support/mod.rs"]
-mod support;
 mod syncing;
 mod traced;
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use support::process::{Ended, Process, spinfix};
+use spinfix_test_support::cli::process::{Ended, Process, spinfix};
 use tempfile::TempDir;
 
 const SESSION: &str = "store/FIX.4.4-US-THEM";

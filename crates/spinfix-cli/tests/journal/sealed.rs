@@ -2,10 +2,11 @@
 
 use std::fs;
 
-use crate::store::{RUN, SESSION, connect};
-use crate::support::client::Client;
-use crate::support::process::{Process, spinfix};
-use crate::support::venue::Venue;
+use spinfix_test_support::cli::client::Client;
+use spinfix_test_support::cli::process::{Process, spinfix};
+use spinfix_test_support::cli::venue::Venue;
+
+use crate::store::{RUN, SESSION, VenueJournal, connect};
 
 /// They fill more than 50 segments.
 const MESSAGES: u64 = 2000;

@@ -6,11 +6,10 @@ use std::net::TcpStream;
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-
-use crate::support::client::Client;
-use crate::support::process::Process;
-use crate::support::venue::Venue;
+use spinfix_test_support::cli::client::Client;
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::cli::venue::Venue;
+use spinfix_test_support::file_limit::raise_file_limit;
 
 const SESSIONS: usize = 1000;
 /// Each session sends one order in this time.
@@ -47,11 +46,10 @@ fn slope(points: &[(f64, f64)]) -> f64 {
 }
 
 #[test]
-#[ignore = "long with SOAK_SECONDS=1800"]
+#[ignore = "needs 4096 open files"]
 fn a_thousand_sessions_trade_and_each_resources_slope_is_printed() {
     let seconds = env::var("SOAK_SECONDS").map_or(3, |text| text.parse().expect("SOAK_SECONDS is a number"));
-    let maximum = getrlimit(Resource::Nofile).maximum;
-    setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }).unwrap();
+    raise_file_limit();
     let names: Vec<_> = (0..SESSIONS).map(|number| format!("C{number}")).collect();
     let venue = Venue::serving(&names, "");
     let mut process = Process::start(venue.run(&["--app", "executor"]));

@@ -2,9 +2,10 @@
 
 use std::fs;
 
-use crate::store::{RUN, connect};
-use crate::support::client::Client;
-use crate::support::venue::Venue;
+use spinfix_test_support::cli::client::Client;
+use spinfix_test_support::cli::venue::Venue;
+
+use crate::store::{RUN, VenueJournal, connect};
 use crate::traced::Traced;
 
 const SYNCS: &str = "msync,fsync,fdatasync";

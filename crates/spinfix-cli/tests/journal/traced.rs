@@ -8,8 +8,7 @@ use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
-
-use crate::support::PATIENCE;
+use spinfix_test_support::TIMEOUT;
 
 /// Dropping it kills the binary, and strace ends with that.
 pub struct Traced {
@@ -23,7 +22,7 @@ impl Traced {
     /// `fault` is what strace injects into `calls`, or empty.
     pub fn start(folder: &Path, calls: &str, fault: &str, arguments: &[&str]) -> Self {
         let (ours, theirs) = UnixStream::pair().unwrap();
-        ours.set_read_timeout(Some(PATIENCE)).unwrap();
+        ours.set_read_timeout(Some(TIMEOUT)).unwrap();
         let mut command = Command::new("strace");
         // With -D the child is the binary itself.
         command.args(["-D", "-f", "-qq", "-z", "-e", &format!("trace={calls}")]);

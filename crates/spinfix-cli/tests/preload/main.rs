@@ -2,10 +2,6 @@
 //!
 //! Run with `cargo test -p spinfix-cli --test preload -- --ignored`.
 
-#[path = "../support/mod.rs"]
-mod support;
-#[path = "../quickfix/trader.rs"]
-mod trader;
 mod watch;
 
 use std::fs;
@@ -13,10 +9,10 @@ use std::sync::mpsc;
 
 use rustix::process::Signal;
 use spinfix::{Config, Gateway, Role};
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::gateway::trader::Trader;
 
-use crate::support::PATIENCE;
-use crate::support::process::Process;
-use crate::trader::Trader;
 use crate::watch::{Call, Watch};
 
 const ORDERS: u32 = 50;
@@ -116,7 +112,7 @@ fn trade(role: Role, keys: &str, options: &[&str]) -> Watch {
         let address = client.local_addr(client.session("CLIENT").unwrap()).unwrap();
         (start_venue(&dialing(address.port())), client)
     };
-    (1..=ORDERS).for_each(|id| assert_eq!(fills.recv_timeout(PATIENCE), Ok(id)));
+    (1..=ORDERS).for_each(|id| assert_eq!(fills.recv_timeout(TIMEOUT), Ok(id)));
     venue.signal(Signal::TERM);
     let ended = venue.finish();
     assert_eq!(ended.code, Some(0), "{ended:?}");

@@ -4,12 +4,12 @@ use std::fs;
 use std::process::Command;
 
 use jiff::{Timestamp, ToSpan};
+use spinfix_test_support::cli::client::TIME;
+use spinfix_test_support::cli::frame::Frame;
+use spinfix_test_support::cli::process::{Ended, Process};
+use spinfix_test_support::cli::venue::Venue;
 
 use crate::old_store::{Engine, OldStore, STEM, fill, sent, snapshot};
-use crate::support::client::TIME;
-use crate::support::frame::Frame;
-use crate::support::process::{Ended, Process};
-use crate::support::venue::Venue;
 
 fn venue_with(store: &OldStore, keys: &str) -> Venue {
     let venue = Venue::new("FIX.4.4");

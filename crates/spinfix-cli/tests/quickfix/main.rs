@@ -5,14 +5,8 @@
 
 mod import;
 mod old_store;
-mod peer;
-mod proxy;
 mod set_seq;
-#[path = "../support/mod.rs"]
-mod support;
 mod takeover;
-mod trader;
-mod verdict;
 
 use std::fs;
 use std::net::Ipv4Addr;
@@ -20,12 +14,11 @@ use std::sync::mpsc;
 
 use rustix::process::Signal;
 use spinfix::{Config, Gateway};
-
-use crate::proxy::{Cut, Proxy};
-use crate::support::PATIENCE;
-use crate::support::process::{Process, spinfix};
-use crate::trader::Trader;
-use crate::verdict::{assert_each_once_and_in_order, assert_recovered};
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::cli::process::{Process, spinfix};
+use spinfix_test_support::gateway::trader::Trader;
+use spinfix_test_support::quickfix::assertions::{assert_each_once_and_in_order, assert_recovered};
+use spinfix_test_support::quickfix::proxy::{Cut, Proxy};
 
 const ORDERS: u32 = 10_000;
 const WINDOW: u32 = 100;
@@ -33,37 +26,37 @@ const WINDOW: u32 = 100;
 const CUT: Cut = Cut { initiator_passes: 5_000, acceptor_passes: 4_950, losses: 25 };
 
 #[test]
-#[ignore = "needs Debian's libquickfix-dev"]
+#[ignore = "needs libquickfix-dev"]
 fn the_acceptor_fills_the_orders_of_quickfix_across_a_cut_on_fix_4_2() {
     trade_as_acceptor("FIX.4.2");
 }
 
 #[test]
-#[ignore = "needs Debian's libquickfix-dev"]
+#[ignore = "needs libquickfix-dev"]
 fn the_acceptor_fills_the_orders_of_quickfix_across_a_cut_on_fix_4_4() {
     trade_as_acceptor("FIX.4.4");
 }
 
 #[test]
-#[ignore = "needs Debian's libquickfix-dev"]
+#[ignore = "needs libquickfix-dev"]
 fn the_acceptor_fills_the_orders_of_quickfix_across_a_cut_on_fixt_1_1() {
     trade_as_acceptor("FIXT.1.1");
 }
 
 #[test]
-#[ignore = "needs Debian's libquickfix-dev"]
+#[ignore = "needs libquickfix-dev"]
 fn the_initiator_has_its_orders_filled_by_quickfix_across_a_cut_on_fix_4_2() {
     trade_as_initiator("FIX.4.2");
 }
 
 #[test]
-#[ignore = "needs Debian's libquickfix-dev"]
+#[ignore = "needs libquickfix-dev"]
 fn the_initiator_has_its_orders_filled_by_quickfix_across_a_cut_on_fix_4_4() {
     trade_as_initiator("FIX.4.4");
 }
 
 #[test]
-#[ignore = "needs Debian's libquickfix-dev"]
+#[ignore = "needs libquickfix-dev"]
 fn the_initiator_has_its_orders_filled_by_quickfix_across_a_cut_on_fixt_1_1() {
     trade_as_initiator("FIXT.1.1");
 }
@@ -102,8 +95,7 @@ fn trade_as_initiator(begin_string: &str) {
     let (sender, fills) = mpsc::channel();
     let builder = Gateway::builder(Config::load(path).unwrap());
     let mut client = builder.strategy("trader", Trader::new(ORDERS, WINDOW, sender)).start().unwrap();
-    let next_fill =
-        |count| fills.recv_timeout(PATIENCE).unwrap_or_else(|_| panic!("only {count} fills came"));
+    let next_fill = |count| fills.recv_timeout(TIMEOUT).unwrap_or_else(|_| panic!("only {count} fills came"));
     let mut filled: Vec<_> = (0..ORDERS).map(next_fill).collect();
     client.stop().unwrap();
     filled.extend(fills.try_iter());

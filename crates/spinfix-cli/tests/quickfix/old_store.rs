@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::support::client::TIME;
-use crate::support::frame::Frame;
-use crate::support::venue::Venue;
+use spinfix_test_support::cli::client::TIME;
+use spinfix_test_support::cli::frame::Frame;
+use spinfix_test_support::cli::venue::Venue;
 
 pub const STEM: &str = "FIX.4.4-VENUE-CLIENT";
 

@@ -1,9 +1,8 @@
 //! `spinfix journal set-seq`, which carries the numbers of any other store over.
 
 use jiff::{Timestamp, ToSpan};
-
-use crate::support::process::Ended;
-use crate::support::venue::Venue;
+use spinfix_test_support::cli::process::Ended;
+use spinfix_test_support::cli::venue::Venue;
 
 fn set_seq(venue: &Venue, arguments: &[&str]) -> Ended {
     venue.command(&[&["journal", "set-seq", "venue.cfg"], arguments].concat())

@@ -10,15 +10,15 @@ use std::thread;
 
 use rustix::process::Signal;
 use spinfix::{Config, Gateway};
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::cli::process::{Process, spinfix};
+use spinfix_test_support::gateway::trader::Trader;
+use spinfix_test_support::quickfix::assertions::{assert_each_once_and_in_order, assert_recovered};
+use spinfix_test_support::quickfix::peer;
+use spinfix_test_support::quickfix::proxy::{Connection, Cut, relay};
 use tempfile::tempdir;
 
 use crate::old_store::snapshot;
-use crate::peer;
-use crate::proxy::{Connection, Cut, relay};
-use crate::support::PATIENCE;
-use crate::support::process::{Process, spinfix};
-use crate::trader::Trader;
-use crate::verdict::{assert_each_once_and_in_order, assert_recovered};
 
 const ORDERS: u32 = 200;
 /// After the Logons, 150 orders and 100 fills pass, and 50 of each are lost.
@@ -26,7 +26,7 @@ const CUT: Cut = Cut { initiator_passes: 151, acceptor_passes: 101, losses: 50 }
 const VERSIONS: [&str; 3] = ["FIX.4.2", "FIX.4.4", "FIXT.1.1"];
 
 #[test]
-#[ignore = "needs Debian's libquickfix-dev"]
+#[ignore = "needs libquickfix-dev"]
 fn an_acceptor_goes_on_from_the_store_of_quickfix_and_resends_its_fills() {
     for begin_string in VERSIONS {
         let (ours, theirs, listener) = (tempdir().unwrap(), tempdir().unwrap(), listen());
@@ -35,11 +35,11 @@ fn an_acceptor_goes_on_from_the_store_of_quickfix_and_resends_its_fills() {
             start_with_store(executor, ours.path(), "SocketAcceptAddress=127.0.0.1\nSocketAcceptPort=0");
         let address = listener.local_addr().unwrap();
         let client = Process::start(peer::trader(theirs.path(), begin_string, address, ORDERS, ORDERS));
-        let cut = relay_next(&listener, old.address(), CUT).recv_timeout(PATIENCE).unwrap();
+        let cut = relay_next(&listener, old.address(), CUT).recv_timeout(TIMEOUT).unwrap();
 
         assert_each_once_and_in_order(&kill_and_import(old, ours.path(), "inbound 152, outbound 152"), 150);
         let mut new = Process::start(spinfix(ours.path(), &["run", "quickfix.cfg", "--app", "executor"]));
-        let resumed = relay_next(&listener, new.address(), Cut::NONE).recv_timeout(PATIENCE).unwrap();
+        let resumed = relay_next(&listener, new.address(), Cut::NONE).recv_timeout(TIMEOUT).unwrap();
 
         let client = client.finish();
         assert_eq!(client.code, Some(0), "{}", client.stderr);
@@ -50,7 +50,7 @@ fn an_acceptor_goes_on_from_the_store_of_quickfix_and_resends_its_fills() {
 }
 
 #[test]
-#[ignore = "needs Debian's libquickfix-dev"]
+#[ignore = "needs libquickfix-dev"]
 fn an_initiator_goes_on_from_the_store_of_quickfix_and_resends_its_orders() {
     for begin_string in VERSIONS {
         let (ours, theirs, listener) = (tempdir().unwrap(), tempdir().unwrap(), listen());
@@ -61,7 +61,7 @@ fn an_initiator_goes_on_from_the_store_of_quickfix_and_resends_its_orders() {
             ours.path(),
             "",
         );
-        let cut = relay_next(&listener, venue_address, CUT).recv_timeout(PATIENCE).unwrap();
+        let cut = relay_next(&listener, venue_address, CUT).recv_timeout(TIMEOUT).unwrap();
         let mut filled = kill_and_import(old, ours.path(), "inbound 102, outbound 20");
 
         // QuickFIX may have dialled the first listener again before it was killed.
@@ -72,13 +72,13 @@ fn an_initiator_goes_on_from_the_store_of_quickfix_and_resends_its_orders() {
         let resumed = relay_next(&listener, venue_address, Cut::NONE);
         let (sender, fills) = mpsc::channel();
         let mut new = Gateway::builder(config).strategy("trader", Trader::new(0, 0, sender)).start().unwrap();
-        filled.extend((100..ORDERS).map(|_| fills.recv_timeout(PATIENCE).unwrap()));
+        filled.extend((100..ORDERS).map(|_| fills.recv_timeout(TIMEOUT).unwrap()));
         new.stop().unwrap();
         filled.extend(fills.try_iter());
 
         let venue = venue.finish();
         assert_eq!(venue.code, Some(0), "{}", venue.stderr);
-        assert_recovered(&[cut, resumed.recv_timeout(PATIENCE).unwrap()], ORDERS);
+        assert_recovered(&[cut, resumed.recv_timeout(TIMEOUT).unwrap()], ORDERS);
         assert_each_once_and_in_order(&peer::delivered(&venue.stdout), ORDERS);
         assert_each_once_and_in_order(&filled, ORDERS);
     }

@@ -9,8 +9,7 @@ use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
-
-use crate::support::frame::Frame;
+use spinfix_test_support::cli::frame::Frame;
 
 pub const KEYS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../spinfix-auth/tests/keys");
 pub const API_KEY: &str = "test-key";

@@ -3,12 +3,12 @@
 use std::fs;
 use std::process::Stdio;
 
+use spinfix_test_support::cli::process::{Process, spinfix};
 use tempfile::TempDir;
 
 use crate::clock::Clock;
 use crate::credentials::{API_KEY, API_SECRET, KEYS, PASSWORD};
 use crate::mock::{Mock, SERVER_NAME};
-use crate::support::process::{Process, spinfix};
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/examples");
 /// They keep a test short, and let a busy machine take its time.

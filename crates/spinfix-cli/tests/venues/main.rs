@@ -7,8 +7,6 @@ mod gateway;
 mod mock;
 mod rules;
 mod script;
-#[path = "../support/mod.rs"]
-mod support;
 
 use rustls::version::{TLS12, TLS13};
 

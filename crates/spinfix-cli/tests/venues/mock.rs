@@ -10,11 +10,11 @@ use jiff::tz::TimeZone;
 use rustix::net::sockopt::{Timeout, set_socket_timeout};
 use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::{ServerConfig, ServerConnection, StreamOwned};
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::cli::frame::Frame;
 
 use crate::clock::Clock;
 use crate::rules::{Numbering, Recovery, Rules};
-use crate::support::PATIENCE;
-use crate::support::frame::Frame;
 
 pub const SERVER_NAME: &str = "venue.test";
 
@@ -37,7 +37,7 @@ impl<'a> Mock<'a> {
     pub fn listen(rules: &'a Rules, clock: &'a Clock) -> Self {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
         // It bounds `accept`, and every connection inherits it.
-        set_socket_timeout(&listener, Timeout::Recv, Some(PATIENCE)).unwrap();
+        set_socket_timeout(&listener, Timeout::Recv, Some(TIMEOUT)).unwrap();
         let identity = rcgen::generate_simple_self_signed([SERVER_NAME.to_owned()]).unwrap();
         let tls = rules.tls.map(|version| {
             let key = identity.signing_key.serialize_der().try_into().unwrap();
@@ -207,7 +207,7 @@ impl<'a> Mock<'a> {
             TimeZone::UTC.to_timestamp(DateTime::strptime("%Y%m%d-%H:%M:%S%.f", time).unwrap()).unwrap();
         // A Heartbeat may be from before the clock jumped.
         assert!(
-            frame.has("35=0") || self.clock.now().duration_since(sent).unsigned_abs() < PATIENCE,
+            frame.has("35=0") || self.clock.now().duration_since(sent).unsigned_abs() < TIMEOUT,
             "{frame:?}"
         );
         Some(frame)

@@ -1,8 +1,7 @@
 //! How a venue behaves. Lists of fields end each field in `|`.
 
 use rustls::SupportedProtocolVersion;
-
-use crate::support::frame::Frame;
+use spinfix_test_support::cli::frame::Frame;
 
 pub struct Rules {
     /// The file in `docs/examples`, without its extension.

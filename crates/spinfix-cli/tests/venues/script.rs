@@ -1,14 +1,14 @@
 //! What every venue's example goes through.
 
 use jiff::{Timestamp, ToSpan};
+use spinfix_test_support::cli::frame::Frame;
+use spinfix_test_support::cli::process::Process;
 
 use crate::clock::Clock;
 use crate::credentials::{API_SECRET, PASSWORD};
 use crate::gateway::Site;
 use crate::mock::{Mock, seq_num};
 use crate::rules::{Hours, Numbering, Recovery, Rules};
-use crate::support::frame::Frame;
-use crate::support::process::Process;
 
 /// More than CME resends at once.
 const LONG_GAP: u64 = 3000;

@@ -8,12 +8,11 @@ use std::sync::mpsc;
 
 use rustix::process::Signal;
 use spinfix::{Config, Gateway};
-
-use crate::netns::{Host, INTERFACE, PREFIX_LEN};
-use crate::support::PATIENCE;
-use crate::support::process::{Ended, Process};
-use crate::trader::Trader;
-use crate::verdict::assert_each_once_and_in_order;
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::cli::process::{Ended, Process};
+use spinfix_test_support::gateway::trader::Trader;
+use spinfix_test_support::netns::{INTERFACE, Namespace, PREFIX_LEN};
+use spinfix_test_support::quickfix::assertions::assert_each_once_and_in_order;
 
 pub const BEGIN_STRING: &str = "FIX.4.4";
 pub const SPINFIX: &str = env!("CARGO_BIN_EXE_spinfix");
@@ -41,7 +40,7 @@ pub fn venue(mut command: Command, folder: &Path, interface: &str, address: Ipv4
 }
 
 /// Returns once the venue listens.
-pub fn start_venue(host: &Host, folder: &Path, address: Ipv4Addr, more: &str) -> (Process, SocketAddr) {
+pub fn start_venue(host: &Namespace, folder: &Path, address: Ipv4Addr, more: &str) -> (Process, SocketAddr) {
     let mut process = Process::start(venue(host.command(SPINFIX), folder, INTERFACE, address, more));
     let port = process.address().port();
     assert!(host.has_xdp_program());
@@ -56,7 +55,7 @@ pub fn stop_venue(venue: Process) -> Ended {
 }
 
 /// Dials `venue` from `address`, has each order filled once and in order, and logs out.
-pub fn trade(host: &Host, folder: &Path, address: Ipv4Addr, venue: SocketAddr, load: Load, more: &str) {
+pub fn trade(host: &Namespace, folder: &Path, address: Ipv4Addr, venue: SocketAddr, load: Load, more: &str) {
     let gateway =
         format!("[gateway]\nxdp_interface = '{INTERFACE}'\nxdp_address = '{address}/{PREFIX_LEN}'\n");
     let role = format!(
@@ -73,8 +72,7 @@ pub fn trade(host: &Host, folder: &Path, address: Ipv4Addr, venue: SocketAddr, l
         Gateway::builder(Config::load(path).unwrap()).strategy("trader", trader).start().unwrap()
     });
     assert!(host.has_xdp_program());
-    let next_fill =
-        |count| fills.recv_timeout(PATIENCE).unwrap_or_else(|_| panic!("only {count} fills came"));
+    let next_fill = |count| fills.recv_timeout(TIMEOUT).unwrap_or_else(|_| panic!("only {count} fills came"));
     let mut filled: Vec<_> = (0..load.orders).map(next_fill).collect();
     client.stop().unwrap();
     filled.extend(fills.try_iter());

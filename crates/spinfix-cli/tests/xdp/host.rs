@@ -4,10 +4,10 @@ use std::net::Ipv4Addr;
 use std::process::Command;
 
 use rustix::process::Signal;
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::netns::{INTERFACE, LEFT, Network, RIGHT};
 
 use crate::gateways::{Load, SPINFIX, start_venue, stop_venue, trade, venue};
-use crate::netns::{INTERFACE, LEFT, Network, RIGHT};
-use crate::support::process::Process;
 
 const FEW: Load = Load { orders: 10, window: 1 };
 
@@ -22,9 +22,9 @@ fn assert_refused(command: Command, interface: &str, words: &[&str]) {
 }
 
 #[test]
-#[ignore = "needs root"]
+#[ignore = "needs root and AF_XDP"]
 fn after_kill_9_the_program_is_gone_and_a_restart_trades_and_names_its_mode() {
-    let Some(Network { left, right, .. }) = &Network::direct() else { return };
+    let Network { left, right, .. } = &Network::direct();
     let folder = tempfile::tempdir().unwrap();
     let (venue, _) = start_venue(right, folder.path(), RIGHT, "");
     venue.signal(Signal::KILL);
@@ -39,9 +39,9 @@ fn after_kill_9_the_program_is_gone_and_a_restart_trades_and_names_its_mode() {
 }
 
 #[test]
-#[ignore = "needs root"]
+#[ignore = "needs root and AF_XDP"]
 fn missing_privilege_says_what_to_grant() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     // It stays root, since another user may be unable to reach the binary, but has no capability.
     let mut command = network.right.command("setpriv");
     command.args(["--bounding-set=-all", "--inh-caps=-all", SPINFIX]);
@@ -50,17 +50,17 @@ fn missing_privilege_says_what_to_grant() {
 }
 
 #[test]
-#[ignore = "needs root"]
+#[ignore = "needs root and AF_XDP"]
 fn an_unknown_interface_lists_the_known_ones() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let words = ["no interface \"nothing0\"", "choose one of", INTERFACE];
     assert_refused(network.right.command(SPINFIX), "nothing0", &words);
 }
 
 #[test]
-#[ignore = "needs root"]
+#[ignore = "needs root and AF_XDP"]
 fn a_busy_queue_says_what_to_do_and_its_holder_goes_on() {
-    let Some(Network { left, right, .. }) = &Network::direct() else { return };
+    let Network { left, right, .. } = &Network::direct();
     let folder = tempfile::tempdir().unwrap();
     let (holder, address) = start_venue(right, folder.path(), RIGHT, "");
     assert_refused(right.command(SPINFIX), INTERFACE, &["queue 0 of wire0 is busy", "stop the process"]);

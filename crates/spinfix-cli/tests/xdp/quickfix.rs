@@ -3,53 +3,53 @@
 use std::net::SocketAddr;
 
 use spinfix::Role;
+use spinfix_test_support::cli::process::Process;
+use spinfix_test_support::netns::{LEFT, Network, RIGHT};
+use spinfix_test_support::quickfix::assertions::{assert_each_once_and_in_order, assert_recovered};
+use spinfix_test_support::quickfix::peer;
+use spinfix_test_support::quickfix::proxy::{Cut, Proxy};
 
 use crate::breaker::Breaker;
 use crate::gateways::{BEGIN_STRING, Load, start_venue, stop_venue, trade};
-use crate::netns::{LEFT, Network, RIGHT};
-use crate::peer;
-use crate::proxy::{Cut, Proxy};
-use crate::support::process::Process;
-use crate::verdict::{assert_each_once_and_in_order, assert_recovered};
 
 #[test]
-#[ignore = "needs root and Debian's libquickfix-dev"]
+#[ignore = "needs root, AF_XDP and libquickfix-dev"]
 fn the_acceptor_resends_and_is_resent_what_a_cut_has_lost() {
     across_a_cut(Role::Acceptor);
 }
 
 #[test]
-#[ignore = "needs root and Debian's libquickfix-dev"]
+#[ignore = "needs root, AF_XDP and libquickfix-dev"]
 fn the_initiator_resends_and_is_resent_what_a_cut_has_lost() {
     across_a_cut(Role::Initiator);
 }
 
 #[test]
-#[ignore = "needs root and Debian's libquickfix-dev"]
+#[ignore = "needs root, AF_XDP and libquickfix-dev"]
 fn the_acceptor_trades_through_one_reconnect_after_another() {
     through_reconnects(Role::Acceptor);
 }
 
 #[test]
-#[ignore = "needs root and Debian's libquickfix-dev"]
+#[ignore = "needs root, AF_XDP and libquickfix-dev"]
 fn the_initiator_trades_through_one_reconnect_after_another() {
     through_reconnects(Role::Initiator);
 }
 
 #[test]
-#[ignore = "needs root and Debian's libquickfix-dev"]
+#[ignore = "needs root, AF_XDP and libquickfix-dev"]
 fn the_acceptor_gets_each_order_once_and_in_order_when_packets_are_lost() {
     with_loss(Role::Acceptor);
 }
 
 #[test]
-#[ignore = "needs root and Debian's libquickfix-dev"]
+#[ignore = "needs root, AF_XDP and libquickfix-dev"]
 fn the_initiator_delivers_each_order_once_and_in_order_when_packets_are_lost() {
     with_loss(Role::Initiator);
 }
 
 fn across_a_cut(role: Role) {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let load = Load { orders: 2000, window: 100 };
     // Fills stop passing half a window before orders do, so each side sends half a window into the void.
     let cut = Cut { initiator_passes: 1000, acceptor_passes: 950, losses: 25 };
@@ -62,7 +62,7 @@ fn across_a_cut(role: Role) {
 
 fn through_reconnects(role: Role) {
     const BREAKS: usize = 3;
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     // The fills come to more than 300 kB.
     let breaker = trade_as(role, &network, Load { orders: 2000, window: 20 }, |acceptor| {
         let breaker = Breaker::start(LEFT, acceptor, BREAKS, 50_000);
@@ -72,7 +72,7 @@ fn through_reconnects(role: Role) {
 }
 
 fn with_loss(role: Role) {
-    let Some(network) = Network::lossy(1) else { return };
+    let network = Network::lossy(1);
     // The small window makes thousands of packets, so some are dropped in every run.
     trade_as(role, &network, Load { orders: 5000, window: 6 }, |acceptor| (acceptor, ()));
     assert!(network.dropped() > 0);

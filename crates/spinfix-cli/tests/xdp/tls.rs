@@ -3,16 +3,17 @@
 use std::io::{Read, Write};
 use std::net::{Ipv4Addr, TcpStream};
 
-use crate::certificates::Authority;
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::certificates::Authority;
+use spinfix_test_support::cli::frame::Frame;
+use spinfix_test_support::netns::{LEFT, Network, RIGHT};
+
 use crate::gateways::{BEGIN_STRING, Load, start_venue, stop_venue, trade};
-use crate::netns::{LEFT, Network, RIGHT};
-use crate::support::PATIENCE;
-use crate::support::frame::Frame;
 
 #[test]
-#[ignore = "needs root"]
+#[ignore = "needs root and AF_XDP"]
 fn two_gateways_trade_over_tls_with_certificates_both_ways_and_plain_text_is_refused() {
-    let Some(Network { left, right, .. }) = &Network::direct() else { return };
+    let Network { left, right, .. } = &Network::direct();
     let (folder, authority) = (tempfile::tempdir().unwrap(), Authority::new());
     let tls =
         |name| format!("{}\n{}\ntls_handshake_timeout = 60\n", authority.issue(name), authority.trusted());
@@ -22,7 +23,7 @@ fn two_gateways_trade_over_tls_with_certificates_both_ways_and_plain_text_is_ref
 
     left.add_address(Ipv4Addr::new(192, 0, 2, 3));
     let mut plain = left.enter(|| TcpStream::connect(address)).unwrap();
-    plain.set_read_timeout(Some(PATIENCE)).unwrap();
+    plain.set_read_timeout(Some(TIMEOUT)).unwrap();
     plain.write_all(Frame::seal(BEGIN_STRING, "35=A|34=1|49=CLIENT|56=VENUE|").bytes()).unwrap();
     // The end may be a reset.
     let _ = plain.read_to_end(&mut Vec::new());

@@ -1,6 +1,7 @@
 //! The codec, by example and by property.
 
-mod laws;
 mod messages;
 mod properties;
 mod values;
+
+use spinfix_test_support::codec as laws;

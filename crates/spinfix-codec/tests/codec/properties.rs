@@ -6,8 +6,10 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 use spinfix_codec::tag::*;
 use spinfix_codec::*;
+use spinfix_test_support::codec::{
+    check_frame, check_salvage, check_stream, check_value, framed, frames_of, text,
+};
 
-use crate::laws::{check_frame, check_salvage, check_stream, check_value, framed, frames_of, text};
 use crate::messages::{decode_with, soh};
 
 /// Pieces of messages, and bytes of any kind.

@@ -3,8 +3,7 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-
-use crate::rig::Step;
+use spinfix_test_support::session::Step;
 
 /// Each with its weight.
 const MESSAGES: [(u32, &str); 21] = [
@@ -107,13 +106,13 @@ fn fields() -> impl Strategy<Value = Vec<String>> {
     })
 }
 
-fn says(fields: Vec<String>) -> Step {
-    Step::Says(fields.join("|").into_bytes())
+fn message(fields: Vec<String>) -> Step {
+    Step::Message(fields.join("|").into_bytes())
 }
 
 /// A message of any type, with a number that may be early, late or repeated.
 pub fn well_formed() -> impl Strategy<Value = Step> {
-    fields().prop_map(says)
+    fields().prop_map(message)
 }
 
 /// One with a field added, taken out or given a wrong value, or bytes that are no message.
@@ -126,7 +125,7 @@ pub fn ill_formed() -> impl Strategy<Value = Step> {
             1 => _ = fields.remove(at),
             _ => fields[at] = format!("{}={value}", fields[at].split('=').next().unwrap()),
         }
-        says(fields)
+        message(fields)
     });
     let cut_short = (0..5000).prop_map(|len| format!("8=FIX.4.4\x019={}\x0135=0\x01", len * len / 5000));
     prop_oneof![

@@ -6,10 +6,10 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use spinfix_test_support::netns::{LEFT, Network, RIGHT};
 use spinfix_transport::{Event, SocketOptions, Token, Transport, Waker};
 
-use crate::netns::{LEFT, Network, RIGHT};
-use crate::{any_port, kit, open, options};
+use crate::setup::{any_port, kit, open, options};
 
 thread_local! {
     static HEAP_CALLS: Cell<usize> = const { Cell::new(0) };
@@ -104,8 +104,9 @@ impl<T: Transport> Transport for Counted<T> {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn no_call_allocates_through_the_whole_kit_with_losses_and_errors() {
-    let Some(network) = Network::lossy(1) else { return };
+    let network = Network::lossy(1);
     let [mut left, mut right] = [(&network.left, LEFT), (&network.right, RIGHT)].map(|(host, address)| {
         let mut options = options(address);
         options.connections = 100;

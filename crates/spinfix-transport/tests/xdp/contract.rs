@@ -4,12 +4,12 @@ use std::io::ErrorKind;
 use std::net::{Ipv4Addr, TcpListener};
 use std::time::{Duration, Instant};
 
+use spinfix_test_support::netns::{INTERFACE, LEFT, Network, RIGHT};
+use spinfix_test_support::transport::endings::{check_plain, read_to_end, retry, wait_until};
 use spinfix_transport::kit::{Kit, Rule};
 use spinfix_transport::{KernelTcp, SocketOptions, Token, Transport, XdpMode};
 
-use crate::endings::{check_plain, read_to_end, retry, wait_until};
-use crate::netns::{INTERFACE, LEFT, Network, RIGHT};
-use crate::{any_port, kit, open, options};
+use crate::setup::{any_port, kit, open, options};
 
 fn check_against_itself(network: &Network) {
     let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
@@ -27,34 +27,39 @@ fn check_against_the_kernel(network: &Network) {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn it_keeps_the_contract_with_itself() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     check_against_itself(&network);
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn it_keeps_the_contract_with_the_kernel_in_both_roles() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     check_against_the_kernel(&network);
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn it_keeps_the_contract_with_itself_when_packets_are_lost() {
-    let Some(network) = Network::lossy(1) else { return };
+    let network = Network::lossy(1);
     check_against_itself(&network);
     assert!(network.dropped() > 0);
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn it_keeps_the_contract_with_the_kernel_when_packets_are_lost() {
-    let Some(network) = Network::lossy(1) else { return };
+    let network = Network::lossy(1);
     check_against_the_kernel(&network);
     assert!(network.dropped() > 0);
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn it_keeps_the_contract_in_driver_mode_with_scaled_windows_and_nagle() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let [mut left, mut right] = [(&network.left, LEFT), (&network.right, RIGHT)].map(|(host, address)| {
         let mut options = options(address);
         options.mode = Some(XdpMode::Driver);
@@ -69,8 +74,9 @@ fn it_keeps_the_contract_in_driver_mode_with_scaled_windows_and_nagle() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn connections_that_are_closing_leave_the_whole_pool_to_new_ones() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let [mut left, mut right] = [(&network.left, LEFT), (&network.right, RIGHT)].map(|(host, address)| {
         let mut options = options(address);
         options.connections = 4;
@@ -83,9 +89,10 @@ fn connections_that_are_closing_leave_the_whole_pool_to_new_ones() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn a_peer_in_another_subnet_is_reached_through_the_gateway() {
     const FAR: Ipv4Addr = Ipv4Addr::new(198, 51, 100, 1);
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     network.left.add_address(LEFT);
     network.left.run(&format!("ip address add {FAR}/32 dev lo"));
     // So that asking for the far address itself would get no answer.
@@ -108,16 +115,18 @@ fn a_peer_in_another_subnet_is_reached_through_the_gateway() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn what_has_arrived_is_read_however_the_connection_ends() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     network.left.add_address(LEFT);
     let mut xdp = open(&network.right, &options(RIGHT));
     network.left.enter(|| check_plain(&mut xdp, any_port(RIGHT), any_port(LEFT)));
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn it_keeps_the_contract_on_a_vlan_and_leaves_other_vlans_alone() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let on_vlan = |host, address, id| {
         let mut options = options(address);
         options.vlan = Some(id);
@@ -136,8 +145,9 @@ fn it_keeps_the_contract_on_a_vlan_and_leaves_other_vlans_alone() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn keep_alive_holds_an_idle_connection_to_the_kernel_and_ends_one_whose_peer_has_vanished() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     network.left.add_address(LEFT);
     let (xdp, mut socket) = (&mut open(&network.right, &options(RIGHT)), SocketOptions::default());
     socket.keep_alive = Some(Duration::from_secs(1));

@@ -5,21 +5,23 @@ use std::net::{Ipv4Addr, UdpSocket};
 use std::process::Stdio;
 use std::time::Duration;
 
+use spinfix_test_support::netns::{INTERFACE, LEFT, Namespace, Network, RIGHT};
+use spinfix_test_support::transport::endings::IO_TIMEOUT;
 use spinfix_transport::kit::Rule;
 use spinfix_transport::{KernelTcp, SocketOptions, Token, Transport, Xdp, XdpError, XdpMode, XdpOptions};
 
-use crate::netns::{Host, INTERFACE, LEFT, Network, RIGHT};
-use crate::{PATIENCE, any_port, kit, open, options};
+use crate::setup::{any_port, kit, open, options};
 
 const OTHER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 3);
 
-fn refusal(host: &Host, options: &XdpOptions) -> XdpError {
+fn refusal(host: &Namespace, options: &XdpOptions) -> XdpError {
     host.enter(|| Xdp::new(options)).err().expect("an error")
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn on_veth_the_automatic_mode_is_generic_and_the_program_goes_with_the_transport() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let xdp = open(&network.left, &options(LEFT));
     assert_eq!(xdp.mode(), XdpMode::Generic);
     assert!(network.left.run(&format!("ip link show {INTERFACE}")).contains("xdpgeneric"));
@@ -32,6 +34,7 @@ fn on_veth_the_automatic_mode_is_generic_and_the_program_goes_with_the_transport
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn the_program_is_gone_after_kill_9_and_a_restart_works_at_once() {
     const IN_CHILD: &str = "SPINFIX_TEST_HOLD_XDP";
     if std::env::var_os(IN_CHILD).is_some() {
@@ -40,9 +43,9 @@ fn the_program_is_gone_after_kill_9_and_a_restart_works_at_once() {
         _ = std::io::stdin().read(&mut [0]);
         return;
     }
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let mut command = network.left.command(std::env::current_exe().unwrap());
-    command.args(["the_program_is_gone_after_kill_9", "--nocapture"]).env(IN_CHILD, "1");
+    command.args(["the_program_is_gone_after_kill_9", "--ignored", "--nocapture"]).env(IN_CHILD, "1");
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
     let has_attached =
@@ -57,8 +60,9 @@ fn the_program_is_gone_after_kill_9_and_a_restart_works_at_once() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn other_traffic_still_reaches_the_kernel() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     network.left.add_address(LEFT);
     network.right.add_address(OTHER);
     let mut xdp = open(&network.right, &options(RIGHT));
@@ -66,7 +70,7 @@ fn other_traffic_still_reaches_the_kernel() {
     // ARP and TCP for the kernel's own address on the same interface.
     let listener = network.right.enter(|| std::net::TcpListener::bind(any_port(OTHER))).unwrap();
     let address = listener.local_addr().unwrap();
-    let stream = network.left.enter(|| std::net::TcpStream::connect_timeout(&address, PATIENCE)).unwrap();
+    let stream = network.left.enter(|| std::net::TcpStream::connect_timeout(&address, IO_TIMEOUT)).unwrap();
     assert_eq!(listener.accept().unwrap().1, stream.local_addr().unwrap());
 
     // TCP to the transport's address is its own, but UDP to it is not.
@@ -77,13 +81,14 @@ fn other_traffic_still_reaches_the_kernel() {
     let receiver = network.right.enter(|| UdpSocket::bind(any_port(RIGHT))).unwrap();
     let sender = network.left.enter(|| UdpSocket::bind(any_port(LEFT))).unwrap();
     sender.send_to(b"hello", receiver.local_addr().unwrap()).unwrap();
-    receiver.set_read_timeout(Some(PATIENCE)).unwrap();
+    receiver.set_read_timeout(Some(IO_TIMEOUT)).unwrap();
     assert_eq!(receiver.recv(&mut [0; 16]).unwrap(), 5);
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn missing_privilege_says_what_to_grant() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let error = network.left.enter(|| {
         // SAFETY: it takes no pointers. Unlike libc's wrapper, the bare call changes this thread only.
         assert_eq!(unsafe { libc::syscall(libc::SYS_setresuid, 65534, 65534, 65534) }, 0);
@@ -94,15 +99,17 @@ fn missing_privilege_says_what_to_grant() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn an_unknown_interface_lists_the_known_ones() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let message = refusal(&network.left, &XdpOptions::new("nothing0", LEFT, 24)).to_string();
     assert!(message.contains("no interface \"nothing0\"") && message.contains(INTERFACE), "{message}");
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn a_busy_queue_says_so_and_its_holder_goes_on() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
     let message = refusal(&network.left, &options(OTHER)).to_string();
     assert!(
@@ -113,8 +120,9 @@ fn a_busy_queue_says_so_and_its_holder_goes_on() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn a_second_queue_works_but_not_beside_another_program() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     network.left.run(
         "ip link add many0 up numrxqueues 2 numtxqueues 2 type veth peer many1 numrxqueues 2 numtxqueues 2",
     );
@@ -126,8 +134,9 @@ fn a_second_queue_works_but_not_beside_another_program() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn several_receive_queues_are_a_warning_whose_remedy_works() {
-    let Some(Network { left: host, .. }) = &Network::direct() else { return };
+    let Network { left: host, .. } = &Network::direct();
     host.run(
         "ip link add many0 up numrxqueues 2 numtxqueues 2 type veth peer many1 numrxqueues 2 numtxqueues 2",
     );
@@ -141,7 +150,7 @@ fn several_receive_queues_are_a_warning_whose_remedy_works() {
         "{queues}"
     );
     // The kernel frees a queue some time after its socket is closed.
-    let end = std::time::Instant::now() + PATIENCE;
+    let end = std::time::Instant::now() + IO_TIMEOUT;
     while !host.command("ethtool").args(remedy.split(' ').skip(1)).output().unwrap().status.success() {
         assert!(std::time::Instant::now() < end, "{remedy} is refused");
         std::thread::sleep(Duration::from_millis(50));
@@ -150,8 +159,9 @@ fn several_receive_queues_are_a_warning_whose_remedy_works() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn what_the_host_cannot_do_is_an_error_and_no_fallback() {
-    let Some(Network { left: host, .. }) = &Network::direct() else { return };
+    let Network { left: host, .. } = &Network::direct();
     let refusal_with = |change: fn(&mut XdpOptions)| {
         let mut options = options(LEFT);
         change(&mut options);
@@ -187,8 +197,9 @@ fn options_that_cannot_work_are_named() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn it_works_again_after_the_link_was_down_and_reports_an_interface_that_is_gone() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
     let dial = |xdp: &mut Xdp| xdp.connect((RIGHT, 1).into(), &SocketOptions::default(), Token(0)).unwrap();
     network.left.run(&format!("ip link set {INTERFACE} down"));
@@ -200,6 +211,6 @@ fn it_works_again_after_the_link_was_down_and_reports_an_interface_that_is_gone(
 
     network.left.run(&format!("ip link delete {INTERFACE}"));
     let _stream = dial(&mut left);
-    let error = (0..100).find_map(|_| left.poll(PATIENCE / 100, drop).err()).expect("an error");
+    let error = (0..100).find_map(|_| left.poll(IO_TIMEOUT / 100, drop).err()).expect("an error");
     assert_eq!(error.raw_os_error(), Some(libc::ENODEV));
 }

@@ -5,10 +5,11 @@ use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::thread;
 use std::time::Instant;
 
+use spinfix_test_support::netns::{LEFT, Network, RIGHT};
+use spinfix_test_support::transport::endings::IO_TIMEOUT;
 use spinfix_transport::{SocketOptions, Token, Transport, Xdp, XdpListener, XdpStream};
 
-use crate::netns::{LEFT, Network, RIGHT};
-use crate::{PATIENCE, any_port, open, options};
+use crate::setup::{any_port, open, options};
 
 fn against_the_kernel(network: &Network) -> Xdp {
     network.left.add_address(LEFT);
@@ -20,10 +21,10 @@ fn until<R>(xdp: &mut Xdp, mut call: impl FnMut(&mut Xdp) -> io::Result<R>) -> i
     let started = Instant::now();
     loop {
         match call(xdp) {
-            Err(error) if error.kind() == ErrorKind::WouldBlock => xdp.poll(PATIENCE, drop).unwrap(),
+            Err(error) if error.kind() == ErrorKind::WouldBlock => xdp.poll(IO_TIMEOUT, drop).unwrap(),
             outcome => return outcome,
         }
-        assert!(started.elapsed() < PATIENCE, "the call still blocks");
+        assert!(started.elapsed() < IO_TIMEOUT, "the call still blocks");
     }
 }
 
@@ -33,7 +34,7 @@ fn dial_the_kernel(network: &Network, xdp: &mut Xdp) -> (XdpStream, TcpStream) {
         xdp.connect(listener.local_addr().unwrap(), &SocketOptions::default(), Token(1)).unwrap();
     until(xdp, |xdp| xdp.finish_connect(&mut stream)).unwrap();
     let (peer, _) = listener.accept().unwrap();
-    peer.set_read_timeout(Some(PATIENCE)).unwrap();
+    peer.set_read_timeout(Some(IO_TIMEOUT)).unwrap();
     (stream, peer)
 }
 
@@ -51,8 +52,9 @@ fn serve_during<R: Send>(xdp: &mut Xdp, work: impl FnOnce() -> R + Send) -> R {
 
 fn dial_from_the_kernel(network: &Network, xdp: &mut Xdp, address: SocketAddr) -> TcpStream {
     let stream =
-        serve_during(xdp, || network.left.enter(|| TcpStream::connect_timeout(&address, PATIENCE))).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        serve_during(xdp, || network.left.enter(|| TcpStream::connect_timeout(&address, IO_TIMEOUT)))
+            .unwrap();
+    stream.set_read_timeout(Some(IO_TIMEOUT)).unwrap();
     stream
 }
 
@@ -61,8 +63,9 @@ fn listen(xdp: &mut Xdp) -> (XdpListener, SocketAddr) {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn each_write_is_on_the_wire_when_it_returns() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let mut xdp = against_the_kernel(&network);
     let (mut stream, mut peer) = dial_the_kernel(&network, &mut xdp);
     // The later ones would wait for an ACK under Nagle's algorithm, and the last needs more than one batch.
@@ -75,8 +78,9 @@ fn each_write_is_on_the_wire_when_it_returns() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn a_sleeping_poll_sends_a_lost_segment_again() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let mut xdp = against_the_kernel(&network);
     let (mut stream, mut peer) = dial_the_kernel(&network, &mut xdp);
     network.left.run("nft add table ip loss");
@@ -88,8 +92,9 @@ fn a_sleeping_poll_sends_a_lost_segment_again() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn what_was_written_before_a_close_still_arrives() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let mut xdp = against_the_kernel(&network);
     let (mut stream, mut peer) = dial_the_kernel(&network, &mut xdp);
     let written: usize = (0..10_000).map_while(|_| xdp.write(&mut stream, &[7; 10_000]).ok()).sum();
@@ -98,8 +103,9 @@ fn what_was_written_before_a_close_still_arrives() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn a_listener_goes_to_another_thread_and_accepts_what_came_early() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let mut xdp = against_the_kernel(&network);
     let (mut listener, address) = listen(&mut xdp);
     assert_eq!(address.ip(), RIGHT);
@@ -115,8 +121,9 @@ fn a_listener_goes_to_another_thread_and_accepts_what_came_early() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn dropping_a_listener_resets_those_who_wait_and_frees_the_port() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let mut xdp = against_the_kernel(&network);
     let (listener, address) = listen(&mut xdp);
     let mut peer = dial_from_the_kernel(&network, &mut xdp, address);
@@ -129,8 +136,9 @@ fn dropping_a_listener_resets_those_who_wait_and_frees_the_port() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn dropping_the_transport_resets_its_connections() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let mut xdp = against_the_kernel(&network);
     let (_stream, mut peer) = dial_the_kernel(&network, &mut xdp);
     drop(xdp);

@@ -1,21 +1,24 @@
 //! The kit, with TLS on top.
 
+use spinfix_test_support::netns::{LEFT, Network, RIGHT};
+use spinfix_test_support::transport::tls_kit::check_with_tls;
+use spinfix_test_support::transport::tls_peer::check_endings;
 use spinfix_transport::{KernelTcp, TlsSettings};
 
-use crate::netns::{LEFT, Network, RIGHT};
-use crate::secure::check_with_tls;
-use crate::{open, options};
+use crate::setup::{any_port, open, options};
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn tls_on_it_keeps_the_contract_with_itself() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     let (left, right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
     assert_eq!(check_with_tls(left, right, RIGHT, &TlsSettings::default()), Ok(()));
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn tls_on_it_keeps_the_contract_with_the_kernel_in_both_roles() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     network.left.add_address(LEFT);
     let (kernel, xdp) = (|| KernelTcp::new().unwrap(), || open(&network.right, &options(RIGHT)));
     network.left.enter(|| {
@@ -25,9 +28,10 @@ fn tls_on_it_keeps_the_contract_with_the_kernel_in_both_roles() {
 }
 
 #[test]
+#[ignore = "needs root and AF_XDP"]
 fn what_has_arrived_over_tls_is_read_however_the_connection_ends() {
-    let Some(network) = Network::direct() else { return };
+    let network = Network::direct();
     network.left.add_address(LEFT);
     let xdp = open(&network.right, &options(RIGHT));
-    network.left.enter(|| crate::tls_peer::check_endings(xdp, crate::any_port(RIGHT)));
+    network.left.enter(|| check_endings(xdp, any_port(RIGHT)));
 }

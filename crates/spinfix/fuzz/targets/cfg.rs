@@ -4,13 +4,11 @@
 
 #![no_main]
 
-mod scratch;
 
 use std::{env, fs};
 
 use spinfix::{Config, Diagnostic};
-
-use crate::scratch::Scratch;
+use spinfix_test_support::scratch::Scratch;
 
 const SECRET: &str = "Zq7hunter2";
 const DICTIONARY: &str = r#"<fix major="4" minor="4"><header/><trailer/>

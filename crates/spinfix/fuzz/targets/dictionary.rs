@@ -3,15 +3,13 @@
 
 #![no_main]
 
-mod scratch;
 mod validation;
 
 use std::fs;
 
 use spinfix_codec::{Decoder, SOH, Scanner, TRAILER_LEN, write_trailer};
 use spinfix_dictionary::{Checks, Dictionary, LoadError, Problem, Spec};
-
-use crate::scratch::Scratch;
+use spinfix_test_support::scratch::Scratch;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some(at) = input.iter().position(|byte| *byte == b'\n') else { return };

@@ -6,44 +6,36 @@
 
 #![no_main]
 
-#[path = "../../../spinfix-session/tests/properties/audit.rs"]
-mod audit;
-#[path = "../../../spinfix-codec/tests/codec/laws.rs"]
-mod laws;
-#[path = "../../../spinfix-session/tests/properties/ledger.rs"]
-mod ledger;
-#[path = "../../../spinfix-session/tests/properties/rig.rs"]
-mod rig;
 mod validation;
 
 use spinfix_codec::SOH;
-
-use crate::rig::{DICTIONARY, Rig, Step};
+use spinfix_test_support::codec;
+use spinfix_test_support::session::{DICTIONARY, SessionHarness, Step};
 
 /// Each can make the session resend all that it has sent, so more of them only cost time.
 const MAX_STEPS: usize = 64;
 
 libfuzzer_sys::fuzz_target!(init: { _ = &*DICTIONARY; }, |input: &[u8]| {
     let mut lines = input.split(|byte| *byte == b'\n');
-    let switches = lines.next().and_then(|line| u32::from_str_radix(str::from_utf8(line).ok()?, 16).ok());
-    let (mut rig, mut stream) = (Rig::new(switches.unwrap_or(0)), Vec::new());
+    let flags = lines.next().and_then(|line| u32::from_str_radix(str::from_utf8(line).ok()?, 16).ok());
+    let (mut harness, mut stream) = (SessionHarness::new(flags.unwrap_or(0)), Vec::new());
     for step in lines.take(MAX_STEPS).map(step) {
         match &step {
-            Step::Says(fields) => stream.extend(rig.frame(fields)),
+            Step::Message(fields) => stream.extend(harness.frame(fields)),
             Step::Noise(bytes) => stream.extend(bytes),
             _ => {}
         }
-        rig.take(&step);
+        harness.apply(&step);
     }
-    rig.finish();
+    harness.finish();
 
     let reads: Vec<_> = input.iter().rev().take(8).map(|byte| usize::from(*byte)).chain([1]).collect();
     // A line cannot hold a line feed or a `|`, so the input is also taken whole, as a frame and as a body.
-    let whole = [input.to_vec(), laws::framed(&[b"35=D\x01", input, &[SOH]].concat())];
-    for frame in laws::check_stream(&stream, &reads).into_iter().chain(whole) {
+    let whole = [input.to_vec(), codec::framed(&[b"35=D\x01", input, &[SOH]].concat())];
+    for frame in codec::check_stream(&stream, &reads).into_iter().chain(whole) {
         // With no spare capacity, the sanitizer sees a read past the end.
         let frame = frame.into_boxed_slice();
-        laws::check_frame(&frame, DICTIONARY.data_fields());
+        codec::check_frame(&frame, DICTIONARY.data_fields());
         validation::check(&DICTIONARY, &frame);
     }
 });
@@ -66,6 +58,6 @@ fn step(line: &[u8]) -> Step {
                 _ => Step::Wait(amount.unsigned_abs()),
             }
         }
-        fields => Step::Says(fields.to_vec()),
+        fields => Step::Message(fields.to_vec()),
     }
 }

@@ -2,14 +2,13 @@ use std::io::Write;
 use std::net::TcpStream;
 
 use spinfix::Gateway;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 /// Sessions `A` and `GOOD`, with the latter logged on.
-fn beside_a_good_session(site: &Site, gateway_keys: &str, more: &str) -> (Gateway, Peer, Events) {
+fn beside_a_good_session(store: &TestStore, gateway_keys: &str, more: &str) -> (Gateway, Peer, Events) {
     let (strategy, events) = reporting(fill);
     let config =
-        site.config(&format!("[gateway]\n{gateway_keys}\n{}{}", acceptor("A", more), acceptor("GOOD", "")));
+        store.config(&format!("[gateway]\n{gateway_keys}\n{}{}", acceptor("A", more), acceptor("GOOD", "")));
     let gateway = Gateway::builder(config).strategy("s", strategy).start().unwrap();
     let good = Peer::log_on(&gateway, "GOOD", 1);
     (gateway, good, events)
@@ -17,8 +16,8 @@ fn beside_a_good_session(site: &Site, gateway_keys: &str, more: &str) -> (Gatewa
 
 #[test]
 fn a_first_message_that_is_no_good_logon_is_closed_without_a_word_and_changes_nothing() {
-    let site = Site::new();
-    let (gateway, mut good, _) = beside_a_good_session(&site, "", "password = 'right'");
+    let store = TestStore::new();
+    let (gateway, mut good, _) = beside_a_good_session(&store, "", "password = 'right'");
     let frame = |name: &str, fields: &str| Peer::over(std::io::empty(), name).frame(fields);
     let mut wrong_sum = frame("A", "35=A|98=0|108=30|554=right");
     wrong_sum[30] ^= 1;
@@ -40,15 +39,15 @@ fn a_first_message_that_is_no_good_logon_is_closed_without_a_word_and_changes_no
 
 #[test]
 fn an_address_that_is_not_allowed_cannot_log_on() {
-    let site = Site::new();
-    let (gateway, _good, _) = beside_a_good_session(&site, "", "allowed_remote_addresses = ['192.0.2.1']");
+    let store = TestStore::new();
+    let (gateway, _good, _) = beside_a_good_session(&store, "", "allowed_remote_addresses = ['192.0.2.1']");
     Peer::connect(&gateway, "A").send("35=A|98=0|108=30").expect_close();
 }
 
 #[test]
 fn garbled_messages_are_skipped_and_asked_for_again() {
-    let site = Site::new();
-    let (gateway, mut good, _) = beside_a_good_session(&site, "", "");
+    let store = TestStore::new();
+    let (gateway, mut good, _) = beside_a_good_session(&store, "", "");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     let order = peer.frame("35=D|11=damaged");
     let noise: Vec<u8> = (0..300_000u32).map(|at| (at.wrapping_mul(2_654_435_761) >> 24) as u8).collect();
@@ -66,8 +65,8 @@ fn garbled_messages_are_skipped_and_asked_for_again() {
 
 #[test]
 fn a_message_may_arrive_a_byte_at_a_time() {
-    let site = Site::new();
-    let (gateway, mut good, _) = beside_a_good_session(&site, "", "");
+    let store = TestStore::new();
+    let (gateway, mut good, _) = beside_a_good_session(&store, "", "");
     let mut peer = Peer::connect(&gateway, "A");
     for byte in [peer.frame("35=A|98=0|108=30"), peer.frame("35=D|11=slow")].concat() {
         peer.send_bytes(&[byte]);
@@ -79,8 +78,8 @@ fn a_message_may_arrive_a_byte_at_a_time() {
 
 #[test]
 fn a_message_past_a_limit_gets_a_logout_that_names_it() {
-    let site = Site::new();
-    let (gateway, mut good, events) = beside_a_good_session(&site, "field_limit = 100", "");
+    let store = TestStore::new();
+    let (gateway, mut good, events) = beside_a_good_session(&store, "field_limit = 100", "");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send_bytes(b"8=FIX.4.4\x019=2000000000\x01");
     peer.expect("35=5|58=a limit was passed: a message has 2000000030 bytes, and the most is 1048576 (MessageSizeLimit)");
@@ -93,8 +92,8 @@ fn a_message_past_a_limit_gets_a_logout_that_names_it() {
 
 #[test]
 fn silent_connections_make_way_for_one_that_logs_on() {
-    let site = Site::new();
-    let (gateway, mut good, _) = beside_a_good_session(&site, "pending_connection_limit = 4", "");
+    let store = TestStore::new();
+    let (gateway, mut good, _) = beside_a_good_session(&store, "pending_connection_limit = 4", "");
     let mut silent: Vec<_> = (0..50).map(|_| TcpStream::connect(address(&gateway, "A")).unwrap()).collect();
     silent[49].write_all(b"8=FIX.4.4\x019=").unwrap();
     Peer::log_on(&gateway, "A", 1).trade("1");
@@ -104,8 +103,8 @@ fn silent_connections_make_way_for_one_that_logs_on() {
 
 #[test]
 fn a_connection_without_a_logon_is_closed_at_the_deadline() {
-    let site = Site::new();
-    let gateway = Gateway::builder(site.config(&acceptor("A", "logon_timeout = 0.05")))
+    let store = TestStore::new();
+    let gateway = Gateway::builder(store.config(&acceptor("A", "logon_timeout = 0.05")))
         .strategy("s", reporting(fill).0)
         .start()
         .unwrap();

@@ -1,16 +1,15 @@
 use std::net::{TcpListener, TcpStream};
 
 use spinfix::Gateway;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 #[test]
 fn many_sessions_share_a_port_while_others_dial_out() {
-    let site = Site::new();
+    let store = TestStore::new();
     let names: Vec<_> = (0..40).map(|number| format!("C{number}")).collect();
     let (dialing, listener) = initiator("V", "");
     let sessions = names.iter().map(|name| acceptor(name, "")).collect::<String>() + &dialing;
-    let gateway = Gateway::builder(site.config(&sessions)).strategy("s", reporting(fill).0).start().unwrap();
+    let gateway = Gateway::builder(store.config(&sessions)).strategy("s", reporting(fill).0).start().unwrap();
     let mut peers: Vec<_> = names.iter().map(|name| Peer::log_on(&gateway, name, 1)).collect();
     peers.push(Peer::accept(&listener, "V"));
     peers[40].send("35=A|98=0|108=30").expect("35=A");
@@ -22,11 +21,11 @@ fn many_sessions_share_a_port_while_others_dial_out() {
 
 #[test]
 fn the_most_specific_identity_gets_the_logon() {
-    let site = Site::new();
+    let store = TestStore::new();
     let desk = "[[session]]\nname = 'desk'\nrole = 'acceptor'\ntarget_comp_id = 'A'\nsender_sub_id = 'DESK'";
     let (strategy, events) = reporting(fill);
     let gateway =
-        Gateway::builder(site.config(&(acceptor("A", "") + desk))).strategy("s", strategy).start().unwrap();
+        Gateway::builder(store.config(&(acceptor("A", "") + desk))).strategy("s", strategy).start().unwrap();
     let mut peer = Peer::connect(&gateway, "A");
     peer.send("35=A|57=DESK|98=0|108=30").expect("35=A|50=DESK");
     events.wait_for("desk Ready");
@@ -36,7 +35,7 @@ fn the_most_specific_identity_gets_the_logon() {
 
 #[test]
 fn routing_ids_match_in_any_letter_case_and_an_exact_match_wins() {
-    let site = Site::new();
+    let store = TestStore::new();
     let session = |name: &str, keys: &str| {
         format!("[[session]]\nname = '{name}'\nrole = 'acceptor'\ntarget_comp_id = 'A'\n{keys}\n")
     };
@@ -46,7 +45,7 @@ fn routing_ids_match_in_any_letter_case_and_an_exact_match_wins() {
         session("admin", "sender_sub_id = 'ADMIN'"),
         session("all", "target_sub_id = 'Bob'\nsender_location_id = 'Ny'\ntarget_location_id = 'Ldn'"),
     ];
-    let (gateway, events) = filling(site.config(&sessions.concat()));
+    let (gateway, events) = filling(store.config(&sessions.concat()));
     let logons =
         [("57=desk", "lower"), ("57=Desk", "upper"), ("57=admin", "admin"), ("50=BOB|142=ldn|143=NY", "all")];
     for (ids, name) in logons {
@@ -60,7 +59,7 @@ fn routing_ids_match_in_any_letter_case_and_an_exact_match_wins() {
 
 #[test]
 fn an_initiator_tries_its_backup_by_name_and_reconnects_with_its_numbers() {
-    let site = Site::new();
+    let store = TestStore::new();
     let backup = TcpListener::bind("127.0.0.1:0").unwrap();
     let more = format!(
         "socket_connect_host1 = 'localhost'\nsocket_connect_port1 = {}",
@@ -68,7 +67,7 @@ fn an_initiator_tries_its_backup_by_name_and_reconnects_with_its_numbers() {
     );
     let (dialing, primary) = initiator("V", &more);
     let (strategy, events) = reporting(fill);
-    let _gateway = Gateway::builder(site.config(&dialing)).strategy("s", strategy).start().unwrap();
+    let _gateway = Gateway::builder(store.config(&dialing)).strategy("s", strategy).start().unwrap();
     let mut venue = Peer::accept(&primary, "V");
     venue.expect("35=A|34=1");
     venue.send("35=5|58=closed for lunch");
@@ -85,22 +84,23 @@ fn an_initiator_tries_its_backup_by_name_and_reconnects_with_its_numbers() {
 
 #[test]
 fn a_host_that_does_not_answer_within_the_connect_timeout_gives_way_to_the_backup() {
-    let (site, backup) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let (store, backup) = (TestStore::new(), TcpListener::bind("127.0.0.1:0").unwrap());
     let port = backup.local_addr().unwrap().port();
     let (dialing, primary) =
         initiator("V", &format!("socket_connect_port1 = {port}\nsocket_connect_timeout = 0.2"));
     // A listener whose queue is full ignores further connections.
     socket2::SockRef::from(&primary).listen(0).unwrap();
     let _queued = TcpStream::connect(primary.local_addr().unwrap()).unwrap();
-    let (_gateway, events) = filling(site.config(&(dialing + "logon_timeout = 3600")));
+    let (_gateway, events) = filling(store.config(&(dialing + "logon_timeout = 3600")));
     assert!(events.wait_for("V LogonFailed ConnectFailed").ends_with("no answer in time"));
     Peer::accept(&backup, "V").expect("35=A|34=1");
 }
 
 #[test]
 fn a_list_of_reconnect_intervals_is_followed_and_begins_again_after_a_good_logon() {
-    let (site, (dialing, listener)) = (Site::new(), initiator("V", "reconnect_interval = '3x0.01;3600'"));
-    let (gateway, events) = filling(site.config(&dialing));
+    let (store, (dialing, listener)) =
+        (TestStore::new(), initiator("V", "reconnect_interval = '3x0.01;3600'"));
+    let (gateway, events) = filling(store.config(&dialing));
     let refuse = |count| {
         for _ in 0..count {
             Peer::accept(&listener, "V").expect("35=A");
@@ -118,9 +118,9 @@ fn a_list_of_reconnect_intervals_is_followed_and_begins_again_after_a_good_logon
 
 #[test]
 fn stopping_logs_out_and_waits_for_the_answer() {
-    let (site, (strategy, events)) = (Site::new(), reporting(fill));
+    let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
     let mut gateway =
-        Gateway::builder(site.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
+        Gateway::builder(store.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
     gateway.control().stop();
     peer.expect("35=5|58=the gateway is stopping");
@@ -130,7 +130,7 @@ fn stopping_logs_out_and_waits_for_the_answer() {
     events.wait_for("A LoggedOut Shutdown");
 
     let gateway =
-        Gateway::builder(site.config(&acceptor("A", ""))).strategy("s", reporting(fill).0).start().unwrap();
+        Gateway::builder(store.config(&acceptor("A", ""))).strategy("s", reporting(fill).0).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 4);
     peer.expect("35=8|34=4|11=crossing");
     peer.ping();
@@ -138,8 +138,8 @@ fn stopping_logs_out_and_waits_for_the_answer() {
 
 #[test]
 fn a_call_resets_a_live_session_or_logs_it_out() {
-    let (site, (strategy, events)) = (Site::new(), reporting(fill));
-    let gateway = Gateway::builder(site.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
+    let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
+    let gateway = Gateway::builder(store.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
     let (mut peer, session) = (Peer::log_on(&gateway, "A", 1), gateway.session("A").unwrap());
     peer.trade("1");
     gateway.control().reset(session);
@@ -155,9 +155,9 @@ fn a_call_resets_a_live_session_or_logs_it_out() {
 
 #[test]
 fn a_session_whose_reset_went_wrong_is_held_until_it_is_reset_again() {
-    let (site, (strategy, events)) = (Site::new(), reporting(fill));
+    let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
     let (dialing, listener) = initiator("V", "");
-    let gateway = Gateway::builder(site.config(&dialing)).strategy("s", strategy).start().unwrap();
+    let gateway = Gateway::builder(store.config(&dialing)).strategy("s", strategy).start().unwrap();
     let (mut venue, session) = (Peer::accept(&listener, "V"), gateway.session("V").unwrap());
     venue.send("35=A|98=0|108=30").expect("35=A");
     events.wait_for("V Ready");
@@ -172,8 +172,8 @@ fn a_session_whose_reset_went_wrong_is_held_until_it_is_reset_again() {
 
 #[test]
 fn heartbeats_go_out_by_themselves_and_a_silent_peer_is_dropped() {
-    let (site, (strategy, events)) = (Site::new(), reporting(fill));
-    let gateway = Gateway::builder(site.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
+    let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
+    let gateway = Gateway::builder(store.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
     let mut peer = Peer::connect(&gateway, "A");
     peer.send("35=A|98=0|108=1").expect("35=A");
     let types: Vec<_> = std::iter::from_fn(|| peer.receive())
@@ -188,9 +188,9 @@ fn heartbeats_go_out_by_themselves_and_a_silent_peer_is_dropped() {
 
 #[test]
 fn a_port_that_is_taken_stops_the_start() {
-    let (site, taken) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let (store, taken) = (TestStore::new(), TcpListener::bind("127.0.0.1:0").unwrap());
     let port = taken.local_addr().unwrap().port();
-    let builder = Gateway::builder(site.config(&acceptor("A", &format!("socket_accept_port = {port}"))));
+    let builder = Gateway::builder(store.config(&acceptor("A", &format!("socket_accept_port = {port}"))));
     assert!(
         builder
             .polled_strategy("s")

@@ -6,13 +6,12 @@ use std::time::{Duration, Instant};
 
 use spinfix::tag::*;
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 const FILLS: usize = 300;
 
 fn turn_until(gateway: &mut SteppedGateway, mut is_done: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     while !is_done() {
         assert!(Instant::now() < deadline, "gave up waiting");
         if !gateway.step().unwrap() {
@@ -23,9 +22,9 @@ fn turn_until(gateway: &mut SteppedGateway, mut is_done: impl FnMut() -> bool) {
 
 /// `first` comes before the fills. Returns how many of those arrive, and the strategy's last event.
 fn hang_up(role: Role, placement: Placement, keys: &str, first: &str) -> (usize, String) {
-    let (site, (seen, fills)) = (Site::new(), mpsc::channel());
+    let (store, (seen, fills)) = (TestStore::new(), mpsc::channel());
     let (dialling, listener) = initiator("A", &format!("{keys}\nreconnect_interval = 60"));
-    let config = site.config(&if role == Role::Acceptor { acceptor("A", keys) } else { dialling });
+    let config = store.config(&if role == Role::Acceptor { acceptor("A", keys) } else { dialling });
     let (strategy, events) = reporting(move |fill, _| {
         seen.send(fill.parse::<usize>(EXEC_ID)?).unwrap();
         Ok(())

@@ -4,13 +4,12 @@ use spinfix::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
 use spinfix::tag::*;
 use spinfix::testing::Harness;
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 #[test]
 fn a_strategy_sees_messages_redeliveries_and_events_as_from_a_gateway() {
-    let site = Site::new();
-    let config = site.config(&(acceptor("CLIENT", "") + &acceptor("MARKET", "")));
+    let store = TestStore::new();
+    let config = store.config(&(acceptor("CLIENT", "") + &acceptor("MARKET", "")));
     let market = config.session("MARKET").unwrap();
     let (strategy, events) = reporting(move |order, out| {
         let id = order.get(CL_ORD_ID)?;
@@ -36,7 +35,7 @@ fn a_strategy_sees_messages_redeliveries_and_events_as_from_a_gateway() {
         events.so_far(),
         ["CLIENT LoggedOn", "CLIENT Ready", "MARKET SendRefused", "MARKET Rejected", "MARKET LoggedOut"]
     );
-    assert!(std::fs::read_dir(site.0.path()).unwrap().next().is_none());
+    assert!(std::fs::read_dir(store.0.path()).unwrap().next().is_none());
 }
 
 #[test]

@@ -1,17 +1,16 @@
 //! The settings that ask something of the host: each works or says why not.
 
 use spinfix::*;
+use spinfix_test_support::gateway::*;
 
-use crate::support::*;
-
-fn start(site: &Site, settings: &str) -> Result<Gateway, Error> {
-    Gateway::builder(site.config(settings)).strategy("s", reporting(fill).0).start()
+fn start(store: &TestStore, settings: &str) -> Result<Gateway, Error> {
+    Gateway::builder(store.config(settings)).strategy("s", reporting(fill).0).start()
 }
 
 #[test]
 fn the_kernels_timestamps_feed_their_histogram() {
-    let site = Site::new();
-    let gateway = start(&site, &acceptor("A", "socket_timestamps = true\nsocket_device = 'lo'")).unwrap();
+    let store = TestStore::new();
+    let gateway = start(&store, &acceptor("A", "socket_timestamps = true\nsocket_device = 'lo'")).unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
     // The kernel turns its timestamps on a moment after the first socket has asked.
     let is_stamped = (0..10_000).any(|_| {
@@ -19,13 +18,13 @@ fn the_kernels_timestamps_feed_their_histogram() {
         !gateway.latencies().kernel_to_strategy.is_empty()
     });
     let latencies = gateway.latencies().kernel_to_strategy;
-    assert!(is_stamped && 0 < latencies.min() && latencies.max() < PATIENCE.as_nanos() as u64);
+    assert!(is_stamped && 0 < latencies.min() && latencies.max() < TIMEOUT.as_nanos() as u64);
 }
 
 #[test]
 fn without_the_setting_that_histogram_stays_empty() {
-    let site = Site::new();
-    let gateway = start(&site, &acceptor("A", "")).unwrap();
+    let store = TestStore::new();
+    let gateway = start(&store, &acceptor("A", "")).unwrap();
     Peer::log_on(&gateway, "A", 1).trade("1").ping();
     assert!(gateway.latencies().kernel_to_strategy.is_empty());
 }
@@ -41,7 +40,7 @@ fn a_setting_that_cannot_be_had_stops_the_start_and_is_named() {
         (with_gateway("numa_local = true\ncore = 1023"), "the host names no node for core 1023"),
         (with_gateway("xdp_queue = 1"), "AF_XDP"),
     ] {
-        let error = start(&Site::new(), &settings).map(drop).unwrap_err().to_string();
+        let error = start(&TestStore::new(), &settings).map(drop).unwrap_err().to_string();
         assert!(error.contains(expected), "{error}");
     }
 }

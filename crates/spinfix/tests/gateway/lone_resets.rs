@@ -1,15 +1,18 @@
 //! A reset that the peer has not confirmed, across a restart.
 
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 /// It resets at each midnight, and its peer is not told.
 const SCHEDULE: &str = "start_time = '00:00:00'\nend_time = '00:00:00'";
 
 /// Trades as an initiator, then does this to the session while it is down, and stops.
-fn after(site: &Site, section: &(String, std::net::TcpListener), operate: impl FnOnce(&Control, SessionId)) {
-    let (gateway, events) = filling(site.config(&section.0));
+fn after(
+    store: &TestStore,
+    section: &(String, std::net::TcpListener),
+    operate: impl FnOnce(&Control, SessionId),
+) {
+    let (gateway, events) = filling(store.config(&section.0));
     let mut peer = Peer::accept(&section.1, "A");
     peer.expect("35=A|34=1");
     peer.send("35=A|98=0|108=30").trade("OLD");
@@ -25,12 +28,12 @@ fn after(site: &Site, section: &(String, std::net::TcpListener), operate: impl F
 #[test]
 fn an_operators_reset_is_announced_after_a_restart_also_where_a_schedule_resets_silently() {
     for keys in ["", SCHEDULE, "persist_messages = false"] {
-        let (site, section) = (Site::new(), initiator("A", keys));
-        after(&site, &section, |control, session| {
+        let (store, section) = (TestStore::new(), initiator("A", keys));
+        after(&store, &section, |control, session| {
             control.reset(session);
             control.status().unwrap();
         });
-        let (_gateway, events) = filling(site.config(&section.0));
+        let (_gateway, events) = filling(store.config(&section.0));
         let mut peer = Peer::accept(&section.1, "A");
         peer.expect("35=A|34=1|141=Y");
         peer.next_out = 4;
@@ -42,12 +45,12 @@ fn an_operators_reset_is_announced_after_a_restart_also_where_a_schedule_resets_
 #[test]
 fn numbers_that_are_set_withdraw_it_for_good() {
     for keys in ["", "reset_on_logout = true"] {
-        let (site, section) = (Site::new(), initiator("A", keys));
-        after(&site, &section, |control, session| {
+        let (store, section) = (TestStore::new(), initiator("A", keys));
+        after(&store, &section, |control, session| {
             control.reset(session);
             control.set_sequence_numbers(session, Some(SeqNum::FIRST), Some(SeqNum::FIRST)).unwrap();
         });
-        let _gateway = filling(site.config(&section.0));
+        let _gateway = filling(store.config(&section.0));
         assert_eq!(value(&Peer::accept(&section.1, "A").expect("35=A|34=1"), 141), None, "{keys}");
     }
 }
@@ -55,8 +58,8 @@ fn numbers_that_are_set_withdraw_it_for_good() {
 #[test]
 fn an_acceptor_that_resets_by_a_setting_announces_it_after_a_restart() {
     for keys in ["reset_on_logon = true", "reset_on_logout = true", "reset_on_disconnect = true"] {
-        let site = Site::new();
-        let start = || filling(site.config(&acceptor("A", keys))).0;
+        let store = TestStore::new();
+        let start = || filling(store.config(&acceptor("A", keys))).0;
         let gateway = start();
         let mut peer = Peer::log_on(&gateway, "A", 1);
         peer.trade("OLD");
@@ -74,8 +77,8 @@ fn an_acceptor_that_resets_by_a_setting_announces_it_after_a_restart() {
 
 #[test]
 fn a_venue_that_has_reset_alone_is_not_sent_the_old_messages_again() {
-    let (site, (section, listener)) = (Site::new(), initiator("A", ""));
-    let (_gateway, events) = filling(site.config(&section));
+    let (store, (section, listener)) = (TestStore::new(), initiator("A", ""));
+    let (_gateway, events) = filling(store.config(&section));
     let answer = |next_out| {
         let mut peer = Peer::accept(&listener, "A");
         peer.next_out = next_out;

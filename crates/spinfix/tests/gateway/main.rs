@@ -16,8 +16,10 @@ mod stalls;
 mod steering;
 mod stepped;
 mod strategies;
-#[path = "../support/mod.rs"]
-mod support;
 mod templates;
 mod throttles;
 mod validation;
+
+mod support {
+    pub use spinfix_test_support::gateway::{TestStore as Site, *};
+}

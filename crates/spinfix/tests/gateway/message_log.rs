@@ -6,12 +6,11 @@ use std::os::unix::fs::PermissionsExt;
 use spinfix::msg_type::USER_REQUEST;
 use spinfix::tag::PASSWORD;
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 /// Runs `play` against a gateway, and returns the session's log and that of strangers, without the times.
 fn logged(play: impl FnOnce(&Gateway)) -> [Vec<String>; 2] {
-    let (site, logs) = (Site::new(), tempfile::tempdir().unwrap());
+    let (store, logs) = (TestStore::new(), tempfile::tempdir().unwrap());
     let keys = format!(
         "password = 'hunter2'\nsecret_logon_tags = '9999'\nfile_log_path = '{}'",
         logs.path().display()
@@ -24,7 +23,7 @@ fn logged(play: impl FnOnce(&Gateway)) -> [Vec<String>; 2] {
         _ => fill(message, out),
     });
     let mut gateway =
-        Gateway::builder(site.config(&acceptor("A", &keys))).strategy("default", strategy).start().unwrap();
+        Gateway::builder(store.config(&acceptor("A", &keys))).strategy("default", strategy).start().unwrap();
     play(&gateway);
     gateway.stop().unwrap();
     ["FIX.4.4-US-A", "GLOBAL"].map(|name| {
@@ -99,10 +98,10 @@ fn a_flood_of_garbage_is_bounded_and_counted_and_costs_no_message_its_line() {
 
 #[test]
 fn the_log_of_strangers_masks_the_secrets_of_a_session_that_has_no_log() {
-    let (site, logs) = (Site::new(), tempfile::tempdir().unwrap());
+    let (store, logs) = (TestStore::new(), tempfile::tempdir().unwrap());
     let sections = acceptor("A", &format!("file_log_path = '{}'", logs.path().display()))
         + &acceptor("B", "secret_logon_tags = '9999'");
-    let (mut gateway, _events) = filling(site.config(&sections));
+    let (mut gateway, _events) = filling(store.config(&sections));
     let mut mistaken = Peer::connect(&gateway, "B");
     mistaken.begin_string = "FIX.4.2";
     mistaken.send("35=A|98=0|108=30|9999=hunter2").expect_close();
@@ -114,13 +113,13 @@ fn the_log_of_strangers_masks_the_secrets_of_a_session_that_has_no_log() {
 #[test]
 fn what_the_configuration_hides_of_our_logon_is_in_neither_the_log_nor_the_journal() {
     for tag in [89, 91, 96] {
-        let (site, logs) = (Site::new(), tempfile::tempdir().unwrap());
+        let (store, logs) = (TestStore::new(), tempfile::tempdir().unwrap());
         let keys = format!("logon_field.{tag} = 'hunter2'\nfile_log_path = '{}'", logs.path().display());
         let (section, listener) = initiator("I", &keys);
-        let (mut gateway, _events) = filling(site.config(&section));
+        let (mut gateway, _events) = filling(store.config(&section));
         Peer::accept(&listener, "I").expect(&format!("35=A|{tag}=hunter2"));
         gateway.stop().unwrap();
         let text = std::fs::read_to_string(logs.path().join("FIX.4.4-US-I.messages.current.log")).unwrap();
-        assert!(text.contains(&format!("\x01{tag}=*******\x01")) && !site.holds("hunter2"), "{text}");
+        assert!(text.contains(&format!("\x01{tag}=*******\x01")) && !store.holds("hunter2"), "{text}");
     }
 }

@@ -5,8 +5,7 @@ use std::net::TcpStream;
 use std::process::{Command, Stdio};
 
 use spinfix::Gateway;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 fn request(gateway: &Gateway, line: &str) -> String {
     let (mut client, mut answer) =
@@ -18,9 +17,9 @@ fn request(gateway: &Gateway, line: &str) -> String {
 
 /// After one order on a session with an awkward name, and beside a client that says nothing.
 fn scraped() -> String {
-    let site = Site::new();
+    let store = TestStore::new();
     let sessions = acceptor("A", "") + &acceptor("B", "").replace("name = 'B'", r#"name = 'say "\"'"#);
-    let (gateway, _events) = filling(site.config(&(sessions + "[gateway]\nmetrics_port = 0")));
+    let (gateway, _events) = filling(store.config(&(sessions + "[gateway]\nmetrics_port = 0")));
     assert!(gateway.metrics_addr().unwrap().ip().is_loopback());
     let _silent = TcpStream::connect(gateway.metrics_addr().unwrap()).unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
@@ -33,8 +32,8 @@ fn scraped() -> String {
 
 #[test]
 fn metrics_are_off_unless_asked_for_and_then_show_each_session_and_the_latencies() {
-    let site = Site::new();
-    assert_eq!(filling(site.config(&acceptor("A", ""))).0.metrics_addr(), None);
+    let store = TestStore::new();
+    assert_eq!(filling(store.config(&acceptor("A", ""))).0.metrics_addr(), None);
     let page = scraped();
     for line in [
         r#"spinfix_session_ready{session="A"} 1"#,

@@ -4,8 +4,7 @@ use std::thread;
 use spinfix::msg_type::USER_REQUEST;
 use spinfix::tag::{CL_ORD_ID, PASSWORD, TEXT};
 use spinfix::{Gateway, Placement};
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 const SMALL_BUFFERS: &str = "socket_send_buffer_size = 4096\nsocket_receive_buffer_size = '64KiB'";
 
@@ -19,9 +18,9 @@ fn flood(peer: &mut Peer, count: u64, text: &str) -> thread::JoinHandle<()> {
 #[test]
 fn a_peer_that_reads_late_gets_every_reply_whole_and_in_order() {
     for placement in placements() {
-        let (site, (seen, progress)) = (Site::new(), mpsc::channel());
+        let (store, (seen, progress)) = (TestStore::new(), mpsc::channel());
         let (strategy, _) = reporting(move |order, out| fill(order, out).inspect(|()| _ = seen.send(())));
-        let config = site.config(&format!(
+        let config = store.config(&format!(
             "[gateway]\nunsent_limit = '2MiB'\n{}{}",
             acceptor("SLOW", SMALL_BUFFERS),
             acceptor("GOOD", SMALL_BUFFERS)
@@ -41,9 +40,9 @@ fn a_peer_that_reads_late_gets_every_reply_whole_and_in_order() {
 
 #[test]
 fn a_peer_that_never_reads_is_dropped_and_loses_nothing() {
-    let (site, (strategy, events)) = (Site::new(), reporting(fill));
+    let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
     let config =
-        site.config(&format!("[gateway]\nstalled_peer_timeout = 1\n{}", acceptor("A", SMALL_BUFFERS)));
+        store.config(&format!("[gateway]\nstalled_peer_timeout = 1\n{}", acceptor("A", SMALL_BUFFERS)));
     let gateway = Gateway::builder(config).strategy("s", strategy).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
     flood(&mut peer, 20, &"t".repeat(100_000)).join().unwrap();
@@ -59,7 +58,7 @@ fn a_peer_that_never_reads_is_dropped_and_loses_nothing() {
 
 #[test]
 fn a_stalled_strategy_holds_up_its_own_sessions_and_drops_nothing() {
-    let (site, (release, released)) = (Site::new(), mpsc::channel::<()>());
+    let (store, (release, released)) = (TestStore::new(), mpsc::channel::<()>());
     let (stalling, events) = reporting(move |order, out| {
         if order.get(CL_ORD_ID)? == b"0" {
             released.recv().unwrap();
@@ -68,7 +67,7 @@ fn a_stalled_strategy_holds_up_its_own_sessions_and_drops_nothing() {
     });
     // Small limits make small rings.
     let limits = "[gateway]\nmessage_size_limit = 4096\nfield_limit = 64\n";
-    let config = site.config(
+    let config = store.config(
         &(limits.to_owned()
             + &acceptor("A", "strategy = 'stalling'")
             + &acceptor("LATE", "strategy = 'stalling'")
@@ -100,8 +99,8 @@ fn a_stalled_strategy_holds_up_its_own_sessions_and_drops_nothing() {
 #[test]
 fn messages_of_nearly_the_largest_size_cross_in_both_directions_also_behind_a_gap() {
     for placement in placements() {
-        let site = Site::new();
-        let gateway = Gateway::builder(site.config(&acceptor("A", "")))
+        let store = TestStore::new();
+        let gateway = Gateway::builder(store.config(&acceptor("A", "")))
             .strategy_at("s", reporting(fill).0, placement)
             .start()
             .unwrap();
@@ -118,8 +117,8 @@ fn messages_of_nearly_the_largest_size_cross_in_both_directions_also_behind_a_ga
 
 #[test]
 fn a_long_resend_spans_segments_and_new_messages_follow_it() {
-    let site = Site::new();
-    let config = site.config(&acceptor("A", &format!("file_store_segment_size = '64KiB'\n{SMALL_BUFFERS}")));
+    let store = TestStore::new();
+    let config = store.config(&acceptor("A", &format!("file_store_segment_size = '64KiB'\n{SMALL_BUFFERS}")));
     let gateway = Gateway::builder(config).strategy("s", reporting(fill).0).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
     let writer = flood(&mut peer, 5000, "text");
@@ -133,14 +132,14 @@ fn a_long_resend_spans_segments_and_new_messages_follow_it() {
 
 #[test]
 fn a_journal_that_cannot_grow_takes_down_its_own_session_only_and_loses_nothing() {
-    let site = Site::new();
+    let store = TestStore::new();
     let config =
-        site.config(&(acceptor("FULL", "file_store_segment_size = '64KiB'") + &acceptor("GOOD", "")));
+        store.config(&(acceptor("FULL", "file_store_segment_size = '64KiB'") + &acceptor("GOOD", "")));
     let (strategy, events) = reporting(fill);
     let gateway = Gateway::builder(config).strategy("s", strategy).start().unwrap();
     let (mut full, mut good) = (Peer::log_on(&gateway, "FULL", 1), Peer::log_on(&gateway, "GOOD", 1));
     // A folder in the place of the next segment's draft fails as a full disk does.
-    let obstacle = site.0.path().join("FIX.4.4-US-FULL/next.tmp");
+    let obstacle = store.0.path().join("FIX.4.4-US-FULL/next.tmp");
     while std::fs::create_dir(&obstacle).is_err() {
         good.ping();
     }
@@ -167,8 +166,8 @@ fn a_journal_that_cannot_grow_takes_down_its_own_session_only_and_loses_nothing(
 
 #[test]
 fn a_peer_that_stops_inside_a_large_message_gives_its_memory_back() {
-    let (site, (strategy, events)) = (Site::new(), reporting(fill));
-    let config = site.config(&format!("[gateway]\nstalled_peer_timeout = 0.2\n{}", acceptor("A", "")));
+    let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
+    let config = store.config(&format!("[gateway]\nstalled_peer_timeout = 0.2\n{}", acceptor("A", "")));
     let gateway = Gateway::builder(config).strategy("s", strategy).start().unwrap();
     Peer::log_on(&gateway, "A", 1).send_bytes(b"8=FIX.4.4\x019=1000000\x0135=D").expect_close();
     assert!(events.wait_for("A LoggedOut SlowPeer").contains("in the middle of one message"));
@@ -176,13 +175,13 @@ fn a_peer_that_stops_inside_a_large_message_gives_its_memory_back() {
 
 #[test]
 fn a_reply_with_a_password_waits_behind_a_busy_connection_and_keeps_its_place() {
-    let site = Site::new();
+    let store = TestStore::new();
     let (strategy, _) = reporting(|order, out| {
         out.reply(USER_REQUEST, |request| request.set(TEXT, vec![b't'; 500_000]));
         out.reply(USER_REQUEST, |request| request.set(PASSWORD, "hush"));
         fill(order, out)
     });
-    let gateway = Gateway::builder(site.config(&acceptor("A", SMALL_BUFFERS)))
+    let gateway = Gateway::builder(store.config(&acceptor("A", SMALL_BUFFERS)))
         .strategy_at("s", strategy, Placement::inline())
         .start()
         .unwrap();
@@ -190,5 +189,5 @@ fn a_reply_with_a_password_waits_behind_a_busy_connection_and_keeps_its_place() 
     peer.send("35=D|11=1").expect("35=BE");
     peer.expect("35=BE|554=hush");
     peer.expect("35=8|11=1");
-    assert!(!site.holds("hush"));
+    assert!(!store.holds("hush"));
 }

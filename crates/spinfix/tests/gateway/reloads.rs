@@ -5,8 +5,7 @@ use std::sync::mpsc;
 
 use spinfix::msg_type::NEWS;
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 fn answer_logout(mut peer: Peer) -> std::thread::JoinHandle<u64> {
     std::thread::spawn(move || {
@@ -18,9 +17,9 @@ fn answer_logout(mut peer: Peer) -> std::thread::JoinHandle<u64> {
 
 #[test]
 fn a_reload_adds_removes_and_restarts_sessions_and_leaves_the_others_trading() {
-    let site = Site::new();
+    let store = TestStore::new();
     let (gateway, _events) =
-        filling(site.config(&["KEPT", "GONE", "CHANGED"].map(|name| acceptor(name, "")).concat()));
+        filling(store.config(&["KEPT", "GONE", "CHANGED"].map(|name| acceptor(name, "")).concat()));
     let [mut kept, gone, mut changed] =
         ["KEPT", "GONE", "CHANGED"].map(|name| Peer::log_on(&gateway, name, 1));
     changed.trade("1");
@@ -32,7 +31,7 @@ fn a_reload_adds_removes_and_restarts_sessions_and_leaves_the_others_trading() {
         + &acceptor("CHANGED", "header_field.115 = 'X'")
         + &acceptor("KEPT", "")
         + &dialled;
-    let reloaded = gateway.control().reload(site.config(&sections)).unwrap();
+    let reloaded = gateway.control().reload(store.config(&sections)).unwrap();
     assert_eq!(reloaded.added, ["NEW", "DIALLED"].map(|name| gateway.session(name).unwrap()));
     assert_eq!((reloaded.removed, reloaded.restarted), (vec![gone_id], vec![changed_id]));
     let [gone_next, changed_next] = leaving.map(|peer| peer.join().unwrap());
@@ -47,10 +46,10 @@ fn a_reload_adds_removes_and_restarts_sessions_and_leaves_the_others_trading() {
         .expect_close();
 
     // Its journal is free for another gateway, and it can come back with what that one did.
-    let (mut other, _events) = filling(site.config(&acceptor("GONE", "")));
+    let (mut other, _events) = filling(store.config(&acceptor("GONE", "")));
     let gone_next = Peer::log_on(&other, "GONE", gone_next).log_out();
     other.stop().unwrap();
-    let reloaded = gateway.control().reload(site.config(&(sections + &acceptor("GONE", "")))).unwrap();
+    let reloaded = gateway.control().reload(store.config(&(sections + &acceptor("GONE", "")))).unwrap();
     assert_eq!((reloaded.added, reloaded.restarted), (vec![gone_id], vec![]));
     Peer::log_on(&gateway, "GONE", gone_next).trade("2");
     kept.trade("2");
@@ -58,8 +57,8 @@ fn a_reload_adds_removes_and_restarts_sessions_and_leaves_the_others_trading() {
 
 #[test]
 fn a_reload_that_cannot_be_applied_touches_nothing() {
-    let (site, taken) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
-    let config = |sections: &str| site.config(&format!("{sections}[gateway]\nspare_sessions = 2\n"));
+    let (store, taken) = (TestStore::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let config = |sections: &str| store.config(&format!("{sections}[gateway]\nspare_sessions = 2\n"));
     let (gateway, _events) = filling(config(&acceptor("A", "")));
     let (_other, _) = filling(config(&acceptor("LOCKED", "")));
     let mut peer = Peer::log_on(&gateway, "A", 1);
@@ -72,7 +71,7 @@ fn a_reload_that_cannot_be_applied_touches_nothing() {
         (config(&acceptor("B", &port)), "cannot listen"),
         (config(&(acceptor("B", "") + &acceptor("LOCKED", ""))), "in use by another gateway"),
         (config(&acceptor("B", "strategy = 'other'")), "needs a strategy named other"),
-        (site.config(&acceptor("B", "")), "spare_sessions takes a restart"),
+        (store.config(&acceptor("B", "")), "spare_sessions takes a restart"),
     ] {
         let error = gateway.control().reload(config).unwrap_err().to_string();
         assert!(error.contains(expected), "{error}");
@@ -84,9 +83,9 @@ fn a_reload_that_cannot_be_applied_touches_nothing() {
 
 #[test]
 fn a_new_password_holds_from_the_next_logon_and_a_disabled_account_is_logged_out() {
-    let site = Site::new();
+    let store = TestStore::new();
     let config = |account: &str| {
-        site.config(&format!(
+        store.config(&format!(
             "{}[[account]]\nname = 'desk'\n{account}",
             acceptor("A", "logon_account = 'desk'")
         ))
@@ -107,8 +106,9 @@ fn a_new_password_holds_from_the_next_logon_and_a_disabled_account_is_logged_out
 
 #[test]
 fn a_session_leaves_only_once_its_strategy_has_answered_and_later_sends_are_refused() {
-    let (site, (release, released), (enter, entered)) = (Site::new(), mpsc::channel::<()>(), mpsc::channel());
-    let gone = site.config(&(acceptor("A", "") + &acceptor("GONE", ""))).session("GONE").unwrap();
+    let (store, (release, released), (enter, entered)) =
+        (TestStore::new(), mpsc::channel::<()>(), mpsc::channel());
+    let gone = store.config(&(acceptor("A", "") + &acceptor("GONE", ""))).session("GONE").unwrap();
     let (strategy, events) = reporting(move |order, out| {
         enter.send(()).unwrap();
         let _ = released.recv();
@@ -117,12 +117,12 @@ fn a_session_leaves_only_once_its_strategy_has_answered_and_later_sends_are_refu
         }
         fill(order, out)
     });
-    let config = site.config(&(acceptor("A", "") + &acceptor("GONE", "")));
+    let config = store.config(&(acceptor("A", "") + &acceptor("GONE", "")));
     let gateway = Gateway::builder(config).strategy("default", strategy).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "GONE", 1);
     peer.send("35=D|11=1");
     entered.recv().unwrap();
-    let (control, config) = (gateway.control(), site.config(&acceptor("A", "")));
+    let (control, config) = (gateway.control(), store.config(&acceptor("A", "")));
     let reload = std::thread::spawn(move || control.reload(config));
     drop(release);
     peer.expect("35=8|11=1");
@@ -134,10 +134,10 @@ fn a_session_leaves_only_once_its_strategy_has_answered_and_later_sends_are_refu
 
 #[test]
 fn socket_settings_that_the_host_refuses_refuse_the_reload_and_close_no_port() {
-    let (site, device) = (Site::new(), "socket_device = 'no-such-device'");
-    let (gateway, _events) = filling(site.config(&(acceptor("A", "") + &acceptor("B", ""))));
+    let (store, device) = (TestStore::new(), "socket_device = 'no-such-device'");
+    let (gateway, _events) = filling(store.config(&(acceptor("A", "") + &acceptor("B", ""))));
     for sections in [acceptor("A", device), acceptor("A", "") + &initiator("I", device).0] {
-        let error = gateway.control().reload(site.config(&(sections + &acceptor("B", "")))).unwrap_err();
+        let error = gateway.control().reload(store.config(&(sections + &acceptor("B", "")))).unwrap_err();
         Peer::connect(&gateway, "B").send("35=A|98=0|108=30|141=Y").expect("35=A");
         assert!(
             matches!(&error, Error::Transport(_)) && error.to_string().contains("SocketDevice"),
@@ -149,8 +149,8 @@ fn socket_settings_that_the_host_refuses_refuse_the_reload_and_close_no_port() {
 #[test]
 fn a_secret_field_of_the_logon_that_has_changed_is_taken() {
     for (tag, keys) in [(96, ""), (9999, "secret_logon_tags = '9999'")] {
-        let (site, (section, listener)) = (Site::new(), initiator("I", keys));
-        let config = |secret| site.config(&format!("{section}logon_field.{tag} = '{secret}'"));
+        let (store, (section, listener)) = (TestStore::new(), initiator("I", keys));
+        let config = |secret| store.config(&format!("{section}logon_field.{tag} = '{secret}'"));
         let (gateway, _events) = filling(config("old"));
         let mut first = Peer::accept(&listener, "I");
         first.expect(&format!("35=A|{tag}=old"));
@@ -162,11 +162,11 @@ fn a_secret_field_of_the_logon_that_has_changed_is_taken() {
 
 #[test]
 fn a_session_that_an_operator_has_disabled_stays_so_when_a_reload_restarts_it() {
-    let site = Site::new();
-    let (gateway, _events) = filling(site.config(&acceptor("A", "")));
+    let store = TestStore::new();
+    let (gateway, _events) = filling(store.config(&acceptor("A", "")));
     let (control, session) = (gateway.control(), gateway.session("A").unwrap());
     let state_after_reload = |keys| {
-        assert_eq!(control.reload(site.config(&acceptor("A", keys))).unwrap().restarted, [session]);
+        assert_eq!(control.reload(store.config(&acceptor("A", keys))).unwrap().restarted, [session]);
         report_on(&gateway, "A").state.to_string()
     };
     control.disable(session);
@@ -180,9 +180,10 @@ fn a_session_that_an_operator_has_disabled_stays_so_when_a_reload_restarts_it() 
 
 #[test]
 fn throttles_and_counts_go_on_when_a_reload_restarts_a_session() {
-    let site = Site::new();
-    let config =
-        |rate| site.config(&acceptor("A", &format!("receive_rate = '{rate}'\nover_receive_rate = 'reject'")));
+    let store = TestStore::new();
+    let config = |rate| {
+        store.config(&acceptor("A", &format!("receive_rate = '{rate}'\nover_receive_rate = 'reject'")))
+    };
     let (gateway, _events) = filling(config("2/h"));
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.trade("1").trade("2");
@@ -195,10 +196,10 @@ fn throttles_and_counts_go_on_when_a_reload_restarts_a_session() {
 
 #[test]
 fn a_removed_session_gives_its_room_back_and_keeps_its_id() {
-    let (site, logs) = (Site::new(), tempfile::tempdir().unwrap());
+    let (store, logs) = (TestStore::new(), tempfile::tempdir().unwrap());
     let config = |name: &str| {
         let keys = format!("file_log_path = '{}'", logs.path().display());
-        site.config(&(acceptor("KEPT", "") + &acceptor(name, &keys) + "[gateway]\nspare_sessions = 0"))
+        store.config(&(acceptor("KEPT", "") + &acceptor(name, &keys) + "[gateway]\nspare_sessions = 0"))
     };
     let first = config("C0").session("C0").unwrap();
     // Each order of KEPT also makes a send on the first of the other sessions.
@@ -237,19 +238,27 @@ fn a_removed_session_gives_its_room_back_and_keeps_its_id() {
     assert!(log.lines().count() == 8 && log.lines().all(|line| line.contains("=C19\x01")), "{log}");
 }
 
+/// An acceptor's section, for the address `ip` and the port `port`.
+fn acceptor_on(name: &str, ip: &str, port: u16) -> String {
+    acceptor(name, &format!("socket_accept_address = '{ip}'\nsocket_accept_port = {port}"))
+}
+
+/// Logs on and out. The error is that of the connect.
+fn log_on_at(name: &str, ip: &str, port: u16) -> std::io::Result<()> {
+    let mut peer = Peer::on(TcpStream::connect((ip, port))?, name);
+    peer.send("35=A|98=0|108=30|141=Y").expect("35=A");
+    peer.log_out();
+    Ok(())
+}
+
 #[test]
 fn a_reload_moves_a_listener_between_addresses_of_one_port() {
-    let site = Site::new();
-    let (gateway, _events) = filling(site.config(&acceptor("A", "")));
+    let store = TestStore::new();
+    let (gateway, _events) = filling(store.config(&acceptor("A", "")));
     let port = address(&gateway, "A").port();
-    let on =
-        |name, ip| acceptor(name, &format!("socket_accept_address = '{ip}'\nsocket_accept_port = {port}"));
-    let knock = |name, ip: &str| {
-        let mut peer = Peer::on(TcpStream::connect((ip, port))?, name);
-        peer.send("35=A|98=0|108=30|141=Y").expect("35=A");
-        std::io::Result::Ok(peer.log_out())
-    };
-    let reload = |sections: &str| gateway.control().reload(site.config(sections));
+    let on = |name, ip| acceptor_on(name, ip, port);
+    let knock = |name, ip| log_on_at(name, ip, port);
+    let reload = |sections: &str| gateway.control().reload(store.config(sections));
 
     reload(&on("A", "0.0.0.0")).unwrap();
     knock("A", "127.0.0.2").unwrap();
@@ -265,12 +274,23 @@ fn a_reload_moves_a_listener_between_addresses_of_one_port() {
     assert!(matches!(reload(&on("A", "0.0.0.0")), Err(Error::Listen { .. })));
     assert!(knock("A", "127.0.0.2").is_ok() && knock("B", "127.0.0.1").is_ok());
     drop(other);
+}
 
-    if TcpListener::bind("[::1]:0").is_ok() {
-        reload(&on("A", "::")).unwrap();
-        reload(&(on("A", "::") + &on("B", "0.0.0.0"))).unwrap();
-        assert!(knock("A", "::1").is_ok() && knock("B", "127.0.0.1").is_ok());
-        reload(&on("A", "::")).unwrap();
-        knock("A", "127.0.0.1").unwrap();
-    }
+#[test]
+#[ignore = "needs IPv6"]
+fn a_reload_moves_a_listener_between_ipv4_and_ipv6() {
+    TcpListener::bind("[::1]:0").expect("this test needs IPv6");
+    let store = TestStore::new();
+    let (gateway, _events) = filling(store.config(&acceptor("A", "")));
+    let port = address(&gateway, "A").port();
+    let on = |name, ip| acceptor_on(name, ip, port);
+    let knock = |name, ip| log_on_at(name, ip, port);
+    let reload = |sections: &str| gateway.control().reload(store.config(sections));
+
+    reload(&(on("A", "127.0.0.2") + &on("B", "127.0.0.1"))).unwrap();
+    reload(&on("A", "::")).unwrap();
+    reload(&(on("A", "::") + &on("B", "0.0.0.0"))).unwrap();
+    assert!(knock("A", "::1").is_ok() && knock("B", "127.0.0.1").is_ok());
+    reload(&on("A", "::")).unwrap();
+    knock("A", "127.0.0.1").unwrap();
 }

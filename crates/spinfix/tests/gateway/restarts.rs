@@ -3,16 +3,15 @@ use std::sync::mpsc;
 use spinfix::msg_type::NEWS;
 use spinfix::tag::*;
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 #[test]
 fn numbers_and_messages_outlive_the_gateway_in_every_sync_mode() {
     for sync in ["", "file_store_sync = true", "file_store_sync_interval = 0.01"] {
         for placement in placements() {
-            let site = Site::new();
+            let store = TestStore::new();
             let start = || {
-                Gateway::builder(site.config(&acceptor("A", sync)))
+                Gateway::builder(store.config(&acceptor("A", sync)))
                     .strategy_at("s", reporting(fill).0, placement)
                     .start()
                     .unwrap()
@@ -36,7 +35,7 @@ fn numbers_and_messages_outlive_the_gateway_in_every_sync_mode() {
 #[test]
 fn what_was_not_acknowledged_comes_again_and_only_the_poison_counts_past_two() {
     for placement in placements() {
-        let (site, (seen, deliveries)) = (Site::new(), mpsc::channel());
+        let (store, (seen, deliveries)) = (TestStore::new(), mpsc::channel());
         let start = |placement, patience: u32, go: mpsc::Receiver<()>| {
             let seen = seen.clone();
             let (strategy, _) = reporting(move |order, out| {
@@ -48,7 +47,7 @@ fn what_was_not_acknowledged_comes_again_and_only_the_poison_counts_past_two() {
                 }
                 fill(order, out)
             });
-            Gateway::builder(site.config(&acceptor("A", "")))
+            Gateway::builder(store.config(&acceptor("A", "")))
                 .strategy_at("s", strategy, placement)
                 .start()
                 .unwrap()
@@ -75,8 +74,9 @@ fn what_was_not_acknowledged_comes_again_and_only_the_poison_counts_past_two() {
 
 #[test]
 fn a_waiting_send_survives_a_restart_and_a_reset_and_keeps_its_token() {
-    let site = Site::new();
-    let mut gateway = Gateway::builder(site.config(&acceptor("A", ""))).polled_strategy("s").start().unwrap();
+    let store = TestStore::new();
+    let mut gateway =
+        Gateway::builder(store.config(&acceptor("A", ""))).polled_strategy("s").start().unwrap();
     let (mut rings, session) = (gateway.take_rings("s").unwrap(), gateway.session("A").unwrap());
     let too_large = rings.outbox().send(session, NEWS, |news| news.set(TEXT, "x".repeat(300))).unwrap();
     rings.outbox().send(session, NEWS, |news| news.set(TEXT, "waited")).unwrap();
@@ -85,7 +85,7 @@ fn a_waiting_send_survives_a_restart_and_a_reset_and_keeps_its_token() {
     gateway.wait().unwrap();
 
     let (strategy, events) = reporting(fill);
-    let gateway = Gateway::builder(site.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
+    let gateway = Gateway::builder(store.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
     let mut peer = Peer::connect(&gateway, "A");
     peer.send("35=A|98=0|108=30|141=Y|383=200").expect("35=A|34=1");
     peer.expect("35=B|34=2|58=waited");
@@ -94,9 +94,9 @@ fn a_waiting_send_survives_a_restart_and_a_reset_and_keeps_its_token() {
 
 #[test]
 fn a_session_that_stores_numbers_only_fills_every_gap() {
-    let site = Site::new();
+    let store = TestStore::new();
     let start = || {
-        Gateway::builder(site.config(&acceptor("A", "persist_messages = false")))
+        Gateway::builder(store.config(&acceptor("A", "persist_messages = false")))
             .strategy("s", reporting(fill).0)
             .start()
             .unwrap()
@@ -106,23 +106,23 @@ fn a_session_that_stores_numbers_only_fills_every_gap() {
     peer.trade("unstored").send("35=2|7=1|16=0").expect("35=4|34=1|36=3");
     let next_out = peer.log_out();
     drop(gateway);
-    assert!(!site.holds("unstored"));
+    assert!(!store.holds("unstored"));
     let gateway = start();
     Peer::log_on(&gateway, "A", next_out).send("35=D|11=2").expect("35=8|34=5");
 }
 
 #[test]
 fn a_store_serves_one_gateway_at_a_time() {
-    let site = Site::new();
-    let start = || Gateway::builder(site.config(&acceptor("A", ""))).polled_strategy("s").start();
+    let store = TestStore::new();
+    let start = || Gateway::builder(store.config(&acceptor("A", ""))).polled_strategy("s").start();
     let _first = start().unwrap();
     assert!(start().err().unwrap().to_string().contains("FIX.4.4-US-A is in use by another gateway"));
 }
 
 #[test]
 fn a_refusal_that_waited_across_a_reset_names_no_message_of_the_new_sequence() {
-    let site = Site::new();
-    let config = site.config(&acceptor("A", "ready_after_test_request = true"));
+    let store = TestStore::new();
+    let config = store.config(&acceptor("A", "ready_after_test_request = true"));
     let (strategy, events) = reporting(fill);
     let gateway = Gateway::builder(config).strategy_at("s", strategy, Placement::inline()).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
@@ -139,8 +139,8 @@ fn a_refusal_that_waited_across_a_reset_names_no_message_of_the_new_sequence() {
 #[test]
 fn sequence_numbers_pass_31_and_32_bits_with_resends_and_a_restart() {
     for limit in [1 << 31, 1 << 32] {
-        let site = Site::new();
-        let (mut gateway, _events) = filling(site.config(&acceptor("A", "")));
+        let store = TestStore::new();
+        let (mut gateway, _events) = filling(store.config(&acceptor("A", "")));
         let (session, first) = (gateway.session("A").unwrap(), limit - 2);
         let number = Some(spinfix::SeqNum(first));
         gateway.control().set_sequence_numbers(session, number, number).unwrap();
@@ -149,7 +149,7 @@ fn sequence_numbers_pass_31_and_32_bits_with_resends_and_a_restart() {
         let next = peer.log_out();
         gateway.stop().unwrap();
 
-        let (gateway, _events) = filling(site.config(&acceptor("A", "")));
+        let (gateway, _events) = filling(store.config(&acceptor("A", "")));
         let mut peer = Peer::log_on(&gateway, "A", next);
         peer.send(&format!("35=2|7={}|16={}", first + 1, first + 3));
         (1..=3).for_each(|id| _ = peer.expect(&format!("35=8|34={}|43=Y|11={id}", first + id)));

@@ -5,8 +5,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 /// A gateway whose strategy takes no message until the sender is dropped, and then names each.
 fn stalled(config: Config) -> (Gateway, mpsc::Sender<()>, mpsc::Receiver<u64>) {
@@ -47,13 +46,13 @@ fn reset(peer: Peer) {
 }
 
 fn expect_orders_through(last: u64, taken: &mpsc::Receiver<u64>) {
-    (2..=last).for_each(|number| assert_eq!(taken.recv_timeout(PATIENCE), Ok(number)));
+    (2..=last).for_each(|number| assert_eq!(taken.recv_timeout(TIMEOUT), Ok(number)));
 }
 
 #[test]
 fn a_connection_that_was_reset_gives_way_to_the_next_logon_and_loses_nothing_that_had_arrived() {
-    let site = Site::new();
-    let (gateway, release, taken) = stalled(site.config(&acceptor("A", "")));
+    let store = TestStore::new();
+    let (gateway, release, taken) = stalled(store.config(&acceptor("A", "")));
     let mut peer = Peer::log_on(&gateway, "A", 1);
     let arrived = fill_up(&mut peer);
     let next = peer.next_out;
@@ -69,8 +68,8 @@ fn a_connection_that_was_reset_gives_way_to_the_next_logon_and_loses_nothing_tha
 
 #[test]
 fn an_initiator_whose_connection_was_reset_dials_again() {
-    let (site, (dialing, listener)) = (Site::new(), initiator("V", "heart_bt_int = 0"));
-    let (_gateway, release, taken) = stalled(site.config(&dialing));
+    let (store, (dialing, listener)) = (TestStore::new(), initiator("V", "heart_bt_int = 0"));
+    let (_gateway, release, taken) = stalled(store.config(&dialing));
     let mut venue = Peer::accept(&listener, "V");
     venue.send("35=A|98=0|108=0").expect("35=A");
     let arrived = fill_up(&mut venue);

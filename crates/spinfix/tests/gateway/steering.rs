@@ -3,14 +3,13 @@
 use std::sync::{Mutex, mpsc};
 
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 #[test]
 fn the_status_shows_the_state_the_numbers_and_why_the_last_connection_ended() {
-    let site = Site::new();
+    let store = TestStore::new();
     let many: String = (0..70).map(|number| acceptor(&format!("P{number}"), "")).collect();
-    let (mut gateway, events) = filling(site.config(&(many + &acceptor("A", ""))));
+    let (mut gateway, events) = filling(store.config(&(many + &acceptor("A", ""))));
     assert_eq!(gateway.control().status().unwrap().len(), 71);
     assert_eq!(report_on(&gateway, "A").state, SessionState::Disconnected);
     let mut peer = Peer::log_on(&gateway, "A", 1);
@@ -31,8 +30,8 @@ fn the_status_shows_the_state_the_numbers_and_why_the_last_connection_ended() {
 
 #[test]
 fn a_disabled_session_logs_out_and_stays_down_until_it_is_enabled_in_either_role() {
-    let (site, (section, listener)) = (Site::new(), initiator("I", "enabled = false"));
-    let (gateway, events) = filling(site.config(&(acceptor("A", "") + &section)));
+    let (store, (section, listener)) = (TestStore::new(), initiator("I", "enabled = false"));
+    let (gateway, events) = filling(store.config(&(acceptor("A", "") + &section)));
     let (control, [a, i]) = (gateway.control(), ["A", "I"].map(|name| gateway.session(name).unwrap()));
     let mut peer = Peer::log_on(&gateway, "A", 1);
     control.disable(a);
@@ -50,8 +49,8 @@ fn a_disabled_session_logs_out_and_stays_down_until_it_is_enabled_in_either_role
 
 #[test]
 fn numbers_are_set_only_while_a_session_is_down_and_hold_through_a_restart() {
-    let site = Site::new();
-    let (mut gateway, events) = filling(site.config(&acceptor("A", "")));
+    let store = TestStore::new();
+    let (mut gateway, events) = filling(store.config(&acceptor("A", "")));
     let (control, session) = (gateway.control(), gateway.session("A").unwrap());
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.trade("1");
@@ -63,7 +62,7 @@ fn numbers_are_set_only_while_a_session_is_down_and_hold_through_a_restart() {
     control.set_sequence_numbers(session, Some(SeqNum(50)), Some(SeqNum(100))).unwrap();
     gateway.stop().unwrap();
 
-    let (gateway, events) = filling(site.config(&acceptor("A", "")));
+    let (gateway, events) = filling(store.config(&acceptor("A", "")));
     let mut peer = Peer::log_on(&gateway, "A", 50);
     peer.send("35=2|7=2|16=0").expect("35=8|34=2|11=1");
     peer.expect("35=4|34=3|36=101");
@@ -80,8 +79,9 @@ fn neither_a_logout_nor_a_stop_overtakes_what_was_sent_before_it() {
     for end in [(|control, session| control.log_out(session)) as fn(&Control, SessionId), |control, _| {
         control.stop()
     }] {
-        let (site, (section, listener)) = (Site::new(), initiator("I", ""));
-        let mut gateway = Gateway::builder(site.config(&section)).polled_strategy("default").start().unwrap();
+        let (store, (section, listener)) = (TestStore::new(), initiator("I", ""));
+        let mut gateway =
+            Gateway::builder(store.config(&section)).polled_strategy("default").start().unwrap();
         let (mut rings, session) = (gateway.take_rings("default").unwrap(), gateway.session("I").unwrap());
         let mut peer = Peer::accept(&listener, "I");
         peer.expect("35=A");
@@ -110,8 +110,8 @@ fn a_session_that_is_disabled_while_its_logon_is_checked_stays_down() {
             Ok(SessionStatus::ACTIVE)
         }
     }
-    let (site, (enter, entered), (release, released)) = (Site::new(), mpsc::channel(), mpsc::channel());
-    let builder = Gateway::builder(site.config(&acceptor("A", ""))).strategy("default", reporting(fill).0);
+    let (store, (enter, entered), (release, released)) = (TestStore::new(), mpsc::channel(), mpsc::channel());
+    let builder = Gateway::builder(store.config(&acceptor("A", ""))).strategy("default", reporting(fill).0);
     let gateway = builder.authenticator("default", Slow(enter, released.into())).start().unwrap();
     let mut peer = Peer::connect(&gateway, "A");
     peer.send("35=A|98=0|108=30");

@@ -1,13 +1,12 @@
 //! A loop that the program turns.
 
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 #[test]
 fn one_thread_can_turn_the_loop_and_poll_the_strategy_to_an_orderly_end() {
-    let site = Site::new();
-    let builder = Gateway::builder(site.config(&acceptor("A", ""))).polled_strategy("default");
+    let store = TestStore::new();
+    let builder = Gateway::builder(store.config(&acceptor("A", ""))).polled_strategy("default");
     let mut gateway = builder.start_stepped_on(transport::KernelTcp::new().unwrap()).unwrap();
     let (mut rings, control) = (gateway.take_rings("default").unwrap(), gateway.control());
     assert!(control.status().unwrap_err().to_string().contains("another thread"));
@@ -37,8 +36,8 @@ fn one_thread_can_turn_the_loop_and_poll_the_strategy_to_an_orderly_end() {
 
 #[test]
 fn numbers_that_are_set_before_the_first_turn_outlast_the_reset_that_was_due() {
-    let site = Site::new();
-    let config = site.config(&acceptor("A", "start_time = '00:00:00'\nend_time = '00:00:00'"));
+    let store = TestStore::new();
+    let config = store.config(&acceptor("A", "start_time = '00:00:00'\nend_time = '00:00:00'"));
     let mut gateway = Gateway::builder(config).polled_strategy("default").start_stepped().unwrap();
     let (control, session) = (gateway.control(), gateway.session("A").unwrap());
     let (answer, answered) = std::sync::mpsc::channel();

@@ -3,14 +3,13 @@ use std::sync::mpsc;
 use spinfix::msg_type::*;
 use spinfix::tag::*;
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 #[test]
 fn events_come_in_order_with_the_messages_and_latencies_are_recorded() {
     for placement in placements() {
-        let (site, (strategy, events)) = (Site::new(), reporting(fill));
-        let mut gateway = Gateway::builder(site.config(&acceptor("A", "")))
+        let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
+        let mut gateway = Gateway::builder(store.config(&acceptor("A", "")))
             .strategy_at("s", strategy, placement)
             .start()
             .unwrap();
@@ -34,8 +33,8 @@ fn events_come_in_order_with_the_messages_and_latencies_are_recorded() {
 
 #[test]
 fn sessions_are_routed_by_name_and_a_strategy_may_send_on_any() {
-    let site = Site::new();
-    let config = site.config(&(acceptor("A", "strategy = 'router'") + &acceptor("B", "")));
+    let store = TestStore::new();
+    let config = store.config(&(acceptor("A", "strategy = 'router'") + &acceptor("B", "")));
     let (other, (sent, tokens)) = (config.session("B").unwrap(), mpsc::channel());
     let (router, router_events) = reporting(move |order, out| {
         let id = order.get(CL_ORD_ID)?;
@@ -57,9 +56,9 @@ fn sessions_are_routed_by_name_and_a_strategy_may_send_on_any() {
 
 #[test]
 fn a_program_may_poll_the_rings_itself() {
-    let site = Site::new();
+    let store = TestStore::new();
     let (dialing, listener) = initiator("V", "");
-    let mut gateway = Gateway::builder(site.config(&dialing)).polled_strategy("own").start().unwrap();
+    let mut gateway = Gateway::builder(store.config(&dialing)).polled_strategy("own").start().unwrap();
     let (mut rings, session) = (gateway.take_rings("own").unwrap(), gateway.session("V").unwrap());
     let mut venue = Peer::accept(&listener, "V");
     venue.expect("35=A");
@@ -78,9 +77,9 @@ fn a_program_may_poll_the_rings_itself() {
 
 #[test]
 fn a_send_that_cannot_be_made_says_why() {
-    let site = Site::new();
+    let store = TestStore::new();
     let mut gateway =
-        Gateway::builder(site.config(&acceptor("A", ""))).polled_strategy("own").start().unwrap();
+        Gateway::builder(store.config(&acceptor("A", ""))).polled_strategy("own").start().unwrap();
     let (mut rings, session) = (gateway.take_rings("own").unwrap(), gateway.session("A").unwrap());
     let mut out = rings.outbox();
     assert_eq!(out.send(session, LOGOUT, |logout| logout), Err(SendError::SessionMessage(LOGOUT)));
@@ -99,7 +98,7 @@ fn a_send_that_cannot_be_made_says_why() {
 
 #[test]
 fn a_full_ring_refuses_a_send_and_still_takes_the_reply() {
-    let site = Site::new();
+    let store = TestStore::new();
     let (strategy, _) = reporting(|order, out| {
         let text = "x".repeat(100_000);
         let sent = std::iter::repeat_with(|| out.send(order.session(), NEWS, |news| news.set(TEXT, &text)));
@@ -107,7 +106,7 @@ fn a_full_ring_refuses_a_send_and_still_takes_the_reply() {
         out.reply(EXECUTION_REPORT, |report| report.set(TEXT, vec![b'y'; 1_000_000])).token().unwrap();
         Err(Reject::incorrect_value(SIDE))
     });
-    let gateway = Gateway::builder(site.config(&acceptor("A", "")))
+    let gateway = Gateway::builder(store.config(&acceptor("A", "")))
         .strategy_at("s", strategy, Placement::inline())
         .start()
         .unwrap();
@@ -143,9 +142,9 @@ fn an_initiator_refuses_new_sends_while_it_is_down() {
         }
     }
     for placement in placements() {
-        let (site, (report, reports)) = (Site::new(), mpsc::channel());
+        let (store, (report, reports)) = (TestStore::new(), mpsc::channel());
         let (dialing, listener) = initiator("V", "reconnect_interval = 1000");
-        let _gateway = Gateway::builder(site.config(&dialing))
+        let _gateway = Gateway::builder(store.config(&dialing))
             .strategy_at("s", Eager(None, report), placement)
             .start()
             .unwrap();
@@ -158,11 +157,11 @@ fn an_initiator_refuses_new_sends_while_it_is_down() {
 #[test]
 fn a_strategy_that_panics_takes_down_its_own_sessions_only() {
     for placement in placements() {
-        let site = Site::new();
+        let store = TestStore::new();
         let (fragile, _) = reporting(|order, out| {
             fill(order, out).inspect(|()| assert_ne!(order.get(CL_ORD_ID), Ok(&b"poison"[..])))
         });
-        let config = site.config(&(acceptor("A", "strategy = 'fragile'") + &acceptor("B", "")));
+        let config = store.config(&(acceptor("A", "strategy = 'fragile'") + &acceptor("B", "")));
         let builder = Gateway::builder(config).strategy_at("fragile", fragile, placement);
         let mut gateway = builder.strategy_at("default", reporting(fill).0, placement).start().unwrap();
         let (mut a, mut b) = (Peer::log_on(&gateway, "A", 1), Peer::log_on(&gateway, "B", 1));
@@ -181,8 +180,8 @@ fn a_strategy_that_panics_takes_down_its_own_sessions_only() {
 
 #[test]
 fn strategies_that_do_not_fit_the_configuration_stop_the_start() {
-    let site = Site::new();
-    let builder = || Gateway::builder(site.config(&acceptor("A", "strategy = 'quoter'")));
+    let store = TestStore::new();
+    let builder = || Gateway::builder(store.config(&acceptor("A", "strategy = 'quoter'")));
     let error = |builder: GatewayBuilder| builder.start().err().unwrap().to_string();
     assert_eq!(
         error(builder().polled_strategy("qouter")),
@@ -199,13 +198,13 @@ fn strategies_that_do_not_fit_the_configuration_stop_the_start() {
 #[test]
 fn passwords_reach_the_strategy_and_the_peer_but_not_the_journal() {
     for placement in placements() {
-        let site = Site::new();
+        let store = TestStore::new();
         let (strategy, events) = reporting(|request, out| {
             let password = [request.get(PASSWORD)?, b"-back"].concat();
             out.reply(USER_REQUEST, |answer| answer.set(PASSWORD, password));
             Ok(())
         });
-        let config = site.config(&acceptor("A", "password = 'logon-secret'"));
+        let config = store.config(&acceptor("A", "password = 'logon-secret'"));
         let mut gateway = Gateway::builder(config).strategy_at("s", strategy, placement).start().unwrap();
         let mut peer = Peer::connect(&gateway, "A");
         peer.send("35=A|98=0|108=30|553=visible|554=logon-secret").expect("35=A");
@@ -214,15 +213,15 @@ fn passwords_reach_the_strategy_and_the_peer_but_not_the_journal() {
         peer.log_out();
         gateway.stop().unwrap();
         assert!(!events.wait_for("A LoggedOn").contains("secret"));
-        assert!(site.holds("553=visible") && !site.holds("secret"));
+        assert!(store.holds("553=visible") && !store.holds("secret"));
     }
 }
 
 #[test]
 fn events_for_a_stalled_strategy_do_not_hold_up_another_strategys_session() {
-    let site = Site::new();
+    let store = TestStore::new();
     let limits = "[gateway]\nmessage_size_limit = 4096\nfield_limit = 64\n";
-    let builder = Gateway::builder(site.config(&(limits.to_owned() + &acceptor("A", ""))));
+    let builder = Gateway::builder(store.config(&(limits.to_owned() + &acceptor("A", ""))));
     let mut gateway =
         builder.polled_strategy("stalled").strategy("default", reporting(fill).0).start().unwrap();
     let (mut rings, session) = (gateway.take_rings("stalled").unwrap(), gateway.session("A").unwrap());
@@ -244,9 +243,9 @@ fn events_for_a_stalled_strategy_do_not_hold_up_another_strategys_session() {
 
 #[test]
 fn a_dictionary_of_orders_alone_lets_the_session_work_and_a_refusal_through() {
-    let site = Site::new();
+    let store = TestStore::new();
     let (path, fields) =
-        (site.0.path().join("venue.xml"), "<field number='11' name='ClOrdID' type='STRING'/>");
+        (store.0.path().join("venue.xml"), "<field number='11' name='ClOrdID' type='STRING'/>");
     let order = "<message name='Order' msgtype='D'><field name='ClOrdID' required='Y'/></message>";
     std::fs::write(
         &path,
@@ -254,7 +253,7 @@ fn a_dictionary_of_orders_alone_lets_the_session_work_and_a_refusal_through() {
     )
     .unwrap();
     let keys = format!("use_data_dictionary = true\ndata_dictionary = '{}'", path.display());
-    let (gateway, events) = filling(Config::from_toml(&site.toml(&acceptor("A", &keys))).unwrap());
+    let (gateway, events) = filling(Config::from_toml(&store.toml(&acceptor("A", &keys))).unwrap());
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.trade("1").send("35=j|45=2|372=8|380=0").ping();
     assert!(events.wait_for("A Rejected Some").ends_with(" j"));

@@ -3,8 +3,7 @@
 use std::net::TcpStream;
 
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 fn knock(gateway: &Gateway, comp_id: &str, password: &str, next_out: u64) -> Peer {
     let mut peer = Peer::on(TcpStream::connect(address(gateway, "*")).unwrap(), comp_id);
@@ -13,8 +12,8 @@ fn knock(gateway: &Gateway, comp_id: &str, password: &str, next_out: u64) -> Pee
     peer
 }
 
-fn folders(site: &Site) -> Vec<String> {
-    let names = std::fs::read_dir(site.0.path())
+fn folders(store: &TestStore) -> Vec<String> {
+    let names = std::fs::read_dir(store.0.path())
         .unwrap()
         .map(|entry| entry.unwrap().file_name().into_string().unwrap());
     names.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
@@ -23,7 +22,7 @@ fn folders(site: &Site) -> Vec<String> {
 #[test]
 fn a_template_that_checks_nothing_does_not_start() {
     for keys in ["", "username = 'me'"] {
-        let config = Config::from_toml(&Site::new().toml(&acceptor("*", keys))).unwrap();
+        let config = Config::from_toml(&TestStore::new().toml(&acceptor("*", keys))).unwrap();
         let error = Gateway::builder(config).strategy("default", reporting(fill).0).start().err().unwrap();
         assert!(error.to_string().contains("would let anyone in"), "{error}");
     }
@@ -31,27 +30,27 @@ fn a_template_that_checks_nothing_does_not_start() {
 
 #[test]
 fn only_a_peer_that_authenticates_gets_a_session_and_it_keeps_its_numbers() {
-    let site = Site::new();
+    let store = TestStore::new();
     let sections = acceptor("*", "password = 'right'\nlogout_on_auth_failure = true")
         + &acceptor("OWN", "password = 'own'");
-    let (mut gateway, events) = filling(site.config(&sections));
+    let (mut gateway, events) = filling(store.config(&sections));
     knock(&gateway, "THIEF", "wrong", 1).expect_close();
     knock(&gateway, "OWN", "right", 1).expect_close();
     for unusable in ["*", "a\x1b[2J", &"x".repeat(65)] {
         knock(&gateway, unusable, "right", 1).expect_close();
     }
-    assert_eq!(folders(&site), ["FIX.4.4-US-OWN"]);
+    assert_eq!(folders(&store), ["FIX.4.4-US-OWN"]);
 
     let mut peer = knock(&gateway, "../UP", "right", 1);
     peer.expect("35=A|34=1|56=../UP");
     peer.trade("1");
     events.wait_for("FIX.4.4:US->../UP Ready");
-    assert_eq!(folders(&site), ["FIX.4.4-US-..%2FUP", "FIX.4.4-US-OWN"]);
+    assert_eq!(folders(&store), ["FIX.4.4-US-..%2FUP", "FIX.4.4-US-OWN"]);
     assert_eq!(gateway.control().status().unwrap().len(), 2);
     let next = peer.log_out();
     gateway.stop().unwrap();
 
-    let (gateway, _events) = filling(site.config(&sections));
+    let (gateway, _events) = filling(store.config(&sections));
     let mut peer = knock(&gateway, "../UP", "right", next);
     peer.expect("35=A|34=4");
     peer.send("35=2|7=2|16=2").expect("35=8|11=1");
@@ -59,13 +58,13 @@ fn only_a_peer_that_authenticates_gets_a_session_and_it_keeps_its_numbers() {
 
 #[test]
 fn each_peer_can_have_the_account_of_its_name_which_a_reload_brings_and_takes() {
-    let site = Site::new();
+    let store = TestStore::new();
     let config = |names: &[&str]| {
         let accounts: String = names
             .iter()
             .map(|name| format!("[[account]]\nname = '{name}'\npassword = 'of {name}'\n"))
             .collect();
-        site.config(&(acceptor("*", "logon_account = '*'") + &accounts + "[gateway]\nspare_sessions = 2"))
+        store.config(&(acceptor("*", "logon_account = '*'") + &accounts + "[gateway]\nspare_sessions = 2"))
     };
     let (gateway, _events) = filling(config(&["A"]));
     let mut a = knock(&gateway, "A", "of A", 1);
@@ -92,8 +91,8 @@ fn an_authenticator_lets_no_peer_in_whose_account_is_disabled() {
             Ok(SessionStatus::ACTIVE)
         }
     }
-    let (site, account) = (Site::new(), "[[account]]\nname = 'A'\npassword = 'any'\nenabled = false");
-    let builder = Gateway::builder(site.config(&(acceptor("*", "logon_account = '*'") + account)));
+    let (store, account) = (TestStore::new(), "[[account]]\nname = 'A'\npassword = 'any'\nenabled = false");
+    let builder = Gateway::builder(store.config(&(acceptor("*", "logon_account = '*'") + account)));
     let gateway =
         builder.strategy("default", reporting(fill).0).authenticator("default", Anyone).start().unwrap();
     knock(&gateway, "A", "any", 1).expect_close();
@@ -110,10 +109,10 @@ fn knock_as(gateway: &Gateway, version: &'static str, ids: &str) -> Peer {
 
 #[test]
 fn each_sub_id_and_location_id_gets_a_session_of_its_own_whoever_comes_first() {
-    let site = Site::new();
+    let store = TestStore::new();
     let keys = "password = 'right'\nsender_comp_id = '*'\ntarget_sub_id = '*'\nsender_location_id = '*'";
     let sections = acceptor("A", keys);
-    let (gateway, _events) = filling(site.config(&sections));
+    let (gateway, _events) = filling(store.config(&sections));
     let logons = [
         ("", "49=US"),
         ("50=Bob|", "57=Bob"),
@@ -129,31 +128,31 @@ fn each_sub_id_and_location_id_gets_a_session_of_its_own_whoever_comes_first() {
         knock_as(&gateway, "FIX.4.4", unusable).expect_close();
     }
     assert_eq!(
-        folders(&site),
+        folders(&store),
         ["FIX.4.4-US++NY-A+Bob", "FIX.4.4-US-A", "FIX.4.4-US-A+BOB", "FIX.4.4-US-A+Bob"]
     );
-    assert_eq!(gateway.control().reload(site.config(&sections)).unwrap(), Reloaded::default());
+    assert_eq!(gateway.control().reload(store.config(&sections)).unwrap(), Reloaded::default());
     peers.iter_mut().for_each(|peer| _ = peer.trade("1"));
 }
 
 #[test]
 fn any_begin_string_gets_a_session_of_its_version_and_only_with_the_password() {
-    let site = Site::new();
-    let (gateway, events) = filling(site.config(&acceptor("*", "password = 'right'\nbegin_string = '*'")));
+    let store = TestStore::new();
+    let (gateway, events) = filling(store.config(&acceptor("*", "password = 'right'\nbegin_string = '*'")));
     for version in ["FIX.4.2", "FIX.4.4"] {
         let mut peer = knock_as(&gateway, version, "");
         assert!(peer.expect("35=A|34=1").starts_with(&format!("8={version}|")));
         events.wait_for(&format!("{version}:US->A Ready"));
     }
-    let config = site.config(&acceptor("*", "password = 'other'\nbegin_string = '*'"));
+    let config = store.config(&acceptor("*", "password = 'other'\nbegin_string = '*'"));
     gateway.control().reload(config).unwrap();
     knock_as(&gateway, "FIX.4.3", "").expect_close();
-    assert_eq!(folders(&site), ["FIX.4.2-US-A", "FIX.4.4-US-A"]);
+    assert_eq!(folders(&store), ["FIX.4.2-US-A", "FIX.4.4-US-A"]);
 }
 
 #[test]
 fn a_wildcard_for_any_id_needs_authentication() {
-    let config = Config::from_toml(&Site::new().toml(&acceptor("A", "target_sub_id = '*'"))).unwrap();
+    let config = Config::from_toml(&TestStore::new().toml(&acceptor("A", "target_sub_id = '*'"))).unwrap();
     let error = Gateway::builder(config).strategy("default", reporting(fill).0).start().err().unwrap();
     assert!(error.to_string().contains("would let anyone in"), "{error}");
 }

@@ -3,8 +3,7 @@
 use spinfix::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
 use spinfix::tag::{CL_ORD_ID, TEXT};
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 /// Answers an order with as many sends of its own as the Text says, and then with a reply.
 fn fan_out(order: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
@@ -15,9 +14,9 @@ fn fan_out(order: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
     Ok(())
 }
 
-fn start(site: &Site, keys: &str) -> (Gateway, Events) {
+fn start(store: &TestStore, keys: &str) -> (Gateway, Events) {
     let (strategy, events) = reporting(fan_out);
-    let config = site.config(&acceptor("A", &format!("timestamp_precision = 9\n{keys}")));
+    let config = store.config(&acceptor("A", &format!("timestamp_precision = 9\n{keys}")));
     (Gateway::builder(config).strategy("default", strategy).start().unwrap(), events)
 }
 
@@ -34,8 +33,8 @@ fn assert_rate(messages: &[String], count: usize, millis: i128) {
 
 #[test]
 fn sends_over_the_rate_are_held_and_leave_in_order_and_so_does_a_resend() {
-    let site = Site::new();
-    let (gateway, _events) = start(&site, "send_rate = '5/50ms'");
+    let store = TestStore::new();
+    let (gateway, _events) = start(&store, "send_rate = '5/50ms'");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=X|58=20");
     let mut sent: Vec<_> = (0..20).map(|number| peer.expect(&format!("35=D|11={number}"))).collect();
@@ -48,8 +47,8 @@ fn sends_over_the_rate_are_held_and_leave_in_order_and_so_does_a_resend() {
 
 #[test]
 fn a_send_over_the_rate_can_be_refused_and_takes_no_number_while_a_reply_is_kept() {
-    let site = Site::new();
-    let (mut gateway, events) = start(&site, "send_rate = '130/h'\nover_send_rate = 'refuse'");
+    let store = TestStore::new();
+    let (mut gateway, events) = start(&store, "send_rate = '130/h'\nover_send_rate = 'refuse'");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=X|58=131");
     (0..129).for_each(|number| _ = peer.expect(&format!("35=D|34={}|11={number}", number + 2)));
@@ -59,16 +58,16 @@ fn a_send_over_the_rate_can_be_refused_and_takes_no_number_while_a_reply_is_kept
     drop(peer);
     events.wait_for("A LoggedOut");
     gateway.stop().unwrap();
-    let (gateway, _events) = start(&site, "");
+    let (gateway, _events) = start(&store, "");
     assert_eq!(report_on(&gateway, "A").queued_sends, 1);
     Peer::log_on(&gateway, "A", 4).expect("35=8|11=last");
 }
 
 #[test]
 fn messages_over_the_receive_rate_wait_their_turn_and_none_is_lost() {
-    let site = Site::new();
+    let store = TestStore::new();
     let (strategy, _events) = reporting(fill);
-    let config = site.config(&acceptor("A", "timestamp_precision = 9\nreceive_rate = '4/50ms'"));
+    let config = store.config(&acceptor("A", "timestamp_precision = 9\nreceive_rate = '4/50ms'"));
     let gateway =
         Gateway::builder(config).strategy_at("default", strategy, Placement::inline()).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
@@ -80,10 +79,10 @@ fn messages_over_the_receive_rate_wait_their_turn_and_none_is_lost() {
 
 #[test]
 fn a_message_over_the_receive_rate_can_be_rejected_or_end_the_connection() {
-    let site = Site::new();
+    let store = TestStore::new();
     let keys = |choice| format!("receive_rate = '2/h'\nover_receive_rate = '{choice}'");
     let (gateway, events) =
-        filling(site.config(&(acceptor("A", &keys("reject")) + &acceptor("B", &keys("disconnect")))));
+        filling(store.config(&(acceptor("A", &keys("reject")) + &acceptor("B", &keys("disconnect")))));
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.trade("1")
         .ping()
@@ -104,9 +103,9 @@ fn a_message_over_the_receive_rate_can_be_rejected_or_end_the_connection() {
 
 #[test]
 fn past_the_limit_of_waiting_sends_new_ones_are_refused_also_after_a_restart() {
-    let site = Site::new();
+    let store = TestStore::new();
     for expected in [2, 5] {
-        let config = site.config(&(acceptor("A", "") + "[gateway]\nqueued_send_limit = 3"));
+        let config = store.config(&(acceptor("A", "") + "[gateway]\nqueued_send_limit = 3"));
         let mut gateway = Gateway::builder(config).polled_strategy("default").start_stepped().unwrap();
         let (mut rings, session) = (gateway.take_rings("default").unwrap(), gateway.session("A").unwrap());
         (0..5).for_each(|id| {
@@ -122,8 +121,8 @@ fn past_the_limit_of_waiting_sends_new_ones_are_refused_also_after_a_restart() {
 
 #[test]
 fn a_resend_gap_fills_what_is_too_old_and_the_strategy_is_told() {
-    let site = Site::new();
-    let (gateway, events) = start(&site, "resend_max_age = 0.001\nreceive_rate = '1/5ms'");
+    let store = TestStore::new();
+    let (gateway, events) = start(&store, "resend_max_age = 0.001\nreceive_rate = '1/5ms'");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=X|58=0").expect("35=8|34=2");
     // The throttle lets time pass.
@@ -135,12 +134,12 @@ fn a_resend_gap_fills_what_is_too_old_and_the_strategy_is_told() {
 
 #[test]
 fn a_filter_decides_which_messages_a_resend_repeats() {
-    let (site, (strategy, events)) = (Site::new(), reporting(fan_out));
+    let (store, (strategy, events)) = (TestStore::new(), reporting(fan_out));
     let repeats = |message: &Resend<'_>| {
         assert_ne!(message.find(CL_ORD_ID), Some(&b"2"[..]), "a filter that panics lets nothing through");
         message.msg_type() != NEW_ORDER_SINGLE || message.find(CL_ORD_ID) == Some(b"1")
     };
-    let builder = Gateway::builder(site.config(&acceptor("A", "resend_max_age = 3600")));
+    let builder = Gateway::builder(store.config(&acceptor("A", "resend_max_age = 3600")));
     let gateway = builder.strategy("default", strategy).resend_filter("default", repeats).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=X|58=3");
@@ -154,8 +153,8 @@ fn a_filter_decides_which_messages_a_resend_repeats() {
 
 #[test]
 fn a_resend_that_waits_for_the_rate_holds_no_heartbeat_back() {
-    let site = Site::new();
-    let (gateway, events) = start(&site, "send_rate = '130/h'");
+    let store = TestStore::new();
+    let (gateway, events) = start(&store, "send_rate = '130/h'");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=X|58=99");
     (2..=101).for_each(|number| _ = peer.expect(&format!("34={number}")));
@@ -168,6 +167,6 @@ fn a_resend_that_waits_for_the_rate_holds_no_heartbeat_back() {
 
 #[test]
 fn a_misspelt_rate_is_an_error() {
-    let error = Config::from_toml(&Site::new().toml(&acceptor("A", "send_rat = 5"))).unwrap_err();
+    let error = Config::from_toml(&TestStore::new().toml(&acceptor("A", "send_rat = 5"))).unwrap_err();
     assert!(error.to_string().ends_with("did you mean send_rate?"), "{error}");
 }

@@ -5,8 +5,7 @@ use std::sync::mpsc;
 use spinfix::msg_type::NEWS;
 use spinfix::tag::*;
 use spinfix::*;
-
-use crate::support::*;
+use spinfix_test_support::gateway::*;
 
 #[test]
 fn an_invalid_message_is_an_event_in_its_place_and_is_acknowledged() {
@@ -14,8 +13,8 @@ fn an_invalid_message_is_an_event_in_its_place_and_is_acknowledged() {
         .into_iter()
         .flat_map(|keys| placements().map(|at| (keys, at)))
     {
-        let (site, (strategy, events)) = (Site::new(), reporting(fill));
-        let config = site.config(&acceptor("A", &format!("{keys}\nreject_garbled_message = true")));
+        let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
+        let config = store.config(&acceptor("A", &format!("{keys}\nreject_garbled_message = true")));
         let gateway = Gateway::builder(config).strategy_at("s", strategy, placement).start().unwrap();
         let mut peer = Peer::log_on(&gateway, "A", 1);
         peer.send("35=8|17=FILL|58=").expect("35=3|45=2|371=58|373=4");
@@ -24,14 +23,14 @@ fn an_invalid_message_is_an_event_in_its_place_and_is_acknowledged() {
         assert!(events.wait_for("A Invalid 1 4 Some(58)").contains("|17=FILL|"));
         assert!(events.wait_for("A Invalid 1 0 None").contains("|554=***|58=x|"));
         peer.log_out();
-        assert!(!report_on(&gateway, "A").awaits_strategy && !site.holds("plum") && !site.holds("tree"));
+        assert!(!report_on(&gateway, "A").awaits_strategy && !store.holds("plum") && !store.holds("tree"));
     }
 }
 
 #[test]
 fn after_a_crash_it_comes_again_as_invalid_with_its_reason() {
-    let site = Site::new();
-    let config = || site.config(&acceptor("A", "reject_garbled_message = true\nlogout_timeout = 0.01"));
+    let store = TestStore::new();
+    let config = || store.config(&acceptor("A", "reject_garbled_message = true\nlogout_timeout = 0.01"));
     let mut gateway = Gateway::builder(config()).polled_strategy("default").start().unwrap();
     let never_polled = gateway.take_rings("default");
     let mut peer = Peer::log_on(&gateway, "A", 1);
@@ -86,10 +85,10 @@ impl Strategy for Flooder {
 
 #[test]
 fn events_that_find_no_room_are_counted_and_their_strategy_is_told() {
-    let (site, (done, dropped)) = (Site::new(), mpsc::channel());
+    let (store, (done, dropped)) = (TestStore::new(), mpsc::channel());
     let sessions = acceptor("A", "strategy = 'flooder'")
         + &acceptor("B", "strategy = 'other'\nqueue_while_down = false");
-    let config = site.config(&(sessions + "[gateway]\nmessage_size_limit = 4096\nfield_limit = 64\n"));
+    let config = store.config(&(sessions + "[gateway]\nmessage_size_limit = 4096\nfield_limit = 64\n"));
     let flooder =
         Flooder { session: config.session("B").unwrap(), unsent: SENDS, refused: 0, dropped: 0, done };
     let gateway = Gateway::builder(config)
@@ -99,7 +98,7 @@ fn events_that_find_no_room_are_counted_and_their_strategy_is_told() {
         .unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=GO");
-    let dropped = dropped.recv_timeout(PATIENCE).unwrap();
+    let dropped = dropped.recv_timeout(TIMEOUT).unwrap();
     assert!(dropped > 0);
     assert_eq!(report_on(&gateway, "B").counts.dropped_events, u64::from(dropped));
 }

@@ -1,9 +1,8 @@
 use std::time::{Duration, SystemTime};
 
 use spinfix::*;
-
-use crate::pair::*;
-use crate::support::*;
+use spinfix_test_support::gateway::pair::*;
+use spinfix_test_support::gateway::*;
 
 const FIXT: &str = "begin_string = 'FIXT.1.1'\ndefault_appl_ver_id = 9";
 
@@ -82,8 +81,8 @@ fn each_refusal_has_its_own_reason_in_the_log_and_its_status_in_the_logout() {
                 "{FIXT}\n{account}\nlogout_on_auth_failure = true\nallowed_remote_addresses = '192.0.2.0/24'"
             ),
         );
-    let site = Site::new();
-    let mut gateway = venue(&site, &(accounts.to_owned() + &sessions + &others)).start().unwrap();
+    let store = TestStore::new();
+    let mut gateway = venue(&store, &(accounts.to_owned() + &sessions + &others)).start().unwrap();
     for (name, _, credentials, status, _) in &refusals {
         let mut peer = fixt_peer(&gateway, name);
         let logout = peer
@@ -104,9 +103,9 @@ fn each_refusal_has_its_own_reason_in_the_log_and_its_status_in_the_logout() {
 
 #[test]
 fn what_is_sent_behind_a_hashed_logon_waits_for_the_verdict() {
-    let site = Site::new();
+    let store = TestStore::new();
     let hashed = format!("password_hash = '{}'", hash_password(b"right").unwrap());
-    let gateway = venue(&site, &acceptor("HASHED", &hashed)).start().unwrap();
+    let gateway = venue(&store, &acceptor("HASHED", &hashed)).start().unwrap();
     Peer::connect(&gateway, "HASHED")
         .send("35=A|98=0|108=30|554=wrong")
         .send("35=D|11=refused")
@@ -130,7 +129,7 @@ fn what_is_sent_behind_a_hashed_logon_waits_for_the_verdict() {
 
 #[test]
 fn expiry_and_change_have_their_statuses_and_a_refused_logon_changes_no_password() {
-    let site = Site::new();
+    let store = TestStore::new();
     let keys = |days| {
         format!(
             "{FIXT}\npassword = 'First-one'\nallow_password_change = true\nreset_on_logon = true\npassword_expires = {}",
@@ -138,7 +137,7 @@ fn expiry_and_change_have_their_statuses_and_a_refused_logon_changes_no_password
         )
     };
     let gateway = venue(
-        &site,
+        &store,
         &(acceptor("SOON", &keys(3))
             + &acceptor("LATE", &keys(-1))
             + &acceptor("FIXED", &format!("{FIXT}\npassword = 'First-one'"))),
@@ -170,10 +169,10 @@ fn an_initiator_changes_its_password_in_the_clear_or_under_rsa_and_both_sides_re
         (String::new(), String::new()),
         (format!("password_key_file = '{RSA_PRIVATE}'"), format!("password_key_file = '{RSA_PUBLIC}'")),
     ] {
-        let site = Site::new();
+        let store = TestStore::new();
         let start = || {
             venue(
-                &site,
+                &store,
                 &acceptor(
                     "CHANGER",
                     &format!("{FIXT}\npassword = 'First-one'\nallow_password_change = true\n{at_venue}"),
@@ -185,7 +184,7 @@ fn an_initiator_changes_its_password_in_the_clear_or_under_rsa_and_both_sides_re
         let keys = format!("{FIXT}\npassword = 'First-one'\nnew_password = 'Second-one'\n{at_client}");
         let gateway = start();
         assert!(
-            Client::to(&gateway, &site, "CHANGER", &keys)
+            ClientGateway::to(&gateway, &store, "CHANGER", &keys)
                 .trades()
                 .events
                 .wait_for("client LoggedOn")
@@ -194,7 +193,8 @@ fn an_initiator_changes_its_password_in_the_clear_or_under_rsa_and_both_sides_re
         drop(gateway);
 
         let gateway = start();
-        let client = Client::to(&gateway, &site, "CHANGER", &format!("{keys}\nreconnect_interval = 0.01"));
+        let client =
+            ClientGateway::to(&gateway, &store, "CHANGER", &format!("{keys}\nreconnect_interval = 0.01"));
         assert!(!client.trades().events.wait_for("client LoggedOn").contains("|1409="));
         client.gateway.control().change_password(client.session(), "weak");
         client.gateway.control().log_out(client.session());
@@ -208,17 +208,17 @@ fn an_initiator_changes_its_password_in_the_clear_or_under_rsa_and_both_sides_re
 
 #[test]
 fn a_client_gets_in_while_a_stranger_keeps_guessing_its_password() {
-    let site = Site::new();
-    let gateway = venue(&site, &acceptor("TARGET", "password = 'right'")).start().unwrap();
+    let store = TestStore::new();
+    let gateway = venue(&store, &acceptor("TARGET", "password = 'right'")).start().unwrap();
     (0..5).for_each(|_| Peer::connect(&gateway, "TARGET").send("35=A|98=0|108=30|554=guess").expect_close());
     Peer::connect(&gateway, "TARGET").send("35=A|98=0|108=30|554=right").expect("35=A|34=1");
 }
 
 #[test]
 fn two_gateways_reset_their_live_session_from_either_side() {
-    let site = Site::new();
-    let gateway = venue(&site, &acceptor("ALLDAY", "password = 'right'")).start().unwrap();
-    let client = Client::to(&gateway, &site, "ALLDAY", "password = 'right'");
+    let store = TestStore::new();
+    let gateway = venue(&store, &acceptor("ALLDAY", "password = 'right'")).start().unwrap();
+    let client = ClientGateway::to(&gateway, &store, "ALLDAY", "password = 'right'");
     client.trades().events.wait_for("client Ready");
     for (control, session) in [
         (client.gateway.control(), client.session()),
@@ -231,9 +231,10 @@ fn two_gateways_reset_their_live_session_from_either_side() {
 
 #[test]
 fn a_live_session_is_reset_at_its_set_time() {
-    let (site, soon) = (Site::new(), Timestamp::from(SystemTime::now() + Duration::from_secs(4)).to_string());
+    let (store, soon) =
+        (TestStore::new(), Timestamp::from(SystemTime::now() + Duration::from_secs(4)).to_string());
     let settings = format!("password = 'right'\nreset_time = '{}'", &soon[9..21]);
-    let gateway = venue(&site, &acceptor("TIMED", &settings)).start().unwrap();
+    let gateway = venue(&store, &acceptor("TIMED", &settings)).start().unwrap();
     let mut peer = Peer::connect(&gateway, "TIMED");
     peer.send("35=A|98=0|108=30|554=right").expect("35=A");
     let probe = peer.expect("35=1");
@@ -276,16 +277,16 @@ fn the_strategy_is_shown_every_term_of_the_logon() {
             let _ = self.0.send(format!("{numbers:?} {versions:?} {texts:?}"));
         }
     }
-    let (site, (shown, terms)) = (Site::new(), std::sync::mpsc::channel());
+    let (store, (shown, terms)) = (TestStore::new(), std::sync::mpsc::channel());
     let gateway =
-        Gateway::builder(site.config(&acceptor("FULL", &format!("{FIXT}\nsecret_logon_tags = [9000]"))))
+        Gateway::builder(store.config(&acceptor("FULL", &format!("{FIXT}\nsecret_logon_tags = [9000]"))))
             .strategy("s", Reader(shown))
             .start()
             .unwrap();
     let keys = "heart_bt_int = 7\nreset_on_logon = true\nmax_message_size = 5000\ntest_message_indicator = true\nenable_next_expected_msg_seq_num = true\n\
                 default_appl_ext_id = 240\ndefault_cstm_appl_ver_id = 'house'\nsend_msg_types = ['D@FIX.4.4']\nusername = 'me'\npassword = 'pw'\n\
                 logon_field = { 58 = 'hello', 355 = '注文', 96 = 'raw', 9000 = 'key', 89 = 'sig' }\nheader_field = { 115 = 'FUND' }";
-    let _client = Client::to(&gateway, &site, "FULL", &format!("{FIXT}\n{keys}"));
+    let _client = ClientGateway::to(&gateway, &store, "FULL", &format!("{FIXT}\n{keys}"));
     assert_eq!(
         terms.recv().unwrap(),
         r#"(7s, true, Some(5000), Some(true), Some(SeqNum(1))) (Some(Fix50Sp2), Some(240), "house", MsgType(D), Some(Send), true) ["me", "**", "hello", "UTF-8", "注文", "***", "***", "FUND"]"#

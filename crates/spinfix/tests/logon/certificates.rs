@@ -3,11 +3,11 @@
 use std::process::Command;
 
 use spinfix::Config;
+use spinfix_test_support::gateway::pair::*;
+use spinfix_test_support::gateway::*;
 use tempfile::TempDir;
 
 use crate::openssl::Tunnel;
-use crate::pair::*;
-use crate::support::*;
 
 const EC: &str = "-newkey ec -pkeyopt ec_paramgen_curve:P-256";
 const RSA: &str = "-newkey rsa:2048";
@@ -70,18 +70,18 @@ impl Folder {
 
 fn trades(server: &str, client: &str) {
     for version in VERSIONS {
-        let site = Site::new();
-        let gateway = venue(&site, &acceptor("DESK", server)).start().unwrap();
-        Client::to(&gateway, &site, "DESK", &format!("{client}\n{version}")).trades();
+        let store = TestStore::new();
+        let gateway = venue(&store, &acceptor("DESK", server)).start().unwrap();
+        ClientGateway::to(&gateway, &store, "DESK", &format!("{client}\n{version}")).trades();
     }
 }
 
 #[track_caller]
 fn assert_client_fails(server: &str, client: &str, words: &str) {
     for version in VERSIONS {
-        let site = Site::new();
-        let gateway = venue(&site, &acceptor("DESK", server)).start().unwrap();
-        let failure = Client::to(&gateway, &site, "DESK", &format!("{client}\n{version}")).failure();
+        let store = TestStore::new();
+        let gateway = venue(&store, &acceptor("DESK", server)).start().unwrap();
+        let failure = ClientGateway::to(&gateway, &store, "DESK", &format!("{client}\n{version}")).failure();
         assert!(failure.contains(words) && !failure.contains("Other"), "{version}: {failure}");
     }
 }
@@ -194,12 +194,12 @@ fn a_pinned_client_needs_no_name_but_cannot_take_the_session_of_another() {
     let sessions = acceptor("OWNED", &server)
         + &acceptor("OPEN", &server)
         + &acceptor("NAMED", &format!("{server}client_certificate_name = 'desk.test'"));
-    let site = Site::new();
-    let mut gateway = venue(&site, &sessions).start().unwrap();
+    let store = TestStore::new();
+    let mut gateway = venue(&store, &sessions).start().unwrap();
     let client = |session, own| {
-        Client::to(
+        ClientGateway::to(
             &gateway,
-            &site,
+            &store,
             session,
             &(folder.shows(own) + &folder.trusts("venue") + "reset_on_logon = true"),
         )
@@ -225,15 +225,16 @@ fn a_missing_cipher_suite_or_version_is_named_in_both_roles() {
         ("-tls1_3 -ciphersuites TLS_AES_128_CCM_SHA256", "no cipher suite"),
         ("-tls1_1 -cipher DEFAULT@SECLEVEL=0", "no TLS version in common"),
     ] {
-        let site = Site::new();
+        let store = TestStore::new();
         let mut server = Tunnel::start(&format!("s_server -accept 127.0.0.1:0 -naccept 1 {files} {limit}"));
         server.skip_to(b"ACCEPT 127.0.0.1:");
         let port = String::from_utf8(server.skip_to(b"\n")).unwrap().trim().parse().unwrap();
-        let failure = Client::start(&site, "US", port, &folder.trusts("rsa"), |builder| builder).failure();
+        let failure =
+            ClientGateway::start(&store, "US", port, &folder.trusts("rsa"), |builder| builder).failure();
         assert!(failure.contains(words) && failure.contains("must enable"), "{limit}: {failure}");
 
         let before = log().matches(&format!("TLS failed: there is {words}")).count();
-        let mut gateway = venue(&site, &acceptor("SUITES", &folder.shows("rsa"))).start().unwrap();
+        let mut gateway = venue(&store, &acceptor("SUITES", &folder.shows("rsa"))).start().unwrap();
         let client =
             Tunnel::start(&format!("s_client -quiet -connect {} {limit}", address(&gateway, "SUITES")));
         Peer::over(client, "SUITES").expect_close();
@@ -245,7 +246,7 @@ fn a_missing_cipher_suite_or_version_is_named_in_both_roles() {
 #[test]
 #[ignore = "needs the openssl command"]
 fn files_that_cannot_be_used_are_refused_with_the_remedy() {
-    let (folder, site) = (Folder::new(), Site::new());
+    let (folder, store) = (Folder::new(), TestStore::new());
     folder.self_signed("short", "venue", "-newkey rsa:1024");
     folder.issue("venue", "venue", "short", "");
     folder.openssl("x509 -in venue.pem -outform der -out venue.der");
@@ -259,7 +260,7 @@ fn files_that_cannot_be_used_are_refused_with_the_remedy() {
     ] {
         let files =
             format!("certificate_file = '{}'\nprivate_key_file = '{}'", folder.path(chain), folder.path(key));
-        let error = Config::from_toml(&site.toml(&acceptor("A", &files))).unwrap_err();
+        let error = Config::from_toml(&store.toml(&acceptor("A", &files))).unwrap_err();
         assert!(error.cause().contains(words), "{error}");
     }
 }

@@ -1,14 +1,9 @@
-use std::io::{Read, Write};
-use std::net::{TcpListener, TcpStream};
 use std::sync::{Mutex, mpsc};
-use std::thread;
 
 use spinfix::tag::*;
 use spinfix::*;
-
-use crate::aead::Aead;
-use crate::pair::*;
-use crate::support::*;
+use spinfix_test_support::gateway::pair::*;
+use spinfix_test_support::gateway::*;
 
 /// Proves itself with the Logon's number and time, backwards.
 struct Mirror;
@@ -41,13 +36,13 @@ impl Authenticator for Mirror {
 
 #[test]
 fn a_programs_own_signer_and_authenticator_replace_the_built_in_ones() {
-    let site = Site::new();
-    let mut gateway = venue(&site, &acceptor("OWN", "authenticator = 'mirror'"))
+    let store = TestStore::new();
+    let mut gateway = venue(&store, &acceptor("OWN", "authenticator = 'mirror'"))
         .authenticator("mirror", Mirror)
         .start()
         .unwrap();
     let client = |more| {
-        Client::start(&site, "OWN", address(&gateway, "OWN").port(), more, |builder| {
+        ClientGateway::start(&store, "OWN", address(&gateway, "OWN").port(), more, |builder| {
             builder.signer("default", Mirror)
         })
     };
@@ -71,10 +66,10 @@ fn an_authenticator_that_hangs_refuses_its_logon_at_the_deadline_and_holds_up_no
             Ok(SessionStatus::ACTIVE)
         }
     }
-    let (site, (release, released)) = (Site::new(), mpsc::channel());
+    let (store, (release, released)) = (TestStore::new(), mpsc::channel());
     let sessions = acceptor("HANGS", "authentication_timeout = 0.05") + &acceptor("QUICK", "");
     let mut gateway =
-        venue(&site, &sessions).authenticator("default", Hanging(released.into())).start().unwrap();
+        venue(&store, &sessions).authenticator("default", Hanging(released.into())).start().unwrap();
     (0..4).for_each(|_| Peer::connect(&gateway, "HANGS").send("35=A|98=0|108=30").expect_close());
     Peer::log_on(&gateway, "QUICK", 1).trade("beside");
     drop(release);
@@ -84,65 +79,14 @@ fn an_authenticator_that_hangs_refuses_its_logon_at_the_deadline_and_holds_up_no
 
 #[test]
 fn a_hook_that_is_missing_or_unused_stops_the_start() {
-    let site = Site::new();
+    let store = TestStore::new();
     let error = |builder: GatewayBuilder| builder.start().err().unwrap().to_string();
     assert_eq!(
-        error(venue(&site, &acceptor("A", "authenticator = 'ldap'"))),
+        error(venue(&store, &acceptor("A", "authenticator = 'ldap'"))),
         "A needs the authenticator ldap, and the program has none of that name"
     );
     assert!(
-        error(venue(&site, &acceptor("A", "")).authenticator("ldap", Mirror))
+        error(venue(&store, &acceptor("A", "")).authenticator("ldap", Mirror))
             .starts_with("no session uses the authenticator ldap")
     );
-}
-
-/// Passes one connection on, and returns what went to the venue.
-fn tap(venue: std::net::SocketAddr) -> (u16, thread::JoinHandle<String>) {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let port = listener.local_addr().unwrap().port();
-    let copy = |mut from: TcpStream, mut to: TcpStream| {
-        let (mut seen, mut buffer) = (Vec::new(), [0; 4096]);
-        while let Ok(len @ 1..) = from.read(&mut buffer) {
-            seen.extend(&buffer[..len]);
-            let _ = to.write_all(&buffer[..len]);
-        }
-        let _ = to.shutdown(std::net::Shutdown::Write);
-        String::from_utf8_lossy(&seen).replace('\x01', "|")
-    };
-    let seen = thread::spawn(move || {
-        let (client, venue) = (listener.accept().unwrap().0, TcpStream::connect(venue).unwrap());
-        let (from, to) = (venue.try_clone().unwrap(), client.try_clone().unwrap());
-        thread::spawn(move || copy(from, to));
-        copy(client, venue)
-    });
-    (port, seen)
-}
-
-#[test]
-fn two_gateways_trade_through_the_examples_cipher_with_a_key_change_a_reset_and_a_resend() {
-    let (site, secret) = (Site::new(), b"known to both");
-    let sealed = |builder: GatewayBuilder| builder.cipher("default", |_| Aead::new(secret));
-    let gateway = sealed(venue(&site, &acceptor("SEALED", ""))).start().unwrap();
-    let (port, seen) = tap(address(&gateway, "SEALED"));
-    let mut client = Client::start(&site, "SEALED", port, "", sealed);
-    client.trades().events.wait_for("client Ready");
-    client.gateway.control().reset(client.session());
-    client.events.wait_for("client LoggedOn");
-    client.gateway.stop().unwrap();
-    let seen = seen.join().unwrap();
-    assert_eq!((seen.matches("|35=A|").count(), seen.matches("|95=64|96=").count()), (3, 2));
-    assert!(
-        seen.contains("|35=D|34=3|")
-            && seen.contains("|91=")
-            && !seen.contains("confidential")
-            && !seen.contains("141=Y")
-    );
-
-    // A stranger's Logon costs the venue a number, so the next client finds a gap and gets a sealed gap fill.
-    let port = address(&gateway, "SEALED").port();
-    let stranger = Client::start(&Site::new(), "SEALED", port, "reset_on_logon = true", |builder| {
-        builder.cipher("default", |_| Aead::new(b"a guess"))
-    });
-    assert!(stranger.failure().contains("the peer does not have the secret"));
-    Client::start(&site, "SEALED", port, "", sealed).trades();
 }

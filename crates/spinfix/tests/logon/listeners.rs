@@ -5,10 +5,9 @@ use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::thread;
 
 use spinfix::Config;
-
-use crate::pair::*;
-use crate::support::certificates::Authority;
-use crate::support::*;
+use spinfix_test_support::certificates::Authority;
+use spinfix_test_support::gateway::pair::*;
+use spinfix_test_support::gateway::*;
 
 const BEHIND_BALANCER: &str =
     "UseTCPProxy = true\nTCPProxyAddresses = '127.0.0.0/8'\nallowed_remote_addresses = '192.0.2.7'";
@@ -41,13 +40,13 @@ fn the_address_in_a_proxy_header_is_judged_and_logged_with_and_without_tls() {
         ("BALANCED", String::new(), String::new()),
         ("BALANCEDTLS", authority.issue("127.0.0.1"), authority.trusted()),
     ] {
-        let site = Site::new();
+        let store = TestStore::new();
         let mut gateway =
-            venue(&site, &acceptor(name, &format!("{BEHIND_BALANCER}\n{server}"))).start().unwrap();
+            venue(&store, &acceptor(name, &format!("{BEHIND_BALANCER}\n{server}"))).start().unwrap();
         let through = |header| {
             let (port, more) =
                 (balancer(address(&gateway, name), header), format!("{client}\nreset_on_logon = true"));
-            Client::start(&site, name, port, &more, |builder| builder)
+            ClientGateway::start(&store, name, port, &more, |builder| builder)
         };
         through(b"PROXY TCP4 192.0.2.8 192.0.2.1 4000 9878\r\n").failure();
         through(b"PROXY UNKNOWN\r\n").failure();
@@ -69,10 +68,10 @@ fn a_proxy_header_is_refused_without_the_key_and_from_another_sender() {
         ("allowed_remote_addresses = '192.0.2.7'", "this port takes none (UseTCPProxy)"),
         ("UseTCPProxy = true\nTCPProxyAddresses = '192.0.2.7'", "add the address to TCPProxyAddresses"),
     ] {
-        let site = Site::new();
-        let mut gateway = venue(&site, &acceptor("CLAIMED", more)).start().unwrap();
+        let store = TestStore::new();
+        let mut gateway = venue(&store, &acceptor("CLAIMED", more)).start().unwrap();
         let port = balancer(address(&gateway, "CLAIMED"), VERSION_1);
-        Client::start(&site, "CLAIMED", port, "", |builder| builder).failure();
+        ClientGateway::start(&store, "CLAIMED", port, "", |builder| builder).failure();
         gateway.stop().unwrap();
         assert!(log().lines().any(|line| line.contains("WARN") && line.contains(words)), "{words}");
     }
@@ -80,9 +79,9 @@ fn a_proxy_header_is_refused_without_the_key_and_from_another_sender() {
 
 #[test]
 fn proxy_settings_that_leave_a_port_open_or_disagree_are_reported() {
-    let site = Site::new();
+    let store = TestStore::new();
     let said = |first: &str, second: &str| match Config::from_toml(
-        &site.toml(&(acceptor("A", first) + &acceptor("B", second))),
+        &store.toml(&(acceptor("A", first) + &acceptor("B", second))),
     ) {
         Ok(config) => format!("warning: {:?}", config.warnings()),
         Err(error) => format!("error: {error}"),
@@ -98,15 +97,13 @@ fn proxy_settings_that_leave_a_port_open_or_disagree_are_reported() {
 }
 
 #[test]
+#[ignore = "needs IPv6"]
 fn one_port_serves_a_session_on_ipv4_and_another_on_every_ipv6_address() {
-    let Ok(port) = TcpListener::bind("[::1]:0").and_then(|free| free.local_addr()).map(|free| free.port())
-    else {
-        return eprintln!("skipped: this host has no IPv6");
-    };
+    let port = TcpListener::bind("[::1]:0").expect("this test needs IPv6").local_addr().unwrap().port();
     let at = |address| format!("socket_accept_address = '{address}'\nsocket_accept_port = {port}");
-    let site = Site::new();
+    let store = TestStore::new();
     let _gateway =
-        venue(&site, &(acceptor("SIX", &at("::")) + &acceptor("FOUR", &at("0.0.0.0")))).start().unwrap();
+        venue(&store, &(acceptor("SIX", &at("::")) + &acceptor("FOUR", &at("0.0.0.0")))).start().unwrap();
     for (name, host) in [("FOUR", "127.0.0.1"), ("SIX", "::1")] {
         let mut peer = Peer::on(TcpStream::connect((host, port)).unwrap(), name);
         peer.send("35=A|98=0|108=30").expect("35=A");

@@ -3,9 +3,9 @@
 use std::io::{self, Read, Write};
 use std::process::{Child, Command, Stdio};
 
-use crate::pair::*;
-use crate::support::certificates::Authority;
-use crate::support::*;
+use spinfix_test_support::certificates::Authority;
+use spinfix_test_support::gateway::pair::*;
+use spinfix_test_support::gateway::*;
 
 /// An `openssl` whose standard streams carry the plain side of its connection.
 pub struct Tunnel(Child);
@@ -82,9 +82,9 @@ fn server(authority: &Authority, name: &str, more: &str) -> (Tunnel, u16) {
 #[ignore = "needs the openssl command"]
 fn s_client_trades_with_an_acceptor_and_is_refused_without_its_certificate() {
     for version in ["-tls1_2", "-tls1_3"] {
-        let (site, authority) = (Site::new(), Authority::new());
+        let (store, authority) = (TestStore::new(), Authority::new());
         let mut gateway = venue(
-            &site,
+            &store,
             &acceptor("OPENSSL", &format!("{}\n{}", authority.issue("venue.test"), authority.trusted())),
         )
         .start()
@@ -115,7 +115,7 @@ fn s_client_trades_with_an_acceptor_and_is_refused_without_its_certificate() {
 #[ignore = "needs the openssl command"]
 fn an_initiator_trades_with_s_server() {
     for version in ["-tls1_2", "-tls1_3"] {
-        let (site, authority) = (Site::new(), Authority::new());
+        let (store, authority) = (TestStore::new(), Authority::new());
         authority.issue("localhost");
         let (mut server, port) =
             server(&authority, "localhost", &format!("{version} -Verify 1 -verify_return_error"));
@@ -124,7 +124,7 @@ fn an_initiator_trades_with_s_server() {
             authority.trusted(),
             authority.issue("client")
         );
-        let client = Client::start(&site, "US", port, &more, |builder| builder);
+        let client = ClientGateway::start(&store, "US", port, &more, |builder| builder);
         assert!(String::from_utf8_lossy(&server.skip_to(b"\x0110=")).contains("\x0135=A\x01"));
         server.skip_to(b"\x01");
         let mut peer = Peer::over(server, "US");
@@ -138,9 +138,9 @@ fn an_initiator_trades_with_s_server() {
 #[test]
 #[ignore = "needs the openssl command"]
 fn a_session_on_aes_gcm_and_tls_1_2_logs_out_before_its_keys_wear_out_and_goes_on() {
-    let (site, authority) = (Site::new(), Authority::new());
+    let (store, authority) = (TestStore::new(), Authority::new());
     let more = format!("{}\nTLSRecordLimit = 16", authority.issue("venue.test"));
-    let gateway = venue(&site, &acceptor("WORN", &more)).start().unwrap();
+    let gateway = venue(&store, &acceptor("WORN", &more)).start().unwrap();
     let connect = format!(
         "s_client -quiet -connect {} -tls1_2 -cipher ECDHE-ECDSA-AES128-GCM-SHA256",
         address(&gateway, "WORN")
@@ -171,8 +171,9 @@ fn a_wrong_name_an_expired_certificate_and_a_missing_one_each_fail_with_the_caus
             ("venue.test", "venue.test", "-Verify 1", "a client certificate"),
         ] {
             let (_server, port) = server(&authority, shown, &format!("{version} {demand}"));
-            let (site, more) = (Site::new(), format!("{}\nserver_name = '{expected}'", authority.trusted()));
-            let failure = Client::start(&site, "US", port, &more, |builder| builder).failure();
+            let (store, more) =
+                (TestStore::new(), format!("{}\nserver_name = '{expected}'", authority.trusted()));
+            let failure = ClientGateway::start(&store, "US", port, &more, |builder| builder).failure();
             assert!(failure.contains("TlsFailed") && failure.contains(cause), "{version}: {failure}");
         }
     }
@@ -181,9 +182,10 @@ fn a_wrong_name_an_expired_certificate_and_a_missing_one_each_fail_with_the_caus
 #[test]
 #[ignore = "needs the openssl command"]
 fn pkeyutl_decrypts_the_password_that_an_initiator_sends() {
-    let (site, listener) = (Site::new(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let (store, listener) = (TestStore::new(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
     let more = format!("password = 'for-openssl'\npassword_key_file = '{RSA_PUBLIC}'");
-    let _client = Client::start(&site, "US", listener.local_addr().unwrap().port(), &more, |builder| builder);
+    let _client =
+        ClientGateway::start(&store, "US", listener.local_addr().unwrap().port(), &more, |builder| builder);
     let logon = Peer::accept(&listener, "US").receive().unwrap();
     let script = r#"echo "$0" | openssl base64 -d -A | openssl pkeyutl -decrypt -inkey "$1" -pkeyopt rsa_padding_mode:oaep"#;
     let decrypted =

@@ -1,9 +1,8 @@
 use std::fs;
 
 use spinfix::*;
-
-use crate::pair::*;
-use crate::support::*;
+use spinfix_test_support::gateway::pair::*;
+use spinfix_test_support::gateway::*;
 
 const API_SECRET: &str = "c2VjcmV0LW9mLXRoZS1hcGkta2V5";
 const ED25519: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../spinfix-auth/tests/keys/binance-example.pem");
@@ -37,11 +36,11 @@ fn every_kind() -> Vec<(String, String)> {
 
 #[test]
 fn every_kind_of_credential_logs_on_and_none_reaches_a_journal_a_log_or_an_error() {
-    let (site, mut secrets, mut shown) =
-        (Site::new(), vec!["hush".to_owned(), API_SECRET.into(), "MC4CAQ".into()], String::new());
+    let (store, mut secrets, mut shown) =
+        (TestStore::new(), vec!["hush".to_owned(), API_SECRET.into(), "MC4CAQ".into()], String::new());
     for (number, (at_venue, at_client)) in every_kind().iter().enumerate() {
         let name = format!("KIND{number}");
-        let config = site.config(&acceptor(&name, at_venue));
+        let config = store.config(&acceptor(&name, at_venue));
         shown += &format!("{config} {config:?}");
         let (strategy, events) = reporting(fill);
         log();
@@ -53,7 +52,9 @@ fn every_kind_of_credential_logs_on_and_none_reaches_a_journal_a_log_or_an_error
             format!("{at_client}\nreset_on_logon = true"),
         );
         let client =
-            Client::start(&site, &name, listener.local_addr().unwrap().port(), &more, |builder| builder);
+            ClientGateway::start(&store, &name, listener.local_addr().unwrap().port(), &more, |builder| {
+                builder
+            });
         let logon = Peer::accept(&listener, "US").receive().unwrap();
         secrets.extend(
             [58, 96, 554, 925, 1402, 1404].iter().filter_map(|tag| value(&logon, *tag)).map(str::to_owned),
@@ -71,11 +72,13 @@ fn every_kind_of_credential_logs_on_and_none_reaches_a_journal_a_log_or_an_error
                 .send("35=A|98=0|108=30|553=typed-hush|554=wrong-hush|925=other-hush")
                 .expect_close();
         }
-        let client = Client::to(&gateway, &site, &name, &format!("{more}\nreconnect_interval = 0.01"));
+        let client =
+            ClientGateway::to(&gateway, &store, &name, &format!("{more}\nreconnect_interval = 0.01"));
         shown += &format!("{:?} {:?}", client.trades().gateway.latencies(), gateway.latencies());
     }
-    let folders =
-        fs::read_dir(site.0.path()).unwrap().flat_map(|folder| fs::read_dir(folder.unwrap().path()).unwrap());
+    let folders = fs::read_dir(store.0.path())
+        .unwrap()
+        .flat_map(|folder| fs::read_dir(folder.unwrap().path()).unwrap());
     let files: String = folders
         .map(|file| {
             String::from_utf8_lossy(&fs::read(file.unwrap().path()).unwrap())

@@ -1,24 +1,23 @@
 use std::net::{TcpListener, TcpStream};
 
 use spinfix::*;
-
-use crate::pair::*;
-use crate::support::certificates::Authority;
-use crate::support::*;
+use spinfix_test_support::certificates::Authority;
+use spinfix_test_support::gateway::pair::*;
+use spinfix_test_support::gateway::*;
 
 #[test]
 fn two_gateways_trade_over_each_version_and_the_handshake_is_timed() {
     for versions in ["1.2", "1.3", "1.2, 1.3"] {
-        let (site, authority) = (Site::new(), Authority::new());
+        let (store, authority) = (TestStore::new(), Authority::new());
         let gateway = venue(
-            &site,
+            &store,
             &acceptor("SECURE", &format!("{}\ntls_versions = '{versions}'", authority.issue("localhost"))),
         )
         .start()
         .unwrap();
-        let client = Client::to(
+        let client = ClientGateway::to(
             &gateway,
-            &site,
+            &store,
             "SECURE",
             &format!("{}\nsocket_connect_host = 'localhost'", authority.trusted()),
         );
@@ -34,14 +33,14 @@ fn two_gateways_trade_over_each_version_and_the_handshake_is_timed() {
 
 #[test]
 fn the_name_that_is_asked_for_picks_the_certificate_and_may_be_demanded() {
-    let (site, authority) = (Site::new(), Authority::new());
+    let (store, authority) = (TestStore::new(), Authority::new());
     let sessions = acceptor("ONE", &authority.issue("one.test"))
         + &acceptor("TWO", &format!("{}\nserver_name = 'two.test'", authority.issue("two.test")));
-    let mut gateway = venue(&site, &sessions).start().unwrap();
+    let mut gateway = venue(&store, &sessions).start().unwrap();
     let client = |name, server| {
-        Client::to(
+        ClientGateway::to(
             &gateway,
-            &site,
+            &store,
             name,
             &format!("{}\nserver_name = '{server}'\nreset_on_logon = true", authority.trusted()),
         )
@@ -55,10 +54,11 @@ fn the_name_that_is_asked_for_picks_the_certificate_and_may_be_demanded() {
 
 #[test]
 fn a_server_that_is_not_who_it_should_be_fails_with_the_cause() {
-    let (site, authority) = (Site::new(), Authority::new());
+    let (store, authority) = (TestStore::new(), Authority::new());
     let failure = |certificate: String, trusted: String| {
-        let gateway = venue(&site, &acceptor("WARY", &certificate)).start().unwrap();
-        Client::to(&gateway, &site, "WARY", &format!("{trusted}\nserver_name = 'venue.test'")).failure()
+        let gateway = venue(&store, &acceptor("WARY", &certificate)).start().unwrap();
+        ClientGateway::to(&gateway, &store, "WARY", &format!("{trusted}\nserver_name = 'venue.test'"))
+            .failure()
     };
     for (failure, cause) in [
         (failure(authority.issue("other.test"), authority.trusted()), "not valid for name \"venue.test\""),
@@ -76,10 +76,15 @@ fn a_server_that_is_not_who_it_should_be_fails_with_the_cause() {
 
 #[test]
 fn a_servers_own_certificate_may_be_trusted_but_its_name_still_counts() {
-    let (site, authority) = (Site::new(), Authority::named("venue.test"));
-    let gateway = venue(&site, &acceptor("PINNED", &authority.as_own())).start().unwrap();
+    let (store, authority) = (TestStore::new(), Authority::named("venue.test"));
+    let gateway = venue(&store, &acceptor("PINNED", &authority.as_own())).start().unwrap();
     let client = |name| {
-        Client::to(&gateway, &site, "PINNED", &format!("{}\nserver_name = '{name}'", authority.trusted()))
+        ClientGateway::to(
+            &gateway,
+            &store,
+            "PINNED",
+            &format!("{}\nserver_name = '{name}'", authority.trusted()),
+        )
     };
     assert!(client("other.test").failure().contains("not valid for name"));
     client("venue.test").trades();
@@ -87,15 +92,15 @@ fn a_servers_own_certificate_may_be_trusted_but_its_name_still_counts() {
 
 #[test]
 fn a_client_certificate_is_demanded_and_tied_to_its_session() {
-    let (site, authority) = (Site::new(), Authority::new());
+    let (store, authority) = (TestStore::new(), Authority::new());
     let server = format!("{}\n{}", authority.issue("venue.test"), authority.trusted());
     let sessions = acceptor("MINE", &server)
         + &acceptor("YOURS", &format!("{server}\nclient_certificate_name = ['desk.test']"));
-    let mut gateway = venue(&site, &sessions).start().unwrap();
+    let mut gateway = venue(&store, &sessions).start().unwrap();
     let client = |name, own: String| {
-        Client::to(
+        ClientGateway::to(
             &gateway,
-            &site,
+            &store,
             name,
             &format!("{}\nserver_name = 'venue.test'\nreset_on_logon = true\n{own}", authority.trusted()),
         )
@@ -118,9 +123,9 @@ fn a_client_certificate_is_demanded_and_tied_to_its_session() {
 
 #[test]
 fn a_handshake_has_a_deadline_on_both_sides_and_plain_fix_is_told_apart() {
-    let (site, authority) = (Site::new(), Authority::new());
+    let (store, authority) = (TestStore::new(), Authority::new());
     let mut gateway = venue(
-        &site,
+        &store,
         &acceptor("SLOWTLS", &format!("{}\ntls_handshake_timeout = 0.05", authority.issue("venue.test"))),
     )
     .start()
@@ -129,21 +134,22 @@ fn a_handshake_has_a_deadline_on_both_sides_and_plain_fix_is_told_apart() {
     gateway.stop().unwrap();
     assert!(log().contains("TLS failed: the handshake was not over after 50ms"));
 
-    let mut gateway = venue(&site, &acceptor("SLOWTLS", &authority.issue("venue.test"))).start().unwrap();
+    let mut gateway = venue(&store, &acceptor("SLOWTLS", &authority.issue("venue.test"))).start().unwrap();
     Peer::connect(&gateway, "SLOWTLS").send("35=A|98=0|108=30").expect_close();
     gateway.stop().unwrap();
     assert!(log().contains("TLS failed: the peer does not speak TLS"));
 
     let mute = TcpListener::bind("127.0.0.1:0").unwrap();
     let more = format!("{}\ntls_handshake_timeout = 0.05", authority.trusted());
-    let client = Client::start(&site, "SLOWTLS", mute.local_addr().unwrap().port(), &more, |builder| builder);
+    let client =
+        ClientGateway::start(&store, "SLOWTLS", mute.local_addr().unwrap().port(), &more, |builder| builder);
     assert!(client.failure().contains("the handshake was not over in time"));
 }
 
 #[test]
 fn settings_that_cannot_work_are_refused_when_they_are_read() {
-    let (authority, site) = (Authority::new(), Site::new());
-    let error = |sessions: String| Config::from_toml(&site.toml(&sessions)).unwrap_err().cause().to_owned();
+    let (authority, store) = (Authority::new(), TestStore::new());
+    let error = |sessions: String| Config::from_toml(&store.toml(&sessions)).unwrap_err().cause().to_owned();
     assert_eq!(error(acceptor("A", "socket_use_ssl = true")), "this session's TLS needs a CertificateFile");
     assert!(
         error(acceptor("A", &authority.issue("a.test")) + &acceptor("B", ""))

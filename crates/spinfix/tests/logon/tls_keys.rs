@@ -1,10 +1,9 @@
 //! The TLS keys of QuickFIX, QuickFIX/J, QuickFIX/n and QuickFIX/Go.
 
 use spinfix::Config;
-
-use crate::pair::*;
-use crate::support::certificates::Authority;
-use crate::support::*;
+use spinfix_test_support::certificates::Authority;
+use spinfix_test_support::gateway::pair::*;
+use spinfix_test_support::gateway::*;
 
 /// The warnings about a `.cfg` file with one session.
 fn warnings(role: &str, more: &str) -> String {
@@ -18,11 +17,11 @@ fn warnings(role: &str, more: &str) -> String {
 
 #[test]
 fn each_way_of_writing_versions_offers_those_that_it_names() {
-    let (site, authority) = (Site::new(), Authority::new());
+    let (store, authority) = (TestStore::new(), Authority::new());
     let certificate = authority.issue("127.0.0.1");
     let venues = ["1.2", "1.3"].map(|version| {
         let more = format!("{certificate}\ntls_versions = '{version}'");
-        venue(&site, &acceptor(&format!("V{version}"), &more)).start().unwrap()
+        venue(&store, &acceptor(&format!("V{version}"), &more)).start().unwrap()
     });
     for (line, offered) in [
         ("SSLProtocol = '+TLSv1_2'", [true, false]),
@@ -41,7 +40,7 @@ fn each_way_of_writing_versions_offers_those_that_it_names() {
     ] {
         for ((gateway, name), is_offered) in venues.iter().zip(["V1.2", "V1.3"]).zip(offered) {
             let more = format!("{}\nreset_on_logon = true\n{line}", authority.trusted());
-            let client = Client::to(gateway, &site, name, &more);
+            let client = ClientGateway::to(gateway, &store, name, &more);
             if is_offered {
                 client.trades();
             } else {
@@ -53,14 +52,14 @@ fn each_way_of_writing_versions_offers_those_that_it_names() {
 
 #[test]
 fn a_minimum_version_holds_for_its_session_on_a_shared_port() {
-    let (site, authority) = (Site::new(), Authority::new());
+    let (store, authority) = (TestStore::new(), Authority::new());
     let certificate = authority.issue("venue.test");
     let sessions = acceptor("FLOOR", &format!("{certificate}\nSocketMinimumTLSVersion = 'TLS13'"))
         + &acceptor("NOFLOOR", &certificate);
-    let mut gateway = venue(&site, &sessions).start().unwrap();
+    let mut gateway = venue(&store, &sessions).start().unwrap();
     let more = format!("{}\nSSLServerName = 'venue.test'\ntls_versions = '1.2'", authority.trusted());
-    Client::to(&gateway, &site, "NOFLOOR", &more).trades();
-    Client::to(&gateway, &site, "FLOOR", &more).failure();
+    ClientGateway::to(&gateway, &store, "NOFLOOR", &more).trades();
+    ClientGateway::to(&gateway, &store, "FLOOR", &more).failure();
     gateway.stop().unwrap();
     assert_logged("FLOOR", "it must enable 1.3");
 }
@@ -75,9 +74,9 @@ fn other_engines_keys_decide_whether_a_client_certificate_is_demanded() {
         ("SSLRequireClientCertificate = false", false),
         ("SSLRequireClientCertificate = false\nclient_certificate_name = 'DESK'", true),
     ] {
-        let site = Site::new();
-        let gateway = venue(&site, &acceptor("LEVEL", &format!("{server}\n{line}"))).start().unwrap();
-        let client = Client::to(&gateway, &site, "LEVEL", &authority.trusted());
+        let store = TestStore::new();
+        let gateway = venue(&store, &acceptor("LEVEL", &format!("{server}\n{line}"))).start().unwrap();
+        let client = ClientGateway::to(&gateway, &store, "LEVEL", &authority.trusted());
         if is_demanded {
             client.failure();
         } else {

@@ -7,8 +7,6 @@
 #![no_main]
 
 mod edit;
-#[path = "../scratch.rs"]
-mod scratch;
 mod write;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,8 +14,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use spinfix_journal::*;
+use spinfix_test_support::scratch::Scratch;
 
-use crate::scratch::Scratch;
 use crate::write::{Open, Written};
 
 const MAX_LINES: usize = 48;

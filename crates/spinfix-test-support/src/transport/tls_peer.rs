@@ -9,7 +9,7 @@ use rustls::crypto::aws_lc_rs::{cipher_suite, default_provider};
 use rustls::{ClientConfig, ClientConnection, RootCertStore, SupportedCipherSuite};
 use spinfix_transport::{SocketOptions, Tls, TlsOptions, TlsSettings, Token, Transport};
 
-use crate::endings::{last_words, read_to_end, reset, retry, wait_until, write_until_it_fails};
+use super::endings::{payload, read_to_end, reset, retry, wait_until, write_until_it_fails};
 
 pub const AES_1_3: SupportedCipherSuite = cipher_suite::TLS13_AES_128_GCM_SHA256;
 pub const AES_1_2: SupportedCipherSuite = cipher_suite::TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256;
@@ -86,13 +86,13 @@ pub fn check_endings(below: impl Transport, ours: SocketAddr) {
             for len in [200, 9000] {
                 let (mut stream, mut client) =
                     accept(transport, &mut listener, || TlsClient::connect(address, &roots, &[suite]));
-                let words = &last_words()[..len];
+                let sent = &payload()[..len];
                 if ending == "our shutdown" {
                     client.send(b"");
                     retry(transport, |transport| transport.finish_connect(&mut stream)).unwrap();
                     transport.shutdown(&mut stream).unwrap();
                 }
-                client.connection.writer().write_all(words).unwrap();
+                client.connection.writer().write_all(sent).unwrap();
                 match ending {
                     "close_notify" => client.connection.send_close_notify(),
                     "alert" => {
@@ -111,7 +111,7 @@ pub fn check_endings(below: impl Transport, ours: SocketAddr) {
                     write_until_it_fails(transport, &mut stream);
                 }
                 let (bytes, error) = read_to_end(transport, &mut stream);
-                assert!(bytes == words, "{suite:?}, {ending}: {} of {len} bytes, {error:?}", bytes.len());
+                assert!(bytes == sent, "{suite:?}, {ending}: {} of {len} bytes, {error:?}", bytes.len());
                 if matches!(ending, "damage" | "alert") {
                     assert!(error.unwrap().to_string().starts_with("a record was damaged"));
                 }

@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver};
 use std::thread;
 
-use crate::support::PATIENCE;
-use crate::support::frame::Frame;
+use crate::cli::frame::Frame;
+use crate::timeout::TIMEOUT;
 
 /// Counts of messages, and not times, so that every run loses something each way.
 #[derive(Clone, Copy)]
@@ -56,8 +56,7 @@ impl Proxy {
 
     /// Waits until both connections have ended.
     pub fn finish(self) -> [Connection; 2] {
-        [(); 2]
-            .map(|()| self.connections.recv_timeout(PATIENCE).expect("a connection through the proxy ends"))
+        [(); 2].map(|()| self.connections.recv_timeout(TIMEOUT).expect("a connection through the proxy ends"))
     }
 }
 

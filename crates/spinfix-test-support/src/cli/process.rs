@@ -2,19 +2,28 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::thread;
 use std::time::Instant;
+use std::{env, thread};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::PATIENCE;
+use crate::timeout::TIMEOUT;
+
+/// The path of the `spinfix` binary.
+pub fn binary() -> PathBuf {
+    // An older cargo sets the variable only at compile time. It puts the test programs in `deps`, next to the binary.
+    env::var_os("CARGO_BIN_EXE_spinfix").map_or_else(
+        || env::current_exe().unwrap().parent().unwrap().with_file_name("spinfix"),
+        PathBuf::from,
+    )
+}
 
 /// The binary, with `folder` as its working directory.
 pub fn spinfix(folder: &Path, arguments: &[&str]) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_spinfix"));
+    let mut command = Command::new(binary());
     command.current_dir(folder).args(arguments);
     command
 }
@@ -54,7 +63,7 @@ impl Process {
     /// Waits for the next line of standard error that has these words, and returns what follows them.
     #[track_caller]
     pub fn wait_for(&mut self, words: &str) -> String {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + TIMEOUT;
         loop {
             let Some(line) = self.stderr.next(deadline) else {
                 panic!("the process ended without {words:?}")
@@ -73,7 +82,7 @@ impl Process {
     /// Waits for the next line of standard output.
     #[track_caller]
     pub fn read_line(&mut self) -> String {
-        self.stdout.next(Instant::now() + PATIENCE).expect("the process has not ended")
+        self.stdout.next(Instant::now() + TIMEOUT).expect("the process has not ended")
     }
 
     pub fn id(&self) -> u32 {
@@ -140,7 +149,7 @@ impl Lines {
     }
 
     fn all(&mut self) -> String {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + TIMEOUT;
         while self.next(deadline).is_some() {}
         self.seen.clone()
     }

@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+use crate::cli::process::binary;
+
 static PROGRAM: LazyLock<PathBuf> = LazyLock::new(compile);
 static DICTIONARIES: LazyLock<PathBuf> = LazyLock::new(find_dictionaries);
 
@@ -60,11 +62,11 @@ fn command(folder: &Path, begin_string: &str, role: &str) -> Command {
 }
 
 fn compile() -> PathBuf {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
+    let program = binary().with_file_name("quickfix-peer");
     // Another test program may be running the peer, so it is replaced and not overwritten.
-    let scratch = tempfile::tempdir_in(folder).unwrap();
-    let (fresh, program) = (scratch.path().join("peer"), folder.join("quickfix-peer"));
-    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/quickfix/peer.cpp");
+    let scratch = tempfile::tempdir_in(program.parent().unwrap()).unwrap();
+    let fresh = scratch.path().join("peer");
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/src/quickfix/peer.cpp");
     let flags = ["-std=c++14", "-Wno-deprecated", "-pthread", source, "-lquickfix", "-o"];
     output_of(
         Command::new("g++").args(flags).arg(&fresh),

@@ -9,7 +9,7 @@ use spinfix_dictionary::{ApplVerId, Dictionary, FixVersion, Spec};
 use spinfix_session::*;
 
 use super::audit::audit;
-use super::ledger::Ledger;
+use super::host::CheckingHost;
 
 const MAX_MESSAGE_LEN: usize = 4096;
 /// More turns than any one step can keep a session busy for.
@@ -23,8 +23,8 @@ pub static DICTIONARY: LazyLock<Arc<Dictionary>> = LazyLock::new(|| {
 /// Something that happens to a session.
 #[derive(Clone, Debug)]
 pub enum Step {
-    /// The peer sends a message with these fields, as [`Rig::frame`] completes them.
-    Says(Vec<u8>),
+    /// The peer sends a message with these fields, as [`SessionHarness::frame`] completes them.
+    Message(Vec<u8>),
     /// These bytes come from the peer.
     Noise(Vec<u8>),
     /// The strategy sends this many messages.
@@ -44,11 +44,11 @@ pub enum Step {
     Reset,
 }
 
-/// The settings that `switches` stand for. With none set, they are the defaults of a FIX.4.4 acceptor.
-fn settings(mut switches: u32) -> Settings {
+/// The settings that `flags` stand for. With none set, they are the defaults of a FIX.4.4 acceptor.
+fn settings(mut flags: u32) -> Settings {
     let mut next = || {
-        switches = switches.rotate_right(1);
-        switches >> 31 == 1
+        flags = flags.rotate_right(1);
+        flags >> 31 == 1
     };
     let role = if next() { Role::Initiator } else { Role::Acceptor };
     let versions = [FixVersion::Fix44, FixVersion::Fixt11, FixVersion::Fix42, FixVersion::Fix40];
@@ -58,7 +58,7 @@ fn settings(mut switches: u32) -> Settings {
         let application = vec![(DictionaryKey::Version(ApplVerId::Fix44), DICTIONARY.clone())];
         settings.dictionaries = Dictionaries::new(Some(DICTIONARY.clone()), application);
     }
-    for switch in [
+    for flag in [
         &mut settings.reset_on_logon,
         &mut settings.reset_on_logout,
         &mut settings.reset_on_disconnect,
@@ -72,7 +72,7 @@ fn settings(mut switches: u32) -> Settings {
         &mut settings.requires_orig_sending_time,
         &mut settings.checks.values_present,
     ] {
-        *switch ^= next();
+        *flag ^= next();
     }
     settings.recovery = match (next(), next()) {
         (false, _) => Recovery::Resend,
@@ -91,8 +91,8 @@ fn settings(mut switches: u32) -> Settings {
     settings
 }
 
-pub struct Rig {
-    pub ledger: Ledger,
+pub struct SessionHarness {
+    pub host: CheckingHost,
     session: Session<Vec<u8>>,
     framer: Framer,
     decoder: Decoder,
@@ -103,14 +103,14 @@ pub struct Rig {
     is_stalled: bool,
 }
 
-impl Rig {
-    /// A disconnected session, with a setting changed for each bit of `switches`.
-    pub fn new(switches: u32) -> Self {
+impl SessionHarness {
+    /// A disconnected session, with a setting changed for each bit of `flags`.
+    pub fn new(flags: u32) -> Self {
         // The output is small, so that a peer which does not read soon fills it.
         let (output, held) = (vec![0; 400], Vec::new());
         Self {
-            ledger: Ledger::new(),
-            session: Session::new(settings(switches), SeqNum::FIRST, SeqNum::FIRST, output, held),
+            host: CheckingHost::new(),
+            session: Session::new(settings(flags), SeqNum::FIRST, SeqNum::FIRST, output, held),
             framer: Framer::default(),
             decoder: Decoder::new(200),
             input: Vec::new(),
@@ -122,9 +122,9 @@ impl Rig {
 
     /// Takes a step, and runs until nothing moves. A peer that has no connection logs on first, unless it is
     /// about to send a Logon of the step's own.
-    pub fn take(&mut self, step: &Step) {
+    pub fn apply(&mut self, step: &Step) {
         match step {
-            Step::Says(fields) => {
+            Step::Message(fields) => {
                 self.connect(!fields.starts_with(b"35=A"));
                 self.input.extend(self.frame(fields));
             }
@@ -132,26 +132,26 @@ impl Rig {
                 self.connect(true);
                 self.input.extend(bytes);
             }
-            Step::Orders(count) => self.ledger.waiting_sends += usize::from(*count),
+            Step::Orders(count) => self.host.waiting_sends += usize::from(*count),
             Step::Wait(tenths) => self.wait(Duration::from_millis(100) * u32::from(*tenths)),
             Step::SetClock(seconds) => {
-                let clock = &mut self.ledger.now.unix_nanos;
+                let clock = &mut self.host.now.unix_nanos;
                 *clock = clock.saturating_add_signed(i64::from(*seconds) * 1_000_000_000);
             }
             Step::Stall(is_stalled) => self.is_stalled = *is_stalled,
-            Step::Busy(is_busy) => self.ledger.is_busy = *is_busy,
-            Step::Room(records) => self.ledger.room = records.map_or(usize::MAX, usize::from),
+            Step::Busy(is_busy) => self.host.is_busy = *is_busy,
+            Step::Room(records) => self.host.room = records.map_or(usize::MAX, usize::from),
             Step::HangUp => self.disconnect(),
-            Step::LogOut => self.session.log_out(&mut self.ledger, DisconnectReason::Shutdown.into()),
-            Step::Reset => _ = self.session.reset(&mut self.ledger),
+            Step::LogOut => self.session.log_out(&mut self.host, DisconnectReason::Shutdown.into()),
+            Step::Reset => _ = self.session.reset(&mut self.host),
         }
         self.run();
     }
 
     /// Whatever came before, a Logout ends the connection in bounded time, even if nobody answers.
     pub fn finish(&mut self) {
-        self.take(&Step::LogOut);
-        self.take(&Step::Wait(600));
+        self.apply(&Step::LogOut);
+        self.apply(&Step::Wait(600));
         assert!(!self.is_connected, "the connection outlives its Logout");
     }
 
@@ -179,9 +179,9 @@ impl Rig {
     fn resolve(&self, field: &[u8]) -> Option<String> {
         let (tag, value) = str::from_utf8(field).ok()?.split_once('=')?;
         let origin = match tag {
-            _ if value == "NOW" => return Some(format!("{tag}={}", self.ledger.now.utc())),
-            "34" | "36" => self.ledger.next_in,
-            "7" | "16" | "789" => self.ledger.next_out,
+            _ if value == "NOW" => return Some(format!("{tag}={}", self.host.now.utc())),
+            "34" | "36" => self.host.next_in,
+            "7" | "16" | "789" => self.host.next_out,
             _ => return None,
         };
         let distance = value.parse().ok().filter(|_| value.starts_with(['+', '-']))?;
@@ -194,7 +194,7 @@ impl Rig {
         }
         if self.session.settings().role == Role::Initiator {
             self.is_connected = true;
-            self.session.connected(&mut self.ledger);
+            self.session.connected(&mut self.host);
             self.run();
         }
         if logs_on {
@@ -205,26 +205,26 @@ impl Rig {
 
     fn disconnect(&mut self) {
         if std::mem::take(&mut self.is_connected) {
-            let cause = self.session.disconnected(&mut self.ledger, DisconnectReason::ConnectionLost.into());
+            let cause = self.session.disconnected(&mut self.host, DisconnectReason::ConnectionLost.into());
             assert!(!cause.to_string().contains(char::is_control), "{cause:?}");
         }
         // What was stored and did not leave is for the peer to ask for.
-        self.ledger.next_on_wire = self.ledger.next_out;
+        self.host.next_on_wire = self.host.next_out;
         (self.framer, self.is_stalled) = (Framer::default(), false);
         self.input.clear();
     }
 
     fn wait(&mut self, time: Duration) {
-        let until = self.ledger.now.moment + time;
-        while self.ledger.now.moment < until {
-            let now = &mut self.ledger.now;
+        let until = self.host.now.moment + time;
+        while self.host.now.moment < until {
+            let now = &mut self.host.now;
             let moment = self.session.next_deadline().clamp(now.moment, until);
             *now = Now { moment, unix_nanos: now.unix_nanos + (moment.0 - now.moment.0) };
-            self.session.on_timer(&mut self.ledger);
+            self.session.on_timer(&mut self.host);
             self.run();
             // A timer that has just been set may be due at once, but no timer stays due.
             if self.session.next_deadline() <= moment {
-                self.session.on_timer(&mut self.ledger);
+                self.session.on_timer(&mut self.host);
                 self.run();
                 assert!(self.session.next_deadline() > moment, "the loop would spin on a timer");
             }
@@ -250,22 +250,22 @@ impl Rig {
 
     fn check(&mut self) {
         let output = self.session.output().bytes();
-        audit(output.get(self.audited..).unwrap_or_default(), &mut self.ledger);
+        audit(output.get(self.audited..).unwrap_or_default(), &mut self.host);
         self.audited = output.len();
-        let stored = (self.ledger.next_in, self.ledger.next_out);
+        let stored = (self.host.next_in, self.host.next_out);
         assert_eq!((self.session.next_in(), self.session.next_out()), stored, "the store has other numbers");
-        let passed_over = std::mem::take(&mut self.ledger.passed_over);
-        assert!(passed_over.is_empty() || self.session.is_ending(), "{passed_over:?} went unanswered");
+        let skipped = std::mem::take(&mut self.host.skipped);
+        assert!(skipped.is_empty() || self.session.is_ending(), "{skipped:?} went unanswered");
     }
 
     fn sign(&mut self) -> bool {
         let wanted = self.session.wants_credentials();
-        self.session.send_logon(&mut self.ledger, b"554=secret\x01");
+        self.session.send_logon(&mut self.host, b"554=secret\x01");
         wanted
     }
 
     fn poll(&mut self) -> bool {
-        self.session.poll(&mut self.ledger)
+        self.session.poll(&mut self.host)
     }
 
     fn send(&mut self) -> bool {
@@ -276,14 +276,14 @@ impl Rig {
             b"553=me\x01554=secret\x01",
             b"58=A text that takes the length of the body from two digits to three, and so moves all of it\x01",
         ];
-        if self.ledger.waiting_sends == 0 {
+        if self.host.waiting_sends == 0 {
             return false;
         }
-        let bytes = BODIES[self.ledger.next_out.0 as usize % BODIES.len()];
+        let bytes = BODIES[self.host.next_out.0 as usize % BODIES.len()];
         let body = Body { bytes, holds_password: bytes.starts_with(b"553=") };
-        let is_taken = self.session.send(&mut self.ledger, msg_type::NEWS, body, SendOrigin::default())
+        let is_taken = self.session.send(&mut self.host, msg_type::NEWS, body, SendOrigin::default())
             != SendOutcome::Wait;
-        self.ledger.waiting_sends -= usize::from(is_taken);
+        self.host.waiting_sends -= usize::from(is_taken);
         is_taken
     }
 
@@ -295,15 +295,15 @@ impl Rig {
             let data_fields = self.session.settings().dictionaries.data_fields();
             let message = self.decoder.decode_leniently(&held, data_fields).ok();
             assert!(message.is_some() || held.is_empty(), "it was decoded before it was held");
-            self.session.receive_held(&mut self.ledger, message);
-            self.ledger.count("held");
+            self.session.receive_held(&mut self.host, message);
+            self.host.count("held");
             return true;
         }
         match self.framer.next(&self.input, MAX_MESSAGE_LEN) {
             Frame::Incomplete(_) => return false,
             Frame::Garbled { skip, .. } => _ = self.input.drain(..skip),
             Frame::TooLarge(_) => {
-                self.session.abort(&mut self.ledger, DisconnectReason::LimitExceeded.into());
+                self.session.abort(&mut self.host, DisconnectReason::LimitExceeded.into());
                 self.input.clear();
             }
             Frame::Complete(len) => {
@@ -315,26 +315,26 @@ impl Rig {
     }
 
     fn receive(&mut self, frame: &[u8]) {
-        let (session, ledger) = (&mut self.session, &mut self.ledger);
+        let (session, host) = (&mut self.session, &mut self.host);
         let data_fields = session.settings().dictionaries.data_fields();
         let Ok((message, garbled)) = self.decoder.decode_leniently(frame, data_fields) else { return };
-        ledger.received.insert(frame.to_vec());
+        host.received.insert(frame.to_vec());
         if message.msg_type().is_session() {
-            ledger.received_session_numbers.extend(message.parse::<SeqNum>(tag::MSG_SEQ_NUM));
+            host.received_session_numbers.extend(message.parse::<SeqNum>(tag::MSG_SEQ_NUM));
         }
         if let Some(garbled) = garbled {
-            if self.is_connected && session.receive_garbled(ledger, &message, garbled) {
-                ledger.count("garbled");
+            if self.is_connected && session.receive_garbled(host, &message, garbled) {
+                host.count("garbled");
             }
         } else if self.is_connected {
-            session.receive(ledger, &message, RateVerdict::Within);
+            session.receive(host, &message, RateVerdict::Within);
         } else if session.settings().role == Role::Acceptor
             && message.msg_type() == msg_type::LOGON
             && session.settings().identity.is_named_by(&message)
-            && session.screen_logon(&message, ledger.now).is_ok()
+            && session.screen_logon(&message, host.now).is_ok()
         {
             self.is_connected = true;
-            session.accept_logon(ledger, &message);
+            session.accept_logon(host, &message);
         }
     }
 

@@ -3,8 +3,8 @@
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpStream};
 
-use super::PATIENCE;
 use super::frame::Frame;
+use crate::timeout::TIMEOUT;
 
 pub const TIME: &str = "20240102-03:04:05";
 /// The tags that a session puts around every body.
@@ -23,8 +23,8 @@ impl Client {
     }
 
     pub fn over(stream: TcpStream, begin_string: &'static str, comp_id: &str) -> Self {
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
-        stream.set_write_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(TIMEOUT)).unwrap();
+        stream.set_write_timeout(Some(TIMEOUT)).unwrap();
         stream.set_nodelay(true).unwrap();
         Self { stream: BufReader::new(stream), begin_string, comp_id: comp_id.into(), next_seq_num: 1 }
     }

@@ -1,65 +1,56 @@
-//! Two network namespaces joined by veth, for tests. It needs only `std`, so any crate can include it by path.
-#![allow(dead_code, reason = "each crate that includes this uses a part")]
+//! Two network namespaces joined by veth. Creating them needs root.
 
-use std::ffi::c_int;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::net::Ipv4Addr;
-use std::os::fd::AsRawFd;
+use std::os::fd::AsFd;
 use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
+use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
+
 /// Each host's interface. It is up and has no address.
 pub const INTERFACE: &str = "wire0";
-/// From the range kept for documentation. The namespaces have no way out.
+/// From the address range that is reserved for documentation. The namespaces have no route to the outside.
 pub const LEFT: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 1);
 pub const RIGHT: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 2);
 pub const PREFIX_LEN: u8 = 24;
 
-const CLONE_NEWNET: c_int = 0x4000_0000;
-
-// SAFETY: this is the signature in libc's `sched.h`.
-unsafe extern "C" {
-    fn setns(namespace: c_int, kind: c_int) -> c_int;
-}
-
 /// A network namespace, removed when this is dropped.
-pub struct Host {
+pub struct Namespace {
     name: String,
 }
 
-impl Host {
+impl Namespace {
     fn new() -> io::Result<Self> {
-        static MADE: AtomicUsize = AtomicUsize::new(0);
-        let name = format!("spinfix-{}-{}", std::process::id(), MADE.fetch_add(1, Ordering::Relaxed));
+        static CREATED: AtomicUsize = AtomicUsize::new(0);
+        let name = format!("spinfix-{}-{}", std::process::id(), CREATED.fetch_add(1, Ordering::Relaxed));
         output(Command::new("ip").args(["netns", "add", &name]))?;
         let host = Self { name };
         output(host.command("ip").args(["link", "set", "lo", "up"]))?;
         Ok(host)
     }
 
-    /// A command that will run in the namespace, under the process id that spawning it gives.
+    /// A command that runs in the namespace. `ip` replaces itself with the program, so the process id stays the same.
     pub fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new("ip");
         command.args(["netns", "exec", &self.name]).arg(program);
         command
     }
 
-    /// Runs a command line of plain words, and returns what it printed.
+    /// Runs a command line, split at spaces and without a shell, and returns its output.
     pub fn run(&self, line: &str) -> String {
         let mut words = line.split_whitespace();
         output(self.command(words.next().unwrap()).args(words))
             .unwrap_or_else(|error| panic!("{line}: {error}"))
     }
 
-    /// Runs `work` on a thread inside the namespace. Sockets, threads and processes that it makes stay there.
+    /// Runs `work` on a thread inside the namespace. Sockets, threads and processes that `work` creates stay there.
     pub fn enter<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
         let namespace = File::open(format!("/run/netns/{}", self.name)).unwrap();
         let inside = || {
-            // SAFETY: the descriptor is open, and the call changes only this new thread.
-            let status = unsafe { setns(namespace.as_raw_fd(), CLONE_NEWNET) };
-            assert_eq!(status, 0, "setns: {}", io::Error::last_os_error());
+            move_into_link_name_space(namespace.as_fd(), Some(LinkNameSpaceType::Network)).unwrap();
             work()
         };
         thread::scope(|scope| scope.spawn(inside).join())
@@ -83,36 +74,43 @@ impl Host {
     }
 
     fn bring_up(&self, interface: &str) {
-        // A veth leaves checksums to hardware that is not there, and a user-space stack would drop the segments.
+        // With checksum offload, a veth leaves checksums unset, and a user-space stack would drop the segments.
         self.run(&format!("ethtool -K {interface} tx off"));
         self.run(&format!("ip link set {interface} up"));
     }
 }
 
-impl Drop for Host {
+impl Drop for Namespace {
     fn drop(&mut self) {
         _ = Command::new("ip").args(["netns", "delete", &self.name]).output();
     }
 }
 
 pub struct Network {
-    pub left: Host,
-    pub right: Host,
-    middle: Option<Host>,
+    pub left: Namespace,
+    pub right: Namespace,
+    middle: Option<Namespace>,
 }
 
 impl Network {
-    /// One veth pair. `None` means that the test is skipped, which has been printed.
-    pub fn direct() -> Option<Self> {
-        let network = Self::hosts()?;
-        network.left.plug_into(&network.right, INTERFACE);
-        Some(network.start())
+    /// One veth pair. Panics with the reason if this host cannot create it.
+    #[track_caller]
+    pub fn direct() -> Self {
+        Self::try_direct().unwrap_or_else(|error| panic!("{error}"))
     }
 
-    /// Loses `percent` of the packets each way. XDP runs ahead of nftables, and AF_XDP sends behind it, so the
-    /// packets are dropped on a bridge in a third namespace.
-    pub fn lossy(percent: u32) -> Option<Self> {
-        let (network, middle) = (Self::hosts()?, Host::new().unwrap());
+    /// One veth pair, or an error that says what this host lacks.
+    pub fn try_direct() -> io::Result<Self> {
+        let network = Self::unconnected()?;
+        network.left.plug_into(&network.right, INTERFACE);
+        Ok(network.start())
+    }
+
+    /// Drops `percent` of the packets in each direction. AF_XDP bypasses nftables, so the packets are dropped on a
+    /// bridge in a third namespace.
+    pub fn lossy(percent: u32) -> Self {
+        let network = Self::unconnected().unwrap_or_else(|error| panic!("{error}"));
+        let middle = Namespace::new().unwrap();
         middle.run("ip link add bridge0 up type bridge");
         for (host, port) in [(&network.left, "left0"), (&network.right, "right0")] {
             host.plug_into(&middle, port);
@@ -123,7 +121,7 @@ impl Network {
         middle.run("nft add chain bridge loss forward { type filter hook forward priority 0 ; }");
         middle
             .run(&format!("nft add rule bridge loss forward numgen random mod 100 < {percent} counter drop"));
-        Some(Self { middle: Some(middle), ..network }.start())
+        Self { middle: Some(middle), ..network }.start()
     }
 
     /// How many packets a lossy network has dropped.
@@ -132,25 +130,26 @@ impl Network {
         rules.split_whitespace().skip_while(|word| *word != "packets").nth(1).unwrap().parse().unwrap()
     }
 
-    fn hosts() -> Option<Self> {
-        let make = || {
-            for (tool, flag, package) in
-                [("ip", "-V", "iproute2"), ("ethtool", "--version", "ethtool"), ("nft", "-v", "nftables")]
-            {
-                output(Command::new(tool).arg(flag))
-                    .map_err(|error| format!("it needs {package} ({tool}: {error})"))?;
-            }
-            let host = || {
-                Host::new().map_err(|error| format!("it needs root, to make network namespaces ({error})"))
-            };
-            Ok(Self { left: host()?, right: host()?, middle: None })
+    fn unconnected() -> io::Result<Self> {
+        for (tool, flag, package) in
+            [("ip", "-V", "iproute2"), ("ethtool", "--version", "ethtool"), ("nft", "-v", "nftables")]
+        {
+            output(Command::new(tool).arg(flag)).map_err(|error| {
+                io::Error::other(format!("this needs the package {package} ({tool}: {error})"))
+            })?;
+        }
+        let namespace = || {
+            Namespace::new().map_err(|error| {
+                io::Error::other(format!("this needs root, to create network namespaces ({error})"))
+            })
         };
-        make().map_err(|why: String| skip(&why)).ok()
+        Ok(Self { left: namespace()?, right: namespace()?, middle: None })
     }
 
     fn start(self) -> Self {
-        [&self.left, &self.right].into_iter().for_each(|host| host.bring_up(INTERFACE));
-        // The kernel acts on a new carrier in the background, but at once when it is asked about the link.
+        self.left.bring_up(INTERFACE);
+        self.right.bring_up(INTERFACE);
+        // The kernel notices a new carrier in the background. A query about the link makes it do so at once.
         for host in [&self.left, &self.right] {
             host.run(&format!("ip link show {INTERFACE}"));
         }
@@ -159,17 +158,6 @@ impl Network {
         }
         self
     }
-}
-
-fn skip(why: &str) {
-    let current = thread::current();
-    let test = current.name().unwrap_or("a test");
-    assert!(
-        std::env::var_os("SPINFIX_REQUIRE_NETNS").is_none(),
-        "SPINFIX_REQUIRE_NETNS is set, and {test} cannot run: {why}"
-    );
-    // Unlike `eprintln!`, this gets past the test harness's capture.
-    _ = io::stderr().write_all(format!("skipped {test}: {why}\n").as_bytes());
 }
 
 fn output(command: &mut Command) -> io::Result<String> {

@@ -13,21 +13,21 @@ const START_NANOS: u64 = 1_704_164_645_000_000_000;
 pub static DATA_FIELDS: LazyLock<DataFields> = LazyLock::new(DataFields::standard);
 
 /// A stored message of ours.
-pub struct Sent {
+pub struct SentMessage {
     pub frame: Vec<u8>,
     pub resendable: bool,
     pub is_deferred: bool,
 }
 
 /// How often each thing happened, to show that a run got that far.
-pub type Tally = BTreeMap<&'static str, usize>;
+pub type EventCounts = BTreeMap<&'static str, usize>;
 
-pub struct Ledger {
+pub struct CheckingHost {
     pub now: Now,
     pub next_in: SeqNum,
     pub next_out: SeqNum,
     /// Those of the current sequence.
-    pub sent: BTreeMap<SeqNum, Sent>,
+    pub sent: BTreeMap<SeqNum, SentMessage>,
     /// The number that the next new message on the wire must have.
     pub next_on_wire: SeqNum,
     /// Every frame that the session was given.
@@ -35,16 +35,16 @@ pub struct Ledger {
     /// The numbers of the session messages among them.
     pub received_session_numbers: BTreeSet<SeqNum>,
     /// Application messages that were counted, and neither delivered nor rejected.
-    pub passed_over: Vec<SeqNum>,
+    pub skipped: Vec<SeqNum>,
     /// How many more records fit.
     pub room: usize,
     pub is_busy: bool,
     pub waiting_sends: usize,
-    pub tally: Tally,
+    pub counts: EventCounts,
     last_rejected: Option<SeqNum>,
 }
 
-impl Ledger {
+impl CheckingHost {
     pub fn new() -> Self {
         Self {
             now: Now { moment: Moment(0), unix_nanos: START_NANOS },
@@ -54,20 +54,20 @@ impl Ledger {
             next_on_wire: SeqNum::FIRST,
             received: BTreeSet::new(),
             received_session_numbers: BTreeSet::new(),
-            passed_over: Vec::new(),
+            skipped: Vec::new(),
             room: usize::MAX,
             is_busy: false,
             waiting_sends: 0,
-            tally: Tally::new(),
+            counts: EventCounts::new(),
             last_rejected: None,
         }
     }
 
     pub fn count(&mut self, what: &'static str) {
-        *self.tally.entry(what).or_default() += 1;
+        *self.counts.entry(what).or_default() += 1;
     }
 
-    fn take_room(&mut self) -> Result<(), StoreFull> {
+    fn reserve_record(&mut self) -> Result<(), StoreFull> {
         self.room.checked_sub(1).map(|room| self.room = room).ok_or(StoreFull)
     }
 
@@ -84,13 +84,13 @@ impl Ledger {
     }
 }
 
-impl Host for Ledger {
+impl Host for CheckingHost {
     fn now(&self) -> Now {
         self.now
     }
 
     fn store_sent(&mut self, message: Outgoing<'_>) -> Result<(), StoreFull> {
-        self.take_room()?;
+        self.reserve_record()?;
         assert_eq!(message.seq_num, self.next_out, "outbound numbers rise by one");
         let mut decoder = Decoder::new(32);
         let decoded = decoder.decode(message.frame, &DATA_FIELDS).unwrap();
@@ -103,18 +103,18 @@ impl Host for Ledger {
             self.count("rejected");
         }
         let Outgoing { frame, resendable, is_deferred, .. } = message;
-        self.sent.insert(message.seq_num, Sent { frame: frame.to_vec(), resendable, is_deferred });
+        self.sent.insert(message.seq_num, SentMessage { frame: frame.to_vec(), resendable, is_deferred });
         self.next_out = self.next_out.next();
         Ok(())
     }
 
     fn store_consumed(&mut self, next_in: SeqNum, message: Option<&Message<'_>>) -> Result<(), StoreFull> {
-        self.take_room()?;
+        self.reserve_record()?;
         let expected = self.next_in;
         if let Some(message) = message {
             assert!(self.justifies(message, next_in), "{message:?} moves {expected} to {next_in}");
             if !message.msg_type().is_session() && self.last_rejected != Some(expected) {
-                self.passed_over.push(expected);
+                self.skipped.push(expected);
             }
         } else {
             assert_eq!(next_in, expected.next());
@@ -125,14 +125,14 @@ impl Host for Ledger {
     }
 
     fn store_skipped(&mut self, next_in: SeqNum) -> Result<(), StoreFull> {
-        self.take_room()?;
+        self.reserve_record()?;
         assert!(next_in > self.next_in);
         self.next_in = next_in;
         Ok(())
     }
 
     fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum, _: Reset) -> Result<(), StoreFull> {
-        self.take_room()?;
+        self.reserve_record()?;
         assert!(next_out == SeqNum::FIRST && [SeqNum::FIRST, self.next_in].contains(&next_in));
         (self.next_in, self.next_out, self.next_on_wire) = (next_in, next_out, next_out);
         self.sent.clear();
@@ -141,7 +141,7 @@ impl Host for Ledger {
     }
 
     fn deliver(&mut self, seq_num: SeqNum, message: &Message<'_>) -> Result<(), StoreFull> {
-        self.take_room()?;
+        self.reserve_record()?;
         assert_eq!(seq_num, self.next_in, "deliveries are in order");
         assert_eq!(message.parse(tag::MSG_SEQ_NUM), Ok(seq_num));
         assert!(self.received.contains(message.bytes()), "the peer never sent {message:?}");

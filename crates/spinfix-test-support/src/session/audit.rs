@@ -3,10 +3,10 @@
 use spinfix_codec::*;
 use spinfix_session::SeqNum;
 
-use super::ledger::{DATA_FIELDS, Ledger};
+use super::host::{CheckingHost, DATA_FIELDS};
 
 /// Checks bytes that have just been added to the output.
-pub fn audit(mut output: &[u8], ledger: &mut Ledger) {
+pub fn audit(mut output: &[u8], host: &mut CheckingHost) {
     while !output.is_empty() {
         let Frame::Complete(len) = Framer::default().next(output, usize::MAX) else {
             panic!("this is no frame: {}", Escaped(output));
@@ -15,38 +15,38 @@ pub fn audit(mut output: &[u8], ledger: &mut Ledger) {
         let message = decoder.decode(&output[..len], &DATA_FIELDS).unwrap();
         let seq_num = message.parse(tag::MSG_SEQ_NUM).unwrap();
         match (message.flag(tag::POSS_DUP_FLAG), message.msg_type()) {
-            (false, _) => audit_new(&message, seq_num, ledger),
-            (true, msg_type::SEQUENCE_RESET) => audit_gap_fill(&message, seq_num, ledger),
-            (true, _) => audit_resent(&message, seq_num, ledger),
+            (false, _) => audit_new(&message, seq_num, host),
+            (true, msg_type::SEQUENCE_RESET) => audit_gap_fill(&message, seq_num, host),
+            (true, _) => audit_resent(&message, seq_num, host),
         }
         output = &output[len..];
     }
 }
 
-fn audit_new(message: &Message<'_>, seq_num: SeqNum, ledger: &mut Ledger) {
-    assert_eq!(seq_num, ledger.next_on_wire, "numbers on the wire rise by one: {message:?}");
-    ledger.next_on_wire = seq_num.next();
-    let stored = ledger.sent.get(&seq_num).expect("a message is stored before it is sent");
+fn audit_new(message: &Message<'_>, seq_num: SeqNum, host: &mut CheckingHost) {
+    assert_eq!(seq_num, host.next_on_wire, "numbers on the wire rise by one: {message:?}");
+    host.next_on_wire = seq_num.next();
+    let stored = host.sent.get(&seq_num).expect("a message is stored before it is sent");
     let differing: &[u32] = match message.msg_type() {
         msg_type::LOGON if message.holds_password() => &[9, 10, 554],
         _ if stored.is_deferred => &[10, 52],
         _ => &[],
     };
     assert_same_but(differing, message, &stored.frame);
-    ledger.count(if stored.is_deferred { "deferred" } else { "sent" });
+    host.count(if stored.is_deferred { "deferred" } else { "sent" });
 }
 
-fn audit_gap_fill(message: &Message<'_>, seq_num: SeqNum, ledger: &mut Ledger) {
+fn audit_gap_fill(message: &Message<'_>, seq_num: SeqNum, host: &mut CheckingHost) {
     let new_seq_no = message.parse(tag::NEW_SEQ_NO).unwrap();
-    assert!(message.flag(tag::GAP_FILL_FLAG) && seq_num < new_seq_no && new_seq_no <= ledger.next_on_wire);
-    let mut covered = ledger.sent.range(seq_num..new_seq_no);
+    assert!(message.flag(tag::GAP_FILL_FLAG) && seq_num < new_seq_no && new_seq_no <= host.next_on_wire);
+    let mut covered = host.sent.range(seq_num..new_seq_no);
     assert!(covered.all(|(_, sent)| !sent.resendable), "{message:?} covers what must be resent");
-    ledger.count("gap-filled");
+    host.count("gap-filled");
 }
 
-fn audit_resent(message: &Message<'_>, seq_num: SeqNum, ledger: &mut Ledger) {
-    let stored = ledger.sent.get(&seq_num).expect("only what is stored is resent");
-    assert!(stored.resendable && seq_num < ledger.next_on_wire);
+fn audit_resent(message: &Message<'_>, seq_num: SeqNum, host: &mut CheckingHost) {
+    let stored = host.sent.get(&seq_num).expect("only what is stored is resent");
+    assert!(stored.resendable && seq_num < host.next_on_wire);
     assert_same_but(&[9, 10, 43, 52, 122], message, &stored.frame);
     let mut decoder = Decoder::new(32);
     let original = decoder.decode(&stored.frame, &DATA_FIELDS).unwrap();
@@ -54,7 +54,7 @@ fn audit_resent(message: &Message<'_>, seq_num: SeqNum, ledger: &mut Ledger) {
     // After the clock was set back, OrigSendingTime gives way.
     let first_sent = time(&original, tag::SENDING_TIME).min(time(message, tag::SENDING_TIME));
     assert_eq!(time(message, tag::ORIG_SENDING_TIME), first_sent);
-    ledger.count("resent");
+    host.count("resent");
 }
 
 fn assert_same_but(differing: &[u32], message: &Message<'_>, stored: &[u8]) {

@@ -7,7 +7,10 @@ use spinfix::msg_type::NEW_ORDER_SINGLE;
 use spinfix::tag::CL_ORD_ID;
 use spinfix::*;
 
-use crate::support::*;
+use super::config::TestStore;
+use super::peer::address;
+use super::strategy::{Events, fill, reporting};
+use crate::timeout::TIMEOUT;
 
 pub const RSA_PRIVATE: &str =
     concat!(env!("CARGO_MANIFEST_DIR"), "/../spinfix-auth/tests/keys/test-only-rsa.pem");
@@ -45,13 +48,13 @@ pub fn assert_logged(session: &str, text: &str) {
     assert!(lines.iter().any(|line| line.contains(text)), "no \"{text}\" in {lines:#?}");
 }
 
-pub fn venue(site: &Site, sessions: &str) -> GatewayBuilder {
+pub fn venue(store: &TestStore, sessions: &str) -> GatewayBuilder {
     log();
-    Gateway::builder(site.config(sessions)).strategy("s", reporting(fill).0)
+    Gateway::builder(store.config(sessions)).strategy("s", reporting(fill).0)
 }
 
 /// An initiator that sends one order whenever it is ready.
-pub struct Client {
+pub struct ClientGateway {
     pub gateway: Gateway,
     pub events: Events,
     fills: mpsc::Receiver<String>,
@@ -72,10 +75,10 @@ impl<S: Strategy> Strategy for Ordering<S> {
     }
 }
 
-impl Client {
+impl ClientGateway {
     /// Logs on as `name` to `port`. A failure is not tried again, unless `more` sets a short interval.
     pub fn start(
-        site: &Site,
+        store: &TestStore,
         name: &str,
         port: u16,
         more: &str,
@@ -91,19 +94,20 @@ impl Client {
             let _ = filled.send(fill.parse::<&str>(CL_ORD_ID)?.to_owned());
             Ok(())
         });
-        let gateway =
-            equip(Gateway::builder(site.config(&session)).strategy("s", Ordering(strategy))).start().unwrap();
+        let gateway = equip(Gateway::builder(store.config(&session)).strategy("s", Ordering(strategy)))
+            .start()
+            .unwrap();
         Self { gateway, events, fills }
     }
 
-    pub fn to(venue: &Gateway, site: &Site, name: &str, more: &str) -> Self {
-        Self::start(site, name, address(venue, name).port(), more, |builder| builder)
+    pub fn to(venue: &Gateway, store: &TestStore, name: &str, more: &str) -> Self {
+        Self::start(store, name, address(venue, name).port(), more, |builder| builder)
     }
 
     #[track_caller]
     pub fn trades(&self) -> &Self {
         assert_eq!(
-            self.fills.recv_timeout(PATIENCE).as_deref(),
+            self.fills.recv_timeout(TIMEOUT).as_deref(),
             Ok("confidential-order"),
             "{:?}",
             self.events.so_far()

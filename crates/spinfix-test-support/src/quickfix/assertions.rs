@@ -1,7 +1,7 @@
 //! What must hold after a run, whichever engine had which role.
 
-use crate::proxy::{Connection, Flow};
-use crate::support::frame::Frame;
+use super::proxy::{Connection, Flow};
+use crate::cli::frame::Frame;
 
 pub fn assert_each_once_and_in_order(ids: &[u32], orders: u32) {
     let stray = ids.iter().zip(1..).find(|(id, expected)| *id != expected);

@@ -1,5 +1,4 @@
 //! However a connection ends, the bytes that had arrived are read first. The peer is a blocking socket.
-#![allow(dead_code, reason = "each test that includes this uses a part")]
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
@@ -8,10 +7,10 @@ use std::time::{Duration, Instant};
 use socket2::SockRef;
 use spinfix_transport::{SocketOptions, Token, Transport};
 
-const PATIENCE: Duration = Duration::from_secs(20);
+const IO_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// More than a read or a TLS record takes, and less than a receive window.
-pub fn last_words() -> Vec<u8> {
+pub fn payload() -> Vec<u8> {
     (0..20_000u32).map(|at| (at % 251) as u8).collect()
 }
 
@@ -24,7 +23,7 @@ pub fn retry<T: Transport, R>(
     loop {
         match call(transport) {
             Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
-                assert!(started.elapsed() < PATIENCE, "the call still blocks");
+                assert!(started.elapsed() < IO_TIMEOUT, "the call still blocks");
                 transport.poll(Duration::from_millis(10), drop).unwrap();
             }
             outcome => return outcome,
@@ -59,7 +58,7 @@ pub fn reset(peer: TcpStream) {
 }
 
 /// Runs `peer` on a thread of its own, and polls the transport until it is over.
-pub fn beside<T: Transport, R: Send>(transport: &mut T, peer: impl FnOnce() -> R + Send) -> R {
+pub fn poll_during<T: Transport, R: Send>(transport: &mut T, peer: impl FnOnce() -> R + Send) -> R {
     std::thread::scope(|scope| {
         let peer = scope.spawn(peer);
         wait_until(transport, |_| peer.is_finished());
@@ -71,18 +70,18 @@ pub fn beside<T: Transport, R: Send>(transport: &mut T, peer: impl FnOnce() -> R
 pub fn check_plain<T: Transport>(transport: &mut T, ours: SocketAddr, theirs: SocketAddr) {
     let options = SocketOptions::default();
     // Within one flight of segments, since a reset discards what the peer's kernel has not sent.
-    let words = &last_words()[..5000];
+    let sent = &payload()[..5000];
     let (mut listener, address) = transport.listen(ours, &options, Token(0)).unwrap();
     for ending in ["reset", "close", "our shutdown", "reset before accept"] {
-        let mut peer = beside(transport, || TcpStream::connect(address).unwrap());
+        let mut peer = poll_during(transport, || TcpStream::connect(address).unwrap());
         let mut accept =
             |transport: &mut T| retry(transport, |each| each.accept(&mut listener, Token(1))).unwrap().0;
         let mut stream = (ending != "reset before accept").then(|| accept(transport));
         if ending == "our shutdown" {
             transport.shutdown(stream.as_mut().unwrap()).unwrap();
-            assert_eq!(beside(transport, || peer.read(&mut [0]).unwrap()), 0);
+            assert_eq!(poll_during(transport, || peer.read(&mut [0]).unwrap()), 0);
         }
-        peer.write_all(words).unwrap();
+        peer.write_all(sent).unwrap();
         assert!(!stream.as_mut().is_some_and(|stream| transport.has_peer_left(stream)));
         if ending == "close" {
             drop(peer)
@@ -92,16 +91,16 @@ pub fn check_plain<T: Transport>(transport: &mut T, ours: SocketAddr, theirs: So
         let mut stream = stream.unwrap_or_else(|| accept(transport));
         wait_until(transport, |transport| transport.has_peer_left(&mut stream));
         write_until_it_fails(transport, &mut stream);
-        assert!(read_to_end(transport, &mut stream).0 == words, "{ending}");
+        assert!(read_to_end(transport, &mut stream).0 == sent, "{ending}");
         transport.close(stream);
     }
 
     let venue = TcpListener::bind(theirs).unwrap();
     let mut stream = transport.connect(venue.local_addr().unwrap(), &options, Token(2)).unwrap();
-    let mut peer = beside(transport, || venue.accept().unwrap().0);
-    peer.write_all(words).unwrap();
+    let mut peer = poll_during(transport, || venue.accept().unwrap().0);
+    peer.write_all(sent).unwrap();
     reset(peer);
     retry(transport, |transport| transport.finish_connect(&mut stream)).unwrap();
-    assert!(read_to_end(transport, &mut stream).0 == words, "reset before finish_connect");
+    assert!(read_to_end(transport, &mut stream).0 == sent, "reset before finish_connect");
     transport.close(stream);
 }
