@@ -1,5 +1,4 @@
-//! perf/tune-host, always on a tree of the test's own.
-#![cfg(target_os = "linux")]
+//! perf/tune-host, always run on a temporary tree and never on the real host.
 
 mod hosts;
 
@@ -26,7 +25,7 @@ fn rebooted() -> Tree {
     )
 }
 
-/// Nothing is on the script's path but bash and four of the coreutils.
+/// Runs the script with a PATH that has only bash and four of the coreutils.
 fn run(tree: &Tree, arguments: &str) -> Output {
     let (tools, path) = (tempfile::tempdir().unwrap(), env::var_os("PATH").unwrap());
     for tool in ["bash", "cat", "mkdir", "rm", "tac"] {
@@ -60,7 +59,7 @@ fn doctor(tree: &Tree) -> String {
 }
 
 #[test]
-fn apply_makes_the_changes_that_the_doctor_asks_for() {
+fn apply_makes_the_changes_that_doctor_recommends() {
     let tree = rebooted();
     assert!(doctor(&tree).contains("\n3 to change"));
     tune(&tree, APPLY);
@@ -80,7 +79,7 @@ fn apply_makes_the_changes_that_the_doctor_asks_for() {
 }
 
 #[test]
-fn a_dry_run_tells_what_a_real_one_does_and_changes_nothing() {
+fn a_dry_run_prints_what_a_real_one_does_and_changes_nothing() {
     let tree = rebooted();
     for (arguments, planned, done) in [(APPLY, "would set", "set"), ("undo", "would restore", "restored")] {
         let before = tree.files();
@@ -105,7 +104,7 @@ fn undo_restores_the_values_from_before_the_first_apply() {
 }
 
 #[test]
-fn a_menu_is_restored_by_the_word_that_was_chosen() {
+fn a_multiple_choice_setting_is_restored_to_its_selected_value() {
     let path = "/sys/kernel/mm/transparent_hugepage/enabled";
     let tree = rebooted().with(&format!("{path} [always] madvise never"));
     tune(&tree, APPLY);
@@ -115,7 +114,7 @@ fn a_menu_is_restored_by_the_word_that_was_chosen() {
 }
 
 #[test]
-fn what_cannot_be_restored_stays_on_record() {
+fn a_setting_that_cannot_be_restored_stays_in_the_undo_record() {
     let tree = rebooted();
     tune(&tree, APPLY);
     fs::remove_file(tree.path(GOVERNOR)).unwrap();
@@ -140,7 +139,7 @@ fn a_setting_that_fails_is_reported_and_the_others_are_made() {
 }
 
 #[test]
-fn siblings_are_spared_too_on_a_host_of_many_cores() {
+fn smt_siblings_are_reserved_too_on_a_host_of_many_cores() {
     let tree = rebooted().with("CPU/online 0-71\nCPU/cpu2/topology/thread_siblings_list 2,38");
     tune(&tree, "apply --cores 2");
     assert_eq!(value(&tree, "/proc/irq/default_smp_affinity"), "ff,ffffffbf,fffffffb");

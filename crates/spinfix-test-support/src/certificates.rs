@@ -1,4 +1,4 @@
-//! Certificates made for one test.
+//! A certificate authority that exists for one test.
 
 use std::fs;
 use std::path::PathBuf;
@@ -30,7 +30,7 @@ impl Authority {
         Self { folder, issuer: Issuer::new(params, key) }
     }
 
-    /// `NAME.pem` or `NAME.key`; the authority's own name is `ca`.
+    /// The path of `NAME.pem` or `NAME.key`. The authority's own files are `ca.pem` and `ca.key`.
     pub fn file(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
@@ -40,12 +40,12 @@ impl Authority {
         format!("certification_authorities_file = '{}'", self.file("ca.pem").display())
     }
 
-    /// The settings that show the authority's own certificate.
+    /// The settings that present the authority's own certificate.
     pub fn as_own(&self) -> String {
         self.settings("ca")
     }
 
-    /// The settings that show a new certificate for `name`.
+    /// Issues a certificate for `name`, and returns the settings that present it.
     pub fn issue(&self, name: &str) -> String {
         self.sign(name, params(name))
     }
@@ -66,7 +66,7 @@ impl Authority {
 
     fn settings(&self, name: &str) -> String {
         let [chain, key] =
-            ["pem", "key"].map(|ending| self.file(&format!("{name}.{ending}")).display().to_string());
+            ["pem", "key"].map(|extension| self.file(&format!("{name}.{extension}")).display().to_string());
         format!("certificate_file = '{chain}'\nprivate_key_file = '{key}'")
     }
 }

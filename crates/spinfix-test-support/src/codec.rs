@@ -1,4 +1,4 @@
-//! What the codec promises for any bytes. The property tests and the `wire` fuzz target both check it.
+//! The codec's invariants, for any input. The property tests and the `wire` fuzz target both check them.
 
 use std::ops::Range;
 
@@ -20,19 +20,20 @@ fn sum(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, byte| sum.wrapping_add(*byte))
 }
 
-/// The frames and the causes of garbling that a stream gives, when its reads have these sizes in turn.
+/// Splits a stream into frames and garbled parts. The stream arrives in reads of the sizes in `reads`, repeated.
 pub fn frames_of(mut stream: &[u8], reads: &[usize]) -> Vec<Result<Vec<u8>, Garbled>> {
-    let (mut framer, mut found) = (Framer::default(), Vec::new());
+    let mut framer = Framer::default();
+    let mut found = Vec::new();
     let (mut reads, mut buffered) = (reads.iter().cycle(), 0);
     loop {
         let used = match framer.next(&stream[..buffered], MAX_LEN) {
             Frame::Complete(len) => {
-                assert_is_delimited(&stream[..len]);
+                assert_is_framed(&stream[..len]);
                 found.push(Ok(stream[..len].to_vec()));
                 len
             }
             Frame::Garbled { skip, cause } => {
-                assert!(skip > 0, "the framer must move on");
+                assert!(skip > 0, "the framer must advance");
                 found.extend(cause.map(Err));
                 skip
             }
@@ -53,27 +54,28 @@ pub fn frames_of(mut stream: &[u8], reads: &[usize]) -> Vec<Result<Vec<u8>, Garb
     }
 }
 
-fn assert_is_delimited(frame: &[u8]) {
+fn assert_is_framed(frame: &[u8]) {
     let parts: Vec<_> = frame.splitn(3, |byte| *byte == SOH).collect();
     let (body, trailer) = parts[2].split_at(parts[2].len() - TRAILER_LEN);
     assert!(parts[0].starts_with(b"8=FIX") && trailer.starts_with(b"10=") && trailer.ends_with(&[SOH]));
     assert_eq!(parts[1].strip_prefix(b"9=").and_then(number), Some(body.len() as u64));
 }
 
-/// How a stream is split into reads makes no difference. Returns its frames.
+/// Checks that the sizes of the reads make no difference, and returns the stream's frames.
 pub fn check_stream(stream: &[u8], reads: &[usize]) -> Vec<Vec<u8>> {
     let whole = frames_of(stream, &[stream.len()]);
     assert_eq!(frames_of(stream, reads), whole);
     whole.into_iter().flatten().collect()
 }
 
-/// Both scanners index `frame` as a plain reading does, and all that can be asked of the message holds.
+/// Checks that both scanners index `frame` as the reference decoder does, then checks lookups, values, groups and
+/// masking.
 pub fn check_frame(frame: &[u8], data: &DataFields) {
     let mut portable = Decoder::with_scanner(MAX_FIELDS, Scanner::PORTABLE);
     let mut fastest = Decoder::new(MAX_FIELDS);
     let decoded = fastest.decode(frame, data);
     assert_eq!(decoded.map(|m| m.spans()), portable.decode(frame, data).map(|m| m.spans()));
-    assert_eq!(decoded.ok().map(places), read_plainly(frame, data));
+    assert_eq!(decoded.ok().map(value_ranges), reference_decode(frame, data));
     let Ok(message) = decoded else { return check_salvage(frame, data) };
     let holds_password = message.iter().any(|field| CREDENTIALS[..4].contains(&field.tag().0));
     assert_eq!(message.holds_password(), holds_password);
@@ -86,7 +88,7 @@ pub fn check_frame(frame: &[u8], data: &DataFields) {
     check_masking(message, data);
 }
 
-/// What can be read of a garbled frame has a MsgType, and its passwords can be masked.
+/// Checks that a garbled frame, decoded leniently, has a MsgType, and that its passwords can be masked.
 pub fn check_salvage(frame: &[u8], data: &DataFields) {
     let mut decoder = Decoder::new(MAX_FIELDS);
     let Ok((message, _)) = decoder.decode_leniently(frame, data) else { return };
@@ -99,21 +101,21 @@ pub fn check_salvage(frame: &[u8], data: &DataFields) {
     }
 }
 
-/// Each tag, and where its value lies.
-fn places(message: Message<'_>) -> Vec<(u32, Range<usize>)> {
-    let place = |field: Field| {
+/// Each tag, and the byte range of its value.
+fn value_ranges(message: Message<'_>) -> Vec<(u32, Range<usize>)> {
+    let value_range = |field: Field| {
         let start = field.value().as_ptr().addr() - message.bytes().as_ptr().addr();
         (field.tag().0, start..start + field.value().len())
     };
-    message.iter().map(place).collect()
+    message.iter().map(value_range).collect()
 }
 
 fn number(text: &[u8]) -> Option<u64> {
     str::from_utf8(text).ok().filter(|text| !text.starts_with('+'))?.parse().ok()
 }
 
-/// A decoder that takes one byte at a time.
-fn read_plainly(frame: &[u8], data: &DataFields) -> Option<Vec<(u32, Range<usize>)>> {
+/// The reference decoder, which reads one byte at a time.
+fn reference_decode(frame: &[u8], data: &DataFields) -> Option<Vec<(u32, Range<usize>)>> {
     let (summed, trailer) = frame.split_at(frame.len().checked_sub(TRAILER_LEN)?);
     let (mut fields, mut at) = (Vec::<(u32, Range<usize>)>::new(), 0);
     while at < summed.len() {
@@ -139,22 +141,23 @@ fn read_plainly(frame: &[u8], data: &DataFields) -> Option<Vec<(u32, Range<usize
     (is_whole && matches!(fields[..], [(8, _), (9, _), (35, _), ..])).then_some(fields)
 }
 
-/// What a value is written as.
+/// The text that a value is written as.
 pub fn text(value: impl ToValue) -> String {
     let mut buffer = [0; 64];
     let len = value.write_value(&mut buffer).unwrap();
     String::from_utf8(buffer[..len].to_vec()).unwrap()
 }
 
-/// Whatever `value` reads as, it is read exactly, and is written as something that reads the same.
+/// For each type that `value` parses as, checks that the parse is exact and that writing and parsing again changes
+/// nothing.
 pub fn check_value(value: &[u8]) {
-    let spelled = str::from_utf8(value).ok().filter(|spelled| !spelled.starts_with('+'));
-    let integer = spelled.and_then(|spelled| spelled.parse::<i128>().ok());
+    let input = str::from_utf8(value).ok().filter(|input| !input.starts_with('+'));
+    let integer = input.and_then(|input| input.parse::<i128>().ok());
     assert_eq!(u64::from_value(value), integer.and_then(|integer| integer.try_into().ok()));
     assert_eq!(i32::from_value(value), integer.and_then(|integer| integer.try_into().ok()));
     if let Some(decimal) = Decimal::from_value(value) {
         let written = text(decimal);
-        assert_eq!(significant(&written), significant(spelled.unwrap()));
+        assert_eq!(significant(&written), significant(input.unwrap()));
         assert_eq!(written.parse::<Decimal>().map(text), Ok(written));
     }
     let time = Timestamp::from_value(value);
@@ -169,14 +172,14 @@ pub fn check_value(value: &[u8]) {
     assert!(!Escaped(value).to_string().contains(char::is_control));
 }
 
-/// A decimal's sign, whole part and fraction, without what does not change its value.
+/// A decimal's sign, whole part and fraction, without leading and trailing zeros.
 fn significant(decimal: &str) -> (bool, &str, &str) {
     let (whole, fraction) = decimal.split_once('.').unwrap_or((decimal, ""));
     let (whole, fraction) = (whole.trim_start_matches(['-', '0']), fraction.trim_end_matches('0'));
     (decimal.starts_with('-') && (whole, fraction) != ("", ""), whole, fraction)
 }
 
-/// Takes each field for the count of a group of the three tags behind it.
+/// Treats each field as the count of a group whose members are the next three tags.
 fn check_groups(message: &Fields<'_>) {
     let tags: Vec<_> = message.iter().map(|field| field.tag()).collect();
     for layout in tags.windows(4) {
@@ -184,20 +187,20 @@ fn check_groups(message: &Fields<'_>) {
         let Ok(entries) = message.group(&Group::new(count, members)) else { continue };
         let declared = message.parse::<usize>(count).unwrap();
         assert_eq!((entries.len(), entries.clone().count()), (declared, declared));
-        let mut behind = message.iter().skip_while(|field| field.tag() != count).skip(1);
-        let delimiter = behind.clone().next().map(|field| field.tag());
+        let mut following = message.iter().skip_while(|field| field.tag() != count).skip(1);
+        let delimiter = following.clone().next().map(|field| field.tag());
         for (position, field) in entries.flat_map(|entry| entry.iter().enumerate()) {
-            assert_eq!(Some(field), behind.next());
+            assert_eq!(Some(field), following.next());
             assert!(members.contains(&field.tag()) && (position == 0) == (Some(field.tag()) == delimiter));
         }
     }
 }
 
-/// Masking blanks every byte of a credential and no other, and leaves a frame with the same index.
+/// Masking must replace every byte of a credential and no other byte, and must not change the field index.
 fn check_masking(message: Message<'_>, data: &DataFields) {
     const ALSO: [Tag; 2] = [tag::TEXT, Tag(355)];
     let mut expected = message.bytes().to_vec();
-    for (tag, value) in places(message) {
+    for (tag, value) in value_ranges(message) {
         if CREDENTIALS.contains(&tag) || ALSO.contains(&Tag(tag)) {
             expected[value].fill(b'*');
         }

@@ -1,10 +1,10 @@
-//! Kernel TCP gives up nothing that has arrived.
+//! Kernel TCP loses no received bytes when a connection ends.
 
 use spinfix_test_support::transport::endings;
 use spinfix_transport::KernelTcp;
 
 #[test]
-fn what_has_arrived_is_read_however_the_connection_ends() {
+fn received_bytes_are_read_however_the_connection_ends() {
     let loopback = ([127, 0, 0, 1], 0).into();
     endings::check_plain(&mut KernelTcp::new().unwrap(), loopback, loopback);
 }

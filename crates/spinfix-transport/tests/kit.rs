@@ -16,13 +16,13 @@ const LOOPBACK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(std::net::Ipv4
 enum Quirk {
     // The contract allows these.
     RepeatsEvents,
-    ShakesHands,
-    // It does not allow these.
+    HasHandshake,
+    // The contract forbids these.
     TruncatesTokens,
     KeepsListening,
     FlipsABit,
     ClaimsWholeWrites,
-    HidesRoom,
+    HidesWritable,
     IgnoresShutdown,
     NeverCloses,
     HasFewStreams,
@@ -32,7 +32,7 @@ enum Quirk {
     NeverWakes,
 }
 
-struct Quirky {
+struct QuirkyTransport {
     kernel: KernelTcp,
     quirk: Quirk,
     leaked: Vec<KernelStream>,
@@ -43,33 +43,33 @@ struct Quirky {
 
 struct Stream {
     tcp: KernelStream,
-    /// The steps left of a handshake, in which the dialer sends a byte and the acceptor answers it.
-    handshake: &'static [Move],
+    /// The remaining steps of a handshake, in which the dialer sends a byte and the acceptor answers it.
+    handshake: &'static [HandshakeStep],
     is_finished: bool,
     blocked_at_poll: Option<usize>,
 }
 
-enum Move {
+enum HandshakeStep {
     Send,
     Receive,
 }
 
-impl Quirky {
+impl QuirkyTransport {
     fn new(quirk: Quirk) -> Self {
         let kernel = KernelTcp::new().unwrap();
         Self { kernel, quirk, leaked: Vec::new(), leaked_listeners: Vec::new(), dialed: 0, polls: 0 }
     }
 
-    fn wrap(&self, tcp: KernelStream, handshake: &'static [Move]) -> Stream {
-        let handshake = if self.quirk == Quirk::ShakesHands { handshake } else { &[] };
+    fn wrap(&self, tcp: KernelStream, handshake: &'static [HandshakeStep]) -> Stream {
+        let handshake = if self.quirk == Quirk::HasHandshake { handshake } else { &[] };
         Stream { tcp, handshake, is_finished: false, blocked_at_poll: None }
     }
 
-    fn shake_hands(&mut self, stream: &mut Stream) -> io::Result<()> {
+    fn continue_handshake(&mut self, stream: &mut Stream) -> io::Result<()> {
         while let [next, rest @ ..] = stream.handshake {
             match next {
-                Move::Send => self.kernel.write(&mut stream.tcp, b"!")?,
-                Move::Receive => self.kernel.read(&mut stream.tcp, &mut [0])?,
+                HandshakeStep::Send => self.kernel.write(&mut stream.tcp, b"!")?,
+                HandshakeStep::Receive => self.kernel.read(&mut stream.tcp, &mut [0])?,
             };
             stream.handshake = rest;
         }
@@ -77,7 +77,7 @@ impl Quirky {
     }
 }
 
-impl Transport for Quirky {
+impl Transport for QuirkyTransport {
     type Listener = KernelListener;
     type Stream = Stream;
 
@@ -96,7 +96,7 @@ impl Transport for Quirky {
 
     fn accept(&mut self, listener: &mut KernelListener, token: Token) -> io::Result<(Stream, SocketAddr)> {
         let (tcp, peer) = self.kernel.accept(listener, token)?;
-        Ok((self.wrap(tcp, &[Move::Receive, Move::Send]), peer))
+        Ok((self.wrap(tcp, &[HandshakeStep::Receive, HandshakeStep::Send]), peer))
     }
 
     fn connect(&mut self, address: SocketAddr, options: &SocketOptions, token: Token) -> io::Result<Stream> {
@@ -105,7 +105,7 @@ impl Transport for Quirky {
             return Err(ErrorKind::OutOfMemory.into());
         }
         let tcp = self.kernel.connect(address, options, token)?;
-        Ok(self.wrap(tcp, &[Move::Send, Move::Receive]))
+        Ok(self.wrap(tcp, &[HandshakeStep::Send, HandshakeStep::Receive]))
     }
 
     fn finish_connect(&mut self, stream: &mut Stream) -> io::Result<()> {
@@ -114,11 +114,11 @@ impl Transport for Quirky {
         }
         self.kernel.finish_connect(&mut stream.tcp)?;
         stream.is_finished = true;
-        self.shake_hands(stream)
+        self.continue_handshake(stream)
     }
 
     fn read(&mut self, stream: &mut Stream, buffer: &mut [u8]) -> io::Result<usize> {
-        self.shake_hands(stream)?;
+        self.continue_handshake(stream)?;
         if self.quirk == Quirk::ReadsOnlyAfterPoll && stream.blocked_at_poll == Some(self.polls) {
             return Err(ErrorKind::WouldBlock.into());
         }
@@ -158,12 +158,13 @@ impl Transport for Quirky {
         self.polls += 1;
         self.kernel.poll(timeout, |event| match self.quirk {
             Quirk::RepeatsEvents => {
-                [event, Event { readable: true, writable: true, ..event }].into_iter().for_each(&mut on_event)
+                on_event(event);
+                on_event(Event { readable: true, writable: true, ..event });
             }
             Quirk::TruncatesTokens => {
                 on_event(Event { token: Token(event.token.0 as u16 as usize), ..event })
             }
-            Quirk::HidesRoom => on_event(Event { writable: false, ..event }),
+            Quirk::HidesWritable => on_event(Event { writable: false, ..event }),
             _ => on_event(event),
         })
     }
@@ -180,12 +181,17 @@ impl Transport for Quirky {
 }
 
 fn with_kit<R>(quirk: Quirk, options: &SocketOptions, run: impl FnOnce(Kit<'_>) -> R) -> R {
-    run(Kit::new((&mut Quirky::new(quirk), options), (&mut Quirky::new(quirk), options), LOOPBACK))
+    run(Kit::new(
+        (&mut QuirkyTransport::new(quirk), options),
+        (&mut QuirkyTransport::new(quirk), options),
+        LOOPBACK,
+    ))
 }
 
 fn small_buffers() -> SocketOptions {
     let mut options = SocketOptions::default();
-    (options.send_buffer_size, options.receive_buffer_size) = (Some(32 << 10), Some(128 << 10));
+    options.send_buffer_size = Some(32 << 10);
+    options.receive_buffer_size = Some(128 << 10);
     options
 }
 
@@ -202,7 +208,7 @@ fn kernel_tcp_keeps_the_contract() {
 
 #[test]
 fn repeated_events_and_a_handshake_are_within_the_contract() {
-    for quirk in [Quirk::RepeatsEvents, Quirk::ShakesHands] {
+    for quirk in [Quirk::RepeatsEvents, Quirk::HasHandshake] {
         assert_eq!(with_kit(quirk, &SocketOptions::default(), |mut kit| kit.check_all()), Ok(()));
     }
 }
@@ -214,7 +220,7 @@ fn each_rule_catches_a_transport_that_breaks_it() {
         (Quirk::KeepsListening, Rule::Refusal, "where nothing listens"),
         (Quirk::FlipsABit, Rule::Data, "is not what was written"),
         (Quirk::ClaimsWholeWrites, Rule::BackPressure, "is not what was written"),
-        (Quirk::HidesRoom, Rule::BackPressure, "no event said so"),
+        (Quirk::HidesWritable, Rule::BackPressure, "no event said so"),
         (Quirk::IgnoresShutdown, Rule::HalfClose, "the acceptor to read the end"),
         (Quirk::NeverCloses, Rule::Close, "the acceptor to read the end"),
         (Quirk::HasFewStreams, Rule::ManyConnections, "the dialer's connect failed"),

@@ -42,7 +42,7 @@ fn an_ipv6_only_listener_shares_its_port_with_an_ipv4_listener() {
 }
 
 #[test]
-fn a_proxy_header_is_believed_only_where_it_is_asked_for_and_from_those_who_may_send_it() {
+fn a_proxy_header_is_accepted_only_if_it_is_configured_and_the_sender_is_allowed() {
     const SENT: &[u8] = b"PROXY TCP4 192.0.2.7 192.0.2.1 80 81\r\nrest";
     let from = |network: &str| Some(ProxyOptions { senders: Some([network.parse().unwrap()].into()) });
     let transport = &mut Proxied::new(KernelTcp::new().unwrap());

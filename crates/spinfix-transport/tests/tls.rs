@@ -34,12 +34,12 @@ fn streams_that_ask_for_no_tls_keep_the_contract_with_and_without_handshake_thre
 }
 
 #[test]
-fn what_has_arrived_is_read_however_the_connection_ends() {
+fn received_bytes_are_read_however_the_connection_ends() {
     tls_peer::check_endings(kernel(), (Ipv4Addr::LOCALHOST, 0).into());
 }
 
 #[test]
-fn a_client_that_closes_without_a_byte_is_no_failure() {
+fn a_client_that_closes_without_sending_is_not_an_error() {
     let (transport, (options, _)) =
         (&mut Tls::new(kernel(), 1, || ()).unwrap(), tls_peer::server(TlsSettings::default()));
     let (mut listener, address) =
@@ -60,7 +60,7 @@ fn only_aes_gcm_on_tls_1_2_nears_a_record_limit_and_chacha20_is_preferred_to_it(
         let (mut stream, mut client) =
             tls_peer::accept(transport, &mut listener, || TlsClient::connect(address, &roots, suites));
         client.send(b"");
-        // The second write takes two records.
+        // The second write needs two records.
         let is_near = [1, 20_000, 1, 1].map(|len| {
             assert_eq!(
                 retry(transport, |transport| transport.write(&mut stream, &vec![0; len])).unwrap(),

@@ -39,7 +39,7 @@ fn each_order_gets_ids_of_its_own() {
 }
 
 #[test]
-fn another_type_is_answered_as_unsupported_and_the_session_goes_on() {
+fn another_type_is_answered_as_unsupported_and_the_session_continues() {
     // BusinessMessageReject came with FIX.4.2.
     let (old, new) = ("35=3|45=2", "35=j|45=2|372=H|380=3");
     for (begin_string, answer) in [

@@ -19,7 +19,7 @@ fn with_secrets(mut command: Command) -> Command {
     command.envs([("FIX_API_KEY", "key"), ("FIX_API_SECRET", "aHVzaGh1c2g="), ("FIX_PASSWORD", "hush")]);
     command.env("FIX_KEY_FILE", format!("{KEYS}/binance-example.pem"));
     command.env("FIX_PUBLIC_KEY_FILE", format!("{KEYS}/test-only-rsa.pub.pem"));
-    // Any certificate will do as the host's authorities, which a bare machine may lack.
+    // A minimal host may have no trusted certificates. Any certificate serves as a replacement.
     command.env("SSL_CERT_FILE", format!("{KEYS}/test-only-rsa.crt"));
     command
 }
@@ -42,7 +42,7 @@ fn every_example_checks_without_a_warning_and_shows_no_secret() {
 }
 
 #[test]
-fn the_brokers_example_takes_its_logon_with_the_password_or_a_hash_made_by_the_command() {
+fn the_brokers_example_accepts_a_logon_with_the_password_or_a_hash_made_by_the_command() {
     let folder = TempDir::new().unwrap();
     let mut hasher = spinfix(folder.path(), &["hash-password"])
         .stdin(Stdio::piped())

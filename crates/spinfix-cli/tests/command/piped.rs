@@ -1,4 +1,4 @@
-//! The binary with its three streams in the test's hands, so that a test can stall or close each.
+//! The binary with its three standard streams controlled by the test, which can stall or close each one.
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::Shutdown;
@@ -11,7 +11,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use spinfix_test_support::TIMEOUT;
 use spinfix_test_support::cli::process::{Ended, spinfix};
 
-/// The streams are sockets, since a wait on a pipe cannot time out. Dropping it kills the process.
+/// The streams are sockets, since a wait on a pipe cannot time out. Dropping this kills the process.
 pub struct Piped {
     pub child: Child,
     pub stdin: UnixStream,
@@ -47,17 +47,17 @@ impl Piped {
         (&mut self.stdout).lines().next().expect("the output has ended").unwrap()
     }
 
-    /// The next line of standard error that holds `words`.
+    /// The next line of standard error that contains `words`.
     pub fn event(&mut self, words: &str) -> String {
         let found = (&mut self.stderr).lines().map(Result::unwrap).find(|line| line.contains(words));
-        found.unwrap_or_else(|| panic!("the process ended without saying `{words}`"))
+        found.unwrap_or_else(|| panic!("the process ended without logging `{words}`"))
     }
 
     pub fn terminate(&self) {
         kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
     }
 
-    /// Waits for the end, and gives what has not been read.
+    /// Waits for the process to end, and returns the output that has not been read.
     pub fn finish(mut self) -> Ended {
         let stdout = io::read_to_string(&mut self.stdout).unwrap();
         let stderr = io::read_to_string(&mut self.stderr).unwrap();

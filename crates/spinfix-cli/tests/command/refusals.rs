@@ -11,7 +11,7 @@ fn assert_refused(run: &Ended, words: &[&str]) {
 }
 
 #[test]
-fn a_second_process_on_the_same_store_is_refused_and_the_first_trades_on() {
+fn a_second_process_on_the_same_store_is_refused_and_the_first_keeps_trading() {
     let venue = Venue::new("FIX.4.4");
     let (_process, mut client) = venue.open(&[]);
     assert_refused(&venue.command(&["run", "venue.cfg"]), &["store", "in use by another gateway"]);

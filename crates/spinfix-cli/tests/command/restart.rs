@@ -1,4 +1,4 @@
-//! What outlives `kill -9`.
+//! What survives `kill -9`.
 
 use rustix::process::Signal;
 use spinfix_test_support::cli::venue::Venue;
@@ -6,7 +6,7 @@ use spinfix_test_support::cli::venue::Venue;
 const CHANGED_BY_A_RESEND: &[u32] = &[9, 10, 43, 52, 122];
 
 #[test]
-fn numbers_and_messages_survive_a_kill_behind_rings() {
+fn numbers_and_messages_survive_a_kill_with_rings() {
     kill_and_resume(&[]);
 }
 
@@ -28,10 +28,10 @@ fn kill_and_resume(options: &[&str]) {
     client.next_seq_num = next_seq_num;
     assert_eq!(client.log_on().get(34), Some("3"));
 
-    // Had the inbound number been lost, a ResendRequest would come first.
+    // If the inbound number had been lost, a ResendRequest would come first.
     client.send_order("B");
     let mut next = client.expect("35=8|34=4");
-    // The kill may fall between the fill and the order's acknowledgement, which rightly repeats the fill.
+    // If the kill lands between the fill and the order's acknowledgement, the fill is correctly repeated.
     if next.has("11=A|97=Y") {
         assert_eq!((next.get(37), next.get(17)), (fill.get(37), fill.get(17)));
         next = client.expect("35=8|34=5");

@@ -45,7 +45,7 @@ fn a_signal_after_the_first_second_ends_the_process() {
     let (process, mut client) = venue.open(&[]);
     process.signal(Signal::TERM);
     client.expect("35=5|34=2");
-    // The time that passes is what is tested.
+    // This sleep is part of the test: a second signal ends the process only after one second.
     std::thread::sleep(std::time::Duration::from_secs(1));
     process.signal(Signal::INT);
     assert_eq!(process.finish().code, Some(130));

@@ -10,7 +10,7 @@ use tempfile::TempDir;
 
 use crate::piped::Piped;
 
-/// An acceptor that sends nothing while it is down, as an initiator does, with `more` settings.
+/// An acceptor that sends nothing while it is down, as an initiator does, with the extra settings in `more`.
 fn folder(more: &str) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     let settings = Venue::new("FIX.4.4").settings() + "QueueWhileDown=N\n" + more;
@@ -99,7 +99,7 @@ fn early_lines_wait_bad_ones_are_named_and_the_end_of_input_logs_out() {
 }
 
 #[test]
-fn more_lines_than_any_buffer_holds_all_leave_in_order() {
+fn more_lines_than_any_buffer_holds_are_all_sent_in_order() {
     const COUNT: usize = 3000;
     let folder = folder("");
     let (gateway, address) = listen(&folder, &["--linger", "0"]);
@@ -115,7 +115,7 @@ fn more_lines_than_any_buffer_holds_all_leave_in_order() {
 }
 
 #[test]
-fn the_logout_waits_for_sends_that_the_rate_holds_back() {
+fn the_logout_waits_for_sends_that_the_rate_limit_delays() {
     let folder = folder("SendRate=10/s\nLogoutTimeout=1\n");
     let (mut gateway, address) = listen(&folder, &["--linger", "0"]);
     (0..25).for_each(|id| gateway.write(format!("35=D|11={id}\n")));
@@ -169,7 +169,7 @@ fn a_reject_is_printed_and_it_and_a_refusal_name_their_lines() {
 }
 
 #[test]
-fn what_a_closed_output_did_not_take_is_redelivered_and_marked() {
+fn a_message_that_could_not_be_printed_is_redelivered_and_marked() {
     let folder = folder("");
     let (mut gateway, address) = listen(&folder, &[]);
     let mut client = log_on(address);
@@ -194,12 +194,12 @@ fn a_full_output_leaves_the_session_alive_and_loses_nothing_to_a_kill() {
     let folder = folder("");
     let (mut gateway, address) = listen(&folder, &[]);
     let mut client = log_on(address);
-    // Its escapes make the line larger than the stream's buffer.
+    // The escaped backslashes make the line larger than the stream's buffer.
     client.send("B", &format!("148=H|33=1|58={}|", "\\".repeat(100_000)));
     client.send("1", "112=alive|");
     client.expect("35=0|112=alive");
     gateway.child.kill().unwrap();
-    // Until it is gone, reading would let its write go on.
+    // Wait until the process is gone, since reading earlier would let its write continue.
     gateway.child.wait().unwrap();
     assert!(gateway.finish().stdout.len() < 400_000);
 
@@ -208,7 +208,7 @@ fn a_full_output_leaves_the_session_alive_and_loses_nothing_to_a_kill() {
 }
 
 #[test]
-fn with_several_sessions_each_line_says_which() {
+fn with_several_sessions_each_line_names_its_session() {
     let other = Venue::new("FIX.4.4").settings().replace("=CLIENT", "=OTHER");
     let folder = folder(&format!("Name=the desk\nStrategy=one\n{other}Strategy=two\n"));
     let (mut gateway, address) = listen(&folder, &[]);
@@ -222,7 +222,7 @@ fn with_several_sessions_each_line_says_which() {
 }
 
 #[test]
-fn inline_only_gets_a_warning() {
+fn the_inline_option_is_ignored_with_a_warning() {
     let folder = folder("");
     let mut gateway = Piped::start(folder.path(), &["run", "venue.cfg", "--app", "stdio", "--inline"]);
     gateway.event("keeps its own thread");

@@ -1,4 +1,4 @@
-//! A full disk. The tests mount a small tmpfs or a loop device that only they can see, which needs root, and
+//! A full disk. Each test mounts a small tmpfs or a loop device in its own mount namespace. That needs root,
 //! btrfs-progs and xfsprogs:
 //!
 //! `cargo test --workspace --test faults disk:: -- --ignored`
@@ -17,11 +17,11 @@ use spinfix_test_support::TIMEOUT;
 use spinfix_test_support::cli::process::Process;
 use spinfix_test_support::cli::venue::Venue;
 
+use crate::setup::{INLINE, RINGS};
 use crate::trader::Trader;
-use crate::{INLINE, RINGS};
 
 const SMALL_SEGMENTS: &str = "FileStoreSegmentSize=128KiB";
-/// How to make each file system.
+/// The command that creates each file system.
 const BTRFS: &[&str] = &["mkfs.btrfs", "-q"];
 const XFS: &[&str] = &["mkfs.xfs", "-q", "-m", "reflink=1"];
 const TMPFS: &[&str] = &[];
@@ -35,18 +35,18 @@ fn acceptors_log_out_with_the_reason_and_resume_when_there_is_room() {
         on_a_small_disk(&venue, || {
             let mut process = Process::start(venue.run(placement));
             let (address, mut traders) = (process.address(), ["A", "B"].map(Trader::new));
-            traders.iter_mut().for_each(|trader| assert!(trader.dial(address)));
+            traders.iter_mut().for_each(|trader| assert!(trader.log_on(address)));
             for _ in 0..2 {
                 fill_disk(&venue);
                 for trader in &mut traders {
                     trade_until_logged_out(trader, &venue);
-                    assert!(!trader.dial(address), "a Logon was taken without room");
+                    assert!(!trader.log_on(address), "a Logon was accepted on a full disk");
                     process.wait_for("closed the connection");
                 }
                 make_room(&venue);
                 traders.iter_mut().for_each(|trader| resume(trader, address, &venue));
             }
-            assert!(traders.iter().all(|trader| trader.tally.redelivered == 0));
+            assert!(traders.iter().all(|trader| trader.counts.redelivered == 0));
             stop(process, &mut traders);
         });
     }
@@ -54,7 +54,7 @@ fn acceptors_log_out_with_the_reason_and_resume_when_there_is_room() {
 
 #[test]
 #[ignore = "needs root"]
-fn an_initiator_logs_out_with_the_reason_and_dials_again_when_there_is_room() {
+fn an_initiator_logs_out_with_the_reason_and_reconnects_when_there_is_room() {
     for placement in [RINGS, INLINE] {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         set_socket_timeout(&listener, Timeout::Recv, Some(TIMEOUT)).unwrap();
@@ -75,7 +75,7 @@ fn an_initiator_logs_out_with_the_reason_and_dials_again_when_there_is_room() {
             assert!(trader.log_on_over(listener.accept().unwrap().0));
             trader.trade(1000);
             trader.compare_with_journal(&venue);
-            assert_eq!(trader.tally.redelivered, 0);
+            assert_eq!(trader.counts.redelivered, 0);
             stop(process, &mut [trader]);
         });
     }
@@ -83,7 +83,7 @@ fn an_initiator_logs_out_with_the_reason_and_dials_again_when_there_is_room() {
 
 #[test]
 #[ignore = "needs root"]
-fn a_first_start_on_a_full_disk_is_refused_and_leaves_nothing_in_the_way() {
+fn a_first_start_on_a_full_disk_is_refused_and_a_later_start_works() {
     let venue = Venue::serving(&["A"], SMALL_SEGMENTS);
     on_a_small_disk(&venue, || {
         fill_disk(&venue);
@@ -103,14 +103,14 @@ fn a_restart_on_a_full_disk_waits_for_room_and_loses_nothing() {
         let venue = Venue::serving(&["A"], SMALL_SEGMENTS);
         on_a_small_disk(&venue, || {
             let (mut process, mut trader) = (Process::start(venue.run(placement)), Trader::new("A"));
-            assert!(trader.dial(process.address()));
+            assert!(trader.log_on(process.address()));
             fill_disk(&venue);
             trade_until_logged_out(&mut trader, &venue);
             drop(process);
 
             let mut process = Process::start(venue.run(placement));
             let address = process.address();
-            assert!(!trader.dial(address), "a Logon was taken without room");
+            assert!(!trader.log_on(address), "a Logon was accepted on a full disk");
             process.wait_for("the journal failed: no storage space");
             make_room(&venue);
             resume(&mut trader, address, &venue);
@@ -170,7 +170,7 @@ fn check_shared_blocks(disk: &[&str]) {
         let (mut process, mut trader) = (Process::start(venue.run(RINGS)), Trader::new("A"));
         resume(&mut trader, process.address(), &venue);
         stop(process, std::slice::from_mut(&mut trader));
-        // The gateway goes on with a copy, which btrfs does not exempt, and a second copy shares its blocks.
+        // The gateway continues on a copy, which on btrfs lacks the no-copy-on-write flag. A second copy shares its blocks.
         let copy = |from, to| run(venue.path(), &["cp", "-r", "--reflink=auto", from, to]);
         run(venue.path(), &["mv", "store/FIX.4.4-VENUE-A", "store/first"]);
         copy("store/first", "store/FIX.4.4-VENUE-A");
@@ -179,13 +179,13 @@ fn check_shared_blocks(disk: &[&str]) {
         let mut process = Process::start(venue.run(RINGS));
         let address = process.address();
         resume(&mut trader, address, &venue);
-        // Once the pages are clean, each needs its block again.
+        // Once the pages are clean, the next write to each one needs a new block.
         run(venue.path(), &["sync", "--file-system", "store"]);
         process.signal(Signal::STOP);
         fill_leaving(&venue, 0);
         process.signal(Signal::CONT);
         assert!((0..1000).any(|_| trader.try_trade(200).is_err()), "the session never ended");
-        trader.hang_up();
+        trader.disconnect();
         make_room(&venue);
         resume(&mut trader, address, &venue);
         stop(process, &mut [trader]);
@@ -207,14 +207,14 @@ fn trade_until_logged_out(trader: &mut Trader, venue: &Venue) {
     let ending = (0..100).find_map(|_| trader.try_trade(200).err()).expect("the disk never became full");
     assert!(ending.as_ref().is_some_and(|logout| logout.has(REASON)), "{ending:?}");
     assert_eq!(trader.step(), None);
-    trader.hang_up();
+    trader.disconnect();
     trader.compare_with_journal(venue);
 }
 
-/// Dials at intervals, as a counterparty does, and trades on through several segments.
+/// Reconnects at intervals, as a counterparty does, and then trades through several segments.
 fn resume(trader: &mut Trader, address: SocketAddr, venue: &Venue) {
     let deadline = Instant::now() + TIMEOUT;
-    while !trader.dial(address) {
+    while !trader.log_on(address) {
         assert!(Instant::now() < deadline, "there is room, and Logons are still refused");
         thread::sleep(Duration::from_millis(50));
     }
@@ -222,26 +222,26 @@ fn resume(trader: &mut Trader, address: SocketAddr, venue: &Venue) {
     trader.compare_with_journal(venue);
 }
 
-/// A process that SIGBUS has ended has no exit code.
+/// Asserts a normal exit, which shows that no SIGBUS has killed the process.
 fn stop(process: Process, traders: &mut [Trader]) {
-    traders.iter_mut().for_each(Trader::hang_up);
+    traders.iter_mut().for_each(Trader::disconnect);
     process.stop();
 }
 
 fn fill_disk(venue: &Venue) {
-    let mut ballast = File::create(venue.path().join("store/ballast")).unwrap();
-    let error = std::iter::repeat_with(|| ballast.write_all(&[1; 4096])).find_map(Result::err).unwrap();
+    let mut filler = File::create(venue.path().join("store/filler")).unwrap();
+    let error = std::iter::repeat_with(|| filler.write_all(&[1; 4096])).find_map(Result::err).unwrap();
     assert_eq!(error.kind(), io::ErrorKind::StorageFull);
 }
 
-/// Takes the space without writing it, which is quick.
+/// Fills the disk until `free` bytes are left. It allocates the space without writing it, which is quick.
 fn fill_leaving(venue: &Venue, free: u64) {
-    let ballast = File::create(venue.path().join("store/ballast")).unwrap();
-    let available = || rustix::fs::fstatvfs(&ballast).map(|space| space.f_bavail * space.f_frsize).unwrap();
+    let filler = File::create(venue.path().join("store/filler")).unwrap();
+    let available = || rustix::fs::fstatvfs(&filler).map(|space| space.f_bavail * space.f_frsize).unwrap();
     let mut len = 0;
     for step in [16 << 20, 1 << 20, 4096] {
         while (free == 0 || available() >= free + step)
-            && rustix::fs::fallocate(&ballast, rustix::fs::FallocateFlags::empty(), len, step).is_ok()
+            && rustix::fs::fallocate(&filler, rustix::fs::FallocateFlags::empty(), len, step).is_ok()
         {
             len += step;
         }
@@ -249,7 +249,7 @@ fn fill_leaving(venue: &Venue, free: u64) {
 }
 
 fn make_room(venue: &Venue) {
-    fs::remove_file(venue.path().join("store/ballast")).unwrap();
+    fs::remove_file(venue.path().join("store/filler")).unwrap();
     // btrfs frees the blocks with its next transaction.
     run(venue.path(), &["sync", "--file-system", "store"]);
 }
@@ -258,8 +258,8 @@ fn on_a_small_disk(venue: &Venue, test: impl FnOnce() + Send) {
     on_a_disk(venue, TMPFS, test);
 }
 
-/// Runs `test` on a thread for which the store is a new file system. Its processes see the same, and the mount and
-/// its loop device end with them.
+/// Runs `test` on a thread that sees a new file system at the store's path. The thread's child processes see it too.
+/// The mount and its loop device are removed when the last of them ends.
 fn on_a_disk(venue: &Venue, mkfs: &[&str], test: impl FnOnce() + Send) {
     fs::create_dir(venue.path().join("store")).unwrap();
     let inside = || {
@@ -288,7 +288,7 @@ fn mount_privately(folder: &Path, mkfs: &[&str]) {
         is_known && Path::new("/dev/loop-control").exists(),
         "this test needs a kernel with {kind} and loop devices"
     );
-    // The least that mkfs.xfs takes is 300 MiB.
+    // mkfs.xfs needs at least 300 MiB.
     File::create(folder.join("disk")).unwrap().set_len(320 << 20).unwrap();
     run(folder, &[mkfs, &["disk"]].concat());
     run(folder, &["mount", "-o", "loop", "disk", "store"]);

@@ -1,4 +1,4 @@
-//! Limits that a host sets on the process give a fallback or an error, and no signal.
+//! A limit that the host sets on the process leads to a fallback or an error, and never to a fatal signal.
 
 use std::fs::File;
 use std::process::Command;
@@ -10,8 +10,8 @@ use spinfix::{Config, Gateway};
 use spinfix_test_support::cli::process::{Process, spinfix};
 use spinfix_test_support::cli::venue::Venue;
 
+use crate::setup::{RINGS, log_on};
 use crate::usage::{MIB, limited};
-use crate::{RINGS, log_on};
 
 fn trade_and_stop(mut process: Process) -> String {
     let mut peer = log_on(process.address(), "A");
@@ -22,7 +22,7 @@ fn trade_and_stop(mut process: Process) -> String {
 }
 
 #[test]
-fn it_runs_under_every_limit_on_address_space_that_is_large_enough() {
+fn the_gateway_runs_under_every_limit_on_address_space_that_is_large_enough() {
     for mib in [160, 192, 256, 320, 384, 448, 512, 576, 640, 768, 1024, 2048] {
         let venue = Venue::serving(&["A"], "");
         trade_and_stop(Process::start(limited(venue.run(RINGS), Resource::As, mib * MIB)));
@@ -32,9 +32,9 @@ fn it_runs_under_every_limit_on_address_space_that_is_large_enough() {
 const FILE_SIZE_LIMIT: u64 = 128 * MIB;
 const AS_GATEWAY: &str = "SPINFIX_TEST_AS_GATEWAY";
 
-/// A program that embeds the gateway, and leaves SIGXFSZ as it is. The test runs itself again as that program.
+/// Tests a program that embeds the gateway and does not handle SIGXFSZ. The test runs itself again as that program.
 #[test]
-fn a_message_log_at_the_file_size_limit_is_reported_and_the_program_goes_on() {
+fn a_message_log_at_the_file_size_limit_is_reported_and_the_program_continues() {
     if env::var_os(AS_GATEWAY).is_some() {
         tracing_subscriber::fmt().with_writer(io::stderr).init();
         let builder = Gateway::builder(Config::load("venue.cfg").unwrap()).polled_strategy("default");
@@ -62,7 +62,7 @@ fn a_command_whose_output_reaches_the_file_size_limit_ends_with_an_error() {
     assert!(String::from_utf8_lossy(&ended.stderr).contains("File too large"), "{ended:?}");
 }
 
-/// As under a cgroup's limit, a mapping of huge pages succeeds, and touching its second page is a SIGBUS.
+/// Imitates a cgroup's limit: mapping huge pages succeeds, but touching the second page raises SIGBUS.
 const ONE_HUGE_PAGE: &str = "
     #define _GNU_SOURCE
     #include <sys/mman.h>
@@ -81,7 +81,7 @@ const ONE_HUGE_PAGE: &str = "
     }";
 
 #[test]
-fn huge_pages_that_are_mapped_and_cannot_be_had_give_way_to_ordinary_ones() {
+fn ordinary_pages_replace_huge_pages_that_can_be_mapped_but_not_touched() {
     let venue = Venue::serving(&["A"], "");
     venue.write("huge.c", ONE_HUGE_PAGE);
     let mut compile = Command::new("cc");

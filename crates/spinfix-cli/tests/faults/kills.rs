@@ -1,4 +1,4 @@
-//! `kill -9` at random moments. `SEED` chooses others, and 200 for each placement run with
+//! `kill -9` at random moments. `SEED` chooses different moments. This command runs 200 kills for each placement:
 //!
 //! `cargo test --workspace --test faults kills:: -- --ignored --nocapture`
 
@@ -10,76 +10,80 @@ use spinfix_test_support::cli::process::Process;
 use spinfix_test_support::cli::venue::Venue;
 
 use crate::random::Random;
+use crate::setup::{INLINE, RINGS, env_number};
 use crate::trader::Trader;
-use crate::{INLINE, RINGS, setting};
 
-const HANDFUL: usize = 6;
-/// A run goes on until a kill has fallen between a fill and its order's acknowledgement, up to this many.
-const MOST_KILLS: usize = 400;
+const FEW_KILLS: usize = 6;
+/// A run continues until a kill lands between a fill and its order's acknowledgement, for at limit this many kills.
+const MAX_KILLS: usize = 400;
 
 #[test]
-fn a_few_kills_lose_no_order_and_double_none_through_the_rings() {
-    kill_under_load(RINGS, HANDFUL);
+fn a_few_kills_lose_no_order_and_duplicate_none_through_the_rings() {
+    kill_under_load(RINGS, FEW_KILLS);
 }
 
 #[test]
-fn a_few_kills_lose_no_order_and_double_none_inline() {
-    kill_under_load(INLINE, HANDFUL);
+fn a_few_kills_lose_no_order_and_duplicate_none_inline() {
+    kill_under_load(INLINE, FEW_KILLS);
 }
 
 #[test]
 #[ignore = "a long run"]
-fn two_hundred_kills_lose_no_order_and_double_none_through_the_rings() {
+fn two_hundred_kills_lose_no_order_and_duplicate_none_through_the_rings() {
     kill_under_load(RINGS, 200);
 }
 
 #[test]
 #[ignore = "a long run"]
-fn two_hundred_kills_lose_no_order_and_double_none_inline() {
+fn two_hundred_kills_lose_no_order_and_duplicate_none_inline() {
     kill_under_load(INLINE, 200);
 }
 
-fn kill_under_load(placement: &[&str], least_kills: usize) {
-    let seed = setting("SEED").unwrap_or(1);
+fn kill_under_load(placement: &[&str], min_kills: usize) {
+    let seed = env_number("SEED").unwrap_or(1);
     println!("SEED={seed}");
-    // With small segments, kills also fall into the change from one to the next.
+    // With small segments, some kills land in a segment rollover.
     let venue = Venue::serving(&["CLIENT"], "FileStoreSegmentSize=256KiB");
     let (mut random, mut trader, mut kills) = (Random::new(seed), Trader::new("CLIENT"), 0);
-    while kills < least_kills || trader.tally.repeats == 0 {
-        assert!(kills < MOST_KILLS, "no kill fell where it matters: {:?}", trader.tally);
-        // Kills during the start come on top, since they find no load.
+    while kills < min_kills || trader.counts.repeats == 0 {
+        assert!(
+            kills < MAX_KILLS,
+            "no kill landed between a fill and its acknowledgement: {:?}",
+            trader.counts
+        );
+        // Kills during startup are not counted, since there is no load yet.
         if random.below(8) == 0 {
             kill_after(Process::start(venue.run(placement)), random.below(60_000));
         }
-        live_and_die(Process::start(venue.run(placement)), &mut trader, &mut random);
+        trade_and_kill(Process::start(venue.run(placement)), &mut trader, &mut random);
         kills += 1;
     }
 
     let mut process = Process::start(venue.run(placement));
-    assert!(trader.dial(process.address()));
+    assert!(trader.log_on(process.address()));
     trader.trade(1);
     trader.log_out();
     trader.compare_with_journal(&venue);
-    println!("{}: {kills} kills under load, {:?}", placement.join(" "), trader.tally);
+    println!("{}: {kills} kills under load, {:?}", placement.join(" "), trader.counts);
 }
 
-/// Mostly the kill comes in a burst of orders, and sometimes in the recovery from the last one.
-fn live_and_die(mut process: Process, trader: &mut Trader, random: &mut Random) {
-    assert!(trader.dial(process.address()));
+/// The kill usually lands in a burst of orders, and sometimes in the recovery from the previous kill.
+fn trade_and_kill(mut process: Process, trader: &mut Trader, random: &mut Random) {
+    assert!(trader.log_on(process.address()));
     if random.below(4) > 0 {
         trader.trade(1);
     }
     trader.send_orders(200 + random.below(400) as usize);
-    // An answer shows that the gateway is at work, however loaded the machine is.
+    // An answer shows that the gateway is processing orders, however busy the machine is.
     for _ in 0..=random.below(4) {
-        trader.step().expect("the gateway lives");
+        trader.step().expect("the gateway is running");
     }
     kill_after(process, random.below(1500));
-    // What was on its way may arrive, or be lost with the connection.
+    // Messages in flight may arrive, or be lost with the connection.
     if random.below(2) == 0 {
         while trader.step().is_some() {}
     }
-    trader.hang_up();
+    trader.disconnect();
 }
 
 fn kill_after(process: Process, micros: u64) {

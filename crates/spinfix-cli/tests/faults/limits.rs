@@ -1,4 +1,4 @@
-//! Past a limit, the refusal names its key. The gateway has its default limits, and a memory cap.
+//! When a limit is exceeded, the error names its configuration key. The gateway has its default limits, and a memory cap.
 
 use std::net::{SocketAddr, TcpStream};
 use std::thread;
@@ -10,8 +10,8 @@ use spinfix_test_support::cli::process::Process;
 use spinfix_test_support::cli::venue::Venue;
 
 use crate::peers::TWO_GIGABYTES;
+use crate::setup::{RINGS, connect, log_on};
 use crate::usage::capped;
-use crate::{RINGS, connect, log_on};
 
 fn start(keys: &str) -> (Venue, Process, SocketAddr) {
     let venue = Venue::serving(&["A"], keys);
@@ -28,17 +28,17 @@ fn expect_refusal(peer: &mut Client, process: &mut Process, key: &str) {
 }
 
 #[test]
-fn a_message_of_the_largest_size_is_taken_and_one_byte_more_is_refused_by_its_head() {
-    for (keys, key, most) in
+fn a_message_of_the_largest_size_is_accepted_and_one_byte_more_is_refused_by_its_body_length() {
+    for (keys, key, limit) in
         [("", "MessageSizeLimit", 1 << 20), ("MaxMessageSize=5000", "MaxMessageSize", 5000)]
     {
         let (_venue, mut process, address) = start(keys);
         let mut peer = log_on(address, "A");
         let order = |len: usize| format!("{}58={}|", peer.order("large"), "t".repeat(len));
-        let fitting = most - 500 + most - peer.frame(2, "D", &order(most - 500)).bytes().len();
+        let fitting = limit - 500 + limit - peer.frame(2, "D", &order(limit - 500)).bytes().len();
         let (largest, larger) =
             (peer.frame(2, "D", &order(fitting)), peer.frame(3, "D", &order(fitting + 1)));
-        assert_eq!(largest.bytes().len(), most);
+        assert_eq!(largest.bytes().len(), limit);
         peer.write(largest.bytes()).unwrap();
         peer.expect("35=8|11=large");
         peer.write(&larger.bytes()[..30]).unwrap();
@@ -47,11 +47,11 @@ fn a_message_of_the_largest_size_is_taken_and_one_byte_more_is_refused_by_its_he
 }
 
 #[test]
-fn a_logon_that_is_too_large_is_refused_by_its_head() {
+fn a_logon_that_is_too_large_is_refused_by_its_body_length() {
     let (_venue, mut process, address) = start("LogonTimeout=3600");
-    let mut stranger = connect(address, "A");
-    stranger.write(TWO_GIGABYTES).unwrap();
-    assert_eq!(stranger.receive(), None);
+    let mut pending = connect(address, "A");
+    pending.write(TWO_GIGABYTES).unwrap();
+    assert_eq!(pending.receive(), None);
     process.wait_for("a Logon has 2000000030 bytes, and the most is 16384");
 }
 
@@ -66,14 +66,14 @@ fn a_message_with_too_many_fields_is_refused() {
 #[test]
 fn a_logon_with_too_many_fields_is_refused() {
     let (_venue, mut process, address) = start("FieldLimit=64");
-    let mut stranger = connect(address, "A");
-    stranger.send("A", &"372=D|".repeat(64));
-    assert_eq!(stranger.receive(), None);
+    let mut pending = connect(address, "A");
+    pending.send("A", &"372=D|".repeat(64));
+    assert_eq!(pending.receive(), None);
     process.wait_for("FieldLimit");
 }
 
 #[test]
-fn the_oldest_of_too_many_waiting_connections_is_closed() {
+fn the_oldest_of_too_many_pending_connections_is_closed() {
     let (_venue, mut process, address) = start("LogonTimeout=3600");
     let mut oldest = connect(address, "A");
     let _others: Vec<_> = (0..200).map(|_| TcpStream::connect(address).unwrap()).collect();
@@ -82,7 +82,7 @@ fn the_oldest_of_too_many_waiting_connections_is_closed() {
 }
 
 #[test]
-fn messages_behind_a_gap_are_dropped_once_its_queue_is_full() {
+fn messages_after_a_gap_are_dropped_once_the_gap_queue_is_full() {
     let (_venue, mut process, address) = start("");
     let mut peer = log_on(address, "A");
     peer.next_seq_num += 1;
@@ -92,14 +92,14 @@ fn messages_behind_a_gap_are_dropped_once_its_queue_is_full() {
 }
 
 #[test]
-fn a_trickle_does_not_put_off_the_deadline_of_a_logon() {
+fn a_trickle_does_not_extend_the_deadline_of_a_logon() {
     let (_venue, mut process, address) = start("LogonTimeout=0.2");
     trickle(&connect(address, "A"), 16_000);
     process.wait_for("LogonTimeout");
 }
 
 #[test]
-fn a_trickle_does_not_put_off_the_deadline_of_a_large_message() {
+fn a_trickle_does_not_extend_the_deadline_of_a_large_message() {
     let (_venue, mut process, address) = start("StalledPeerTimeout=0.2");
     trickle(&log_on(address, "A"), 1_000_000);
     process.wait_for("StalledPeerTimeout");

@@ -1,4 +1,4 @@
-//! Peers that misbehave, each beside [`Bystanders`].
+//! Peers that misbehave while [`HealthySessions`] trade.
 
 use std::collections::VecDeque;
 use std::io::{ErrorKind, Read, Write};
@@ -11,22 +11,22 @@ use std::time::Duration;
 use spinfix_test_support::cli::client::Client;
 use spinfix_test_support::file_limit::raise_file_limit;
 
-use crate::bystanders::{Bystanders, ROUNDS, venue};
+use crate::healthy::{HealthySessions, ROUNDS, venue};
 use crate::random::Random;
-use crate::{INLINE, RINGS, connect, log_on};
+use crate::setup::{INLINE, RINGS, connect, log_on};
 
 pub const TWO_GIGABYTES: &[u8] = b"8=FIX.4.4\x019=2000000000\x0135=D\x01";
 const NO_DEADLINES: &str = "LogonTimeout=3600\nStalledPeerTimeout=3600";
 
 #[test]
-fn others_trade_beside_a_body_length_of_two_gigabytes() {
+fn others_trade_despite_a_body_length_of_two_gigabytes() {
     let venue = venue(&["BAD"], "");
-    let mut bystanders = Bystanders::of(venue.run(RINGS));
-    let (address, body, mut next_seq_num) = (bystanders.address, vec![b'x'; 1 << 20], 1);
-    bystanders.endure(ROUNDS, || {
-        let (mut stranger, mut peer) = (connect(address, "BAD"), connect(address, "BAD"));
-        stranger.write(TWO_GIGABYTES).unwrap();
-        assert_eq!(stranger.receive(), None);
+    let mut healthy = HealthySessions::start(venue.run(RINGS));
+    let (address, body, mut next_seq_num) = (healthy.address, vec![b'x'; 1 << 20], 1);
+    healthy.trade_during(ROUNDS, || {
+        let (mut pending, mut peer) = (connect(address, "BAD"), connect(address, "BAD"));
+        pending.write(TWO_GIGABYTES).unwrap();
+        assert_eq!(pending.receive(), None);
         peer.next_seq_num = next_seq_num;
         peer.log_on();
         peer.write(TWO_GIGABYTES).unwrap();
@@ -38,36 +38,36 @@ fn others_trade_beside_a_body_length_of_two_gigabytes() {
 }
 
 #[test]
-fn others_trade_beside_endless_noise_in_place_of_a_logon() {
+fn others_trade_despite_endless_noise_in_place_of_a_logon() {
     let venue = venue(&["BAD"], "");
-    let mut bystanders = Bystanders::of(venue.run(RINGS));
-    let (address, noise) = (bystanders.address, noise());
-    bystanders.endure(ROUNDS, || {
+    let mut healthy = HealthySessions::start(venue.run(RINGS));
+    let (address, noise) = (healthy.address, noise());
+    healthy.trade_during(ROUNDS, || {
         for start in 0..10 {
-            let stranger = connect(address, "BAD");
-            let is_cut_off = (0..1000).any(|_| stranger.write(&noise[start..]).is_err());
+            let pending = connect(address, "BAD");
+            let is_cut_off = (0..1000).any(|_| pending.write(&noise[start..]).is_err());
             assert!(is_cut_off, "the noise is still being read");
         }
     });
 }
 
 #[test]
-fn others_trade_beside_endless_noise_after_a_logon() {
+fn others_trade_despite_endless_noise_after_a_logon() {
     let venue = venue(&["BAD"], "");
-    let mut bystanders = Bystanders::of(venue.run(RINGS));
-    let (mut peer, noise) = (log_on(bystanders.address, "BAD"), noise());
+    let mut healthy = HealthySessions::start(venue.run(RINGS));
+    let (mut peer, noise) = (log_on(healthy.address, "BAD"), noise());
     let (stream, (more, wanted)) = (peer.stream().try_clone().unwrap(), mpsc::sync_channel(0));
     // Each round starts four more megabytes, which flow while the others trade.
     let writer = thread::spawn(move || {
         wanted.iter().for_each(|()| (0..16).for_each(|_| (&stream).write_all(&noise).unwrap()));
     });
-    bystanders.endure(ROUNDS, move || more.send(()).unwrap());
+    healthy.trade_during(ROUNDS, move || more.send(()).unwrap());
     writer.join().unwrap();
-    peer.send_order("behind");
-    peer.expect("35=8|11=behind");
+    peer.send_order("after");
+    peer.expect("35=8|11=after");
 }
 
-/// Random bytes, with false starts of messages among them. It ends between two messages.
+/// Random bytes, with false starts of messages among them. The last bytes are a trailer, so a message can follow.
 fn noise() -> Vec<u8> {
     let mut random = Random::new(1);
     let starts = ["8=FIX", "8=FIX.4.4\x019=20000\x01", "8=FIX.4.4\x019=5\x0135=D\x0110=000\x01"];
@@ -76,16 +76,16 @@ fn noise() -> Vec<u8> {
 }
 
 #[test]
-fn others_trade_beside_nine_hundred_silent_connections() {
+fn others_trade_despite_nine_hundred_silent_connections() {
     raise_file_limit();
     let venue = venue(&[], NO_DEADLINES);
-    let mut bystanders = Bystanders::of(venue.run(RINGS));
-    let address = bystanders.address;
+    let mut healthy = HealthySessions::start(venue.run(RINGS));
+    let address = healthy.address;
     let mut silent: VecDeque<_> = (0..900).map(|_| TcpStream::connect(address).unwrap()).collect();
-    bystanders.endure(ROUNDS, || {
+    healthy.trade_during(ROUNDS, || {
         for _ in 0..50 {
             silent.push_back(TcpStream::connect(address).unwrap());
-            Client::over(silent.pop_front().unwrap(), crate::FIX44, "OLDEST").expect_close();
+            Client::over(silent.pop_front().unwrap(), crate::setup::FIX44, "OLDEST").expect_close();
         }
     });
     let mut newest = silent.pop_back().unwrap();
@@ -94,11 +94,11 @@ fn others_trade_beside_nine_hundred_silent_connections() {
 }
 
 #[test]
-fn others_trade_beside_a_byte_a_second() {
-    let venue = venue(&["STRANGER", "SMALL", "LARGE"], NO_DEADLINES);
-    let mut bystanders = Bystanders::of(venue.run(RINGS));
-    let address = bystanders.address;
-    let mut peers = [connect(address, "STRANGER"), log_on(address, "SMALL"), log_on(address, "LARGE")];
+fn others_trade_despite_a_byte_a_second() {
+    let venue = venue(&["PENDING", "SMALL", "LARGE"], NO_DEADLINES);
+    let mut healthy = HealthySessions::start(venue.run(RINGS));
+    let address = healthy.address;
+    let mut peers = [connect(address, "PENDING"), log_on(address, "SMALL"), log_on(address, "LARGE")];
     let order = |len: usize| format!("{}58={}|", peers[0].order("slow"), "t".repeat(len));
     let (logon, small, large) =
         (format!("98=0|108=600|553={}|", "u".repeat(4000)), order(4000), order(1_000_000));
@@ -115,7 +115,7 @@ fn others_trade_beside_a_byte_a_second() {
     // The gateway knows each length from the start.
     let mut at = 30;
     send(0, at);
-    bystanders.endure(2, || {
+    healthy.trade_during(2, || {
         thread::sleep(Duration::from_secs(1));
         send(at, at + 1);
         at += 1;
@@ -127,54 +127,54 @@ fn others_trade_beside_a_byte_a_second() {
 }
 
 #[test]
-fn others_trade_beside_a_peer_that_never_reads_through_the_rings() {
+fn others_trade_despite_a_peer_that_never_reads_through_the_rings() {
     never_read(RINGS);
 }
 
 #[test]
-fn others_trade_beside_a_peer_that_never_reads_inline() {
+fn others_trade_despite_a_peer_that_never_reads_inline() {
     never_read(INLINE);
 }
 
 fn never_read(placement: &[&str]) {
-    let venue = venue(&["DEAF"], NO_DEADLINES);
-    let mut bystanders = Bystanders::of(venue.run(placement));
-    let flood = Flood::start(log_on(bystanders.address, "DEAF"));
-    bystanders.process.wait_for("(UnsentLimit)");
-    bystanders.endure(ROUNDS, || ());
+    let venue = venue(&["NOT_READING"], NO_DEADLINES);
+    let mut healthy = HealthySessions::start(venue.run(placement));
+    let flood = Flood::start(log_on(healthy.address, "NOT_READING"));
+    healthy.process.wait_for("(UnsentLimit)");
+    healthy.trade_during(ROUNDS, || ());
     flood.expect_every_fill();
 }
 
-/// A peer that sends orders for as long as they are taken, and reads nothing.
+/// A peer that sends orders for as long as the gateway reads them, and reads nothing.
 pub struct Flood {
     peer: Client,
-    is_over: Arc<AtomicBool>,
+    should_stop: Arc<AtomicBool>,
     writer: JoinHandle<()>,
 }
 
 impl Flood {
     /// Far more than the sockets and the gateway may hold together.
-    const MOST_ORDERS: usize = 20_000;
+    const MAX_ORDERS: usize = 20_000;
 
     pub fn start(peer: Client) -> Self {
         rustix::net::sockopt::set_socket_send_buffer_size(peer.stream(), 64 << 10).unwrap();
-        let (mut sender, is_over) = (peer.split(), Arc::new(AtomicBool::new(false)));
+        let (mut sender, should_stop) = (peer.split(), Arc::new(AtomicBool::new(false)));
         sender.stream().set_write_timeout(None).unwrap();
-        let (stops, padding) = (Arc::clone(&is_over), "p".repeat(8000));
+        let (stops, padding) = (Arc::clone(&should_stop), "p".repeat(8000));
         let writer = thread::spawn(move || {
-            let is_stopped = (0..Self::MOST_ORDERS).any(|id| {
+            let is_stopped = (0..Self::MAX_ORDERS).any(|id| {
                 sender.send_order(&format!("{id}-{padding}"));
                 stops.load(Ordering::Relaxed)
             });
             sender.send_order("last");
             assert!(is_stopped, "the gateway never stopped reading");
         });
-        Self { peer, is_over, writer }
+        Self { peer, should_stop, writer }
     }
 
-    /// Reads at last.
+    /// Starts to read, and expects a fill for every order.
     pub fn expect_every_fill(mut self) {
-        self.is_over.store(true, Ordering::Relaxed);
+        self.should_stop.store(true, Ordering::Relaxed);
         for id in 0.. {
             let fill = self.peer.receive().expect("the peer was dropped");
             match fill.get(11).unwrap().split_once('-') {

@@ -1,4 +1,4 @@
-//! A load balancer's health checks, which connect and leave.
+//! A load balancer's health checks, which connect and then close.
 
 use std::net::TcpStream;
 use std::time::Duration;
@@ -7,7 +7,7 @@ use rustix::net::sockopt::set_socket_linger;
 use spinfix_test_support::cli::process::Process;
 use spinfix_test_support::cli::venue::Venue;
 
-use crate::connect;
+use crate::setup::connect;
 
 #[test]
 fn a_health_check_is_a_debug_line_and_a_refusal_is_still_a_warning() {

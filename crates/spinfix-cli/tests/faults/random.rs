@@ -1,4 +1,4 @@
-//! Numbers that a seed repeats.
+//! Pseudo-random numbers that depend only on a seed.
 
 use std::hash::{DefaultHasher, Hasher};
 

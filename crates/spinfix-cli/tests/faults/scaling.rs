@@ -12,8 +12,8 @@ use spinfix_test_support::cli::process::Process;
 use spinfix_test_support::cli::venue::Venue;
 use spinfix_test_support::file_limit::raise_file_limit;
 
+use crate::setup::{RINGS, connect, log_on};
 use crate::usage::{MIB, Memory, cpu_time};
-use crate::{RINGS, connect, log_on};
 
 #[test]
 #[ignore = "a measurement"]
@@ -101,13 +101,13 @@ fn cost_grows_no_faster_than_the_gap() {
         let mut peer = log_on(meter.address, "A");
         let order = peer.order("A");
         meter.skip();
-        // All but the first arrive behind a gap, and then all come again.
+        // The first order is missing, so the others arrive after a gap. Then all are resent.
         peer.next_seq_num += 1;
         write_orders(&mut peer, count - 1, &order);
         peer.expect("35=2|7=2");
         peer.next_seq_num = 2;
         trade(&mut peer, count, &format!("43=Y|122={TIME}|{order}"));
-        meter.lap("receive behind a gap");
+        meter.lap("receive after a gap");
         peer.send("2", "7=3|16=0|");
         (0..count).for_each(|_| assert!(peer.receive().unwrap().has("43=Y")));
         meter.lap("resend at once");
@@ -129,7 +129,7 @@ fn trade(peer: &mut Client, count: usize, order: &str) {
     peer.next_seq_num = sender.next_seq_num;
 }
 
-/// In one write, so that the gateway sets the pace.
+/// Sends the orders in one write, so that only the gateway limits the speed.
 fn write_orders(peer: &mut Client, count: usize, order: &str) {
     let mut bytes = Vec::new();
     (0..count).for_each(|_| bytes.extend_from_slice(peer.next_frame("D", order).bytes()));
@@ -138,8 +138,8 @@ fn write_orders(peer: &mut Client, count: usize, order: &str) {
 
 const THREADS: [(&str, &str); 3] = [("CPU", ""), ("loop", "spinfix-loop"), ("journal", "spinfix-journal")];
 
-/// A ratio to less than this would be noise.
-const LEAST_TIME: Duration = Duration::from_millis(1);
+/// A shorter time is mostly noise, so a ratio is never taken against less.
+const MIN_TIME: Duration = Duration::from_millis(1);
 
 struct Lap {
     name: &'static str,
@@ -169,6 +169,7 @@ impl Meter {
         self.process.signal(Signal::HUP);
     }
 
+    /// Starts the next lap, without recording the current one.
     fn skip(&mut self) {
         self.spent = THREADS.map(|(_, prefix)| cpu_time(&self.process, prefix));
     }
@@ -191,16 +192,16 @@ fn compare(unit: &str, sizes: [usize; 3], run: impl Fn(usize) -> Meter) {
         for (small, large) in pair[0].iter().zip(&pair[1]) {
             print!("  {:30}", small.name);
             for (((title, _), before), after) in THREADS.iter().zip(small.cpu_times).zip(large.cpu_times) {
-                let ratio = after.div_duration_f64(before.max(LEAST_TIME));
+                let ratio = after.div_duration_f64(before.max(MIN_TIME));
                 print!(" {title} x{ratio:<4.1} {:5} ms,", after.as_millis());
             }
             let (before, after) = (small.memory, large.memory);
             let anonymous = after.anonymous as f64 / before.anonymous as f64;
-            let whole = after.whole as f64 / before.whole as f64;
+            let total = after.total as f64 / before.total as f64;
             println!(
-                " RssAnon x{anonymous:.1} {:3} MiB, RSS x{whole:.1} {:3} MiB",
+                " RssAnon x{anonymous:.1} {:3} MiB, RSS x{total:.1} {:3} MiB",
                 after.anonymous / MIB,
-                after.whole / MIB
+                after.total / MIB
             );
             assert!(anonymous <= 10.0, "memory has grown faster than the {unit}");
         }

@@ -1,4 +1,4 @@
-//! A strategy that stalls. The command has none, so the test runs itself again as a gateway.
+//! A strategy that stalls. The command offers no such strategy, so the test runs itself again as a gateway.
 
 use std::process::Command;
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -8,29 +8,29 @@ use spinfix::tag::CL_ORD_ID;
 use spinfix::{Config, Gateway, Message, Outbox, Reject, Strategy};
 use spinfix_executor::Executor;
 
-use crate::bystanders::{Bystanders, ROUNDS, venue};
-use crate::log_on;
+use crate::healthy::{HealthySessions, ROUNDS, venue};
 use crate::peers::Flood;
+use crate::setup::log_on;
 
 const AS_GATEWAY: &str = "SPINFIX_TEST_AS_GATEWAY";
 
 #[test]
-fn others_trade_beside_a_stalled_strategy() {
+fn others_trade_despite_a_stalled_strategy() {
     if env::var_os(AS_GATEWAY).is_some() {
         return run_gateway();
     }
     let venue = venue(&["OPERATOR", "STALLED\nStrategy=stalling", "LATE\nStrategy=stalling"], "");
     let mut gateway = Command::new(env::current_exe().unwrap());
-    gateway.args(["--exact", "stalled::others_trade_beside_a_stalled_strategy", "--nocapture"]);
+    gateway.args(["--exact", "stalled::others_trade_despite_a_stalled_strategy", "--nocapture"]);
     gateway.current_dir(venue.path()).env(AS_GATEWAY, "");
-    let mut bystanders = Bystanders::of(gateway);
-    let flood = Flood::start(log_on(bystanders.address, "STALLED"));
-    bystanders.process.wait_for("the strategy stalls");
-    bystanders.endure(ROUNDS, || ());
+    let mut healthy = HealthySessions::start(gateway);
+    let flood = Flood::start(log_on(healthy.address, "STALLED"));
+    healthy.process.wait_for("the strategy stalls");
+    healthy.trade_during(ROUNDS, || ());
 
-    let mut late = log_on(bystanders.address, "LATE");
+    let mut late = log_on(healthy.address, "LATE");
     late.send_order("late");
-    let mut operator = log_on(bystanders.address, "OPERATOR");
+    let mut operator = log_on(healthy.address, "OPERATOR");
     operator.send_order("release");
     flood.expect_every_fill();
     late.expect("35=8|11=late");

@@ -9,20 +9,20 @@ use std::process::Command;
 use spinfix_test_support::cli::process::{Process, spinfix};
 use spinfix_test_support::cli::venue::Venue;
 
+use crate::setup::{RINGS, connect, log_on};
 use crate::trader::Trader;
-use crate::{RINGS, connect, log_on};
 
 const PATHS: [&str; 7] = ["../../x", "..", ".", "/x", "a/b", "a%2Fb", r"..\x"];
 const CHANGES_PASSWORDS: &str = "Password=old\nAllowPasswordChange=Y";
 
 #[test]
-fn an_id_in_the_configuration_cannot_steer_a_path() {
+fn an_id_in_the_configuration_cannot_escape_the_store() {
     let mut sessions = PATHS.map(str::to_owned).to_vec();
     for key in ["SenderCompID", "SenderSubID", "TargetLocationID", "Name"] {
         sessions.push(format!("{key}\n{key}=/../../x"));
     }
     sessions.push(format!("MEMBER\nLogonAccount=../../x\n[ACCOUNT]\nName=../../x\n{CHANGES_PASSWORDS}"));
-    // The store is deep enough for whatever escapes to be found.
+    // The store is nested deeply enough that a path which escapes it still ends in the test's folder.
     let venue = Venue::serving(
         &sessions,
         "FileStorePath=a/b/store\nFileLogPath=a/b/store/log\nRequireAccount=N\nFileStoreSegmentSize=64KiB",
@@ -49,33 +49,34 @@ fn an_id_in_the_configuration_cannot_steer_a_path() {
 }
 
 #[test]
-fn an_id_on_the_wire_makes_no_file() {
+fn an_id_on_the_wire_creates_no_file() {
     let venue = Venue::serving(&["A"], "FileStorePath=a/b/store\nFileStoreSegmentSize=64KiB");
     let mut process = Process::start(venue.run(RINGS));
     let address = process.address();
     process.wait_for("the control socket is");
     let before = all_under(venue.path());
     for comp_id in PATHS {
-        let mut stranger = connect(address, comp_id);
-        stranger.send("A", &format!("50={comp_id}|98=0|108=600|553={comp_id}|"));
-        assert_eq!(stranger.receive(), None);
+        let mut pending = connect(address, comp_id);
+        pending.send("A", &format!("50={comp_id}|98=0|108=600|553={comp_id}|"));
+        assert_eq!(pending.receive(), None);
         process.wait_for("unknown session");
     }
     assert_eq!(all_under(venue.path()), before);
 }
 
 #[test]
-fn all_in_the_store_is_private_under_a_umask_of_0() {
+fn everything_in_the_store_is_private_under_a_umask_of_0() {
     let member = format!("MEMBER\nLogonAccount=desk\n[ACCOUNT]\nName=desk\n{CHANGES_PASSWORDS}");
     let sessions = ["A".to_owned(), format!("OWN\n{CHANGES_PASSWORDS}"), member];
     let venue =
         Venue::serving(&sessions, "RequireAccount=N\nFileStoreSegmentSize=64KiB\nFileLogPath=store/log");
     let mut process = Process::start(without_umask(venue.run(RINGS)));
     let (address, mut trader) = (process.address(), Trader::new("A"));
-    assert!(trader.dial(address));
+    assert!(trader.log_on(address));
     trader.trade(300);
-    ["OWN", "MEMBER"].into_iter().for_each(|comp_id| change_password(address, comp_id));
-    trader.hang_up();
+    change_password(address, "OWN");
+    change_password(address, "MEMBER");
+    trader.disconnect();
     process.stop();
 
     let first_segment =
@@ -100,7 +101,7 @@ fn all_in_the_store_is_private_under_a_umask_of_0() {
 }
 
 #[test]
-fn a_sessions_folder_that_was_restored_open_to_all_is_closed_again() {
+fn a_sessions_folder_that_was_restored_with_open_permissions_is_made_private_again() {
     let venue = Venue::serving(&["A"], "");
     let (store, folder) = (venue.path().join("store"), venue.path().join("store/FIX.4.4-VENUE-A"));
     Process::start(venue.run(RINGS)).address();
@@ -133,7 +134,7 @@ fn mode(path: &Path) -> u32 {
     fs::metadata(path).unwrap().permissions().mode() & 0o777
 }
 
-/// With `path` itself, and sorted.
+/// `path` and everything under it, sorted.
 fn all_under(path: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(path).into_iter().flatten();
     let mut paths: Vec<_> = entries.flat_map(|entry| all_under(&entry.unwrap().path())).collect();

@@ -1,4 +1,4 @@
-//! Text from a peer stays text.
+//! Control characters from a peer are escaped wherever its text is shown.
 
 use std::fs;
 use std::net::TcpListener;
@@ -12,9 +12,10 @@ use spinfix_test_support::cli::frame::Frame;
 use spinfix_test_support::cli::process::Process;
 use spinfix_test_support::cli::venue::Venue;
 
-use crate::{FIX44, RINGS, connect};
+use crate::setup::{FIX44, RINGS, connect};
 
-/// It would start a line, clear the screen in both spellings, ring, erase, and turn the writing round.
+/// On a terminal, this would start a line, clear the screen (in two encodings), ring the bell, erase, and reverse the
+/// direction of the text.
 const HOSTILE: &str = "\nforged\r\x1b[2J\u{9b}2J\x07\x08\x7f\0\u{202e}\u{2028}";
 /// For MsgType and BeginString, which are short.
 const SHORT: &str = "\x1b[2J\r";
@@ -27,7 +28,7 @@ fn assert_harmless(output: &str) {
     }
 }
 
-/// They keep SOH, as QuickFIX's do.
+/// Message logs keep SOH, as those of QuickFIX do.
 fn assert_harmless_message_logs(venue: &Venue) {
     let files = fs::read_dir(venue.path().join("log")).unwrap();
     let logs: String = files.map(|file| fs::read_to_string(file.unwrap().path()).unwrap()).collect();
@@ -36,7 +37,7 @@ fn assert_harmless_message_logs(venue: &Venue) {
 }
 
 #[test]
-fn what_a_stranger_says_is_escaped_in_the_log() {
+fn text_from_a_pending_connection_is_escaped_in_the_log() {
     let venue = Venue::serving(&["A", "GUARDED\nUsername=user\nPassword=right"], "FileLogPath=log");
     let mut process = Process::start(venue.run(&["--log", "trace"]));
     let address = process.address();
@@ -52,9 +53,9 @@ fn what_a_stranger_says_is_escaped_in_the_log() {
         (Frame::seal_bytes(FIX44, b"35=A\x0134=1\x0149=\x9b2J\xff\x0156=VENUE\x01"), r"\x9b2J"),
         (HOSTILE.into(), "invalid Logon"),
     ] {
-        let mut stranger = connect(address, "A");
-        stranger.write(&first).unwrap();
-        assert_eq!(stranger.receive(), None);
+        let mut pending = connect(address, "A");
+        pending.write(&first).unwrap();
+        assert_eq!(pending.receive(), None);
         process.wait_for(logged);
     }
     assert_harmless(&process.stop().stderr);
@@ -62,18 +63,18 @@ fn what_a_stranger_says_is_escaped_in_the_log() {
 }
 
 #[test]
-fn what_a_peer_says_is_escaped_in_the_log_and_in_a_dump() {
+fn text_from_a_peer_is_escaped_in_the_log_and_in_a_dump() {
     let venue = Venue::serving(&["A", "B", "C"], "FileLogPath=log");
     let mut process = Process::start(venue.run(&["--log", "trace"]));
     let address = process.address();
-    converse(connect(address, "A"));
+    run_hostile_session(connect(address, "A"));
     process.wait_for("the peer rejected message");
     assert!(process.wait_for("the peer logged out").contains(r"\nforged\r\u{1b}[2J"));
     for (comp_id, begin_string, sender, logged) in [
         ("B", FIX44, HOSTILE, "disconnected: CompID problem"),
         ("C", &format!("FIX{SHORT}"), "C", "incorrect BeginString"),
     ] {
-        let mut peer = crate::log_on(address, comp_id);
+        let mut peer = crate::setup::log_on(address, comp_id);
         peer.write(Frame::seal(begin_string, &format!("35=0|34=2|49={sender}|52={TIME}|56=VENUE|")).bytes())
             .unwrap();
         while !peer.receive().unwrap().has("35=5") {}
@@ -89,7 +90,7 @@ fn what_a_peer_says_is_escaped_in_the_log_and_in_a_dump() {
 }
 
 /// A whole session, with hostile text wherever the peer chooses the value.
-fn converse(mut peer: Client) {
+fn run_hostile_session(mut peer: Client) {
     peer.send("A", &format!("98=0|108=600|553={HOSTILE}|58={HOSTILE}|"));
     peer.expect("35=A");
     peer.send_order(HOSTILE);
@@ -101,7 +102,7 @@ fn converse(mut peer: Client) {
         peer.receive().unwrap();
     }
     peer.send("0", &format!("{HOSTILE}=x|"));
-    // A garbled message takes no number.
+    // A garbled message does not use up a sequence number.
     peer.next_seq_num -= 1;
     peer.send("3", &format!("45=2|58={HOSTILE}|"));
     peer.send("j", &format!("45=2|372=8|380=0|58={HOSTILE}|"));
@@ -148,19 +149,19 @@ fn the_names_in_a_tls_handshake_are_escaped_in_the_log() {
     let dial =
         |name: &str| start("VENUE", &format!("{}SenderCompID=A\nServerName={name}", dialing(address.port())));
 
-    let mut stranger = connect(address, "A");
-    stranger.write(&client_hello(HOSTILE)).unwrap();
-    while stranger.receive().is_some() {}
+    let mut pending = connect(address, "A");
+    pending.write(&client_hello(HOSTILE)).unwrap();
+    while pending.receive().is_some() {}
     acceptor.wait_for("TLS failed");
-    let (mut misled, _venue) = dial("elsewhere");
-    misled.wait_for("not valid for name");
-    assert_harmless(&misled.stop().stderr);
+    let (mut wrong_name, _venue) = dial("elsewhere");
+    wrong_name.wait_for("not valid for name");
+    assert_harmless(&wrong_name.stop().stderr);
     let _initiator = dial("localhost");
     assert!(acceptor.wait_for("the peer's certificate is for").contains("forged"));
     assert_harmless(&acceptor.stop().stderr);
 }
 
-/// No TLS library would ask for such a name.
+/// A ClientHello built by hand, since no TLS library would send such a server name.
 fn client_hello(server_name: &str) -> Vec<u8> {
     let sized = |head: &[u8], body: &[u8]| [head, &(body.len() as u16).to_be_bytes(), body].concat();
     let names = sized(&[0, 0], &sized(&[], &sized(&[0], server_name.as_bytes())));
@@ -176,7 +177,7 @@ fn what_a_strategy_prints_of_events_and_messages_is_escaped() {
     let config = Config::load(venue.path().join("venue.cfg")).unwrap();
     let session = config.sessions().next().unwrap().0;
     let gateway = Gateway::builder(config).strategy("printer", Printer(sender)).start().unwrap();
-    converse(connect(gateway.local_addr(session).unwrap(), "CLIENT"));
+    run_hostile_session(connect(gateway.local_addr(session).unwrap(), "CLIENT"));
     // The Logon, the order, both invalid messages, both Rejects and the Logout.
     for _ in 0..7 {
         let text = printed.recv_timeout(TIMEOUT).unwrap();

@@ -1,4 +1,4 @@
-//! A counterparty that recovers in both directions, and checks the gateway's promises on all that it receives.
+//! A counterparty that recovers in both directions, and checks the gateway's promises on every message that it receives.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::net::{SocketAddr, TcpStream};
@@ -7,12 +7,12 @@ use spinfix_test_support::cli::client::{Client, TIME};
 use spinfix_test_support::cli::frame::Frame;
 use spinfix_test_support::cli::venue::Venue;
 
-use crate::FIX44;
+use crate::setup::FIX44;
 
 const CHANGED_BY_A_RESEND: &[u32] = &[9, 10, 43, 52, 122];
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
+pub struct Counts {
     pub orders: usize,
     /// Orders that the gateway asked for again.
     pub orders_resent: usize,
@@ -20,7 +20,7 @@ pub struct Tally {
     pub fills_resent: usize,
     /// Fills that came with PossResend(97), because their order was delivered again.
     pub redelivered: usize,
-    /// Those of them whose order had been filled under an earlier number.
+    /// Redelivered fills whose order had already been filled under an earlier sequence number.
     pub repeats: usize,
 }
 
@@ -31,13 +31,13 @@ pub struct Trader {
     sent: Vec<bool>,
     next_in: u32,
     /// Whether this connection has asked for a resend. TCP loses nothing, so once is enough.
-    has_asked: bool,
+    has_requested_resend: bool,
     /// The first message seen under each of the gateway's numbers.
     seen: BTreeMap<u32, Frame>,
-    /// By ClOrdID.
+    /// The ExecID of each filled order, by ClOrdID.
     exec_ids: HashMap<u32, String>,
     used_exec_ids: HashSet<String>,
-    pub tally: Tally,
+    pub counts: Counts,
 }
 
 impl Trader {
@@ -47,35 +47,36 @@ impl Trader {
             client: None,
             sent: Vec::new(),
             next_in: 1,
-            has_asked: false,
+            has_requested_resend: false,
             seen: BTreeMap::new(),
             exec_ids: HashMap::new(),
             used_exec_ids: HashSet::new(),
-            tally: Tally::default(),
+            counts: Counts::default(),
         }
     }
 
-    /// Returns whether the gateway took the Logon.
-    pub fn dial(&mut self, address: SocketAddr) -> bool {
+    /// Returns whether the gateway accepted the Logon.
+    pub fn log_on(&mut self, address: SocketAddr) -> bool {
         self.log_on_over(TcpStream::connect(address).unwrap())
     }
 
-    /// The same in either role: the gateway reads our Logon only after it has sent its own.
+    /// Works with a gateway in either role, since an initiator reads our Logon only after it has sent its own.
     pub fn log_on_over(&mut self, stream: TcpStream) -> bool {
-        (self.client, self.has_asked) = (Some(Client::over(stream, FIX44, &self.comp_id)), false);
-        self.say("A", "98=0|108=600|");
+        self.client = Some(Client::over(stream, FIX44, &self.comp_id));
+        self.has_requested_resend = false;
+        self.send_admin("A", "98=0|108=600|");
         self.step().inspect(|answer| assert!(answer.has("35=A"), "{answer:?}")).is_some()
     }
 
-    pub fn hang_up(&mut self) {
+    pub fn disconnect(&mut self) {
         self.client = None;
     }
 
-    /// Sends them in one write.
+    /// Sends `count` orders in one write.
     pub fn send_orders(&mut self, count: usize) {
         let first = self.next_out();
         self.sent.extend(std::iter::repeat_n(true, count));
-        self.tally.orders += count;
+        self.counts.orders += count;
         self.write((first..self.next_out()).map(|seq_num| self.order(seq_num, "")));
     }
 
@@ -83,7 +84,7 @@ impl Trader {
     #[track_caller]
     pub fn trade(&mut self, count: usize) {
         if let Err(logout) = self.try_trade(count) {
-            let open = self.tally.orders - self.exec_ids.len();
+            let open = self.counts.orders - self.exec_ids.len();
             panic!("the connection of {} ended with {open} orders open: {logout:?}", self.comp_id);
         }
     }
@@ -91,7 +92,7 @@ impl Trader {
     /// If the connection ends first, the error has the gateway's Logout.
     pub fn try_trade(&mut self, count: usize) -> Result<(), Option<Frame>> {
         self.send_orders(count);
-        while self.exec_ids.len() < self.tally.orders {
+        while self.exec_ids.len() < self.counts.orders {
             match self.step() {
                 Some(frame) if !frame.has("35=5") => {}
                 ending => return Err(ending),
@@ -101,13 +102,13 @@ impl Trader {
     }
 
     pub fn log_out(&mut self) {
-        self.say("5", "");
+        self.send_admin("5", "");
         let last = std::iter::from_fn(|| self.step()).last();
         assert!(last.as_ref().is_some_and(|last| last.has("35=5")), "{last:?}");
-        self.hang_up();
+        self.disconnect();
     }
 
-    /// Takes one message. `None` once the connection has ended.
+    /// Receives and handles one message. Returns `None` once the connection has ended.
     pub fn step(&mut self) -> Option<Frame> {
         let frame = self.client.as_mut()?.receive()?;
         let (seq_num, msg_type) = (number(&frame, 34), frame.get(35).unwrap());
@@ -115,10 +116,10 @@ impl Trader {
         match msg_type {
             "4" => self.check_gap_fill(&frame, seq_num..next),
             "0" | "2" | "5" | "8" | "A" => self.check_number(&frame, seq_num),
-            _ => panic!("nothing that we send deserves {frame:?}"),
+            _ => panic!("unexpected message {frame:?}"),
         }
-        if seq_num > self.next_in && !std::mem::replace(&mut self.has_asked, true) {
-            self.say("2", &format!("7={}|16=0|", self.next_in));
+        if seq_num > self.next_in && !std::mem::replace(&mut self.has_requested_resend, true) {
+            self.send_admin("2", &format!("7={}|16=0|", self.next_in));
         }
         if msg_type == "2" {
             self.resend(number(&frame, 7));
@@ -126,7 +127,7 @@ impl Trader {
         if (seq_num..next).contains(&self.next_in) {
             self.next_in = next;
             if msg_type == "8" {
-                self.book(&frame);
+                self.record_fill(&frame);
             }
         }
         Some(frame)
@@ -149,7 +150,7 @@ impl Trader {
 
     fn check_number(&mut self, frame: &Frame, seq_num: u32) {
         if frame.get(43) == Some("Y") {
-            self.tally.fills_resent += 1;
+            self.counts.fills_resent += 1;
         } else {
             let highest = self.seen.keys().next_back().map_or(0, |highest| *highest).max(self.next_in - 1);
             assert!(seq_num > highest, "{frame:?} has no PossDupFlag, and {highest} has been used");
@@ -166,15 +167,15 @@ impl Trader {
         assert_eq!(fill, None, "{frame:?} skips a fill");
     }
 
-    /// A fill in its turn, under a number that has not been booked.
-    fn book(&mut self, fill: &Frame) {
+    /// Records a fill that has the expected sequence number.
+    fn record_fill(&mut self, fill: &Frame) {
         let (order, exec_id, is_marked) =
             (number(fill, 11), fill.get(17).unwrap(), fill.get(97) == Some("Y"));
         assert_eq!(self.sent.get(order as usize - 1), Some(&true), "{fill:?} answers no order");
-        self.tally.redelivered += usize::from(is_marked);
+        self.counts.redelivered += usize::from(is_marked);
         if let Some(first) = self.exec_ids.insert(order, exec_id.into()) {
-            assert!(is_marked && first == exec_id, "{fill:?} doubles the fill with ExecID {first}");
-            self.tally.repeats += 1;
+            assert!(is_marked && first == exec_id, "{fill:?} duplicates the fill with ExecID {first}");
+            self.counts.repeats += 1;
         } else {
             assert!(self.used_exec_ids.insert(exec_id.into()), "{fill:?} has another order's ExecID");
         }
@@ -182,7 +183,7 @@ impl Trader {
 
     fn resend(&mut self, begin: u32) {
         let mark = format!("43=Y|122={TIME}|");
-        self.tally.orders_resent +=
+        self.counts.orders_resent +=
             self.sent[begin as usize - 1..].iter().filter(|is_order| **is_order).count();
         self.write((begin..self.next_out()).map(|seq_num| match self.sent[seq_num as usize - 1] {
             true => self.order(seq_num, &mark),
@@ -194,12 +195,12 @@ impl Trader {
         self.client().frame(seq_num, "D", &(mark.to_owned() + &self.client().order(&seq_num.to_string())))
     }
 
-    fn say(&mut self, msg_type: &str, fields: &str) {
+    fn send_admin(&mut self, msg_type: &str, fields: &str) {
         self.write([self.client().frame(self.next_out(), msg_type, fields)].into_iter());
         self.sent.push(false);
     }
 
-    /// If the connection has ended, the next read says so, and a resend makes up for it.
+    /// If the connection has ended, the next read reports it, and a later resend recovers the messages.
     fn write(&self, frames: impl Iterator<Item = Frame>) {
         let mut bytes = Vec::new();
         frames.for_each(|frame| bytes.extend_from_slice(frame.bytes()));
@@ -221,10 +222,10 @@ fn number(frame: &Frame, tag: u32) -> u32 {
 
 #[track_caller]
 fn assert_same(first: &Frame, second: &Frame) {
-    let essence = |frame: &Frame| {
-        // A session message that had to wait gets its time when it leaves.
+    let content = |frame: &Frame| {
+        // A session message that had to wait gets its SendingTime when it is written.
         let time = frame.get(122).or(frame.get(52)).filter(|_| frame.has("35=8"));
         (frame.without(CHANGED_BY_A_RESEND), time.map(str::to_owned))
     };
-    assert!(first == second || essence(first) == essence(second), "one number has {first:?} and {second:?}");
+    assert!(first == second || content(first) == content(second), "one number has {first:?} and {second:?}");
 }

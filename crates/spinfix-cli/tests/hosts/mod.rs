@@ -1,4 +1,4 @@
-//! Trees like a host's /proc and /sys. Each line of a listing is a path and one line of that file.
+//! Folder trees that imitate a host's /proc and /sys. Each line of a listing is a path and one line of that file.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -16,7 +16,7 @@ impl Tree {
         Self(tempfile::Builder::new().prefix("a host ").tempdir().unwrap()).with(listing)
     }
 
-    /// Replaces the files that the listing names. `CPU` stands for the folder of the cores.
+    /// Replaces the files that the listing names. `CPU` stands for `sys/devices/system/cpu`.
     pub fn with(self, listing: &str) -> Self {
         let mut files = BTreeMap::<_, String>::new();
         for line in listing.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#')) {

@@ -8,7 +8,7 @@ use crate::store::{RUN, SESSION, VenueJournal};
 use crate::traced::Traced;
 
 const REPAIR: &[&str] = &["journal", "repair", "store"];
-/// strace passes over a name with `?` that the architecture lacks.
+/// With `?`, strace ignores a system call that the architecture lacks.
 const CHANGES: [&str; 7] =
     ["?mkdir,mkdirat", "write", "fsync", "linkat", "?rename,?renameat", "renameat2", "?unlink,unlinkat"];
 
@@ -17,7 +17,8 @@ fn venue() -> Venue {
     Venue::with_keys("").with_history(500, 150, 64 << 10)
 }
 
-/// Calls `survives` for the first call of each kind, the second, and so on until the process gets through.
+/// For each kind of system call, has `survives` kill the process at the first such call, then at the second, and so
+/// on, until the process finishes without being killed.
 fn at_every_change(survives: impl Fn(&str, &str) -> bool) {
     let kills = |calls| (1..).take_while(|nth| !survives(calls, &format!("signal=KILL:when={nth}"))).count();
     assert!(CHANGES.into_iter().map(kills).sum::<usize>() >= 10);
@@ -50,7 +51,7 @@ fn after_power_loss_a_gateway_resends_what_came_before_and_gap_fills_the_rest() 
 
 #[test]
 #[ignore = "needs strace"]
-fn a_recovery_that_is_killed_anywhere_ends_the_same() {
+fn a_recovery_that_is_killed_anywhere_gives_the_same_result() {
     at_every_change(|calls, fault| {
         let venue = after_power_loss();
         let survived = Traced::start(venue.path(), calls, fault, RUN).address().is_some();
@@ -80,8 +81,8 @@ fn a_repair_that_is_killed_anywhere_is_finished_by_the_next() {
         let was_finished = original.exists();
 
         let again = venue.command(REPAIR);
-        let told = if was_finished { "nothing to repair" } else { "lost outbound MsgSeqNum 20:" };
-        assert!(again.code == Some(0) && again.stdout.contains(told), "{calls} {fault}: {again:#?}");
+        let expected = if was_finished { "nothing to repair" } else { "lost outbound MsgSeqNum 20:" };
+        assert!(again.code == Some(0) && again.stdout.contains(expected), "{calls} {fault}: {again:#?}");
         assert!(fs::read(original).unwrap() == damaged, "{calls} {fault}");
         expect_resend(&venue, "36=21", |seq_num| seq_num != 20);
         survived

@@ -46,6 +46,6 @@ fn a_whole_journal_is_resent_with_a_small_part_of_it_in_memory() {
             peak = peak.max(resident(&venue));
         }
     }
-    // Two segments are the writer's. The rest is slack for a keeper that a loaded machine holds up.
+    // The writer maps two segments. The rest is a margin, since a busy machine can delay the journal's manager thread.
     assert!((1..MESSAGES as usize * TEXT_LEN / 2).contains(&peak), "{peak}");
 }

@@ -1,4 +1,4 @@
-//! `spinfix journal`, on copies of the journal crate's fixture and beside a gateway, and a gateway's use of its
+//! `spinfix journal`, on copies of the journal crate's fixture and while a gateway runs, and how a gateway uses its
 //! journal. The tests that need strace run with `cargo test -p spinfix-cli --test journal -- --ignored`.
 
 mod kills;
@@ -23,22 +23,22 @@ const SETTINGS: &str = "[SESSION]\nConnectionType=acceptor\nBeginString=FIX.4.4\
 const IN_A_MESSAGE: usize = 712;
 
 /// A store of two sessions, and a configuration for one of them.
-struct Site(TempDir);
+struct Fixture(TempDir);
 
-impl Site {
+impl Fixture {
     fn new() -> Self {
-        let site = Self(TempDir::new().unwrap());
-        fs::write(site.0.path().join("us.cfg"), SETTINGS).unwrap();
-        let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("../spinfix-journal/tests/format1");
+        let fixture = Self(TempDir::new().unwrap());
+        fs::write(fixture.0.path().join("us.cfg"), SETTINGS).unwrap();
+        let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("../spinfix-journal/tests/format1");
         for session in [SESSION, OTHER] {
-            fs::create_dir_all(site.0.path().join(session)).unwrap();
+            fs::create_dir_all(fixture.0.path().join(session)).unwrap();
             for number in 1..=2 {
-                let mut bytes = fs::read(fixture.join(format!("{number:010}.journal"))).unwrap();
+                let mut bytes = fs::read(source.join(format!("{number:010}.journal"))).unwrap();
                 bytes.resize(64 * 1024, 0);
-                fs::write(site.segment(session, number), bytes).unwrap();
+                fs::write(fixture.segment(session, number), bytes).unwrap();
             }
         }
-        site
+        fixture
     }
 
     fn segment(&self, session: &str, number: u32) -> PathBuf {
@@ -68,32 +68,32 @@ fn expect(ended: &Ended, code: i32, texts: &[&str]) {
 }
 
 #[test]
-fn verify_tells_a_torn_tail_from_damage_and_changes_nothing() {
-    let site = Site::new();
-    expect(&site.journal("verify", SESSION), 0, &["US-THEM: ok, 17 whole records"]);
-    let torn = site.flip(OTHER, 2, 280);
-    expect(&site.journal("verify", "store"), 0, &["0000000002.journal has a torn tail at byte 264"]);
-    let damaged = site.flip(SESSION, 1, IN_A_MESSAGE);
+fn verify_distinguishes_a_torn_tail_from_damage_and_changes_nothing() {
+    let fixture = Fixture::new();
+    expect(&fixture.journal("verify", SESSION), 0, &["US-THEM: ok, 17 whole records"]);
+    let torn = fixture.flip(OTHER, 2, 280);
+    expect(&fixture.journal("verify", "store"), 0, &["0000000002.journal has a torn tail at byte 264"]);
+    let damaged = fixture.flip(SESSION, 1, IN_A_MESSAGE);
     let place = "US-THEM/0000000001.journal is damaged at byte 656";
-    expect(&site.journal("verify", "store"), 1, &[place, "US-OTHER: ok", "damage in 1 of 2"]);
-    expect(&site.journal("dump", "store"), 1, &[place, "US-THEM 2:208 "]);
-    assert!(fs::read(site.segment(SESSION, 1)).unwrap() == damaged);
-    assert!(fs::read(site.segment(OTHER, 2)).unwrap() == torn);
-    assert_eq!(fs::read_dir(site.0.path().join(SESSION)).unwrap().count(), 2);
+    expect(&fixture.journal("verify", "store"), 1, &[place, "US-OTHER: ok", "damage in 1 of 2"]);
+    expect(&fixture.journal("dump", "store"), 1, &[place, "US-THEM 2:208 "]);
+    assert!(fs::read(fixture.segment(SESSION, 1)).unwrap() == damaged);
+    assert!(fs::read(fixture.segment(OTHER, 2)).unwrap() == torn);
+    assert_eq!(fs::read_dir(fixture.0.path().join(SESSION)).unwrap().count(), 2);
 }
 
 #[test]
 fn a_path_without_a_journal_is_an_error() {
-    let site = Site::new();
+    let fixture = Fixture::new();
     for verb in ["verify", "dump", "repair"] {
-        expect(&site.journal(verb, "."), 1, &["holds no journal"]);
-        expect(&site.journal(verb, "absent"), 1, &["absent: No such file"]);
+        expect(&fixture.journal(verb, "."), 1, &["holds no journal"]);
+        expect(&fixture.journal(verb, "absent"), 1, &["absent: No such file"]);
     }
 }
 
 #[test]
 fn dump_prints_one_line_of_plain_text_for_each_record() {
-    let dump = Site::new().journal("dump", SESSION);
+    let dump = Fixture::new().journal("dump", SESSION);
     let line = "FIX.4.4-US-THEM 1:344 2026-09-21T14:13:20.000000005Z id=5 received seq_num=3 8=FIX.4.4|";
     expect(&dump, 0, &[line, r"|58=\x0a\x1b\xff\x7c|10=", "queued token=21 msg_type=D 11=B|\n"]);
     assert_eq!(dump.stdout.lines().count(), 17);
@@ -101,38 +101,38 @@ fn dump_prints_one_line_of_plain_text_for_each_record() {
 
 #[test]
 fn a_closed_pipe_ends_dump_quietly_and_hides_no_damage_from_verify() {
-    let site = Site::new();
+    let fixture = Fixture::new();
     let into_closed_pipe = |verb| {
         let (_, writer) = io::pipe().unwrap();
-        spinfix(site.0.path(), &["journal", verb, "store"]).stdout(writer).output().unwrap()
+        spinfix(fixture.0.path(), &["journal", verb, "store"]).stdout(writer).output().unwrap()
     };
     let dump = into_closed_pipe("dump");
     assert_eq!((dump.status.code(), dump.stderr.len()), (Some(0), 0));
-    site.flip(SESSION, 1, IN_A_MESSAGE);
+    fixture.flip(SESSION, 1, IN_A_MESSAGE);
     assert_eq!(into_closed_pipe("verify").status.code(), Some(1));
 }
 
 #[test]
 fn a_store_in_use_can_be_read_but_neither_repaired_nor_opened_again() {
-    let site = Site::new();
-    let mut gateway = site.gateway();
+    let fixture = Fixture::new();
+    let mut gateway = fixture.gateway();
     gateway.address();
-    expect(&site.gateway().finish(), 1, &["is in use by another gateway"]);
-    expect(&site.journal("verify", "store"), 0, &["US-THEM: ok"]);
-    expect(&site.journal("dump", "store"), 0, &["US-THEM 2:208 "]);
-    let damaged = site.flip(OTHER, 1, IN_A_MESSAGE);
-    expect(&site.journal("repair", "store"), 1, &["US-THEM is in use"]);
-    assert!(fs::read(site.segment(OTHER, 1)).unwrap() == damaged);
+    expect(&fixture.gateway().finish(), 1, &["is in use by another gateway"]);
+    expect(&fixture.journal("verify", "store"), 0, &["US-THEM: ok"]);
+    expect(&fixture.journal("dump", "store"), 0, &["US-THEM 2:208 "]);
+    let damaged = fixture.flip(OTHER, 1, IN_A_MESSAGE);
+    expect(&fixture.journal("repair", "store"), 1, &["US-THEM is in use"]);
+    assert!(fs::read(fixture.segment(OTHER, 1)).unwrap() == damaged);
 }
 
 #[test]
 fn a_gateway_names_the_repair_and_starts_after_it() {
-    let site = Site::new();
-    let damaged = site.flip(SESSION, 1, IN_A_MESSAGE);
-    expect(&site.gateway().finish(), 1, &["is damaged at byte 656", "`spinfix journal repair /"]);
-    let told = ["US-OTHER: nothing to repair", "lost outbound MsgSeqNum 2:", "inbound 4, outbound 4"];
-    expect(&site.journal("repair", "store"), 0, &told);
-    assert!(fs::read(site.segment(&format!("{SESSION}@original1"), 1)).unwrap() == damaged);
-    expect(&site.journal("verify", "store"), 0, &["US-THEM: ok"]);
-    site.gateway().address();
+    let fixture = Fixture::new();
+    let damaged = fixture.flip(SESSION, 1, IN_A_MESSAGE);
+    expect(&fixture.gateway().finish(), 1, &["is damaged at byte 656", "`spinfix journal repair /"]);
+    let expected = ["US-OTHER: nothing to repair", "lost outbound MsgSeqNum 2:", "inbound 4, outbound 4"];
+    expect(&fixture.journal("repair", "store"), 0, &expected);
+    assert!(fs::read(fixture.segment(&format!("{SESSION}@original1"), 1)).unwrap() == damaged);
+    expect(&fixture.journal("verify", "store"), 0, &["US-THEM: ok"]);
+    fixture.gateway().address();
 }

@@ -8,7 +8,7 @@ use spinfix_test_support::cli::venue::Venue;
 
 use crate::store::{RUN, SESSION, VenueJournal, connect};
 
-/// They fill more than 50 segments.
+/// This many messages fill more than 50 segments.
 const MESSAGES: u64 = 2000;
 
 fn venue() -> Venue {
@@ -53,7 +53,7 @@ fn a_resend_that_meets_damage_ends_in_a_logout_and_not_in_a_gap_fill() {
 }
 
 #[test]
-fn a_reject_of_a_message_in_a_damaged_segment_holds_nothing_up() {
+fn a_reject_of_a_message_in_a_damaged_segment_does_not_block_the_session() {
     let venue = venue();
     venue.edit(2, |bytes| bytes[20_000] ^= 1);
     let (_process, mut client) = log_on(&venue);

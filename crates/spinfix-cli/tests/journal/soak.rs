@@ -1,4 +1,5 @@
-//! The binary with many sessions for a long time, and how fast each resource grows meanwhile.
+//! The binary with many sessions for a long time, and how fast each resource grows. Without `SOAK_SECONDS`, the
+//! test trades for three seconds.
 //!
 //! `SOAK_SECONDS=1800 cargo test --release -p spinfix-cli --test journal soak -- --ignored --nocapture`
 
@@ -37,7 +38,7 @@ fn sample(process: &Process, venue: &Venue) -> [f64; RESOURCES.len()] {
     .map(|value| value as f64)
 }
 
-/// By least squares.
+/// The slope of the least-squares line.
 fn slope(points: &[(f64, f64)]) -> f64 {
     let mean = |part: fn(&(f64, f64)) -> f64| points.iter().map(part).sum::<f64>() / points.len() as f64;
     let (x_mean, y_mean) = (mean(|point| point.0), mean(|point| point.1));
@@ -82,7 +83,7 @@ fn a_thousand_sessions_trade_and_each_resources_slope_is_printed() {
         let points: Vec<_> = samples.iter().map(|(hours, values)| (*hours, values[at])).collect();
         println!("{name:16} {:10} {:10} {:+14.1}", points[0].1, points[points.len() - 1].1, slope(&points));
     }
-    // A session has its segment and a spare. A third is mapped for a moment when it moves on.
+    // A session maps its current segment and a spare. A third is mapped briefly during a rollover.
     assert!(samples.iter().all(|(_, [mappings, ..])| *mappings < 3.5 * SESSIONS as f64));
     drop(clients);
     process.stop();

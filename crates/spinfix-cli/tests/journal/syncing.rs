@@ -1,4 +1,4 @@
-//! What each sync mode asks of the kernel, and what waits for that.
+//! The system calls of each sync mode, and which messages wait for them.
 
 use std::fs;
 
@@ -10,7 +10,7 @@ use crate::traced::Traced;
 
 const SYNCS: &str = "msync,fsync,fdatasync";
 
-/// The offset that the first segment's header gives as synced.
+/// The offset that the first segment's header records as synced.
 fn synced_mark(venue: &Venue) -> usize {
     u32::from_le_bytes(fs::read(venue.segment(1)).unwrap()[32..36].try_into().unwrap()) as usize
 }
@@ -27,7 +27,7 @@ fn synced_by(lines: &[String]) -> usize {
     ranges.iter().fold(start, |end, range| if range.0 <= end { end.max(range.1) } else { end }) - start
 }
 
-/// Logs on and trades through outbound message 20, and calls `on_answer` with each number as it comes.
+/// Logs on and trades through outbound message 20, and calls `on_answer` with each number as it arrives.
 fn trade(client: &mut Client, on_answer: impl Fn(u64)) {
     client.log_on();
     on_answer(1);
@@ -43,7 +43,7 @@ fn expect_each_answer_to_be_synced(venue: &Venue, client: &mut Client) {
 }
 
 #[test]
-fn with_sync_on_each_answer_is_marked_as_synced_when_it_comes() {
+fn with_sync_on_each_answer_is_marked_as_synced_when_it_arrives() {
     let venue = Venue::with_keys("FileStoreSync=Y");
     let (_gateway, mut client) = venue.start(&[]);
     expect_each_answer_to_be_synced(&venue, &mut client);
@@ -62,7 +62,7 @@ fn with_sync_on_every_answer_waits_for_a_slow_disk() {
 #[test]
 #[ignore = "needs strace"]
 fn with_sync_on_nothing_is_sent_or_delivered_once_a_sync_has_failed() {
-    // The syncs are those of the Logon's answer, the order and its report.
+    // The three syncs are for the Logon response, the order and its report.
     for failing in 1..=3 {
         let venue = Venue::with_keys("FileStoreSync=Y");
         let mut gateway = Traced::start(venue.path(), "msync", &format!("error=EIO:when={failing}"), RUN);
@@ -93,7 +93,7 @@ fn an_interval_syncs_all_that_was_written_without_being_asked() {
 
 #[test]
 #[ignore = "needs strace"]
-fn a_long_interval_syncs_at_the_end_and_the_default_never() {
+fn a_long_interval_syncs_at_shutdown_and_the_default_never_syncs() {
     for (keys, syncs) in [("FileStoreSyncInterval=3600", true), ("", false)] {
         let venue = Venue::with_keys(keys);
         let mut gateway = Traced::start(venue.path(), SYNCS, "", RUN);

@@ -1,4 +1,4 @@
-//! The binary under strace, which shows its system calls and makes chosen ones slow, fail or kill it.
+//! The binary under strace, which shows its system calls. At chosen calls, strace injects a delay, an error or a signal.
 
 use std::io::{BufRead, BufReader, Lines};
 use std::net::SocketAddr;
@@ -10,7 +10,7 @@ use std::process::{Child, Command, Stdio};
 use rustix::process::{Pid, Signal, kill_process};
 use spinfix_test_support::TIMEOUT;
 
-/// Dropping it kills the binary, and strace ends with that.
+/// Dropping this kills the binary, which also ends strace.
 pub struct Traced {
     child: Child,
     /// The binary's output, and a line for each traced call that has succeeded.
@@ -58,7 +58,7 @@ impl Traced {
         assert!(self.succeeds(), "{:#?}", self.seen);
     }
 
-    /// Waits for the end.
+    /// Waits for the process to end, and returns whether it exited with 0.
     pub fn succeeds(&mut self) -> bool {
         while self.next_line().is_some() {}
         self.child.wait().unwrap().success()

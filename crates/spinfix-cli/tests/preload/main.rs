@@ -1,8 +1,8 @@
-//! What OpenOnload and XLIO need of the binary, shown with a preloaded library of our own and strace.
+//! Checks what OpenOnload and XLIO require of the binary, with strace and a preloaded library of our own.
 //!
 //! Run with `cargo test -p spinfix-cli --test preload -- --ignored`.
 
-mod watch;
+mod tracer;
 
 use std::fs;
 use std::sync::mpsc;
@@ -13,50 +13,50 @@ use spinfix_test_support::TIMEOUT;
 use spinfix_test_support::cli::process::Process;
 use spinfix_test_support::gateway::trader::Trader;
 
-use crate::watch::{Call, Watch};
+use crate::tracer::{Call, Tracer};
 
 const ORDERS: u32 = 50;
 
 #[test]
 #[ignore = "needs strace"]
 fn a_preloaded_library_sees_every_socket_call_of_an_acceptor() {
-    let watch = trade(Role::Acceptor, "", &[]);
-    assert_fit_for_preloading(&watch, &["bind", "listen", "accept4"]);
-    assert_ne!(wake_ups(&watch), 0, "a loop that sleeps is woken through its eventfd");
+    let tracer = trade(Role::Acceptor, "", &[]);
+    assert_preloadable(&tracer, &["bind", "listen", "accept4"]);
+    assert_ne!(wake_ups(&tracer), 0, "a loop that sleeps is woken through its eventfd");
 }
 
 #[test]
 #[ignore = "needs strace"]
 fn a_preloaded_library_sees_every_socket_call_of_an_initiator() {
     // Timestamps change the call that reads.
-    let watch = trade(Role::Initiator, "socket_timestamps = true", &[]);
-    assert_fit_for_preloading(&watch, &["connect", "getsockopt", "recvmsg"]);
+    let tracer = trade(Role::Initiator, "socket_timestamps = true", &[]);
+    assert_preloadable(&tracer, &["connect", "getsockopt", "recvmsg"]);
 }
 
 #[test]
 #[ignore = "needs strace"]
 fn a_spinning_loop_is_never_woken_through_an_eventfd() {
     let core = core_affinity::get_core_ids().unwrap().pop().unwrap().id.to_string();
-    // An initiator hears from the most threads: the resolver, the Logon's, the strategy and the signal's.
-    let watch = trade(Role::Initiator, "", &["--core", &core]);
-    assert_fit_for_preloading(&watch, &["connect"]);
-    assert_eq!(wake_ups(&watch), 0);
+    // An initiator's loop gets work from the most threads: the resolver, authentication, the strategy and signals.
+    let tracer = trade(Role::Initiator, "", &["--core", &core]);
+    assert_preloadable(&tracer, &["connect"]);
+    assert_eq!(wake_ups(&tracer), 0);
 }
 
 #[test]
 #[ignore = "needs strace"]
-fn a_call_that_goes_round_libc_is_noticed() {
-    let watch = Watch::new();
-    let ended = Process::start(watch.command(watch.compile("stray", &[]))).finish();
+fn a_call_that_bypasses_libc_is_noticed() {
+    let tracer = Tracer::new();
+    let ended = Process::start(tracer.command(tracer.compile("raw_close", &[]))).finish();
     assert_eq!(ended.code, Some(0), "{ended:?}");
-    assert_eq!(watch.missed().iter().map(|call| &call.name).collect::<Vec<_>>(), ["close"]);
+    assert_eq!(tracer.missed().iter().map(|call| &call.name).collect::<Vec<_>>(), ["close"]);
 }
 
-fn assert_fit_for_preloading(watch: &Watch, calls_of_the_role: &[&str]) {
-    let (calls, missed) = (watch.calls(), watch.missed());
-    assert!(missed.is_empty(), "these went round libc: {missed:#?}");
+fn assert_preloadable(tracer: &Tracer, role_calls: &[&str]) {
+    let (calls, missed) = (tracer.calls(), tracer.missed());
+    assert!(missed.is_empty(), "these calls bypassed libc: {missed:#?}");
     let count = |name| calls.iter().filter(|call| call.name == name && call.is_about_sockets()).count();
-    for name in ["socket", "setsockopt", "epoll_ctl", "close"].iter().chain(calls_of_the_role) {
+    for name in ["socket", "setsockopt", "epoll_ctl", "close"].iter().chain(role_calls) {
         assert_ne!(count(*name), 0, "strace saw no {name}");
     }
     let reads = count("recvfrom") + count("recvmsg");
@@ -81,21 +81,21 @@ fn assert_fit_for_preloading(watch: &Watch, calls_of_the_role: &[&str]) {
     assert_eq!(count("epoll_create1"), 1);
 }
 
-fn wake_ups(watch: &Watch) -> usize {
-    watch.calls().iter().filter(|call| call.name == "write" && call.line.contains("eventfd")).count()
+fn wake_ups(tracer: &Tracer) -> usize {
+    tracer.calls().iter().filter(|call| call.name == "write" && call.line.contains("eventfd")).count()
 }
 
-/// The watched binary has this role and these keys. It logs on, fills one order after the other, and logs out at SIGTERM.
-fn trade(role: Role, keys: &str, options: &[&str]) -> Watch {
-    let (watch, (sender, fills)) = (Watch::new(), mpsc::channel());
+/// Traces the binary in this role and with these keys. It logs on, fills orders one at a time, and logs out at SIGTERM.
+fn trade(role: Role, keys: &str, options: &[&str]) -> Tracer {
+    let (tracer, (sender, fills)) = (Tracer::new(), mpsc::channel());
     let start_venue = |role: &str| {
-        fs::write(watch.folder().join("venue.toml"), config("VENUE", "CLIENT", role) + keys).unwrap();
-        let mut command = watch.command(env!("CARGO_BIN_EXE_spinfix"));
+        fs::write(tracer.folder().join("venue.toml"), config("VENUE", "CLIENT", role) + keys).unwrap();
+        let mut command = tracer.command(env!("CARGO_BIN_EXE_spinfix"));
         command.args(["run", "venue.toml"]).args(options);
         Process::start(command)
     };
     let start_client = |role: &str| {
-        let path = watch.folder().join("client.toml");
+        let path = tracer.folder().join("client.toml");
         fs::write(&path, config("CLIENT", "VENUE", role)).unwrap();
         let builder = Gateway::builder(Config::load(path).unwrap());
         builder.strategy("trader", Trader::new(ORDERS, 1, sender)).start().unwrap()
@@ -116,7 +116,7 @@ fn trade(role: Role, keys: &str, options: &[&str]) -> Watch {
     venue.signal(Signal::TERM);
     let ended = venue.finish();
     assert_eq!(ended.code, Some(0), "{ended:?}");
-    watch
+    tracer
 }
 
 fn config(sender: &str, target: &str, role: &str) -> String {

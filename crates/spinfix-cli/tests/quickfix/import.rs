@@ -28,7 +28,7 @@ fn import(venue: &Venue, more: &[&str]) -> Ended {
     ended
 }
 
-/// The import must fail with these words, and leave no new folder.
+/// The import must fail with an error that contains `words`, and create no folder.
 #[track_caller]
 fn assert_refused(venue: &Venue, words: &str) {
     let count = || fs::read_dir(venue.path().join("store")).unwrap().count();
@@ -37,7 +37,7 @@ fn assert_refused(venue: &Venue, words: &str) {
     assert_eq!(count(), before);
 }
 
-/// Logs on with the store's numbers, and returns the application messages that a resend of everything brings.
+/// Logs on with the store's numbers, and returns the application messages of a full resend.
 #[track_caller]
 fn resend(venue: &Venue, store: &OldStore) -> Vec<Frame> {
     let (_gateway, mut client) = venue.start(&[]);
@@ -49,7 +49,9 @@ fn resend(venue: &Venue, store: &OldStore) -> Vec<Frame> {
     while next <= store.next_out {
         let frame = client.expect(&format!("34={next}|43=Y"));
         next = frame.get(36).map_or(next + 1, |number| number.parse().unwrap());
-        resent.extend((!frame.has("35=4|123=Y")).then_some(frame));
+        if !frame.has("35=4|123=Y") {
+            resent.push(frame);
+        }
     }
     resent
 }
@@ -59,7 +61,7 @@ fn ids(frames: &[Frame]) -> Vec<&str> {
 }
 
 #[test]
-fn each_engines_store_goes_on_with_its_numbers_and_resends_its_bytes() {
+fn each_engines_store_continues_with_its_numbers_and_resends_its_bytes() {
     use Engine::*;
     for engine in [OldQuickFix, QuickFix, OldJava, Java, DotNet, Go] {
         let store = OldStore::new(engine);
@@ -102,7 +104,7 @@ fn a_store_that_may_be_another_sessions_is_refused() {
 }
 
 #[test]
-fn the_last_message_of_a_number_is_resent_and_one_that_was_never_counted_is_not() {
+fn the_last_message_stored_under_a_number_is_resent_and_one_beyond_next_out_is_not() {
     let mut store = OldStore::new(Engine::QuickFix);
     store.messages.extend([
         fill(4, "AGAIN"),
@@ -117,7 +119,7 @@ fn the_last_message_of_a_number_is_resent_and_one_that_was_never_counted_is_not(
 }
 
 #[test]
-fn files_that_a_crash_tore_are_imported() {
+fn files_truncated_by_a_crash_are_imported() {
     for engine in [Engine::QuickFix, Engine::Java] {
         let mut store = OldStore::new(engine);
         store.messages.push(fill(6, "TORN"));
@@ -127,7 +129,7 @@ fn files_that_a_crash_tore_are_imported() {
         assert_eq!(import(&venue, &[]).stderr, "");
         assert_eq!(ids(&resend(&venue, &store)), ["ONE", "TWO"]);
 
-        // The engine started again, and went on writing after the torn message.
+        // The engine started again, and continued writing after the torn message.
         store.next_out = 7;
         let venue = venue_with(&store, "");
         store.edit(&venue, "body", |body| {
@@ -143,7 +145,7 @@ fn files_that_a_crash_tore_are_imported() {
 }
 
 #[test]
-fn a_damaged_message_is_skipped_only_on_request_and_an_earlier_one_does_not_take_its_place() {
+fn a_damaged_message_is_skipped_only_on_request_and_an_earlier_one_does_not_replace_it() {
     let mut store = OldStore::new(Engine::Java);
     store.messages.insert(0, fill(2, "OLD"));
     let venue = venue_with(&store, "");
@@ -178,11 +180,13 @@ fn a_bad_file_is_named() {
 }
 
 #[test]
-fn numbers_alone_are_imported_and_an_outdated_file_of_them_is_passed_over() {
+fn numbers_alone_are_imported_and_an_outdated_seqnums_file_is_ignored() {
     let store = OldStore { messages: Vec::new(), ..OldStore::new(Engine::Java) };
     let venue = venue_with(&store, "");
     fs::write(store.file(&venue, "seqnums"), b"\0\x032:2").unwrap();
-    ["body", "header", "session"].iter().for_each(|name| fs::remove_file(store.file(&venue, name)).unwrap());
+    for extension in ["body", "header", "session"] {
+        fs::remove_file(store.file(&venue, extension)).unwrap();
+    }
     import(&venue, &[]);
     assert_eq!(resend(&venue, &store), []);
 }
@@ -240,7 +244,7 @@ fn a_session_that_runs_or_has_messages_is_refused_and_then_no_session_is_importe
     assert_refused(&venue, "already has messages");
     let warnings = venue.command(&["check", "venue.cfg"]).stderr;
     assert!(warnings.contains("import venue.cfg 'FIX.4.4:VENUE->OTHER'` before"), "{warnings}");
-    // Its journal exists and has no message, and the other files beside that are kept.
+    // The journal of OTHER exists and has no message. Other files in its folder are kept.
     venue.write("store/FIX.4.4-VENUE-OTHER/notes", "kept");
     assert!(import(&venue, &["OTHER"]).stdout.contains("inbound 9, outbound 6"));
     assert_eq!(fs::read(venue.path().join("store/FIX.4.4-VENUE-OTHER/notes")).unwrap(), b"kept");
@@ -258,7 +262,7 @@ fn a_store_that_was_used_after_its_import_gets_a_warning() {
 }
 
 #[test]
-fn a_template_takes_the_stores_of_its_peers() {
+fn a_template_imports_the_stores_of_its_peers() {
     let venue = Venue::serving(&["*"], "Password=hush");
     OldStore::new(Engine::Java).write(&venue);
     for stem in ["FIX.4.4-VENUE-NO-MESSAGES", "FIX.4.2-VENUE-CLIENT", "FIX.4.4-ELSEWHERE-CLIENT"] {
@@ -302,7 +306,7 @@ fn a_write_that_fails_for_one_session_leaves_no_journal_of_another() {
     let count = || fs::read_dir(venue.path().join("store")).unwrap().count();
     let before = count();
 
-    // The limit is 128 or 256 KiB, by the shell's block size. No segment can hold the long message.
+    // The limit is 128 or 256 KiB, depending on the shell's block size. No segment can hold the long message.
     let mut limited = Command::new("sh");
     let script = "trap '' XFSZ; ulimit -f 256; exec \"$0\" journal import venue.cfg";
     limited.current_dir(venue.path()).args(["-c", script, env!("CARGO_BIN_EXE_spinfix")]);

@@ -1,5 +1,4 @@
-//! spinfix trades with QuickFIX, in both roles, through a connection that is cut on the way, and takes over its
-//! store.
+//! spinfix trades with QuickFIX in both roles, through a proxy that cuts the connection, and imports QuickFIX's store.
 //!
 //! The tests that need QuickFIX run with `cargo test -p spinfix-cli --test quickfix -- --ignored`.
 
@@ -22,7 +21,7 @@ use spinfix_test_support::quickfix::proxy::{Cut, Proxy};
 
 const ORDERS: u32 = 10_000;
 const WINDOW: u32 = 100;
-/// Fills stop passing half a window before orders do, so each side sends half a window into the void.
+/// The proxy drops fills half a window before it drops orders, so each side loses half a window.
 const CUT: Cut = Cut { initiator_passes: 5_000, acceptor_passes: 4_950, losses: 25 };
 
 #[test]

@@ -12,10 +12,10 @@ pub const STEM: &str = "FIX.4.4-VENUE-CLIENT";
 
 #[derive(Clone, Copy, Debug)]
 pub enum Engine {
-    /// With numbers of 32 bits.
+    /// With 32-bit sequence numbers.
     OldQuickFix,
     QuickFix,
-    /// With both numbers in one file, as its cached store still has.
+    /// With both numbers in one file, as in QuickFIX/J's cached store today.
     OldJava,
     Java,
     DotNet,
@@ -55,7 +55,7 @@ impl OldStore {
             Engine::DotNet => write("seqnums", format!("{next_out:020} : {next_in:020}  ").as_bytes()),
             Engine::OldJava => write("seqnums", &java(format!("{next_out}:{next_in}"))),
             Engine::Java => {
-                // A number that was set lower leaves the end of the longer one.
+                // When a number is overwritten by a shorter one, the last digits of the old number stay in the file.
                 write("senderseqnums", &[java(next_out.to_string()), b"77".to_vec()].concat());
                 write("targetseqnums", &java(next_in.to_string()));
             }
@@ -117,7 +117,7 @@ pub fn fill(seq_num: u64, id: &str) -> Frame {
     )
 }
 
-/// The files that lie directly in `folder`.
+/// The contents of the files in `folder`, without its subfolders.
 pub fn snapshot(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     paths.filter(|path| path.is_file()).map(|path| (path.clone(), fs::read(path).unwrap())).collect()

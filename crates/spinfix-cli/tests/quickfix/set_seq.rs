@@ -1,4 +1,4 @@
-//! `spinfix journal set-seq`, which carries the numbers of any other store over.
+//! `spinfix journal set-seq`, which transfers the sequence numbers from any other kind of store.
 
 use jiff::{Timestamp, ToSpan};
 use spinfix_test_support::cli::process::Ended;
@@ -9,7 +9,7 @@ fn set_seq(venue: &Venue, arguments: &[&str]) -> Ended {
 }
 
 #[test]
-fn numbers_are_set_before_the_first_start_and_outlast_the_reset_that_was_due() {
+fn numbers_are_set_before_the_first_start_and_cancel_the_reset_that_was_due() {
     let venue = Venue::new("FIX.4.4");
     let start = (Timestamp::now() - 2.hours()).strftime("%H:%M:%S");
     venue.write("venue.cfg", &format!("{}StartTime={start}\nEndTime={start}\n", venue.settings()));
@@ -45,7 +45,7 @@ fn a_higher_number_keeps_what_can_be_resent_and_a_lower_one_does_not() {
 }
 
 #[test]
-fn it_withdraws_a_reset_that_was_not_announced() {
+fn set_seq_cancels_a_reset_that_the_peer_has_not_been_told_of() {
     let venue = Venue::new("FIX.4.4");
     let (mut gateway, mut client) = venue.open(&[]);
     client.send("5", "");

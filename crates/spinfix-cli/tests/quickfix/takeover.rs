@@ -1,4 +1,4 @@
-//! Two QuickFIX engines trade until their connection is cut. One is killed, and spinfix goes on from its settings and
+//! Two QuickFIX engines trade until their connection is cut. One is killed, and spinfix continues from its settings and
 //! its store.
 
 use std::fs;
@@ -27,7 +27,7 @@ const VERSIONS: [&str; 3] = ["FIX.4.2", "FIX.4.4", "FIXT.1.1"];
 
 #[test]
 #[ignore = "needs libquickfix-dev"]
-fn an_acceptor_goes_on_from_the_store_of_quickfix_and_resends_its_fills() {
+fn an_acceptor_continues_from_the_store_of_quickfix_and_resends_its_fills() {
     for begin_string in VERSIONS {
         let (ours, theirs, listener) = (tempdir().unwrap(), tempdir().unwrap(), listen());
         let executor = peer::executor(ours.path(), begin_string, Ipv4Addr::LOCALHOST);
@@ -51,7 +51,7 @@ fn an_acceptor_goes_on_from_the_store_of_quickfix_and_resends_its_fills() {
 
 #[test]
 #[ignore = "needs libquickfix-dev"]
-fn an_initiator_goes_on_from_the_store_of_quickfix_and_resends_its_orders() {
+fn an_initiator_continues_from_the_store_of_quickfix_and_resends_its_orders() {
     for begin_string in VERSIONS {
         let (ours, theirs, listener) = (tempdir().unwrap(), tempdir().unwrap(), listen());
         let mut venue = Process::start(peer::executor(theirs.path(), begin_string, Ipv4Addr::LOCALHOST));
@@ -64,7 +64,7 @@ fn an_initiator_goes_on_from_the_store_of_quickfix_and_resends_its_orders() {
         let cut = relay_next(&listener, venue_address, CUT).recv_timeout(TIMEOUT).unwrap();
         let mut filled = kill_and_import(old, ours.path(), "inbound 102, outbound 20");
 
-        // QuickFIX may have dialled the first listener again before it was killed.
+        // QuickFIX may have connected to the first listener again before it was killed.
         let listener = listen();
         let port = listener.local_addr().unwrap().port();
         let settings = fs::read_to_string(ours.path().join("quickfix.cfg")).unwrap();
@@ -104,7 +104,7 @@ fn start_with_store(peer: Command, folder: &Path, keys: &str) -> Process {
     Process::start(peer)
 }
 
-/// Returns the ClOrdIDs that QuickFIX had delivered.
+/// Kills QuickFIX and imports its store. Returns the ClOrdIDs that QuickFIX had delivered.
 fn kill_and_import(mut old: Process, folder: &Path, numbers: &str) -> Vec<u32> {
     old.wait_for("Disconnecting");
     old.signal(Signal::KILL);

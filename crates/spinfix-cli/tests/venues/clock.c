@@ -1,4 +1,4 @@
-// Preloaded into a gateway, it holds the wall clock at the second that the file WALL_CLOCK has.
+// A library to preload into a gateway. It freezes the wall clock at the second stored in the file WALL_CLOCK.
 #define _GNU_SOURCE
 #include <fcntl.h>
 #include <stdatomic.h>

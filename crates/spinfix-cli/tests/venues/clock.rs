@@ -12,7 +12,8 @@ use tempfile::NamedTempFile;
 
 static LIBRARY: LazyLock<PathBuf> = LazyLock::new(compile);
 
-/// It stands still until it is set. One second before a change of its schedule, a gateway looks at it every second.
+/// A wall clock that changes only when it is set. The tests hold it one second before a change of the schedule, so
+/// that the gateway reads it again every second.
 pub struct Clock {
     file: NamedTempFile<File>,
     now: Cell<Timestamp>,
@@ -41,7 +42,7 @@ impl Clock {
 
 fn compile() -> PathBuf {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
-    // Another run may have the library loaded, so it is replaced and not overwritten.
+    // Another run may have the library loaded, so the file is replaced by a rename and not overwritten.
     let scratch = tempfile::tempdir_in(folder).unwrap();
     let (fresh, library) = (scratch.path().join("clock.so"), folder.join("venues-clock.so"));
     let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/venues/clock.c");

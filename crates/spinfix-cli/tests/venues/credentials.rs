@@ -1,4 +1,4 @@
-//! The tests' credentials, and each venue's check of them, written without the product's signing code.
+//! The tests' credentials, and each venue's check of them, written without spinfix's signing code.
 
 use std::fs;
 
@@ -13,7 +13,7 @@ use spinfix_test_support::cli::frame::Frame;
 
 pub const KEYS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../spinfix-auth/tests/keys");
 pub const API_KEY: &str = "test-key";
-/// It is the same in both base64 alphabets, and needs no padding.
+/// This secret is the same in both base64 alphabets, and needs no padding.
 pub const API_SECRET: &str = "bm90IGEgcmVhbCBzZWNyZXQh";
 pub const PASSWORD: &str = "test-passphrase";
 
@@ -48,7 +48,10 @@ fn assert_length(logon: &Frame, length: u32, data: u32) {
 fn assert_nonce_is_sending_time(logon: &Frame, nonce_ms: &str) {
     let sent = DateTime::strptime("%Y%m%d-%H:%M:%S%.f", field(logon, 52)).unwrap();
     let sent_ms = TimeZone::UTC.to_timestamp(sent).unwrap().as_millisecond();
-    assert!(sent_ms.abs_diff(nonce_ms.parse().unwrap()) < 5000, "the nonce is off in {logon:?}");
+    assert!(
+        sent_ms.abs_diff(nonce_ms.parse().unwrap()) < 5000,
+        "the nonce differs from SendingTime in {logon:?}"
+    );
 }
 
 pub fn password(logon: &Frame) {
@@ -59,7 +62,8 @@ pub fn binance(logon: &Frame) {
     let der = der_of("binance-example.pub.pem");
     let key = signature::UnparsedPublicKey::new(&signature::ED25519, &der[der.len() - 32..]);
     let signed = joined(logon, &[35, 49, 56, 34, 52], "\x01");
-    key.verify(signed.as_bytes(), &STANDARD.decode(field(logon, 96)).unwrap()).expect("the signature holds");
+    key.verify(signed.as_bytes(), &STANDARD.decode(field(logon, 96)).unwrap())
+        .expect("the signature is valid");
     assert_length(logon, 95, 96);
     assert_eq!(field(logon, 553), API_KEY);
 }

@@ -1,4 +1,4 @@
-//! `spinfix run --app stdio`, on a copy of an example that dials a mock.
+//! `spinfix run --app stdio`, on a copy of an example that connects to a mock.
 
 use std::fs;
 use std::process::Stdio;
@@ -11,20 +11,20 @@ use crate::credentials::{API_KEY, API_SECRET, KEYS, PASSWORD};
 use crate::mock::{Mock, SERVER_NAME};
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/examples");
-/// They keep a test short, and let a busy machine take its time.
+/// A short reconnect interval keeps a test short. Long timeouts allow for a busy machine.
 const TIMES: &str = "reconnect_interval = 0.05\nlogon_timeout = 60\nlogout_timeout = 60\n";
 
 /// A folder with the configuration and its store.
-pub struct Site(TempDir);
+pub struct ExampleFolder(TempDir);
 
-impl Site {
+impl ExampleFolder {
     pub fn new(example: &str, mock: &Mock<'_>) -> Self {
         let shipped = fs::read_to_string(format!("{EXAMPLES}/{example}.toml")).unwrap();
         let mut config = String::new();
         for line in shipped.lines() {
             config += &match line.split_once(" = ") {
                 Some(("socket_connect_host", host)) => {
-                    assert!(host.ends_with(".example\""), "{host} is no placeholder");
+                    assert!(host.ends_with(".example\""), "{host} is not a placeholder");
                     "socket_connect_host = '127.0.0.1'\n".to_owned()
                 }
                 Some(("socket_connect_port", _)) => format!("socket_connect_port = {}\n", mock.port()),
@@ -37,11 +37,11 @@ impl Site {
             };
         }
         let is_local = config.matches("socket_connect_host").count() == 1 && config.contains("'127.0.0.1'");
-        assert!(is_local, "the copy must dial only the mock");
-        let site = Self(TempDir::new().unwrap());
-        fs::write(site.0.path().join("venue.pem"), mock.certificate()).unwrap();
-        fs::write(site.0.path().join("venue.toml"), config + TIMES).unwrap();
-        site
+        assert!(is_local, "the copy must connect only to the mock");
+        let folder = Self(TempDir::new().unwrap());
+        fs::write(folder.0.path().join("venue.pem"), mock.certificate()).unwrap();
+        fs::write(folder.0.path().join("venue.toml"), config + TIMES).unwrap();
+        folder
     }
 
     pub fn start(&self, clock: &Clock) -> Process {
@@ -54,7 +54,7 @@ impl Site {
         Process::start_with_input(command, Stdio::piped())
     }
 
-    /// What `ctl status` says.
+    /// The output of `ctl status`.
     pub fn status(&self) -> String {
         let ended =
             Process::start(spinfix(self.0.path(), &["ctl", "venue.toml", "--json", "status"])).finish();

@@ -36,7 +36,7 @@ pub struct Mock<'a> {
 impl<'a> Mock<'a> {
     pub fn listen(rules: &'a Rules, clock: &'a Clock) -> Self {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
-        // It bounds `accept`, and every connection inherits it.
+        // The timeout applies to `accept`, and every connection inherits it.
         set_socket_timeout(&listener, Timeout::Recv, Some(TIMEOUT)).unwrap();
         let identity = rcgen::generate_simple_self_signed([SERVER_NAME.to_owned()]).unwrap();
         let tls = rules.tls.map(|version| {
@@ -65,10 +65,10 @@ impl<'a> Mock<'a> {
         self.next_out
     }
 
-    /// Takes the next connection, and answers its Logon. A Logon with a gap before it is not counted.
+    /// Accepts the next connection, and answers its Logon. A Logon with a gap before it is not counted.
     #[track_caller]
     pub fn accept(&mut self) -> Frame {
-        let (mut socket, _) = self.listener.accept().expect("the gateway dials");
+        let (mut socket, _) = self.listener.accept().expect("the gateway connects");
         socket.set_nodelay(true).unwrap();
         self.stream = Some(BufReader::new(match &self.tls {
             None => Box::new(socket),
@@ -79,7 +79,7 @@ impl<'a> Mock<'a> {
                 Box::new(StreamOwned::new(connection, socket))
             }
         }));
-        let logon = self.read().expect("a Logon comes");
+        let logon = self.read().expect("a Logon arrives");
         self.check_logon(&logon);
         if logon.has("141=Y") || self.rules.numbering == Numbering::PerConnection {
             self.reset();
@@ -107,10 +107,11 @@ impl<'a> Mock<'a> {
     }
 
     pub fn reset(&mut self) {
-        (self.next_in, self.next_out) = (1, 1);
+        self.next_in = 1;
+        self.next_out = 1;
     }
 
-    pub fn hang_up(&mut self) {
+    pub fn disconnect(&mut self) {
         self.stream = None;
     }
 
@@ -160,12 +161,12 @@ impl<'a> Mock<'a> {
         template.split_terminator('|').filter_map(fill).collect()
     }
 
-    /// The next message but for Heartbeats on a timer. It must have these fields, and be in sequence unless it is a
-    /// ResendRequest.
+    /// The next message, skipping periodic Heartbeats. It must have these fields, and must be in sequence unless it is
+    /// a ResendRequest.
     #[track_caller]
     pub fn expect(&mut self, fields: &str) -> Frame {
         loop {
-            let Some(frame) = self.read() else { panic!("expected {fields}, and the connection ended") };
+            let Some(frame) = self.read() else { panic!("expected {fields}, but the connection ended") };
             if seq_num(&frame) == self.next_in {
                 self.next_in = frame.get(36).map_or(self.next_in + 1, |number| number.parse().unwrap());
             } else {
@@ -185,14 +186,14 @@ impl<'a> Mock<'a> {
     #[track_caller]
     pub fn expect_close(&mut self) {
         assert_eq!(self.read(), None);
-        self.hang_up();
+        self.disconnect();
     }
 
     #[track_caller]
     fn read(&mut self) -> Option<Frame> {
         let stream = self.stream.as_mut().unwrap();
         let is_silent = stream.fill_buf().is_err_and(|error| error.kind() == ErrorKind::WouldBlock);
-        assert!(!is_silent, "gave up waiting for a message");
+        assert!(!is_silent, "timed out waiting for a message");
         let frame = Frame::read(stream)?;
         assert_eq!(frame, Frame::seal(self.rules.begin_string, &frame.without(&[8, 9, 10])));
         assert_fields(&frame, &format!("56={}|{}", self.rules.comp_id, self.rules.required_header));

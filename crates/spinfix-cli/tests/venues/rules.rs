@@ -8,27 +8,28 @@ pub struct Rules {
     pub example: &'static str,
     pub begin_string: &'static str,
     pub comp_id: &'static str,
-    /// The only version that it takes, or `None` for plain TCP.
+    /// The only TLS version that the venue accepts, or `None` for plain TCP.
     pub tls: Option<&'static SupportedProtocolVersion>,
-    /// What every message must have. A field without a value may have any.
+    /// What every message must have. A tag without a value matches any value.
     pub required_header: &'static str,
     /// What a Logon must have besides its credentials.
     pub required_logon: &'static str,
     pub heartbeats: std::ops::RangeInclusive<u32>,
     pub authenticate: fn(&Frame),
-    /// The fields of its own header, and of its Logon. `{tag}` is the value in our Logon, and drops its field if there is none.
+    /// The fields of the venue's header, and of its Logon. `{tag}` stands for that tag's value in our Logon. If our Logon
+    /// lacks the tag, the field is left out.
     pub header: &'static str,
     pub logon_reply: &'static str,
-    /// The digits of a second in its SendingTime.
+    /// The number of fractional digits in the venue's SendingTime.
     pub time_digits: usize,
     pub numbering: Numbering,
     pub recovery: Recovery,
     pub hours: Option<Hours>,
-    /// These start with MsgType. `{id}` is the ClOrdID, `{seq}` the order's MsgSeqNum, and `{now}` the time.
+    /// The next three start with MsgType. `{id}` is the ClOrdID, `{seq}` the order's MsgSeqNum, and `{now}` the time.
     pub order: &'static str,
     pub report: &'static str,
     pub reject: &'static str,
-    /// It takes no orders, and its reports are copies of other sessions', inside XmlData.
+    /// The venue accepts no orders. It sends copies of other sessions' reports, inside XmlData.
     pub is_drop_copy: bool,
 }
 
@@ -36,22 +37,25 @@ pub struct Rules {
 pub enum Numbering {
     /// Every Logon must have number 1.
     PerConnection,
-    /// The numbers last for its hours, unless a Logon has ResetSeqNumFlag. Its Logout may come before our clock says so.
+    /// The numbers last for the venue's session hours, unless a Logon has ResetSeqNumFlag. The venue may log out before
+    /// those hours end by our clock.
     ScheduledOrFlagged,
-    /// They last for its hours. The first Logon must have number 1, and no Logon may have ResetSeqNumFlag=Y.
+    /// The numbers last for the venue's session hours. The first Logon must have number 1, and no Logon may have
+    /// ResetSeqNumFlag=Y.
     Scheduled,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Recovery {
-    /// It does not know ResendRequest.
+    /// The venue does not support ResendRequest.
     None,
-    /// With the most messages that one may ask for.
+    /// With the maximum number of messages in one request, if any.
     ResendRequest(Option<u64>),
     NextExpected,
 }
 
-/// When it closes, when it opens again, and a time after its next reset. All are in UTC, and fall in summer time.
+/// When the venue closes, when it opens again, and a time after its next reset. All are in UTC, on dates with daylight
+/// saving time.
 pub struct Hours {
     pub closes: &'static str,
     pub opens: &'static str,

@@ -1,4 +1,4 @@
-//! What every venue's example goes through.
+//! The scenario that every venue's example runs.
 
 use jiff::{Timestamp, ToSpan};
 use spinfix_test_support::cli::frame::Frame;
@@ -6,7 +6,7 @@ use spinfix_test_support::cli::process::Process;
 
 use crate::clock::Clock;
 use crate::credentials::{API_SECRET, PASSWORD};
-use crate::gateway::Site;
+use crate::gateway::ExampleFolder;
 use crate::mock::{Mock, seq_num};
 use crate::rules::{Hours, Numbering, Recovery, Rules};
 
@@ -17,8 +17,8 @@ pub fn run(rules: &Rules) {
     let clock =
         Clock::new(just_before(rules.hours.as_ref().map_or("2027-07-07T14:00Z", |hours| hours.closes)));
     let mock = Mock::listen(rules, &clock);
-    let site = Site::new(rules.example, &mock);
-    let mut script = Script { rules, clock: &clock, gateway: site.start(&clock), mock, site, orders: 0 };
+    let folder = ExampleFolder::new(rules.example, &mock);
+    let mut script = Script { rules, clock: &clock, gateway: folder.start(&clock), mock, folder, orders: 0 };
     script.start_period();
     script.reject_an_order();
     match (rules.numbering, rules.recovery) {
@@ -49,12 +49,12 @@ struct Script<'a> {
     clock: &'a Clock,
     gateway: Process,
     mock: Mock<'a>,
-    site: Site,
+    folder: ExampleFolder,
     orders: u32,
 }
 
 impl Script<'_> {
-    /// The Logon must have number 1, no earlier order may come again, and a new one must trade.
+    /// The Logon must have number 1, no earlier order may be resent, and a new one must trade.
     fn start_period(&mut self) {
         self.mock.reset();
         assert_eq!(seq_num(&self.mock.accept()), 1);
@@ -86,11 +86,11 @@ impl Script<'_> {
         self.synchronise();
     }
 
-    /// The connection breaks with an order on its way, which the new sequence must not bring.
+    /// The connection breaks with an order in flight. That order must not be resent after the reset.
     fn reconnect_at_one(&mut self) {
         let id = self.new_id();
         self.send_order(&id);
-        self.mock.hang_up();
+        self.mock.disconnect();
         self.start_period();
     }
 
@@ -98,7 +98,7 @@ impl Script<'_> {
         self.mock.skip(1);
         self.mock.send("35=0|");
         self.mock.expect("35=5");
-        self.mock.hang_up();
+        self.mock.disconnect();
         self.start_period();
         self.reconnect_at_one();
     }
@@ -106,7 +106,7 @@ impl Script<'_> {
     /// One break loses a fill among many messages, and a second loses an order.
     fn reconnect_and_recover(&mut self) {
         let (id, first) = (self.new_id(), self.mock.next_out());
-        self.mock.hang_up();
+        self.mock.disconnect();
         self.mock.skip(LONG_GAP);
         let logon = self.mock.accept();
         assert!(seq_num(&logon) > 1 && !logon.has("141=Y"), "{logon:?}");
@@ -145,7 +145,7 @@ impl Script<'_> {
         let id = self.new_id();
         self.send_order(&id);
         self.mock.forget_received();
-        self.mock.hang_up();
+        self.mock.disconnect();
         self.mock.accept();
         if self.rules.recovery != Recovery::NextExpected {
             self.mock.send(&format!("35=2|7={}|16=0|", self.mock.next_in()));
@@ -155,11 +155,11 @@ impl Script<'_> {
         self.trade();
     }
 
-    /// The venue's reset comes before our clock says so.
+    /// The venue resets before the scheduled time by our clock.
     fn be_logged_out_and_reset(&mut self) {
         self.mock.send("35=5|58=The session has ended|");
         self.mock.expect("35=5");
-        self.mock.hang_up();
+        self.mock.disconnect();
         self.start_period();
     }
 
@@ -170,7 +170,7 @@ impl Script<'_> {
         self.mock.send("35=5|");
         self.mock.expect_close();
         if is_pause {
-            let status = self.site.status();
+            let status = self.folder.status();
             assert!(status.contains("schedule"), "{status}");
             self.clock.set(time(hours.opens));
         }
@@ -180,10 +180,10 @@ impl Script<'_> {
     /// The gateway is killed, and is down while the venue resets.
     fn restart_in_the_next_period(&mut self) {
         self.gateway.kill();
-        self.mock.hang_up();
+        self.mock.disconnect();
         self.clock
             .set(time(self.rules.hours.as_ref().map_or("2027-07-14T14:00Z", |hours| hours.next_period)));
-        self.gateway = self.site.start(self.clock);
+        self.gateway = self.folder.start(self.clock);
         self.start_period();
     }
 
@@ -192,7 +192,7 @@ impl Script<'_> {
         self.mock.expect("35=5");
         self.mock.send("35=5|");
         self.mock.expect_close();
-        let (ended, dump) = (self.gateway.finish(), self.site.dump());
+        let (ended, dump) = (self.gateway.finish(), self.folder.dump());
         assert_eq!(ended.code, Some(0), "{ended:?}");
         assert!(dump.contains("35=A"), "{dump}");
         for text in [dump, ended.stdout, ended.stderr] {
@@ -200,7 +200,7 @@ impl Script<'_> {
         }
     }
 
-    /// Shows that the gateway has sent nothing else, such as a Reject.
+    /// Checks that the gateway has sent nothing else, such as a Reject.
     fn synchronise(&mut self) {
         self.mock.send("35=1|112=SYNC|");
         self.mock.expect("35=0|112=SYNC");
@@ -232,7 +232,7 @@ impl Script<'_> {
         template.replace("{id}", id).replace("{now}", &self.mock.time())
     }
 
-    /// A kill may come before a printed message is acknowledged, so that one may be printed again.
+    /// A kill may come before a printed message is acknowledged, so that message may be printed again.
     #[track_caller]
     fn expect_printed(&mut self, text: &str) {
         let mut line = self.gateway.read_line();

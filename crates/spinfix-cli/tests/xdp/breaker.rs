@@ -1,4 +1,4 @@
-//! A relay that breaks one connection after another, wherever in a message its count of bytes runs out.
+//! A relay that breaks one connection after another, after a number of bytes, even in the middle of a message.
 
 use std::io::{self, Read};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
@@ -12,16 +12,16 @@ pub struct Breaker {
 }
 
 impl Breaker {
-    /// Until it has made `most` breaks, a connection ends when the acceptor has sent `len` bytes on it.
-    pub fn start(host: Ipv4Addr, acceptor: SocketAddr, most: usize, len: u64) -> Self {
+    /// Breaks each of the first `max_breaks` connections when the acceptor has sent `len` bytes on it.
+    pub fn start(host: Ipv4Addr, acceptor: SocketAddr, max_breaks: usize, len: u64) -> Self {
         let listener = TcpListener::bind((host, 0)).unwrap();
         let (address, breaks) = (listener.local_addr().unwrap(), Arc::new(AtomicUsize::new(0)));
-        let made = Arc::clone(&breaks);
+        let count = Arc::clone(&breaks);
         thread::spawn(move || {
             for initiator in listener.incoming() {
-                let len = if made.load(Ordering::Relaxed) < most { len } else { u64::MAX };
+                let len = if count.load(Ordering::Relaxed) < max_breaks { len } else { u64::MAX };
                 let passed = relay(&initiator.unwrap(), &TcpStream::connect(acceptor).unwrap(), len);
-                made.fetch_add(usize::from(passed == Some(len)), Ordering::Relaxed);
+                count.fetch_add(usize::from(passed == Some(len)), Ordering::Relaxed);
             }
         });
         Self { address, breaks }
@@ -34,14 +34,14 @@ impl Breaker {
 
 /// Returns how many of the acceptor's bytes passed.
 fn relay(initiator: &TcpStream, acceptor: &TcpStream, len: u64) -> Option<u64> {
-    let pump = |from: &TcpStream, mut to: &TcpStream, len| {
+    let forward = |from: &TcpStream, mut to: &TcpStream, len| {
         to.set_nodelay(true).unwrap();
         let passed = io::copy(&mut from.take(len), &mut to).ok();
         let _ = (from.shutdown(Shutdown::Both), to.shutdown(Shutdown::Both));
         passed
     };
     thread::scope(|scope| {
-        scope.spawn(|| pump(initiator, acceptor, u64::MAX));
-        pump(acceptor, initiator, len)
+        scope.spawn(|| forward(initiator, acceptor, u64::MAX));
+        forward(acceptor, initiator, len)
     })
 }

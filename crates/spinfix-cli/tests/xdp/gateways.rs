@@ -54,7 +54,7 @@ pub fn stop_venue(venue: Process) -> Ended {
     ended
 }
 
-/// Dials `venue` from `address`, has each order filled once and in order, and logs out.
+/// Connects to `venue` from `address`, checks that each order is filled once and in order, and logs out.
 pub fn trade(host: &Namespace, folder: &Path, address: Ipv4Addr, venue: SocketAddr, load: Load, more: &str) {
     let gateway =
         format!("[gateway]\nxdp_interface = '{INTERFACE}'\nxdp_address = '{address}/{PREFIX_LEN}'\n");

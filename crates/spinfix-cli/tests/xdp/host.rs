@@ -1,4 +1,4 @@
-//! What the command leaves on its host, and what it says when the host will not do.
+//! What the command leaves on its host, and its errors when the host is not suitable.
 
 use std::net::Ipv4Addr;
 use std::process::Command;
@@ -11,7 +11,7 @@ use crate::gateways::{Load, SPINFIX, start_venue, stop_venue, trade, venue};
 
 const FEW: Load = Load { orders: 10, window: 1 };
 
-/// The command must fail with these words, and never listen.
+/// The command must fail with an error that contains all of `words`, and must never listen.
 fn assert_refused(command: Command, interface: &str, words: &[&str]) {
     let folder = tempfile::tempdir().unwrap();
     let ended =
@@ -42,7 +42,7 @@ fn after_kill_9_the_program_is_gone_and_a_restart_trades_and_names_its_mode() {
 #[ignore = "needs root and AF_XDP"]
 fn missing_privilege_says_what_to_grant() {
     let network = Network::direct();
-    // It stays root, since another user may be unable to reach the binary, but has no capability.
+    // The process has no capabilities. It stays root, since another user may have no access to the binary.
     let mut command = network.right.command("setpriv");
     command.args(["--bounding-set=-all", "--inh-caps=-all", SPINFIX]);
     assert_refused(command, INTERFACE, &["not permitted", "setcap cap_net_raw,cap_net_admin,cap_bpf"]);
@@ -59,11 +59,11 @@ fn an_unknown_interface_lists_the_known_ones() {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn a_busy_queue_says_what_to_do_and_its_holder_goes_on() {
+fn a_busy_queue_is_an_error_with_advice_and_its_owner_keeps_working() {
     let Network { left, right, .. } = &Network::direct();
     let folder = tempfile::tempdir().unwrap();
-    let (holder, address) = start_venue(right, folder.path(), RIGHT, "");
+    let (owner, address) = start_venue(right, folder.path(), RIGHT, "");
     assert_refused(right.command(SPINFIX), INTERFACE, &["queue 0 of wire0 is busy", "stop the process"]);
     trade(left, folder.path(), LEFT, address, FEW, "");
-    stop_venue(holder);
+    stop_venue(owner);
 }

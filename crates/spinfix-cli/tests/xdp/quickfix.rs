@@ -14,13 +14,13 @@ use crate::gateways::{BEGIN_STRING, Load, start_venue, stop_venue, trade};
 
 #[test]
 #[ignore = "needs root, AF_XDP and libquickfix-dev"]
-fn the_acceptor_resends_and_is_resent_what_a_cut_has_lost() {
+fn the_acceptor_and_its_peer_resend_what_a_cut_has_lost() {
     across_a_cut(Role::Acceptor);
 }
 
 #[test]
 #[ignore = "needs root, AF_XDP and libquickfix-dev"]
-fn the_initiator_resends_and_is_resent_what_a_cut_has_lost() {
+fn the_initiator_and_its_peer_resend_what_a_cut_has_lost() {
     across_a_cut(Role::Initiator);
 }
 
@@ -51,7 +51,7 @@ fn the_initiator_delivers_each_order_once_and_in_order_when_packets_are_lost() {
 fn across_a_cut(role: Role) {
     let network = Network::direct();
     let load = Load { orders: 2000, window: 100 };
-    // Fills stop passing half a window before orders do, so each side sends half a window into the void.
+    // The proxy drops fills half a window before it drops orders, so each side loses half a window.
     let cut = Cut { initiator_passes: 1000, acceptor_passes: 950, losses: 25 };
     let proxy = trade_as(role, &network, load, |acceptor| {
         let proxy = Proxy::start(LEFT, acceptor, cut);
@@ -63,7 +63,7 @@ fn across_a_cut(role: Role) {
 fn through_reconnects(role: Role) {
     const BREAKS: usize = 3;
     let network = Network::direct();
-    // The fills come to more than 300 kB.
+    // The fills add up to more than 300 kB.
     let breaker = trade_as(role, &network, Load { orders: 2000, window: 20 }, |acceptor| {
         let breaker = Breaker::start(LEFT, acceptor, BREAKS, 50_000);
         (breaker.address, breaker)
@@ -78,7 +78,8 @@ fn with_loss(role: Role) {
     assert!(network.dropped() > 0);
 }
 
-/// spinfix has this role. `relay` runs on QuickFIX's host, and says what to dial to reach the acceptor.
+/// Trades with spinfix in `role`. `relay` runs on QuickFIX's host. It gets the acceptor's address, and returns the
+/// address that the initiator connects to.
 fn trade_as<R: Send>(
     role: Role,
     network: &Network,

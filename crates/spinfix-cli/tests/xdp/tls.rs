@@ -1,4 +1,4 @@
-//! TLS between two gateways, neither of whose kernels has an address.
+//! TLS between two gateways on AF_XDP. The kernel has no IP address on either side.
 
 use std::io::{Read, Write};
 use std::net::{Ipv4Addr, TcpStream};
@@ -25,7 +25,7 @@ fn two_gateways_trade_over_tls_with_certificates_both_ways_and_plain_text_is_ref
     let mut plain = left.enter(|| TcpStream::connect(address)).unwrap();
     plain.set_read_timeout(Some(TIMEOUT)).unwrap();
     plain.write_all(Frame::seal(BEGIN_STRING, "35=A|34=1|49=CLIENT|56=VENUE|").bytes()).unwrap();
-    // The end may be a reset.
+    // The connection may end with a reset.
     let _ = plain.read_to_end(&mut Vec::new());
     let log = stop_venue(venue).stderr;
     assert!(log.contains("the peer does not speak TLS"), "{log}");

@@ -1,4 +1,4 @@
-//! Properties, on generated input. The seed is fixed; `PROPTEST_RNG_SEED` and `PROPTEST_CASES` make other runs.
+//! Property tests. The seed is fixed; set `PROPTEST_RNG_SEED` or `PROPTEST_CASES` for a different run.
 
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -22,7 +22,7 @@ fn noise() -> impl Strategy<Value = Vec<u8>> {
     vec(piece, 0..30).prop_map(|pieces| pieces.concat())
 }
 
-/// A body that mostly decodes: fields that end anywhere in a block, data that looks like fields, and credentials.
+/// A body that usually decodes. It has fields that end anywhere in a SIMD block, data that looks like fields, and credentials.
 fn body() -> impl Strategy<Value = Vec<u8>> {
     let tag = prop_oneof![select(&[11, 58, 95, 96, 453, 448, 554, 925][..]), 0..20_000u64, any::<u64>()];
     let value =
@@ -36,7 +36,7 @@ fn body() -> impl Strategy<Value = Vec<u8>> {
         .prop_map(|fields| [soh("35=D|"), fields.concat()].concat())
 }
 
-/// Fields for a writer. Those with a length field in front may hold any byte.
+/// Fields for a writer. A data field, which has a length field before it, may hold any byte.
 fn fields() -> impl Strategy<Value = Vec<(Option<Tag>, Tag, Vec<u8>)>> {
     let tag = prop_oneof![select(&[1, 11, 50, 97, 128, 554][..]), 2000..20_000u32, 20_000..u32::MAX];
     let plain = (tag, vec(2..=255u8, 1..90)).prop_map(|(tag, value)| (None, Tag(tag), value));
@@ -63,14 +63,14 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn both_scanners_sum_alike(bytes in vec(any::<u8>(), 0..600)) {
+    fn both_scanners_give_the_same_checksum(bytes in vec(any::<u8>(), 0..600)) {
         let sum = bytes.iter().map(|byte| u32::from(*byte)).sum::<u32>() as u8;
         prop_assert_eq!(Scanner::PORTABLE.checksum(&bytes), sum);
         prop_assert_eq!(Scanner::detect().checksum(&bytes), sum);
     }
 
     #[test]
-    fn any_frame_is_indexed_grouped_and_masked_as_a_plain_reading_would(body in body()) {
+    fn any_frame_is_indexed_grouped_and_masked_as_by_the_reference_decoder(body in body()) {
         check_frame(&framed(&body), &DataFields::standard());
         check_frame(&body, &DataFields::standard());
     }
@@ -105,7 +105,7 @@ proptest! {
     }
 
     #[test]
-    fn a_buffer_of_any_size_gives_the_frame_or_full(id_len in 1..1100usize, spare in -12..4isize) {
+    fn a_buffer_of_any_size_gives_the_frame_or_the_error_full(id_len in 1..1100usize, spare in -12..4isize) {
         let id = "i".repeat(id_len);
         let expected = framed(&soh(&format!("35=0|112={id}|")));
         let mut buffer = vec![0; expected.len().saturating_add_signed(spare)];
@@ -125,18 +125,18 @@ proptest! {
     }
 
     #[test]
-    fn noise_that_starts_no_frame_costs_no_frame(mut noise in noise(), reads in reads()) {
+    fn noise_that_starts_no_frame_loses_no_frame(mut noise in noise(), reads in reads()) {
         noise.retain(|byte| *byte != b'X');
         let good = framed(&soh("35=0|34=2|"));
         prop_assert_eq!(check_stream(&[&good[..], &noise, &good].concat(), &reads), [good.clone(), good]);
     }
 
     #[test]
-    fn a_wrong_body_length_costs_only_the_frames_that_it_reaches(declared in 0..400usize, reads in reads()) {
+    fn a_wrong_body_length_loses_only_the_frames_that_it_overlaps(declared in 0..400usize, reads in reads()) {
         let frames: Vec<_> = (10..30).map(|seq_num| framed(&soh(&format!("35=0|34={seq_num}|")))).collect();
         let (head, rest) = (soh(&format!("8=FIX.4.4|9={declared}|")), soh("35=0|34=9|10=000|"));
         let found = check_stream(&[&head[..], &rest, &frames.concat()].concat(), &reads);
-        // It reaches through the first trailer that starts at or behind its declared end.
+        // The bad frame extends through the first trailer that starts at or after its declared end.
         let reached = declared.saturating_sub(rest.len() - TRAILER_LEN).div_ceil(frames[0].len());
         prop_assert!(found.ends_with(&frames[reached..]) && found.len() <= frames.len() - reached + 1);
     }
@@ -166,7 +166,7 @@ proptest! {
     }
 
     #[test]
-    fn any_sound_frame_can_be_salvaged_and_its_passwords_masked(
+    fn any_well_framed_message_can_be_salvaged_and_its_passwords_masked(
         pieces in vec(prop_oneof![noise(), Just(soh("|554=secret|plum|")), Just(soh("|35=D|"))], 1..4),
     ) {
         let frame = framed(&[pieces.concat(), vec![SOH]].concat());
@@ -178,12 +178,12 @@ proptest! {
     #[test]
     fn timestamps_read_back_to_their_precision(times in vec((any::<u64>(), precision()), 1..4)) {
         let (mut writing, mut reading) = (TimestampCache::default(), TimestampCache::default());
-        // Each is followed by one that is mostly of the same second, which the caches then hold.
+        // Each time is followed by another that is usually in the same second, and so hits the caches.
         for (nanos, precision) in times.into_iter().flat_map(|(nanos, p)| [(nanos, p), (nanos ^ 0xffff, p)]) {
             let time = Timestamp::from_unix_nanos(nanos);
-            let (spelled, mut cached) = (text(time.with(precision)), vec![0; precision.text_len()]);
+            let (written, mut cached) = (text(time.with(precision)), vec![0; precision.text_len()]);
             writing.write(&mut cached, time, precision);
-            prop_assert_eq!(&cached, spelled.as_bytes());
+            prop_assert_eq!(&cached, written.as_bytes());
             let cut = Timestamp::from_unix_nanos(nanos - nanos % 10u64.pow(9 - precision as u32));
             prop_assert_eq!((Timestamp::from_value(&cached), reading.parse(&cached)), (Some(cut), Some(cut)));
         }

@@ -1,8 +1,8 @@
-//! The session's promises, under generated peers, clocks and stores.
+//! The session's invariants, with generated peers, clocks and stores.
 //!
 //! [`spinfix_test_support::session`] has the assertions.
 //!
-//! The seed is fixed; `PROPTEST_RNG_SEED` and `PROPTEST_CASES` make other runs.
+//! The seed is fixed; set `PROPTEST_RNG_SEED` or `PROPTEST_CASES` for a different run.
 
 mod steps;
 
@@ -13,7 +13,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestError, TestRunner, contextualize_config};
 use spinfix_test_support::session::{EventCounts, SessionHarness, Step};
 
-/// Takes sessions of all settings through such steps, and returns what happened in all.
+/// Runs sessions with generated settings through generated steps, and returns the total of their events.
 fn run(step: impl Strategy<Value = Step>) -> EventCounts {
     let config = ProptestConfig {
         rng_seed: RngSeed::Fixed(1),
@@ -25,7 +25,9 @@ fn run(step: impl Strategy<Value = Step>) -> EventCounts {
     let total = RefCell::new(EventCounts::new());
     let outcome = TestRunner::new(contextualize_config(config)).run(&(flags, vec(step, 0..60)), |case| {
         let mut harness = SessionHarness::new(case.0);
-        case.1.iter().for_each(|step| harness.apply(step));
+        for step in &case.1 {
+            harness.apply(step);
+        }
         harness.finish();
         for (what, count) in harness.host.counts {
             *total.borrow_mut().entry(what).or_default() += count;
@@ -47,23 +49,26 @@ fn line(step: &Step) -> String {
     }
 }
 
-/// A session that refused every Logon would keep every promise.
-fn assert_went_deep(counts: &EventCounts) {
+/// A session that refused every Logon would break no invariant, so the run must also cover each kind of event.
+fn assert_coverage(counts: &EventCounts) {
     for what in
         ["logged on", "delivered", "held", "rejected", "sent", "deferred", "resent", "gap-filled", "reset"]
     {
-        assert!(counts.get(what).is_some_and(|count| *count >= 10), "too little was {what}: {counts:?}");
+        assert!(
+            counts.get(what).is_some_and(|count| *count >= 10),
+            "too few events of the kind {what:?}: {counts:?}"
+        );
     }
 }
 
 #[test]
-fn well_formed_messages_in_any_order_and_at_any_time_break_no_promise() {
-    assert_went_deep(&run(prop_oneof![2 => steps::well_formed(), 1 => steps::event()]));
+fn well_formed_messages_in_any_order_and_at_any_time_break_no_invariant() {
+    assert_coverage(&run(prop_oneof![2 => steps::well_formed(), 1 => steps::event()]));
 }
 
 #[test]
-fn ill_formed_messages_and_a_failing_store_break_no_promise() {
-    assert_went_deep(&run(prop_oneof![
+fn ill_formed_messages_and_a_failing_store_break_no_invariant() {
+    assert_coverage(&run(prop_oneof![
         8 => steps::well_formed(),
         4 => steps::ill_formed(),
         5 => steps::event(),

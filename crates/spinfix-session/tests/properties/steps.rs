@@ -1,11 +1,11 @@
-//! Generators of what may happen to a session.
+//! Generators of steps.
 
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use spinfix_test_support::session::Step;
 
-/// Each with its weight.
+/// Each message, after its relative frequency.
 const MESSAGES: [(u32, &str); 21] = [
     (20, "35=D|11=A|55=X|54=1|60=NOW|40=1"),
     (2, "35=D|11=A"),
@@ -115,10 +115,10 @@ pub fn well_formed() -> impl Strategy<Value = Step> {
     fields().prop_map(message)
 }
 
-/// One with a field added, taken out or given a wrong value, or bytes that are no message.
+/// A message with a field added, removed or given a wrong value, or bytes that are not a message.
 pub fn ill_formed() -> impl Strategy<Value = Step> {
-    let spoiled = (fields(), any::<Index>(), 0..3, select(TAGS), select(VALUES));
-    let spoiled = spoiled.prop_map(|(mut fields, at, how, tag, value)| {
+    let mutated = (fields(), any::<Index>(), 0..3, select(TAGS), select(VALUES));
+    let mutated = mutated.prop_map(|(mut fields, at, how, tag, value)| {
         let at = at.index(fields.len());
         match how {
             0 => fields.insert(at + 1, format!("{tag}={value}")),
@@ -127,15 +127,15 @@ pub fn ill_formed() -> impl Strategy<Value = Step> {
         }
         message(fields)
     });
-    let cut_short = (0..5000).prop_map(|len| format!("8=FIX.4.4\x019={}\x0135=0\x01", len * len / 5000));
+    let truncated = (0..5000).prop_map(|len| format!("8=FIX.4.4\x019={}\x0135=0\x01", len * len / 5000));
     prop_oneof![
-        12 => spoiled,
+        12 => mutated,
         1 => vec(any::<u8>(), 1..20).prop_map(Step::Noise),
-        1 => cut_short.prop_map(|head| Step::Noise(head.into_bytes())),
+        1 => truncated.prop_map(|head| Step::Noise(head.into_bytes())),
     ]
 }
 
-/// What a day brings besides messages.
+/// Anything other than a message from the peer or a fault.
 pub fn event() -> impl Strategy<Value = Step> {
     prop_oneof![
         8 => (1..6u8).prop_map(Step::Orders),
@@ -143,7 +143,7 @@ pub fn event() -> impl Strategy<Value = Step> {
         4 => any::<bool>().prop_map(Step::Stall),
         2 => any::<bool>().prop_map(Step::Busy),
         2 => Just(Step::Reset),
-        1 => Just(Step::HangUp),
+        1 => Just(Step::Disconnect),
         1 => Just(Step::LogOut),
     ]
 }

@@ -7,7 +7,7 @@ use super::frame::Frame;
 use crate::timeout::TIMEOUT;
 
 pub const TIME: &str = "20240102-03:04:05";
-/// The tags that a session puts around every body.
+/// The header and trailer tags that a session adds to every body.
 pub const ENVELOPE: &[u32] = &[8, 9, 10, 34, 35, 49, 52, 56];
 
 pub struct Client {
@@ -33,28 +33,28 @@ impl Client {
         self.stream.get_ref()
     }
 
-    /// A second handle, for a thread that does the sending from here on.
+    /// A second handle to the connection, for a thread that does all further sending.
     pub fn split(&self) -> Self {
-        self.moved_to(self.stream().try_clone().unwrap())
+        self.with_stream(self.stream().try_clone().unwrap())
     }
 
-    fn moved_to(&self, stream: TcpStream) -> Self {
+    fn with_stream(&self, stream: TcpStream) -> Self {
         Self { next_seq_num: self.next_seq_num, ..Self::over(stream, self.begin_string, &self.comp_id) }
     }
 
-    /// Dials again, and keeps the sequence number.
+    /// Opens a new connection, and keeps the sequence number.
     pub fn reconnect(&mut self) {
-        *self = self.moved_to(TcpStream::connect(self.stream().peer_addr().unwrap()).unwrap());
+        *self = self.with_stream(TcpStream::connect(self.stream().peer_addr().unwrap()).unwrap());
     }
 
-    /// The interval is so long that no heartbeat comes between the messages that a test expects.
+    /// Logs on with a long HeartBtInt, so that no Heartbeat arrives between the messages that a test expects.
     pub fn log_on(&mut self) -> Frame {
         let application = if self.begin_string == "FIXT.1.1" { "1137=9|" } else { "" };
         self.send("A", &format!("98=0|108=600|{application}"));
         self.expect("35=A")
     }
 
-    /// The body of a limit order that is valid in this version.
+    /// The body of a limit order that is valid in the client's FIX version.
     pub fn order(&self, id: &str) -> String {
         let time = if self.begin_string < "FIX.4.2" { String::new() } else { format!("60={TIME}|") };
         format!("11={id}|21=1|55=ACME|54=1|{time}38=300|40=2|44=12.50|")
@@ -69,7 +69,7 @@ impl Client {
         self.write(frame.bytes()).unwrap();
     }
 
-    /// A message with the next number, for the test to send as it likes.
+    /// Builds a message with the next sequence number, and does not send it.
     pub fn next_frame(&mut self, msg_type: &str, fields: &str) -> Frame {
         self.next_seq_num += 1;
         self.frame(self.next_seq_num - 1, msg_type, fields)
@@ -84,18 +84,18 @@ impl Client {
         self.stream().write_all(bytes)
     }
 
-    /// `None` once the connection has ended.
+    /// The next message, or `None` once the connection has ended.
     #[track_caller]
     pub fn receive(&mut self) -> Option<Frame> {
         let is_silent = self.stream.fill_buf().is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock);
-        assert!(!is_silent, "{} gave up waiting for a message", self.comp_id);
+        assert!(!is_silent, "{} timed out waiting for a message", self.comp_id);
         Frame::read(&mut self.stream)
     }
 
     /// The next message, which must have these fields.
     #[track_caller]
     pub fn expect(&mut self, fields: &str) -> Frame {
-        let Some(frame) = self.receive() else { panic!("expected {fields}, and nothing came") };
+        let Some(frame) = self.receive() else { panic!("expected {fields}, but the connection ended") };
         assert!(frame.has(fields), "expected {fields}, and received {frame:?}");
         let sealed = Frame::seal(self.begin_string, &frame.without(&[8, 9, 10]));
         assert_eq!(frame, sealed, "BeginString, BodyLength or CheckSum is wrong");

@@ -1,4 +1,4 @@
-//! FIX frames, read and written without the product's codec so that its faults cannot cancel out.
+//! FIX frames, read and written without spinfix's codec, so that a bug in the codec cannot hide itself.
 
 use std::fmt;
 use std::io::BufRead;
@@ -18,14 +18,14 @@ impl Frame {
         )
     }
 
-    /// The same for fields that need not be text, and end in SOH.
+    /// Like [`Self::seal`], for fields that end in SOH and need not be text.
     pub fn seal_bytes(begin_string: &str, fields: &[u8]) -> Vec<u8> {
         let head = format!("8={begin_string}{SOH}9={}{SOH}", fields.len());
         let sum = head.bytes().chain(fields.iter().copied()).fold(0, u8::wrapping_add);
         [head.as_bytes(), fields, format!("10={sum:03}{SOH}").as_bytes()].concat()
     }
 
-    /// `None` if the stream ends or fails before the CheckSum.
+    /// Reads one message. Returns `None` if the stream ends or fails before the CheckSum.
     pub fn read(stream: &mut impl BufRead) -> Option<Self> {
         let mut bytes = Vec::new();
         loop {
@@ -49,16 +49,16 @@ impl Frame {
     }
 
     pub fn get(&self, tag: u32) -> Option<&str> {
-        let opening = format!("{tag}=");
-        self.0.split(SOH).find_map(|field| field.strip_prefix(&opening))
+        let prefix = format!("{tag}=");
+        self.0.split(SOH).find_map(|field| field.strip_prefix(&prefix))
     }
 
-    /// Whether it has every one of these `|`-separated fields.
+    /// Whether the message has every one of these `|`-separated fields.
     pub fn has(&self, fields: &str) -> bool {
         fields.split_terminator('|').all(|wanted| self.0.split(SOH).any(|field| field == wanted))
     }
 
-    /// The other fields, in order, each ending in `|`.
+    /// All fields except `tags`, in order, each ending in `|`.
     pub fn without(&self, tags: &[u32]) -> String {
         let kept = self.fields().filter(|(tag, _)| !tags.contains(tag));
         kept.map(|(tag, value)| format!("{tag}={value}|")).collect()

@@ -28,13 +28,14 @@ pub fn spinfix(folder: &Path, arguments: &[&str]) -> Command {
     command
 }
 
-/// Dropping it kills the process, and shows its standard error if the test has failed.
+/// A running child process. Dropping it kills the process, and prints its standard error if the test has failed.
 pub struct Process {
     child: Child,
     stdout: Lines,
     stderr: Lines,
 }
 
+/// The exit code and output of a process that has ended.
 #[derive(Debug)]
 pub struct Ended {
     /// `None` if a signal ended the process.
@@ -51,16 +52,17 @@ impl Process {
     pub fn start_with_input(mut command: Command, input: Stdio) -> Self {
         command.stdin(input).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut child = command.spawn().unwrap_or_else(|error| panic!("cannot start {command:?}: {error}"));
-        let (stdout, stderr) = (child.stdout.take().unwrap(), child.stderr.take().unwrap());
-        Self { child, stdout: Lines::of(stdout), stderr: Lines::of(stderr) }
+        let stdout = Lines::of(child.stdout.take().unwrap());
+        let stderr = Lines::of(child.stderr.take().unwrap());
+        Self { child, stdout, stderr }
     }
 
-    /// Waits until the process says where it listens.
+    /// Waits until the process logs its listening address.
     pub fn address(&mut self) -> SocketAddr {
         self.wait_for("listening on ").trim().parse().unwrap()
     }
 
-    /// Waits for the next line of standard error that has these words, and returns what follows them.
+    /// Waits for the next line of standard error that contains `words`, and returns the rest of that line.
     #[track_caller]
     pub fn wait_for(&mut self, words: &str) -> String {
         let deadline = Instant::now() + TIMEOUT;
@@ -74,9 +76,9 @@ impl Process {
         }
     }
 
-    /// Writes a line to its standard input, which must be a pipe.
+    /// Writes a line to the process's standard input, which must be a pipe.
     pub fn write_line(&mut self, line: &str) {
-        writeln!(self.child.stdin.as_ref().expect("its input is a pipe"), "{line}").unwrap();
+        writeln!(self.child.stdin.as_ref().expect("standard input is a pipe"), "{line}").unwrap();
     }
 
     /// Waits for the next line of standard output.
@@ -93,13 +95,13 @@ impl Process {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
-    /// Kills the process, and waits until it has let go of its files.
+    /// Kills the process, and waits until it has closed its files.
     pub fn kill(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
 
-    /// Asks a gateway to stop, which it must do in good order.
+    /// Sends SIGTERM, and asserts that the process exits with 0.
     #[track_caller]
     pub fn stop(self) -> Ended {
         self.signal(Signal::TERM);
@@ -110,7 +112,8 @@ impl Process {
 
     /// Waits for the process to end.
     pub fn finish(mut self) -> Ended {
-        let (stdout, stderr) = (self.stdout.all(), self.stderr.all());
+        let stdout = self.stdout.all();
+        let stderr = self.stderr.all();
         Ended { code: self.child.wait().unwrap().code(), stdout, stderr }
     }
 }
@@ -125,7 +128,7 @@ impl Drop for Process {
     }
 }
 
-/// A thread drains the pipe, so that the process never blocks on it and a wait can time out.
+/// The lines of an output stream. A thread drains the pipe, so that the process never blocks on it and a wait can time out.
 struct Lines {
     incoming: Receiver<String>,
     seen: String,
@@ -144,7 +147,7 @@ impl Lines {
     #[track_caller]
     fn next(&mut self, deadline: Instant) -> Option<String> {
         let line = self.incoming.recv_timeout(deadline.saturating_duration_since(Instant::now()));
-        assert_ne!(line, Err(RecvTimeoutError::Timeout), "gave up waiting for the process");
+        assert_ne!(line, Err(RecvTimeoutError::Timeout), "timed out waiting for the process");
         line.ok().inspect(|line| self.seen.push_str(line))
     }
 

@@ -1,4 +1,4 @@
-//! A folder with a configuration, in which the binary runs.
+//! A temporary folder with an acceptor's configuration, in which the binary runs.
 
 use std::fs;
 use std::path::Path;
@@ -34,10 +34,10 @@ impl Venue {
         self.folder.path()
     }
 
-    /// What `venue.cfg` holds at first. The session's section is the last, so keys can be appended.
+    /// The initial text of `venue.cfg`. The session's section is the last, so keys can be appended.
     pub fn settings(&self) -> String {
         let application = if self.begin_string == "FIXT.1.1" { "DefaultApplVerID=FIX.5.0SP2\n" } else { "" };
-        // The client's SendingTime is a constant.
+        // CheckLatency is off, because the client's SendingTime is a constant.
         format!(
             "[SESSION]\nConnectionType=acceptor\nBeginString={}\n{application}SenderCompID=VENUE\n\
              TargetCompID=CLIENT\nSocketAcceptAddress=127.0.0.1\nSocketAcceptPort=0\nFileStorePath=store\n\
@@ -50,7 +50,7 @@ impl Venue {
         fs::write(self.folder.path().join(name), text).unwrap();
     }
 
-    /// Runs a command that ends by itself.
+    /// Runs a command of the binary, and waits for it to end.
     pub fn command(&self, arguments: &[&str]) -> Ended {
         Process::start(spinfix(self.folder.path(), arguments)).finish()
     }

@@ -9,7 +9,7 @@ pub fn placements() -> [Placement; 2] {
     [Placement::thread(), Placement::inline()]
 }
 
-/// A store, which outlives the gateways that use it.
+/// A temporary store folder, which outlives the gateways that use it.
 pub struct TestStore(pub TempDir);
 
 impl TestStore {
@@ -17,7 +17,8 @@ impl TestStore {
         Self(TempDir::new().unwrap())
     }
 
-    /// FIX.4.4 without a dictionary, from `US`. `more` follows the defaults, and holds the sessions.
+    /// A configuration for FIX.4.4 without a dictionary, with SenderCompID `US`. `more` is appended to the defaults,
+    /// and has the sessions.
     pub fn toml(&self, more: &str) -> String {
         let path = self.0.path().display();
         let defaults = format!(
@@ -33,7 +34,7 @@ impl TestStore {
         config
     }
 
-    /// Whether any file of the store holds `text`.
+    /// Whether any file of the store contains `text`.
     pub fn holds(&self, text: &str) -> bool {
         let files = std::fs::read_dir(self.0.path())
             .unwrap()
@@ -44,11 +45,12 @@ impl TestStore {
     }
 }
 
+/// An acceptor's section. The session is named after its peer.
 pub fn acceptor(peer: &str, more: &str) -> String {
     format!("[[session]]\nname = '{peer}'\nrole = 'acceptor'\ntarget_comp_id = '{peer}'\n{more}\n")
 }
 
-/// An initiator's section, and the listener that it dials.
+/// An initiator's section, and the listener that it connects to.
 pub fn initiator(peer: &str, more: &str) -> (String, TcpListener) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();

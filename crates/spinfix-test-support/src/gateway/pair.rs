@@ -19,9 +19,9 @@ pub const RSA_PUBLIC: &str =
 
 static LOG: Mutex<Vec<u8>> = Mutex::new(Vec::new());
 
-struct Capture;
+struct LogWriter;
 
-impl Write for Capture {
+impl Write for LogWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         LOG.lock().unwrap().write(bytes)
     }
@@ -31,12 +31,11 @@ impl Write for Capture {
     }
 }
 
-/// All that any gateway of this process has logged since the first call. A gateway's lines are there once it
-/// has stopped.
+/// The log of every gateway in this process since the first call. A gateway's lines are complete once it has stopped.
 pub fn log() -> String {
     static START: Once = Once::new();
     START.call_once(|| {
-        tracing_subscriber::fmt().with_max_level(tracing::Level::TRACE).with_writer(|| Capture).init()
+        tracing_subscriber::fmt().with_max_level(tracing::Level::TRACE).with_writer(|| LogWriter).init()
     });
     String::from_utf8_lossy(&LOG.lock().unwrap()).into_owned()
 }
@@ -60,9 +59,9 @@ pub struct ClientGateway {
     fills: mpsc::Receiver<String>,
 }
 
-struct Ordering<S>(S);
+struct OrderOnReady<S>(S);
 
-impl<S: Strategy> Strategy for Ordering<S> {
+impl<S: Strategy> Strategy for OrderOnReady<S> {
     fn on_message(&mut self, message: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
         self.0.on_message(message, out)
     }
@@ -76,13 +75,13 @@ impl<S: Strategy> Strategy for Ordering<S> {
 }
 
 impl ClientGateway {
-    /// Logs on as `name` to `port`. A failure is not tried again, unless `more` sets a short interval.
+    /// Logs on as `name` to `port`. A failed attempt is not repeated, unless `more` sets a short interval.
     pub fn start(
         store: &TestStore,
         name: &str,
         port: u16,
         more: &str,
-        equip: impl FnOnce(GatewayBuilder) -> GatewayBuilder,
+        configure: impl FnOnce(GatewayBuilder) -> GatewayBuilder,
     ) -> Self {
         let defaults = ["socket_connect_host = '127.0.0.1'", "reconnect_interval = 1000"];
         let unset = defaults.map(|line| if more.contains(&line[..18]) { "" } else { line }).join("\n");
@@ -94,9 +93,10 @@ impl ClientGateway {
             let _ = filled.send(fill.parse::<&str>(CL_ORD_ID)?.to_owned());
             Ok(())
         });
-        let gateway = equip(Gateway::builder(store.config(&session)).strategy("s", Ordering(strategy)))
-            .start()
-            .unwrap();
+        let gateway =
+            configure(Gateway::builder(store.config(&session)).strategy("s", OrderOnReady(strategy)))
+                .start()
+                .unwrap();
         Self { gateway, events, fills }
     }
 

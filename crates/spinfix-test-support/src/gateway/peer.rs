@@ -8,7 +8,7 @@ use spinfix::{Gateway, SessionReport, Timestamp};
 
 use crate::timeout::TIMEOUT;
 
-/// The other side of a session, which writes and checks its frames without the code under test.
+/// The other side of a session. It writes and checks its frames without the code under test.
 pub struct Peer<S = TcpStream> {
     pub stream: S,
     pub begin_string: &'static str,
@@ -50,7 +50,7 @@ impl<S: Read + Write> Peer<S> {
         Self { stream, begin_string: "FIX.4.4", name: name.into(), next_out: 1, unread: Vec::new() }
     }
 
-    /// Frames `35=…|more fields` with the next number.
+    /// Builds a frame from `35=…|more fields`, with the next sequence number. `NOW` stands for the current time.
     pub fn frame(&mut self, fields: &str) -> Vec<u8> {
         let (msg_type, rest) = fields
             .split_once('|')
@@ -93,17 +93,19 @@ impl<S: Read + Write> Peer<S> {
             match self.stream.read(&mut buffer) {
                 Ok(len @ 1..) => self.unread.extend(&buffer[..len]),
                 Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
-                    panic!("{} heard nothing", self.name)
+                    panic!("{} timed out waiting for a message", self.name)
                 }
                 _ => return None,
             }
         }
     }
 
-    /// The next message has these fields, among others.
+    /// Returns the next message, which must have at least these fields.
     #[track_caller]
     pub fn expect(&mut self, fields: &str) -> String {
-        let message = self.receive().unwrap_or_else(|| panic!("expected {fields}, and the gateway closed"));
+        let message = self
+            .receive()
+            .unwrap_or_else(|| panic!("expected {fields}, but the gateway closed the connection"));
         let is_there = |field| message.contains(&format!("|{field}|"));
         assert!(fields.split('|').all(is_there), "expected {fields:.300}, received {message:.300}");
         message
@@ -121,7 +123,7 @@ impl<S: Read + Write> Peer<S> {
         self
     }
 
-    /// Makes sure that the gateway has dealt with everything sent so far, and has nothing more to say.
+    /// Makes sure that the gateway has processed everything sent so far, and has sent nothing more.
     #[track_caller]
     pub fn ping(&mut self) -> &mut Self {
         self.send("35=1|112=PING").expect("35=0|112=PING");
@@ -140,7 +142,7 @@ fn checksum(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, byte| sum.wrapping_add(*byte))
 }
 
-/// The value of a field in what [`Peer::receive`] gave.
+/// The value of a field in a message from [`Peer::receive`].
 pub fn value(message: &str, tag: u32) -> Option<&str> {
     message.split('|').find_map(|field| field.strip_prefix(&format!("{tag}=")))
 }

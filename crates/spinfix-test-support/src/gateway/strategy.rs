@@ -20,7 +20,7 @@ pub fn fill(order: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
     Ok(())
 }
 
-/// A strategy that is a function, and tells the test of its events.
+/// A strategy that passes messages to a function, and sends its events to the test as text.
 pub struct Reporting<F> {
     on_message: F,
     events: mpsc::Sender<String>,
@@ -81,7 +81,7 @@ impl Events {
         self.0.try_recv().ok()
     }
 
-    /// The first two words of the events that have come.
+    /// The first two words of each event that has arrived: the session and the kind of event.
     pub fn so_far(&self) -> Vec<String> {
         self.0.try_iter().map(|event| event.split(' ').take(2).collect::<Vec<_>>().join(" ")).collect()
     }

@@ -1,4 +1,4 @@
-//! The strategy with which spinfix sends the orders.
+//! A strategy that sends orders.
 
 use std::sync::mpsc::Sender;
 
@@ -20,8 +20,8 @@ impl Trader {
         Self { orders, window, sent: 0, filled: 0, fills }
     }
 
-    /// Replies wait while the session is down, so the cut refuses none of the orders.
-    fn top_up(&mut self, out: &mut Outbox<'_>) {
+    /// Replies wait while the session is down, so no order is refused when the connection breaks.
+    fn fill_window(&mut self, out: &mut Outbox<'_>) {
         while self.sent < self.orders.min(self.filled + self.window) {
             let (id, now) = (self.sent + 1, out.now());
             let order = out.reply(NEW_ORDER_SINGLE, |order| {
@@ -37,16 +37,16 @@ impl Trader {
 
 impl Strategy for Trader {
     fn on_message(&mut self, fill: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
-        // Nobody listens once the test has failed.
+        // The receiver is gone if the test has failed.
         let _ = self.fills.send(fill.parse(CL_ORD_ID)?);
         self.filled += 1;
-        self.top_up(out);
+        self.fill_window(out);
         Ok(())
     }
 
     fn on_event(&mut self, _: SessionId, event: Event<'_>, out: &mut Outbox<'_>) {
         if let Event::Ready = event {
-            self.top_up(out);
+            self.fill_window(out);
         }
     }
 }

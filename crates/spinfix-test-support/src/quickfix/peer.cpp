@@ -1,6 +1,6 @@
 // A QuickFIX counterparty with one session. It ends after a Logout. With a FileStorePath it keeps a file store.
 //
-//   peer SETTINGS trader ORDERS WINDOW   dials, and keeps WINDOW orders open until ORDERS are filled
+//   peer SETTINGS trader ORDERS WINDOW   connects, and keeps WINDOW orders open until ORDERS are filled
 //   peer SETTINGS executor ADDRESS       listens on a free port of ADDRESS, and fills every order
 //
 // The ClOrdID of each application message that QuickFIX delivers goes to stdout, and its events go to stderr.
@@ -74,7 +74,7 @@ class Trader : public Peer {
   }
 
  private:
-  void onLogon(const FIX::SessionID& session) override { top_up(session); }
+  void onLogon(const FIX::SessionID& session) override { fill_window(session); }
 
   void onLogout(const FIX::SessionID&) override {
     if (has_logout.exchange(false)) ended_.set_value();
@@ -82,10 +82,10 @@ class Trader : public Peer {
 
   void answer(const FIX::Message&, const FIX::SessionID& session) override {
     if (++filled_ == orders_) FIX::Session::lookupSession(session)->logout();
-    top_up(session);
+    fill_window(session);
   }
 
-  void top_up(const FIX::SessionID& session) {
+  void fill_window(const FIX::SessionID& session) {
     while (sent_ < orders_ && sent_ - filled_ < window_) {
       auto order = message("D");
       order.setField(tag::ClOrdID, std::to_string(++sent_));

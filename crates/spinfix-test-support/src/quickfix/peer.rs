@@ -11,7 +11,7 @@ use crate::cli::process::binary;
 static PROGRAM: LazyLock<PathBuf> = LazyLock::new(compile);
 static DICTIONARIES: LazyLock<PathBuf> = LazyLock::new(find_dictionaries);
 
-/// CLIENT, which dials `venue`, keeps `window` orders open, and logs out when `orders` are filled.
+/// The initiator CLIENT, which connects to `venue`, keeps `window` orders open, and logs out when `orders` are filled.
 pub fn trader(folder: &Path, begin_string: &str, venue: SocketAddr, orders: u32, window: u32) -> Command {
     let role = format!(
         "ConnectionType=initiator\nSenderCompID=CLIENT\nTargetCompID=VENUE\n\
@@ -24,7 +24,7 @@ pub fn trader(folder: &Path, begin_string: &str, venue: SocketAddr, orders: u32,
     command
 }
 
-/// VENUE, which listens on a free port of `address` and fills every order.
+/// The acceptor VENUE, which listens on a free port of `address` and fills every order.
 pub fn executor(folder: &Path, begin_string: &str, address: Ipv4Addr) -> Command {
     let role = "ConnectionType=acceptor\nSenderCompID=VENUE\nTargetCompID=CLIENT";
     let mut command = command(folder, begin_string, role);
@@ -46,7 +46,7 @@ fn command(folder: &Path, begin_string: &str, role: &str) -> Command {
         ),
         _ => format!("DataDictionary={xml}/{}.xml", begin_string.replacen('.', "-", 1)),
     };
-    // QuickFIX resets its numbers when a new period starts, so the period is put around the present.
+    // QuickFIX resets its numbers when a new period starts, so the period starts before now and ends hours later.
     let hour = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() / 3600;
     let (start, end) = ((hour + 22) % 24, (hour + 3) % 24);
     let settings = format!(
@@ -63,7 +63,7 @@ fn command(folder: &Path, begin_string: &str, role: &str) -> Command {
 
 fn compile() -> PathBuf {
     let program = binary().with_file_name("quickfix-peer");
-    // Another test program may be running the peer, so it is replaced and not overwritten.
+    // Another test program may be running the peer, so the file is replaced by a rename and not overwritten.
     let scratch = tempfile::tempdir_in(program.parent().unwrap()).unwrap();
     let fresh = scratch.path().join("peer");
     let source = concat!(env!("CARGO_MANIFEST_DIR"), "/src/quickfix/peer.cpp");
@@ -76,7 +76,7 @@ fn compile() -> PathBuf {
     program
 }
 
-/// Debian ships no dictionaries, and the source of `hotfix-dictionary` has QuickFIX's.
+/// Debian's package has no dictionaries, but the source of `hotfix-dictionary` has those of QuickFIX.
 fn find_dictionaries() -> PathBuf {
     let cargo = |arguments: &[&str]| output_of(Command::new(env!("CARGO")).args(arguments), "ask cargo");
     let version = cargo(&["-vV"]);

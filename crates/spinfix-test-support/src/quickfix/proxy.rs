@@ -1,4 +1,4 @@
-//! A proxy that records two connections, and cuts the first with messages lost in both directions.
+//! A proxy that records two connections, and cuts the first after dropping messages in both directions.
 
 use std::io::{BufReader, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
@@ -9,10 +9,10 @@ use std::thread;
 use crate::cli::frame::Frame;
 use crate::timeout::TIMEOUT;
 
-/// Counts of messages, and not times, so that every run loses something each way.
+/// Where to cut. It counts messages and not time, so that every run loses messages in both directions.
 #[derive(Clone, Copy)]
 pub struct Cut {
-    /// How many of the initiator's messages pass before the rest are swallowed.
+    /// How many of the initiator's messages pass before the rest are dropped.
     pub initiator_passes: usize,
     pub acceptor_passes: usize,
     /// The connection ends once each side has lost this many.
@@ -27,7 +27,7 @@ impl Cut {
 #[derive(Default)]
 pub struct Flow {
     pub passed: Vec<Frame>,
-    pub swallowed: Vec<Frame>,
+    pub dropped: Vec<Frame>,
 }
 
 pub struct Connection {
@@ -62,7 +62,7 @@ impl Proxy {
 
 pub fn relay(initiator: &TcpStream, acceptor: &TcpStream, cut: Cut) -> Connection {
     let sides_done = AtomicUsize::new(0);
-    let pump = |from: &TcpStream, mut to: &TcpStream, passes: usize| {
+    let forward = |from: &TcpStream, mut to: &TcpStream, passes: usize| {
         to.set_nodelay(true).unwrap();
         let (mut reader, mut flow) = (BufReader::new(from), Flow::default());
         while let Some(frame) = Frame::read(&mut reader) {
@@ -74,11 +74,11 @@ pub fn relay(initiator: &TcpStream, acceptor: &TcpStream, cut: Cut) -> Connectio
                 continue;
             }
             // A real cut does not respect frames, so the receiver is left with half of one.
-            if flow.swallowed.is_empty() {
+            if flow.dropped.is_empty() {
                 let _ = to.write_all(&frame.bytes()[..frame.bytes().len() / 2]);
             }
-            flow.swallowed.push(frame);
-            if flow.swallowed.len() == cut.losses && sides_done.fetch_add(1, Ordering::Relaxed) == 1 {
+            flow.dropped.push(frame);
+            if flow.dropped.len() == cut.losses && sides_done.fetch_add(1, Ordering::Relaxed) == 1 {
                 let _ = (from.shutdown(Shutdown::Both), to.shutdown(Shutdown::Both));
             }
         }
@@ -86,9 +86,9 @@ pub fn relay(initiator: &TcpStream, acceptor: &TcpStream, cut: Cut) -> Connectio
         flow
     };
     thread::scope(|scope| {
-        let answers = scope.spawn(|| pump(acceptor, initiator, cut.acceptor_passes));
+        let answers = scope.spawn(|| forward(acceptor, initiator, cut.acceptor_passes));
         Connection {
-            initiator: pump(initiator, acceptor, cut.initiator_passes),
+            initiator: forward(initiator, acceptor, cut.initiator_passes),
             acceptor: answers.join().unwrap(),
         }
     })

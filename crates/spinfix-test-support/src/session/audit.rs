@@ -1,4 +1,4 @@
-//! Holding what a session puts on the wire against what it has stored.
+//! Compares what a session sends with what it has stored.
 
 use spinfix_codec::*;
 use spinfix_session::SeqNum;
@@ -9,7 +9,7 @@ use super::host::{CheckingHost, DATA_FIELDS};
 pub fn audit(mut output: &[u8], host: &mut CheckingHost) {
     while !output.is_empty() {
         let Frame::Complete(len) = Framer::default().next(output, usize::MAX) else {
-            panic!("this is no frame: {}", Escaped(output));
+            panic!("this is not a frame: {}", Escaped(output));
         };
         let mut decoder = Decoder::new(32);
         let message = decoder.decode(&output[..len], &DATA_FIELDS).unwrap();
@@ -32,7 +32,7 @@ fn audit_new(message: &Message<'_>, seq_num: SeqNum, host: &mut CheckingHost) {
         _ if stored.is_deferred => &[10, 52],
         _ => &[],
     };
-    assert_same_but(differing, message, &stored.frame);
+    assert_same_except(differing, message, &stored.frame);
     host.count(if stored.is_deferred { "deferred" } else { "sent" });
 }
 
@@ -47,17 +47,17 @@ fn audit_gap_fill(message: &Message<'_>, seq_num: SeqNum, host: &mut CheckingHos
 fn audit_resent(message: &Message<'_>, seq_num: SeqNum, host: &mut CheckingHost) {
     let stored = host.sent.get(&seq_num).expect("only what is stored is resent");
     assert!(stored.resendable && seq_num < host.next_on_wire);
-    assert_same_but(&[9, 10, 43, 52, 122], message, &stored.frame);
+    assert_same_except(&[9, 10, 43, 52, 122], message, &stored.frame);
     let mut decoder = Decoder::new(32);
     let original = decoder.decode(&stored.frame, &DATA_FIELDS).unwrap();
     let time = |message: &Message<'_>, tag| message.parse::<Timestamp>(tag).unwrap();
-    // After the clock was set back, OrigSendingTime gives way.
+    // If the clock was set back, OrigSendingTime is lowered to SendingTime.
     let first_sent = time(&original, tag::SENDING_TIME).min(time(message, tag::SENDING_TIME));
     assert_eq!(time(message, tag::ORIG_SENDING_TIME), first_sent);
     host.count("resent");
 }
 
-fn assert_same_but(differing: &[u32], message: &Message<'_>, stored: &[u8]) {
+fn assert_same_except(differing: &[u32], message: &Message<'_>, stored: &[u8]) {
     let mut decoder = Decoder::new(32);
     let stored = decoder.decode(stored, &DATA_FIELDS).unwrap();
     let counts = |field: &Field| !differing.contains(&field.tag().0);

@@ -1,5 +1,4 @@
-//! One session, driven as the gateway's loop drives it, and audited after every call. The property tests and the
-//! `wire` fuzz target both use it.
+//! Drives one session as the gateway's loop does, and audits it after every call.
 
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -12,7 +11,7 @@ use super::audit::audit;
 use super::host::CheckingHost;
 
 const MAX_MESSAGE_LEN: usize = 4096;
-/// More turns than any one step can keep a session busy for.
+/// No step keeps a correct session busy for this many turns.
 const MAX_TURNS: usize = 100_000;
 
 /// The standard dictionary of FIX.4.4.
@@ -23,7 +22,7 @@ pub static DICTIONARY: LazyLock<Arc<Dictionary>> = LazyLock::new(|| {
 /// Something that happens to a session.
 #[derive(Clone, Debug)]
 pub enum Step {
-    /// The peer sends a message with these fields, as [`SessionHarness::frame`] completes them.
+    /// The peer sends a message with these fields, completed by [`SessionHarness::frame`].
     Message(Vec<u8>),
     /// These bytes come from the peer.
     Noise(Vec<u8>),
@@ -37,14 +36,14 @@ pub enum Step {
     Stall(bool),
     /// The strategy falls behind, or catches up.
     Busy(bool),
-    /// The store takes this many more records, or any number.
+    /// The store has room for this many more records, or for any number if `None`.
     Room(Option<u8>),
-    HangUp,
+    Disconnect,
     LogOut,
     Reset,
 }
 
-/// The settings that `flags` stand for. With none set, they are the defaults of a FIX.4.4 acceptor.
+/// The settings that the bits of `flags` select. With no bit set, they are the defaults of a FIX.4.4 acceptor.
 fn settings(mut flags: u32) -> Settings {
     let mut next = || {
         flags = flags.rotate_right(1);
@@ -120,8 +119,8 @@ impl SessionHarness {
         }
     }
 
-    /// Takes a step, and runs until nothing moves. A peer that has no connection logs on first, unless it is
-    /// about to send a Logon of the step's own.
+    /// Applies a step, and runs the session until it is idle. A peer without a connection logs on first, unless the
+    /// step is itself a Logon.
     pub fn apply(&mut self, step: &Step) {
         match step {
             Step::Message(fields) => {
@@ -141,23 +140,24 @@ impl SessionHarness {
             Step::Stall(is_stalled) => self.is_stalled = *is_stalled,
             Step::Busy(is_busy) => self.host.is_busy = *is_busy,
             Step::Room(records) => self.host.room = records.map_or(usize::MAX, usize::from),
-            Step::HangUp => self.disconnect(),
+            Step::Disconnect => self.disconnect(),
             Step::LogOut => self.session.log_out(&mut self.host, DisconnectReason::Shutdown.into()),
             Step::Reset => _ = self.session.reset(&mut self.host),
         }
         self.run();
     }
 
-    /// Whatever came before, a Logout ends the connection in bounded time, even if nobody answers.
+    /// Checks that a Logout ends the connection in bounded time, in any state and even without an answer.
     pub fn finish(&mut self) {
         self.apply(&Step::LogOut);
         self.apply(&Step::Wait(600));
         assert!(!self.is_connected, "the connection outlives its Logout");
     }
 
-    /// Frames `fields`, in which `|` is SOH. It adds 34, 49, 52 and 56 unless they are there. `34=+2` and `34=-2`
-    /// count from the expected number, as do the values of 36; those of 7, 16 and 789 count from our next. The value
-    /// `NOW` is the time.
+    /// Builds a frame from `fields`, in which `|` is SOH, and adds tags 34, 49, 52 and 56 if they are missing.
+    ///
+    /// A value with a sign, as in `34=+2`, is relative: to the next inbound number for tags 34 and 36, and to the next
+    /// outbound number for 7, 16 and 789. The value `NOW` is the current time.
     pub fn frame(&self, fields: &[u8]) -> Vec<u8> {
         let mut fields: Vec<_> = fields.split(|byte| *byte == b'|').collect();
         for usual in [&b"52=NOW"[..], b"56=US", b"49=THEM", b"34=+0"] {
@@ -208,9 +208,10 @@ impl SessionHarness {
             let cause = self.session.disconnected(&mut self.host, DisconnectReason::ConnectionLost.into());
             assert!(!cause.to_string().contains(char::is_control), "{cause:?}");
         }
-        // What was stored and did not leave is for the peer to ask for.
+        // The peer must request the messages that were stored but not written.
         self.host.next_on_wire = self.host.next_out;
-        (self.framer, self.is_stalled) = (Framer::default(), false);
+        self.framer = Framer::default();
+        self.is_stalled = false;
         self.input.clear();
     }
 
@@ -234,18 +235,18 @@ impl SessionHarness {
     fn run(&mut self) {
         self.check();
         for _ in 0..MAX_TURNS {
-            let mut moved = false;
+            let mut made_progress = false;
             for part in [Self::sign, Self::poll, Self::send, Self::read, Self::write] {
-                moved |= part(self);
+                made_progress |= part(self);
                 self.check();
             }
             if self.session.is_closing() && self.session.output().is_empty() {
                 self.disconnect();
-            } else if !moved {
+            } else if !made_progress {
                 return;
             }
         }
-        panic!("the session never comes to rest");
+        panic!("the session never becomes idle");
     }
 
     fn check(&mut self) {
@@ -253,9 +254,13 @@ impl SessionHarness {
         audit(output.get(self.audited..).unwrap_or_default(), &mut self.host);
         self.audited = output.len();
         let stored = (self.host.next_in, self.host.next_out);
-        assert_eq!((self.session.next_in(), self.session.next_out()), stored, "the store has other numbers");
+        assert_eq!(
+            (self.session.next_in(), self.session.next_out()),
+            stored,
+            "the store has different numbers"
+        );
         let skipped = std::mem::take(&mut self.host.skipped);
-        assert!(skipped.is_empty() || self.session.is_ending(), "{skipped:?} went unanswered");
+        assert!(skipped.is_empty() || self.session.is_ending(), "{skipped:?} were skipped without a Reject");
     }
 
     fn sign(&mut self) -> bool {
@@ -269,7 +274,7 @@ impl SessionHarness {
     }
 
     fn send(&mut self) -> bool {
-        // Data that looks like a header must come through a resend untouched.
+        // Data that looks like a header must not be changed by a resend.
         const BODIES: [&[u8]; 4] = [
             b"11=A\x01",
             b"97=Y\x0111=B\x0195=17\x0196=\x0152=x\x0143=N\x0110=000\x01",
@@ -281,10 +286,10 @@ impl SessionHarness {
         }
         let bytes = BODIES[self.host.next_out.0 as usize % BODIES.len()];
         let body = Body { bytes, holds_password: bytes.starts_with(b"553=") };
-        let is_taken = self.session.send(&mut self.host, msg_type::NEWS, body, SendOrigin::default())
+        let is_accepted = self.session.send(&mut self.host, msg_type::NEWS, body, SendOrigin::default())
             != SendOutcome::Wait;
-        self.host.waiting_sends -= usize::from(is_taken);
-        is_taken
+        self.host.waiting_sends -= usize::from(is_accepted);
+        is_accepted
     }
 
     fn read(&mut self) -> bool {

@@ -1,4 +1,4 @@
-//! A host that keeps all that a session tells it, and panics when a promise about numbers is broken.
+//! A host that records everything a session stores, and panics if the session breaks a rule about sequence numbers.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
@@ -12,21 +12,21 @@ const START_NANOS: u64 = 1_704_164_645_000_000_000;
 
 pub static DATA_FIELDS: LazyLock<DataFields> = LazyLock::new(DataFields::standard);
 
-/// A stored message of ours.
+/// A stored outbound message.
 pub struct SentMessage {
     pub frame: Vec<u8>,
     pub resendable: bool,
     pub is_deferred: bool,
 }
 
-/// How often each thing happened, to show that a run got that far.
+/// How often each kind of event happened. It shows which paths a run covered.
 pub type EventCounts = BTreeMap<&'static str, usize>;
 
 pub struct CheckingHost {
     pub now: Now,
     pub next_in: SeqNum,
     pub next_out: SeqNum,
-    /// Those of the current sequence.
+    /// The messages that were stored since the last reset.
     pub sent: BTreeMap<SeqNum, SentMessage>,
     /// The number that the next new message on the wire must have.
     pub next_on_wire: SeqNum,
@@ -68,18 +68,19 @@ impl CheckingHost {
     }
 
     fn reserve_record(&mut self) -> Result<(), StoreFull> {
-        self.room.checked_sub(1).map(|room| self.room = room).ok_or(StoreFull)
+        self.room = self.room.checked_sub(1).ok_or(StoreFull)?;
+        Ok(())
     }
 
-    /// Whether the session may go on to `next_in` because of `message`.
+    /// Whether the session may advance to `next_in` because of `message`.
     fn justifies(&self, message: &Message<'_>, next_in: SeqNum) -> bool {
         let seq_num: SeqNum = message.parse(tag::MSG_SEQ_NUM).unwrap();
-        let is_in_turn = seq_num == self.next_in;
+        let is_in_sequence = seq_num == self.next_in;
         let skips_there = message.parse(tag::NEW_SEQ_NO) == Ok(next_in) && next_in > self.next_in;
         match message.msg_type() {
-            SEQUENCE_RESET if skips_there => is_in_turn || !message.flag(tag::GAP_FILL_FLAG),
+            SEQUENCE_RESET if skips_there => is_in_sequence || !message.flag(tag::GAP_FILL_FLAG),
             LOGON if seq_num == SeqNum::FIRST => next_in == SeqNum(2),
-            _ => is_in_turn && next_in == seq_num.next(),
+            _ => is_in_sequence && next_in == seq_num.next(),
         }
     }
 }
@@ -118,7 +119,7 @@ impl Host for CheckingHost {
             }
         } else {
             assert_eq!(next_in, expected.next());
-            assert!(self.received_session_numbers.contains(&expected), "{expected} never came");
+            assert!(self.received_session_numbers.contains(&expected), "{expected} was never received");
         }
         self.next_in = next_in;
         Ok(())
@@ -134,7 +135,9 @@ impl Host for CheckingHost {
     fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum, _: Reset) -> Result<(), StoreFull> {
         self.reserve_record()?;
         assert!(next_out == SeqNum::FIRST && [SeqNum::FIRST, self.next_in].contains(&next_in));
-        (self.next_in, self.next_out, self.next_on_wire) = (next_in, next_out, next_out);
+        self.next_in = next_in;
+        self.next_out = next_out;
+        self.next_on_wire = next_out;
         self.sent.clear();
         self.count("reset");
         Ok(())

@@ -1,4 +1,4 @@
-//! However a connection ends, the bytes that had arrived are read first. The peer is a blocking socket.
+//! Checks that the bytes which have arrived can be read, however the connection ends. The peer is a blocking socket.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
@@ -7,14 +7,15 @@ use std::time::{Duration, Instant};
 use socket2::SockRef;
 use spinfix_transport::{SocketOptions, Token, Transport};
 
-const IO_TIMEOUT: Duration = Duration::from_secs(20);
+/// The limit of a wait on a transport. Only a failing test reaches it.
+pub const IO_TIMEOUT: Duration = Duration::from_secs(20);
 
-/// More than a read or a TLS record takes, and less than a receive window.
+/// More bytes than one read or one TLS record holds, and fewer than a receive window.
 pub fn payload() -> Vec<u8> {
     (0..20_000u32).map(|at| (at % 251) as u8).collect()
 }
 
-/// Repeats a call, with polls between, until it no longer blocks.
+/// Repeats a call, and polls between the attempts, until the call no longer blocks.
 pub fn retry<T: Transport, R>(
     transport: &mut T,
     mut call: impl FnMut(&mut T) -> io::Result<R>,
@@ -36,7 +37,7 @@ pub fn wait_until<T: Transport>(transport: &mut T, mut is_done: impl FnMut(&mut 
         .unwrap();
 }
 
-/// The bytes, and the error if the end was not orderly.
+/// Returns the bytes, and the error if the connection was not closed normally.
 pub fn read_to_end<T: Transport>(transport: &mut T, stream: &mut T::Stream) -> (Vec<u8>, Option<io::Error>) {
     let (mut bytes, mut buffer) = (Vec::new(), [0; 1000]);
     loop {
@@ -57,7 +58,7 @@ pub fn reset(peer: TcpStream) {
     SockRef::from(&peer).set_linger(Some(Duration::ZERO)).unwrap();
 }
 
-/// Runs `peer` on a thread of its own, and polls the transport until it is over.
+/// Runs `peer` on a thread of its own, and polls the transport until that thread has finished.
 pub fn poll_during<T: Transport, R: Send>(transport: &mut T, peer: impl FnOnce() -> R + Send) -> R {
     std::thread::scope(|scope| {
         let peer = scope.spawn(peer);
@@ -69,7 +70,7 @@ pub fn poll_during<T: Transport, R: Send>(transport: &mut T, peer: impl FnOnce()
 /// The transport listens on `ours`, and the kernel of the calling thread has the address `theirs`.
 pub fn check_plain<T: Transport>(transport: &mut T, ours: SocketAddr, theirs: SocketAddr) {
     let options = SocketOptions::default();
-    // Within one flight of segments, since a reset discards what the peer's kernel has not sent.
+    // Few enough bytes for the initial congestion window, since a reset discards what the peer's kernel has not sent.
     let sent = &payload()[..5000];
     let (mut listener, address) = transport.listen(ours, &options, Token(0)).unwrap();
     for ending in ["reset", "close", "our shutdown", "reset before accept"] {

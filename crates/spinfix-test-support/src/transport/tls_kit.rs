@@ -1,4 +1,4 @@
-//! The kit, with TLS at both ends.
+//! Runs the transport test kit with TLS at both ends.
 
 use std::fs;
 use std::net::Ipv4Addr;
@@ -8,7 +8,7 @@ use spinfix_transport::{SocketOptions, Tls, TlsOptions, TlsSettings, Transport};
 
 const NAME: &str = "venue.example";
 
-/// `versions` says which to leave out.
+/// `versions` says which TLS versions are turned off.
 pub fn check_with_tls(
     dialer: impl Transport,
     acceptor: impl Transport,
@@ -25,14 +25,14 @@ pub fn check_with_tls(
 fn options(versions: &TlsSettings) -> (SocketOptions, SocketOptions) {
     let folder = tempfile::tempdir().unwrap();
     let (chain, key) = (folder.path().join("chain.pem"), folder.path().join("key.pem"));
-    let made = rcgen::generate_simple_self_signed([NAME.to_owned()]).unwrap();
-    fs::write(&chain, made.cert.pem()).unwrap();
-    fs::write(&key, made.signing_key.serialize_pem()).unwrap();
+    let generated = rcgen::generate_simple_self_signed([NAME.to_owned()]).unwrap();
+    fs::write(&chain, generated.cert.pem()).unwrap();
+    fs::write(&key, generated.signing_key.serialize_pem()).unwrap();
 
-    let trusting = TlsSettings { authorities: Some(chain.clone()), ..versions.clone() };
-    let showing = TlsSettings { certificates: vec![(chain, key)], ..versions.clone() };
+    let client_settings = TlsSettings { authorities: Some(chain.clone()), ..versions.clone() };
+    let server_settings = TlsSettings { certificates: vec![(chain, key)], ..versions.clone() };
     let (mut client, mut server) = (SocketOptions::default(), SocketOptions::default());
-    client.tls = Some(TlsOptions::client(&trusting).unwrap().expecting(NAME).unwrap());
-    server.tls = Some(TlsOptions::server(&showing).unwrap());
+    client.tls = Some(TlsOptions::client(&client_settings).unwrap().expecting(NAME).unwrap());
+    server.tls = Some(TlsOptions::server(&server_settings).unwrap());
     (client, server)
 }

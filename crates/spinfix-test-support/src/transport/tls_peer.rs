@@ -1,4 +1,4 @@
-//! A TLS client on a blocking socket, which decides how its records fall into writes and how it ends.
+//! A TLS client on a blocking socket, which controls how its records are grouped into writes and how it closes.
 
 use std::io::Write;
 use std::net::{SocketAddr, TcpStream};
@@ -13,20 +13,20 @@ use super::endings::{payload, read_to_end, reset, retry, wait_until, write_until
 
 pub const AES_1_3: SupportedCipherSuite = cipher_suite::TLS13_AES_128_GCM_SHA256;
 pub const AES_1_2: SupportedCipherSuite = cipher_suite::TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256;
-/// Whatever the keys are, this does not decrypt.
+/// A record that no key decrypts.
 const DAMAGED_RECORD: [u8; 45] = *b"\x17\x03\x03\x00\x28________________________________________";
 
 /// A server's options, and the roots of a client that trusts it.
 pub fn server(settings: TlsSettings) -> (SocketOptions, RootCertStore) {
     let folder = tempfile::tempdir().unwrap();
-    let (file, made) =
+    let (file, generated) =
         (folder.path().join("both.pem"), rcgen::generate_simple_self_signed(["venue.test".into()]).unwrap());
-    std::fs::write(&file, made.cert.pem() + &made.signing_key.serialize_pem()).unwrap();
+    std::fs::write(&file, generated.cert.pem() + &generated.signing_key.serialize_pem()).unwrap();
     let (mut options, mut roots) = (SocketOptions::default(), RootCertStore::empty());
     options.tls = Some(
         TlsOptions::server(&TlsSettings { certificates: vec![(file.clone(), file)], ..settings }).unwrap(),
     );
-    roots.add(made.cert.der().clone()).unwrap();
+    roots.add(generated.cert.der().clone()).unwrap();
     (options, roots)
 }
 
@@ -53,7 +53,7 @@ impl TlsClient {
         client
     }
 
-    /// Sends what is queued, and `raw` behind it, in one write.
+    /// Sends the queued records, followed by `raw`, in one write.
     pub fn send(&mut self, raw: &[u8]) {
         let mut bytes = Vec::new();
         while self.connection.write_tls(&mut bytes).unwrap() > 0 {}
@@ -61,7 +61,7 @@ impl TlsClient {
     }
 }
 
-/// Accepts a client that runs on another thread, and drives the handshake until that thread is over.
+/// Accepts a client that runs on another thread, and drives the handshake until that thread has finished.
 pub fn accept<T: Transport>(
     transport: &mut T,
     listener: &mut T::Listener,
@@ -77,8 +77,8 @@ pub fn accept<T: Transport>(
     })
 }
 
-pub fn check_endings(below: impl Transport, ours: SocketAddr) {
-    let transport = &mut Tls::new(below, 1, || ()).unwrap();
+pub fn check_endings(inner: impl Transport, ours: SocketAddr) {
+    let transport = &mut Tls::new(inner, 1, || ()).unwrap();
     let (options, roots) = server(TlsSettings::default());
     let (mut listener, address) = transport.listen(ours, &options, Token(0)).unwrap();
     for suite in [AES_1_3, AES_1_2] {

@@ -20,7 +20,7 @@ struct CountingAllocator;
 #[global_allocator]
 static ALLOCATOR: CountingAllocator = CountingAllocator;
 
-// SAFETY: every call is passed on unchanged, and counting does not allocate.
+// SAFETY: every call is forwarded unchanged, and counting does not allocate.
 unsafe impl GlobalAlloc for CountingAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         HEAP_CALLS.set(HEAP_CALLS.get() + 1);
@@ -35,7 +35,7 @@ unsafe impl GlobalAlloc for CountingAllocator {
     }
 }
 
-/// Counts what the transport does to the heap, and not what the kit does.
+/// Counts the transport's allocations and frees, but not those of the kit.
 struct Counted<T> {
     inner: T,
     heap_calls: Cell<usize>,
@@ -115,7 +115,7 @@ fn no_call_allocates_through_the_whole_kit_with_losses_and_errors() {
     assert_eq!(kit(&mut left, &mut right, RIGHT).check_all(), Ok(()));
 
     let socket = SocketOptions::default();
-    // Listening on a foreign address is left out: its error has a text, and stops the start.
+    // Listening on a foreign address is not tested. Its error allocates a text, but it can only happen at startup.
     let (_listener, taken) = left.listen(any_port(LEFT), &socket, Token(0)).unwrap();
     assert!(left.listen(taken, &socket, Token(0)).is_err());
     let mut foreign = SocketOptions::default();
@@ -127,5 +127,5 @@ fn no_call_allocates_through_the_whole_kit_with_losses_and_errors() {
     assert_eq!((left.heap_calls.get(), right.heap_calls.get()), (0, 0));
 
     count(&left.heap_calls, || drop(std::hint::black_box(Box::new(0))));
-    assert_eq!(left.heap_calls.get(), 2, "the count sees the heap");
+    assert_eq!(left.heap_calls.get(), 2, "the counter must see an allocation");
 }

@@ -1,4 +1,4 @@
-//! The kit, against itself and against the kernel.
+//! The transport test kit on AF_XDP, with AF_XDP or the kernel as the peer.
 
 use std::io::ErrorKind;
 use std::net::{Ipv4Addr, TcpListener};
@@ -28,21 +28,21 @@ fn check_against_the_kernel(network: &Network) {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn it_keeps_the_contract_with_itself() {
+fn xdp_keeps_the_contract_with_itself() {
     let network = Network::direct();
     check_against_itself(&network);
 }
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn it_keeps_the_contract_with_the_kernel_in_both_roles() {
+fn xdp_keeps_the_contract_with_the_kernel_in_both_roles() {
     let network = Network::direct();
     check_against_the_kernel(&network);
 }
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn it_keeps_the_contract_with_itself_when_packets_are_lost() {
+fn xdp_keeps_the_contract_with_itself_when_packets_are_lost() {
     let network = Network::lossy(1);
     check_against_itself(&network);
     assert!(network.dropped() > 0);
@@ -50,7 +50,7 @@ fn it_keeps_the_contract_with_itself_when_packets_are_lost() {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn it_keeps_the_contract_with_the_kernel_when_packets_are_lost() {
+fn xdp_keeps_the_contract_with_the_kernel_when_packets_are_lost() {
     let network = Network::lossy(1);
     check_against_the_kernel(&network);
     assert!(network.dropped() > 0);
@@ -58,12 +58,14 @@ fn it_keeps_the_contract_with_the_kernel_when_packets_are_lost() {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn it_keeps_the_contract_in_driver_mode_with_scaled_windows_and_nagle() {
+fn xdp_keeps_the_contract_in_driver_mode_with_scaled_windows_and_nagle() {
     let network = Network::direct();
     let [mut left, mut right] = [(&network.left, LEFT), (&network.right, RIGHT)].map(|(host, address)| {
         let mut options = options(address);
         options.mode = Some(XdpMode::Driver);
-        (options.connections, options.send_buffer_size, options.receive_buffer_size) = (20, 1 << 18, 1 << 18);
+        options.connections = 20;
+        options.send_buffer_size = 1 << 18;
+        options.receive_buffer_size = 1 << 18;
         open(host, &options)
     });
     assert_eq!(left.mode(), XdpMode::Driver);
@@ -95,7 +97,7 @@ fn a_peer_in_another_subnet_is_reached_through_the_gateway() {
     let network = Network::direct();
     network.left.add_address(LEFT);
     network.left.run(&format!("ip address add {FAR}/32 dev lo"));
-    // So that asking for the far address itself would get no answer.
+    // With this setting, an ARP request for the far address gets no answer, so only the gateway can reach it.
     network
         .left
         .enter(|| std::fs::write(format!("/proc/sys/net/ipv4/conf/{INTERFACE}/arp_ignore"), "1"))
@@ -116,7 +118,7 @@ fn a_peer_in_another_subnet_is_reached_through_the_gateway() {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn what_has_arrived_is_read_however_the_connection_ends() {
+fn received_bytes_are_read_however_the_connection_ends() {
     let network = Network::direct();
     network.left.add_address(LEFT);
     let mut xdp = open(&network.right, &options(RIGHT));
@@ -125,7 +127,7 @@ fn what_has_arrived_is_read_however_the_connection_ends() {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn it_keeps_the_contract_on_a_vlan_and_leaves_other_vlans_alone() {
+fn xdp_keeps_the_contract_on_a_vlan_and_ignores_other_vlans() {
     let network = Network::direct();
     let on_vlan = |host, address, id| {
         let mut options = options(address);
@@ -135,9 +137,9 @@ fn it_keeps_the_contract_on_a_vlan_and_leaves_other_vlans_alone() {
     let (mut left, mut right) = (on_vlan(&network.left, LEFT, 300), on_vlan(&network.right, RIGHT, 300));
     assert_eq!(kit(&mut left, &mut right, RIGHT).connections(10).check_all(), Ok(()));
     drop(left);
-    let mut stranger = on_vlan(&network.left, LEFT, 301);
+    let mut other_vlan = on_vlan(&network.left, LEFT, 301);
     assert!(
-        kit(&mut stranger, &mut right, RIGHT)
+        kit(&mut other_vlan, &mut right, RIGHT)
             .patience(Duration::from_millis(300))
             .check(Rule::Connect)
             .is_err()
@@ -154,7 +156,7 @@ fn keep_alive_holds_an_idle_connection_to_the_kernel_and_ends_one_whose_peer_has
     let venue = network.left.enter(|| TcpListener::bind(any_port(LEFT))).unwrap();
     let mut stream = xdp.connect(venue.local_addr().unwrap(), &socket, Token(0)).unwrap();
     retry(xdp, |xdp| xdp.finish_connect(&mut stream)).unwrap();
-    // Unanswered probes would end it after six seconds.
+    // Unanswered probes would end the connection after six seconds.
     let end = Instant::now() + Duration::from_secs(7);
     wait_until(xdp, |_| Instant::now() > end);
     assert!(!xdp.has_peer_left(&mut stream));

@@ -1,4 +1,4 @@
-//! What the transport does to its host, and what it says when the host will not do.
+//! What the transport changes on its host, and its errors when the host is not suitable.
 
 use std::io::{BufRead, BufReader, Read};
 use std::net::{Ipv4Addr, UdpSocket};
@@ -14,19 +14,19 @@ use crate::setup::{any_port, kit, open, options};
 
 const OTHER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 3);
 
-fn refusal(host: &Namespace, options: &XdpOptions) -> XdpError {
+fn open_error(host: &Namespace, options: &XdpOptions) -> XdpError {
     host.enter(|| Xdp::new(options)).err().expect("an error")
 }
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn on_veth_the_automatic_mode_is_generic_and_the_program_goes_with_the_transport() {
+fn on_veth_the_automatic_mode_is_generic_and_dropping_the_transport_detaches_the_program() {
     let network = Network::direct();
     let xdp = open(&network.left, &options(LEFT));
     assert_eq!(xdp.mode(), XdpMode::Generic);
     assert!(network.left.run(&format!("ip link show {INTERFACE}")).contains("xdpgeneric"));
     drop(xdp);
-    // A child that another test is starting can hold the descriptors for a moment, which `new` waits out.
+    // A child process of another test can hold the descriptors for a moment. `Xdp::new` waits for that.
     let mut driver = options(LEFT);
     driver.mode = Some(XdpMode::Driver);
     let _xdp = open(&network.left, &driver);
@@ -73,7 +73,7 @@ fn other_traffic_still_reaches_the_kernel() {
     let stream = network.left.enter(|| std::net::TcpStream::connect_timeout(&address, IO_TIMEOUT)).unwrap();
     assert_eq!(listener.accept().unwrap().1, stream.local_addr().unwrap());
 
-    // TCP to the transport's address is its own, but UDP to it is not.
+    // The transport receives TCP for its address, but UDP for that address still reaches the kernel.
     network.right.add_address(RIGHT);
     network.left.enter(|| {
         assert_eq!(kit(&mut KernelTcp::new().unwrap(), &mut xdp, RIGHT).check(Rule::Connect), Ok(()));
@@ -90,7 +90,7 @@ fn other_traffic_still_reaches_the_kernel() {
 fn missing_privilege_says_what_to_grant() {
     let network = Network::direct();
     let error = network.left.enter(|| {
-        // SAFETY: it takes no pointers. Unlike libc's wrapper, the bare call changes this thread only.
+        // SAFETY: the call has no pointer arguments. Unlike libc's wrapper, the raw call changes this thread only.
         assert_eq!(unsafe { libc::syscall(libc::SYS_setresuid, 65534, 65534, 65534) }, 0);
         Xdp::new(&options(LEFT)).err().expect("an error")
     });
@@ -102,16 +102,16 @@ fn missing_privilege_says_what_to_grant() {
 #[ignore = "needs root and AF_XDP"]
 fn an_unknown_interface_lists_the_known_ones() {
     let network = Network::direct();
-    let message = refusal(&network.left, &XdpOptions::new("nothing0", LEFT, 24)).to_string();
+    let message = open_error(&network.left, &XdpOptions::new("nothing0", LEFT, 24)).to_string();
     assert!(message.contains("no interface \"nothing0\"") && message.contains(INTERFACE), "{message}");
 }
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn a_busy_queue_says_so_and_its_holder_goes_on() {
+fn a_busy_queue_is_an_error_and_its_owner_keeps_working() {
     let network = Network::direct();
     let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
-    let message = refusal(&network.left, &options(OTHER)).to_string();
+    let message = open_error(&network.left, &options(OTHER)).to_string();
     assert!(
         message.contains("queue 0 of wire0 is busy") && message.contains("stop the process"),
         "{message}"
@@ -121,7 +121,7 @@ fn a_busy_queue_says_so_and_its_holder_goes_on() {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn a_second_queue_works_but_not_beside_another_program() {
+fn a_second_queue_works_unless_the_interface_has_another_program() {
     let network = Network::direct();
     network.left.run(
         "ip link add many0 up numrxqueues 2 numtxqueues 2 type veth peer many1 numrxqueues 2 numtxqueues 2",
@@ -130,12 +130,12 @@ fn a_second_queue_works_but_not_beside_another_program() {
     options.queue = 1;
     let _first = open(&network.left, &options);
     options.queue = 0;
-    assert!(matches!(refusal(&network.left, &options), XdpError::InterfaceBusy { .. }));
+    assert!(matches!(open_error(&network.left, &options), XdpError::InterfaceBusy { .. }));
 }
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn several_receive_queues_are_a_warning_whose_remedy_works() {
+fn several_receive_queues_are_a_warning_whose_advice_works() {
     let Network { left: host, .. } = &Network::direct();
     host.run(
         "ip link add many0 up numrxqueues 2 numtxqueues 2 type veth peer many1 numrxqueues 2 numtxqueues 2",
@@ -144,15 +144,15 @@ fn several_receive_queues_are_a_warning_whose_remedy_works() {
     socket.timestamps = true;
     let warnings = || open(host, &XdpOptions::new("many0", LEFT, 24)).check(&socket).unwrap();
     let [queues, timestamps] = &warnings()[..] else { panic!("not two warnings") };
-    let remedy = "ethtool -L many0 rx 1";
+    let advice = "ethtool -L many0 rx 1";
     assert!(
-        ["2 receive queues", remedy, "ethtool -N"].iter().all(|words| queues.contains(words)),
+        ["2 receive queues", advice, "ethtool -N"].iter().all(|words| queues.contains(words)),
         "{queues}"
     );
     // The kernel frees a queue some time after its socket is closed.
     let end = std::time::Instant::now() + IO_TIMEOUT;
-    while !host.command("ethtool").args(remedy.split(' ').skip(1)).output().unwrap().status.success() {
-        assert!(std::time::Instant::now() < end, "{remedy} is refused");
+    while !host.command("ethtool").args(advice.split(' ').skip(1)).output().unwrap().status.success() {
+        assert!(std::time::Instant::now() < end, "{advice} is refused");
         std::thread::sleep(Duration::from_millis(50));
     }
     assert_eq!(warnings(), [timestamps.as_str()]);
@@ -160,45 +160,48 @@ fn several_receive_queues_are_a_warning_whose_remedy_works() {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn what_the_host_cannot_do_is_an_error_and_no_fallback() {
+fn an_unsupported_setting_is_an_error_without_a_fallback() {
     let Network { left: host, .. } = &Network::direct();
-    let refusal_with = |change: fn(&mut XdpOptions)| {
+    let open_error_with = |change: fn(&mut XdpOptions)| {
         let mut options = options(LEFT);
         change(&mut options);
-        refusal(host, &options)
+        open_error(host, &options)
     };
-    assert!(matches!(refusal_with(|o| o.mode = Some(XdpMode::ZeroCopy)), XdpError::ModeUnsupported { .. }));
-    assert!(matches!(refusal_with(|o| o.queue = 9), XdpError::UnknownQueue { queue: 9, .. }));
-    assert!(matches!(refusal_with(|o| o.interface = "lo".into()), XdpError::NotEthernet { .. }));
+    assert!(matches!(
+        open_error_with(|o| o.mode = Some(XdpMode::ZeroCopy)),
+        XdpError::ModeUnsupported { .. }
+    ));
+    assert!(matches!(open_error_with(|o| o.queue = 9), XdpError::UnknownQueue { queue: 9, .. }));
+    assert!(matches!(open_error_with(|o| o.interface = "lo".into()), XdpError::NotEthernet { .. }));
     host.add_address(LEFT);
-    assert!(matches!(refusal(host, &options(LEFT)), XdpError::AddressTaken { .. }));
+    assert!(matches!(open_error(host, &options(LEFT)), XdpError::AddressTaken { .. }));
     host.run(&format!("ip link set {INTERFACE} down"));
-    assert!(matches!(refusal(host, &options(OTHER)), XdpError::InterfaceDown { .. }));
+    assert!(matches!(open_error(host, &options(OTHER)), XdpError::InterfaceDown { .. }));
     assert!(!host.has_xdp_program());
 }
 
 #[test]
-fn options_that_cannot_work_are_named() {
-    let complaint = |change: fn(&mut XdpOptions)| {
+fn invalid_options_are_named_in_the_error() {
+    let error_text = |change: fn(&mut XdpOptions)| {
         let mut options = options(LEFT);
         change(&mut options);
         options.check().unwrap_err().to_string()
     };
-    assert!(complaint(|o| o.prefix_len = 33).contains("the prefix length is 33, and must be from 1 to 32"));
-    assert!(complaint(|o| o.vlan = Some(4095)).contains("the VLAN ID is 4095"));
-    assert!(complaint(|o| o.connections = 0).contains("the number of connections is 0"));
-    assert!(complaint(|o| o.receive_buffer_size = usize::MAX).contains("the receive buffer size"));
-    assert!(complaint(|o| o.min_retransmit = Duration::ZERO).contains("from 10ms to 1s"));
-    assert!(complaint(|o| o.address = Ipv4Addr::new(192, 0, 2, 255)).contains("not the address of a host"));
+    assert!(error_text(|o| o.prefix_len = 33).contains("the prefix length is 33, and must be from 1 to 32"));
+    assert!(error_text(|o| o.vlan = Some(4095)).contains("the VLAN ID is 4095"));
+    assert!(error_text(|o| o.connections = 0).contains("the number of connections is 0"));
+    assert!(error_text(|o| o.receive_buffer_size = usize::MAX).contains("the receive buffer size"));
+    assert!(error_text(|o| o.min_retransmit = Duration::ZERO).contains("from 10ms to 1s"));
+    assert!(error_text(|o| o.address = Ipv4Addr::new(192, 0, 2, 255)).contains("not the address of a host"));
     assert!(
-        complaint(|o| o.gateway = Some(Ipv4Addr::new(198, 51, 100, 1)))
+        error_text(|o| o.gateway = Some(Ipv4Addr::new(198, 51, 100, 1)))
             .contains("another host in 192.0.2.1/24")
     );
 }
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn it_works_again_after_the_link_was_down_and_reports_an_interface_that_is_gone() {
+fn xdp_works_again_after_the_link_was_down_and_reports_an_interface_that_is_gone() {
     let network = Network::direct();
     let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
     let dial = |xdp: &mut Xdp| xdp.connect((RIGHT, 1).into(), &SocketOptions::default(), Token(0)).unwrap();

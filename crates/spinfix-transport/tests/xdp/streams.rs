@@ -1,4 +1,4 @@
-//! What the loop counts on beyond the kit's rules. The peer is the kernel, which needs no polling.
+//! Behaviour that the loop relies on and that the kit does not check. The peer is the kernel, which needs no polling.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
@@ -16,8 +16,8 @@ fn against_the_kernel(network: &Network) -> Xdp {
     open(&network.right, &options(RIGHT))
 }
 
-/// Sleeps in `poll` between tries, so that only a frame, a timer or the waker can end the wait in time.
-fn until<R>(xdp: &mut Xdp, mut call: impl FnMut(&mut Xdp) -> io::Result<R>) -> io::Result<R> {
+/// Repeats a call until it no longer blocks. Sleeps in `poll` between attempts, so that only a frame, a timer or the waker can end the wait in time.
+fn retry_sleeping<R>(xdp: &mut Xdp, mut call: impl FnMut(&mut Xdp) -> io::Result<R>) -> io::Result<R> {
     let started = Instant::now();
     loop {
         match call(xdp) {
@@ -32,7 +32,7 @@ fn dial_the_kernel(network: &Network, xdp: &mut Xdp) -> (XdpStream, TcpStream) {
     let listener = network.left.enter(|| TcpListener::bind(any_port(LEFT))).unwrap();
     let mut stream =
         xdp.connect(listener.local_addr().unwrap(), &SocketOptions::default(), Token(1)).unwrap();
-    until(xdp, |xdp| xdp.finish_connect(&mut stream)).unwrap();
+    retry_sleeping(xdp, |xdp| xdp.finish_connect(&mut stream)).unwrap();
     let (peer, _) = listener.accept().unwrap();
     peer.set_read_timeout(Some(IO_TIMEOUT)).unwrap();
     (stream, peer)
@@ -46,7 +46,7 @@ fn serve_during<R: Send>(xdp: &mut Xdp, work: impl FnOnce() -> R + Send) -> R {
             sender.send(work()).unwrap();
             waker();
         });
-        until(xdp, |_| receiver.try_recv().map_err(|_| ErrorKind::WouldBlock.into())).unwrap()
+        retry_sleeping(xdp, |_| receiver.try_recv().map_err(|_| ErrorKind::WouldBlock.into())).unwrap()
     })
 }
 
@@ -68,7 +68,7 @@ fn each_write_is_on_the_wire_when_it_returns() {
     let network = Network::direct();
     let mut xdp = against_the_kernel(&network);
     let (mut stream, mut peer) = dial_the_kernel(&network, &mut xdp);
-    // The later ones would wait for an ACK under Nagle's algorithm, and the last needs more than one batch.
+    // Nagle's algorithm would hold the later writes until an ACK. The last write needs more than one batch.
     for len in [10, 10, 40_000] {
         assert_eq!(xdp.write(&mut stream, &vec![7; len]).unwrap(), len);
         let mut arrived = vec![0; len];
@@ -104,7 +104,7 @@ fn what_was_written_before_a_close_still_arrives() {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn a_listener_goes_to_another_thread_and_accepts_what_came_early() {
+fn a_listener_moves_to_another_thread_and_accepts_an_earlier_connection() {
     let network = Network::direct();
     let mut xdp = against_the_kernel(&network);
     let (mut listener, address) = listen(&mut xdp);
@@ -114,15 +114,15 @@ fn a_listener_goes_to_another_thread_and_accepts_what_came_early() {
     let mut peer = dial_from_the_kernel(&network, &mut xdp, address);
     peer.write_all(b"early").unwrap();
     let elsewhere = thread::spawn(move || {
-        let (mut stream, from) = until(&mut xdp, |xdp| xdp.accept(&mut listener, Token(1))).unwrap();
-        (from, until(&mut xdp, |xdp| xdp.read(&mut stream, &mut [0; 16])).unwrap())
+        let (mut stream, from) = retry_sleeping(&mut xdp, |xdp| xdp.accept(&mut listener, Token(1))).unwrap();
+        (from, retry_sleeping(&mut xdp, |xdp| xdp.read(&mut stream, &mut [0; 16])).unwrap())
     });
     assert_eq!(elsewhere.join().unwrap(), (peer.local_addr().unwrap(), 5));
 }
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn dropping_a_listener_resets_those_who_wait_and_frees_the_port() {
+fn dropping_a_listener_resets_unaccepted_connections_and_frees_the_port() {
     let network = Network::direct();
     let mut xdp = against_the_kernel(&network);
     let (listener, address) = listen(&mut xdp);

@@ -1,4 +1,4 @@
-//! The kit, with TLS on top.
+//! The transport test kit, with TLS on top of AF_XDP.
 
 use spinfix_test_support::netns::{LEFT, Network, RIGHT};
 use spinfix_test_support::transport::tls_kit::check_with_tls;
@@ -9,7 +9,7 @@ use crate::setup::{any_port, open, options};
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn tls_on_it_keeps_the_contract_with_itself() {
+fn tls_on_xdp_keeps_the_contract_with_itself() {
     let network = Network::direct();
     let (left, right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
     assert_eq!(check_with_tls(left, right, RIGHT, &TlsSettings::default()), Ok(()));
@@ -17,7 +17,7 @@ fn tls_on_it_keeps_the_contract_with_itself() {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn tls_on_it_keeps_the_contract_with_the_kernel_in_both_roles() {
+fn tls_on_xdp_keeps_the_contract_with_the_kernel_in_both_roles() {
     let network = Network::direct();
     network.left.add_address(LEFT);
     let (kernel, xdp) = (|| KernelTcp::new().unwrap(), || open(&network.right, &options(RIGHT)));
@@ -29,7 +29,7 @@ fn tls_on_it_keeps_the_contract_with_the_kernel_in_both_roles() {
 
 #[test]
 #[ignore = "needs root and AF_XDP"]
-fn what_has_arrived_over_tls_is_read_however_the_connection_ends() {
+fn received_bytes_over_tls_are_read_however_the_connection_ends() {
     let network = Network::direct();
     network.left.add_address(LEFT);
     let xdp = open(&network.right, &options(RIGHT));

@@ -12,8 +12,8 @@ use spinfix_test_support::gateway::{TestStore, acceptor, address};
 
 use crate::aead::Aead;
 
-/// Passes one connection on, and returns what went to the venue.
-fn tap(venue: std::net::SocketAddr) -> (u16, thread::JoinHandle<String>) {
+/// Relays one connection. Returns the port to connect to, and a thread that gives the bytes sent to the venue.
+fn record_traffic(venue: std::net::SocketAddr) -> (u16, thread::JoinHandle<String>) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
     let copy = |mut from: TcpStream, mut to: TcpStream| {
@@ -39,7 +39,7 @@ fn two_gateways_trade_through_the_examples_cipher_with_a_key_change_a_reset_and_
     let (store, secret) = (TestStore::new(), b"known to both");
     let sealed = |builder: GatewayBuilder| builder.cipher("default", |_| Aead::new(secret));
     let gateway = sealed(venue(&store, &acceptor("SEALED", ""))).start().unwrap();
-    let (port, seen) = tap(address(&gateway, "SEALED"));
+    let (port, seen) = record_traffic(address(&gateway, "SEALED"));
     let mut client = ClientGateway::start(&store, "SEALED", port, "", sealed);
     client.trades().events.wait_for("client Ready");
     client.gateway.control().reset(client.session());
@@ -54,12 +54,12 @@ fn two_gateways_trade_through_the_examples_cipher_with_a_key_change_a_reset_and_
             && !seen.contains("141=Y")
     );
 
-    // A stranger's Logon costs the venue a number, so the next client finds a gap and gets a sealed gap fill.
+    // A Logon with the wrong secret uses up one of the venue's numbers, so the next client finds a gap and gets a sealed gap fill.
     let port = address(&gateway, "SEALED").port();
-    let stranger =
+    let impostor =
         ClientGateway::start(&TestStore::new(), "SEALED", port, "reset_on_logon = true", |builder| {
             builder.cipher("default", |_| Aead::new(b"a guess"))
         });
-    assert!(stranger.failure().contains("the peer does not have the secret"));
+    assert!(impostor.failure().contains("the peer does not have the secret"));
     ClientGateway::start(&store, "SEALED", port, "", sealed).trades();
 }

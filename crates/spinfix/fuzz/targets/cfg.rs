@@ -4,7 +4,6 @@
 
 #![no_main]
 
-
 use std::{env, fs};
 
 use spinfix::{Config, Diagnostic};
@@ -20,7 +19,7 @@ libfuzzer_sys::fuzz_target!(init: replace_environment(), |input: &[u8]| {
         return;
     }
     let (scratch, home) = (Scratch::new(), env::current_dir().unwrap());
-    // One level down, since an encoding can hide a path that is just `..`.
+    // Work in a subfolder, since an encoding can hide a path that is just `..`.
     fs::create_dir(scratch.0.join("inside")).unwrap();
     env::set_current_dir(scratch.0.join("inside")).unwrap();
     fs::write("fix.xml", DICTIONARY).unwrap();
@@ -39,8 +38,8 @@ fn replace_environment() {
     }
 }
 
-/// Whether every path that the input can spell is relative and goes only down. A `\` is a separator too, and starts
-/// TOML's escapes. A `/` may follow a letter or digit, as in a zone or a network, where the text is plainly ASCII.
+/// Whether every path that the input can name is relative and has no `..`. A `\` is a separator too, and starts
+/// TOML's escapes. A `/` may follow a letter or digit, as in a zone or a network, if the whole text is ASCII.
 fn stays_inside(input: &[u8]) -> bool {
     let is_plain = input.iter().all(|byte| matches!(byte, b'\t' | b'\n' | b'\r' | b' '..=b'~'));
     let before = |at: usize| at.checked_sub(1).map_or(b' ', |at| input[at]);
@@ -59,7 +58,7 @@ fn check(input: &[u8], name: &str, password_line: &str) {
     let bytes = lines.join(&b'\n');
     let shown = load(name, &bytes);
 
-    // How a file was saved makes no difference.
+    // The file's encoding and line endings must make no difference.
     let is_plain = |text: &&str| text.chars().all(|c| matches!(c, '\t' | '\n' | ' '..='~' | 'à'..='é'));
     let Some(text) = str::from_utf8(&bytes).ok().filter(is_plain) else { return };
     let from_text = if name.ends_with("toml") { Config::from_toml(text) } else { Config::from_cfg(text) };
@@ -71,7 +70,7 @@ fn check(input: &[u8], name: &str, password_line: &str) {
     }
 }
 
-/// What the configuration displays as, or the line of its error.
+/// Loads a configuration. Returns its `Display` text, or the line number of its error.
 fn load(name: &str, bytes: &[u8]) -> Result<String, Option<u32>> {
     fs::write(name, bytes).unwrap();
     let line_count = 1 + bytes.iter().filter(|byte| b"\r\n".contains(byte)).count() as u32;

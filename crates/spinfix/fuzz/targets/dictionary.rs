@@ -42,7 +42,7 @@ fn check(spec: &Spec, dictionary: &Dictionary, body: &[u8]) {
             assert!(dictionary.value_name(field.tag, value.as_bytes()).is_some());
         }
     }
-    // A file's header means the same when it is taken from a transport dictionary.
+    // A file's header means the same when the file is also used as the transport dictionary.
     let layered = Dictionary::compile(spec, Some(spec)).unwrap();
     for message in &spec.messages {
         assert_eq!(dictionary.message_name(message.msg_type), Some(&*message.name));

@@ -1,10 +1,10 @@
-//! What validation promises, for any dictionary and any frame.
+//! The invariants of validation, for any dictionary and any frame.
 
 use spinfix_codec::{Decoder, Message, Tag};
 use spinfix_dictionary::SessionRejectReason::*;
 use spinfix_dictionary::{Checks, Dictionary, Violation, validate_structure};
 
-/// A verdict is true of the message, and fewer checks never refuse more.
+/// A reported violation must really be in the message, and turning checks off must never reject more.
 pub fn check(dictionary: &Dictionary, frame: &[u8]) {
     let mut decoder = Decoder::new(200);
     let Ok(message) = decoder.decode(frame, dictionary.data_fields()) else { return };
@@ -35,7 +35,7 @@ pub fn check(dictionary: &Dictionary, frame: &[u8]) {
 fn is_true(violation: Violation, message: &Message<'_>) -> bool {
     let mut named = message.iter().filter(|field| Some(field.tag()) == violation.tag);
     match violation.reason {
-        // It may be missing from one entry of a group, and stand in another.
+        // The tag may be missing from one entry of a group and present in another.
         RequiredTagMissing => violation.tag.is_some(),
         TagAppearsMoreThanOnce => named.count() > 1,
         TagWithoutValue => named.any(|field| field.value().is_empty()),

@@ -2,7 +2,7 @@
 //!
 //! The first line, in hexadecimal, picks the session's settings. Each other line is a [`Step`]: `~` and bytes that
 //! are sent as they are, `!` and a letter and a number for an event, or else the fields of a message, which get a
-//! right header, BodyLength and CheckSum. `|` stands for SOH.
+//! correct header, BodyLength and CheckSum. `|` stands for SOH.
 
 #![no_main]
 
@@ -12,7 +12,7 @@ use spinfix_codec::SOH;
 use spinfix_test_support::codec;
 use spinfix_test_support::session::{DICTIONARY, SessionHarness, Step};
 
-/// Each can make the session resend all that it has sent, so more of them only cost time.
+/// Each step can make the session resend everything, so more steps only cost time.
 const MAX_STEPS: usize = 64;
 
 libfuzzer_sys::fuzz_target!(init: { _ = &*DICTIONARY; }, |input: &[u8]| {
@@ -30,7 +30,7 @@ libfuzzer_sys::fuzz_target!(init: { _ = &*DICTIONARY; }, |input: &[u8]| {
     harness.finish();
 
     let reads: Vec<_> = input.iter().rev().take(8).map(|byte| usize::from(*byte)).chain([1]).collect();
-    // A line cannot hold a line feed or a `|`, so the input is also taken whole, as a frame and as a body.
+    // A line cannot hold a line feed or a `|`, so the input is also used whole, as a frame and as a body.
     let whole = [input.to_vec(), codec::framed(&[b"35=D\x01", input, &[SOH]].concat())];
     for frame in codec::check_stream(&stream, &reads).into_iter().chain(whole) {
         // With no spare capacity, the sanitizer sees a read past the end.
@@ -52,7 +52,7 @@ fn step(line: &[u8]) -> Step {
                 b's' => Step::Stall(amount != 0),
                 b'b' => Step::Busy(amount != 0),
                 b'f' => Step::Room(number.map(|records| records as u8)),
-                b'h' => Step::HangUp,
+                b'h' => Step::Disconnect,
                 b'l' => Step::LogOut,
                 b'r' => Step::Reset,
                 _ => Step::Wait(amount.unsigned_abs()),

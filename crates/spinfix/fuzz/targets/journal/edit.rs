@@ -1,15 +1,16 @@
-//! Changing a journal's files, by the description of format 1 in `docs/journal.md`.
+//! Damages a journal's files, following the description of format 1 in `docs/journal.md`.
 
 use std::fs;
 use std::path::Path;
 
 use crc32c::{crc32c, crc32c_append};
 
-use crate::Line;
+use crate::line::Line;
 
 const HEADER_LEN: usize = 64;
-/// Opening gives a segment the length that its header says, in memory here.
-const MAX_MENDED_LEN: u64 = 1 << 20;
+/// Opening a segment extends it to the length in its header, and these files are in memory. So a header with a larger
+/// length does not get a valid checksum.
+const MAX_SEGMENT_LEN: u64 = 1 << 20;
 
 /// A line's first number picks a header or a record, and its second is a distance in bytes from there.
 pub fn edit(folder: &Path, records: impl Iterator<Item = (u64, usize)>, lines: &[Line]) {
@@ -38,13 +39,13 @@ pub fn edit(folder: &Path, records: impl Iterator<Item = (u64, usize)>, lines: &
             _ => {}
         }
     }
-    let mends = lines.iter().any(|line| line.0 == b'M');
+    let fixes_checksums = lines.iter().any(|line| line.0 == b'M');
     for (segment, file) in segments.into_iter().zip(files) {
         match file {
             None => fs::remove_file(path(segment)).unwrap(),
             Some(mut bytes) => {
-                if mends {
-                    mend(&mut bytes, segment as u32);
+                if fixes_checksums {
+                    fix_checksums(&mut bytes, segment as u32);
                 }
                 fs::write(path(segment), bytes).unwrap();
             }
@@ -60,11 +61,11 @@ fn put(bytes: &mut [u8], at: usize, new: &[u8]) {
     }
 }
 
-/// Gives the header and the records their checksums, for as long as one record's length leads to the next.
-fn mend(bytes: &mut [u8], segment: u32) {
+/// Recomputes the checksums of the header and of each record that can be reached by following the lengths.
+fn fix_checksums(bytes: &mut [u8], segment: u32) {
     let Some(header) = bytes.first_chunk_mut::<32>() else { return };
     let len = u64::from_le_bytes(header[16..24].try_into().unwrap());
-    if !(MAX_MENDED_LEN..=u32::MAX.into()).contains(&len) {
+    if !(MAX_SEGMENT_LEN..=u32::MAX.into()).contains(&len) {
         let checksum = crc32c(&header[..28]);
         put(header, 28, &checksum.to_le_bytes());
     }

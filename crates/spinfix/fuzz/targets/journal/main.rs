@@ -1,12 +1,13 @@
-//! A journal that is written, damaged, and then surveyed, opened and repaired.
+//! A journal that is written, damaged, and then scanned, opened and repaired.
 //!
-//! Each line is a letter and up to three numbers. A small letter appends a record, as [`write`] lists them, and a
-//! capital changes the files afterwards, as [`edit`] does. The line `M` mends the checksums, so that wrong content
-//! gets past them. A line `y` turns syncing on.
+//! Each line is a letter and up to three numbers. A lowercase letter appends a record (see [`write`]), and an
+//! uppercase letter damages the files afterwards (see [`edit`]). The line `M` recomputes the checksums, so that wrong
+//! content passes them. A line `y` turns syncing on.
 
 #![no_main]
 
 mod edit;
+mod line;
 mod write;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,46 +17,44 @@ use std::path::{Path, PathBuf};
 use spinfix_journal::*;
 use spinfix_test_support::scratch::Scratch;
 
-use crate::write::{Open, Written};
+use crate::write::{FinalState, OpenJournal};
 
 const MAX_LINES: usize = 48;
 
-type Line = (u8, [u64; 3]);
-
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let lines: Vec<_> = input.split(|byte| *byte == b'\n').filter_map(parse).take(MAX_LINES).collect();
+    let lines: Vec<_> = input.split(|byte| *byte == b'\n').filter_map(line::parse).take(MAX_LINES).collect();
     let has = |letter| lines.iter().any(|line| line.0 == letter);
     let sync = if has(b'y') { SyncMode::Always } else { SyncMode::None };
     let scratch = Scratch::new();
     let (folder, copy) = (scratch.0.join("session"), scratch.0.join("copy"));
 
     let written = write::write(&folder, sync, &lines);
-    let whole = Survey::of(&folder).unwrap();
-    assert!(!whole.is_damaged && !whole.is_torn, "a journal that was closed is whole");
-    edit::edit(&folder, whole.records.keys().copied(), &lines);
-    // With mended checksums, the files may say anything.
+    let intact = ScanResult::of(&folder).unwrap();
+    assert!(!intact.is_damaged && !intact.is_torn, "a journal that was closed is valid");
+    edit::edit(&folder, intact.records.keys().copied(), &lines);
+    // With recomputed checksums, the files can hold any content, so it is not compared with what was written.
     let written = (!has(b'M')).then_some(&written);
 
     let before = files(&folder);
-    let found = Survey::of(&folder);
+    let found = ScanResult::of(&folder);
     assert!(files(&folder) == before, "a scan changes nothing");
     let found = match found {
         Err(OpenError::Version { .. }) => return assert!(written.is_none()),
         found => found.unwrap(),
     };
-    let is_true = |(place, record)| whole.records.get(place) == Some(record);
+    let is_true = |(place, record)| intact.records.get(place) == Some(record);
     assert!(written.is_none() || found.records.iter().all(is_true), "a scan invents no record");
 
-    // An end that is gone without a trace cannot be known.
-    let ending = written.filter(|_| found.records.keys().last() == whole.records.keys().last());
+    // If the last records are gone without a trace, recovery cannot know about them.
+    let ending = written.filter(|_| found.records.keys().last() == intact.records.keys().last());
 
     fs::create_dir(&copy).unwrap();
     before.iter().for_each(|(name, bytes)| fs::write(copy.join(name), bytes).unwrap());
-    match Open::new(&copy, sync) {
+    match OpenJournal::new(&copy, sync) {
         Ok(mut open) => {
-            // With syncing on, what lies behind a hole has not left.
+            // With syncing on, the records after a hole were never sent, so their numbers may be used again.
             if let Some(written) = ending.filter(|_| sync == SyncMode::None) {
-                check_goes_on(&mut open, written);
+                check_continues(&mut open, written);
             }
             check_use(open, &copy, sync, written.is_some());
         }
@@ -70,38 +69,31 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     assert!(files(repaired.as_ref().map_or(&folder, |repaired| &repaired.original)) == before);
     if let Some(Repaired { losses, .. }) = repaired {
         check_repaired(&folder, &found, &losses, ending);
-        check_use(Open::new(&folder, SyncMode::Always).unwrap(), &folder, sync, written.is_some());
+        check_use(OpenJournal::new(&folder, SyncMode::Always).unwrap(), &folder, sync, written.is_some());
     }
 });
 
-fn parse(line: &[u8]) -> Option<Line> {
-    let (letter, rest) = line.split_first()?;
-    let mut numbers =
-        rest.split(|byte| *byte == b' ').filter_map(|word| str::from_utf8(word).ok()?.parse().ok());
-    Some((*letter, std::array::from_fn(|_| numbers.next().unwrap_or(0))))
-}
-
-/// `written` is given if the last record that was written is whole.
-fn check_repaired(folder: &Path, found: &Survey, losses: &Losses, written: Option<&Written>) {
-    let after = Survey::of(folder).unwrap();
-    assert!(!after.is_damaged && !after.is_torn, "a repaired journal is whole");
+/// `written` is given if the last record that was written is valid.
+fn check_repaired(folder: &Path, found: &ScanResult, losses: &Losses, written: Option<&FinalState>) {
+    let after = ScanResult::of(folder).unwrap();
+    assert!(!after.is_damaged && !after.is_torn, "a repaired journal is valid");
     let mut kept = after.records.values();
-    let mut facts = found.records.values().filter(|record| record.is_fact);
-    assert!(facts.all(|record| kept.any(|other| other == record)), "every whole record is kept, in order");
-    let mut open = Open::new(folder, SyncMode::None).unwrap();
+    let mut required = found.records.values().filter(|record| record.must_be_kept);
+    assert!(required.all(|record| kept.any(|other| other == record)), "every valid record is kept, in order");
+    let mut open = OpenJournal::new(folder, SyncMode::None).unwrap();
     assert_eq!((open.state().next_in, open.state().next_out), (losses.state.next_in, losses.state.next_out));
     if let Some(written) = written.filter(|_| !losses.end_is_unknown) {
-        check_goes_on(&mut open, written);
+        check_continues(&mut open, written);
     }
 }
 
 /// No number is used twice, and no older sequence comes back.
-fn check_goes_on(open: &mut Open, written: &Written) {
+fn check_continues(open: &mut OpenJournal, written: &FinalState) {
     assert!(open.state().next_out >= written.next_out, "numbers before {} are used again", written.next_out);
     assert!(resent_tokens(open).iter().all(|token| *token == written.token), "an older sequence is resent");
 }
 
-fn resent_tokens(open: &mut Open) -> BTreeSet<u64> {
+fn resent_tokens(open: &mut OpenJournal) -> BTreeSet<u64> {
     let (next_out, mut tokens) = (open.state().next_out, BTreeSet::new());
     for seq_num in 0..=MAX_LINES as u64 {
         let Some(sent) = open.recovered.journal.sent(seq_num) else { continue };
@@ -111,8 +103,8 @@ fn resent_tokens(open: &mut Open) -> BTreeSet<u64> {
     tokens
 }
 
-/// An opened journal resends from one sequence only, takes a record, and opens again with it.
-fn check_use(mut open: Open, folder: &Path, sync: SyncMode, is_as_written: bool) {
+/// An opened journal resends from one sequence only, accepts a record, and still has that record when it is reopened.
+fn check_use(mut open: OpenJournal, folder: &Path, sync: SyncMode, is_as_written: bool) {
     let state = open.state();
     assert!(resent_tokens(&mut open).len() <= 1 || !is_as_written, "two sequences are resent as one");
     if let Some(entry) = open.recovered.unacknowledged.as_ref().map(|cursor| cursor.entry().unwrap()) {
@@ -126,13 +118,13 @@ fn check_use(mut open: Open, folder: &Path, sync: SyncMode, is_as_written: bool)
     open.append(Record::Sent(sent));
     let state = open.state();
     drop(open);
-    let mut again = Open::new(folder, sync).unwrap();
+    let mut again = OpenJournal::new(folder, sync).unwrap();
     assert_eq!((again.state(), &again.recovered.tears[..]), (state, &[][..]));
     assert!(!is_as_written || again.recovered.journal.sent(sent.seq_num) == Some(sent));
 }
 
 #[derive(Default)]
-struct Survey {
+struct ScanResult {
     /// By segment and offset.
     records: BTreeMap<(u64, usize), Summary>,
     is_damaged: bool,
@@ -143,26 +135,26 @@ struct Survey {
 struct Summary {
     /// The entry as `Debug` shows it, but with a checksum for its bytes.
     text: String,
-    /// Not a checkpoint or a seal, which a repair may write anew.
-    is_fact: bool,
+    /// Not a checkpoint or a seal, which a repair may rewrite.
+    must_be_kept: bool,
 }
 
 impl Summary {
     fn of(mut entry: Entry<'_>) -> Self {
         let bytes = match &mut entry.record {
-            Record::Sent(Sent { frame, .. }) | Record::Received { frame, .. } => std::mem::take(frame),
+            Record::Sent(Sent { frame, .. }) | Record::Received { frame, .. } => std::mem::read_header(frame),
             Record::Consumed { frame: bytes, .. } | Record::Queued { body: bytes, .. } => {
-                std::mem::take(bytes)
+                std::mem::read_header(bytes)
             }
-            Record::Note { bytes } => std::mem::take(bytes),
+            Record::Note { bytes } => std::mem::read_header(bytes),
             _ => &[],
         };
-        let is_fact = !matches!(entry.record, Record::Checkpoint(_) | Record::Seal);
-        Self { text: format!("{entry:?} {}", crc32c::crc32c(bytes)), is_fact }
+        let must_be_kept = !matches!(entry.record, Record::Checkpoint(_) | Record::Seal);
+        Self { text: format!("{entry:?} {}", crc32c::crc32c(bytes)), must_be_kept }
     }
 }
 
-impl Survey {
+impl ScanResult {
     fn of(folder: &Path) -> Result<Self, OpenError> {
         let mut found = Self::default();
         scan(folder, |finding| {

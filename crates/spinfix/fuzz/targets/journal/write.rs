@@ -1,27 +1,27 @@
-//! Writing a journal as a gateway would.
+//! Writes a journal as a gateway would.
 
 use std::path::Path;
 
 use spinfix_journal::*;
 
-use crate::Line;
+use crate::line::Line;
 
 const SEGMENT_LEN: usize = 64 * 1024;
 /// A few such records fill a segment.
 const MAX_PAYLOAD_LEN: u64 = 30_000;
 
-/// A journal whose file work is done on this thread, so that an input always does the same.
-pub struct Open {
+/// A journal whose file work is done on this thread, so that each input is deterministic.
+pub struct OpenJournal {
     pub recovered: Recovered,
-    keeper: JournalManager,
+    manager: JournalManager,
 }
 
-impl Open {
+impl OpenJournal {
     pub fn new(folder: &Path, sync: SyncMode) -> Result<Self, OpenError> {
         let options =
             Options { sync, first_segment_len: SEGMENT_LEN, max_segment_len: SEGMENT_LEN, retention: None };
-        let mut keeper = JournalManager::manual();
-        Ok(Self { recovered: keeper.open(folder, options)?, keeper })
+        let mut manager = JournalManager::manual();
+        Ok(Self { recovered: manager.open(folder, options)?, manager })
     }
 
     pub fn state(&self) -> State {
@@ -32,27 +32,27 @@ impl Open {
         let (journal, id) = (&mut self.recovered.journal, &mut self.recovered.last_id);
         *id = id.saturating_add(1).min(MAX_NUMBER);
         if journal.append(*id, 7, record).is_err() {
-            // A spare segment that is too small is passed over first.
+            // A spare segment that is too small is skipped first.
             for _ in 0..3 {
                 if !journal.has_room(MAX_PAYLOAD_LEN as usize) {
-                    self.keeper.run_once();
+                    self.manager.run_once();
                 }
             }
-            journal.append(*id, 7, record).expect("the keeper makes room");
+            journal.append(*id, 7, record).expect("the manager makes room");
         }
     }
 }
 
-/// How the journal stood at its end.
-pub struct Written {
+/// The state of the journal after the last record.
+pub struct FinalState {
     pub next_out: u64,
-    /// That of the messages of the last sequence.
+    /// The token of the messages sent since the last reset.
     pub token: u64,
 }
 
-/// The number of a line is the length of its record's bytes. A sent message's token counts the resets before it.
-pub fn write(folder: &Path, sync: SyncMode, lines: &[Line]) -> Written {
-    let mut open = Open::new(folder, sync).unwrap();
+/// The first number of a line is the length of its record's payload. A sent message's token counts the resets before it.
+pub fn write(folder: &Path, sync: SyncMode, lines: &[Line]) -> FinalState {
+    let mut open = OpenJournal::new(folder, sync).unwrap();
     let mut token = 0;
     for &(letter, [len, fill, _]) in lines {
         let (state, bytes) = (open.state(), &vec![!fill as u8; len.min(MAX_PAYLOAD_LEN) as usize][..]);
@@ -72,12 +72,12 @@ pub fn write(folder: &Path, sync: SyncMode, lines: &[Line]) -> Written {
                 Record::Reset { next_in: 1, next_out: 1, period: len, origin: None }
             }
             b'k' => {
-                open.keeper.run_once();
+                open.manager.run_once();
                 continue;
             }
             _ => continue,
         };
         open.append(record);
     }
-    Written { next_out: open.state().next_out, token }
+    FinalState { next_out: open.state().next_out, token }
 }

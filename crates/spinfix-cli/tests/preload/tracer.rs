@@ -1,4 +1,4 @@
-//! Runs a program under strace and with `witness.c` preloaded, and compares what the two saw.
+//! Runs a program under strace and with `interposer.c` preloaded, and compares what the two saw.
 
 use std::collections::HashMap;
 use std::fs;
@@ -7,7 +7,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-/// One line of strace's, in which each descriptor is followed by what it is.
+/// One line of strace's output, in which each descriptor is followed by its kind or path.
 #[derive(Debug)]
 pub struct Call {
     thread: String,
@@ -23,21 +23,21 @@ impl Call {
     }
 
     /// The line that the library writes for this call.
-    fn as_noted(&self) -> String {
+    fn as_logged(&self) -> String {
         let first = self.line.split(['(', '<']).nth(1).and_then(|word| word.parse().ok());
-        // Some architectures have only the second.
+        // Some architectures have only epoll_pwait.
         let name = if self.name == "epoll_pwait" { "epoll_wait" } else { &self.name };
         format!("{} {name} {}", self.thread, first.unwrap_or(-1))
     }
 }
 
-pub struct Watch(TempDir);
+pub struct Tracer(TempDir);
 
-impl Watch {
+impl Tracer {
     pub fn new() -> Self {
-        let watch = Self(tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
-        watch.compile("witness", &["-shared", "-fPIC", "-ldl"]);
-        watch
+        let tracer = Self(tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
+        tracer.compile("interposer", &["-shared", "-fPIC", "-ldl"]);
+        tracer
     }
 
     pub fn folder(&self) -> &Path {
@@ -53,15 +53,15 @@ impl Watch {
         built
     }
 
-    /// The program gets the process id that spawning gives. Its standard error ends when strace has finished.
+    /// With `-D`, the spawned process is the program itself. Its standard error closes when strace has finished.
     pub fn command(&self, program: impl AsRef<Path>) -> Command {
         let mut command = Command::new("strace");
         command.current_dir(self.folder()).args(["-D", "-ff", "-y", "-s0", "-o", "trace"]);
-        command.args(["-E", "LD_PRELOAD=./witness", "-E", "WITNESS_LOG=noted"]).arg(program.as_ref());
+        command.args(["-E", "LD_PRELOAD=./interposer", "-E", "INTERPOSER_LOG=logged"]).arg(program.as_ref());
         command
     }
 
-    /// All that strace saw.
+    /// Every call that strace saw.
     pub fn calls(&self) -> Vec<Call> {
         let mut calls = Vec::new();
         for path in fs::read_dir(self.folder()).unwrap().map(|entry| entry.unwrap().path()) {
@@ -83,11 +83,11 @@ impl Watch {
 
     /// The socket calls that strace saw and the library did not.
     pub fn missed(&self) -> Vec<Call> {
-        let noted = fs::read_to_string(self.folder().join("noted")).expect("the library was loaded");
+        let logged = fs::read_to_string(self.folder().join("logged")).expect("the library was loaded");
         let mut counts = HashMap::<String, isize>::new();
-        noted.lines().for_each(|line| *counts.entry(line.into()).or_default() += 1);
+        logged.lines().for_each(|line| *counts.entry(line.into()).or_default() += 1);
         let is_missed = |call: &Call| {
-            let left = counts.entry(call.as_noted()).or_default();
+            let left = counts.entry(call.as_logged()).or_default();
             *left -= 1;
             *left < 0
         };

@@ -1,4 +1,4 @@
-// Makes a socket through libc, and closes it behind libc's back.
+// Creates a socket through libc, and closes it with a raw system call.
 
 #include <sys/socket.h>
 #include <sys/syscall.h>
