@@ -27,7 +27,8 @@ fn rebooted() -> Tree {
 
 /// Runs the script with a PATH that has only bash and four of the coreutils.
 fn run(tree: &Tree, arguments: &str) -> Output {
-    let (tools, path) = (tempfile::tempdir().unwrap(), env::var_os("PATH").unwrap());
+    let tools = tempfile::tempdir().unwrap();
+    let path = env::var_os("PATH").unwrap();
     for tool in ["bash", "cat", "mkdir", "rm", "tac"] {
         let found = env::split_paths(&path).map(|folder| folder.join(tool)).find(|file| file.exists());
         std::os::unix::fs::symlink(found.unwrap(), tools.path().join(tool)).unwrap();

@@ -23,7 +23,9 @@ impl Authority {
     }
 
     pub fn named(name: &str) -> Self {
-        let (folder, key, mut params) = (TempDir::new().unwrap(), KeyPair::generate().unwrap(), params(name));
+        let folder = TempDir::new().unwrap();
+        let key = KeyPair::generate().unwrap();
+        let mut params = params(name);
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         fs::write(folder.path().join("ca.pem"), params.self_signed(&key).unwrap().pem()).unwrap();
         fs::write(folder.path().join("ca.key"), key.serialize_pem()).unwrap();

@@ -24,7 +24,8 @@ fn sum(bytes: &[u8]) -> u8 {
 pub fn frames_of(mut stream: &[u8], reads: &[usize]) -> Vec<Result<Vec<u8>, Garbled>> {
     let mut framer = Framer::default();
     let mut found = Vec::new();
-    let (mut reads, mut buffered) = (reads.iter().cycle(), 0);
+    let mut reads = reads.iter().cycle();
+    let mut buffered = 0;
     loop {
         let used = match framer.next(&stream[..buffered], MAX_LEN) {
             Frame::Complete(len) => {
@@ -50,7 +51,8 @@ pub fn frames_of(mut stream: &[u8], reads: &[usize]) -> Vec<Result<Vec<u8>, Garb
                 return found;
             }
         };
-        (stream, buffered) = (&stream[used..], buffered.checked_sub(used).unwrap());
+        stream = &stream[used..];
+        buffered = buffered.checked_sub(used).unwrap();
     }
 }
 
@@ -175,7 +177,8 @@ pub fn check_value(value: &[u8]) {
 /// A decimal's sign, whole part and fraction, without leading and trailing zeros.
 fn significant(decimal: &str) -> (bool, &str, &str) {
     let (whole, fraction) = decimal.split_once('.').unwrap_or((decimal, ""));
-    let (whole, fraction) = (whole.trim_start_matches(['-', '0']), fraction.trim_end_matches('0'));
+    let whole = whole.trim_start_matches(['-', '0']);
+    let fraction = fraction.trim_end_matches('0');
     (decimal.starts_with('-') && (whole, fraction) != ("", ""), whole, fraction)
 }
 
@@ -183,7 +186,8 @@ fn significant(decimal: &str) -> (bool, &str, &str) {
 fn check_groups(message: &Fields<'_>) {
     let tags: Vec<_> = message.iter().map(|field| field.tag()).collect();
     for layout in tags.windows(4) {
-        let (count, members) = (layout[0], &layout[1..]);
+        let count = layout[0];
+        let members = &layout[1..];
         let Ok(entries) = message.group(&Group::new(count, members)) else { continue };
         let declared = message.parse::<usize>(count).unwrap();
         assert_eq!((entries.len(), entries.clone().count()), (declared, declared));

@@ -198,7 +198,8 @@ fn small_buffers() -> SocketOptions {
 #[test]
 fn kernel_tcp_keeps_the_contract() {
     for options in [SocketOptions::default(), small_buffers()] {
-        let (mut dialer, mut acceptor) = (KernelTcp::new().unwrap(), KernelTcp::new().unwrap());
+        let mut dialer = KernelTcp::new().unwrap();
+        let mut acceptor = KernelTcp::new().unwrap();
         assert_eq!(
             Kit::new((&mut dialer, &options), (&mut acceptor, &options), LOOPBACK).check_all(),
             Ok(())

@@ -13,7 +13,8 @@ const LOOPBACK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCA
 
 #[test]
 fn dialled_and_accepted_streams_have_keep_alive_unless_it_is_turned_off() {
-    let (transport, mut options) = (&mut KernelTcp::new().unwrap(), SocketOptions::default());
+    let transport = &mut KernelTcp::new().unwrap();
+    let mut options = SocketOptions::default();
     for is_on in [true, false] {
         options.keep_alive = options.keep_alive.filter(|_| is_on);
         let (mut listener, address) = transport.listen(LOOPBACK, &options, Token(0)).unwrap();
@@ -31,7 +32,8 @@ fn dialled_and_accepted_streams_have_keep_alive_unless_it_is_turned_off() {
 #[ignore = "needs IPv6"]
 fn an_ipv6_only_listener_shares_its_port_with_an_ipv4_listener() {
     TcpListener::bind("[::1]:0").expect("this test needs IPv6");
-    let (transport, mut options) = (&mut KernelTcp::new().unwrap(), SocketOptions::default());
+    let transport = &mut KernelTcp::new().unwrap();
+    let mut options = SocketOptions::default();
     let (_ipv4, address) = transport.listen(LOOPBACK, &options, Token(0)).unwrap();
     options.is_ipv6_only = true;
     let (mut ipv6, _) =

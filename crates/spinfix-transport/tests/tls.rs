@@ -40,8 +40,8 @@ fn received_bytes_are_read_however_the_connection_ends() {
 
 #[test]
 fn a_client_that_closes_without_sending_is_not_an_error() {
-    let (transport, (options, _)) =
-        (&mut Tls::new(kernel(), 1, || ()).unwrap(), tls_peer::server(TlsSettings::default()));
+    let transport = &mut Tls::new(kernel(), 1, || ()).unwrap();
+    let (options, _) = tls_peer::server(TlsSettings::default());
     let (mut listener, address) =
         transport.listen((Ipv4Addr::LOCALHOST, 0).into(), &options, Token(0)).unwrap();
     drop(TcpStream::connect(address).unwrap());

@@ -41,7 +41,8 @@ fn each_order_gets_ids_of_its_own() {
 #[test]
 fn another_type_is_answered_as_unsupported_and_the_session_continues() {
     // BusinessMessageReject came with FIX.4.2.
-    let (old, new) = ("35=3|45=2", "35=j|45=2|372=H|380=3");
+    let old = "35=3|45=2";
+    let new = "35=j|45=2|372=H|380=3";
     for (begin_string, answer) in [
         ("FIX.4.0", old),
         ("FIX.4.1", old),
@@ -69,7 +70,8 @@ fn sorted(fields: &str) -> Vec<&str> {
 #[test]
 fn without_an_app_an_initiators_fills_are_printed_and_orders_are_still_filled() {
     for options in [&[][..], &["--inline"]] {
-        let (venue, listener) = (Venue::new("FIX.4.4"), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+        let venue = Venue::new("FIX.4.4");
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
         let port = listener.local_addr().unwrap().port();
         let dialling =
             format!("ConnectionType=initiator\nSocketConnectHost=127.0.0.1\nSocketConnectPort={port}");

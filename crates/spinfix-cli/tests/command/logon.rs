@@ -31,8 +31,8 @@ fn every_example_checks_without_a_warning_and_shows_no_secret() {
     for example in examples {
         let mut check = with_secrets(spinfix(Path::new(EXAMPLES), &["check", example.to_str().unwrap()]));
         let output = check.output().unwrap();
-        let (shown, warnings) =
-            (str::from_utf8(&output.stdout).unwrap(), str::from_utf8(&output.stderr).unwrap());
+        let shown = str::from_utf8(&output.stdout).unwrap();
+        let warnings = str::from_utf8(&output.stderr).unwrap();
         assert!(output.status.success() && warnings.is_empty(), "{warnings}");
         assert!(
             shown.contains("session FIX") && !shown.contains("hush") && !shown.contains("aHVz"),

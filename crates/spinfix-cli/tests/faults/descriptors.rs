@@ -34,7 +34,8 @@ fn the_last_descriptor_serves_a_session_and_its_journal_still_grows() {
     // Such a small journal creates no second segment until it is used, so the set of open files is stable.
     let venue = Venue::serving(&["GOOD", "NEW"], "FileStoreSegmentSize=64KiB\nLogonTimeout=3600");
     let mut process = Process::start(venue.run(RINGS));
-    let (address, mut good) = (process.address(), Trader::new("GOOD"));
+    let address = process.address();
+    let mut good = Trader::new("GOOD");
     process.wait_for("arena: ");
     leave_one_descriptor(&process);
     let stream = TcpStream::connect(address).unwrap();

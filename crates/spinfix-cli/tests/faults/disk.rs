@@ -34,7 +34,8 @@ fn acceptors_log_out_with_the_reason_and_resume_when_there_is_room() {
         let venue = Venue::serving(&["A", "B"], &format!("{SMALL_SEGMENTS}\nFileStoreSync={sync}"));
         on_a_small_disk(&venue, || {
             let mut process = Process::start(venue.run(placement));
-            let (address, mut traders) = (process.address(), ["A", "B"].map(Trader::new));
+            let address = process.address();
+            let mut traders = ["A", "B"].map(Trader::new);
             traders.iter_mut().for_each(|trader| assert!(trader.log_on(address)));
             for _ in 0..2 {
                 fill_disk(&venue);
@@ -65,7 +66,8 @@ fn an_initiator_logs_out_with_the_reason_and_reconnects_when_there_is_room() {
         );
         let venue = Venue::serving(&["A"], &dialing);
         on_a_small_disk(&venue, || {
-            let (mut process, mut trader) = (Process::start(venue.run(placement)), Trader::new("A"));
+            let mut process = Process::start(venue.run(placement));
+            let mut trader = Trader::new("A");
             assert!(trader.log_on_over(listener.accept().unwrap().0));
             fill_disk(&venue);
             trade_until_logged_out(&mut trader, &venue);
@@ -102,7 +104,8 @@ fn a_restart_on_a_full_disk_waits_for_room_and_loses_nothing() {
     for placement in [RINGS, INLINE] {
         let venue = Venue::serving(&["A"], SMALL_SEGMENTS);
         on_a_small_disk(&venue, || {
-            let (mut process, mut trader) = (Process::start(venue.run(placement)), Trader::new("A"));
+            let mut process = Process::start(venue.run(placement));
+            let mut trader = Trader::new("A");
             assert!(trader.log_on(process.address()));
             fill_disk(&venue);
             trade_until_logged_out(&mut trader, &venue);
@@ -138,7 +141,8 @@ fn check_nearly_full_disk(disk: &[&str], name: &str) {
         on_a_disk(&venue, disk, || {
             let doctor = venue.command(&["doctor", "--jitter-ms", "0", "--store", "store/new"]).stdout;
             assert!(doctor.lines().any(|line| line.starts_with("CHANGE") && line.contains(name)), "{doctor}");
-            let (mut process, mut trader) = (Process::start(venue.run(RINGS)), Trader::new("A"));
+            let mut process = Process::start(venue.run(RINGS));
+            let mut trader = Trader::new("A");
             process.wait_for(name);
             let address = process.address();
             resume(&mut trader, address, &venue);
@@ -167,7 +171,8 @@ fn a_store_that_shares_blocks_with_a_copy_survives_a_suddenly_full_xfs() {
 fn check_shared_blocks(disk: &[&str]) {
     let venue = Venue::serving(&["A"], "");
     on_a_disk(&venue, disk, || {
-        let (mut process, mut trader) = (Process::start(venue.run(RINGS)), Trader::new("A"));
+        let mut process = Process::start(venue.run(RINGS));
+        let mut trader = Trader::new("A");
         resume(&mut trader, process.address(), &venue);
         stop(process, std::slice::from_mut(&mut trader));
         // The gateway continues on a copy, which on btrfs lacks the no-copy-on-write flag. A second copy shares its blocks.

@@ -40,7 +40,8 @@ pub struct HealthySessions {
 impl HealthySessions {
     pub fn start(gateway: Command) -> Self {
         let mut process = Process::start(capped(gateway));
-        let (address, mut good) = (process.address(), Trader::new("GOOD"));
+        let address = process.address();
+        let mut good = Trader::new("GOOD");
         assert!(good.log_on(address));
         good.trade(ORDERS_PER_ROUND);
         Self { before: Memory::of(&process), process, address, good, new: Trader::new("NEW") }
@@ -49,7 +50,9 @@ impl HealthySessions {
     /// Calls `fault` and then trades, for this many rounds or for `SOAK_SECONDS`, whichever is longer.
     pub fn trade_during(&mut self, rounds: usize, mut fault: impl FnMut()) {
         let end = Instant::now() + Duration::from_secs(env_number("SOAK_SECONDS").unwrap_or(0));
-        let (before, mut peak, mut round) = (self.before, self.before, 0);
+        let before = self.before;
+        let mut peak = self.before;
+        let mut round = 0;
         while round < rounds || Instant::now() < end {
             if round >= rounds {
                 thread::sleep(SOAK_PAUSE);
@@ -62,7 +65,8 @@ impl HealthySessions {
             peak = peak.max(Memory::of(&self.process));
             round += 1;
         }
-        let (anonymous, total) = (peak.anonymous - before.anonymous, peak.total - before.total);
+        let anonymous = peak.anonymous - before.anonymous;
+        let total = peak.total - before.total;
         println!(
             "{}: {} orders and {round} Logons during the fault; RssAnon {} + {} KiB, RSS {} + {} KiB",
             thread::current().name().unwrap_or_default(),

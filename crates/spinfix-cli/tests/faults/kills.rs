@@ -44,7 +44,9 @@ fn kill_under_load(placement: &[&str], min_kills: usize) {
     println!("SEED={seed}");
     // With small segments, some kills land in a segment rollover.
     let venue = Venue::serving(&["CLIENT"], "FileStoreSegmentSize=256KiB");
-    let (mut random, mut trader, mut kills) = (Random::new(seed), Trader::new("CLIENT"), 0);
+    let mut random = Random::new(seed);
+    let mut trader = Trader::new("CLIENT");
+    let mut kills = 0;
     while kills < min_kills || trader.counts.repeats == 0 {
         assert!(
             kills < MAX_KILLS,

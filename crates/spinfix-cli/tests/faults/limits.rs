@@ -36,8 +36,8 @@ fn a_message_of_the_largest_size_is_accepted_and_one_byte_more_is_refused_by_its
         let mut peer = log_on(address, "A");
         let order = |len: usize| format!("{}58={}|", peer.order("large"), "t".repeat(len));
         let fitting = limit - 500 + limit - peer.frame(2, "D", &order(limit - 500)).bytes().len();
-        let (largest, larger) =
-            (peer.frame(2, "D", &order(fitting)), peer.frame(3, "D", &order(fitting + 1)));
+        let largest = peer.frame(2, "D", &order(fitting));
+        let larger = peer.frame(3, "D", &order(fitting + 1));
         assert_eq!(largest.bytes().len(), limit);
         peer.write(largest.bytes()).unwrap();
         peer.expect("35=8|11=large");

@@ -22,9 +22,12 @@ const NO_DEADLINES: &str = "LogonTimeout=3600\nStalledPeerTimeout=3600";
 fn others_trade_despite_a_body_length_of_two_gigabytes() {
     let venue = venue(&["BAD"], "");
     let mut healthy = HealthySessions::start(venue.run(RINGS));
-    let (address, body, mut next_seq_num) = (healthy.address, vec![b'x'; 1 << 20], 1);
+    let address = healthy.address;
+    let body = vec![b'x'; 1 << 20];
+    let mut next_seq_num = 1;
     healthy.trade_during(ROUNDS, || {
-        let (mut pending, mut peer) = (connect(address, "BAD"), connect(address, "BAD"));
+        let mut pending = connect(address, "BAD");
+        let mut peer = connect(address, "BAD");
         pending.write(TWO_GIGABYTES).unwrap();
         assert_eq!(pending.receive(), None);
         peer.next_seq_num = next_seq_num;
@@ -41,7 +44,8 @@ fn others_trade_despite_a_body_length_of_two_gigabytes() {
 fn others_trade_despite_endless_noise_in_place_of_a_logon() {
     let venue = venue(&["BAD"], "");
     let mut healthy = HealthySessions::start(venue.run(RINGS));
-    let (address, noise) = (healthy.address, noise());
+    let address = healthy.address;
+    let noise = noise();
     healthy.trade_during(ROUNDS, || {
         for start in 0..10 {
             let pending = connect(address, "BAD");
@@ -55,8 +59,10 @@ fn others_trade_despite_endless_noise_in_place_of_a_logon() {
 fn others_trade_despite_endless_noise_after_a_logon() {
     let venue = venue(&["BAD"], "");
     let mut healthy = HealthySessions::start(venue.run(RINGS));
-    let (mut peer, noise) = (log_on(healthy.address, "BAD"), noise());
-    let (stream, (more, wanted)) = (peer.stream().try_clone().unwrap(), mpsc::sync_channel(0));
+    let mut peer = log_on(healthy.address, "BAD");
+    let noise = noise();
+    let stream = peer.stream().try_clone().unwrap();
+    let (more, wanted) = mpsc::sync_channel(0);
     // Each round starts four more megabytes, which flow while the others trade.
     let writer = thread::spawn(move || {
         wanted.iter().for_each(|()| (0..16).for_each(|_| (&stream).write_all(&noise).unwrap()));
@@ -100,8 +106,9 @@ fn others_trade_despite_a_byte_a_second() {
     let address = healthy.address;
     let mut peers = [connect(address, "PENDING"), log_on(address, "SMALL"), log_on(address, "LARGE")];
     let order = |len: usize| format!("{}58={}|", peers[0].order("slow"), "t".repeat(len));
-    let (logon, small, large) =
-        (format!("98=0|108=600|553={}|", "u".repeat(4000)), order(4000), order(1_000_000));
+    let logon = format!("98=0|108=600|553={}|", "u".repeat(4000));
+    let small = order(4000);
+    let large = order(1_000_000);
     let frames = [
         peers[0].next_frame("A", &logon),
         peers[1].next_frame("D", &small),
@@ -158,9 +165,11 @@ impl Flood {
 
     pub fn start(peer: Client) -> Self {
         rustix::net::sockopt::set_socket_send_buffer_size(peer.stream(), 64 << 10).unwrap();
-        let (mut sender, should_stop) = (peer.split(), Arc::new(AtomicBool::new(false)));
+        let mut sender = peer.split();
+        let should_stop = Arc::new(AtomicBool::new(false));
         sender.stream().set_write_timeout(None).unwrap();
-        let (stops, padding) = (Arc::clone(&should_stop), "p".repeat(8000));
+        let stops = Arc::clone(&should_stop);
+        let padding = "p".repeat(8000);
         let writer = thread::spawn(move || {
             let is_stopped = (0..Self::MAX_ORDERS).any(|id| {
                 sender.send_order(&format!("{id}-{padding}"));

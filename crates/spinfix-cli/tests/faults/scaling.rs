@@ -195,7 +195,8 @@ fn compare(unit: &str, sizes: [usize; 3], run: impl Fn(usize) -> Meter) {
                 let ratio = after.div_duration_f64(before.max(MIN_TIME));
                 print!(" {title} x{ratio:<4.1} {:5} ms,", after.as_millis());
             }
-            let (before, after) = (small.memory, large.memory);
+            let before = small.memory;
+            let after = large.memory;
             let anonymous = after.anonymous as f64 / before.anonymous as f64;
             let total = after.total as f64 / before.total as f64;
             println!(

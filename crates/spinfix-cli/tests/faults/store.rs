@@ -71,7 +71,8 @@ fn everything_in_the_store_is_private_under_a_umask_of_0() {
     let venue =
         Venue::serving(&sessions, "RequireAccount=N\nFileStoreSegmentSize=64KiB\nFileLogPath=store/log");
     let mut process = Process::start(without_umask(venue.run(RINGS)));
-    let (address, mut trader) = (process.address(), Trader::new("A"));
+    let address = process.address();
+    let mut trader = Trader::new("A");
     assert!(trader.log_on(address));
     trader.trade(300);
     change_password(address, "OWN");
@@ -103,7 +104,8 @@ fn everything_in_the_store_is_private_under_a_umask_of_0() {
 #[test]
 fn a_sessions_folder_that_was_restored_with_open_permissions_is_made_private_again() {
     let venue = Venue::serving(&["A"], "");
-    let (store, folder) = (venue.path().join("store"), venue.path().join("store/FIX.4.4-VENUE-A"));
+    let store = venue.path().join("store");
+    let folder = venue.path().join("store/FIX.4.4-VENUE-A");
     Process::start(venue.run(RINGS)).address();
     all_under(&store)
         .iter()

@@ -172,7 +172,8 @@ fn client_hello(server_name: &str) -> Vec<u8> {
 
 #[test]
 fn what_a_strategy_prints_of_events_and_messages_is_escaped() {
-    let (venue, (sender, printed)) = (Venue::new(FIX44), mpsc::channel());
+    let venue = Venue::new(FIX44);
+    let (sender, printed) = mpsc::channel();
     venue.write("venue.cfg", &format!("{}FileStorePath={}\n", venue.settings(), venue.path().display()));
     let config = Config::load(venue.path().join("venue.cfg")).unwrap();
     let session = config.sessions().next().unwrap().0;

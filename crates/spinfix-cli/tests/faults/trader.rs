@@ -111,7 +111,8 @@ impl Trader {
     /// Receives and handles one message. Returns `None` once the connection has ended.
     pub fn step(&mut self) -> Option<Frame> {
         let frame = self.client.as_mut()?.receive()?;
-        let (seq_num, msg_type) = (number(&frame, 34), frame.get(35).unwrap());
+        let seq_num = number(&frame, 34);
+        let msg_type = frame.get(35).unwrap();
         let next = if msg_type == "4" { number(&frame, 36) } else { seq_num + 1 };
         match msg_type {
             "4" => self.check_gap_fill(&frame, seq_num..next),
@@ -169,8 +170,9 @@ impl Trader {
 
     /// Records a fill that has the expected sequence number.
     fn record_fill(&mut self, fill: &Frame) {
-        let (order, exec_id, is_marked) =
-            (number(fill, 11), fill.get(17).unwrap(), fill.get(97) == Some("Y"));
+        let order = number(fill, 11);
+        let exec_id = fill.get(17).unwrap();
+        let is_marked = fill.get(97) == Some("Y");
         assert_eq!(self.sent.get(order as usize - 1), Some(&true), "{fill:?} answers no order");
         self.counts.redelivered += usize::from(is_marked);
         if let Some(first) = self.exec_ids.insert(order, exec_id.into()) {

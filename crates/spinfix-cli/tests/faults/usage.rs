@@ -13,8 +13,8 @@ pub const MIB: u64 = 1 << 20;
 const MEMORY_CAP: u64 = 96 * MIB;
 
 /// Sets the hard limit as well as the soft one, so that the process cannot raise it.
-pub fn limited(mut command: Command, resource: Resource, limit: u64) -> Command {
-    let limit = Rlimit { current: Some(limit), maximum: Some(limit) };
+pub fn limited(mut command: Command, resource: Resource, max: u64) -> Command {
+    let limit = Rlimit { current: Some(max), maximum: Some(max) };
     // SAFETY: the closure makes one system call, and neither allocates nor locks.
     unsafe { command.pre_exec(move || Ok(setrlimit(resource, limit)?)) };
     command

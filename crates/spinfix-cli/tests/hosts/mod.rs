@@ -39,7 +39,8 @@ impl Tree {
     }
 
     pub fn files(&self) -> BTreeMap<PathBuf, String> {
-        let (mut files, mut folders) = (BTreeMap::new(), vec![self.root().to_owned()]);
+        let mut files = BTreeMap::new();
+        let mut folders = vec![self.root().to_owned()];
         while let Some(folder) = folders.pop() {
             for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
                 if path.is_dir() {

@@ -37,7 +37,8 @@ fn a_whole_journal_is_resent_with_a_small_part_of_it_in_memory() {
         .start()
         .unwrap();
     let session = gateway.session("FIX.4.4:VENUE->CLIENT").unwrap();
-    let (mut client, mut peak) = (connect(gateway.local_addr(session).unwrap()), resident(&venue));
+    let mut client = connect(gateway.local_addr(session).unwrap());
+    let mut peak = resident(&venue);
     client.log_on();
     client.send("2", &format!("7=1|16={MESSAGES}|"));
     for seq_num in 1..=MESSAGES {

@@ -41,7 +41,8 @@ fn sample(process: &Process, venue: &Venue) -> [f64; RESOURCES.len()] {
 /// The slope of the least-squares line.
 fn slope(points: &[(f64, f64)]) -> f64 {
     let mean = |part: fn(&(f64, f64)) -> f64| points.iter().map(part).sum::<f64>() / points.len() as f64;
-    let (x_mean, y_mean) = (mean(|point| point.0), mean(|point| point.1));
+    let x_mean = mean(|point| point.0);
+    let y_mean = mean(|point| point.1);
     let covariance: f64 = points.iter().map(|(x, y)| (x - x_mean) * (y - y_mean)).sum();
     covariance / points.iter().map(|(x, _)| (x - x_mean).powi(2)).sum::<f64>()
 }
@@ -64,7 +65,8 @@ fn a_thousand_sessions_trade_and_each_resources_slope_is_printed() {
         })
         .collect();
 
-    let (start, rounds) = (Instant::now(), (2 * seconds).max(4u32));
+    let start = Instant::now();
+    let rounds = (2 * seconds).max(4u32);
     let mut samples = Vec::new();
     for round in 1..=rounds {
         clients.iter_mut().for_each(|client| client.send_order(&round.to_string()));

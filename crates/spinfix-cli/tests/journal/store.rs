@@ -38,7 +38,8 @@ impl VenueJournal for Venue {
     }
 
     fn with_history(self, count: u64, text_len: usize, segment_len: usize) -> Self {
-        let (mut manager, text) = (JournalManager::manual(), "x".repeat(text_len));
+        let mut manager = JournalManager::manual();
+        let text = "x".repeat(text_len);
         let options = Options {
             sync: SyncMode::None,
             first_segment_len: segment_len,

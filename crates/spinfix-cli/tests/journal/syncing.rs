@@ -19,7 +19,8 @@ fn synced_mark(venue: &Venue) -> usize {
 fn synced_by(lines: &[String]) -> usize {
     let range = |line: &String| {
         let (address, rest) = line.split_once("msync(0x")?.1.split_once(", ")?;
-        let (address, len) = (usize::from_str_radix(address, 16).ok()?, rest.split_once(", MS_SYNC")?.0);
+        let address = usize::from_str_radix(address, 16).ok()?;
+        let len = rest.split_once(", MS_SYNC")?.0;
         Some((address, address + len.parse::<usize>().ok()?))
     };
     let ranges: Vec<_> = lines.iter().filter_map(range).collect();

@@ -53,7 +53,8 @@ fn a_call_that_bypasses_libc_is_noticed() {
 }
 
 fn assert_preloadable(tracer: &Tracer, role_calls: &[&str]) {
-    let (calls, missed) = (tracer.calls(), tracer.missed());
+    let calls = tracer.calls();
+    let missed = tracer.missed();
     assert!(missed.is_empty(), "these calls bypassed libc: {missed:#?}");
     let count = |name| calls.iter().filter(|call| call.name == name && call.is_about_sockets()).count();
     for name in ["socket", "setsockopt", "epoll_ctl", "close"].iter().chain(role_calls) {
@@ -87,7 +88,8 @@ fn wake_ups(tracer: &Tracer) -> usize {
 
 /// Traces the binary in this role and with these keys. It logs on, fills orders one at a time, and logs out at SIGTERM.
 fn trade(role: Role, keys: &str, options: &[&str]) -> Tracer {
-    let (tracer, (sender, fills)) = (Tracer::new(), mpsc::channel());
+    let tracer = Tracer::new();
+    let (sender, fills) = mpsc::channel();
     let start_venue = |role: &str| {
         fs::write(tracer.folder().join("venue.toml"), config("VENUE", "CLIENT", role) + keys).unwrap();
         let mut command = tracer.command(env!("CARGO_BIN_EXE_spinfix"));

@@ -32,7 +32,8 @@ fn import(venue: &Venue, more: &[&str]) -> Ended {
 #[track_caller]
 fn assert_refused(venue: &Venue, words: &str) {
     let count = || fs::read_dir(venue.path().join("store")).unwrap().count();
-    let (before, ended) = (count(), venue.command(&["journal", "import", "venue.cfg"]));
+    let before = count();
+    let ended = venue.command(&["journal", "import", "venue.cfg"]);
     assert!(ended.code == Some(1) && ended.stderr.contains(words), "{ended:?}");
     assert_eq!(count(), before);
 }
@@ -45,7 +46,8 @@ fn resend(venue: &Venue, store: &OldStore) -> Vec<Frame> {
     let logon = client.log_on();
     assert!(logon.has(&format!("34={}", store.next_out)) && logon.get(141).is_none(), "{logon:?}");
     client.send("2", "7=1|16=0|");
-    let (mut next, mut resent) = (1, Vec::new());
+    let mut next = 1;
+    let mut resent = Vec::new();
     while next <= store.next_out {
         let frame = client.expect(&format!("34={next}|43=Y"));
         next = frame.get(36).map_or(next + 1, |number| number.parse().unwrap());

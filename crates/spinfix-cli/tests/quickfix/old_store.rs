@@ -74,10 +74,12 @@ impl OldStore {
                 Engine::Go => self.created.to_string().into_bytes(),
             },
         );
-        let (mut header, mut body) = (Vec::new(), Vec::new());
+        let mut header = Vec::new();
+        let mut body = Vec::new();
         for message in &self.messages {
             let number: u32 = message.get(34).unwrap().parse().unwrap();
-            let (offset, len) = (body.len() as u64, message.bytes().len());
+            let offset = body.len() as u64;
+            let len = message.bytes().len();
             let characters = String::from_utf8_lossy(message.bytes()).chars().count() as u32;
             header.extend(match engine {
                 Engine::OldJava | Engine::Java => {

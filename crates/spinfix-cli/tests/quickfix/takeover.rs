@@ -29,7 +29,9 @@ const VERSIONS: [&str; 3] = ["FIX.4.2", "FIX.4.4", "FIXT.1.1"];
 #[ignore = "needs libquickfix-dev"]
 fn an_acceptor_continues_from_the_store_of_quickfix_and_resends_its_fills() {
     for begin_string in VERSIONS {
-        let (ours, theirs, listener) = (tempdir().unwrap(), tempdir().unwrap(), listen());
+        let ours = tempdir().unwrap();
+        let theirs = tempdir().unwrap();
+        let listener = listen();
         let executor = peer::executor(ours.path(), begin_string, Ipv4Addr::LOCALHOST);
         let mut old =
             start_with_store(executor, ours.path(), "SocketAcceptAddress=127.0.0.1\nSocketAcceptPort=0");
@@ -53,9 +55,12 @@ fn an_acceptor_continues_from_the_store_of_quickfix_and_resends_its_fills() {
 #[ignore = "needs libquickfix-dev"]
 fn an_initiator_continues_from_the_store_of_quickfix_and_resends_its_orders() {
     for begin_string in VERSIONS {
-        let (ours, theirs, listener) = (tempdir().unwrap(), tempdir().unwrap(), listen());
+        let ours = tempdir().unwrap();
+        let theirs = tempdir().unwrap();
+        let listener = listen();
         let mut venue = Process::start(peer::executor(theirs.path(), begin_string, Ipv4Addr::LOCALHOST));
-        let (venue_address, address) = (venue.address(), listener.local_addr().unwrap());
+        let venue_address = venue.address();
+        let address = listener.local_addr().unwrap();
         let old = start_with_store(
             peer::trader(ours.path(), begin_string, address, ORDERS, ORDERS),
             ours.path(),
@@ -89,7 +94,8 @@ fn listen() -> TcpListener {
 }
 
 fn relay_next(listener: &TcpListener, acceptor: SocketAddr, cut: Cut) -> Receiver<Connection> {
-    let (listener, (sender, ended)) = (listener.try_clone().unwrap(), mpsc::channel());
+    let listener = listener.try_clone().unwrap();
+    let (sender, ended) = mpsc::channel();
     thread::spawn(move || {
         let _ =
             sender.send(relay(&listener.accept().unwrap().0, &TcpStream::connect(acceptor).unwrap(), cut));

@@ -44,7 +44,8 @@ fn compile() -> PathBuf {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
     // Another run may have the library loaded, so the file is replaced by a rename and not overwritten.
     let scratch = tempfile::tempdir_in(folder).unwrap();
-    let (fresh, library) = (scratch.path().join("clock.so"), folder.join("venues-clock.so"));
+    let fresh = scratch.path().join("clock.so");
+    let library = folder.join("venues-clock.so");
     let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/venues/clock.c");
     let status = Command::new("cc").args(["-shared", "-fPIC", source, "-o"]).arg(&fresh).status();
     assert!(status.expect("the tests need cc").success());

@@ -130,8 +130,8 @@ pub fn lme(logon: &Frame) {
     let pkcs8: Pkcs8V1Der = pair.as_der().unwrap();
     let key =
         OaepPrivateDecryptingKey::new(PrivateDecryptingKey::from_pkcs8(pkcs8.as_ref()).unwrap()).unwrap();
-    let (encrypted, mut plain) =
-        (STANDARD.decode(field(logon, 1402)).unwrap(), vec![0; key.min_output_size()]);
+    let encrypted = STANDARD.decode(field(logon, 1402)).unwrap();
+    let mut plain = vec![0; key.min_output_size()];
     assert_eq!(key.decrypt(&OAEP_SHA1_MGF1SHA1, &encrypted, &mut plain, None).unwrap(), PASSWORD.as_bytes());
     assert_length(logon, 1401, 1402);
     assert_eq!(logon.get(554), None);

@@ -137,7 +137,8 @@ impl<'a> Mock<'a> {
 
     fn write(&mut self, seq_num: u64, resend_fields: &str, fields: &str) {
         let (msg_type, body) = fields.split_once('|').unwrap();
-        let (venue, routing) = (self.rules.comp_id, self.echo(&format!("56={{49}}|{}", self.rules.header)));
+        let venue = self.rules.comp_id;
+        let routing = self.echo(&format!("56={{49}}|{}", self.rules.header));
         let header =
             format!("{msg_type}|34={seq_num}|49={venue}|52={}|{routing}{resend_fields}", self.time());
         let frame = Frame::seal(self.rules.begin_string, &(header + body));

@@ -105,12 +105,14 @@ impl Script<'_> {
 
     /// One break loses a fill among many messages, and a second loses an order.
     fn reconnect_and_recover(&mut self) {
-        let (id, first) = (self.new_id(), self.mock.next_out());
+        let id = self.new_id();
+        let first = self.mock.next_out();
         self.mock.disconnect();
         self.mock.skip(LONG_GAP);
         let logon = self.mock.accept();
         assert!(seq_num(&logon) > 1 && !logon.has("141=Y"), "{logon:?}");
-        let (mut next, end) = (first, self.mock.next_out());
+        let mut next = first;
+        let end = self.mock.next_out();
         while next < first + LONG_GAP {
             let last = self.await_request(&logon, next).min(end - 1);
             if next == first {
@@ -192,7 +194,8 @@ impl Script<'_> {
         self.mock.expect("35=5");
         self.mock.send("35=5|");
         self.mock.expect_close();
-        let (ended, dump) = (self.gateway.finish(), self.folder.dump());
+        let ended = self.gateway.finish();
+        let dump = self.folder.dump();
         assert_eq!(ended.code, Some(0), "{ended:?}");
         assert!(dump.contains("35=A"), "{dump}");
         for text in [dump, ended.stdout, ended.stderr] {

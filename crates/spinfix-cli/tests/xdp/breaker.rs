@@ -15,7 +15,8 @@ impl Breaker {
     /// Breaks each of the first `max_breaks` connections when the acceptor has sent `len` bytes on it.
     pub fn start(host: Ipv4Addr, acceptor: SocketAddr, max_breaks: usize, len: u64) -> Self {
         let listener = TcpListener::bind((host, 0)).unwrap();
-        let (address, breaks) = (listener.local_addr().unwrap(), Arc::new(AtomicUsize::new(0)));
+        let address = listener.local_addr().unwrap();
+        let breaks = Arc::new(AtomicUsize::new(0));
         let count = Arc::clone(&breaks);
         thread::spawn(move || {
             for initiator in listener.incoming() {

@@ -86,7 +86,8 @@ fn trade_as<R: Send>(
     load: Load,
     relay: impl FnOnce(SocketAddr) -> (SocketAddr, R) + Send,
 ) -> R {
-    let (Network { left, right, .. }, folder) = (network, tempfile::tempdir().unwrap());
+    let Network { left, right, .. } = network;
+    let folder = tempfile::tempdir().unwrap();
     left.add_address(LEFT);
     let start = |command| left.enter(|| Process::start(command));
     let (quickfix, relay) = if role == Role::Acceptor {

@@ -14,7 +14,8 @@ use crate::gateways::{BEGIN_STRING, Load, start_venue, stop_venue, trade};
 #[ignore = "needs root and AF_XDP"]
 fn two_gateways_trade_over_tls_with_certificates_both_ways_and_plain_text_is_refused() {
     let Network { left, right, .. } = &Network::direct();
-    let (folder, authority) = (tempfile::tempdir().unwrap(), Authority::new());
+    let folder = tempfile::tempdir().unwrap();
+    let authority = Authority::new();
     let tls =
         |name| format!("{}\n{}\ntls_handshake_timeout = 60\n", authority.issue(name), authority.trusted());
     let (venue, address) = start_venue(right, folder.path(), RIGHT, &tls("venue.example"));

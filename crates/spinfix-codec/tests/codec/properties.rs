@@ -84,7 +84,8 @@ proptest! {
 
     #[test]
     fn what_is_written_reads_back_with_the_header_fields_first(fields in fields()) {
-        let (mut buffer, mut expected) = ([0; 8192], Vec::new());
+let mut buffer = [0; 8192];
+let mut expected = Vec::new();
         let frame = encode(&mut buffer, "FIX.4.4", msg_type::NEWS, |writer| {
             for (length, tag, value) in &fields {
                 expected.extend(length.map(|length| (length.0, value.len().to_string().into_bytes())));
@@ -134,7 +135,8 @@ proptest! {
     #[test]
     fn a_wrong_body_length_loses_only_the_frames_that_it_overlaps(declared in 0..400usize, reads in reads()) {
         let frames: Vec<_> = (10..30).map(|seq_num| framed(&soh(&format!("35=0|34={seq_num}|")))).collect();
-        let (head, rest) = (soh(&format!("8=FIX.4.4|9={declared}|")), soh("35=0|34=9|10=000|"));
+let head = soh(&format!("8=FIX.4.4|9={declared}|"));
+let rest = soh("35=0|34=9|10=000|");
         let found = check_stream(&[&head[..], &rest, &frames.concat()].concat(), &reads);
         // The bad frame extends through the first trailer that starts at or after its declared end.
         let reached = declared.saturating_sub(rest.len() - TRAILER_LEN).div_ceil(frames[0].len());
@@ -157,7 +159,8 @@ proptest! {
     #[test]
     fn a_sum_of_decimals_is_exact(one in (magnitude(), 0..=18u32), other in (magnitude(), 0..=18u32)) {
         let finest = |decimal: Decimal| i128::from(decimal.mantissa()) * 10i128.pow(18 - decimal.scale());
-        let (one, other) = (Decimal::new(one.0, one.1), Decimal::new(other.0, other.1));
+let one = Decimal::new(one.0, one.1);
+let other = Decimal::new(other.0, other.1);
         prop_assert_eq!(one.cmp(&other), finest(one).cmp(&finest(other)));
         if let Some(sum) = one.checked_add(other) {
             prop_assert_eq!(finest(sum), finest(one) + finest(other));
@@ -170,18 +173,21 @@ proptest! {
         pieces in vec(prop_oneof![noise(), Just(soh("|554=secret|plum|")), Just(soh("|35=D|"))], 1..4),
     ) {
         let frame = framed(&[pieces.concat(), vec![SOH]].concat());
-        let (mut decoder, data) = (Decoder::new(1024), DataFields::standard());
+let mut decoder = Decoder::new(1024);
+let data = DataFields::standard();
         prop_assert!(decoder.decode_leniently(&frame, &data).is_ok());
         check_salvage(&frame, &data);
     }
 
     #[test]
     fn timestamps_read_back_to_their_precision(times in vec((any::<u64>(), precision()), 1..4)) {
-        let (mut writing, mut reading) = (TimestampCache::default(), TimestampCache::default());
+let mut writing = TimestampCache::default();
+let mut reading = TimestampCache::default();
         // Each time is followed by another that is usually in the same second, and so hits the caches.
         for (nanos, precision) in times.into_iter().flat_map(|(nanos, p)| [(nanos, p), (nanos ^ 0xffff, p)]) {
             let time = Timestamp::from_unix_nanos(nanos);
-            let (written, mut cached) = (text(time.with(precision)), vec![0; precision.text_len()]);
+let written = text(time.with(precision));
+let mut cached = vec![0; precision.text_len()];
             writing.write(&mut cached, time, precision);
             prop_assert_eq!(&cached, written.as_bytes());
             let cut = Timestamp::from_unix_nanos(nanos - nanos % 10u64.pow(9 - precision as u32));

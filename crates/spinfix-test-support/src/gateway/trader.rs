@@ -23,7 +23,8 @@ impl Trader {
     /// Replies wait while the session is down, so no order is refused when the connection breaks.
     fn fill_window(&mut self, out: &mut Outbox<'_>) {
         while self.sent < self.orders.min(self.filled + self.window) {
-            let (id, now) = (self.sent + 1, out.now());
+            let id = self.sent + 1;
+            let now = out.now();
             let order = out.reply(NEW_ORDER_SINGLE, |order| {
                 order.set(CL_ORD_ID, id).set(HANDL_INST, '1').set(SYMBOL, "ACME").set(SIDE, '1');
                 order.set(TRANSACT_TIME, now).set(ORDER_QTY, 100).set(ORD_TYPE, '2');

@@ -48,7 +48,8 @@ fn command(folder: &Path, begin_string: &str, role: &str) -> Command {
     };
     // QuickFIX resets its numbers when a new period starts, so the period starts before now and ends hours later.
     let hour = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() / 3600;
-    let (start, end) = ((hour + 22) % 24, (hour + 3) % 24);
+    let start = (hour + 22) % 24;
+    let end = (hour + 3) % 24;
     let settings = format!(
         "[DEFAULT]\nReconnectInterval=1\nHeartBtInt=30\nLogonTimeout=60\nLogoutTimeout=60\nSocketNodelay=Y\n\
          StartTime={start:02}:00:00\nEndTime={end:02}:00:00\nUseDataDictionary=Y\n\

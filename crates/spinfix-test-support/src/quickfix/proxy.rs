@@ -64,7 +64,8 @@ pub fn relay(initiator: &TcpStream, acceptor: &TcpStream, cut: Cut) -> Connectio
     let sides_done = AtomicUsize::new(0);
     let forward = |from: &TcpStream, mut to: &TcpStream, passes: usize| {
         to.set_nodelay(true).unwrap();
-        let (mut reader, mut flow) = (BufReader::new(from), Flow::default());
+        let mut reader = BufReader::new(from);
+        let mut flow = Flow::default();
         while let Some(frame) = Frame::read(&mut reader) {
             if flow.passed.len() < passes {
                 if to.write_all(frame.bytes()).is_err() {

@@ -106,7 +106,8 @@ impl SessionHarness {
     /// A disconnected session, with a setting changed for each bit of `flags`.
     pub fn new(flags: u32) -> Self {
         // The output is small, so that a peer which does not read soon fills it.
-        let (output, held) = (vec![0; 400], Vec::new());
+        let output = vec![0; 400];
+        let held = Vec::new();
         Self {
             host: CheckingHost::new(),
             session: Session::new(settings(flags), SeqNum::FIRST, SeqNum::FIRST, output, held),
@@ -320,7 +321,8 @@ impl SessionHarness {
     }
 
     fn receive(&mut self, frame: &[u8]) {
-        let (session, host) = (&mut self.session, &mut self.host);
+        let session = &mut self.session;
+        let host = &mut self.host;
         let data_fields = session.settings().dictionaries.data_fields();
         let Ok((message, garbled)) = self.decoder.decode_leniently(frame, data_fields) else { return };
         host.received.insert(frame.to_vec());

@@ -39,7 +39,8 @@ pub fn wait_until<T: Transport>(transport: &mut T, mut is_done: impl FnMut(&mut 
 
 /// Returns the bytes, and the error if the connection was not closed normally.
 pub fn read_to_end<T: Transport>(transport: &mut T, stream: &mut T::Stream) -> (Vec<u8>, Option<io::Error>) {
-    let (mut bytes, mut buffer) = (Vec::new(), [0; 1000]);
+    let mut bytes = Vec::new();
+    let mut buffer = [0; 1000];
     loop {
         match retry(transport, |transport| transport.read(stream, &mut buffer)) {
             Ok(len @ 1..) => bytes.extend(&buffer[..len]),

@@ -16,22 +16,24 @@ pub fn check_with_tls(
     versions: &TlsSettings,
 ) -> Result<(), Violation> {
     let (client, server) = options(versions);
-    let (mut dialer, mut acceptor) =
-        (Tls::new(dialer, 2, || ()).unwrap(), Tls::new(acceptor, 2, || ()).unwrap());
+    let mut dialer = Tls::new(dialer, 2, || ()).unwrap();
+    let mut acceptor = Tls::new(acceptor, 2, || ()).unwrap();
     Kit::new((&mut dialer, &client), (&mut acceptor, &server), (address, 0).into()).check_all()
 }
 
 /// A server with a new certificate, and a client that trusts it.
 fn options(versions: &TlsSettings) -> (SocketOptions, SocketOptions) {
     let folder = tempfile::tempdir().unwrap();
-    let (chain, key) = (folder.path().join("chain.pem"), folder.path().join("key.pem"));
+    let chain = folder.path().join("chain.pem");
+    let key = folder.path().join("key.pem");
     let generated = rcgen::generate_simple_self_signed([NAME.to_owned()]).unwrap();
     fs::write(&chain, generated.cert.pem()).unwrap();
     fs::write(&key, generated.signing_key.serialize_pem()).unwrap();
 
     let client_settings = TlsSettings { authorities: Some(chain.clone()), ..versions.clone() };
     let server_settings = TlsSettings { certificates: vec![(chain, key)], ..versions.clone() };
-    let (mut client, mut server) = (SocketOptions::default(), SocketOptions::default());
+    let mut client = SocketOptions::default();
+    let mut server = SocketOptions::default();
     client.tls = Some(TlsOptions::client(&client_settings).unwrap().expecting(NAME).unwrap());
     server.tls = Some(TlsOptions::server(&server_settings).unwrap());
     (client, server)

@@ -19,10 +19,11 @@ const DAMAGED_RECORD: [u8; 45] = *b"\x17\x03\x03\x00\x28________________________
 /// A server's options, and the roots of a client that trusts it.
 pub fn server(settings: TlsSettings) -> (SocketOptions, RootCertStore) {
     let folder = tempfile::tempdir().unwrap();
-    let (file, generated) =
-        (folder.path().join("both.pem"), rcgen::generate_simple_self_signed(["venue.test".into()]).unwrap());
+    let file = folder.path().join("both.pem");
+    let generated = rcgen::generate_simple_self_signed(["venue.test".into()]).unwrap();
     std::fs::write(&file, generated.cert.pem() + &generated.signing_key.serialize_pem()).unwrap();
-    let (mut options, mut roots) = (SocketOptions::default(), RootCertStore::empty());
+    let mut options = SocketOptions::default();
+    let mut roots = RootCertStore::empty();
     options.tls = Some(
         TlsOptions::server(&TlsSettings { certificates: vec![(file.clone(), file)], ..settings }).unwrap(),
     );

@@ -12,7 +12,8 @@ use spinfix_transport::{KernelTcp, SocketOptions, Token, Transport, XdpMode};
 use crate::setup::{any_port, kit, open, options};
 
 fn check_against_itself(network: &Network) {
-    let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
+    let mut left = open(&network.left, &options(LEFT));
+    let mut right = open(&network.right, &options(RIGHT));
     assert_eq!(kit(&mut left, &mut right, RIGHT).check_all(), Ok(()));
 }
 
@@ -134,7 +135,8 @@ fn xdp_keeps_the_contract_on_a_vlan_and_ignores_other_vlans() {
         options.vlan = Some(id);
         open(host, &options)
     };
-    let (mut left, mut right) = (on_vlan(&network.left, LEFT, 300), on_vlan(&network.right, RIGHT, 300));
+    let mut left = on_vlan(&network.left, LEFT, 300);
+    let mut right = on_vlan(&network.right, RIGHT, 300);
     assert_eq!(kit(&mut left, &mut right, RIGHT).connections(10).check_all(), Ok(()));
     drop(left);
     let mut other_vlan = on_vlan(&network.left, LEFT, 301);
@@ -151,7 +153,8 @@ fn xdp_keeps_the_contract_on_a_vlan_and_ignores_other_vlans() {
 fn keep_alive_holds_an_idle_connection_to_the_kernel_and_ends_one_whose_peer_has_vanished() {
     let network = Network::direct();
     network.left.add_address(LEFT);
-    let (xdp, mut socket) = (&mut open(&network.right, &options(RIGHT)), SocketOptions::default());
+    let xdp = &mut open(&network.right, &options(RIGHT));
+    let mut socket = SocketOptions::default();
     socket.keep_alive = Some(Duration::from_secs(1));
     let venue = network.left.enter(|| TcpListener::bind(any_port(LEFT))).unwrap();
     let mut stream = xdp.connect(venue.local_addr().unwrap(), &socket, Token(0)).unwrap();

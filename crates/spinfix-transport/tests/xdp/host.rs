@@ -55,7 +55,8 @@ fn the_program_is_gone_after_kill_9_and_a_restart_works_at_once() {
     assert!(has_attached);
     assert!(!network.left.has_xdp_program());
 
-    let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
+    let mut left = open(&network.left, &options(LEFT));
+    let mut right = open(&network.right, &options(RIGHT));
     assert_eq!(kit(&mut left, &mut right, RIGHT).check(Rule::Connect), Ok(()));
 }
 
@@ -110,7 +111,8 @@ fn an_unknown_interface_lists_the_known_ones() {
 #[ignore = "needs root and AF_XDP"]
 fn a_busy_queue_is_an_error_and_its_owner_keeps_working() {
     let network = Network::direct();
-    let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
+    let mut left = open(&network.left, &options(LEFT));
+    let mut right = open(&network.right, &options(RIGHT));
     let message = open_error(&network.left, &options(OTHER)).to_string();
     assert!(
         message.contains("queue 0 of wire0 is busy") && message.contains("stop the process"),
@@ -203,7 +205,8 @@ fn invalid_options_are_named_in_the_error() {
 #[ignore = "needs root and AF_XDP"]
 fn xdp_works_again_after_the_link_was_down_and_reports_an_interface_that_is_gone() {
     let network = Network::direct();
-    let (mut left, mut right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
+    let mut left = open(&network.left, &options(LEFT));
+    let mut right = open(&network.right, &options(RIGHT));
     let dial = |xdp: &mut Xdp| xdp.connect((RIGHT, 1).into(), &SocketOptions::default(), Token(0)).unwrap();
     network.left.run(&format!("ip link set {INTERFACE} down"));
     let stream = dial(&mut left);

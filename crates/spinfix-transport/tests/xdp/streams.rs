@@ -40,7 +40,8 @@ fn dial_the_kernel(network: &Network, xdp: &mut Xdp) -> (XdpStream, TcpStream) {
 
 /// Polls while another thread does `work`.
 fn serve_during<R: Send>(xdp: &mut Xdp, work: impl FnOnce() -> R + Send) -> R {
-    let (waker, (sender, receiver)) = (xdp.waker(), std::sync::mpsc::channel());
+    let waker = xdp.waker();
+    let (sender, receiver) = std::sync::mpsc::channel();
     thread::scope(|scope| {
         scope.spawn(move || {
             sender.send(work()).unwrap();

@@ -11,7 +11,8 @@ use crate::setup::{any_port, open, options};
 #[ignore = "needs root and AF_XDP"]
 fn tls_on_xdp_keeps_the_contract_with_itself() {
     let network = Network::direct();
-    let (left, right) = (open(&network.left, &options(LEFT)), open(&network.right, &options(RIGHT)));
+    let left = open(&network.left, &options(LEFT));
+    let right = open(&network.right, &options(RIGHT));
     assert_eq!(check_with_tls(left, right, RIGHT, &TlsSettings::default()), Ok(()));
 }
 
@@ -20,7 +21,8 @@ fn tls_on_xdp_keeps_the_contract_with_itself() {
 fn tls_on_xdp_keeps_the_contract_with_the_kernel_in_both_roles() {
     let network = Network::direct();
     network.left.add_address(LEFT);
-    let (kernel, xdp) = (|| KernelTcp::new().unwrap(), || open(&network.right, &options(RIGHT)));
+    let kernel = || KernelTcp::new().unwrap();
+    let xdp = || open(&network.right, &options(RIGHT));
     network.left.enter(|| {
         assert_eq!(check_with_tls(kernel(), xdp(), RIGHT, &TlsSettings::default()), Ok(()));
         assert_eq!(check_with_tls(xdp(), kernel(), LEFT, &TlsSettings::default()), Ok(()));

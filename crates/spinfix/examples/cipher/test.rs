@@ -17,7 +17,8 @@ fn record_traffic(venue: std::net::SocketAddr) -> (u16, thread::JoinHandle<Strin
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
     let copy = |mut from: TcpStream, mut to: TcpStream| {
-        let (mut seen, mut buffer) = (Vec::new(), [0; 4096]);
+        let mut seen = Vec::new();
+        let mut buffer = [0; 4096];
         while let Ok(len @ 1..) = from.read(&mut buffer) {
             seen.extend(&buffer[..len]);
             let _ = to.write_all(&buffer[..len]);
@@ -26,8 +27,10 @@ fn record_traffic(venue: std::net::SocketAddr) -> (u16, thread::JoinHandle<Strin
         String::from_utf8_lossy(&seen).replace('\x01', "|")
     };
     let seen = thread::spawn(move || {
-        let (client, venue) = (listener.accept().unwrap().0, TcpStream::connect(venue).unwrap());
-        let (from, to) = (venue.try_clone().unwrap(), client.try_clone().unwrap());
+        let client = listener.accept().unwrap().0;
+        let venue = TcpStream::connect(venue).unwrap();
+        let from = venue.try_clone().unwrap();
+        let to = client.try_clone().unwrap();
         thread::spawn(move || copy(from, to));
         copy(client, venue)
     });
@@ -36,7 +39,8 @@ fn record_traffic(venue: std::net::SocketAddr) -> (u16, thread::JoinHandle<Strin
 
 #[test]
 fn two_gateways_trade_through_the_examples_cipher_with_a_key_change_a_reset_and_a_resend() {
-    let (store, secret) = (TestStore::new(), b"known to both");
+    let store = TestStore::new();
+    let secret = b"known to both";
     let sealed = |builder: GatewayBuilder| builder.cipher("default", |_| Aead::new(secret));
     let gateway = sealed(venue(&store, &acceptor("SEALED", ""))).start().unwrap();
     let (port, seen) = record_traffic(address(&gateway, "SEALED"));

@@ -18,7 +18,8 @@ libfuzzer_sys::fuzz_target!(init: replace_environment(), |input: &[u8]| {
     if !stays_inside(input) || input.windows(SECRET.len()).any(|window| window == SECRET.as_bytes()) {
         return;
     }
-    let (scratch, home) = (Scratch::new(), env::current_dir().unwrap());
+let scratch = Scratch::new();
+let home = env::current_dir().unwrap();
     // Work in a subfolder, since an encoding can hide a path that is just `..`.
     fs::create_dir(scratch.0.join("inside")).unwrap();
     env::set_current_dir(scratch.0.join("inside")).unwrap();

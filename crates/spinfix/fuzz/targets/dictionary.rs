@@ -13,7 +13,8 @@ use spinfix_test_support::scratch::Scratch;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some(at) = input.iter().position(|byte| *byte == b'\n') else { return };
-    let (body, xml) = (&input[..at], &input[at + 1..]);
+    let body = &input[..at];
+    let xml = &input[at + 1..];
     let scratch = Scratch::new();
     let path = scratch.0.join("fix.xml");
     fs::write(&path, xml).unwrap();

@@ -8,7 +8,9 @@ use spinfix_transport::ProxyReader;
 
 /// The client's address and the bytes after the header, or `None` if the header is refused.
 fn read_header(stream: &[u8], piece_len: usize, is_allowed: bool) -> Option<(Option<SocketAddr>, Vec<u8>)> {
-    let (mut reader, mut rest, mut buffer) = (ProxyReader::new(is_allowed), Vec::new(), [0; 50]);
+    let mut reader = ProxyReader::new(is_allowed);
+    let mut rest = Vec::new();
+    let mut buffer = [0; 50];
     for mut piece in stream.chunks(piece_len) {
         let mut read_inner = |space: &mut [u8]| {
             assert!(!space.is_empty());

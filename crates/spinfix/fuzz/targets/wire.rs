@@ -18,7 +18,8 @@ const MAX_STEPS: usize = 64;
 libfuzzer_sys::fuzz_target!(init: { _ = &*DICTIONARY; }, |input: &[u8]| {
     let mut lines = input.split(|byte| *byte == b'\n');
     let flags = lines.next().and_then(|line| u32::from_str_radix(str::from_utf8(line).ok()?, 16).ok());
-    let (mut harness, mut stream) = (SessionHarness::new(flags.unwrap_or(0)), Vec::new());
+let mut harness = SessionHarness::new(flags.unwrap_or(0));
+let mut stream = Vec::new();
     for step in lines.take(MAX_STEPS).map(step) {
         match &step {
             Step::Message(fields) => stream.extend(harness.frame(fields)),

@@ -26,7 +26,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let has = |letter| lines.iter().any(|line| line.0 == letter);
     let sync = if has(b'y') { SyncMode::Always } else { SyncMode::None };
     let scratch = Scratch::new();
-    let (folder, copy) = (scratch.0.join("session"), scratch.0.join("copy"));
+    let folder = scratch.0.join("session");
+    let copy = scratch.0.join("copy");
 
     let written = write::write(&folder, sync, &lines);
     let intact = ScanResult::of(&folder).unwrap();
@@ -94,7 +95,8 @@ fn check_continues(open: &mut OpenJournal, written: &FinalState) {
 }
 
 fn resent_tokens(open: &mut OpenJournal) -> BTreeSet<u64> {
-    let (next_out, mut tokens) = (open.state().next_out, BTreeSet::new());
+    let next_out = open.state().next_out;
+    let mut tokens = BTreeSet::new();
     for seq_num in 0..=MAX_LINES as u64 {
         let Some(sent) = open.recovered.journal.sent(seq_num) else { continue };
         assert!(sent.seq_num == seq_num && seq_num < next_out);

@@ -29,7 +29,8 @@ impl OpenJournal {
     }
 
     pub fn append(&mut self, record: Record<'_>) {
-        let (journal, id) = (&mut self.recovered.journal, &mut self.recovered.last_id);
+        let journal = &mut self.recovered.journal;
+        let id = &mut self.recovered.last_id;
         *id = id.saturating_add(1).min(MAX_NUMBER);
         if journal.append(*id, 7, record).is_err() {
             // A spare segment that is too small is skipped first.
@@ -55,7 +56,8 @@ pub fn write(folder: &Path, sync: SyncMode, lines: &[Line]) -> FinalState {
     let mut open = OpenJournal::new(folder, sync).unwrap();
     let mut token = 0;
     for &(letter, [len, fill, _]) in lines {
-        let (state, bytes) = (open.state(), &vec![!fill as u8; len.min(MAX_PAYLOAD_LEN) as usize][..]);
+        let state = open.state();
+        let bytes = &vec![!fill as u8; len.min(MAX_PAYLOAD_LEN) as usize][..];
         let sent = Sent { seq_num: state.next_out, token, queued_id: 0, resendable: true, frame: bytes };
         let record = match letter {
             b's' => Record::Sent(sent),
