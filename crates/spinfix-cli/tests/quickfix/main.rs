@@ -17,6 +17,7 @@ use spinfix_test_support::TIMEOUT;
 use spinfix_test_support::cli::process::{Process, spinfix};
 use spinfix_test_support::gateway::trader::Trader;
 use spinfix_test_support::quickfix::assertions::{assert_each_once_and_in_order, assert_recovered};
+use spinfix_test_support::quickfix::peer;
 use spinfix_test_support::quickfix::proxy::{Cut, Proxy};
 
 const ORDERS: u32 = 10_000;
