@@ -1,11 +1,11 @@
-//! How long an initiator waits before it dials again.
+//! How long an initiator waits before it reconnects.
 
 use std::time::Duration;
 
 /// The delays after one failure, two failures, and so on. The last one repeats.
 #[derive(Clone, Debug)]
 pub struct Backoff {
-    /// How many times to use a delay, and the delay.
+    /// Pairs of a repeat count and a delay.
     steps: Box<[(u32, Duration)]>,
     failures: u64,
 }
@@ -19,12 +19,12 @@ impl Backoff {
         Self { steps: steps.collect(), failures: 0 }
     }
 
-    /// Each delay as many times as its count says: QuickFIX/J's `3x5;15` is `[(3, 5 s), (1, 15 s)]`.
+    /// Delays from pairs of a repeat count and a delay. QuickFIX/J's `3x5;15` is `[(3, 5 s), (1, 15 s)]`.
     pub fn from_steps(steps: &[(u32, Duration)]) -> Self {
         Self { steps: steps.into(), failures: 0 }
     }
 
-    /// The delay after one more failure.
+    /// Counts one more failure, and returns the delay to wait now.
     pub fn next_delay(&mut self) -> Duration {
         self.failures += 1;
         let mut covered = 0;
@@ -35,7 +35,7 @@ impl Backoff {
         step.or(self.steps.last()).map_or(Duration::ZERO, |(_, delay)| *delay)
     }
 
-    /// Starts over, after a success.
+    /// Goes back to the first delay, after a success.
     pub fn reset(&mut self) {
         self.failures = 0;
     }

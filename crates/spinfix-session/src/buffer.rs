@@ -1,4 +1,4 @@
-//! Byte queues in memory that the owner provides.
+//! Byte queues in memory that the caller provides.
 
 /// A block of memory that can be exchanged for a larger one.
 pub trait Memory {
@@ -8,10 +8,10 @@ pub trait Memory {
     /// The whole block.
     fn bytes_mut(&mut self) -> &mut [u8];
 
-    /// Grows to at least `len` bytes, of which the first `keep` stay. False if there is no such block now.
+    /// Grows to at least `len` bytes, and keeps the first `keep` bytes. Returns false if no such block is free.
     fn grow(&mut self, len: usize, keep: usize) -> bool;
 
-    /// Gives back what [`grow`](Self::grow) took. The contents are lost.
+    /// Releases the extra memory that [`grow`](Self::grow) obtained. The contents are lost.
     fn shrink(&mut self);
 }
 
@@ -33,7 +33,7 @@ impl Memory for Vec<u8> {
     fn shrink(&mut self) {}
 }
 
-/// Bytes that are added at the back and taken from the front, and always lie in one piece.
+/// A first-in, first-out queue of bytes, which are always contiguous.
 pub struct ByteQueue<M> {
     memory: M,
     start: usize,
@@ -47,13 +47,13 @@ impl<M: Memory> ByteQueue<M> {
         Self { memory, start: 0, end: 0, consumed: 0 }
     }
 
-    /// What is queued.
+    /// The queued bytes.
     #[inline]
     pub fn bytes(&self) -> &[u8] {
         &self.memory.bytes()[self.start..self.end]
     }
 
-    /// What is queued.
+    /// The queued bytes.
     pub fn bytes_mut(&mut self) -> &mut [u8] {
         &mut self.memory.bytes_mut()[self.start..self.end]
     }
@@ -88,18 +88,22 @@ impl<M: Memory> ByteQueue<M> {
         Some(&mut self.memory.bytes_mut()[self.end..])
     }
 
-    /// Makes the whole queue at least `capacity` bytes large, if the memory can be had.
+    /// Grows the queue to at least `capacity` bytes. Returns false if the memory is not available.
     pub fn grow(&mut self, capacity: usize) -> bool {
         self.move_to_front();
         capacity <= self.memory.bytes().len() || self.memory.grow(capacity, self.end)
     }
 
-    /// Adds `len` bytes at the back for the caller to fill, growing up to `limit` if that is needed and possible.
+    /// Adds `len` bytes at the back for the caller to fill. Grows the queue if needed, up to `limit` bytes.
     pub fn extend(&mut self, len: usize, limit: usize) -> Option<&mut [u8]> {
-        let (old_len, needed) = (self.len(), self.len() + len);
+        let old_len = self.len();
+        let needed = old_len + len;
         let fits = needed <= limit
             && (self.room() >= len || self.grow((2 * needed).min(limit)) || self.grow(needed));
-        self.space(len).filter(|_| fits)?;
+        if !fits {
+            return None;
+        }
+        self.space(len)?;
         self.commit(len);
         Some(&mut self.bytes_mut()[old_len..])
     }
@@ -120,7 +124,7 @@ impl<M: Memory> ByteQueue<M> {
         }
     }
 
-    /// How many bytes have ever been consumed.
+    /// The total number of bytes consumed since construction.
     pub(crate) fn consumed(&self) -> u64 {
         self.consumed
     }
@@ -128,14 +132,16 @@ impl<M: Memory> ByteQueue<M> {
     /// Drops everything.
     #[inline]
     pub fn clear(&mut self) {
-        (self.start, self.end) = (0, 0);
+        self.start = 0;
+        self.end = 0;
         self.memory.shrink();
     }
 
     fn move_to_front(&mut self) {
         if self.start > 0 {
             self.memory.bytes_mut().copy_within(self.start..self.end, 0);
-            (self.start, self.end) = (0, self.len());
+            self.end = self.len();
+            self.start = 0;
         }
     }
 }

@@ -1,78 +1,114 @@
-//! Sealing messages in SecureData(91), with a cipher that the program brings.
+//! Sealing (encrypting) messages into SecureData(91), with a cipher that the application provides.
 
 use std::ops::Range;
 
 use spinfix_codec::{Message, SOH, Scanner, TRAILER_LEN, header_len, tag, write_trailer};
 
-use crate::Role;
-use crate::compose::{Out, split_frame};
+use crate::compose::{FrameWriter, split_frame};
+use crate::settings::Role;
 
 /// The most that `90=…|91=|` and a longer BodyLength add to a frame.
 const FIELDS_ROOM: usize = 32;
 
-/// Why a cipher refuses. It goes to the log and to the peer.
+/// Why a cipher failed. The text is logged and sent to the peer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct CipherError(pub &'static str);
 
-/// What is to follow a key from the peer.
+/// What the session does after it has received a key from the peer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum KeyStep {
-    /// Both sides have the same key. An acceptor's reply to the first Logon is sent all the same.
+    /// Both sides have the same key. An acceptor still replies to the first Logon.
     Agreed,
-    /// We have taken the peer's key, and say so in one more Logon.
+    /// We accept the peer's key, and acknowledge it in one more Logon.
     Acknowledge,
-    /// Our next Logon carries another key, and the session is not ready until the peer has answered it.
+    /// Our next Logon proposes a different key. The session is not ready until the peer has answered that Logon.
     Propose,
 }
 
-/// A cipher for an EncryptMethod(98) that the parties have agreed on. TLS is the better choice where both have it.
+/// A cipher for an EncryptMethod(98) that the parties have agreed on. Prefer TLS if both parties support it.
 ///
-/// Keys travel in RawData(96) of the Logons, in a form of the cipher's choosing. Afterwards each message keeps
-/// its standard header in the clear and has its other fields sealed. The journal holds messages unsealed, and a
-/// resend is sealed anew. A cipher runs on the loop, so it should neither block nor allocate.
+/// Keys are exchanged in RawData(96) of the Logons, in a format that the cipher defines. After that, the standard
+/// header of each message stays in the clear and the other fields are sealed (encrypted). The journal stores messages
+/// unsealed, and a resent message is sealed again. A cipher runs on the loop's thread, so it should neither block nor
+/// allocate.
 pub trait Cipher: Send {
-    /// The value of EncryptMethod(98). Not 0.
+    /// The value of EncryptMethod(98). It must not be 0.
     fn encrypt_method(&self) -> u32;
 
-    /// A new connection begins, so the keys of the last one are void.
+    /// Called when a new connection begins. Discard the keys of the previous connection.
     fn start(&mut self, role: Role);
 
-    /// RawData for our next Logon: at most 1,024 bytes, or nothing.
+    /// The RawData for our next Logon: at most 1,024 bytes. If it is empty, the field is left out.
     fn key_to_send(&self) -> &[u8];
 
-    /// The peer's Logon came with this RawData, which is empty if it had none.
+    /// Called with the RawData of the peer's Logon. `key` is empty if the Logon has no RawData.
     fn key_received(&mut self, key: &[u8]) -> Result<KeyStep, CipherError>;
 
-    /// How long `plain_len` bytes are once sealed: at least one more, and at most 1,024 more.
+    /// The length of `plain_len` bytes after sealing. It must be from 1 to 1,024 bytes more than `plain_len`.
     fn sealed_len(&self, plain_len: usize) -> usize;
 
-    /// Seals the first `plain_len` bytes of `data`, which has the sealed length. `header` is the clear part of
-    /// the message, to be authenticated with it.
+    /// Seals the first `plain_len` bytes of `data` in place. `data` already has the sealed length. `header` is the
+    /// part of the message that stays in the clear, and should be authenticated together with the data.
     fn seal(&mut self, header: &[u8], data: &mut [u8], plain_len: usize) -> Result<(), CipherError>;
 
-    /// Opens `data` in place, and returns how many of its first bytes are the plain text.
+    /// Opens (decrypts) `data` in place. Returns the length of the plain text, which is at the start of `data`.
     fn open(&mut self, header: &[u8], data: &mut [u8]) -> Result<usize, CipherError>;
 }
 
 pub(crate) struct Sealer {
-    pub(crate) cipher: Box<dyn Cipher>,
-    /// False for the Logons that carry keys, and until the first ones have been exchanged.
-    pub(crate) is_on: bool,
-    /// After a failure nothing more is output.
-    pub(crate) failure: Option<CipherError>,
+    cipher: Box<dyn Cipher>,
+    /// False until the first keys have been exchanged, and while a Logon with a key is sent.
+    is_on: bool,
+    /// After a failure, no more messages reach the output.
+    failure: Option<CipherError>,
 }
 
 impl Sealer {
-    /// The most that a frame of `len` bytes takes once sealed.
+    pub(crate) fn new(cipher: Box<dyn Cipher>) -> Self {
+        Self { cipher, is_on: false, failure: None }
+    }
+
+    pub(crate) fn cipher(&self) -> &dyn Cipher {
+        &*self.cipher
+    }
+
+    pub(crate) fn cipher_mut(&mut self) -> &mut dyn Cipher {
+        &mut *self.cipher
+    }
+
+    #[inline]
+    pub(crate) fn is_on(&self) -> bool {
+        self.is_on
+    }
+
+    pub(crate) fn set_on(&mut self, is_on: bool) {
+        self.is_on = is_on;
+    }
+
+    #[inline]
+    pub(crate) fn failure(&self) -> Option<CipherError> {
+        self.failure
+    }
+
+    /// Clears the state of the connection that has ended.
+    pub(crate) fn reset(&mut self) {
+        self.is_on = false;
+        self.failure = None;
+    }
+
+    /// The maximum length of a frame of `len` bytes after sealing.
     pub(crate) fn room_for(&self, len: usize) -> usize {
         self.cipher.sealed_len(len).clamp(len, len + 1024) + FIELDS_ROOM
     }
 
-    /// Seals the frame in the first `len` bytes of `space`, and returns its new length: 0 after a failure.
+    /// Seals the frame in the first `len` bytes of `space`. Returns its new length, or 0 after a failure.
     pub(crate) fn seal(&mut self, space: &mut [u8], len: usize) -> usize {
-        self.failure.map_or_else(|| self.try_seal(space, len), Err).unwrap_or_else(|failure| {
+        if self.failure.is_some() {
+            return 0;
+        }
+        self.try_seal(space, len).unwrap_or_else(|failure| {
             self.failure = Some(failure);
             0
         })
@@ -80,7 +116,7 @@ impl Sealer {
 
     fn try_seal(&mut self, space: &mut [u8], len: usize) -> Result<usize, CipherError> {
         let (length_at, body) =
-            split_frame(&space[..len]).ok_or(CipherError("the stored message is no frame"))?;
+            split_frame(&space[..len]).ok_or(CipherError("the stored message is not a valid frame"))?;
         let clear = body.start..body.start + clear_len(&space[body.clone()]);
         let plain = clear.end..body.end;
         let sealed_len = self.cipher.sealed_len(plain.len());
@@ -96,23 +132,26 @@ impl Sealer {
         frame.copy_within(plain.clone(), sealed_at);
         frame.copy_within(clear.clone(), clear_at);
         let (head, rest) = frame.split_at_mut(sealed_at);
-        Out(&mut head[length_at..]).number(body_length as u64).put(&[SOH]);
-        Out(&mut head[clear_at + clear.len()..]).put(b"90=").number(sealed_len as u64).put(b"\x0191=");
+        FrameWriter::new(&mut head[length_at..]).number(body_length as u64).put(&[SOH]);
+        FrameWriter::new(&mut head[clear_at + clear.len()..])
+            .put(b"90=")
+            .number(sealed_len as u64)
+            .put(b"\x0191=");
         self.cipher.seal(&head[clear_at..][..clear.len()], &mut rest[..sealed_len], plain.len())?;
         rest[sealed_len] = SOH;
         write_trailer(frame, Scanner::detect());
         Ok(frame.len())
     }
 
-    /// Writes the message as it was before it was sealed into `out`, and returns where.
+    /// Writes the unsealed frame into `out`, and returns its range there.
     pub(crate) fn open(
         &mut self,
         message: &Message<'_>,
         out: &mut [u8],
     ) -> Result<Range<usize>, CipherError> {
         let malformed = CipherError("the message is not a header followed by SecureData(91)");
-        let mut behind = message.iter().skip_while(|field| field.tag() != tag::SECURE_DATA_LEN).skip(1);
-        let sealed = behind
+        let mut following = message.iter().skip_while(|field| field.tag() != tag::SECURE_DATA_LEN).skip(1);
+        let sealed = following
             .next()
             .filter(|field| field.tag() == tag::SECURE_DATA)
             .ok_or(CipherError("the message is not sealed"))?
@@ -120,26 +159,29 @@ impl Sealer {
         let (length_at, body) = split_frame(message.bytes()).ok_or(malformed)?;
         let body = &message.bytes()[body];
         let clear = &body[..clear_len(body)];
-        if !body[clear.len()..].starts_with(b"90=") || !behind.all(|field| field.tag().is_trailer()) {
+        if !body[clear.len()..].starts_with(b"90=") || !following.all(|field| field.tag().is_trailer()) {
             return Err(malformed);
         }
 
-        // The first two fields are written last, right before the rest, once its length is known.
+        // BeginString and BodyLength are written last, just before the other fields, when the length is known.
         let clear_at = length_at + FIELDS_ROOM;
         let rest =
             out.get_mut(clear_at..clear_at + clear.len() + sealed.len() + TRAILER_LEN).ok_or(malformed)?;
-        Out(rest).put(clear).put(sealed);
+        FrameWriter::new(rest).put(clear).put(sealed);
         let body_length = clear.len()
             + self.cipher.open(clear, &mut rest[clear.len()..][..sealed.len()])?.min(sealed.len());
         let start = clear_at - 1 - spinfix_codec::digits::count(body_length as u64) - length_at;
         let frame = start..clear_at + body_length + TRAILER_LEN;
-        Out(&mut out[start..]).put(&message.bytes()[..length_at]).number(body_length as u64).put(&[SOH]);
+        FrameWriter::new(&mut out[start..])
+            .put(&message.bytes()[..length_at])
+            .number(body_length as u64)
+            .put(&[SOH]);
         write_trailer(&mut out[frame.clone()], Scanner::detect());
         Ok(frame)
     }
 }
 
-/// The standard header, and a Logon's EncryptMethod, which FIX never lets be sealed.
+/// The length of the fields that FIX never seals: the standard header, and a Logon's EncryptMethod.
 fn clear_len(body: &[u8]) -> usize {
     let header = header_len(body);
     let method = Some(&body[header..])

@@ -1,11 +1,11 @@
-//! The dictionaries of one session, and which of them a message gets.
+//! The dictionaries of one session, and the choice of a dictionary by application version.
 
 use std::sync::Arc;
 
 use spinfix_codec::{DataFields, Fields, Tag};
 use spinfix_dictionary::{ApplVerId, Dictionary};
 
-/// An application version as a Logon or a header states it.
+/// An application version, as stated in a Logon or in a message's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ApplicationVersion<'a> {
@@ -13,7 +13,7 @@ pub struct ApplicationVersion<'a> {
     pub id: Option<ApplVerId>,
     /// The extension pack.
     pub extension_pack: Option<u32>,
-    /// The name of a variant that the parties agreed on.
+    /// The name of a custom version that the parties agreed on.
     pub custom: Option<&'a [u8]>,
 }
 
@@ -31,18 +31,18 @@ impl<'a> ApplicationVersion<'a> {
 /// Which messages an application dictionary is for.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum DictionaryKey {
-    /// Those of a standard version.
+    /// Messages of this standard version.
     Version(ApplVerId),
-    /// Those with this CstmApplVerID.
+    /// Messages with this CstmApplVerID.
     Custom(String),
 }
 
-/// A session's dictionaries. With none, only the structure of messages is checked.
+/// A session's dictionaries. Without any, only the structure of messages is checked.
 #[derive(Clone, Debug)]
 pub struct Dictionaries {
-    pub(crate) transport: Option<Arc<Dictionary>>,
+    transport: Option<Arc<Dictionary>>,
     /// The first is for our default version.
-    pub(crate) application: Vec<(DictionaryKey, Arc<Dictionary>)>,
+    application: Vec<(DictionaryKey, Arc<Dictionary>)>,
     data_fields: Arc<DataFields>,
 }
 
@@ -65,26 +65,43 @@ impl Dictionaries {
             .map(|one| one.data_fields());
         let mut data_fields = all.next().cloned().unwrap_or_else(DataFields::standard);
         for (length, data) in all.flat_map(DataFields::iter) {
-            // What the default dictionary uses for something else stays so.
-            let is_taken = application.first().is_some_and(|(_, default)| default.field_name(data).is_some());
-            if !is_taken {
+            // A tag that the default dictionary defines keeps that definition.
+            let is_in_use =
+                application.first().is_some_and(|(_, default)| default.field_name(data).is_some());
+            if !is_in_use {
                 data_fields.insert(length, data);
             }
         }
         Self { transport, application, data_fields: Arc::new(data_fields) }
     }
 
-    /// The same data fields, with nothing to validate against.
+    /// Keeps the data fields and drops the dictionaries, so that nothing is validated against them.
     pub fn without_validation(self) -> Self {
         Self { transport: None, application: Vec::new(), ..self }
     }
 
-    /// The fields that this session's messages read by length.
+    /// The data fields of this session, which are read by their length.
     pub fn data_fields(&self) -> &Arc<DataFields> {
         &self.data_fields
     }
 
-    /// The place in `application` of the dictionary for `version`.
+    #[inline]
+    pub(crate) fn transport(&self) -> Option<&Dictionary> {
+        self.transport.as_deref()
+    }
+
+    #[inline]
+    pub(crate) fn has_application(&self) -> bool {
+        !self.application.is_empty()
+    }
+
+    /// The application dictionary at this [`position`](Self::position).
+    #[inline]
+    pub(crate) fn application(&self, position: usize) -> Option<&Dictionary> {
+        self.application.get(position).map(|(_, dictionary)| &**dictionary)
+    }
+
+    /// The index of the application dictionary for `version`. A custom version takes precedence.
     pub(crate) fn position(&self, version: ApplicationVersion<'_>) -> Option<usize> {
         let keys = || self.application.iter().map(|(key, _)| key);
         keys()

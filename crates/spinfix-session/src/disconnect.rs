@@ -4,9 +4,9 @@ use std::fmt;
 
 use spinfix_codec::ShortText;
 
-use crate::SessionStatus;
+use crate::terms::SessionStatus;
 
-/// The kind of cause that ended a connection.
+/// Why a connection ended.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, bytemuck::NoUninit, bytemuck::CheckedBitPattern,
 )]
@@ -19,7 +19,7 @@ pub enum DisconnectReason {
     /// The gateway is stopping.
     #[error("the gateway is stopping")]
     Shutdown,
-    /// The program or an operator asked for a Logout.
+    /// The application or an operator requested a Logout.
     #[error("logging out on request")]
     Requested,
     /// The connection was closed or broke without a Logout.
@@ -28,28 +28,28 @@ pub enum DisconnectReason {
     /// The connection could not be made.
     #[error("cannot connect")]
     ConnectFailed,
-    /// No Logon came in time.
+    /// No Logon arrived in time.
     #[error("no Logon in time")]
     LogonTimeout,
-    /// The first message was garbled, was no Logon, or lacked what a Logon needs.
+    /// The first message was garbled, was not a Logon, or lacked a required field.
     #[error("invalid Logon")]
     InvalidLogon,
-    /// The Logon names no session of this gateway.
+    /// The Logon matches no session of this gateway.
     #[error("unknown session")]
     UnknownSession,
-    /// The session has a connection already.
+    /// The session already has a connection.
     #[error("the session is already connected")]
     AlreadyConnected,
     /// The session belongs to no account.
     #[error("the session is not assigned to an account")]
     Unassigned,
-    /// The session or its account is switched off.
+    /// The session or its account is disabled.
     #[error("the session is disabled")]
     Disabled,
     /// The session has no licence.
     #[error("the session is not licensed")]
     Unlicensed,
-    /// The session's rules allow no Logon now, or from there.
+    /// The session's rules do not allow a Logon at this time, or from this address.
     #[error("the session's rules do not allow this Logon")]
     AgainstRules,
     /// The user name is not the account's login.
@@ -58,16 +58,16 @@ pub enum DisconnectReason {
     /// The password or the signature is wrong.
     #[error("wrong password")]
     WrongPassword,
-    /// The password is right, and too old.
+    /// The password is correct, but has expired.
     #[error("the password has expired")]
     PasswordExpired,
     /// The new password is not allowed.
     #[error("the new password is refused")]
     NewPasswordRefused,
-    /// An authenticator of the program's refused, a verdict did not come in time, or our Logon could not be signed.
+    /// The application's authenticator refused the Logon, authentication timed out, or our Logon could not be signed.
     #[error("authentication failed")]
     AuthenticationFailed,
-    /// The TLS handshake failed, or the connection's certificate is not the session's.
+    /// The TLS handshake failed, or the peer's certificate is not valid for this session.
     #[error("TLS failed")]
     TlsFailed,
     /// No key was agreed, or a message could not be sealed or opened.
@@ -79,10 +79,10 @@ pub enum DisconnectReason {
     /// The peer answered our Logon with a Logout, a Reject or a BusinessMessageReject.
     #[error("the peer refused our Logon")]
     LogonRefused,
-    /// A message has another BeginString than the session.
+    /// A message's BeginString differs from the session's.
     #[error("incorrect BeginString")]
     WrongBeginString,
-    /// A message names other parties than the session.
+    /// A message's SenderCompID or TargetCompID differs from the session's.
     #[error("CompID problem")]
     WrongParty,
     /// SendingTime is too far from our clock, or before OrigSendingTime.
@@ -91,55 +91,55 @@ pub enum DisconnectReason {
     /// A message has no usable MsgSeqNum.
     #[error("MsgSeqNum is missing")]
     MissingSeqNum,
-    /// A number came again without PossDupFlag.
+    /// A message's MsgSeqNum is lower than expected, and PossDupFlag is not set.
     #[error("MsgSeqNum too low")]
     SeqNumTooLow,
-    /// The peer expects a number that we have not reached.
+    /// The peer's NextExpectedMsgSeqNum is higher than our next outbound number.
     #[error("NextExpectedMsgSeqNum too high")]
     NextExpectedTooHigh,
     /// Messages are missing and were not resent, or recovery is off.
     #[error("a gap was not filled")]
     GapNotFilled,
-    /// The reset of a live session went wrong. The session is held until an operator acts.
+    /// The reset of a logged-on session failed. The session stays down until an operator acts.
     #[error("the sequence reset failed")]
     ResetFailed,
     /// The peer stayed silent after a TestRequest.
     #[error("the peer went silent")]
     HeartbeatTimeout,
-    /// The peer does not read what we send, or does not finish a large message.
+    /// The peer does not read what we send, or takes too long to send a large message.
     #[error("the peer is too slow")]
     SlowPeer,
-    /// A message or the number of connections passed a limit.
+    /// A message, or the number of connections, exceeded a limit.
     #[error("a limit was passed")]
     LimitExceeded,
     /// The journal cannot be written.
     #[error("the journal failed")]
     JournalFailed,
-    /// The session's strategy panicked or is gone.
+    /// The session's strategy panicked or has ended.
     #[error("the strategy failed")]
     StrategyFailed,
-    /// The session's schedule does not let it be connected now.
+    /// The current time is outside the session's schedule.
     #[error("outside the session's schedule")]
     OutsideSchedule,
-    /// A reload took the session away, or restarts it with other settings.
+    /// A reload removed the session, or restarts it with new settings.
     #[error("the session is taken out of service by a reload")]
     Removed,
     /// The peer sent faster than `ReceiveRate`.
     #[error("too many messages")]
     RateExceeded,
-    /// We have reset the sequence numbers, and the peer goes on with the old ones.
+    /// We have reset the sequence numbers, but the peer continues with the old ones.
     #[error("the peer has not reset its sequence numbers")]
     PeerNotReset,
 }
 
 impl DisconnectReason {
-    /// This reason with the particulars, which a Logout carries as its Text.
+    /// Adds a detail to this reason. If we send a Logout, its Text has both.
     pub fn because(self, detail: impl fmt::Display) -> Disconnect {
         Disconnect { reason: self, status: None, detail: ShortText::of(detail) }
     }
 }
 
-/// Why a connection ended, in words that an operator can act on.
+/// Why a connection ended: a [`DisconnectReason`], and a detail that an operator can act on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Disconnect {
     reason: DisconnectReason,
@@ -148,21 +148,21 @@ pub struct Disconnect {
 }
 
 impl Disconnect {
-    /// A reason with particulars that need not be text.
+    /// Like [`DisconnectReason::because`], but the detail may be any bytes.
     #[doc(hidden)]
     pub fn new(reason: DisconnectReason, status: Option<SessionStatus>, detail: &[u8]) -> Self {
         Self { reason, status, detail: ShortText::new(detail) }
     }
 
-    /// The same with the Text and SessionStatus of the peer's Logout, as far as there is room.
-    pub(crate) fn with_answer(self, logout: &Self) -> Self {
+    /// Adds the Text and SessionStatus of the peer's Logout. A long text is truncated.
+    pub(crate) fn with_peer_logout(self, logout: &Self) -> Self {
         let separator = if self.detail().is_empty() { "" } else { "; " };
         let detail =
             ShortText::of(format_args!("{}{separator}the peer says: {}", self.detail, logout.detail));
         Self { reason: self.reason, status: self.status.or(logout.status), detail }
     }
 
-    /// The kind of cause.
+    /// The reason, without its detail.
     pub fn reason(&self) -> DisconnectReason {
         self.reason
     }
@@ -172,7 +172,7 @@ impl Disconnect {
         self.status
     }
 
-    /// The particulars, such as the peer's Text. May be empty.
+    /// The detail, such as the peer's Text. May be empty.
     pub fn detail(&self) -> &[u8] {
         self.detail.as_bytes()
     }

@@ -1,14 +1,18 @@
-//! What a session needs from its owner.
+//! What a session needs from its caller.
 
 use spinfix_codec::{Message, MsgType};
 
-use crate::{Notice, Now, SeqNum, Terms, ValidationError};
+use crate::notice::Notice;
+use crate::seq_num::SeqNum;
+use crate::terms::Terms;
+use crate::time::Now;
+use crate::validation_error::ValidationError;
 
-/// The store did not take a record. The session closes, and sends nothing that is not stored.
+/// The store could not write a record. The session closes, and never sends a message that is not stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct StoreFull;
 
-/// A message that has just taken a number.
+/// An outbound message that has just been given its MsgSeqNum.
 #[derive(Clone, Copy)]
 pub struct Outgoing<'a> {
     /// Its number.
@@ -17,17 +21,17 @@ pub struct Outgoing<'a> {
     pub msg_type: MsgType,
     /// Its bytes.
     pub frame: &'a [u8],
-    /// Whether a resend repeats it. If not, a gap fill stands for it.
+    /// Whether a resend repeats it. If not, it is gap-filled.
     pub resendable: bool,
     /// Whether the bytes must be masked before they are stored.
     pub holds_credentials: bool,
-    /// Whether it waits behind other output, so that the session will read it back to send it.
+    /// Whether it must wait for earlier output. The session then reads it back from the store to send it.
     pub is_deferred: bool,
-    /// The send that it came from.
+    /// The strategy's send that produced it.
     pub origin: SendOrigin,
 }
 
-/// Identifies a strategy's send in the store. The session only passes it on. Both are 0 for a session message.
+/// Identifies a strategy's send in the store. The session only passes it on. Both fields are 0 for a session message.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SendOrigin {
     /// The token that the strategy was given.
@@ -51,11 +55,11 @@ pub enum RateVerdict {
 pub struct Stored<'a> {
     /// Its bytes. Only a message that is resendable or was deferred needs them.
     pub frame: &'a [u8],
-    /// Whether to repeat it now. If not, a gap fill stands for it.
+    /// Whether to resend it now. If not, it is gap-filled.
     pub resendable: bool,
 }
 
-/// How a reset came about. The owner stores it, and gives it back after a restart if the peer has not confirmed it.
+/// A sequence reset. The host stores it, and restores it after a restart if the peer has not confirmed it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Reset {
     /// Whether and how the peer learns of it.
@@ -71,7 +75,7 @@ pub enum ResetKind {
     Announced,
     /// The peer is expected to reset by the same schedule.
     Scheduled,
-    /// We asked for it on a live connection, where the peer's old numbers go on until it answers.
+    /// We requested it on a live connection. The peer's old numbers continue until the peer answers.
     Live,
     /// There is nothing to confirm.
     Agreed,
@@ -85,10 +89,10 @@ pub trait Host {
     /// Stores a message before it reaches the output.
     fn store_sent(&mut self, message: Outgoing<'_>) -> Result<(), StoreFull>;
 
-    /// Stores that `next_in` is expected next, and the message that the session has dealt with by itself.
+    /// Stores that `next_in` is expected next. `message` is the consumed message, which the strategy does not get.
     fn store_consumed(&mut self, next_in: SeqNum, message: Option<&Message<'_>>) -> Result<(), StoreFull>;
 
-    /// Stores that the messages before `next_in` are given up.
+    /// Stores that the missing messages before `next_in` are skipped.
     fn store_skipped(&mut self, next_in: SeqNum) -> Result<(), StoreFull> {
         self.store_consumed(next_in, None)
     }
@@ -96,10 +100,10 @@ pub trait Host {
     /// Stores that a new sequence starts with these numbers.
     fn store_reset(&mut self, next_in: SeqNum, next_out: SeqNum, reset: Reset) -> Result<(), StoreFull>;
 
-    /// Stores an application message or a Reject, which counts its number, and then gives it to the strategy.
+    /// Stores an application message or a Reject, which consumes its number, and then passes it to the strategy.
     fn deliver(&mut self, seq_num: SeqNum, message: &Message<'_>) -> Result<(), StoreFull>;
 
-    /// The same for an application message that we have rejected.
+    /// Like [`deliver`](Self::deliver), for an application message that we have rejected.
     fn deliver_invalid(
         &mut self,
         seq_num: SeqNum,
@@ -107,16 +111,16 @@ pub trait Host {
         error: ValidationError,
     ) -> Result<(), StoreFull>;
 
-    /// Whether [`sent`](Self::sent) can answer for this number now. If not, the store is fetching it, and the
-    /// session asks again at its next poll.
+    /// Whether [`sent`](Self::sent) can return this message now. If not, the store is loading it, and the session asks
+    /// again at its next poll.
     fn is_loaded(&mut self, _seq_num: SeqNum) -> bool {
         true
     }
 
-    /// The message of the current sequence with this number.
+    /// The outbound message with this number in the current sequence.
     fn sent(&mut self, seq_num: SeqNum) -> Option<Stored<'_>>;
 
-    /// Whether the strategy has yet to acknowledge something that it was given.
+    /// Whether the strategy has not yet acknowledged every message delivered to it.
     fn awaits_acknowledgement(&self) -> bool;
 
     /// Whether sends are waiting for a number.
@@ -127,12 +131,12 @@ pub trait Host {
         false
     }
 
-    /// Whether a resend must pause, to keep to the rate that the peer allows.
+    /// Whether a resend must pause, to stay within the send rate limit.
     fn is_throttled(&mut self) -> bool {
         false
     }
 
-    /// Whether a gap fill should stand for this message of a resend, though it could be repeated.
+    /// Whether this message is too old to resend, and should be gap-filled instead.
     fn is_stale(&mut self, _seq_num: SeqNum) -> bool {
         false
     }
@@ -140,13 +144,13 @@ pub trait Host {
     /// The peer has answered our Logon with MsgSeqNum 1, so it has reset its numbers and we have not.
     fn on_peer_reset(&mut self) {}
 
-    /// A frame, new or resent, is about to join the output. It is not sealed yet.
+    /// A new or resent frame is about to be added to the output. It is not sealed yet.
     #[inline]
     fn on_output(&mut self, _frame: &[u8], _holds_credentials: bool) {}
 
     /// The Logons have been exchanged.
     fn logged_on(&mut self, terms: Terms<'_>);
 
-    /// Something happened that an operator or the strategy may want to know.
+    /// Reports an event that an operator or the strategy may need to know about.
     fn notify(&mut self, notice: Notice);
 }

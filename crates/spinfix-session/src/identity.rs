@@ -1,4 +1,4 @@
-//! Who the parties of a session are, and which Logons name them.
+//! The IDs of a session, and how a Logon is matched against them.
 
 use std::fmt;
 
@@ -22,12 +22,12 @@ pub struct Identity {
     pub target_sub_id: Option<String>,
     /// TargetLocationID(143).
     pub target_location_id: Option<String>,
-    /// The peer's tags of the IDs that were `*` in its template.
-    taken_from_logon: Vec<Tag>,
+    /// The IDs that were `*` in this session's template, as their tags in the peer's messages.
+    wildcard_tags: Vec<Tag>,
 }
 
 impl Identity {
-    /// An identity of CompIDs alone.
+    /// An identity without SubIDs or LocationIDs.
     pub fn new(version: FixVersion, sender_comp_id: &str, target_comp_id: &str) -> Self {
         Self {
             version,
@@ -37,11 +37,11 @@ impl Identity {
             target_comp_id: target_comp_id.into(),
             target_sub_id: None,
             target_location_id: None,
-            taken_from_logon: Vec::new(),
+            wildcard_tags: Vec::new(),
         }
     }
 
-    /// The optional parts that are set: the tag that we send, the tag that the peer sends, and the value.
+    /// The SubIDs and LocationIDs that are set: the tag that we send, the tag that the peer sends, and the value.
     pub fn routing(&self) -> impl Iterator<Item = (Tag, Tag, &str)> {
         [
             (tag::SENDER_SUB_ID, tag::TARGET_SUB_ID, &self.sender_sub_id),
@@ -53,20 +53,20 @@ impl Identity {
         .filter_map(|(ours, theirs, value)| Some((ours, theirs, value.as_deref()?)))
     }
 
-    /// In a template, a CompID, SubID or LocationID that stands for any.
+    /// In a template, the wildcard for a CompID, SubID or LocationID.
     pub const ANY_COMP_ID: &str = "*";
 
-    /// Whether it stands for many sessions, because one of its IDs is [`Self::ANY_COMP_ID`].
+    /// Whether this is a template for many sessions, because one of its IDs is [`Self::ANY_COMP_ID`].
     pub fn is_template(&self) -> bool {
         self.ids().iter().any(|(_, id)| *id == Some(Self::ANY_COMP_ID))
     }
 
-    /// Whether a peer's Logon names this session, or one that this template stands for.
+    /// Whether a peer's Logon matches this session or template.
     pub fn is_named_by(&self, logon: &Message<'_>) -> bool {
         self.rank(logon).is_some()
     }
 
-    /// How closely a peer's Logon names it, if it does.
+    /// How closely a peer's Logon matches this identity. `None` if it does not match.
     pub fn rank(&self, logon: &Message<'_>) -> Option<MatchRank> {
         if logon.begin_string() != self.version.as_str().as_bytes() {
             return None;
@@ -77,29 +77,30 @@ impl Identity {
             let is_exact = found == ours.map(str::as_bytes);
             match ours {
                 Some(Self::ANY_COMP_ID) => rank.is_session = false,
-                // Otherwise the session that a Logon gets would depend on who had logged on first since the start.
-                _ if self.taken_from_logon.contains(&tag) && !is_exact => return None,
+                // An ID that came from a wildcard must match exactly. Otherwise the session that a Logon gets would
+                // depend on which peer had logged on first.
+                _ if self.wildcard_tags.contains(&tag) && !is_exact => return None,
                 None => {}
                 Some(ours) => {
-                    let found = found.filter(|found| routes_to(tag, found, ours))?;
+                    let found = found.filter(|found| id_matches(tag, found, ours))?;
                     rank.configured += 1;
                     rank.exact += u8::from(is_exact);
-                    rank.equal_but_for_case += u8::from(found.eq_ignore_ascii_case(ours.as_bytes()));
+                    rank.case_insensitive += u8::from(found.eq_ignore_ascii_case(ours.as_bytes()));
                 }
             }
         }
         Some(rank)
     }
 
-    /// The session that this template has for a Logon: each `*` becomes what the Logon has there, or nothing if it
-    /// has no such SubID or LocationID. Fails with the tag of an ID that is too long or is not printable ASCII.
+    /// The identity that this template gives to a Logon. Each `*` is replaced by the Logon's value, or removed if the
+    /// Logon has no such SubID or LocationID. Fails with the tag of an ID that is too long or is not printable ASCII.
     pub fn filled_from(&self, logon: &Message<'_>) -> Result<Self, Tag> {
-        let mut taken_from_logon = Vec::new();
+        let mut wildcard_tags = Vec::new();
         let mut fill = |(tag, ours): (Tag, Option<&str>)| {
             if ours != Some(Self::ANY_COMP_ID) {
                 return Ok(ours.map(str::to_owned));
             }
-            taken_from_logon.push(tag);
+            wildcard_tags.push(tag);
             let is_usable = |text: &&str| {
                 text.len() <= Self::MAX_FILLED_LEN
                     && *text != Self::ANY_COMP_ID
@@ -119,11 +120,11 @@ impl Identity {
             target_comp_id: fill(target)?.ok_or(tag::SENDER_COMP_ID)?,
             target_sub_id: fill(target_sub)?,
             target_location_id: fill(target_location)?,
-            taken_from_logon,
+            wildcard_tags,
         })
     }
 
-    /// The longest ID that a template takes from a Logon. Escaped, it must still fit in a folder's name.
+    /// The longest ID that a template accepts from a Logon. The escaped ID must fit in a folder name.
     pub const MAX_FILLED_LEN: usize = 64;
 
     /// Each ID, with the tag that it has in the peer's messages.
@@ -139,22 +140,22 @@ impl Identity {
     }
 }
 
-/// Of the identities that one Logon names, the one with the greatest rank gets it. Earlier fields count first.
+/// If a Logon matches several identities, the highest rank wins. The fields are compared in order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct MatchRank {
     is_session: bool,
-    /// How many IDs it has that are not `*`.
+    /// The number of IDs that are set and are not `*`.
     configured: u8,
-    /// How many of those match in the same letter case.
+    /// The number of configured IDs that match exactly.
     exact: u8,
-    /// How many match in any letter case, which `ADMIN` need not.
-    equal_but_for_case: u8,
+    /// The number that match if letter case is ignored. This leaves out a match by `ADMIN` alone.
+    case_insensitive: u8,
 }
 
-/// CompIDs match exactly, and routing IDs in any letter case. FIX reserves the TargetSubID `ADMIN` for messages that
-/// are meant for nobody in particular.
+/// CompIDs must match exactly, while SubIDs and LocationIDs match in any letter case. The TargetSubID `ADMIN` always
+/// matches: FIX reserves it for messages that are not addressed to a specific user.
 #[inline]
-pub(crate) fn routes_to(tag: Tag, found: &[u8], configured: &str) -> bool {
+pub(crate) fn id_matches(tag: Tag, found: &[u8], configured: &str) -> bool {
     if tag == tag::SENDER_COMP_ID || tag == tag::TARGET_COMP_ID {
         return found == configured.as_bytes();
     }

@@ -1,8 +1,11 @@
 //! The FIX session layer as a state machine. An internal crate of `spinfix`: depend on that instead.
 //!
-//! A [`Session`] has no socket, clock, file or thread. Its owner hands it decoded messages and the time, and
-//! writes out what collects in [`Session::output`]. It stores and delivers through a [`Host`], and does not
+//! A [`Session`] has no socket, clock, file or thread. The caller passes in decoded messages and the time, and writes
+//! [`Session::output`] to the connection. The session stores and delivers messages through a [`Host`], and does not
 //! allocate after construction.
+//!
+//! To *consume* an inbound message is to store that its MsgSeqNum has been received, and to expect the next one. A
+//! message that is not consumed leaves a gap, so the peer will be asked to resend it.
 
 mod backoff;
 mod buffer;
@@ -10,9 +13,9 @@ mod cipher;
 mod compose;
 mod dictionaries;
 mod disconnect;
-mod gap;
+mod gap_queue;
 mod header;
-mod held;
+
 mod host;
 mod identity;
 mod notice;

@@ -1,62 +1,63 @@
-//! What a session reports as it goes.
+//! The events that a session reports, and their text in the log.
 
 use std::fmt;
 
 use spinfix_codec::{MsgType, ShortText, Tag};
 use spinfix_dictionary::Violation;
 
-use crate::{SeqNum, SessionStatus};
+use crate::seq_num::SeqNum;
+use crate::terms::SessionStatus;
 
-/// What is kept of a peer's Text(58).
+/// A peer's Text(58), truncated.
 pub(crate) type PeerText = ShortText<200>;
 
-/// A step in a session's life. It holds no references, so another thread can turn it into text.
+/// An event in a session. It holds no references, so another thread can format it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Notice {
-    /// The Logons have left no gap open. Once for each connection.
+    /// The session is ready: the Logons left no gap, or that gap is closed. Reported once for each connection.
     Ready,
-    /// We asked for the messages from the first number through the second, where 0 means all.
+    /// We requested a resend from the first number through the second. A second number of 0 means to the end.
     AskedForResend(SeqNum, SeqNum),
     /// We began to resend the messages from the first number through the second.
     Resending(SeqNum, SeqNum),
-    /// The queue of messages behind a gap is full, and this one was dropped. It will be asked for again.
+    /// The gap queue is full, so this message was dropped. It will be requested again.
     GapQueueFull(SeqNum),
-    /// A message that we already had came again, and was ignored.
+    /// A duplicate message was ignored.
     Duplicate(SeqNum),
-    /// A Logon that asks for no reset came on a live session, and was ignored.
-    SurplusLogon(SeqNum),
+    /// A Logon without ResetSeqNumFlag arrived on a logged-on session, and was ignored.
+    UnexpectedLogon(SeqNum),
     /// The peer moved its numbers from the first to the second without resending.
     SkippedAhead(SeqNum, SeqNum),
     /// We sent a Reject.
     Rejected(SeqNum, MsgType, Violation),
-    /// We rejected this message for coming over the allowed rate.
+    /// We rejected this message because it exceeded the receive rate limit.
     RejectedAsExcess(SeqNum),
     /// The peer rejected our message with this number, for this reason.
     RejectedByPeer(SeqNum, PeerText),
-    /// The same, in a message that cannot be delivered yet or at all.
-    RejectedOutOfTurn(SeqNum, PeerText),
-    /// This message failed validation, and was taken all the same.
-    TakenThoughInvalid(SeqNum, Violation),
-    /// A field has a value that the dictionary does not list. Once for each tag.
+    /// Like `RejectedByPeer`, but the reject cannot be delivered to the strategy yet, or at all.
+    RejectedByPeerOutOfSequence(SeqNum, PeerText),
+    /// This message failed validation, but a setting accepts it.
+    AcceptedInvalid(SeqNum, Violation),
+    /// A field has a value that the dictionary does not list. Reported once for each tag.
     UnlistedValue(Tag, ShortText<32>),
     /// The peer's Logon has a SessionStatus that needs attention.
     PeerStatus(SessionStatus, PeerText),
-    /// The Text of a Logout that is not the cause of the connection's end.
+    /// The Text of a peer's Logout that did not itself end the connection.
     LogoutText(PeerText),
-    /// These messages were missing when the session logged out. The next Logon asks for them.
+    /// These messages were missing when the session logged out. They are requested after the next Logon.
     GapAtLogout(SeqNum, SeqNum),
-    /// These messages are missing, and a reset puts them out of reach.
+    /// These messages are missing, and cannot be requested because of a reset.
     GapGivenUp(SeqNum, SeqNum),
-    /// This message waited behind a gap, and the peer's SequenceReset has passed over it.
+    /// This message was in the gap queue, and the peer's SequenceReset skipped it.
     Discarded(SeqNum, MsgType),
-    /// The peer's numbers have started again without a reset of ours.
+    /// The peer has reset its sequence numbers, and we have not.
     PeerResetAlone,
-    /// This message belongs to the sequence that we have ended, and was ignored.
-    OfOldSequence(SeqNum),
-    /// The connection is closed with this many bytes unwritten, since the peer takes no more.
-    GaveUpOutput(usize),
-    /// The sequence was reset with this many bytes unwritten, so that the peer cannot ask for them.
-    ResetDropsOutput(usize),
+    /// This message belongs to the sequence before our reset, and was ignored.
+    FromOldSequence(SeqNum),
+    /// The connection is closed with this many bytes unwritten, because the peer has stopped reading.
+    OutputDropped(usize),
+    /// The sequence was reset with this many bytes unwritten. The peer can no longer request those messages.
+    OutputLostByReset(usize),
     /// Both sequences started again at 1.
     Reset,
 }
@@ -75,19 +76,24 @@ impl fmt::Display for Notice {
                 )
             }
             Self::Duplicate(seq_num) => write!(f, "ignored a duplicate of message {seq_num}"),
-            Self::SurplusLogon(seq_num) => write!(f, "ignored message {seq_num}, a Logon on a live session"),
+            Self::UnexpectedLogon(seq_num) => {
+                write!(f, "ignored message {seq_num}, a Logon on a live session")
+            }
             Self::SkippedAhead(from, to) => write!(f, "the peer's SequenceReset skipped from {from} to {to}"),
             Self::Rejected(seq_num, msg_type, violation) => {
                 write!(f, "rejected message {seq_num} (35={msg_type}): {violation}")
             }
             Self::RejectedAsExcess(seq_num) => {
-                write!(f, "rejected message {seq_num}, which passed ReceiveRate")
+                write!(f, "rejected message {seq_num}, which exceeded ReceiveRate")
             }
-            Self::RejectedByPeer(seq_num, text) | Self::RejectedOutOfTurn(seq_num, text) => {
+            Self::RejectedByPeer(seq_num, text) | Self::RejectedByPeerOutOfSequence(seq_num, text) => {
                 write!(f, "the peer rejected message {seq_num}: {text}")
             }
-            Self::TakenThoughInvalid(seq_num, violation) => {
-                write!(f, "message {seq_num} is invalid, and was taken (RejectInvalidMessage=N): {violation}")
+            Self::AcceptedInvalid(seq_num, violation) => {
+                write!(
+                    f,
+                    "message {seq_num} is invalid, but was accepted (RejectInvalidMessage=N): {violation}"
+                )
             }
             Self::UnlistedValue(tag, value) => write!(
                 f,
@@ -117,22 +123,25 @@ impl fmt::Display for Notice {
             Self::Discarded(seq_num, msg_type) => {
                 write!(
                     f,
-                    "discarded message {seq_num} (35={msg_type}), which the peer's SequenceReset has passed over"
+                    "discarded message {seq_num} (35={msg_type}), which the peer's SequenceReset skipped"
                 )
             }
             Self::PeerResetAlone => write!(
                 f,
-                "the peer has reset its numbers alone, so nothing that we have sent until now will be resent; reset the \
-                 session, or set its numbers"
+                "the peer has reset its sequence numbers and we have not, so nothing that we have sent so far will be \
+                 resent; reset the session, or set its numbers"
             ),
-            Self::OfOldSequence(seq_num) => {
+            Self::FromOldSequence(seq_num) => {
                 write!(f, "ignored message {seq_num}, which belongs to the sequence before our reset")
             }
-            Self::GaveUpOutput(len) => {
-                write!(f, "the peer did not take the last {len} bytes; only a resend can bring them")
+            Self::OutputDropped(len) => {
+                write!(f, "the peer did not read the last {len} bytes; it can get them only by a resend")
             }
-            Self::ResetDropsOutput(len) => {
-                write!(f, "the last {len} bytes never left, and after the reset they cannot be resent")
+            Self::OutputLostByReset(len) => {
+                write!(
+                    f,
+                    "the last {len} bytes were never written, and after the reset they cannot be resent"
+                )
             }
             Self::Reset => write!(f, "sequence numbers reset"),
         }

@@ -1,14 +1,14 @@
-//! Refusing a message: Reject and BusinessMessageReject.
+//! Building a Reject or a BusinessMessageReject.
 
 use std::fmt;
 
 use spinfix_codec::{Escaped, FieldError, Message, MsgType, ShortText, Tag, Writer, msg_type, tag};
 use spinfix_dictionary::{FixVersion, SessionRejectReason, Violation};
 
-/// A longer value from the peer is left out of our answer, which keeps every answer small.
+/// A longer value from the peer is not echoed, which keeps every reject small.
 const MAX_ECHOED_LEN: usize = 128;
 
-/// Routing fields that swap places in an answer, and the version that brought them.
+/// Pairs of routing fields that swap places in a reject, and the FIX version that introduced each pair.
 const ROUTING: [(Tag, Tag, FixVersion); 5] = [
     (tag::ON_BEHALF_OF_COMP_ID, tag::DELIVER_TO_COMP_ID, FixVersion::Fix40),
     (tag::ON_BEHALF_OF_SUB_ID, tag::DELIVER_TO_SUB_ID, FixVersion::Fix40),
@@ -21,7 +21,7 @@ const ROUTING: [(Tag, Tag, FixVersion); 5] = [
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum BusinessRejectReason {
-    /// None of the others.
+    /// Any other reason.
     #[error("Other")]
     Other = 0,
     /// An identifier is not known.
@@ -30,16 +30,16 @@ pub enum BusinessRejectReason {
     /// The instrument is not known.
     #[error("Unknown Security")]
     UnknownSecurity = 2,
-    /// The application does not handle this type.
+    /// The application does not handle this message type.
     #[error("Unsupported Message Type")]
     UnsupportedMessageType = 3,
-    /// The application cannot work now.
+    /// The application is not available at this time.
     #[error("Application not available")]
     ApplicationNotAvailable = 4,
-    /// A field that this message needs is absent.
+    /// A conditionally required field is missing.
     #[error("Conditionally required field missing")]
     ConditionallyRequiredFieldMissing = 5,
-    /// The sender may not do this. FIX.4.2 has no such value and gets `Other`.
+    /// The sender is not authorized. FIX.4.2 does not have this value, so `Other` is sent there.
     #[error("Not authorized")]
     NotAuthorized = 6,
 }
@@ -50,8 +50,11 @@ enum Kind {
     Business(BusinessRejectReason, Option<Tag>),
 }
 
-/// A strategy's refusal of a message. The peer gets a BusinessMessageReject, or a Reject for a bad value and
-/// before FIX.4.2. A failed read of a field converts to the fitting one, so `?` works.
+/// A strategy's rejection of a message.
+///
+/// The peer gets a BusinessMessageReject. It gets a session-level Reject instead if a value is incorrect or malformed,
+/// or if the version is older than FIX.4.2. A [`FieldError`] converts to the matching rejection, so a strategy can
+/// read fields with `?`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Reject {
     kind: Kind,
@@ -59,7 +62,7 @@ pub struct Reject {
 }
 
 impl Reject {
-    /// A refusal for this reason.
+    /// A business-level rejection with this reason.
     pub fn business(reason: BusinessRejectReason) -> Self {
         Self { kind: Kind::Business(reason, None), text: ShortText::new(b"") }
     }
@@ -74,7 +77,7 @@ impl Reject {
         Self::of(Violation::at(tag, SessionRejectReason::ValueIsIncorrect))
     }
 
-    /// The same refusal with this Text(58), of which 96 bytes are kept.
+    /// Sets the Text(58), which is truncated to 96 bytes.
     #[must_use]
     pub fn with_text(self, text: impl fmt::Display) -> Self {
         Self { text: ShortText::of(text), ..self }
@@ -84,7 +87,7 @@ impl Reject {
         Self { kind: Kind::Session(violation), text: ShortText::new(b"") }
     }
 
-    /// The type of the message that carries this refusal.
+    /// The type of the message that carries this rejection.
     #[doc(hidden)]
     pub fn msg_type(&self, version: FixVersion) -> MsgType {
         match self.kind {
@@ -93,7 +96,7 @@ impl Reject {
         }
     }
 
-    /// Writes the fields that refuse `message`. They take at most 2 KiB.
+    /// Writes the fields that reject `message`. They need at most 2 KiB.
     #[doc(hidden)]
     pub fn write(&self, version: FixVersion, message: &Message<'_>, writer: &mut Writer<'_>) {
         self.write_referring(version, message, message.parse(tag::MSG_SEQ_NUM).unwrap_or(0), writer);
@@ -108,7 +111,7 @@ impl Reject {
     ) {
         let echoed = |tag| message.find(tag).filter(|value| (1..=MAX_ECHOED_LEN).contains(&value.len()));
         for (one, other, _) in ROUTING.into_iter().filter(|(_, _, since)| version >= *since) {
-            // The TargetSubID `ADMIN` names nobody, so it is no sender.
+            // The TargetSubID `ADMIN` is not a user, so it is not returned as the sender.
             let sender = echoed(other).filter(|value| *value != b"ADMIN");
             writer.set_optional(other, echoed(one)).set_optional(one, sender);
         }
@@ -147,7 +150,8 @@ fn last_session_reason(version: FixVersion) -> u32 {
 
 fn write_ref_tag(tag: Option<Tag>, message: &Message<'_>, writer: &mut Writer<'_>) {
     match tag {
-        // The peer wrote a number that is no tag, and gets it back as written, if it can read that back.
+        // The peer sent a number that is not a valid tag. It is echoed as written, if it is short enough for the peer
+        // to parse.
         Some(Tag(0)) => {
             let text =
                 message.iter().position(|field| field.tag() == Tag(0)).and_then(|at| message.tag_text(at));

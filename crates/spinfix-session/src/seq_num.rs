@@ -13,7 +13,8 @@ impl SeqNum {
     /// The number that starts a sequence.
     pub const FIRST: Self = Self(1);
 
-    /// The highest number that is read from a peer. It leaves room to count on in the journal's 56 bits.
+    /// The highest number that is accepted from a peer. It leaves room for further messages within the journal's 56
+    /// bits.
     pub const MAX: Self = Self(9_999_999_999_999_999);
 
     /// The number after this one.

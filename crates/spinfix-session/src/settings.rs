@@ -1,4 +1,4 @@
-//! How one session behaves.
+//! The settings of one session.
 
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -7,14 +7,16 @@ use std::time::Duration;
 use spinfix_codec::{MsgType, Precision, Tag};
 use spinfix_dictionary::{ApplVerId, Checks, FixVersion};
 
-use crate::{Dictionaries, Direction, Identity};
+use crate::dictionaries::Dictionaries;
+use crate::identity::Identity;
+use crate::terms::Direction;
 
 /// Which side opens the connection and sends the first Logon.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
-    /// Listens, and answers the Logon.
+    /// Listens for the connection, and answers the Logon.
     Acceptor,
-    /// Dials, and sends the Logon.
+    /// Opens the connection, and sends the first Logon.
     Initiator,
 }
 
@@ -29,18 +31,18 @@ pub enum Recovery {
     None,
 }
 
-/// When a session whose Logons have left no gap counts as ready.
+/// When a session becomes ready, once the Logons are exchanged and no gap is open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Readiness {
     /// At once.
     NoGap,
-    /// After this long, in which the peer can ask for a resend.
+    /// After this delay, during which the peer can request a resend.
     Delay(Duration),
     /// When the peer has answered a TestRequest.
     TestRequest,
 }
 
-/// Whole fields, each ending in SOH. `Debug` hides them, since they may prove who we are.
+/// Complete fields, each ending in SOH. `Debug` hides them, since they may include credentials.
 #[derive(Clone, Default)]
 pub struct LogonFields(pub Vec<u8>);
 
@@ -50,38 +52,39 @@ impl fmt::Debug for LogonFields {
     }
 }
 
-/// Everything that a session is told at the start.
+/// The settings of a session. They are fixed when it is created.
 #[derive(Clone, Debug)]
 pub struct Settings {
-    /// Its version and parties.
+    /// The FIX version and the IDs of both parties.
     pub identity: Identity,
-    /// Its side.
+    /// Acceptor or initiator.
     pub role: Role,
     /// The HeartBtInt that an initiator proposes, in seconds.
     pub heart_bt_int: u32,
-    /// The HeartBtInt that an acceptor agrees to.
+    /// The HeartBtInt values that are accepted in the peer's Logon.
     pub allowed_heart_bt_int: RangeInclusive<u32>,
     /// How long the peer has to answer a Logon.
     pub logon_timeout: Duration,
-    /// How long the strategy has to catch up before a Logout, and the peer to answer one.
+    /// How long to wait for the strategy before a Logout or a reset, and for the peer to answer our Logout.
     pub logout_timeout: Duration,
-    /// Start both sequences again at every Logon.
+    /// Reset the sequence numbers at every Logon.
     pub reset_on_logon: bool,
-    /// Start both sequences again after every Logout.
+    /// Reset the sequence numbers after every Logout.
     pub reset_on_logout: bool,
-    /// Start both sequences again whenever a logged-on connection ends.
+    /// Reset the sequence numbers whenever a logged-on connection ends.
     pub reset_on_disconnect: bool,
-    /// Start again at 1, without ResetSeqNumFlag, when the first Logon of a sequence is refused.
+    /// If the first Logon of a sequence is refused, send the next one with MsgSeqNum 1 again, without ResetSeqNumFlag.
     pub repeats_first_logon: bool,
     /// How far SendingTime may be from our clock.
     pub max_latency: Option<Duration>,
-    /// Check the parties of every message, not only of the Logon.
+    /// Check SenderCompID and TargetCompID in every message, including the reply to our Logon.
     pub check_comp_id: bool,
     /// Reject a PossDup message that has no OrigSendingTime.
     pub requires_orig_sending_time: bool,
-    /// Reject a message that fails validation against the dictionary. If not, it is taken with a warning.
+    /// Reject a message that fails validation against the dictionary. If false, it is accepted with a warning.
     pub rejects_invalid: bool,
-    /// Reject the first copy of a sound frame whose fields cannot be parsed, and do not wait for its resend.
+    /// Reject a frame at once if its BodyLength and CheckSum are correct but its fields cannot be parsed. If false,
+    /// only its resent copy is rejected.
     pub rejects_garbled: bool,
     /// The precision of our SendingTime.
     pub precision: Precision,
@@ -89,23 +92,23 @@ pub struct Settings {
     pub recovery: Recovery,
     /// Send NextExpectedMsgSeqNum(789), and act on the peer's.
     pub next_expected: bool,
-    /// Recover a gap before confirming the Logout that shows it.
+    /// If the peer's Logout reveals a gap, recover the gap before confirming the Logout.
     pub recover_before_logout: bool,
     /// Repeat Rejects in a resend.
     pub resend_rejects: bool,
-    /// The most bytes of messages that wait behind a gap.
+    /// The capacity of the gap queue, in bytes.
     pub gap_queue_bytes: usize,
-    /// When the session counts as ready.
+    /// When the session becomes ready.
     pub readiness: Readiness,
-    /// Send application messages as soon as our Logon is out.
+    /// Send application messages as soon as our Logon has been sent.
     pub send_before_ready: bool,
     /// The MaxMessageSize(383) that we announce.
     pub max_message_size: Option<u32>,
-    /// The TestMessageIndicator(464) that we announce and demand.
+    /// The TestMessageIndicator(464) that we announce. The peer must not announce the opposite.
     pub test_message_indicator: Option<bool>,
     /// The message types that we announce in NoMsgTypes(384), each with its default version if it has one.
     pub msg_types: Vec<(MsgType, Direction, Option<ApplVerId>)>,
-    /// Refuse messages of types that their receiver has not announced.
+    /// Refuse a message, in either direction, if its receiver has not announced its type.
     pub enforce_msg_types: bool,
     /// Send SessionStatus(1409).
     pub send_session_status: bool,
@@ -115,15 +118,15 @@ pub struct Settings {
     pub default_appl_ext_id: Option<u32>,
     /// DefaultCstmApplVerID(1408).
     pub default_cstm_appl_ver_id: Option<String>,
-    /// More fields for our Logon.
+    /// Extra fields for our Logon.
     pub logon_fields: LogonFields,
-    /// More fields for the header of every message.
+    /// Extra fields for the header of every message.
     pub header_fields: Vec<(Tag, String)>,
     /// Send LastMsgSeqNumProcessed(369) in every header.
     pub send_last_processed: bool,
-    /// What messages are validated against.
+    /// The dictionaries that messages are validated against.
     pub dictionaries: Dictionaries,
-    /// The switches of validation.
+    /// Which validation checks are on.
     pub checks: Checks,
 }
 

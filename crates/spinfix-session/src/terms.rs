@@ -1,11 +1,12 @@
-//! What the Logons agreed.
+//! The terms of a session, as negotiated at logon.
 
 use std::fmt;
 use std::time::Duration;
 
 use spinfix_codec::{FieldError, Fields, Group, Message, MsgType, tag};
 
-use crate::{ApplicationVersion, SeqNum};
+use crate::dictionaries::ApplicationVersion;
+use crate::seq_num::SeqNum;
 
 const MSG_TYPES: Group = Group::new(
     tag::NO_MSG_TYPES,
@@ -30,7 +31,7 @@ impl SessionStatus {
     pub const PASSWORD_CHANGED: Self = Self(1);
     /// The password will expire soon.
     pub const PASSWORD_DUE_TO_EXPIRE: Self = Self(2);
-    /// The new password breaks the policy.
+    /// The new password does not comply with the policy.
     pub const NEW_PASSWORD_AGAINST_POLICY: Self = Self(3);
     /// The logout is complete.
     pub const LOGOUT_COMPLETE: Self = Self(4);
@@ -48,12 +49,12 @@ impl SessionStatus {
     pub const NEXT_EXPECTED_TOO_HIGH: Self = Self(10);
 }
 
-/// A value of MsgDirection(385), as the side that states it sees it.
+/// A value of MsgDirection(385), from the point of view of the party that announces it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
-    /// It sends the type.
+    /// That party sends messages of the type.
     Send,
-    /// It receives the type.
+    /// That party receives messages of the type.
     Receive,
 }
 
@@ -61,11 +62,11 @@ pub enum Direction {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct MsgTypeEntry<'a> {
-    /// The type.
+    /// The message type.
     pub msg_type: MsgType,
     /// Whether the peer sends or receives it; `None` for both.
     pub direction: Option<Direction>,
-    /// The version that the entry is about.
+    /// The application version that the entry applies to.
     pub version: Option<ApplicationVersion<'a>>,
     /// Whether that version is the default for this type.
     pub is_default_version: bool,
@@ -89,7 +90,7 @@ impl<'a> MsgTypeEntry<'a> {
     }
 }
 
-/// The terms of a session, as its Logons agreed them.
+/// The terms of a session, as negotiated in the exchange of Logons.
 #[derive(Clone, Copy)]
 pub struct Terms<'a> {
     logon: Message<'a>,
@@ -108,7 +109,7 @@ impl<'a> Terms<'a> {
         &self.logon
     }
 
-    /// Every field of the peer's Logon. A strategy sees its credentials masked.
+    /// Every field of the peer's Logon. Credentials are masked before a strategy sees them.
     pub fn logon(&self) -> Fields<'a> {
         *self.logon
     }
@@ -118,7 +119,7 @@ impl<'a> Terms<'a> {
         Duration::from_secs(self.heart_bt_int.into())
     }
 
-    /// Whether the sequence numbers started again with this Logon.
+    /// Whether this Logon reset the sequence numbers.
     pub fn was_reset(&self) -> bool {
         self.was_reset
     }
@@ -153,7 +154,8 @@ impl<'a> Terms<'a> {
         self.logon.parse(tag::SESSION_STATUS).ok().map(SessionStatus)
     }
 
-    /// The version of the peer's application messages, unless a message or its type says otherwise. FIXT only.
+    /// The peer's default application version. A message's header, or an entry in NoMsgTypes(384), can override it.
+    /// FIXT only.
     pub fn peer_default_version(&self) -> Option<ApplicationVersion<'a>> {
         ApplicationVersion::read(
             &self.logon,
@@ -166,7 +168,8 @@ impl<'a> Terms<'a> {
         self.logon.group(&MSG_TYPES).into_iter().flatten().filter_map(MsgTypeEntry::read)
     }
 
-    /// Checks the format of the optional fields that the methods above read, and counts the message types.
+    /// Checks the format of the optional fields that the methods above read. Returns the number of entries in
+    /// NoMsgTypes(384).
     pub(crate) fn check(logon: &Message<'_>) -> Result<usize, FieldError> {
         logon.parse_optional::<bool>(tag::RESET_SEQ_NUM_FLAG)?;
         logon.parse_optional::<bool>(tag::TEST_MESSAGE_INDICATOR)?;

@@ -1,19 +1,19 @@
-//! Time, as the owner passes it in.
+//! Time, as the caller passes it in.
 
 use std::ops::Add;
 use std::time::Duration;
 
 use spinfix_codec::Timestamp;
 
-/// Nanoseconds on a clock that never jumps, from an origin of the owner's choice.
+/// Nanoseconds on a monotonic clock, from an origin that the caller chooses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Moment(pub u64);
 
 impl Moment {
-    /// Later than any other: the deadline of a timer that is off.
+    /// Later than any other moment: the deadline of a timer that is off.
     pub const NEVER: Self = Self(u64::MAX);
 
-    /// How long after `earlier` this is, or zero.
+    /// The time elapsed since `earlier`, or zero if `earlier` is later.
     #[inline]
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
@@ -29,10 +29,10 @@ impl Add<Duration> for Moment {
     }
 }
 
-/// One reading of both clocks. Timers follow the steady one, so setting the wall clock does not fire them.
+/// One reading of both clocks. Timers use the monotonic clock, so setting the wall clock does not fire them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Now {
-    /// The steady clock.
+    /// The monotonic clock.
     pub moment: Moment,
     /// The wall clock, in nanoseconds since 1970.
     pub unix_nanos: u64,

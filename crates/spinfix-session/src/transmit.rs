@@ -1,48 +1,55 @@
-//! Numbering outbound messages and getting them to the output in order, resends first.
+//! Assigns sequence numbers to outbound messages, and moves them to the output in order. Resends go first.
 
 use std::collections::VecDeque;
 
 use spinfix_codec::{Timestamp, Writer, msg_type, tag};
 
+use crate::buffer::{ByteQueue, Memory};
 use crate::cipher::Sealer;
-use crate::compose::{Composer, Draft, Original};
-use crate::{ByteQueue, Host, Memory, Moment, Notice, Outgoing, SendOrigin, SeqNum, Settings, StoreFull};
+use crate::compose::{Composer, Draft, OriginalFrame};
+use crate::host::{Host, Outgoing, SendOrigin, StoreFull};
+use crate::notice::Notice;
+use crate::seq_num::SeqNum;
+use crate::settings::Settings;
+use crate::time::Moment;
 
-/// The most that the body of a session message takes.
+/// The maximum length of a session message's body.
 pub(crate) const MAX_SESSION_BODY: usize = 4096;
-/// The most that its frame takes. Settings that would make the header longer are refused when they are read.
+/// The maximum length of a session message's frame. The configuration refuses settings that would make the header too
+/// long for this.
 pub(crate) const MAX_SESSION_FRAME: usize = 2 * MAX_SESSION_BODY;
 /// How many stored messages one call of [`Transmit::stream`] reads.
-const SLICE: usize = 128;
-const CONTENDED_SLICE: usize = 4;
+const SLICE_LEN: usize = 128;
+const CONTENDED_SLICE_LEN: usize = 4;
 const MAX_WAITING_RESENDS: usize = 16;
 
 /// The part of a requested range that is still to be sent.
 #[derive(Clone, Copy)]
-struct Resend {
+struct ResendRange {
     next: SeqNum,
     last: SeqNum,
-    /// The start of a run that one gap fill will cover.
+    /// The first of the consecutive messages that one gap fill will cover.
     skipped_from: Option<SeqNum>,
 }
 
-pub(crate) struct Transmit<M> {
-    pub(crate) output: ByteQueue<M>,
-    pub(crate) next_out: SeqNum,
-    pub(crate) last_sent: Moment,
-    /// The first number that has not reached the output. Those from here to `next_out` wait in the store.
+pub(crate) struct Transmitter<M> {
+    output: ByteQueue<M>,
+    next_out: SeqNum,
+    last_sent: Moment,
+    /// The first number that has not reached the output. The messages from here up to `next_out` are *deferred*: they
+    /// wait in the store.
     next_to_output: SeqNum,
-    resends: VecDeque<Resend>,
-    /// Whether the last slice ended at a message that the store has yet to fetch.
+    resends: VecDeque<ResendRange>,
+    /// Whether the last slice ended at a message that the store is still loading.
     waits_for_store: bool,
     /// For LastMsgSeqNumProcessed in gap fills.
     next_in_at_resend: SeqNum,
     composer: Composer,
-    pub(crate) sealer: Option<Sealer>,
+    sealer: Option<Sealer>,
     resend_rejects: bool,
 }
 
-impl<M: Memory> Transmit<M> {
+impl<M: Memory> Transmitter<M> {
     pub(crate) fn new(settings: &Settings, next_out: SeqNum, memory: M) -> Self {
         Self {
             output: ByteQueue::new(memory),
@@ -58,9 +65,49 @@ impl<M: Memory> Transmit<M> {
         }
     }
 
-    /// Forgets what is still to be sent, and goes on with `next_out`.
+    #[inline]
+    pub(crate) fn output(&self) -> &ByteQueue<M> {
+        &self.output
+    }
+
+    #[inline]
+    pub(crate) fn output_mut(&mut self) -> &mut ByteQueue<M> {
+        &mut self.output
+    }
+
+    #[inline]
+    pub(crate) fn next_out(&self) -> SeqNum {
+        self.next_out
+    }
+
+    #[inline]
+    pub(crate) fn last_sent(&self) -> Moment {
+        self.last_sent
+    }
+
+    #[inline]
+    pub(crate) fn sealer(&self) -> Option<&Sealer> {
+        self.sealer.as_ref()
+    }
+
+    pub(crate) fn sealer_mut(&mut self) -> Option<&mut Sealer> {
+        self.sealer.as_mut()
+    }
+
+    pub(crate) fn set_sealer(&mut self, sealer: Sealer) {
+        self.sealer = Some(sealer);
+    }
+
+    /// Drops the output, the resends and the deferred messages. The peer can still ask for them again.
+    pub(crate) fn discard_unsent(&mut self) {
+        self.restart(self.next_out);
+        self.output.clear();
+    }
+
+    /// Drops the resends and the deferred messages, and continues at `next_out`.
     pub(crate) fn restart(&mut self, next_out: SeqNum) {
-        (self.next_out, self.next_to_output) = (next_out, next_out);
+        self.next_out = next_out;
+        self.next_to_output = next_out;
         self.drop_resends();
     }
 
@@ -88,7 +135,7 @@ impl<M: Memory> Transmit<M> {
         self.next_out.0 - self.next_to_output.0
     }
 
-    /// The most that a message takes on the wire.
+    /// The maximum length of the message on the wire, after any sealing.
     pub(crate) fn wire_len(&self, draft: &Draft<'_>) -> usize {
         room_for(&self.sealer, self.composer.frame_len(self.composer.body_length(draft)))
     }
@@ -101,8 +148,8 @@ impl<M: Memory> Transmit<M> {
         Some(frame)
     }
 
-    /// Frames a message in the output's free space, and leaves it out of the output.
-    pub(crate) fn rehearse(&mut self, draft: &Draft<'_>) {
+    /// Frames a message in the output's free space, without adding it to the output.
+    pub(crate) fn warm_up(&mut self, draft: &Draft<'_>) {
         let body_length = self.composer.body_length(draft);
         let len = self.composer.frame_len(body_length);
         if let Some(space) = self.output.space(len) {
@@ -110,14 +157,14 @@ impl<M: Memory> Transmit<M> {
         }
     }
 
-    /// Stores and outputs the message with the next number, unless it would have to wait. Returns whether it did.
-    /// `stored` takes the frame's place in the store.
+    /// Gives the message the next number, stores it and adds it to the output. Returns false, and does nothing, if the
+    /// message would have to wait. If `stored` is given, it is stored instead of the frame.
     #[inline(always)]
     pub(crate) fn try_send(
         &mut self,
         host: &mut impl Host,
         draft: Draft<'_>,
-        is_secret: bool,
+        holds_credentials: bool,
         stored: Option<&[u8]>,
         origin: SendOrigin,
     ) -> Result<bool, StoreFull> {
@@ -128,16 +175,18 @@ impl<M: Memory> Transmit<M> {
         let len = self.composer.frame_len(body_length);
         let Some(frame) = space(&mut self.output, &self.sealer, len) else { return Ok(false) };
         self.composer.write(frame, body_length, &draft);
-        let message = outgoing(&draft, stored.unwrap_or(frame), is_secret, self.resend_rejects);
+        let message = outgoing(&draft, stored.unwrap_or(frame), holds_credentials, self.resend_rejects);
         host.store_sent(Outgoing { origin, ..message })?;
-        host.on_output(stored.unwrap_or(frame), is_secret);
+        host.on_output(stored.unwrap_or(frame), holds_credentials);
         self.commit(len);
         self.next_out = self.next_out.next();
-        (self.next_to_output, self.last_sent) = (self.next_out, host.now().moment);
+        self.next_to_output = self.next_out;
+        self.last_sent = host.now().moment;
         Ok(true)
     }
 
-    /// Stores the session message with the next number. If it cannot go out now, it follows from the store.
+    /// Gives a session message the next number and stores it. If it cannot be sent now, it is sent later from the
+    /// store.
     pub(crate) fn send_or_defer(&mut self, host: &mut impl Host, draft: Draft<'_>) -> Result<(), StoreFull> {
         if self.try_send(host, draft, false, None, SendOrigin::default())? {
             return Ok(());
@@ -148,52 +197,58 @@ impl<M: Memory> Transmit<M> {
             is_deferred: true,
             ..outgoing(&draft, frame, false, self.resend_rejects)
         })?;
-        (self.next_out, self.last_sent) = (self.next_out.next(), host.now().moment);
+        self.next_out = self.next_out.next();
+        self.last_sent = host.now().moment;
         Ok(())
     }
 
-    /// Adds the frame that was written into the [`space`] to the output, sealed if it must be.
+    /// Adds the frame that was written into the [`space`] to the output. Seals it first if sealing is on.
     #[inline(always)]
     fn commit(&mut self, len: usize) {
         let len = match &mut self.sealer {
-            Some(sealer) if sealer.is_on => self.output.space(len).map_or(0, |space| sealer.seal(space, len)),
+            Some(sealer) if sealer.is_on() => {
+                self.output.space(len).map_or(0, |space| sealer.seal(space, len))
+            }
             _ => len,
         };
         self.output.commit(len);
     }
 
-    /// Starts to resend `begin..=end`, as far as those numbers have reached the output.
+    /// Starts to resend `begin..=end`, leaving out numbers that have not reached the output yet.
     pub(crate) fn resend(&mut self, host: &mut impl Host, begin: SeqNum, end: SeqNum, next_in: SeqNum) {
         self.next_in_at_resend = next_in;
-        let (begin, last) = (begin.max(SeqNum::FIRST), end.min(self.next_to_output.previous()));
+        let begin = begin.max(SeqNum::FIRST);
+        let last = end.min(self.next_to_output.previous());
         if begin > last {
             return;
         }
         host.notify(Notice::Resending(begin, last));
-        let mut resend = Resend { next: begin, last, skipped_from: None };
+        let mut resend = ResendRange { next: begin, last, skipped_from: None };
         if self.resends.len() == MAX_WAITING_RESENDS
             && let Some(latest) = self.resends.pop_back()
         {
-            (resend.next, resend.last) = (begin.min(latest.next), last.max(latest.last));
+            resend.next = begin.min(latest.next);
+            resend.last = last.max(latest.last);
         }
         self.resends.push_back(resend);
         self.stream(host);
     }
 
-    /// Moves one slice of resent and deferred messages to the output. Returns whether it got anywhere.
+    /// Moves one slice of resent and deferred messages to the output. Returns whether it made progress.
     pub(crate) fn stream(&mut self, host: &mut impl Host) -> bool {
         self.waits_for_store = false;
-        let steps = (0..if host.is_contended() { CONTENDED_SLICE } else { SLICE })
+        let budget = if host.is_contended() { CONTENDED_SLICE_LEN } else { SLICE_LEN };
+        let steps = (0..budget)
             .take_while(|_| self.resend_step(host).unwrap_or_else(|| self.deferred_step(host)))
             .count();
         steps > 0
     }
 
-    /// `None` if no resend is under way, or it must pause.
+    /// Returns whether it made progress, or `None` if no resend is in progress or the resend is throttled.
     fn resend_step(&mut self, host: &mut impl Host) -> Option<bool> {
         let now = host.now();
         let mut resend = *self.resends.front()?;
-        // Heartbeats may then overtake the resend, or a long pause would cost the connection.
+        // Heartbeats may overtake a throttled resend. Otherwise the peer would time out during a long pause.
         if host.is_throttled() {
             return None;
         }
@@ -204,7 +259,7 @@ impl<M: Memory> Transmit<M> {
         let is_repeated = resend.next <= resend.last && !host.is_stale(resend.next);
         let stored = if is_repeated { host.sent(resend.next) } else { None };
         let original =
-            stored.filter(|stored| stored.resendable).and_then(|stored| Original::split(stored.frame));
+            stored.filter(|stored| stored.resendable).and_then(|stored| OriginalFrame::split(stored.frame));
         let fitted = match (original, resend.skipped_from) {
             (None, _) if resend.next <= resend.last => {
                 resend.skipped_from.get_or_insert(resend.next);
@@ -253,24 +308,24 @@ impl<M: Memory> Transmit<M> {
         true
     }
 
-    /// Writes a frame into the [`space`], and returns its length, unless there is no room.
-    fn write_resent(&mut self, original: &Original<'_>, now: Timestamp) -> Option<usize> {
+    /// Writes a frame into the [`space`]. Returns its length, or `None` if there is no room.
+    fn write_resent(&mut self, original: &OriginalFrame<'_>, now: Timestamp) -> Option<usize> {
         let len = self.composer.frame_len(self.composer.resent_body_length(original));
         self.composer.write_resent(space(&mut self.output, &self.sealer, len)?, original, now);
         Some(len)
     }
 
     fn commit_resent(&mut self, host: &mut impl Host, written: Option<usize>) -> bool {
-        let Some((len, space)) = written.and_then(|len| Some((len, self.output.space(len)?))) else {
-            return false;
-        };
+        let Some(len) = written else { return false };
+        let Some(space) = self.output.space(len) else { return false };
         host.on_output(&space[..len], false);
         self.commit(len);
         true
     }
 
     fn write_gap_fill(&mut self, seq_num: SeqNum, new_seq_no: SeqNum, time: Timestamp) -> Option<usize> {
-        let (mut fields, mut buffer) = ([0; 40], [0; MAX_SESSION_FRAME]);
+        let mut fields = [0; 40];
+        let mut buffer = [0; MAX_SESSION_FRAME];
         let mut writer = Writer::new(&mut fields);
         writer.set(tag::NEW_SEQ_NO, new_seq_no).set(tag::GAP_FILL_FLAG, true);
         let body = writer.finish().map_or(&[][..], |body| body.bytes);
@@ -282,21 +337,26 @@ impl<M: Memory> Transmit<M> {
             body,
         };
         self.compose(&draft, &mut buffer)
-            .and_then(Original::split)
+            .and_then(OriginalFrame::split)
             .and_then(|original| self.write_resent(&original, time))
     }
 }
 
 #[inline]
-fn outgoing<'a>(draft: &Draft<'_>, frame: &'a [u8], is_secret: bool, resend_rejects: bool) -> Outgoing<'a> {
+fn outgoing<'a>(
+    draft: &Draft<'_>,
+    frame: &'a [u8],
+    holds_credentials: bool,
+    resend_rejects: bool,
+) -> Outgoing<'a> {
     let Draft { msg_type, seq_num, .. } = *draft;
     let is_repeated = !msg_type.is_session() || (msg_type == msg_type::REJECT && resend_rejects);
     Outgoing {
         seq_num,
         msg_type,
         frame,
-        resendable: is_repeated && !is_secret,
-        holds_credentials: is_secret,
+        resendable: is_repeated && !holds_credentials,
+        holds_credentials,
         is_deferred: false,
         origin: SendOrigin::default(),
     }
@@ -307,8 +367,8 @@ fn room_for(sealer: &Option<Sealer>, len: usize) -> usize {
     sealer.as_ref().map_or(len, |sealer| sealer.room_for(len))
 }
 
-/// Exactly `len` bytes at the back, with room to seal them. The output grows only for a message that is larger
-/// than all of it.
+/// Exactly `len` bytes at the back of the output, followed by room for sealing. The output grows only for a message
+/// that is larger than its whole capacity.
 #[inline(always)]
 fn space<'a, M: Memory>(
     output: &'a mut ByteQueue<M>,

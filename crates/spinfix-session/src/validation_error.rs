@@ -1,4 +1,4 @@
-//! Why we rejected an application message, as its strategy is told.
+//! Why the session rejected an application message, as reported to the strategy.
 
 use std::fmt;
 
@@ -33,17 +33,17 @@ pub struct ValidationError {
 }
 
 impl ValidationError {
-    /// An error with this SessionRejectReason(373), for a test.
+    /// An error with this SessionRejectReason(373), for use in tests.
     pub fn new(reason: u8, tag: Option<Tag>) -> Self {
         Self { reason, tag }
     }
 
-    /// The SessionRejectReason(373), also where the session's version is too old to have it.
+    /// The SessionRejectReason(373). It is set even if the session's FIX version does not define that reason.
     pub fn reason(&self) -> u8 {
         self.reason
     }
 
-    /// The field at fault, if there is one.
+    /// The field that caused the error, if there is one.
     pub fn tag(&self) -> Option<Tag> {
         self.tag
     }

@@ -1,15 +1,16 @@
-//! The state machine: its state, and the calls that concern no single exchange.
+//! The state of a [`Session`], its queries, and sending. Each child module adds the methods for one part of the
+//! protocol.
 
-mod agreed;
 mod checks;
-mod keys;
-mod last_input;
+mod final_input;
+mod key_exchange;
 mod logon;
 mod logout;
+mod negotiated;
 mod our_logon;
 mod peer_text;
 mod receive;
-mod recover;
+mod recovery;
 mod reject;
 mod reset;
 mod reset_state;
@@ -20,86 +21,91 @@ use std::time::Duration;
 
 use spinfix_codec::{Body, Message, MsgType, Tag, Timestamp, TimestampCache, Writer, msg_type};
 
-use self::agreed::Agreed;
-use self::keys::KeyExchange;
+use self::key_exchange::KeyExchange;
+use self::negotiated::Negotiated;
 use self::our_logon::OurLogon;
+use self::recovery::Gap;
 use self::reset_state::ResetState;
+use crate::buffer::{ByteQueue, Memory};
 use crate::compose::Draft;
-use crate::gap::Gap;
-use crate::held::Held;
-use crate::transmit::{MAX_SESSION_BODY, Transmit};
-use crate::{
-    ByteQueue, Disconnect, DisconnectReason, Host, Memory, Moment, Notice, Now, SendOrigin, SeqNum,
-    SessionStatus, Settings, StoreFull,
-};
+use crate::disconnect::{Disconnect, DisconnectReason};
+use crate::gap_queue::GapQueue;
+use crate::header::Header;
+use crate::host::{Host, SendOrigin, StoreFull};
+use crate::notice::Notice;
+use crate::seq_num::SeqNum;
+use crate::settings::Settings;
+use crate::terms::SessionStatus;
+use crate::time::{Moment, Now};
+use crate::transmit::{MAX_SESSION_BODY, Transmitter};
 
-/// A step that ends early when the store refuses.
-type Step = Result<(), StoreFull>;
+/// The result of a step that stops early if the store cannot write.
+type StoreResult = Result<(), StoreFull>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
     Disconnected,
-    /// The owner is to supply the credentials for this Logon.
-    Signing(OurLogon, Purpose),
-    /// An initiator's Logon is out, or an acceptor's reply that tells of a reset.
+    /// Waiting for the caller to supply the credentials for this Logon.
+    Signing(OurLogon, LogonPurpose),
+    /// Waiting for the peer's Logon. We have sent an initiator's Logon, or an acceptor's reply that announces a reset.
     AwaitingLogon {
         sent_reset: bool,
     },
     Active,
-    /// Input waits while the strategy and the output catch up.
-    Settling(Then),
-    /// We want a reset, and wait for the answer to the TestRequest before it.
-    ProbingForReset,
-    /// Our reset Logon is out. The peer's messages still count in the old sequence.
+    /// Input is paused until the strategy has answered its messages and the output is written.
+    Draining(AfterDrain),
+    /// Before a reset, we have sent a TestRequest and wait for its Heartbeat.
+    AwaitingResetHeartbeat,
+    /// We have sent our reset Logon. Until the peer answers, its messages belong to the old sequence.
     AwaitingReset,
-    /// The peer's Logout showed a gap, which is recovered first.
-    RecoveringToLogOut,
+    /// The peer's Logout revealed a gap, which we recover before we confirm the Logout.
+    RecoveringBeforeLogout,
     AwaitingLogout,
-    /// Nothing is answered any more. The output is written, and then what has arrived is read. Holds how much had
-    /// been written when the phase's deadline was set.
+    /// Nothing is answered any more. The remaining output is written, and then the remaining input is read. The number
+    /// is the total of bytes written when the phase's deadline was set.
     Closing(u64),
 }
 
-/// What follows once the session has settled.
+/// What the session does when [`Phase::Draining`] ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Then {
+enum AfterDrain {
     ConfirmLogout,
     LogOut,
-    Reset(Purpose),
+    Reset(LogonPurpose),
 }
 
-/// Why we send a Logon of our own accord or with credentials.
+/// Why we send a Logon, other than as an acceptor's first reply or in a key exchange.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Purpose {
+enum LogonPurpose {
     Connect,
-    AskForReset,
+    RequestReset,
     ConfirmReset,
 }
 
-/// How far a logged-on connection is from ready.
+/// The progress of a connection from logon to ready.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Sync {
+enum ReadyState {
     NotLoggedOn,
-    /// Until the peer's Logon, which has this number, has been counted.
+    /// Recovering the gap below the peer's Logon, which has this number.
     Recovering(SeqNum),
     Delaying(Moment),
-    /// Our TestRequest is out, for the given time, and is repeated at the deadline.
-    Testing(u32, Moment),
+    /// We have sent a TestRequest. Holds the number of the attempt, and when to try again.
+    AwaitingHeartbeat(u32, Moment),
     Ready,
 }
 
-/// What became of an application message.
+/// The result of sending an application message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SendOutcome {
     /// It has a number, is stored, and is in the output.
     Sent,
-    /// It cannot leave now, and took no number.
+    /// It cannot be sent now, and was given no number.
     Wait,
-    /// The peer's Logon rules it out, and it took no number.
+    /// The terms of the peer's Logon forbid it, and it was given no number.
     Refused(Unsendable),
 }
 
-/// Why the peer's Logon rules a message out.
+/// Why the terms of the peer's Logon forbid a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unsendable {
     /// It is larger than the peer's MaxMessageSize.
@@ -112,83 +118,85 @@ pub enum Unsendable {
 pub struct Session<M> {
     settings: Settings,
     phase: Phase,
-    /// When the phase has lasted too long.
+    /// When the current phase times out.
     phase_deadline: Moment,
-    sync: Sync,
-    agreed: Agreed,
-    keys: KeyExchange,
-    /// For an acceptor's next Logon.
+    ready_state: ReadyState,
+    negotiated: Negotiated,
+    key_exchange: KeyExchange,
+    /// The SessionStatus for an acceptor's next Logon.
     status: Option<SessionStatus>,
     resets: ResetState,
-    /// How many TestRequests have gone out for the reset that we want.
-    reset_probes: u64,
+    /// How many TestRequests we have sent to prepare the current reset.
+    reset_test_requests: u64,
     next_in: SeqNum,
     /// The number of our latest Logon.
     logon_seq_num: SeqNum,
     /// The HeartBtInt of our latest Logon.
     logon_heart_bt_int: u32,
-    transmit: Transmit<M>,
+    transmitter: Transmitter<M>,
     gap: Option<Gap>,
-    held: Held<M>,
-    /// The highest number that is known to have been missed. It outlasts the connection, for the log.
+    gap_queue: GapQueue<M>,
+    /// The highest inbound number that is known to be missing. It is kept after a disconnect, for the log.
     last_missing: SeqNum,
-    /// The NewSeqNo of the latest SequenceReset. It is above `next_in` while held rejects below it are delivered.
-    filled_to: SeqNum,
+    /// The NewSeqNo of the latest SequenceReset. It stays above `next_in` while queued rejects with lower numbers are
+    /// delivered.
+    last_new_seq_no: SeqNum,
     last_received: Moment,
-    /// Whether a TestRequest has gone out since the peer was last heard.
-    is_probing: bool,
-    /// The wall clock when we stopped reading and when we last had not, until the peer's messages are newer.
-    unread: Option<(Timestamp, Timestamp)>,
+    /// Whether we have sent a TestRequest since the last inbound message.
+    is_test_request_pending: bool,
+    /// When we stopped reading the connection and when we resumed, by the wall clock. Cleared by the first message
+    /// that was sent after we resumed.
+    read_pause: Option<(Timestamp, Timestamp)>,
     peer_times: TimestampCache,
-    /// Why the connection is ending. The first cause stands.
-    ending: Option<Disconnect>,
+    /// Why the connection is ending. The first cause is kept.
+    disconnect_cause: Option<Disconnect>,
     sent_logout: bool,
-    /// Why we log out as soon as our reset Logon is answered.
+    /// The cause of a Logout that waits until our reset Logon is answered.
     postponed_logout: Option<Disconnect>,
-    /// Set once the connection takes no more output, with how many bytes were still waiting.
-    unwritten: Option<usize>,
-    /// Whether what has arrived must stay unread when the connection closes.
-    skips_last_input: bool,
+    /// Set once nothing more can be written to the connection: the number of bytes that were left in the output.
+    unwritten_len: Option<usize>,
+    /// Whether the remaining input must stay unread when the connection closes.
+    skips_final_input: bool,
     /// The tags whose unlisted values have been reported.
     unlisted_tags: RefCell<Vec<Tag>>,
 }
 
 impl<M: Memory> Session<M> {
-    /// A disconnected session that goes on with these numbers. Messages collect in `output`, and wait behind
-    /// a gap in `held`.
-    pub fn new(settings: Settings, next_in: SeqNum, next_out: SeqNum, output: M, held: M) -> Self {
+    /// A disconnected session that continues at these sequence numbers. `output` is the memory for outbound bytes, and
+    /// `gap_queue` the memory for inbound messages that arrive after a gap.
+    pub fn new(settings: Settings, next_in: SeqNum, next_out: SeqNum, output: M, gap_queue: M) -> Self {
         Self {
             phase: Phase::Disconnected,
             phase_deadline: Moment::NEVER,
-            sync: Sync::NotLoggedOn,
-            agreed: Agreed::new(),
-            keys: KeyExchange::default(),
+            ready_state: ReadyState::NotLoggedOn,
+            negotiated: Negotiated::new(),
+            key_exchange: KeyExchange::default(),
             status: None,
             resets: ResetState::new(&settings, next_in),
             next_in,
-            reset_probes: 0,
+            reset_test_requests: 0,
             logon_seq_num: SeqNum(0),
             logon_heart_bt_int: 0,
-            transmit: Transmit::new(&settings, next_out, output),
+            transmitter: Transmitter::new(&settings, next_out, output),
             gap: None,
-            held: Held::new(held, settings.gap_queue_bytes),
+            gap_queue: GapQueue::new(gap_queue, settings.gap_queue_bytes),
             last_missing: SeqNum(0),
-            filled_to: SeqNum(0),
+            last_new_seq_no: SeqNum(0),
             last_received: Moment::default(),
-            is_probing: false,
-            unread: None,
+            is_test_request_pending: false,
+            read_pause: None,
             peer_times: TimestampCache::default(),
-            ending: None,
+            disconnect_cause: None,
             sent_logout: false,
             postponed_logout: None,
-            unwritten: None,
-            skips_last_input: false,
+            unwritten_len: None,
+            skips_final_input: false,
             unlisted_tags: RefCell::new(Vec::with_capacity(checks::MAX_UNLISTED_TAGS)),
             settings,
         }
     }
 
-    /// What the session was told at the start.
+    /// The session's settings.
     #[inline]
     pub fn settings(&self) -> &Settings {
         &self.settings
@@ -201,19 +209,19 @@ impl<M: Memory> Session<M> {
 
     /// The MsgSeqNum to send next.
     pub fn next_out(&self) -> SeqNum {
-        self.transmit.next_out
+        self.transmitter.next_out()
     }
 
     /// Whether the Logons of this connection have been exchanged.
     #[inline]
     pub fn is_logged_on(&self) -> bool {
-        self.sync != Sync::NotLoggedOn
+        self.ready_state != ReadyState::NotLoggedOn
     }
 
     /// Whether this connection has become ready.
     #[inline]
     pub fn is_ready(&self) -> bool {
-        self.sync == Sync::Ready
+        self.ready_state == ReadyState::Ready
     }
 
     /// Whether we have sent a Logon that resets the session, and wait for the answer.
@@ -221,18 +229,18 @@ impl<M: Memory> Session<M> {
         matches!(self.phase, Phase::AwaitingReset | Phase::AwaitingLogon { sent_reset: true })
     }
 
-    /// Whether the connection is on its way out.
+    /// Whether the session has begun to end the connection.
     #[inline]
     pub fn is_ending(&self) -> bool {
-        self.ending.is_some()
+        self.disconnect_cause.is_some()
     }
 
-    /// Whether [`receive`](Self::receive) may be called now. If not, input waits with the owner.
+    /// Whether [`receive`](Self::receive) may be called now. If not, the caller keeps the input for later.
     #[inline]
     pub fn wants_input(&self) -> bool {
         match self.phase {
             Phase::Disconnected | Phase::Signing(..) => false,
-            Phase::Settling(_) | Phase::Closing(_) => self.wants_last_input(),
+            Phase::Draining(_) | Phase::Closing(_) => self.wants_final_input(),
             _ => true,
         }
     }
@@ -241,15 +249,15 @@ impl<M: Memory> Session<M> {
     /// merged into one wide range.
     #[inline]
     pub fn waits_for_store(&self) -> bool {
-        self.transmit.waits_for_store()
+        self.transmitter.waits_for_store()
     }
 
-    /// Gives up the resends under way, with no gap fill, so that a Logout need not wait for them.
+    /// Cancels the resends in progress, without a gap fill, so that a Logout need not wait for them.
     pub fn drop_resends(&mut self) {
-        self.transmit.drop_resends();
+        self.transmitter.drop_resends();
     }
 
-    /// Whether our Logout is out, and the peer's is still to come.
+    /// Whether we have sent a Logout and wait for the peer's.
     #[inline]
     pub fn awaits_logout(&self) -> bool {
         self.phase == Phase::AwaitingLogout
@@ -257,32 +265,33 @@ impl<M: Memory> Session<M> {
 
     /// Whether a resend is being streamed.
     pub fn is_resending(&self) -> bool {
-        self.transmit.is_resending()
+        self.transmitter.is_resending()
     }
 
-    /// How many session messages have a number and wait behind other output.
+    /// How many session messages have a number and wait for earlier output.
     #[inline]
     pub fn deferred_count(&self) -> u64 {
-        self.transmit.deferred_count()
+        self.transmitter.deferred_count()
     }
 
-    /// The bytes to write to the connection. The owner consumes what it wrote.
+    /// The bytes to write to the connection. The caller removes the bytes that it has written.
     #[inline]
     pub fn output(&mut self) -> &mut ByteQueue<M> {
-        &mut self.transmit.output
+        self.transmitter.output_mut()
     }
 
-    /// Whether an application message may take a number now.
+    /// Whether an application message can be sent now.
     #[inline]
     pub fn may_send(&self) -> bool {
         let is_open = match self.phase {
             Phase::Active => true,
-            // A peer takes nothing of the old sequence once it has answered our first Logon with a reset, and nothing
-            // of the new one if its Logout has crossed our reset Logon.
-            Phase::Settling(_) | Phase::RecoveringToLogOut => {
+            // The peer would ignore a message of the old sequence after it has answered our first Logon with a reset.
+            // It would also ignore one of the new sequence if its Logout has crossed our reset Logon.
+            Phase::Draining(_) | Phase::RecoveringBeforeLogout => {
                 self.is_logged_on() && self.resets.unconfirmed().is_none()
             }
-            // A peer that has not reset would lose it. Only a session that resets at every Logon takes that risk.
+            // A peer that has not reset would lose the message. Only a session that resets at every Logon accepts that
+            // risk.
             Phase::AwaitingLogon { .. } => {
                 self.settings.send_before_ready
                     && (self.resets.unconfirmed().is_none() || self.resets_at_every_logon())
@@ -290,10 +299,10 @@ impl<M: Memory> Session<M> {
             _ => false,
         };
         is_open
-            && self.unwritten.is_none()
+            && self.unwritten_len.is_none()
             && !self.has_failed_to_seal()
-            && (self.sync == Sync::Ready || self.settings.send_before_ready)
-            && self.transmit.is_caught_up()
+            && (self.ready_state == ReadyState::Ready || self.settings.send_before_ready)
+            && self.transmitter.is_caught_up()
     }
 
     /// Sends an application message, or a strategy's Reject, if that can be done now. `origin` is stored with it.
@@ -309,136 +318,152 @@ impl<M: Memory> Session<M> {
             return SendOutcome::Wait;
         }
         let draft = self.draft(host, msg_type, body.bytes);
-        if self.agreed.peer_max_message_size.is_some_and(|limit| self.transmit.wire_len(&draft) > limit) {
+        if self
+            .negotiated
+            .peer_max_message_size()
+            .is_some_and(|limit| self.transmitter.wire_len(&draft) > limit)
+        {
             return SendOutcome::Refused(Unsendable::TooLarge);
         }
-        if self.settings.enforce_msg_types && !msg_type.is_reject() && !self.agreed.peer_receives(msg_type) {
+        if self.settings.enforce_msg_types
+            && !msg_type.is_reject()
+            && !self.negotiated.peer_receives(msg_type)
+        {
             return SendOutcome::Refused(Unsendable::TypeNotAnnounced);
         }
-        match self.transmit.try_send(host, draft, body.holds_password, None, origin) {
+        match self.transmitter.try_send(host, draft, body.holds_password, None, origin) {
             Ok(true) => SendOutcome::Sent,
             Ok(false) | Err(StoreFull) => SendOutcome::Wait,
         }
     }
 
-    /// Validates `message` and frames a reply, to keep that code and its tables in the caches. Nothing is
-    /// counted, stored or sent.
+    /// Validates `message` and frames a reply, to keep that code and its tables in the CPU caches. Nothing is
+    /// consumed, stored or sent.
     pub fn rehearse(&mut self, host: &impl Host, message: &Message<'_>, reply: &[u8]) {
-        let header = crate::header::Header::read(message);
-        // Reading its time would push the peer's own out of the cache.
-        header.is_time_sound.set(true);
+        let header = Header::read(message);
+        // Parsing this SendingTime would evict the peer's from the timestamp cache.
+        header.is_time_parsed.set(true);
         std::hint::black_box(self.validate(message, &header, &mut |_| {}).is_ok());
-        self.transmit.rehearse(&self.draft(host, msg_type::EXECUTION_REPORT, reply));
+        self.transmitter.warm_up(&self.draft(host, msg_type::EXECUTION_REPORT, reply));
     }
 
     /// Whether [`poll`](Self::poll) has something to do or to wait for.
     #[inline]
     pub fn has_work(&self) -> bool {
-        !self.transmit.is_caught_up() || matches!(self.phase, Phase::Settling(_)) || self.has_failed_to_seal()
+        !self.transmitter.is_caught_up()
+            || matches!(self.phase, Phase::Draining(_))
+            || self.has_failed_to_seal()
     }
 
-    /// Does a bounded amount of the work that needs no input. Returns whether it got anywhere.
+    /// Does a bounded amount of the work that needs no input. Returns whether it made progress.
     pub fn poll(&mut self, host: &mut impl Host) -> bool {
-        let streamed = self.transmit.stream(host) | self.notice_seal_failure(host);
-        let Phase::Settling(then) = self.phase else { return streamed };
-        if then == Then::Reset(Purpose::ConfirmReset) && self.release_held(host) {
+        let streamed = self.transmitter.stream(host) | self.close_on_seal_failure(host);
+        let Phase::Draining(after_drain) = self.phase else { return streamed };
+        if after_drain == AfterDrain::Reset(LogonPurpose::ConfirmReset) && self.skip_gap(host) {
             return streamed;
         }
-        let is_settled = self.unwritten.is_some()
+        let is_drained = self.unwritten_len.is_some()
             || (!host.awaits_acknowledgement()
-                && self.transmit.is_caught_up()
+                && self.transmitter.is_caught_up()
                 && !(self.may_send() && host.has_waiting_sends())
-                && self.transmit.output.is_empty());
-        if is_settled {
-            self.guard(host, |session, host| session.finish_settling(host, then));
+                && self.transmitter.output().is_empty());
+        if is_drained {
+            self.run_or_close(host, |session, host| session.finish_draining(host, after_drain));
         }
-        streamed || is_settled
+        streamed || is_drained
     }
 
-    /// Whether the owner should [stop the output](Self::stop_output) as soon as it is written.
+    /// Whether the caller should [stop the output](Self::stop_output) as soon as it is written.
     #[inline]
     pub fn is_closing(&self) -> bool {
-        matches!(self.phase, Phase::Closing(_)) && self.transmit.is_caught_up()
+        matches!(self.phase, Phase::Closing(_)) && self.transmitter.is_caught_up()
     }
 
-    /// The connection has ended, for the reason given unless the session had its own. Returns the one that counts.
+    /// Tells the session that the connection has ended. Returns the session's own cause if it has one, and otherwise
+    /// `cause`.
     pub fn disconnected(&mut self, host: &mut impl Host, cause: Disconnect) -> Disconnect {
         let cause = match self.phase {
             Phase::AwaitingReset => DisconnectReason::ResetFailed.because(cause),
             _ => cause,
         };
         if self.resets_at_disconnect() && self.is_logged_on() {
-            if let unwritten @ 1.. = self.unwritten.unwrap_or(self.transmit.output.len()) {
-                host.notify(Notice::ResetDropsOutput(unwritten));
+            let unwritten_len = self.unwritten_len.unwrap_or(self.transmitter.output().len());
+            if unwritten_len > 0 {
+                host.notify(Notice::OutputLostByReset(unwritten_len));
             }
-            // If the store refuses, the old numbers stand, and the next Logon shows the mismatch.
+            // If the store fails, the old numbers remain, and the next Logon reveals the mismatch.
             let _ = self.reset_both(host);
         } else if self.is_logged_on() {
             self.report_open_gap(host);
         }
         self.enter(Phase::Disconnected, Moment::NEVER);
-        self.transmit.restart(self.transmit.next_out);
-        self.transmit.output.clear();
-        self.held.clear();
-        self.agreed.clear();
-        self.transmit.sealer.iter_mut().for_each(|sealer| (sealer.is_on, sealer.failure) = (false, None));
-        (self.sync, self.gap, self.unread) = (Sync::NotLoggedOn, None, None);
-        (self.is_probing, self.sent_logout) = (false, false);
-        self.filled_to = SeqNum(0);
-        self.unwritten = None;
+        self.transmitter.discard_unsent();
+        self.gap_queue.clear();
+        self.negotiated.clear();
+        if let Some(sealer) = self.transmitter.sealer_mut() {
+            sealer.reset();
+        }
+        self.ready_state = ReadyState::NotLoggedOn;
+        self.gap = None;
+        self.read_pause = None;
+        self.is_test_request_pending = false;
+        self.sent_logout = false;
+        self.last_new_seq_no = SeqNum(0);
+        self.unwritten_len = None;
         self.postponed_logout = None;
-        self.skips_last_input = false;
-        self.ending.take().unwrap_or(cause)
+        self.skips_final_input = false;
+        self.disconnect_cause.take().unwrap_or(cause)
     }
 
     fn enter(&mut self, phase: Phase, deadline: Moment) {
-        (self.phase, self.phase_deadline) = (phase, deadline);
+        self.phase = phase;
+        self.phase_deadline = deadline;
     }
 
     fn enter_for(&mut self, phase: Phase, now: Now, timeout: Duration) {
         self.enter(phase, now.moment + timeout);
     }
 
-    fn finish_settling(&mut self, host: &mut impl Host, then: Then) -> Step {
-        match then {
-            Then::ConfirmLogout => self.confirm_logout(host),
-            Then::LogOut => self.send_logout_and_wait(host, DisconnectReason::Shutdown.into()),
-            Then::Reset(purpose) => {
+    fn finish_draining(&mut self, host: &mut impl Host, after_drain: AfterDrain) -> StoreResult {
+        match after_drain {
+            AfterDrain::ConfirmLogout => self.confirm_logout(host),
+            AfterDrain::LogOut => self.send_logout_and_wait(host, DisconnectReason::Shutdown.into()),
+            AfterDrain::Reset(purpose) => {
                 self.begin_logon(host, purpose);
                 Ok(())
             }
         }
     }
 
-    /// Runs a step, and closes the connection if the store refuses.
+    /// Runs a step, and closes the connection if the store fails.
     #[inline(always)]
-    fn guard<H: Host>(&mut self, host: &mut H, step: impl FnOnce(&mut Self, &mut H) -> Step) {
+    fn run_or_close<H: Host>(&mut self, host: &mut H, step: impl FnOnce(&mut Self, &mut H) -> StoreResult) {
         if step(self, host).is_err() {
-            self.skips_last_input = true;
+            self.skips_final_input = true;
             self.close(host.now(), DisconnectReason::JournalFailed.because("it has no room"));
         }
     }
 
     /// Sends a session message.
-    fn say(
+    fn send_admin(
         &mut self,
         host: &mut impl Host,
         msg_type: MsgType,
         fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
-    ) -> Step {
+    ) -> StoreResult {
         let mut buffer = [0; MAX_SESSION_BODY];
         let mut writer = Writer::new(&mut buffer);
         fill(&mut writer);
-        // Every value is ours, or a peer's of bounded length without SOH, so writing cannot fail.
+        // Writing cannot fail: each value is either ours, or comes from the peer with a bounded length and no SOH.
         let draft = self.draft(host, msg_type, writer.finish().map_err(|_| StoreFull)?.bytes);
-        self.transmit.send_or_defer(host, draft)
+        self.transmitter.send_or_defer(host, draft)
     }
 
     #[inline]
     fn draft<'a>(&self, host: &impl Host, msg_type: MsgType, body: &'a [u8]) -> Draft<'a> {
         Draft {
             msg_type,
-            seq_num: self.transmit.next_out,
+            seq_num: self.transmitter.next_out(),
             time: host.now().utc(),
             next_in: self.next_in,
             body,

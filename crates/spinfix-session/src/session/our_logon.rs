@@ -3,13 +3,18 @@
 use spinfix_codec::{Body, SOH, Tag, Timestamp, WriteError, Writer, digits, msg_type, tag};
 use spinfix_dictionary::FixVersion;
 
-use super::{Phase, Purpose, Session, Step};
-use crate::DisconnectReason::{InvalidLogon, SlowPeer};
+use super::{LogonPurpose, Phase, Session, StoreResult};
+use crate::buffer::Memory;
 use crate::compose::Draft;
+use crate::disconnect::DisconnectReason::{InvalidLogon, SlowPeer};
+use crate::host::{Host, ResetKind, SendOrigin};
+use crate::seq_num::SeqNum;
+use crate::settings::Role;
+use crate::terms::{Direction, SessionStatus};
 use crate::transmit::{MAX_SESSION_BODY, MAX_SESSION_FRAME};
-use crate::{Direction, Host, Memory, ResetKind, Role, SendOrigin, SeqNum, SessionStatus};
 
-/// What differs between the Logons of one session. A signature covers some of it, so it is fixed before signing.
+/// The values that differ between the Logons of one session. A signature covers some of them, so they are fixed before
+/// signing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct OurLogon {
     pub(super) seq_num: SeqNum,
@@ -21,11 +26,11 @@ pub(super) struct OurLogon {
 }
 
 impl<M: Memory> Session<M> {
-    /// An initiator's connection is up. The owner goes on with [`send_logon`](Self::send_logon).
+    /// Tells an initiator that its connection is up. The caller then calls [`send_logon`](Self::send_logon).
     pub fn connected(&mut self, host: &mut impl Host) {
         self.last_received = host.now().moment;
         self.start_cipher();
-        self.begin_logon(host, Purpose::Connect);
+        self.begin_logon(host, LogonPurpose::Connect);
     }
 
     /// Whether a Logon waits for its credentials.
@@ -34,19 +39,19 @@ impl<M: Memory> Session<M> {
         matches!(self.phase, Phase::Signing(..))
     }
 
-    /// The Logon that waits, as it will be sent but for its credentials.
+    /// The pending Logon, exactly as it will be sent but without its credentials.
     pub fn logon_to_sign<'a>(&mut self, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
         let Phase::Signing(logon, _) = self.phase else { return None };
-        self.bare_logon(&logon, buffer)
+        self.logon_without_credentials(&logon, buffer)
     }
 
-    /// Sends the Logon that waits. `credentials` are whole fields, and are not stored.
+    /// Sends the pending Logon. `credentials` are complete fields, and are not stored.
     pub fn send_logon(&mut self, host: &mut impl Host, credentials: &[u8]) {
         let Phase::Signing(logon, purpose) = self.phase else { return };
-        self.guard(host, |session, host| match purpose {
-            Purpose::Connect => {
+        self.run_or_close(host, |session, host| match purpose {
+            LogonPurpose::Connect => {
                 if logon.reset_flag {
-                    // A scheduled reset stays one, since the peer may refuse the flag.
+                    // A scheduled reset keeps its kind, since the peer may refuse ResetSeqNumFlag.
                     let is_scheduled = session.resets.is_scheduled() && !session.resets_at_every_logon();
                     session.reset_as(
                         host,
@@ -55,40 +60,43 @@ impl<M: Memory> Session<M> {
                 }
                 let phase = Phase::AwaitingLogon { sent_reset: logon.reset_flag };
                 session.enter_for(phase, host.now(), session.settings.logon_timeout);
-                session.say_logon(host, &logon, credentials)
+                session.transmit_logon(host, &logon, credentials)
             }
-            Purpose::AskForReset => session.ask_for_reset(host, &logon, credentials),
-            Purpose::ConfirmReset => session.confirm_reset(host, &logon, credentials),
+            LogonPurpose::RequestReset => session.request_reset(host, &logon, credentials),
+            LogonPurpose::ConfirmReset => session.confirm_reset(host, &logon, credentials),
         });
     }
 
-    /// A Logon that takes the next number and asks for nothing.
+    /// A Logon with the next number and without ResetSeqNumFlag.
     pub(super) fn our_logon(&self, host: &impl Host, heart_bt_int: u32) -> OurLogon {
-        let (seq_num, next_in) = (self.transmit.next_out, self.next_in);
         OurLogon {
-            seq_num,
+            seq_num: self.transmitter.next_out(),
             time: host.now().utc(),
             heart_bt_int,
             reset_flag: false,
-            next_in,
+            next_in: self.next_in,
             status: self.status,
         }
     }
 
-    pub(super) fn begin_logon(&mut self, host: &mut impl Host, purpose: Purpose) {
+    pub(super) fn begin_logon(&mut self, host: &mut impl Host, purpose: LogonPurpose) {
         let settings = &self.settings;
         let usual = self.our_logon(
             host,
-            if purpose == Purpose::Connect { settings.heart_bt_int } else { self.agreed.heart_bt_int },
+            if purpose == LogonPurpose::Connect {
+                settings.heart_bt_int
+            } else {
+                self.negotiated.heart_bt_int()
+            },
         );
         let resetting =
             OurLogon { seq_num: SeqNum::FIRST, reset_flag: true, next_in: SeqNum::FIRST, ..usual };
         let announces = self.has_reset_flag() && self.resets.must_announce(host.now().moment);
         let logon = match purpose {
-            Purpose::Connect if self.resets_at_every_logon() || announces => resetting,
-            Purpose::Connect => usual,
-            Purpose::AskForReset => resetting,
-            Purpose::ConfirmReset => OurLogon { next_in: SeqNum(2), ..resetting },
+            LogonPurpose::Connect if self.resets_at_every_logon() || announces => resetting,
+            LogonPurpose::Connect => usual,
+            LogonPurpose::RequestReset => resetting,
+            LogonPurpose::ConfirmReset => OurLogon { next_in: SeqNum(2), ..resetting },
         };
         self.enter_for(Phase::Signing(logon, purpose), host.now(), self.settings.logon_timeout);
         if self.settings.role == Role::Acceptor {
@@ -96,40 +104,42 @@ impl<M: Memory> Session<M> {
         }
     }
 
-    pub(super) fn say_logon(&mut self, host: &mut impl Host, logon: &OurLogon, credentials: &[u8]) -> Step {
-        debug_assert_eq!(logon.seq_num, self.transmit.next_out);
-        let (mut fields, mut stored) = ([0; 2 * MAX_SESSION_BODY], [0; MAX_SESSION_FRAME]);
+    pub(super) fn transmit_logon(
+        &mut self,
+        host: &mut impl Host,
+        logon: &OurLogon,
+        credentials: &[u8],
+    ) -> StoreResult {
+        debug_assert_eq!(logon.seq_num, self.transmitter.next_out());
+        let mut fields = [0; 2 * MAX_SESSION_BODY];
+        let mut stored = [0; MAX_SESSION_FRAME];
         let stored = if credentials.is_empty() {
             None
         } else {
-            Some(self.bare_logon(logon, &mut stored).unwrap_or_default())
+            Some(self.logon_without_credentials(logon, &mut stored).unwrap_or_default())
         };
-        (self.logon_seq_num, self.logon_heart_bt_int) = (logon.seq_num, logon.heart_bt_int);
+        self.logon_seq_num = logon.seq_num;
+        self.logon_heart_bt_int = logon.heart_bt_int;
         self.status = None;
-        // A Logon is not stored as it is sent, so it cannot wait in the store as other session messages do.
+        // The stored copy of a Logon has no credentials, so a Logon cannot be deferred like other session messages.
         let cause = match self.write_logon(&mut fields, logon, credentials) {
-            Ok(body)
-                if self.transmit.try_send(
-                    host,
-                    draft(logon, body.bytes),
-                    true,
-                    stored,
-                    SendOrigin::default(),
-                )? =>
-            {
-                return Ok(());
+            Ok(body) => {
+                let draft = draft(logon, body.bytes);
+                if self.transmitter.try_send(host, draft, true, stored, SendOrigin::default())? {
+                    return Ok(());
+                }
+                SlowPeer.because("there is no room for our Logon")
             }
-            Ok(_) => SlowPeer.because("there is no room for our Logon"),
-            Err(error) => InvalidLogon.because(format_args!("ours cannot be written: {error}")),
+            Err(error) => InvalidLogon.because(format_args!("our Logon cannot be written: {error}")),
         };
         self.close(host.now(), cause);
         Ok(())
     }
 
-    fn bare_logon<'a>(&mut self, logon: &OurLogon, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+    fn logon_without_credentials<'a>(&mut self, logon: &OurLogon, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
         let mut fields = [0; MAX_SESSION_BODY];
         let body = self.write_logon(&mut fields, logon, b"").ok()?;
-        self.transmit.compose(&draft(logon, body.bytes), buffer)
+        self.transmitter.compose(&draft(logon, body.bytes), buffer)
     }
 
     fn write_logon<'a>(
@@ -141,13 +151,14 @@ impl<M: Memory> Session<M> {
         let settings = &self.settings;
         let version = settings.identity.version;
         let mut writer = Writer::new(buffer);
-        let (header, configured) = settings.logon_fields.0.split_at(header_end(&settings.logon_fields.0));
+        let (header, configured) =
+            settings.logon_fields.0.split_at(configured_header_len(&settings.logon_fields.0));
         writer
             .append(header)
             .set(tag::ENCRYPT_METHOD, self.encrypt_method())
             .set(tag::HEART_BT_INT, logon.heart_bt_int);
-        let carries_key = self.transmit.sealer.as_ref().filter(|sealer| !sealer.is_on);
-        if let Some(key @ [_, ..]) = carries_key.map(|sealer| sealer.cipher.key_to_send()) {
+        let carries_key = self.transmitter.sealer().filter(|sealer| !sealer.is_on());
+        if let Some(key @ [_, ..]) = carries_key.map(|sealer| sealer.cipher().key_to_send()) {
             writer.set_data(tag::RAW_DATA_LENGTH, tag::RAW_DATA, key);
         }
         writer
@@ -168,7 +179,7 @@ impl<M: Memory> Session<M> {
                     .set(tag::DEFAULT_VER_INDICATOR, true);
             }
         }
-        // An active session needs no saying so, and older dictionaries do not have the field.
+        // The status "active" is left out: it is implied, and older dictionaries do not have the field.
         let status =
             logon.status.filter(|status| settings.send_session_status && *status != SessionStatus::ACTIVE);
         writer.set_optional(tag::TEST_MESSAGE_INDICATOR, settings.test_message_indicator);
@@ -179,7 +190,8 @@ impl<M: Memory> Session<M> {
                 .set_optional(tag::DEFAULT_APPL_EXT_ID, settings.default_appl_ext_id)
                 .set_optional(tag::DEFAULT_CSTM_APPL_VER_ID, settings.default_cstm_appl_ver_id.as_ref());
         }
-        // Credentials go last but for a configured Signature(89), so that one among them stands in the trailer.
+        // Credentials come last, so that a Signature(89) among them is in the trailer. Only a configured Signature
+        // follows them.
         let (configured, signature) = configured.split_at(trailer_start(configured));
         writer.append(configured).append(credentials).append(signature);
         writer.finish()
@@ -196,8 +208,9 @@ fn draft<'a>(logon: &OurLogon, body: &'a [u8]) -> Draft<'a> {
     }
 }
 
-/// Where the header fields end that `fields` start with. A configured value holds no SOH, not even in a data field.
-fn header_end(fields: &[u8]) -> usize {
+/// The length of the header fields at the start of `fields`. Unlike [`spinfix_codec::header_len`], it includes
+/// SecureData and XmlData. That is safe here, because a configured value never contains SOH.
+fn configured_header_len(fields: &[u8]) -> usize {
     let is_header = |field: &&[u8]| {
         let number = field.split(|byte| *byte == b'=').next().and_then(digits::parse);
         number.and_then(|number| u32::try_from(number).ok()).is_some_and(|number| Tag(number).is_header())

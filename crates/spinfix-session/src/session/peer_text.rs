@@ -1,9 +1,12 @@
-//! Getting the peer's own words into the log, also from messages that are not acted on.
+//! Logging the Text of the peer's Logouts and rejects, even if the message itself is not processed.
 
 use spinfix_codec::{Message, ShortText, msg_type, tag};
 
-use crate::notice::PeerText;
-use crate::{Disconnect, DisconnectReason, Host, Notice, SeqNum, SessionStatus, Terms};
+use crate::disconnect::{Disconnect, DisconnectReason};
+use crate::host::Host;
+use crate::notice::{Notice, PeerText};
+use crate::seq_num::SeqNum;
+use crate::terms::{SessionStatus, Terms};
 
 pub(super) fn text_of<'a>(message: &Message<'a>) -> Option<&'a [u8]> {
     [tag::TEXT, tag::ENCODED_TEXT]
@@ -12,19 +15,19 @@ pub(super) fn text_of<'a>(message: &Message<'a>) -> Option<&'a [u8]> {
         .find(|text| !text.is_empty())
 }
 
-/// `reason`, with the Text and SessionStatus of the peer's message.
-pub(super) fn explained(reason: DisconnectReason, message: &Message<'_>) -> Disconnect {
+/// Adds the Text and SessionStatus of the peer's message to `reason`.
+pub(super) fn disconnect_cause_from(reason: DisconnectReason, message: &Message<'_>) -> Disconnect {
     let status = message.parse(tag::SESSION_STATUS).ok().map(SessionStatus);
     match text_of(message) {
         None if message.msg_type().is_reject() => {
-            Disconnect::new(reason, status, refusal_of(message).1.as_bytes())
+            Disconnect::new(reason, status, reject_details(message).1.as_bytes())
         }
         text => Disconnect::new(reason, status, text.unwrap_or_default()),
     }
 }
 
-/// The number that a Reject or a BusinessMessageReject refers to, and its Text or else its reason.
-pub(super) fn refusal_of(reject: &Message<'_>) -> (SeqNum, PeerText) {
+/// The RefSeqNum of a Reject or a BusinessMessageReject, and its Text. Without a Text, its reason code.
+pub(super) fn reject_details(reject: &Message<'_>) -> (SeqNum, PeerText) {
     let reason = [tag::SESSION_REJECT_REASON, tag::BUSINESS_REJECT_REASON]
         .into_iter()
         .find_map(|tag| Some((tag, reject.parse::<u32>(tag).ok()?)));
@@ -36,18 +39,18 @@ pub(super) fn refusal_of(reject: &Message<'_>) -> (SeqNum, PeerText) {
     (reject.parse(tag::REF_SEQ_NUM).unwrap_or_default(), text)
 }
 
-/// For a message that is not acted on now.
+/// Reports the Text of a reject or a Logout that is not processed now.
 #[cold]
 pub(super) fn report(host: &mut impl Host, message: &Message<'_>) {
     if message.msg_type().is_reject() {
-        let (seq_num, text) = refusal_of(message);
-        host.notify(Notice::RejectedOutOfTurn(seq_num, text));
+        let (seq_num, text) = reject_details(message);
+        host.notify(Notice::RejectedByPeerOutOfSequence(seq_num, text));
     } else if let Some(text) = text_of(message).filter(|_| message.msg_type() == msg_type::LOGOUT) {
         host.notify(Notice::LogoutText(ShortText::new(text)));
     }
 }
 
-/// For the reply to our Logon. The statuses 0 and 1 say that all is well.
+/// Reports the SessionStatus in the reply to our Logon, unless it is 0 (active) or 1 (password changed).
 pub(super) fn report_status(host: &mut impl Host, terms: &Terms<'_>) {
     if let Some(status) = terms.session_status().filter(|status| status.0 > 1) {
         let text = text_of(terms.message()).unwrap_or(b"no Text given");

@@ -1,58 +1,64 @@
-//! Inbound messages that break a rule. The peer gets a Reject, and the strategy still hears of them.
+//! Inbound messages that break a rule. The peer gets a Reject, and the strategy is still told of the message.
 
 use spinfix_codec::{Message, msg_type, tag};
 use spinfix_dictionary::SessionRejectReason::InvalidMsgType;
 use spinfix_dictionary::Violation;
 
-use super::checks::Fault;
-use super::peer_text::{self};
-use super::{Session, Step};
-use crate::{BusinessRejectReason, DisconnectReason, Host, Memory, Notice, Reject, SeqNum, ValidationError};
+use super::checks::FatalError;
+use super::peer_text;
+use super::{Session, StoreResult};
+use crate::buffer::Memory;
+use crate::disconnect::DisconnectReason;
+use crate::host::Host;
+use crate::notice::Notice;
+use crate::reject::{BusinessRejectReason, Reject};
+use crate::seq_num::SeqNum;
+use crate::validation_error::ValidationError;
 
 impl<M: Memory> Session<M> {
-    /// A fault that ends the session: a Reject where FIX has a reason for it, then a Logout. A message that is
-    /// not counted will come again, so it gets no Reject.
+    /// Sends a Reject, if FIX defines a reason for the error, and then a Logout. A message whose number is too high
+    /// gets no Reject, because it is not consumed and will be resent.
     #[cold]
-    pub(super) fn on_fault(
+    pub(super) fn on_fatal_error(
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
         seq_num: SeqNum,
-        fault: Fault,
-    ) -> Step {
+        fatal: FatalError,
+    ) -> StoreResult {
         if self.sent_logout {
-            self.close(host.now(), fault.cause);
-            return self.on_fault_after_logout(host, message, seq_num, fault);
+            self.close(host.now(), fatal.cause);
+            return self.on_fatal_error_after_logout(host, message, seq_num, fatal);
         }
-        if seq_num <= self.next_in && fault.cause.reason() != DisconnectReason::WrongBeginString {
-            self.reject(host, message, fault.violation)?;
+        if seq_num <= self.next_in && fatal.cause.reason() != DisconnectReason::WrongBeginString {
+            self.reject(host, message, fatal.violation)?;
         }
-        self.count_faulty(host, message, seq_num, fault.violation)?;
-        self.send_logout_and_wait(host, fault.cause)
+        self.consume_fatal(host, message, seq_num, fatal.violation)?;
+        self.send_logout_and_wait(host, fatal.cause)
     }
 
-    /// The message is left for the next connection, unless a reset would lose it.
-    pub(super) fn on_fault_after_logout(
+    /// The message is not consumed, so that the next connection recovers it, unless a reset would lose it.
+    pub(super) fn on_fatal_error_after_logout(
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
         seq_num: SeqNum,
-        fault: Fault,
-    ) -> Step {
+        fatal: FatalError,
+    ) -> StoreResult {
         if message.msg_type() == msg_type::LOGOUT || self.is_reset_coming() {
-            return self.count_faulty(host, message, seq_num, fault.violation);
+            return self.consume_fatal(host, message, seq_num, fatal.violation);
         }
         peer_text::report(host, message);
         Ok(())
     }
 
-    fn count_faulty(
+    fn consume_fatal(
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
         seq_num: SeqNum,
         violation: Violation,
-    ) -> Step {
+    ) -> StoreResult {
         if seq_num == self.next_in && message.msg_type().is_reject() {
             return self.on_reject(host, message);
         }
@@ -60,26 +66,31 @@ impl<M: Memory> Session<M> {
         if seq_num > self.next_in {
             self.last_missing = self.last_missing.max(seq_num);
         }
-        if seq_num == self.next_in { self.count_invalid(host, message, violation) } else { Ok(()) }
+        if seq_num == self.next_in { self.consume_invalid(host, message, violation) } else { Ok(()) }
     }
 
-    // The Reject is stored first: after a crash between the two, the message is asked for and rejected again,
-    // where the other order would leave it unanswered.
+    // The Reject is stored first. After a crash between the two steps, the message is requested and rejected again. In
+    // the opposite order, it would stay unanswered.
     #[cold]
-    pub(super) fn count_and_reject(
+    pub(super) fn reject_and_consume(
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
         violation: Violation,
-    ) -> Step {
+    ) -> StoreResult {
         self.reject(host, message, violation)?;
-        self.count_invalid(host, message, violation)
+        self.consume_invalid(host, message, violation)
     }
 
-    /// A fill that we reject has happened all the same, so an application message goes to the strategy.
-    fn count_invalid(&mut self, host: &mut impl Host, message: &Message<'_>, violation: Violation) -> Step {
+    /// An application message still goes to the strategy: a fill has happened even if we reject its report.
+    fn consume_invalid(
+        &mut self,
+        host: &mut impl Host,
+        message: &Message<'_>,
+        violation: Violation,
+    ) -> StoreResult {
         if message.msg_type().is_session() {
-            return self.count(host, message);
+            return self.consume(host, message);
         }
         host.deliver_invalid(self.next_in, message, ValidationError::of(violation))?;
         self.next_in = self.next_in.next();
@@ -87,18 +98,22 @@ impl<M: Memory> Session<M> {
     }
 
     #[cold]
-    pub(super) fn reject_unannounced_type(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
-        self.say_reject(host, message, Reject::unsupported_message_type())?;
-        self.count_invalid(host, message, Violation::at(tag::MSG_TYPE, InvalidMsgType))
+    pub(super) fn reject_unannounced_type(
+        &mut self,
+        host: &mut impl Host,
+        message: &Message<'_>,
+    ) -> StoreResult {
+        self.send_reject(host, message, Reject::unsupported_message_type())?;
+        self.consume_invalid(host, message, Violation::at(tag::MSG_TYPE, InvalidMsgType))
     }
 
-    // The reason that FIX has for this, 8, is newer than the dictionaries of most peers.
+    // FIX has BusinessRejectReason 8 for this, but the dictionaries of most peers are too old to know it.
     #[cold]
-    pub(super) fn reject_excess(&mut self, host: &mut impl Host, message: &Message<'_>) -> Step {
+    pub(super) fn reject_over_rate(&mut self, host: &mut impl Host, message: &Message<'_>) -> StoreResult {
         host.notify(Notice::RejectedAsExcess(self.next_in));
         let reject = Reject::business(BusinessRejectReason::Other).with_text("Throttle limit exceeded");
-        self.say_reject(host, message, reject)?;
-        self.count(host, message)
+        self.send_reject(host, message, reject)?;
+        self.consume(host, message)
     }
 
     pub(super) fn reject(
@@ -106,17 +121,18 @@ impl<M: Memory> Session<M> {
         host: &mut impl Host,
         message: &Message<'_>,
         violation: Violation,
-    ) -> Step {
+    ) -> StoreResult {
         let seq_num = message.parse(tag::MSG_SEQ_NUM).unwrap_or_default();
         host.notify(Notice::Rejected(seq_num, message.msg_type(), violation));
-        self.say_reject(host, message, Reject::of(violation))
+        self.send_reject(host, message, Reject::of(violation))
     }
 
-    fn say_reject(&mut self, host: &mut impl Host, message: &Message<'_>, reject: Reject) -> Step {
+    fn send_reject(&mut self, host: &mut impl Host, message: &Message<'_>, reject: Reject) -> StoreResult {
         let version = self.settings.identity.version;
-        // After our reset Logon, the peer would take the number of a message that crossed it for a new one.
+        // If the message crossed our reset Logon, RefSeqNum is 0. The peer would read the real number as one of the
+        // new sequence.
         let seq_num = message.parse(tag::MSG_SEQ_NUM).ok().filter(|_| self.resets.unconfirmed().is_none());
-        self.say(host, reject.msg_type(version), |writer| {
+        self.send_admin(host, reject.msg_type(version), |writer| {
             reject.write_referring(version, message, seq_num.unwrap_or(0), writer);
             writer
         })

@@ -1,20 +1,23 @@
-//! What is known of the last reset, so that the sequence which it ended is never asked for.
+//! The state of the last reset. It ensures that messages from before the reset are never requested.
 
 use std::time::Duration;
 
-use crate::{Moment, Reset, ResetKind, Role, SeqNum, Settings};
+use crate::host::{Reset, ResetKind};
+use crate::seq_num::SeqNum;
+use crate::settings::{Role, Settings};
+use crate::time::Moment;
 
-/// How long an initiator waits for the peer to make its scheduled reset too. Asking sooner would have a peer with a
-/// slow clock reset twice, the second time alone.
-const WAIT_FOR_SCHEDULED: Duration = Duration::from_secs(30);
-/// For how long after an acceptor has announced its reset the initiator's own schedule may still bring one.
-const SCHEDULES_APART: Duration = Duration::from_secs(300);
+/// How long an initiator waits for the peer's scheduled reset before it sends ResetSeqNumFlag. If it sent the flag
+/// sooner, a peer with a slow clock would reset twice, the second time without us.
+const SCHEDULED_RESET_WAIT: Duration = Duration::from_secs(30);
+/// How long after an acceptor has announced its reset the initiator's own scheduled reset is still expected.
+const MAX_SCHEDULE_SKEW: Duration = Duration::from_secs(300);
 
 #[derive(Default)]
 pub(super) struct ResetState {
-    /// Our last reset, until a Logon of the peer's shows that it has reset too.
+    /// Our last reset, until a Logon from the peer shows that the peer has reset too.
     unconfirmed: Option<Reset>,
-    /// Since when the peer has answered a scheduled reset with its old numbers.
+    /// When the peer first answered a scheduled reset with its old numbers.
     ignored_since: Option<Moment>,
     /// When the acceptor last announced a reset in its reply.
     announced_at: Option<Moment>,
@@ -56,7 +59,8 @@ impl ResetState {
         self.unconfirmed.is_some_and(|reset| reset.kind == ResetKind::Scheduled)
     }
 
-    /// A reset of this kind, made while `next_in` is expected. It may follow one that the peer has not made either.
+    /// Describes a new reset of this kind, made while `next_in` is expected. The previous reset may be unconfirmed
+    /// too.
     pub(super) fn next(&self, kind: ResetKind, next_in: SeqNum) -> Reset {
         Reset { kind, old_next_in: self.unconfirmed.map_or(next_in, |last| last.old_next_in.max(next_in)) }
     }
@@ -65,7 +69,7 @@ impl ResetState {
     pub(super) fn must_announce(&self, now: Moment) -> bool {
         match self.unconfirmed {
             Some(_) if self.is_scheduled() => {
-                self.ignored_since.is_some_and(|since| now >= since + WAIT_FOR_SCHEDULED)
+                self.ignored_since.is_some_and(|since| now >= since + SCHEDULED_RESET_WAIT)
             }
             unconfirmed => unconfirmed.is_some(),
         }
@@ -75,8 +79,8 @@ impl ResetState {
         self.ignored_since.get_or_insert(now);
     }
 
-    /// Starts the wait for the peer's scheduled reset anew.
-    pub(super) fn wait_again(&mut self) {
+    /// Restarts the wait for the peer's scheduled reset.
+    pub(super) fn restart_wait(&mut self) {
         self.ignored_since = None;
     }
 
@@ -88,8 +92,8 @@ impl ResetState {
         self.announced_at = None;
     }
 
-    /// Whether the acceptor's schedule may have come first, with the initiator's still to come.
+    /// Whether the acceptor announced its reset so recently that the initiator's scheduled reset may still follow.
     pub(super) fn was_just_announced(&self, now: Moment) -> bool {
-        self.announced_at.is_some_and(|at| now < at + SCHEDULES_APART)
+        self.announced_at.is_some_and(|at| now < at + MAX_SCHEDULE_SKEW)
     }
 }

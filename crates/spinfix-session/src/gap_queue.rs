@@ -1,25 +1,28 @@
-//! The queue of messages that arrived ahead of a gap.
+//! The gap queue: inbound messages whose MsgSeqNum is higher than expected.
 
-use crate::{ByteQueue, Memory, SeqNum};
+use crate::buffer::{ByteQueue, Memory};
+use crate::seq_num::SeqNum;
 
-/// Each message follows its number and its length.
+/// Each entry starts with the message's number and length.
 const PREFIX_LEN: usize = 16;
-/// A longer queue takes new messages at its end only. Any other is dropped and asked for again, which bounds
-/// the work of one insertion.
+/// A queue longer than this accepts new messages at its end only, which bounds the work of one insertion. Other
+/// messages are dropped and requested again.
 const MAX_SEARCHED_BYTES: usize = 64 * 1024;
 
-/// Messages in rising order. One without bytes has been acted on, and only its number is left to count.
-pub(crate) struct Held<M> {
+/// Messages in ascending order of MsgSeqNum. An entry without bytes is a *placeholder*: its message has been
+/// processed, and only its number remains to be consumed.
+pub(crate) struct GapQueue<M> {
     queue: ByteQueue<M>,
     limit: usize,
     last: SeqNum,
-    /// The least that has not fitted since the queue last shrank. Searching for memory again would be in vain.
-    refused_len: usize,
+    /// The smallest entry that did not fit since the queue last shrank. Larger ones are refused without a new search
+    /// for memory.
+    smallest_refused_len: usize,
 }
 
-impl<M: Memory> Held<M> {
+impl<M: Memory> GapQueue<M> {
     pub(crate) fn new(memory: M, limit: usize) -> Self {
-        Self { queue: ByteQueue::new(memory), limit, last: SeqNum(0), refused_len: usize::MAX }
+        Self { queue: ByteQueue::new(memory), limit, last: SeqNum(0), smallest_refused_len: usize::MAX }
     }
 
     #[inline]
@@ -30,46 +33,49 @@ impl<M: Memory> Held<M> {
     pub(crate) fn pop(&mut self) {
         let len = self.first().map_or(0, |(_, frame)| PREFIX_LEN + frame.len());
         self.queue.consume(len);
-        self.refused_len = usize::MAX;
+        self.smallest_refused_len = usize::MAX;
     }
 
     pub(crate) fn clear(&mut self) {
         self.queue.clear();
-        self.refused_len = usize::MAX;
+        self.smallest_refused_len = usize::MAX;
     }
 
     pub(crate) fn contains(&self, seq_num: SeqNum) -> bool {
-        matches!(self.place_of(seq_num), Some(Ok(_)))
+        matches!(self.search(seq_num), Some(Ok(_)))
     }
 
-    /// Where the message stands, or where it would go. `None` if the search would be too long.
-    fn place_of(&self, seq_num: SeqNum) -> Option<Result<usize, usize>> {
+    /// `Ok` with the offset of the message, or `Err` with the offset at which to insert it. `None` if the queue is too
+    /// long to search.
+    fn search(&self, seq_num: SeqNum) -> Option<Result<usize, usize>> {
         if self.queue.is_empty() || seq_num > self.last {
             return Some(Err(self.queue.len()));
         }
         let mut at = 0;
         while self.queue.len() <= MAX_SEARCHED_BYTES {
             match entry(&self.queue.bytes()[at..]) {
-                Some((held, frame)) if held < seq_num => at += PREFIX_LEN + frame.len(),
-                Some((held, _)) if held == seq_num => return Some(Ok(at)),
+                Some((queued, frame)) if queued < seq_num => at += PREFIX_LEN + frame.len(),
+                Some((queued, _)) if queued == seq_num => return Some(Ok(at)),
                 _ => return Some(Err(at)),
             }
         }
         None
     }
 
-    /// Returns whether the message is held now.
+    /// Returns whether the message is in the queue afterwards.
     pub(crate) fn insert(&mut self, seq_num: SeqNum, frame: &[u8]) -> bool {
-        let (old_len, added) = (self.queue.len(), PREFIX_LEN + frame.len());
-        let at = match self.place_of(seq_num) {
+        let old_len = self.queue.len();
+        let added = PREFIX_LEN + frame.len();
+        let at = match self.search(seq_num) {
             Some(Err(at)) => at,
-            found => return found.is_some(),
+            Some(Ok(_)) => return true,
+            None => return false,
         };
-        if added >= self.refused_len && old_len > 0 {
+        if added >= self.smallest_refused_len && old_len > 0 {
             return false;
         }
         let Some(space) = self.queue.extend(added, self.limit) else {
-            self.refused_len = added;
+            self.smallest_refused_len = added;
             return false;
         };
         space[..8].copy_from_slice(&seq_num.0.to_ne_bytes());

@@ -1,31 +1,32 @@
-//! What the session keeps of the peer's Logon.
+//! The values that the session keeps from the peer's Logon.
 
 use std::time::Duration;
 
 use spinfix_codec::MsgType;
 
-use crate::{Dictionaries, Direction, Terms};
+use crate::dictionaries::Dictionaries;
+use crate::terms::{Direction, Terms};
 
-/// The most entries of NoMsgTypes(384) that a Logon may have.
+/// The maximum number of NoMsgTypes(384) entries in a Logon.
 pub(super) const MAX_MSG_TYPES: usize = 512;
 
 #[derive(Clone, Copy)]
 struct Announced {
     msg_type: MsgType,
     direction: Option<Direction>,
-    /// The place of the dictionary for the type's default version, if it has both.
+    /// The index of the dictionary for this type's default version, if there is such a version and dictionary.
     dictionary: Option<u16>,
 }
 
-pub(super) struct Agreed {
-    pub(super) heart_bt_int: u32,
-    pub(super) peer_max_message_size: Option<usize>,
-    /// The place of the dictionary for the peer's default version, or of ours if there is none for it.
+pub(super) struct Negotiated {
+    heart_bt_int: u32,
+    peer_max_message_size: Option<usize>,
+    /// The index of the dictionary for the peer's default version. If we have none for it, the index of our default.
     default_dictionary: usize,
     announced: Vec<Announced>,
 }
 
-impl Agreed {
+impl Negotiated {
     pub(super) fn new() -> Self {
         Self {
             heart_bt_int: 0,
@@ -36,11 +37,13 @@ impl Agreed {
     }
 
     pub(super) fn clear(&mut self) {
-        (self.heart_bt_int, self.peer_max_message_size, self.default_dictionary) = (0, None, 0);
+        self.heart_bt_int = 0;
+        self.peer_max_message_size = None;
+        self.default_dictionary = 0;
         self.announced.clear();
     }
 
-    pub(super) fn adopt(&mut self, terms: &Terms<'_>, dictionaries: &Dictionaries) {
+    pub(super) fn update(&mut self, terms: &Terms<'_>, dictionaries: &Dictionaries) {
         self.clear();
         self.heart_bt_int = terms.heartbeat().as_secs() as u32;
         self.peer_max_message_size = terms.peer_max_message_size();
@@ -53,26 +56,36 @@ impl Agreed {
         }));
     }
 
+    #[inline]
+    pub(super) fn heart_bt_int(&self) -> u32 {
+        self.heart_bt_int
+    }
+
+    #[inline]
+    pub(super) fn peer_max_message_size(&self) -> Option<usize> {
+        self.peer_max_message_size
+    }
+
     /// `None` if there are no heartbeats.
     #[inline]
     pub(super) fn heartbeat(&self) -> Option<Duration> {
         (self.heart_bt_int > 0).then(|| Duration::from_secs(self.heart_bt_int.into()))
     }
 
-    /// A peer that announces nothing that it receives is taken to receive everything.
+    /// A peer that announces no received types is assumed to receive all types.
     pub(super) fn peer_receives(&self, msg_type: MsgType) -> bool {
         let mut received =
             self.announced.iter().filter(|entry| entry.direction != Some(Direction::Send)).peekable();
         received.peek().is_none() || received.any(|entry| entry.msg_type == msg_type)
     }
 
-    /// The place of the dictionary for a message of this type that states no version.
+    /// The index of the dictionary for a message of this type that states no version.
     #[inline]
     pub(super) fn dictionary_for(&self, msg_type: MsgType) -> usize {
-        let sent = self
+        let mut sent = self
             .announced
             .iter()
             .filter(|entry| entry.msg_type == msg_type && entry.direction != Some(Direction::Receive));
-        sent.filter_map(|entry| entry.dictionary).next().map_or(self.default_dictionary, usize::from)
+        sent.find_map(|entry| entry.dictionary).map_or(self.default_dictionary, usize::from)
     }
 }
