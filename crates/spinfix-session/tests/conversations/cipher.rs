@@ -1,16 +1,18 @@
+//! Key exchange and sealed messages.
+
 use spinfix_session::DisconnectReason::*;
 use spinfix_session::{Cipher, CipherError, KeyStep, Role};
 
-use crate::talk::*;
+use crate::harness::*;
 
-/// Seals by writing its key, one letter, behind the text, which keeps conversations readable. It insists on its
-/// own key if it is `stubborn`, and otherwise takes the peer's.
-struct Stamp {
+/// Seals by appending its one-letter key to the text, which keeps the conversations readable. It accepts the peer's
+/// key unless `insists_on_key` is set.
+struct FakeCipher {
     key: [u8; 1],
-    stubborn: bool,
+    insists_on_key: bool,
 }
 
-impl Cipher for Stamp {
+impl Cipher for FakeCipher {
     fn encrypt_method(&self) -> u32 {
         7
     }
@@ -24,7 +26,7 @@ impl Cipher for Stamp {
     fn key_received(&mut self, key: &[u8]) -> Result<KeyStep, CipherError> {
         match key {
             _ if key == self.key => Ok(KeyStep::Agreed),
-            [_] if self.stubborn => Ok(KeyStep::Propose),
+            [_] if self.insists_on_key => Ok(KeyStep::Propose),
             [other] => {
                 self.key = [*other];
                 Ok(KeyStep::Acknowledge)
@@ -40,7 +42,7 @@ impl Cipher for Stamp {
     fn seal(&mut self, header: &[u8], data: &mut [u8], plain_len: usize) -> Result<(), CipherError> {
         assert!(header.starts_with(b"35="));
         data[plain_len] = self.key[0];
-        if data.starts_with(b"11=UNSEALABLE") && self.stubborn {
+        if data.starts_with(b"11=UNSEALABLE") && self.insists_on_key {
             Err(CipherError("out of nonces"))
         } else {
             Ok(())
@@ -52,78 +54,82 @@ impl Cipher for Stamp {
     }
 }
 
-fn with_key(role: Role, key: u8, stubborn: bool) -> Talk {
-    let mut talk = Talk::new(role, |_| ());
-    talk.session.set_cipher(Box::new(Stamp { key: [key], stubborn }));
-    talk
+fn with_key(role: Role, key: u8, insists_on_key: bool) -> Conversation {
+    let mut conv = Conversation::new(role, |_| ());
+    conv.session.set_cipher(Box::new(FakeCipher { key: [key], insists_on_key }));
+    conv
 }
 
-fn agreed() -> Talk {
-    let mut talk = with_key(Role::Acceptor, b'K', true);
-    talk.says("35=A|34=1|98=7|108=30|95=1|96=K").hears("35=A|34=1|98=7|108=30|95=1|96=K");
-    talk
+fn logged_on_with_key() -> Conversation {
+    let mut conv = with_key(Role::Acceptor, b'K', true);
+    conv.peer_sends("35=A|34=1|98=7|108=30|95=1|96=K").expect("35=A|34=1|98=7|108=30|95=1|96=K");
+    conv
 }
 
 #[test]
 fn bodies_travel_in_secure_data_and_a_resend_is_sealed_again() {
-    let mut talk = agreed();
-    talk.orders("A").hears("35=D|34=2|90=6|91=11=A|K").says("35=D|34=2|90=6|91=11=X^K");
-    talk.says("35=2|34=3|90=10|91=7=1^16=0^K").hears("35=4|34=1|43=Y|90=12|91=36=2|123=Y|K");
-    talk.hears("35=D|34=2|43=Y|90=6|91=11=A|K").waits(30.0).hears("35=0|34=3|90=1|91=K");
-    assert_eq!(talk.desk.delivered, ["X"]);
+    let mut conv = logged_on_with_key();
+    conv.send_order("A").expect("35=D|34=2|90=6|91=11=A|K").peer_sends("35=D|34=2|90=6|91=11=X^K");
+    conv.peer_sends("35=2|34=3|90=10|91=7=1^16=0^K").expect("35=4|34=1|43=Y|90=12|91=36=2|123=Y|K");
+    conv.expect("35=D|34=2|43=Y|90=6|91=11=A|K").wait(30.0).expect("35=0|34=3|90=1|91=K");
+    assert_eq!(conv.host.delivered, ["X"]);
 }
 
 #[test]
 fn an_initiator_acknowledges_another_key_with_a_third_logon_and_uses_it() {
-    let mut talk = with_key(Role::Initiator, b'I', false);
-    talk.orders("A").dials().hears("35=A|34=1|98=7|108=30|95=1|96=I");
-    talk.says("35=A|34=1|98=7|108=30|95=1|96=N")
-        .hears("35=A|34=2|98=7|108=30|95=1|96=N")
-        .hears("35=D|34=3|90=6|91=11=A|N");
+    let mut conv = with_key(Role::Initiator, b'I', false);
+    conv.send_order("A").connect().expect("35=A|34=1|98=7|108=30|95=1|96=I");
+    conv.peer_sends("35=A|34=1|98=7|108=30|95=1|96=N")
+        .expect("35=A|34=2|98=7|108=30|95=1|96=N")
+        .expect("35=D|34=3|90=6|91=11=A|N");
 }
 
 #[test]
-fn an_acceptor_with_another_key_is_ready_only_after_the_third_logon_also_behind_a_gap() {
-    let mut talk = with_key(Role::Acceptor, b'N', true);
-    talk.orders("A").says("35=A|34=2|98=7|108=30|95=1|96=I").hears("35=A|34=1|98=7|108=30|95=1|96=N");
-    talk.hears("35=2|34=2|90=10|91=7=1|16=0|N").says("35=A|34=3|98=7|108=30|95=1|96=N").hears_nothing();
-    talk.says("35=4|34=1|43=Y|90=12|91=36=2^123=Y^N").hears("35=D|34=3|90=6|91=11=A|N");
-    assert_eq!((talk.ready_count(), talk.session.next_in().0), (1, 4));
+fn an_acceptor_that_proposes_a_key_is_ready_only_after_the_third_logon_and_the_gap_fill() {
+    let mut conv = with_key(Role::Acceptor, b'N', true);
+    conv.send_order("A")
+        .peer_sends("35=A|34=2|98=7|108=30|95=1|96=I")
+        .expect("35=A|34=1|98=7|108=30|95=1|96=N");
+    conv.expect("35=2|34=2|90=10|91=7=1|16=0|N")
+        .peer_sends("35=A|34=3|98=7|108=30|95=1|96=N")
+        .expect_nothing();
+    conv.peer_sends("35=4|34=1|43=Y|90=12|91=36=2^123=Y^N").expect("35=D|34=3|90=6|91=11=A|N");
+    assert_eq!((conv.ready_count(), conv.session.next_in().0), (1, 4));
 }
 
 #[test]
 fn a_key_that_is_never_acknowledged_ends_the_connection() {
-    let mut talk = with_key(Role::Acceptor, b'N', true);
-    talk.says("35=A|34=1|98=7|108=30|95=1|96=I").hears("35=A|34=1|98=7|108=30|95=1|96=N").waits(10.0);
-    talk.hears_type("5").is_closed(CipherFailed);
+    let mut conv = with_key(Role::Acceptor, b'N', true);
+    conv.peer_sends("35=A|34=1|98=7|108=30|95=1|96=I").expect("35=A|34=1|98=7|108=30|95=1|96=N").wait(10.0);
+    conv.expect_type("5").expect_closed(CipherFailed);
 }
 
 #[test]
 fn two_sides_that_keep_proposing_are_stopped() {
     for role in [Role::Acceptor, Role::Initiator] {
-        let mut talk = with_key(role, b'N', true);
+        let mut conv = with_key(role, b'N', true);
         if role == Role::Initiator {
-            talk.dials().hears_type("A");
+            conv.connect().expect_type("A");
         }
-        (1..=4).for_each(|seq_num| {
-            _ = talk.says(&format!("35=A|34={seq_num}|98=7|108=30|95=1|96=I")).hears_type("A")
-        });
-        talk.says("35=A|34=5|98=7|108=30|95=1|96=I").hears_type("5").is_closed(CipherFailed);
-        assert_eq!(talk.ready_count(), 0);
+        for seq_num in 1..=4 {
+            conv.peer_sends(&format!("35=A|34={seq_num}|98=7|108=30|95=1|96=I")).expect_type("A");
+        }
+        conv.peer_sends("35=A|34=5|98=7|108=30|95=1|96=I").expect_type("5").expect_closed(CipherFailed);
+        assert_eq!(conv.ready_count(), 0);
     }
 }
 
 #[test]
-fn another_method_or_a_bad_key_gets_a_clear_logout() {
-    let mut talk = with_key(Role::Acceptor, b'K', true);
-    talk.says("35=A|34=1|98=0|108=30").hears("35=5|34=1").is_closed(TermsRefused);
-    talk.says("35=A|34=1|98=7|108=30")
-        .hears("35=5|34=2|58=the cipher failed: a key is one letter")
-        .is_closed(CipherFailed);
+fn a_wrong_encrypt_method_or_a_bad_key_gets_an_unsealed_logout() {
+    let mut conv = with_key(Role::Acceptor, b'K', true);
+    conv.peer_sends("35=A|34=1|98=0|108=30").expect("35=5|34=1").expect_closed(TermsRefused);
+    conv.peer_sends("35=A|34=1|98=7|108=30")
+        .expect("35=5|34=2|58=the cipher failed: a key is one letter")
+        .expect_closed(CipherFailed);
 }
 
 #[test]
-fn a_message_that_is_not_wholly_sealed_with_the_key_is_rejected_and_not_counted() {
+fn a_message_that_is_not_fully_sealed_with_the_key_is_rejected_and_not_consumed() {
     for message in [
         "35=D|34=2|11=X",
         "35=D|34=2|90=6|91=11=X^Z",
@@ -131,21 +137,23 @@ fn a_message_that_is_not_wholly_sealed_with_the_key_is_rejected_and_not_counted(
         "35=D|34=2|90=6|91=11=X^K|38=9",
         "35=A|34=1|98=7|108=30|141=Y",
     ] {
-        let mut talk = agreed();
-        talk.says(message).hears_type("3").hears_type("5").is_closed(CipherFailed);
-        assert_eq!((talk.desk.delivered.len(), talk.session.next_in().0), (0, 2), "{message}");
+        let mut conv = logged_on_with_key();
+        conv.peer_sends(message).expect_type("3").expect_type("5").expect_closed(CipherFailed);
+        assert_eq!((conv.host.delivered.len(), conv.session.next_in().0), (0, 2), "{message}");
     }
 }
 
 #[test]
-fn a_live_reset_is_sealed_but_for_its_encrypt_method() {
-    agreed().says("35=A|34=1|98=7|90=14|91=108=30^141=Y^K").hears("35=A|34=1|98=7|90=14|91=108=30|141=Y|K");
+fn a_live_reset_is_sealed_except_for_its_encrypt_method() {
+    logged_on_with_key()
+        .peer_sends("35=A|34=1|98=7|90=14|91=108=30^141=Y^K")
+        .expect("35=A|34=1|98=7|90=14|91=108=30|141=Y|K");
 }
 
 #[test]
-fn what_cannot_be_sealed_is_never_sent_in_the_clear() {
-    let mut talk = agreed();
-    talk.desk.waiting.extend(["UNSEALABLE".into(), "B".into()]);
-    talk.run().is_closed(CipherFailed);
-    assert_eq!((talk.session.next_out().0, talk.desk.waiting.len()), (3, 1));
+fn a_message_that_cannot_be_sealed_is_never_sent_in_the_clear() {
+    let mut conv = logged_on_with_key();
+    conv.host.waiting.extend(["UNSEALABLE".into(), "B".into()]);
+    conv.run().expect_closed(CipherFailed);
+    assert_eq!((conv.session.next_out().0, conv.host.waiting.len()), (3, 1));
 }

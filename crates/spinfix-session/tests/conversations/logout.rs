@@ -1,75 +1,82 @@
+//! The exchange of Logouts, and closing a connection.
+
 use spinfix_codec::{Frame, Framer};
 use spinfix_session::DisconnectReason::*;
 use spinfix_session::Notice;
 
-use crate::talk::*;
+use crate::harness::*;
 
 #[test]
 fn a_logout_is_confirmed_after_the_strategys_replies() {
-    let mut talk = logged_on(|_| ());
-    talk.desk.is_busy = true;
-    talk.says("35=D|34=2|11=X")
-        .says("35=5|34=3")
-        .hears_nothing()
-        .orders("A")
-        .hears("35=D|34=2|11=A")
-        .hears_nothing();
-    talk.desk.is_busy = false;
-    talk.run().hears("35=5|34=3").is_closed(PeerLogout);
+    let mut conv = logged_on(|_| ());
+    conv.host.is_busy = true;
+    conv.peer_sends("35=D|34=2|11=X")
+        .peer_sends("35=5|34=3")
+        .expect_nothing()
+        .send_order("A")
+        .expect("35=D|34=2|11=A")
+        .expect_nothing();
+    conv.host.is_busy = false;
+    conv.run().expect("35=5|34=3").expect_closed(PeerLogout);
 }
 
 #[test]
-fn a_stalled_strategy_holds_a_logout_only_until_the_timeout() {
-    let mut talk = logged_on(|_| ());
-    talk.desk.is_busy = true;
-    talk.says("35=5|34=2").waits(1.9).hears_nothing().waits(0.1).hears("35=5|34=2").is_closed(PeerLogout);
+fn a_stalled_strategy_delays_a_logout_only_until_the_timeout() {
+    let mut conv = logged_on(|_| ());
+    conv.host.is_busy = true;
+    conv.peer_sends("35=5|34=2")
+        .wait(1.9)
+        .expect_nothing()
+        .wait(0.1)
+        .expect("35=5|34=2")
+        .expect_closed(PeerLogout);
 }
 
 #[test]
 fn after_our_logout_we_still_resend_and_receive_but_send_nothing_new() {
-    let mut talk = logged_on(|_| ());
-    talk.orders("A").hears("35=D|34=2|11=A");
-    talk.session.log_out(&mut talk.desk, Shutdown.into());
-    talk.run().hears("35=5|34=3|58=the gateway is stopping").orders("B").says("35=D|34=2|11=X");
-    talk.says("35=2|34=3|7=2|16=2").hears("35=D|34=2|43=Y|11=A").says("35=5|34=4").is_closed(Shutdown);
-    assert_eq!((talk.desk.delivered.len(), talk.desk.waiting.len()), (1, 1));
+    let mut conv = logged_on(|_| ());
+    conv.send_order("A").expect("35=D|34=2|11=A");
+    conv.session.log_out(&mut conv.host, Shutdown.into());
+    conv.run().expect("35=5|34=3|58=the gateway is stopping").send_order("B").peer_sends("35=D|34=2|11=X");
+    conv.peer_sends("35=2|34=3|7=2|16=2")
+        .expect("35=D|34=2|43=Y|11=A")
+        .peer_sends("35=5|34=4")
+        .expect_closed(Shutdown);
+    assert_eq!((conv.host.delivered.len(), conv.host.waiting.len()), (1, 1));
 }
 
 #[test]
-fn a_logout_with_a_wrong_number_is_confirmed_and_not_counted() {
-    let mut talk = logged_on(|_| ());
-    talk.says("35=5|34=4").hears("35=5|34=2").is_closed(PeerLogout);
-    talk.says("35=A|34=5|98=0|108=30").hears("35=A|34=3|98=0|108=30").hears("35=2|34=4|7=2|16=0");
+fn a_logout_with_a_wrong_number_is_confirmed_and_not_consumed() {
+    let mut conv = logged_on(|_| ());
+    conv.peer_sends("35=5|34=4").expect("35=5|34=2").expect_closed(PeerLogout);
+    conv.peer_sends("35=A|34=5|98=0|108=30").expect("35=A|34=3|98=0|108=30").expect("35=2|34=4|7=2|16=0");
 }
 
 #[test]
 fn a_gap_may_be_recovered_before_the_logout_is_confirmed() {
-    let mut talk = logged_on(|s| s.recover_before_logout = true);
-    talk.says("35=5|34=3").hears("35=2|34=2|7=2|16=0").hears_nothing();
-    talk.says("35=D|34=2|43=Y|122=NOW|11=X").hears("35=5|34=3").is_closed(PeerLogout);
-    assert_eq!((talk.desk.delivered.join(""), talk.session.next_in().0), ("X".into(), 4));
+    let mut conv = logged_on(|s| s.recover_before_logout = true);
+    conv.peer_sends("35=5|34=3").expect("35=2|34=2|7=2|16=0").expect_nothing();
+    conv.peer_sends("35=D|34=2|43=Y|122=NOW|11=X").expect("35=5|34=3").expect_closed(PeerLogout);
+    assert_eq!((conv.host.delivered.join(""), conv.session.next_in().0), ("X".into(), 4));
 }
 
 #[test]
-fn nothing_that_the_store_refused_is_sent_or_counted() {
-    let mut talk = logged_on(|_| ());
-    talk.desk.is_full = true;
-    talk.orders("A").says("35=1|34=2|112=X").is_closed(JournalFailed);
-    talk.desk.is_full = false;
-    talk.says("35=A|34=2|98=0|108=30").hears("35=A|34=2|98=0|108=30").hears("35=D|34=3|11=A");
+fn a_message_that_cannot_be_stored_is_neither_sent_nor_consumed() {
+    let mut conv = logged_on(|_| ());
+    conv.host.is_full = true;
+    conv.send_order("A").peer_sends("35=1|34=2|112=X").expect_closed(JournalFailed);
+    conv.host.is_full = false;
+    conv.peer_sends("35=A|34=2|98=0|108=30").expect("35=A|34=2|98=0|108=30").expect("35=D|34=3|11=A");
 }
 
 #[test]
-fn our_last_words_are_given_up_only_when_the_peer_stops_taking_them() {
-    let mut talk = logged_on(|_| ());
-    talk.is_stalled = true;
-    talk.orders("A").orders("B").says("35=5|34=2").waits(3.0);
-    let first_len = Framer::default().next(talk.session.output().bytes(), 1000);
-    talk.session.output().consume(if let Frame::Complete(len) = first_len {
-        len
-    } else {
-        panic!("{first_len:?}")
-    });
-    talk.waits(2.9).hears_nothing().waits(0.1).is_closed(PeerLogout);
-    assert!(matches!(talk.desk.notices.last(), Some(Notice::GaveUpOutput(1..))));
+fn the_remaining_output_is_dropped_only_when_the_peer_stops_reading() {
+    let mut conv = logged_on(|_| ());
+    conv.is_stalled = true;
+    conv.send_order("A").send_order("B").peer_sends("35=5|34=2").wait(3.0);
+    let first = Framer::default().next(conv.session.output().bytes(), 1000);
+    let Frame::Complete(len) = first else { panic!("{first:?}") };
+    conv.session.output().consume(len);
+    conv.wait(2.9).expect_nothing().wait(0.1).expect_closed(PeerLogout);
+    assert!(matches!(conv.host.notices.last(), Some(Notice::OutputDropped(1..))));
 }

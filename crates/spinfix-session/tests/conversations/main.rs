@@ -1,14 +1,14 @@
-//! The session's rules, each as a conversation in virtual time.
+//! The session's rules, each tested as a conversation in virtual time.
 
 mod checks;
 mod cipher;
+mod final_input;
+mod harness;
+mod interop;
 mod invalid;
-mod last_input;
 mod logon;
 mod logout;
-mod lone_reset;
+mod one_sided_reset;
 mod recovery;
 mod reset;
-mod sloppy_peers;
-mod talk;
 mod timers;

@@ -1,4 +1,4 @@
-//! A session with a peer that the test plays.
+//! A session under test, with a mock host. The test plays the peer.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -12,13 +12,13 @@ use spinfix_session::*;
 const START_NANOS: u64 = 1_704_164_645_000_000_000;
 
 #[derive(Default)]
-pub struct Desk {
+pub struct MockHost {
     now: Now,
     sent: BTreeMap<SeqNum, (Vec<u8>, bool)>,
     pub next_in: SeqNum,
     /// The ClOrdID or type of each message that reached the strategy.
     pub delivered: Vec<String>,
-    /// The number of each invalid message that did, and the reason.
+    /// The number of each invalid message that reached the strategy, and the reason.
     pub invalid: Vec<String>,
     pub notices: Vec<Notice>,
     pub terms: Vec<String>,
@@ -27,8 +27,8 @@ pub struct Desk {
     pub waiting: VecDeque<String>,
 }
 
-impl Desk {
-    pub fn pass(&mut self, time: Duration) {
+impl MockHost {
+    pub fn advance(&mut self, time: Duration) {
         self.now =
             Now { moment: self.now.moment + time, unix_nanos: self.now.unix_nanos + time.as_nanos() as u64 };
     }
@@ -37,29 +37,31 @@ impl Desk {
         self.now.unix_nanos -= time.as_nanos() as u64;
     }
 
-    fn room(&self) -> Result<(), StoreFull> {
+    fn check_space(&self) -> Result<(), StoreFull> {
         if self.is_full { Err(StoreFull) } else { Ok(()) }
     }
 }
 
-impl Host for Desk {
+impl Host for MockHost {
     fn now(&self) -> Now {
         self.now
     }
 
     fn store_sent(&mut self, message: Outgoing<'_>) -> Result<(), StoreFull> {
-        self.room()?;
+        self.check_space()?;
         let replaced = self.sent.insert(message.seq_num, (message.frame.to_vec(), message.resendable));
         assert!(replaced.is_none(), "{} was used twice", message.seq_num);
         Ok(())
     }
 
     fn store_consumed(&mut self, next_in: SeqNum, _: Option<&Message<'_>>) -> Result<(), StoreFull> {
-        self.room().map(|()| self.next_in = next_in)
+        self.check_space()?;
+        self.next_in = next_in;
+        Ok(())
     }
 
     fn store_reset(&mut self, next_in: SeqNum, _: SeqNum, _: Reset) -> Result<(), StoreFull> {
-        self.room()?;
+        self.check_space()?;
         self.sent.clear();
         self.store_consumed(next_in, None)
     }
@@ -103,15 +105,17 @@ impl Host for Desk {
     }
 }
 
-pub struct Talk {
+pub struct Conversation {
     pub session: Session<Vec<u8>>,
-    pub desk: Desk,
+    pub host: MockHost,
     pub refused: Vec<Unsendable>,
     /// Whether the peer has stopped reading.
     pub is_stalled: bool,
     is_connected: bool,
-    unread: VecDeque<Vec<u8>>,
-    heard: VecDeque<Vec<u8>>,
+    /// Frames from the peer that the session has not read, each with the verdict of the rate limit.
+    unread: VecDeque<(Vec<u8>, RateVerdict)>,
+    /// Frames from the session that no `expect` has checked yet.
+    written: VecDeque<Vec<u8>>,
     ended: Option<Disconnect>,
     last_cause: String,
 }
@@ -126,14 +130,14 @@ pub fn standard(version: ApplVerId) -> (DictionaryKey, Arc<Dictionary>) {
     (DictionaryKey::Version(version), Arc::new(dictionary))
 }
 
-/// A FIX.4.4 acceptor whose peer has logged on; both sides go on at 2.
-pub fn logged_on(change: impl FnOnce(&mut Settings)) -> Talk {
-    let mut talk = Talk::new(Role::Acceptor, change);
-    talk.says("35=A|34=1|98=0|108=30").hears("35=A|34=1|98=0|108=30");
-    talk
+/// A FIX.4.4 acceptor whose peer has logged on. Both sides continue at MsgSeqNum 2.
+pub fn logged_on(change: impl FnOnce(&mut Settings)) -> Conversation {
+    let mut conv = Conversation::new(Role::Acceptor, change);
+    conv.peer_sends("35=A|34=1|98=0|108=30").expect("35=A|34=1|98=0|108=30");
+    conv
 }
 
-impl Talk {
+impl Conversation {
     pub fn new(role: Role, change: impl FnOnce(&mut Settings)) -> Self {
         let mut settings = settings(role, FixVersion::Fix44);
         change(&mut settings);
@@ -143,35 +147,46 @@ impl Talk {
     pub fn with(settings: Settings) -> Self {
         Self {
             session: Session::new(settings, SeqNum::FIRST, SeqNum::FIRST, vec![0; 1024], Vec::new()),
-            desk: Desk {
+            host: MockHost {
                 now: Now { moment: Moment(0), unix_nanos: START_NANOS },
                 next_in: SeqNum::FIRST,
-                ..Desk::default()
+                ..MockHost::default()
             },
             refused: Vec::new(),
             is_stalled: false,
             is_connected: false,
             unread: VecDeque::new(),
-            heard: VecDeque::new(),
+            written: VecDeque::new(),
             ended: None,
             last_cause: String::new(),
         }
     }
 
-    pub fn dials(&mut self) -> &mut Self {
+    pub fn connect(&mut self) -> &mut Self {
         self.is_connected = true;
-        self.session.connected(&mut self.desk);
+        self.session.connected(&mut self.host);
         self.run()
     }
 
-    /// The peer sends these fields, and its usual 8, 49, 56 and 52 unless they are among them. `-49` leaves
-    /// one out, and the value `NOW` is the time.
-    pub fn says(&mut self, fields: &str) -> &mut Self {
-        self.writes(fields).run()
+    /// The peer sends these fields. Tags 8, 49, 56 and 52 are added unless they are given, and `-49` leaves tag 49
+    /// out. `NOW` stands for the current time, and `^` for an SOH inside a data field.
+    pub fn peer_sends(&mut self, fields: &str) -> &mut Self {
+        self.peer_sends_unread(fields).run()
     }
 
-    /// The same, but the session does not read it yet.
-    pub fn writes(&mut self, fields: &str) -> &mut Self {
+    /// Like `peer_sends`, for a message that exceeds the receive rate limit.
+    pub fn peer_sends_over_rate(&mut self, fields: &str) -> &mut Self {
+        self.unread.push_back((self.frame(fields), RateVerdict::Exceeded));
+        self.run()
+    }
+
+    /// Like `peer_sends`, but the session does not read the message yet.
+    pub fn peer_sends_unread(&mut self, fields: &str) -> &mut Self {
+        self.unread.push_back((self.frame(fields), RateVerdict::Within));
+        self
+    }
+
+    fn frame(&self, fields: &str) -> Vec<u8> {
         let mut fields: Vec<_> = fields.split('|').map(str::to_owned).collect();
         let version = self.session.settings().identity.version;
         for usual in ["52=NOW", "56=US", "49=THEM"] {
@@ -184,75 +199,74 @@ impl Talk {
         }
         fields.retain(|field| !field.starts_with('-') || field.contains('='));
         let begin = if fields[0].starts_with("8=") { fields.remove(0) } else { format!("8={version}") };
-        let body = (fields.join("|") + "|").replace("NOW", &self.desk.now.utc().to_string());
+        let body = (fields.join("|") + "|").replace("NOW", &self.host.now.utc().to_string());
         let mut frame = format!("{begin}|9={}|{body}10=000|", body.len())
             .replace('|', "\x01")
             .replace('^', "\x01")
             .into_bytes();
         write_trailer(&mut frame, Scanner::PORTABLE);
-        self.unread.push_back(frame);
-        self
+        frame
     }
 
-    /// The next message from the session has exactly these fields, besides 8, 9, 10, 49, 52 and 56. Text and
-    /// OrigSendingTime count only if they are named.
+    /// Asserts that the session's next message has exactly these fields, apart from 8, 9, 10, 49 and 56. SendingTime,
+    /// Text and OrigSendingTime are compared only if they are given.
     #[track_caller]
-    pub fn hears(&mut self, expected: &str) -> &mut Self {
+    pub fn expect(&mut self, expected: &str) -> &mut Self {
         let frame = self
-            .heard
+            .written
             .pop_front()
-            .unwrap_or_else(|| panic!("expected {expected}, heard nothing: {:?}", self.ended));
+            .unwrap_or_else(|| panic!("expected {expected}, got nothing: {:?}", self.ended));
         let mut decoder = Decoder::new(100);
         let message = decoder.decode(&frame, &DataFields::standard()).unwrap();
-        let counts = |field: &Field| match field.tag().0 {
+        let is_compared = |field: &Field| match field.tag().0 {
             8 | 9 | 10 | 49 | 56 => false,
             tag @ (52 | 58 | 122) => expected.contains(&format!("|{tag}=")),
             _ => true,
         };
         let shown = |field: Field| format!("{}={}", field.tag().0, Escaped(field.value()));
-        assert_eq!(message.iter().filter(counts).map(shown).collect::<Vec<_>>().join("|"), expected);
+        assert_eq!(message.iter().filter(is_compared).map(shown).collect::<Vec<_>>().join("|"), expected);
         self
     }
 
-    /// The next message from the session is of this type.
+    /// Asserts that the session's next message is of this type.
     #[track_caller]
-    pub fn hears_type(&mut self, code: &str) -> &mut Self {
-        let heard = self.heard.pop_front().map(|frame| Escaped(&frame).to_string()).unwrap_or_default();
-        assert!(heard.contains(&format!("|35={code}|")), "expected 35={code}, heard {heard}");
+    pub fn expect_type(&mut self, code: &str) -> &mut Self {
+        let frame = self.written.pop_front().map(|frame| Escaped(&frame).to_string()).unwrap_or_default();
+        assert!(frame.contains(&format!("|35={code}|")), "expected 35={code}, got {frame}");
         self
     }
 
     #[track_caller]
-    pub fn hears_nothing(&mut self) -> &mut Self {
-        assert_eq!(self.heard.front().map(|frame| Escaped(frame).to_string()), None);
+    pub fn expect_nothing(&mut self) -> &mut Self {
+        assert_eq!(self.written.front().map(|frame| Escaped(frame).to_string()), None);
         assert_eq!(self.ended, None);
         self
     }
 
     #[track_caller]
-    pub fn is_closed(&mut self, reason: DisconnectReason) -> &mut Self {
+    pub fn expect_closed(&mut self, reason: DisconnectReason) -> &mut Self {
         assert_eq!(self.ended.take().map(|cause| cause.reason()), Some(reason));
-        self.hears_nothing()
+        self.expect_nothing()
     }
 
-    pub fn hangs_up(&mut self) -> &mut Self {
+    pub fn peer_disconnects(&mut self) -> &mut Self {
         self.read_to_the_end();
         self.ended = None;
         self
     }
 
     /// The strategy sends an order with this ClOrdID.
-    pub fn orders(&mut self, id: &str) -> &mut Self {
-        self.desk.waiting.push_back(id.into());
+    pub fn send_order(&mut self, id: &str) -> &mut Self {
+        self.host.waiting.push_back(id.into());
         self.run()
     }
 
-    pub fn waits(&mut self, seconds: f64) -> &mut Self {
-        let until = self.desk.now.moment + Duration::from_secs_f64(seconds);
-        while self.desk.now.moment < until {
-            let next = self.session.next_deadline().clamp(self.desk.now.moment, until);
-            self.desk.pass(next.since(self.desk.now.moment));
-            self.session.on_timer(&mut self.desk);
+    pub fn wait(&mut self, seconds: f64) -> &mut Self {
+        let until = self.host.now.moment + Duration::from_secs_f64(seconds);
+        while self.host.now.moment < until {
+            let next = self.session.next_deadline().clamp(self.host.now.moment, until);
+            self.host.advance(next.since(self.host.now.moment));
+            self.session.on_timer(&mut self.host);
             self.run();
         }
         self
@@ -263,50 +277,51 @@ impl Talk {
         &self.last_cause
     }
 
-    /// Whether a line of the log holds this text.
+    /// Whether a line of the log contains this text.
     pub fn has_logged(&self, text: &str) -> bool {
-        self.desk.notices.iter().any(|notice| notice.to_string().contains(text))
+        self.host.notices.iter().any(|notice| notice.to_string().contains(text))
     }
 
     pub fn ready_count(&self) -> usize {
-        self.desk.notices.iter().filter(|notice| **notice == Notice::Ready).count()
+        self.host.notices.iter().filter(|notice| **notice == Notice::Ready).count()
     }
 
-    /// Does what the gateway's loop would, until nothing moves.
+    /// Does what the gateway's loop would do, until there is no more progress.
     pub fn run(&mut self) -> &mut Self {
         while self.step() {}
-        assert_eq!(self.desk.next_in, self.session.next_in(), "the store and the session disagree");
+        assert_eq!(self.host.next_in, self.session.next_in(), "the store and the session disagree");
         self
     }
 
     fn step(&mut self) -> bool {
         if self.session.wants_credentials() {
-            self.session.send_logon(&mut self.desk, b"");
+            self.session.send_logon(&mut self.host, b"");
         }
-        let moved = self.session.poll(&mut self.desk) | self.release() | self.read() | self.write();
+        let made_progress =
+            self.session.poll(&mut self.host) | self.send_waiting() | self.read() | self.write();
         if self.session.is_closing() && self.session.output().is_empty() {
             self.read_to_the_end();
         }
-        moved
+        made_progress
     }
 
     fn read_to_the_end(&mut self) {
         let cause = DisconnectReason::ConnectionLost.into();
         self.session.stop_output();
-        while self.session.poll(&mut self.desk)
+        while self.session.poll(&mut self.host)
             || self.read()
-            || self.session.end_input(&mut self.desk, cause)
+            || self.session.end_input(&mut self.host, cause)
         {
             self.session.stop_output();
         }
         self.close(cause);
     }
 
-    fn release(&mut self) -> bool {
-        let Some(id) = self.desk.waiting.front() else { return false };
+    fn send_waiting(&mut self) -> bool {
+        let Some(id) = self.host.waiting.front() else { return false };
         let body = format!("11={id}\x01");
         match self.session.send(
-            &mut self.desk,
+            &mut self.host,
             msg_type::NEW_ORDER_SINGLE,
             Body { bytes: body.as_bytes(), holds_password: false },
             SendOrigin::default(),
@@ -315,34 +330,37 @@ impl Talk {
             SendOutcome::Refused(why) => self.refused.push(why),
             SendOutcome::Sent => {}
         }
-        self.desk.waiting.pop_front().is_some()
+        self.host.waiting.pop_front();
+        true
     }
 
     fn read(&mut self) -> bool {
         if self.is_connected && !self.session.wants_input() {
             return false;
         }
-        let held = self.session.next_held().map(<[u8]>::to_vec);
-        let Some(frame) = held.clone().or_else(|| self.unread.pop_front()) else { return false };
         let mut decoder = Decoder::new(4096);
+        if let Some(frame) = self.session.next_held().map(<[u8]>::to_vec) {
+            let queued = decoder.decode_leniently(&frame, &DataFields::standard()).unwrap();
+            self.session.receive_held(&mut self.host, Some(queued));
+            return true;
+        }
+        let Some((frame, rate)) = self.unread.pop_front() else { return false };
         let (message, garbled) = decoder.decode_leniently(&frame, &DataFields::standard()).unwrap();
-        if held.is_some() {
-            self.session.receive_held(&mut self.desk, Some((message, garbled)));
-        } else if let Some(garbled) = garbled {
-            self.session.receive_garbled(&mut self.desk, &message, garbled);
+        if let Some(garbled) = garbled {
+            self.session.receive_garbled(&mut self.host, &message, garbled);
         } else if self.session.must_open(&message) {
             let mut plain = vec![0; frame.len() + 64];
-            if let Some(opened) = self.session.open(&mut self.desk, &message, &mut plain) {
+            if let Some(opened) = self.session.open(&mut self.host, &message, &mut plain) {
                 let message = decoder.decode(&plain[opened], &DataFields::standard()).unwrap();
-                self.session.receive(&mut self.desk, &message, RateVerdict::Within);
+                self.session.receive(&mut self.host, &message, rate);
             }
         } else if self.is_connected {
-            self.session.receive(&mut self.desk, &message, RateVerdict::Within);
-        } else if let Err(cause) = self.session.screen_logon(&message, self.desk.now) {
+            self.session.receive(&mut self.host, &message, rate);
+        } else if let Err(cause) = self.session.screen_logon(&message, self.host.now) {
             self.ended = Some(cause);
         } else {
             self.is_connected = true;
-            self.session.accept_logon(&mut self.desk, &message);
+            self.session.accept_logon(&mut self.host, &message);
         }
         true
     }
@@ -351,15 +369,16 @@ impl Talk {
         let output = self.session.output();
         let Frame::Complete(len) = Framer::default().next(output.bytes(), usize::MAX) else { return false };
         if !self.is_stalled {
-            self.heard.push_back(output.bytes()[..len].to_vec());
+            self.written.push_back(output.bytes()[..len].to_vec());
             output.consume(len);
         }
         !self.is_stalled
     }
 
     fn close(&mut self, cause: Disconnect) {
-        let cause = self.session.disconnected(&mut self.desk, cause);
-        (self.ended, self.last_cause) = (Some(cause), cause.to_string());
+        let cause = self.session.disconnected(&mut self.host, cause);
+        self.ended = Some(cause);
+        self.last_cause = cause.to_string();
         self.is_connected = false;
         self.unread.clear();
     }
