@@ -1,4 +1,4 @@
-//! A login with its current password.
+//! An acceptor's account: a user name and its current password.
 
 use std::io;
 use std::path::PathBuf;
@@ -8,15 +8,18 @@ use spinfix_codec::{Escaped, Timestamp};
 use spinfix_session::DisconnectReason::{WrongPassword, WrongUsername};
 use spinfix_session::SessionStatus;
 
-use crate::password_file::{self, Contents};
-use crate::{Authenticator, Denial, LogonAttempt, PasswordHash, Policy, Secret};
+use crate::attempt::{Authenticator, Denial, LogonAttempt};
+use crate::hash::PasswordHash;
+use crate::password_file::{self, PasswordFile};
+use crate::policy::Policy;
+use crate::secret::Secret;
 
-/// A password as a configuration gives it.
+/// A password as it appears in the configuration.
 #[derive(Clone, Debug, PartialEq)]
 pub enum StoredPassword {
     /// The password itself.
     Plain(Secret),
-    /// Its hash.
+    /// The password's hash.
     Hashed(PasswordHash),
 }
 
@@ -29,23 +32,23 @@ impl StoredPassword {
     }
 }
 
-/// An account as it is configured.
+/// The configuration of an account.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct AccountSettings {
-    /// The Username(553) that it demands.
+    /// The required Username(553).
     pub login: Option<String>,
-    /// The password that it demands, until the peer changes it.
+    /// The required password, until the peer changes it.
     pub password: Option<StoredPassword>,
-    /// When that one expires, in seconds since 1970.
+    /// When the configured password expires, in seconds since 1970.
     pub expires: Option<i64>,
-    /// The rules for its passwords.
+    /// The password policy.
     pub policy: Policy,
-    /// Where a changed password is kept.
+    /// The file that stores the hash of a changed password.
     pub file: PathBuf,
 }
 
 #[derive(Clone)]
-struct Changed {
+struct ChangedPassword {
     hash: PasswordHash,
     /// In seconds since 1970.
     at: i64,
@@ -54,33 +57,35 @@ struct Changed {
 /// An account that Logons are checked against. Several sessions may share one.
 pub struct Account {
     settings: AccountSettings,
-    changed: RwLock<Option<Changed>>,
-    /// Whether the configured password is in the clear, and is the current one for good.
+    changed: RwLock<Option<ChangedPassword>>,
+    /// Whether the configured password is plain text, and the peer has not changed it and cannot change it.
     is_plain: bool,
 }
 
 impl Account {
-    /// Reads the changed password, if there is one. A change counts only while the configuration still has the
-    /// password that it replaced, so an operator resets an account by configuring a new one.
+    /// Opens the account, and reads the changed password if there is one. A change is valid only while the
+    /// configuration still has the password that it replaced. So an operator resets an account by configuring a new
+    /// password.
     pub fn open(settings: AccountSettings) -> io::Result<Self> {
         let mut changed = None;
-        if let (Some(configured), Some(file)) = (&settings.password, Contents::read(&settings.file)?) {
+        if let (Some(configured), Some(file)) = (&settings.password, PasswordFile::read(&settings.file)?) {
             let replaced = file.hash("replaces")?;
             let still_configured = match configured {
                 StoredPassword::Plain(secret) => replaced.matches(secret.expose()),
                 StoredPassword::Hashed(hash) => replaced.as_str() == hash.as_str(),
             };
             if still_configured {
-                changed = Some(Changed {
+                changed = Some(ChangedPassword {
                     hash: file.hash("password")?,
                     at: file.get("changed", |text| text.parse().ok())?,
                 });
             } else {
-                // Left in place, it would come back to life with the password that it replaced.
+                // If the file stayed, it would apply again whenever the old password was configured again.
                 let retired = settings.file.with_extension("retired");
                 std::fs::rename(&settings.file, &retired)?;
                 tracing::warn!(
-                    "the configured password is another, so it holds, and the one that the peer chose is now in {}",
+                    "the configured password has changed, so it replaces the one that the peer chose, whose hash is \
+                     now in {}",
                     retired.display()
                 );
             }
@@ -91,31 +96,35 @@ impl Account {
         Ok(Self { settings, changed: RwLock::new(changed), is_plain })
     }
 
-    /// What it was opened with.
+    /// The settings that the account was opened with.
     pub fn settings(&self) -> &AccountSettings {
         &self.settings
     }
 
-    /// The verdict, if it takes no more than a comparison.
+    /// Authenticates by a plain comparison. `None` if this account needs [`Authenticator::authenticate`] instead.
     pub fn authenticate_now(&self, attempt: &LogonAttempt<'_>) -> Option<Result<SessionStatus, Denial>> {
         self.is_plain.then(|| {
-            self.identify(attempt, None)?;
+            self.check_credentials(attempt, None)?;
             match attempt.new_password() {
-                Some(_) => Err(refused("this account does not allow changes")),
-                None => self.standing(None, attempt.now()),
+                Some(_) => Err(policy_denial("this account does not allow changes")),
+                None => self.expiry_status(None, attempt.now()),
             }
         })
     }
 
-    /// Whether [`authenticate_now`](Self::authenticate_now) always has a verdict.
+    /// Whether [`authenticate_now`](Self::authenticate_now) always returns a result.
     pub fn is_plain(&self) -> bool {
         self.is_plain
     }
 
-    fn identify(&self, attempt: &LogonAttempt<'_>, changed: Option<&Changed>) -> Result<(), Denial> {
-        // The password is checked for any name, so that the time taken does not tell which names exist.
+    fn check_credentials(
+        &self,
+        attempt: &LogonAttempt<'_>,
+        changed: Option<&ChangedPassword>,
+    ) -> Result<(), Denial> {
+        // The password is checked even for a wrong user name, so that the timing does not reveal which names exist.
         let offered = attempt.password().unwrap_or_default();
-        let is_password = match changed {
+        let password_matches = match changed {
             Some(changed) => changed.hash.matches(offered),
             None => self.settings.password.as_ref().is_none_or(|configured| configured.matches(offered)),
         };
@@ -124,18 +133,24 @@ impl Account {
             None => Denial::of(reason, SessionStatus::BAD_CREDENTIALS, "the Logon has none"),
         };
         match &self.settings.login {
-            // The name that was sent is not logged: people type passwords there.
+            // The user name that was sent is not logged, since people type passwords there by mistake.
             Some(login) if attempt.username() != Some(login.as_bytes()) => Err(wrong(
                 WrongUsername,
                 attempt.username(),
                 &format_args!("the login is {}", Escaped(login.as_bytes())),
             )),
-            _ if !is_password => Err(wrong(WrongPassword, attempt.password(), &"it is not the current one")),
+            _ if !password_matches => {
+                Err(wrong(WrongPassword, attempt.password(), &"it is not the current one"))
+            }
             _ => Ok(()),
         }
     }
 
-    fn standing(&self, changed: Option<&Changed>, now: Timestamp) -> Result<SessionStatus, Denial> {
+    fn expiry_status(
+        &self,
+        changed: Option<&ChangedPassword>,
+        now: Timestamp,
+    ) -> Result<SessionStatus, Denial> {
         let policy = &self.settings.policy;
         let expires = changed.map_or(self.settings.expires, |changed| {
             Some(changed.at.saturating_add(policy.max_age?.as_secs() as i64))
@@ -152,22 +167,23 @@ impl Account {
         }
     }
 
-    /// The lock is held throughout, so that of two changes at once the second meets the first one's password.
+    /// The lock is held throughout, so that the second of two concurrent changes is checked against the first one's
+    /// new password.
     fn change(&self, attempt: &LogonAttempt<'_>, new: &[u8]) -> Result<SessionStatus, Denial> {
         let mut changed = self.changed.write().unwrap_or_else(PoisonError::into_inner);
-        self.identify(attempt, changed.as_ref())?;
+        self.check_credentials(attempt, changed.as_ref())?;
         let configured =
-            self.settings.password.as_ref().ok_or_else(|| refused("this account has no password"))?;
+            self.settings.password.as_ref().ok_or_else(|| policy_denial("this account has no password"))?;
         self.settings
             .policy
             .check(new, attempt.password().unwrap_or_default(), attempt.username())
-            .map_err(refused)?;
+            .map_err(policy_denial)?;
         let store = || -> Result<_, Box<dyn std::error::Error>> {
             let replaces = match configured {
                 StoredPassword::Plain(secret) => PasswordHash::of(secret.expose())?,
                 StoredPassword::Hashed(hash) => hash.clone(),
             };
-            let new = Changed { hash: PasswordHash::of(new)?, at: attempt.now().unix_seconds() };
+            let new = ChangedPassword { hash: PasswordHash::of(new)?, at: attempt.now().unix_seconds() };
             let lines = [
                 ("password", new.hash.as_str()),
                 ("changed", &new.at.to_string()),
@@ -176,27 +192,28 @@ impl Account {
             password_file::write(&self.settings.file, &lines)?;
             Ok(new)
         };
-        let unstored =
+        let store_error =
             |error| format!("the new password cannot be stored in {}: {error}", self.settings.file.display());
-        *changed =
-            Some(store().map_err(|error| Denial::new(SessionStatus::LOGONS_NOT_ALLOWED, unstored(error)))?);
+        *changed = Some(
+            store().map_err(|error| Denial::new(SessionStatus::LOGONS_NOT_ALLOWED, store_error(error)))?,
+        );
         tracing::info!("a peer has changed its password; the hash is in {}", self.settings.file.display());
         Ok(SessionStatus::PASSWORD_CHANGED)
     }
 }
 
-fn refused(rule: impl std::fmt::Display) -> Denial {
+fn policy_denial(rule: impl std::fmt::Display) -> Denial {
     Denial::new(SessionStatus::NEW_PASSWORD_AGAINST_POLICY, rule)
 }
 
 impl Authenticator for Account {
     fn authenticate(&self, attempt: &LogonAttempt<'_>) -> Result<SessionStatus, Denial> {
         let changed = self.changed.read().unwrap_or_else(PoisonError::into_inner).clone();
-        // A stranger's guesses never get as far as the lock.
-        self.identify(attempt, changed.as_ref())?;
+        // This check comes first, so that wrong guesses never take the write lock.
+        self.check_credentials(attempt, changed.as_ref())?;
         match attempt.new_password() {
             Some(new) => self.change(attempt, new),
-            None => self.standing(changed.as_ref(), attempt.now()),
+            None => self.expiry_status(changed.as_ref(), attempt.now()),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! A Logon that asks to be let in, and the verdict on it.
+//! The hook that authenticates a peer's Logon, with its input and its result.
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -6,12 +6,12 @@ use std::net::SocketAddr;
 use spinfix_codec::{Fields, Timestamp, tag};
 use spinfix_session::{Disconnect, DisconnectReason, SessionStatus};
 
-/// Decides whether a peer's Logon is let in, in place of the configured user name and password.
+/// Authenticates a peer's Logon, in place of the configured user name and password.
 ///
-/// It runs away from the loop, for several Logons at once, and may block: one that takes longer than
-/// `AuthenticationTimeout`, or panics, refuses its Logon.
+/// It runs outside the loop's thread, possibly for several Logons at once, and may block. If it takes longer than
+/// `AuthenticationTimeout` or panics, the Logon is refused.
 pub trait Authenticator: Send + Sync {
-    /// The status for the reply, usually [`SessionStatus::ACTIVE`], or why the peer is refused.
+    /// Returns the SessionStatus for the reply, usually [`SessionStatus::ACTIVE`], or why the Logon is refused.
     fn authenticate(&self, attempt: &LogonAttempt<'_>) -> Result<SessionStatus, Denial>;
 }
 
@@ -30,7 +30,8 @@ pub struct LogonAttempt<'a> {
 impl<'a> LogonAttempt<'a> {
     #[doc(hidden)]
     pub fn new(session: &'a str, peer: SocketAddr, logon: Fields<'a>, now: Timestamp) -> Self {
-        let (password, new_password) = (logon.find(tag::PASSWORD), logon.find(tag::NEW_PASSWORD));
+        let password = logon.find(tag::PASSWORD);
+        let new_password = logon.find(tag::NEW_PASSWORD);
         Self { session, peer, logon, now, password, new_password, certificate: None }
     }
 
@@ -49,7 +50,7 @@ impl<'a> LogonAttempt<'a> {
         self.session
     }
 
-    /// Where the connection comes from.
+    /// The peer's address.
     pub fn peer(&self) -> SocketAddr {
         self.peer
     }
@@ -74,8 +75,8 @@ impl<'a> LogonAttempt<'a> {
         self.password
     }
 
-    /// NewPassword(925), or the decrypted EncryptedNewPassword(1404). It is left out of a Logon that will be
-    /// refused for its terms or numbers, since nothing would confirm the change.
+    /// NewPassword(925), or the decrypted EncryptedNewPassword(1404). It is `None` if the Logon will be refused for
+    /// its terms or sequence numbers, since no reply would confirm the change.
     pub fn new_password(&self) -> Option<&'a [u8]> {
         self.new_password
     }
@@ -100,7 +101,8 @@ impl fmt::Debug for LogonAttempt<'_> {
     }
 }
 
-/// Why a Logon is not let in. The detail goes to the log. The peer gets it only with status 3 or 8.
+/// Why a Logon is refused. The detail is logged. It is sent to the peer only with
+/// [`SessionStatus::NEW_PASSWORD_AGAINST_POLICY`] or [`SessionStatus::PASSWORD_EXPIRED`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Denial {
     cause: Disconnect,
@@ -108,7 +110,7 @@ pub struct Denial {
 }
 
 impl Denial {
-    /// A refusal with this status, should a Logout be sent.
+    /// A refusal. If a Logout is sent, it has this status.
     pub fn new(status: SessionStatus, detail: impl fmt::Display) -> Self {
         let reason = match status {
             SessionStatus::NEW_PASSWORD_AGAINST_POLICY => DisconnectReason::NewPasswordRefused,
@@ -127,7 +129,7 @@ impl Denial {
         Self { cause: reason.because(detail), status }
     }
 
-    /// What the log says.
+    /// The reason and detail for the log.
     pub fn cause(&self) -> Disconnect {
         self.cause
     }
@@ -137,7 +139,7 @@ impl Denial {
         self.status
     }
 
-    /// Whether the peer has shown who it is. It is then told of the refusal, whatever `LogoutOnAuthFailure` says.
+    /// Whether the peer has proved its identity. Such a peer gets a Logout, whatever `LogoutOnAuthFailure` says.
     #[doc(hidden)]
     pub fn is_for_known_peer(&self) -> bool {
         matches!(
@@ -146,7 +148,7 @@ impl Denial {
         )
     }
 
-    /// What a Logout says. It does not tell a stranger which half of its guess was right.
+    /// The Text for a Logout. It does not reveal whether the user name or the password was wrong.
     #[doc(hidden)]
     pub fn for_peer(&self) -> Disconnect {
         match self.cause.reason() {

@@ -8,10 +8,13 @@ use std::{fmt, io};
 use spinfix_codec::{Writer, tag};
 use spinfix_session::SessionStatus;
 
-use crate::password_file::{self, Contents};
-use crate::{PasswordEncrypter, PasswordHash, Secret, SignError};
+use crate::hash::PasswordHash;
+use crate::password_file::{self, PasswordFile};
+use crate::secret::Secret;
+use crate::signer::SignError;
+use crate::signing::PasswordEncrypter;
 
-/// An initiator's credentials as they are configured.
+/// The configuration of an initiator's credentials.
 #[derive(Clone, Default)]
 pub struct CredentialsSettings {
     /// Username(553).
@@ -20,9 +23,9 @@ pub struct CredentialsSettings {
     pub password: Option<Secret>,
     /// The password to change to.
     pub new_password: Option<Secret>,
-    /// Sends both in tags 1400 to 1404.
+    /// If set, both passwords are sent encrypted, in tags 1400 to 1404.
     pub encrypter: Option<Arc<PasswordEncrypter>>,
-    /// Where it is noted, by its hash, that the new password has taken effect.
+    /// The file that stores the hash of the new password, once the change has taken effect.
     pub file: PathBuf,
 }
 
@@ -32,14 +35,14 @@ impl fmt::Debug for CredentialsSettings {
     }
 }
 
-/// How the acceptor answered our Logon, as far as that bears on a change of password.
+/// What the acceptor's answer to our Logon says about a password change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reply {
-    /// It was not let in, or there was no answer.
+    /// The Logon was refused, or there was no answer.
     Failed = 1,
-    /// It was let in, and nothing was said of the password.
+    /// The Logon was accepted, without a SessionStatus.
     Silent,
-    /// It was let in, with a status that is not about a change.
+    /// The Logon was accepted, with a SessionStatus that is not about a password change.
     Unchanged,
     /// The password was changed.
     Changed,
@@ -60,78 +63,81 @@ impl Reply {
     }
 }
 
-/// What a Logon offers during a change. Each that fails is followed by the next.
+/// The passwords that a Logon carries during a change. After a failed Logon, the next variant is tried.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Offer {
     Both,
-    /// The change may have gone through unconfirmed.
-    NewAlone,
-    /// The new one may be refused without a word.
-    OldAlone,
+    /// The acceptor may have made the change without confirming it.
+    NewOnly,
+    /// The acceptor may have refused the new password without saying so.
+    OldOnly,
 }
 
-/// What has become of a change of password.
+/// The outcome of a password change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Change {
-    /// The new password holds.
+    /// The new password is in effect.
     Made,
-    /// The old one holds, and the new one is offered no more.
+    /// The old password stays in effect, and the new one is no longer sent.
     Refused,
-    /// We were let in without word of it, and both are kept.
+    /// The Logon was accepted, but the change was not confirmed. Both passwords are kept.
     Unconfirmed,
 }
 
-/// The passwords, while the acceptor may hold either.
+/// The state of a password change, during which the acceptor may have either password.
 struct Passwords {
     current: Option<Secret>,
     new: Option<Secret>,
     offer: Offer,
-    /// Whether a Logon that involves the new one is out.
-    is_trying: bool,
+    /// Whether we have sent a Logon for the change, and have not yet processed its reply.
+    is_change_in_flight: bool,
 }
 
-/// Writes an initiator's user name and password, and sees a change of password through.
+/// Writes an initiator's user name and password, and carries out a password change.
 pub struct Credentials {
     settings: CredentialsSettings,
     passwords: Mutex<Passwords>,
-    /// Whether the configured values are all there is to it.
+    /// Whether the configured values can be sent as they are, with no password change and no encryption.
     is_plain: AtomicBool,
-    /// The [`Reply`] that has not been taken into account, or 0.
+    /// The [`Reply`] that has not been processed yet, or 0.
     last_reply: AtomicU8,
 }
 
 impl Credentials {
-    /// Whether it was opened with the same name and passwords.
+    /// Whether these credentials were opened with the same user name and passwords as `other`.
     pub fn has_settings(&self, other: &CredentialsSettings) -> bool {
         let ours = &self.settings;
         (&ours.username, &ours.password, &ours.new_password)
             == (&other.username, &other.password, &other.new_password)
     }
 
-    /// Finds out whether a configured change has been made already.
+    /// Opens the credentials, and reads from the file whether a configured password change has already been made.
     pub fn open(mut settings: CredentialsSettings) -> io::Result<Self> {
-        if let (Some(new), Some(file)) = (&settings.new_password, Contents::read(&settings.file)?)
+        if let (Some(new), Some(file)) = (&settings.new_password, PasswordFile::read(&settings.file)?)
             && file.hash("password")?.matches(new.expose())
         {
             settings.password = settings.new_password.take();
         }
-        let (current, new) = (settings.password.clone(), settings.new_password.clone());
+        let current = settings.password.clone();
+        let new = settings.new_password.clone();
         Ok(Self {
             is_plain: AtomicBool::new(new.is_none() && settings.encrypter.is_none()),
-            passwords: Mutex::new(Passwords { current, new, offer: Offer::Both, is_trying: false }),
+            passwords: Mutex::new(Passwords { current, new, offer: Offer::Both, is_change_in_flight: false }),
             last_reply: AtomicU8::new(0),
             settings,
         })
     }
 
-    /// Asks for this password at the next Logon.
+    /// Requests a change to this password at the next Logon.
     pub fn change_to(&self, new: Secret) {
         let mut passwords = self.lock();
-        (passwords.new, passwords.offer, passwords.is_trying) = (Some(new), Offer::Both, false);
+        passwords.new = Some(new);
+        passwords.offer = Offer::Both;
+        passwords.is_change_in_flight = false;
         self.is_plain.store(false, Ordering::Release);
     }
 
-    /// Whether [`write_now`](Self::write_now) will do, and no reply needs [`settle`](Self::settle).
+    /// Whether [`write_now`](Self::write_now) is enough, and replies need no [`settle`](Self::settle).
     pub fn is_plain(&self) -> bool {
         self.is_plain.load(Ordering::Acquire)
     }
@@ -142,50 +148,50 @@ impl Credentials {
         out.set_optional(tag::PASSWORD, self.settings.password.as_ref().map(Secret::expose));
     }
 
-    /// Writes what the next Logon needs.
+    /// Writes the user name and the passwords for the next Logon.
     pub fn write(&self, out: &mut Writer<'_>) -> Result<(), SignError> {
         let mut passwords = self.lock();
-        passwords.is_trying = passwords.new.is_some();
+        passwords.is_change_in_flight = passwords.new.is_some();
         let (password, new) = match passwords.offer {
             Offer::Both => (passwords.current.as_ref(), passwords.new.as_ref()),
-            Offer::NewAlone => (passwords.new.as_ref(), None),
-            Offer::OldAlone => (passwords.current.as_ref(), None),
+            Offer::NewOnly => (passwords.new.as_ref(), None),
+            Offer::OldOnly => (passwords.current.as_ref(), None),
         };
         out.set_optional(tag::USERNAME, self.settings.username.as_ref());
         match &self.settings.encrypter {
             Some(encrypter) => encrypter.write(password, new, out)?,
             None => {
-                _ = out
-                    .set_optional(tag::PASSWORD, password.map(Secret::expose))
-                    .set_optional(tag::NEW_PASSWORD, new.map(Secret::expose))
+                out.set_optional(tag::PASSWORD, password.map(Secret::expose));
+                out.set_optional(tag::NEW_PASSWORD, new.map(Secret::expose));
             }
         }
         Ok(())
     }
 
-    /// Notes how the last Logon was answered.
+    /// Records the reply to the last Logon.
     pub fn answered_now(&self, reply: Reply) {
         self.last_reply.store(reply as u8, Ordering::Release);
     }
 
-    /// Draws the conclusion from the last answer, before the next [`write`](Self::write).
+    /// Updates the password change from the last recorded reply. Call it before the next [`write`](Self::write).
     pub fn settle(&self) -> io::Result<Option<Change>> {
         let mut passwords = self.lock();
         let code = self.last_reply.swap(0, Ordering::AcqRel);
         let reply = [Reply::Failed, Reply::Silent, Reply::Unchanged, Reply::Changed, Reply::Refused]
             .into_iter()
             .find(|reply| *reply as u8 == code);
-        let Some(reply) = reply.filter(|_| std::mem::take(&mut passwords.is_trying)) else {
+        let Some(reply) = reply else { return Ok(None) };
+        if !std::mem::take(&mut passwords.is_change_in_flight) {
             return Ok(None);
-        };
+        }
         let (offer, change) = match (reply, passwords.offer) {
-            (Reply::Failed, Offer::Both) => (Offer::NewAlone, None),
-            (Reply::Failed, Offer::NewAlone) => (Offer::OldAlone, None),
-            (Reply::Failed, Offer::OldAlone) => (Offer::Both, None),
-            (Reply::Silent, Offer::Both) => (Offer::NewAlone, Some(Change::Unconfirmed)),
+            (Reply::Failed, Offer::Both) => (Offer::NewOnly, None),
+            (Reply::Failed, Offer::NewOnly) => (Offer::OldOnly, None),
+            (Reply::Failed, Offer::OldOnly) => (Offer::Both, None),
+            (Reply::Silent, Offer::Both) => (Offer::NewOnly, Some(Change::Unconfirmed)),
             (Reply::Unchanged, Offer::Both) => (Offer::Both, Some(Change::Unconfirmed)),
-            (Reply::Refused, Offer::Both) | (_, Offer::OldAlone) => (Offer::Both, Some(Change::Refused)),
-            (Reply::Changed, Offer::Both) | (_, Offer::NewAlone) => (Offer::Both, Some(Change::Made)),
+            (Reply::Refused, Offer::Both) | (_, Offer::OldOnly) => (Offer::Both, Some(Change::Refused)),
+            (Reply::Changed, Offer::Both) | (_, Offer::NewOnly) => (Offer::Both, Some(Change::Made)),
         };
         passwords.offer = offer;
         if change == Some(Change::Refused) {

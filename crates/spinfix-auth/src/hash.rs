@@ -7,15 +7,16 @@ use argon2::password_hash::{PasswordHasher, phc};
 use argon2::{Algorithm, Argon2, Block, Params, Version};
 use subtle::ConstantTimeEq;
 
-/// A hash that needs more memory would let one line of a file exhaust the host.
+/// Without this limit, one hash in a file could exhaust the host's memory.
 const MAX_MEMORY_KIB: u32 = 1 << 20;
 
 thread_local! {
-    /// Kept between hashes: unmapping it each time would interrupt every core of the process, the loop's too.
+    /// Argon2's working memory, which is reused. Unmapping it after each hash would interrupt every core of the
+    /// process, including the loop's.
     static MEMORY: RefCell<Vec<Block>> = const { RefCell::new(Vec::new()) };
 }
 
-/// A hash could not be made or read.
+/// A password hash could not be computed or parsed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct HashError(String);
@@ -26,7 +27,7 @@ impl HashError {
     }
 }
 
-/// The Argon2id hash of `password` with a new salt, as the `PasswordHash` key takes it.
+/// Hashes `password` with Argon2id and a new salt. The result is a value for the `PasswordHash` configuration key.
 pub fn hash_password(password: &[u8]) -> Result<String, HashError> {
     Argon2::default()
         .hash_password(password)
@@ -34,7 +35,7 @@ pub fn hash_password(password: &[u8]) -> Result<String, HashError> {
         .map_err(HashError::of)
 }
 
-/// A hash that has been read. `Debug` hides it, since it allows guessing at leisure.
+/// A parsed hash. `Debug` hides it, since a hash allows offline guessing.
 #[derive(Clone)]
 pub struct PasswordHash {
     text: String,
@@ -50,7 +51,7 @@ impl PartialEq for PasswordHash {
 }
 
 impl PasswordHash {
-    /// Reads a PHC string of any Argon2 variant.
+    /// Parses a PHC string of any Argon2 variant.
     pub fn parse(text: &str) -> Result<Self, HashError> {
         let hash = phc::PasswordHash::new(text).map_err(HashError::of)?;
         let algorithm = Algorithm::new(hash.algorithm.as_str()).map_err(HashError::of)?;
@@ -60,7 +61,7 @@ impl PasswordHash {
         if params.m_cost() > MAX_MEMORY_KIB {
             return Err(HashError::of("it needs more than 1 GiB of memory"));
         }
-        let (salt, output) = hash.salt.zip(hash.hash).ok_or_else(|| HashError::of("it is cut short"))?;
+        let (salt, output) = hash.salt.zip(hash.hash).ok_or_else(|| HashError::of("it is incomplete"))?;
         Ok(Self {
             text: text.to_owned(),
             argon2: Argon2::new(algorithm, version, params),

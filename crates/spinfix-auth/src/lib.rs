@@ -1,31 +1,33 @@
-//! Who may log on, and how we prove who we are. An internal crate of `spinfix`: depend on that instead.
+//! Authentication of Logons, for acceptors and initiators. An internal crate of `spinfix`: depend on that instead.
 //!
-//! An acceptor asks a [`LogonRules`] whether a session is open, and then an [`Authenticator`], usually an [`Account`].
-//! An initiator's [`Credentials`] write its side of the Logon. What is named `…_now` is quick and does not
-//! allocate. The rest may hash, sign or write a file, and runs away from the loop.
+//! An acceptor first checks the session's [`LogonRules`], and then asks an [`Authenticator`], usually an [`Account`].
+//! An initiator adds its [`Credentials`] to its Logon.
+//!
+//! Methods whose names end in `_now` are fast and do not allocate, so the loop can call them. The others may hash,
+//! sign or write a file, and run on other threads.
 
 mod account;
 mod attempt;
 mod credentials;
 mod hash;
+mod logon_limiter;
 mod logon_rules;
 mod password_file;
 mod policy;
 mod secret;
 mod signer;
-#[cfg_attr(not(feature = "signing"), path = "signing/absent.rs")]
+#[cfg_attr(not(feature = "signing"), path = "signing/disabled.rs")]
 mod signing;
-mod slowdown;
 mod venue;
 
 pub use account::{Account, AccountSettings, StoredPassword};
 pub use attempt::{Authenticator, Denial, LogonAttempt};
 pub use credentials::{Change, Credentials, CredentialsSettings, Reply};
 pub use hash::{HashError, PasswordHash, hash_password};
+pub use logon_limiter::{Caller, Slowdown};
 pub use logon_rules::{Assignment, Hours, LogonRules};
 pub use policy::Policy;
 pub use secret::Secret;
 pub use signer::{LogonSigner, SignError};
 pub use signing::{PasswordDecrypter, PasswordEncrypter, VenueKey};
-pub use slowdown::{Caller, Slowdown};
 pub use venue::Venue;

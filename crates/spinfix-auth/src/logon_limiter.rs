@@ -1,19 +1,20 @@
-//! Slowing down a source whose Logons keep failing. Nothing is held against the account, so a stranger's
-//! guesses cannot lock its owner out.
+//! Rate-limits the Logons of a source that keeps failing to authenticate. Failures are not counted against the
+//! account, so an attacker's guesses cannot lock out the account's owner.
 
 use std::net::{IpAddr, Ipv6Addr};
 use std::time::Duration;
 
 use spinfix_session::Moment;
 
-const REMEMBERED_SOURCES: usize = 1024;
+const MAX_SOURCES: usize = 1024;
 const FREE_FAILURES: u32 = 3;
 const FIRST_DELAY: Duration = Duration::from_millis(125);
-/// Well below the time that a peer waits for its Logon's answer.
+/// Well below the time for which a peer waits for the reply to its Logon.
 const LONGEST_DELAY: Duration = Duration::from_secs(2);
-const MEMORY: Duration = Duration::from_secs(300);
+const FORGET_AFTER: Duration = Duration::from_secs(300);
 
-/// An address, and the session that it asks for. Clients behind one router do not pay for each other's failures.
+/// The source of a Logon: an address, and the session that it names. So clients that share a NAT router are not
+/// delayed by each other's failures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Caller {
     address: IpAddr,
@@ -21,7 +22,7 @@ pub struct Caller {
 }
 
 impl Caller {
-    /// One IPv6 host usually has a whole /64 to choose from, which therefore counts as one address.
+    /// An IPv6 /64 counts as one address, since one host usually has a whole /64.
     pub fn new(address: IpAddr, session: usize) -> Self {
         let address = match address.to_canonical() {
             IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
@@ -31,14 +32,14 @@ impl Caller {
     }
 }
 
-struct Offender {
+struct FailureRecord {
     source: Caller,
     failures: u32,
     last_failure: Moment,
-    next_turn: Moment,
+    next_allowed: Moment,
 }
 
-impl Offender {
+impl FailureRecord {
     fn delay(&self) -> Duration {
         self.failures
             .checked_sub(FREE_FAILURES)
@@ -46,55 +47,55 @@ impl Offender {
     }
 }
 
-/// The sources that have failed lately. It does not allocate after construction.
+/// The sources that have failed recently. It does not allocate after construction.
 pub struct Slowdown {
-    offenders: Vec<Offender>,
+    records: Vec<FailureRecord>,
 }
 
 impl Default for Slowdown {
     fn default() -> Self {
-        Self { offenders: Vec::with_capacity(REMEMBERED_SOURCES) }
+        Self { records: Vec::with_capacity(MAX_SOURCES) }
     }
 }
 
 impl Slowdown {
-    /// Whether a Logon from `source` may be checked now. If so, the next one has to wait again.
+    /// Whether a Logon from `source` may be checked now. If so, the delay starts again for its next Logon.
     pub fn take_turn(&mut self, source: Caller, now: Moment) -> bool {
-        self.offenders.retain(|offender| now < offender.last_failure + MEMORY);
-        let Some(offender) = self.find(source) else { return true };
-        let is_due = offender.next_turn <= now;
+        self.records.retain(|record| now < record.last_failure + FORGET_AFTER);
+        let Some(record) = self.find(source) else { return true };
+        let is_due = record.next_allowed <= now;
         if is_due {
-            offender.next_turn = now + offender.delay();
+            record.next_allowed = now + record.delay();
         }
         is_due
     }
 
-    /// A good Logon uses up no turn, so clients that share an address with a failing one all get in. The failures
-    /// stay counted, or one good login would buy any number of guesses at others.
+    /// Records a successful Logon. It adds no delay, so clients that share a source with a failing one can all log on.
+    /// Earlier failures stay counted, or one valid login would allow unlimited guesses at other logins.
     pub fn succeeded(&mut self, source: Caller, now: Moment) {
-        if let Some(offender) = self.find(source) {
-            offender.next_turn = now.max(offender.last_failure + offender.delay());
+        if let Some(record) = self.find(source) {
+            record.next_allowed = now.max(record.last_failure + record.delay());
         }
     }
 
-    /// A Logon from `source` had the wrong credentials.
+    /// Records that a Logon from `source` had wrong credentials.
     pub fn failed(&mut self, source: Caller, now: Moment) {
         if self.find(source).is_none() {
-            if self.offenders.len() == REMEMBERED_SOURCES
-                && let Some(stalest) =
-                    (0..REMEMBERED_SOURCES).min_by_key(|at| self.offenders[*at].last_failure)
+            if self.records.len() == MAX_SOURCES
+                && let Some(oldest) = (0..MAX_SOURCES).min_by_key(|at| self.records[*at].last_failure)
             {
-                self.offenders.swap_remove(stalest);
+                self.records.swap_remove(oldest);
             }
-            self.offenders.push(Offender { source, failures: 0, last_failure: now, next_turn: now });
+            self.records.push(FailureRecord { source, failures: 0, last_failure: now, next_allowed: now });
         }
-        if let Some(offender) = self.find(source) {
-            (offender.failures, offender.last_failure) = (offender.failures.saturating_add(1), now);
-            offender.next_turn = now + offender.delay();
+        if let Some(record) = self.find(source) {
+            record.failures = record.failures.saturating_add(1);
+            record.last_failure = now;
+            record.next_allowed = now + record.delay();
         }
     }
 
-    fn find(&mut self, source: Caller) -> Option<&mut Offender> {
-        self.offenders.iter_mut().find(|offender| offender.source == source)
+    fn find(&mut self, source: Caller) -> Option<&mut FailureRecord> {
+        self.records.iter_mut().find(|record| record.source == source)
     }
 }

@@ -1,17 +1,17 @@
-//! A small file of `key value` lines that is replaced whole and durably. It holds hashes, never a password.
+//! A small file of `key value` lines, which is replaced atomically and durably. It holds hashes, never a password.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::Path;
 
-use crate::PasswordHash;
+use crate::hash::PasswordHash;
 
 const FIRST_LINE: &str = "spinfix-password 1";
 
-pub(crate) struct Contents(String);
+pub(crate) struct PasswordFile(String);
 
-impl Contents {
+impl PasswordFile {
     /// `None` if there is no such file.
     pub(crate) fn read(path: &Path) -> io::Result<Option<Self>> {
         match fs::read_to_string(path) {
@@ -38,21 +38,21 @@ impl Contents {
 fn damaged(key: &str) -> io::Error {
     io::Error::new(
         io::ErrorKind::InvalidData,
-        format!("its {key} line is damaged; delete it to go back to the configured password"),
+        format!("its {key} line is damaged; delete the file to go back to the configured password"),
     )
 }
 
-/// When this returns, the file survives a loss of power. If it fails, the old one stands.
+/// Once this returns, the file survives a power loss. If the new file cannot be written, the old one remains.
 pub(crate) fn write(path: &Path, lines: &[(&str, &str)]) -> io::Result<()> {
     let folder = path.parent().unwrap_or(Path::new("."));
     DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    let draft = path.with_extension("tmp");
-    let mut file = OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
+    let temporary = path.with_extension("tmp");
+    let mut file = OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&temporary)?;
     let text: String = lines.iter().map(|(key, value)| format!("{key} {value}\n")).collect();
     file.write_all(format!("{FIRST_LINE}\n{text}").as_bytes())?;
     file.sync_all()?;
-    fs::rename(&draft, path)?;
-    // The folder may be new as well.
+    fs::rename(&temporary, path)?;
+    // The folder may be new too, so its parent is also synced.
     folder
         .ancestors()
         .take(2)

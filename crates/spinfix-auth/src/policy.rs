@@ -1,4 +1,4 @@
-//! What a password must be like, and how long it lasts.
+//! The password policy: what a new password must contain, and when it expires.
 
 use std::time::Duration;
 
@@ -9,13 +9,13 @@ const MAX_LEN: usize = 1024;
 pub struct Policy {
     /// Whether the peer may change its password.
     pub allows_change: bool,
-    /// The least number of characters.
+    /// The minimum number of characters.
     pub min_length: usize,
-    /// How many of lower case, upper case, digits and other characters it must mix.
+    /// How many character classes a password must use: lower case, upper case, digits and others.
     pub min_classes: usize,
     /// How long a changed password lasts.
     pub max_age: Option<Duration>,
-    /// How long before a password expires its Logons are told so.
+    /// How long before a password expires the Logon reply starts to warn of that.
     pub warning: Duration,
 }
 
@@ -32,7 +32,7 @@ impl Default for Policy {
 }
 
 impl Policy {
-    /// The rule that `new` breaks.
+    /// Fails with the rule that `new` breaks.
     pub(crate) fn check(&self, new: &[u8], current: &[u8], username: Option<&[u8]>) -> Result<(), String> {
         let classes: [fn(&u8) -> bool; 4] =
             [u8::is_ascii_lowercase, u8::is_ascii_uppercase, u8::is_ascii_digit, |byte| {

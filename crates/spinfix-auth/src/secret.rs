@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 pub struct Secret(Zeroizing<Vec<u8>>);
 
 impl Secret {
-    /// Takes the bytes over.
+    /// Takes ownership of the bytes.
     pub fn new(bytes: impl Into<Vec<u8>>) -> Self {
         Self(Zeroizing::new(bytes.into()))
     }
@@ -20,7 +20,7 @@ impl Secret {
         &self.0
     }
 
-    /// Whether `offered` is the secret. The time taken depends on the length of `offered` alone.
+    /// Whether `offered` equals the secret. The time taken depends only on the length of `offered`.
     pub fn matches(&self, offered: &[u8]) -> bool {
         let same_len = self.0.len().ct_eq(&offered.len());
         offered.iter().zip(self.0.iter().cycle()).fold(same_len, |same, (a, b)| same & a.ct_eq(b)).into()

@@ -2,7 +2,7 @@
 
 use spinfix_codec::{Tag, tag};
 
-/// A way of signing a Logon.
+/// A venue's method of signing a Logon.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Venue {
     /// Ed25519 in RawData.
@@ -22,7 +22,7 @@ pub enum Venue {
 }
 
 impl Venue {
-    /// Each with the name by which a configuration chooses it.
+    /// Each venue with its name in the configuration.
     pub const NAMED: [(&str, Self); 7] = [
         ("binance-spot", Self::BinanceSpot),
         ("coinbase-exchange", Self::CoinbaseExchange),
@@ -33,7 +33,7 @@ impl Venue {
         ("cme", Self::Cme),
     ];
 
-    /// The field that names the key. At Coinbase Exchange that is SenderCompID, which every message has.
+    /// The field that identifies the API key. `None` for Coinbase Exchange, which uses SenderCompID.
     pub fn key_tag(self) -> Option<Tag> {
         match self {
             Self::CoinbaseExchange => None,

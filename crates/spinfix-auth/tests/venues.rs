@@ -1,4 +1,5 @@
-//! Venue signatures and encrypted passwords, against values that other tools made. `signatures.py` has the sums.
+//! Venue signatures and encrypted passwords, compared with values from other tools. `signatures.py` computes the
+//! expected signatures.
 
 mod support;
 
@@ -65,14 +66,14 @@ fn each_other_signature_matches_pythons() {
     ] {
         assert_eq!(signed(&key(venue, true), &unsigned(venue)), expected);
     }
-    // Deribit's nonce is random, so Python's value is checked from the other side.
+    // Deribit's nonce is random, so Python's signature is verified instead of reproduced.
     let deribit =
         format!("{LOGON}|96=1719487045223.cmFuZG9t|553=key|554=c9ZE7DrzH0uTh2V1Thg38Osbv7vgR2g2WAkh2Lw5g2w=");
     assert_eq!(verdict(&key(Venue::Deribit, false), &deribit, NOW), Ok(0));
 }
 
 #[test]
-fn an_acceptor_takes_each_signature_and_no_altered_one() {
+fn an_acceptor_accepts_each_signature_and_refuses_an_altered_one() {
     for (name, venue) in Venue::NAMED {
         let logon = format!("{}|{}", unsigned(venue), signed(&key(venue, true), &unsigned(venue)));
         let check = |logon: &str| verdict(&key(venue, false), logon, NOW);
@@ -91,14 +92,15 @@ fn an_acceptor_takes_each_signature_and_no_altered_one() {
 }
 
 #[test]
-fn a_nonce_rises_and_is_taken_once_and_only_while_it_is_recent() {
+fn a_nonce_increases_and_is_accepted_once_and_only_while_it_is_recent() {
     for venue in [Venue::Kraken, Venue::Deribit] {
-        let (signer, checker) = (key(venue, true), key(venue, false));
+        let signer = key(venue, true);
+        let verifier = key(venue, false);
         let [first, second] = [(); 2].map(|()| format!("{LOGON}|{}", signed(&signer, LOGON)));
         assert!(second.contains("=1719487045224"));
-        assert_eq!(verdict(&checker, &first, "20240627-11:20:00"), Err((WrongPassword, 5)));
+        assert_eq!(verdict(&verifier, &first, "20240627-11:20:00"), Err((WrongPassword, 5)));
         assert_eq!(
-            [&first, &first, &second].map(|logon| verdict(&checker, logon, NOW).is_ok()),
+            [&first, &first, &second].map(|logon| verdict(&verifier, logon, NOW).is_ok()),
             [true, false, true]
         );
     }
@@ -116,7 +118,7 @@ fn a_secret_of_the_wrong_kind_is_refused_without_being_shown() {
 }
 
 #[test]
-fn passwords_under_rsa_are_read_whether_openssl_or_we_encrypted_them() {
+fn rsa_passwords_are_decrypted_whether_openssl_or_we_encrypted_them() {
     let decrypter =
         PasswordDecrypter::from_pem(include_bytes!("keys/test-only-rsa.pem"), "101".into()).unwrap();
     let read = |fields: &str| {
@@ -133,10 +135,9 @@ fn passwords_under_rsa_are_read_whether_openssl_or_we_encrypted_them() {
 
     let encrypter =
         PasswordEncrypter::from_pem(include_bytes!("keys/test-only-rsa.pub.pem"), "101".into()).unwrap();
-    let (password, new_password) = (Some(Secret::new("old")), Some(Secret::new("new")));
     let settings = CredentialsSettings {
-        password,
-        new_password,
+        password: Some(Secret::new("old")),
+        new_password: Some(Secret::new("new")),
         encrypter: Some(encrypter.into()),
         ..Default::default()
     };

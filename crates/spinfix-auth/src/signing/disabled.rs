@@ -1,19 +1,22 @@
-//! Without the `signing` feature, these types have no values, and asking for one says why.
+//! Stand-ins for a build without the `signing` feature. Each constructor fails with an error that names the feature.
 
 use spinfix_codec::{Fields, Writer};
 use spinfix_session::SessionStatus;
 
-use crate::{Authenticator, Denial, LogonAttempt, LogonSigner, Secret, SignError, Venue};
+use crate::attempt::{Authenticator, Denial, LogonAttempt};
+use crate::secret::Secret;
+use crate::signer::{LogonSigner, SignError};
+use crate::venue::Venue;
 
-const ABSENT: &str = "needs spinfix's `signing` feature, which this build does not have";
+const FEATURE_MISSING: &str = "needs spinfix's `signing` feature, which this build does not have";
 
-/// See the `signing` feature.
+/// Needs the `signing` feature.
 pub enum PasswordEncrypter {}
 
 impl PasswordEncrypter {
-    /// Fails.
+    /// Always fails.
     pub fn from_pem(_: &[u8], _: String) -> Result<Self, String> {
-        Err(ABSENT.into())
+        Err(FEATURE_MISSING.into())
     }
 
     pub(crate) fn write(
@@ -26,13 +29,13 @@ impl PasswordEncrypter {
     }
 }
 
-/// See the `signing` feature.
+/// Needs the `signing` feature.
 pub enum PasswordDecrypter {}
 
 impl PasswordDecrypter {
-    /// Fails.
+    /// Always fails.
     pub fn from_pem(_: &[u8], _: String) -> Result<Self, String> {
-        Err(ABSENT.into())
+        Err(FEATURE_MISSING.into())
     }
 
     /// Cannot be called.
@@ -41,13 +44,13 @@ impl PasswordDecrypter {
     }
 }
 
-/// See the `signing` feature.
+/// Needs the `signing` feature.
 pub enum VenueKey {}
 
 impl VenueKey {
-    /// Fails.
+    /// Always fails.
     pub fn new(_: Venue, _: Option<String>, _: &Secret, _: bool) -> Result<Self, String> {
-        Err(ABSENT.into())
+        Err(FEATURE_MISSING.into())
     }
 }
 

@@ -1,4 +1,4 @@
-//! What needs a library of ciphers: venue signatures, and passwords under RSA.
+//! The parts that need a cryptography library: venue signatures and RSA-encrypted passwords.
 
 mod pem;
 mod rsa;

@@ -1,9 +1,9 @@
-//! Keys out of PEM text.
+//! Reading keys from PEM text.
 
 use rustls_pki_types::pem::PemObject;
 use rustls_pki_types::{PrivateKeyDer, SubjectPublicKeyInfoDer};
 
-// The parser's own errors quote the text, so they are not passed on.
+// The parser's errors are dropped, because they quote the text of the key.
 pub(super) fn private_key(pem: &[u8]) -> Result<PrivateKeyDer<'static>, String> {
     PrivateKeyDer::from_pem_slice(pem).map_err(|_| {
         "holds no PEM private key; an encrypted one must be decrypted first (openssl pkey)".into()

@@ -13,7 +13,9 @@ use spinfix_session::{DisconnectReason, SessionStatus};
 use zeroize::Zeroizing;
 
 use super::pem;
-use crate::{Denial, Secret, SignError};
+use crate::attempt::Denial;
+use crate::secret::Secret;
+use crate::signer::SignError;
 
 const NOT_RSA: &str = "holds no RSA key of 2048 to 8192 bits";
 /// The length and data fields of the password, and of the new one.
@@ -22,7 +24,7 @@ const FIELDS: [(Tag, Tag); 2] = [
     (tag::ENCRYPTED_NEW_PASSWORD_LEN, tag::ENCRYPTED_NEW_PASSWORD),
 ];
 
-/// An acceptor's public key, as its initiator holds it.
+/// Encrypts an initiator's passwords with the acceptor's public key.
 pub struct PasswordEncrypter {
     key: OaepPublicEncryptingKey,
     method: String,
@@ -47,7 +49,7 @@ impl PasswordEncrypter {
             let Some(secret) = secret else { continue };
             let too_long = |_| {
                 format!(
-                    "this RSA key takes a password of at most {} bytes",
+                    "this RSA key can encrypt a password of at most {} bytes",
                     self.key.max_plaintext_size(&OAEP_SHA1_MGF1SHA1)
                 )
             };
@@ -61,7 +63,7 @@ impl PasswordEncrypter {
     }
 }
 
-/// An acceptor's private key.
+/// Decrypts passwords with the acceptor's private key.
 pub struct PasswordDecrypter {
     key: OaepPrivateDecryptingKey,
     method: String,
@@ -84,7 +86,7 @@ impl PasswordDecrypter {
         })
     }
 
-    /// The password and the new password of a Logon.
+    /// Decrypts the password and the new password of a Logon.
     pub fn read(&self, logon: Fields<'_>) -> Result<[Option<Secret>; 2], Denial> {
         let wrong = |detail: &dyn std::fmt::Display| {
             Denial::of(DisconnectReason::WrongPassword, SessionStatus::BAD_CREDENTIALS, detail)

@@ -1,4 +1,4 @@
-//! Signing a Logon as a venue wants it, and checking one as that venue would.
+//! Signing a Logon as a venue requires, and verifying one as that venue would.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -11,16 +11,19 @@ use spinfix_session::{DisconnectReason, SessionStatus};
 use subtle::ConstantTimeEq;
 
 use super::pem;
-use crate::{Authenticator, Denial, LogonAttempt, LogonSigner, Secret, SignError, Venue};
+use crate::attempt::{Authenticator, Denial, LogonAttempt};
+use crate::secret::Secret;
+use crate::signer::{LogonSigner, SignError};
+use crate::venue::Venue;
 
 const KRAKEN_NONCE: Tag = Tag(5025);
 const CME_METHOD: &str = "CME-1-SHA-256";
-/// How far a nonce, which is a time, may be from our clock. It bounds replays across a restart.
+/// How far the timestamp in a nonce may be from our clock. It limits replays after a restart.
 const NONCE_TOLERANCE_MS: u64 = 120_000;
-/// What the DER of every Ed25519 public key has before its 32 bytes.
+/// The bytes that precede the 32-byte key in the DER form of every Ed25519 public key.
 const ED25519_PREFIX: [u8; 12] = [0x30, 0x2a, 0x30, 0x05, 0x06, 0x03, 0x2b, 0x65, 0x70, 0x03, 0x21, 0x00];
 
-enum Material {
+enum KeyMaterial {
     Private(Box<Ed25519KeyPair>),
     Public(Vec<u8>),
     Hmac(Box<hmac::Key>),
@@ -31,15 +34,16 @@ enum Material {
 pub struct VenueKey {
     venue: Venue,
     name: String,
-    material: Material,
+    material: KeyMaterial,
     last_nonce_ms: AtomicU64,
 }
 
 impl VenueKey {
-    /// `secret` is as the venue issues it. To check Binance's signatures, and not to make them, the public key will do.
+    /// `secret` has the form in which the venue issues it. `signs` is false for an acceptor, which needs only the
+    /// public key for Binance.
     pub fn new(venue: Venue, name: Option<String>, secret: &Secret, signs: bool) -> Result<Self, String> {
         let text = secret.expose().trim_ascii();
-        let keyed = |algorithm, key: &[u8]| Material::Hmac(Box::new(hmac::Key::new(algorithm, key)));
+        let keyed = |algorithm, key: &[u8]| KeyMaterial::Hmac(Box::new(hmac::Key::new(algorithm, key)));
         let decoded = |alphabet: &base64::engine::GeneralPurpose| {
             let unpadded = &text[..text.iter().rposition(|byte| *byte != b'=').map_or(0, |last| last + 1)];
             alphabet
@@ -55,12 +59,12 @@ impl VenueKey {
             Venue::CoinbasePrime => keyed(hmac::HMAC_SHA256, text),
             Venue::Kraken => keyed(hmac::HMAC_SHA512, decoded(&STANDARD_NO_PAD)?.expose()),
             Venue::Cme => keyed(hmac::HMAC_SHA256, decoded(&URL_SAFE_NO_PAD)?.expose()),
-            Venue::Deribit => Material::Shared(Secret::new(text)),
+            Venue::Deribit => KeyMaterial::Shared(Secret::new(text)),
         };
         Ok(Self { venue, name: name.unwrap_or_default(), material, last_nonce_ms: AtomicU64::new(0) })
     }
 
-    /// What the signature is over. An absent field counts as empty.
+    /// The bytes that are signed. A missing field counts as empty.
     fn signed_text(&self, logon: Fields<'_>, nonce: &[u8]) -> Vec<u8> {
         let value = |tag: u32| match Tag(tag) {
             tag if Some(tag) == self.venue.key_tag() => self.name.as_bytes(),
@@ -84,20 +88,20 @@ impl VenueKey {
         }
     }
 
-    /// `None` with a public key.
+    /// `None` if we have only a public key.
     fn signature(&self, text: &[u8]) -> Option<String> {
         let bytes = match &self.material {
-            Material::Private(pair) => pair.try_sign(text).ok()?.as_ref().to_vec(),
-            Material::Public(_) => return None,
-            Material::Hmac(key) => hmac::sign(key, text).as_ref().to_vec(),
-            Material::Shared(secret) => sha256(Secret::new([text, secret.expose()].concat()).expose()),
+            KeyMaterial::Private(pair) => pair.try_sign(text).ok()?.as_ref().to_vec(),
+            KeyMaterial::Public(_) => return None,
+            KeyMaterial::Hmac(key) => hmac::sign(key, text).as_ref().to_vec(),
+            KeyMaterial::Shared(secret) => sha256(Secret::new([text, secret.expose()].concat()).expose()),
         };
         Some(if self.venue == Venue::Cme { URL_SAFE_NO_PAD.encode(bytes) } else { STANDARD.encode(bytes) })
     }
 
-    fn is_signature(&self, text: &[u8], offered: &[u8]) -> bool {
+    fn verify(&self, text: &[u8], offered: &[u8]) -> bool {
         match &self.material {
-            Material::Public(key) => STANDARD
+            KeyMaterial::Public(key) => STANDARD
                 .decode(offered)
                 .is_ok_and(|bytes| UnparsedPublicKey::new(&ED25519, key).verify(text, &bytes).is_ok()),
             _ => self.signature(text).is_some_and(|expected| expected.as_bytes().ct_eq(offered).into()),
@@ -133,7 +137,8 @@ impl LogonSigner for VenueKey {
         let nonce = if self.nonce_tag().is_some() { self.new_nonce(logon)? } else { String::new() };
         let signature =
             self.signature(&self.signed_text(logon, nonce.as_bytes())).ok_or("the key cannot sign")?;
-        let (name, signature) = (self.name.as_bytes(), signature.as_bytes());
+        let signature = signature.as_bytes();
+        let name = self.name.as_bytes();
         match self.venue {
             Venue::BinanceSpot => {
                 out.set_data(tag::RAW_DATA_LENGTH, tag::RAW_DATA, signature).set(tag::USERNAME, name)
@@ -149,7 +154,7 @@ impl LogonSigner for VenueKey {
                 .set(tag::USERNAME, name)
                 .set(tag::PASSWORD, signature),
             Venue::Cme => {
-                // CME wants the week's first Logon to say that it asks for no reset.
+                // CME requires ResetSeqNumFlag=N in the week's first Logon.
                 if logon.find(tag::RESET_SEQ_NUM_FLAG).is_none() {
                     out.set(tag::RESET_SEQ_NUM_FLAG, false);
                 }
@@ -164,11 +169,12 @@ impl LogonSigner for VenueKey {
 
 impl Authenticator for VenueKey {
     fn authenticate(&self, attempt: &LogonAttempt<'_>) -> Result<SessionStatus, Denial> {
-        let (logon, status) = (attempt.logon(), SessionStatus::BAD_CREDENTIALS);
+        let logon = attempt.logon();
+        let status = SessionStatus::BAD_CREDENTIALS;
         let wrong =
             |detail: &dyn std::fmt::Display| Err(Denial::of(DisconnectReason::WrongPassword, status, detail));
         let nonce = self.nonce_tag().and_then(|tag| logon.find(tag)).unwrap_or_default();
-        let is_signed = self.is_signature(
+        let is_signed = self.verify(
             &self.signed_text(logon, nonce),
             logon.find(self.venue.signature_tag()).unwrap_or_default(),
         );
@@ -183,32 +189,34 @@ impl Authenticator for VenueKey {
             || (self.venue == Venue::Cme
                 && logon.find(tag::ENCRYPTED_PASSWORD_METHOD) != Some(CME_METHOD.as_bytes()))
         {
-            return wrong(&format_args!("the signature in {} does not hold", self.venue.signature_tag()));
+            return wrong(&format_args!("the signature in {} is not valid", self.venue.signature_tag()));
         }
-        // These two do not sign SendingTime, so the nonce is all that stands against a replay.
+        // Kraken and Deribit do not sign SendingTime, so only the nonce prevents a replay.
         if let Some(tag) = self.nonce_tag() {
             let nonce_ms = nonce.split(|byte| *byte == b'.').next().and_then(digits::parse).unwrap_or(0);
             if nonce_ms.abs_diff(millis(attempt.now())) > NONCE_TOLERANCE_MS
                 || self.last_nonce_ms.fetch_max(nonce_ms, Ordering::AcqRel) >= nonce_ms
             {
-                return wrong(&format_args!("the nonce in {tag} is not recent, or has not risen"));
+                return wrong(&format_args!(
+                    "the nonce in {tag} is not recent, or is not higher than the last one"
+                ));
             }
         }
         Ok(SessionStatus::ACTIVE)
     }
 }
 
-fn ed25519(pem: &[u8], signs: bool) -> Result<Material, String> {
+fn ed25519(pem: &[u8], signs: bool) -> Result<KeyMaterial, String> {
     const NOT_ED25519: &str = "holds a key that is not Ed25519";
     if let Some(der) = pem::public_key(pem).ok().filter(|_| !signs) {
-        return Ok(Material::Public(der.strip_prefix(&ED25519_PREFIX).ok_or(NOT_ED25519)?.to_vec()));
+        return Ok(KeyMaterial::Public(der.strip_prefix(&ED25519_PREFIX).ok_or(NOT_ED25519)?.to_vec()));
     }
     let pair = Ed25519KeyPair::from_pkcs8_maybe_unchecked(pem::private_key(pem)?.secret_der())
         .map_err(|_| NOT_ED25519)?;
     Ok(if signs {
-        Material::Private(Box::new(pair))
+        KeyMaterial::Private(Box::new(pair))
     } else {
-        Material::Public(pair.public_key().as_ref().to_vec())
+        KeyMaterial::Public(pair.public_key().as_ref().to_vec())
     })
 }
 

@@ -1,4 +1,4 @@
-//! Logons out of text.
+//! Building Logons from text, and authenticating them.
 
 use spinfix_auth::{Authenticator, LogonAttempt};
 use spinfix_codec::{
