@@ -15,13 +15,16 @@ impl Strategy for Venue {
         if order.msg_type() != NEW_ORDER_SINGLE {
             return Err(Reject::unsupported_message_type());
         }
-        let (id, symbol, side) = (order.get(CL_ORD_ID)?, order.get(SYMBOL)?, order.get(SIDE)?);
-        let (quantity, price): (Decimal, Decimal) = (order.parse(ORDER_QTY)?, order.parse(PRICE)?);
+        let id = order.get(CL_ORD_ID)?;
+        let symbol = order.get(SYMBOL)?;
+        let side = order.get(SIDE)?;
+        let quantity: Decimal = order.parse(ORDER_QTY)?;
+        let price: Decimal = order.parse(PRICE)?;
         if quantity <= Decimal::ZERO {
             return Err(Reject::incorrect_value(ORDER_QTY).with_text("the quantity must be above zero"));
         }
         out.reply(EXECUTION_REPORT, |report| {
-            // After a crash an order may come again. It then gets the same ids, and the mark of a repeat.
+            // After a crash, an order may be delivered again. Its report then has the same IDs, and PossResend=Y.
             report.set_optional(POSS_RESEND, (order.deliveries() > 1).then_some(true));
             report.set(ORDER_ID, order.id()).set(EXEC_ID, order.id()).set(CL_ORD_ID, id);
             report.set(EXEC_TYPE, 'F').set(ORD_STATUS, '2').set(SYMBOL, symbol).set(SIDE, side);

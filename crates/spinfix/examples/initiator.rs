@@ -43,7 +43,8 @@ impl Strategy for Buyer {
         if report.msg_type() != EXECUTION_REPORT {
             return Err(Reject::unsupported_message_type());
         }
-        let (quantity, price): (Decimal, Decimal) = (report.parse(CUM_QTY)?, report.parse(AVG_PX)?);
+        let quantity: Decimal = report.parse(CUM_QTY)?;
+        let price: Decimal = report.parse(AVG_PX)?;
         let _ = self.outcome.send(format!("bought {quantity} at {price}"));
         Ok(())
     }

@@ -1,8 +1,8 @@
-//! A [`Cipher`] on ChaCha20-Poly1305, for two parties that share a secret.
+//! A [`Cipher`] that uses ChaCha20-Poly1305, for two parties that share a secret.
 //!
-//! Each Logon carries a fresh salt with a proof that its sender has the secret. The initiator offers one; the
-//! acceptor answers with its own behind it, which is the key change; and the third Logon acknowledges that. The keys
-//! come from both salts, so neither side can be made to use an old one.
+//! Each Logon carries random salt, and a proof that its sender knows the secret. The initiator sends its salt first.
+//! The acceptor replies with that salt followed by its own, which proposes a new key. The third Logon acknowledges
+//! that key. The keys are derived from both salts, so neither side can be made to reuse an old key.
 
 use aws_lc_rs::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, Nonce, UnboundKey};
 use aws_lc_rs::{hmac, rand};
@@ -11,16 +11,19 @@ use spinfix::{Cipher, CipherError, KeyStep, Role};
 const SALT_LEN: usize = 16;
 const PROOF_LEN: usize = 32;
 const TAG_LEN: usize = 16;
+/// The indexes into `Aead::keys`.
+const SEALING: usize = 0;
+const OPENING: usize = 1;
 
 pub struct Aead {
     secret: hmac::Key,
     role: Role,
-    /// The initiator's, then the acceptor's.
+    /// The initiator's salt, followed by the acceptor's.
     salts: [u8; 2 * SALT_LEN],
     /// How many Logons have carried salts on this connection. It is part of each proof.
     round: u8,
     to_send: [u8; 2 * SALT_LEN + PROOF_LEN],
-    /// For sealing and for opening, each with the count of its messages, which is the nonce.
+    /// The keys for sealing and for opening. Each has a message counter, which serves as the nonce.
     keys: Option<[(LessSafeKey, u64); 2]>,
 }
 
@@ -70,8 +73,10 @@ impl Cipher for Aead {
     }
 
     fn start(&mut self, role: Role) {
-        (self.role, self.round, self.keys) = (role, 0, None);
-        // Without fresh salt there is no offer, and the peer refuses that.
+        self.role = role;
+        self.round = 0;
+        self.keys = None;
+        // If no random salt is available, the key stays all zeros, which the peer refuses.
         self.to_send.fill(0);
         if role == Role::Initiator && rand::fill(&mut self.salts).is_ok() {
             self.prepare_logon();
@@ -107,15 +112,17 @@ impl Cipher for Aead {
     }
 
     fn seal(&mut self, header: &[u8], data: &mut [u8], plain_len: usize) -> Result<(), CipherError> {
-        let ((key, nonce), (text, tag)) = (self.next_nonce(0)?, data.split_at_mut(plain_len));
-        let sealed = key.seal_in_place_separate_tag(nonce, Aad::from(header), text);
-        sealed
-            .map(|made| tag.copy_from_slice(made.as_ref()))
-            .map_err(|_| CipherError("the message cannot be sealed"))
+        let (key, nonce) = self.next_nonce(SEALING)?;
+        let (text, tag) = data.split_at_mut(plain_len);
+        let computed_tag = key
+            .seal_in_place_separate_tag(nonce, Aad::from(header), text)
+            .map_err(|_| CipherError("the message cannot be sealed"))?;
+        tag.copy_from_slice(computed_tag.as_ref());
+        Ok(())
     }
 
     fn open(&mut self, header: &[u8], data: &mut [u8]) -> Result<usize, CipherError> {
-        let (key, nonce) = self.next_nonce(1)?;
+        let (key, nonce) = self.next_nonce(OPENING)?;
         key.open_in_place(nonce, Aad::from(header), data)
             .map(|plain| plain.len())
             .map_err(|_| CipherError("the message is not authentic"))

@@ -1,4 +1,4 @@
-//! Two gateways that exchange a message sealed by a cipher of the program's. `aead.rs` has the cipher.
+//! Two gateways that exchange messages sealed by a custom cipher, which is in `aead.rs`.
 //!
 //! `cargo run -p spinfix --example cipher`
 
@@ -10,7 +10,7 @@ use spinfix::msg_type::NEWS;
 use spinfix::tag::TEXT;
 use spinfix::{Config, Event, Gateway, Message, Outbox, Reject, SessionId, Strategy};
 
-/// Greets the peer once the session is ready, and passes on what it hears.
+/// Greets the peer once the session is ready, and passes the peer's greeting to the main thread.
 struct Greeter(mpsc::Sender<String>);
 
 impl Strategy for Greeter {
@@ -28,13 +28,14 @@ impl Strategy for Greeter {
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let (store, (heard, greetings)) = (tempfile::tempdir()?, mpsc::channel());
+    let store = tempfile::tempdir()?;
+    let (sender, greetings) = mpsc::channel();
     let start = |session: &str| -> Result<Gateway, Box<dyn std::error::Error>> {
         let store = store.path().display();
         let config = Config::from_toml(&format!(
             "[[session]]\nname = 'sealed'\nbegin_string = 'FIX.4.4'\nuse_data_dictionary = false\nfile_store_path = '{store}'\n{session}"
         ))?;
-        let builder = Gateway::builder(config).strategy("greeter", Greeter(heard.clone()));
+        let builder = Gateway::builder(config).strategy("greeter", Greeter(sender.clone()));
         Ok(builder
             .cipher("default", |_| aead::Aead::new(b"32 or more bytes that both sides know"))
             .start()?)
@@ -46,6 +47,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let _client = start(&format!(
         "role = 'initiator'\nsender_comp_id = 'CLIENT'\ntarget_comp_id = 'VENUE'\nsocket_connect_host = '127.0.0.1'\nsocket_connect_port = {port}"
     ))?;
-    greetings.iter().take(2).for_each(|greeting| println!("{greeting}"));
+    for greeting in greetings.iter().take(2) {
+        println!("{greeting}");
+    }
     Ok(())
 }
