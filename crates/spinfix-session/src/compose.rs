@@ -89,18 +89,18 @@ impl Composer {
     #[inline(always)]
     pub(crate) fn body_length(&self, draft: &Draft<'_>) -> usize {
         let fixed = "35=|34=|".len() + self.comp_ids.len() + self.precision.text_len();
-        let mut extra_fields: usize = if self.extra_fields.is_empty() {
+        let mut extra_len: usize = if self.extra_fields.is_empty() {
             0
         } else {
             extra_fields_for(&self.extra_fields, draft.body).map(<[u8]>::len).sum()
         };
         if self.sends_last_processed {
-            extra_fields += "369=|".len() + digits::count(draft.next_in.previous().0);
+            extra_len += "369=|".len() + digits::count(draft.next_in.previous().0);
         }
         fixed
             + draft.msg_type.as_bytes().len()
             + digits::count(draft.seq_num.0)
-            + extra_fields
+            + extra_len
             + draft.body.len()
     }
 

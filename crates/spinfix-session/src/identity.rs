@@ -155,7 +155,7 @@ pub struct MatchRank {
 /// CompIDs must match exactly, while SubIDs and LocationIDs match in any letter case. The TargetSubID `ADMIN` always
 /// matches: FIX reserves it for messages that are not addressed to a specific user.
 #[inline]
-pub(crate) fn id_matches(tag: Tag, found: &[u8], configured: &str) -> bool {
+fn id_matches(tag: Tag, found: &[u8], configured: &str) -> bool {
     if tag == tag::SENDER_COMP_ID || tag == tag::TARGET_COMP_ID {
         return found == configured.as_bytes();
     }
