@@ -18,6 +18,7 @@ mod secret;
 mod signer;
 #[cfg_attr(not(feature = "signing"), path = "signing/disabled.rs")]
 mod signing;
+mod time_window;
 mod venue;
 
 pub use account::{Account, AccountSettings, StoredPassword};
@@ -30,4 +31,5 @@ pub use policy::Policy;
 pub use secret::Secret;
 pub use signer::{LogonSigner, SignError};
 pub use signing::{PasswordDecrypter, PasswordEncrypter, VenueKey};
+pub use time_window::{Recurrence, TimeWindow};
 pub use venue::Venue;

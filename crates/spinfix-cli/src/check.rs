@@ -7,9 +7,9 @@ use spinfix::{Config, Diagnostic};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A .toml file, or QuickFIX settings under any other name.
+    /// The configuration: TOML if its name ends in .toml, and QuickFIX settings otherwise.
     config: PathBuf,
-    /// Print QuickFIX settings as TOML. Each secret becomes an environment variable, which a warning names.
+    /// Convert QuickFIX settings to TOML. Each secret is replaced by an environment variable, which a warning names.
     #[arg(long)]
     toml: bool,
     /// Copy the secrets into the TOML.

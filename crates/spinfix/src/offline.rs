@@ -1,18 +1,18 @@
-//! What `spinfix journal` needs to know of a configuration's sessions. It is no part of the API.
+//! What `spinfix journal` needs to know about a configuration's sessions. It is not part of the API.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use spinfix_codec::{DataFields, Tag};
-use spinfix_dictionary::FixVersion;
-use spinfix_journal::Options;
+use spinfix_journal::{Options, State};
 
-use crate::config::{Config, SessionConfig};
+use crate::config::{Config, SessionConfig, parse_folder_name};
 use crate::strategy::SendToken;
+use crate::types::schedule::has_new_period_begun;
 
 pub use spinfix_session::Identity;
 
-/// A session, a template, or a session that a template stands for.
+/// A configured session, a template, or a session of a template.
 #[derive(Clone)]
 pub struct Session {
     config: Arc<SessionConfig>,
@@ -23,7 +23,15 @@ pub struct Session {
     max_message_len: usize,
 }
 
-/// In the order of the file.
+/// The result of [`Session::check_period`].
+pub struct PeriodCheck {
+    /// Whether a gateway would reset the stored sequence numbers.
+    pub is_reset_due: bool,
+    /// The period to store with a new sequence.
+    pub period: u64,
+}
+
+/// The configured sessions and templates, in the order of the file.
 pub fn sessions(config: &Config) -> Vec<Session> {
     let session = |session: &SessionConfig| Session {
         config: Arc::new(session.clone()),
@@ -36,10 +44,10 @@ pub fn sessions(config: &Config) -> Vec<Session> {
     config.sessions.iter().map(session).collect()
 }
 
-/// A token for a message that no strategy sent. Events about it go to the session's own strategy.
+/// A send token for an imported message, which no strategy sent. Events about it go to the session's own strategy.
 pub fn foreign_token(seq_num: u64) -> u64 {
-    let lanes = SendToken::MAX_STRATEGIES as u64;
-    seq_num.wrapping_mul(lanes) | (lanes - 1)
+    let strategies = SendToken::MAX_STRATEGIES as u64;
+    seq_num.wrapping_mul(strategies) | (strategies - 1)
 }
 
 impl Session {
@@ -60,20 +68,35 @@ impl Session {
         &self.config.store
     }
 
-    /// Where its journal is, or would be.
+    /// The journal folder, which may not exist yet.
     pub fn folder(&self) -> &Path {
         &self.folder
     }
 
-    /// The options for a command that opens the journal. They delete nothing.
+    /// The options for a command that opens the journal. Retention is off, so nothing is deleted.
     pub fn journal_options(&self, first_segment_len: usize) -> Options {
-        let (sync, max_segment_len) = (self.config.sync, self.config.segment_size);
-        Options { sync, first_segment_len, max_segment_len, retention: None }
+        Options {
+            sync: self.config.sync,
+            first_segment_len,
+            max_segment_len: self.config.segment_size,
+            retention: None,
+        }
     }
 
-    /// When the schedule last reset the numbers, or 0. Both are in seconds since 1970.
+    /// The time of the latest scheduled reset at or before `time`, or 0. Both are in seconds since 1970.
     pub fn period_at(&self, time: i64) -> u64 {
         self.config.schedule.as_ref().map_or(0, |schedule| schedule.at(time).period)
+    }
+
+    /// Compares a journal's period with the schedule, as a gateway that starts at `now` does. `last_uses` has the times
+    /// of the journal's last record and of its last inbound record.
+    pub fn check_period(&self, state: &State, last_uses: [Option<i64>; 2], now: i64) -> PeriodCheck {
+        let [last, confirmed] = last_uses.map(|time| Some(self.period_at(time?)));
+        // Numbers that were stored without a schedule belong to the period of their last record.
+        let stored = if state.period == 0 { last.unwrap_or(0) } else { state.period };
+        let current = self.period_at(now);
+        let is_reset_due = has_new_period_begun(current, stored, confirmed.unwrap_or(u64::MAX));
+        PeriodCheck { is_reset_due, period: if is_reset_due { current } else { current.max(stored) } }
     }
 
     /// Whether the schedule resets the numbers before the session may next connect.
@@ -101,7 +124,7 @@ impl Session {
         self.max_message_len
     }
 
-    /// The session that this template makes for `peer`, if it stands for that.
+    /// The session that this template creates for `peer`. `None` if the template does not match `peer`.
     pub fn for_peer(&self, peer: &Identity) -> Option<Self> {
         let pattern = &self.identity;
         let required = |pattern: &String, id: &String| {
@@ -133,29 +156,4 @@ impl Session {
         let (peer, _) = parse_folder_name(folder.file_name()?.to_str()?)?;
         self.for_peer(&peer).filter(|session| session.folder == folder)
     }
-}
-
-/// The identity and the qualifier.
-fn parse_folder_name(name: &str) -> Option<(Identity, Option<String>)> {
-    let mut parts = name.split('-');
-    let version = FixVersion::from_begin_string(parts.next()?.as_bytes())?;
-    let mut party = || {
-        let mut ids = parts.next()?.split('+').map(|id| percent_decoded(id).filter(|id| !id.is_empty()));
-        Some((ids.next()??, ids.next().flatten(), ids.next().flatten()))
-    };
-    let mut identity = Identity::new(version, "", "");
-    (identity.sender_comp_id, identity.sender_sub_id, identity.sender_location_id) = party()?;
-    (identity.target_comp_id, identity.target_sub_id, identity.target_location_id) = party()?;
-    Some((identity, parts.next().and_then(percent_decoded)))
-}
-
-fn percent_decoded(text: &str) -> Option<String> {
-    let mut parts = text.split('%');
-    let mut bytes = parts.next()?.as_bytes().to_vec();
-    for part in parts {
-        let (hex, rest) = part.split_at_checked(2)?;
-        bytes.push(u8::from_str_radix(hex, 16).ok()?);
-        bytes.extend(rest.as_bytes());
-    }
-    String::from_utf8(bytes).ok()
 }

@@ -7,7 +7,7 @@ use crate::venue::Venue;
 
 const PASSWORD: &str = "open-sesame";
 
-/// Checks a good session with `lines` appended, and also returns the number of the first of them.
+/// Checks a valid session with `lines` appended. Also returns the line number of the first appended line.
 fn check_with(venue: &Venue, lines: &str) -> (Ended, usize) {
     venue.write("venue.cfg", &(venue.settings() + lines));
     (venue.command(&["check", "venue.cfg"]), venue.settings().lines().count() + 1)
@@ -16,8 +16,11 @@ fn check_with(venue: &Venue, lines: &str) -> (Ended, usize) {
 #[track_caller]
 fn assert_fails_at(check: &Ended, place: &str, cause: &str) {
     assert_eq!((check.code, check.stdout.as_str()), (Some(1), ""), "{check:?}");
-    let said = check.stderr.split_once(&format!("{place}: "));
-    assert!(said.is_some_and(|(_, said)| said.contains(cause)), "expected {place}: {cause} in {check:?}");
+    let message = check.stderr.split_once(&format!("{place}: "));
+    assert!(
+        message.is_some_and(|(_, message)| message.contains(cause)),
+        "expected {place}: {cause} in {check:?}"
+    );
 }
 
 #[test]
@@ -80,12 +83,12 @@ fn one_run_reports_every_error() {
     let places: Vec<_> = check
         .stderr
         .lines()
-        .filter_map(|said| said.split_once(": ")?.1.split_once(": "))
+        .filter_map(|message| message.split_once(": ")?.1.split_once(": "))
         .map(|(place, _)| place)
         .collect();
     let expected = [line, line + 1, line + 2 + other.lines().count()].map(|line| format!("venue.cfg:{line}"));
     assert_eq!((check.code, places), (Some(1), expected.iter().map(String::as_str).collect()), "{check:?}");
-    assert!(check.stderr.lines().all(|said| said.starts_with("error: ")), "{check:?}");
+    assert!(check.stderr.lines().all(|message| message.starts_with("error: ")), "{check:?}");
 }
 
 #[test]
@@ -109,7 +112,7 @@ fn a_password_file_gives_the_same_password_however_it_was_saved() {
     let folder = tempfile::tempdir().unwrap();
     let settings = Venue::new("FIX.4.4").settings() + "PasswordFile=secret\n";
     fs::write(folder.path().join("venue.cfg"), settings).unwrap();
-    // Only what starts like a hash is parsed as one, so the error shows where the reader found the start.
+    // Only a value that starts like a hash is parsed as one, so this error shows that the prefix was stripped.
     let secret = "$argon2-broken";
     let windows = format!("\u{feff}{secret}\r\n");
     for bytes in [
@@ -156,29 +159,31 @@ Folder=out
 ResetTime=21:05:00
 "#;
 
-/// A folder with `etc/desk.cfg`, and an empty `new` for what it converts to.
-struct Desk(tempfile::TempDir);
+/// A folder with `etc/desk.cfg`, and an empty folder `new` for the converted file.
+struct ConfigFolder(tempfile::TempDir);
 
-impl Desk {
+impl ConfigFolder {
     fn new(settings: &str) -> Self {
-        let desk = Self(tempfile::tempdir().unwrap());
-        ["etc", "new"].iter().for_each(|name| fs::create_dir(desk.0.path().join(name)).unwrap());
-        desk.write("etc/desk.cfg", settings);
-        desk.write(
+        let folder = Self(tempfile::tempdir().unwrap());
+        for name in ["etc", "new"] {
+            fs::create_dir(folder.0.path().join(name)).unwrap();
+        }
+        folder.write("etc/desk.cfg", settings);
+        folder.write(
             "etc/tiny.xml",
             "<fix><messages><message name='M' msgtype='M'/></messages>\
              <fields><field number='1' name='A' type='INT'/></fields></fix>",
         );
-        desk
+        folder
     }
 
     fn write(&self, name: &str, text: &str) {
         fs::write(self.0.path().join(name), text).unwrap();
     }
 
-    /// The folder's own path is shown as `DESK`.
+    /// Replaces the folder's path with `FOLDER`.
     fn plain(&self, text: &str) -> String {
-        text.replace(self.0.path().canonicalize().unwrap().to_str().unwrap(), "DESK")
+        text.replace(self.0.path().canonicalize().unwrap().to_str().unwrap(), "FOLDER")
     }
 
     fn check(&self, arguments: &[&str], variables: &[(&str, &str)]) -> Ended {
@@ -192,13 +197,13 @@ const HOST: (&str, &str) = ("VENUE_HOST", "venue.example");
 
 #[test]
 fn a_cfg_converts_to_toml_with_its_comments_and_variables_and_without_its_secrets() {
-    let desk = Desk::new(QUICKFIX);
+    let folder = ConfigFolder::new(QUICKFIX);
     let expected = r#"# Converted from QuickFIX settings. Paths are absolute, so this file may be saved anywhere.
 
 # The desk's link
 
 [defaults]
-file_store_path = "DESK/store"
+file_store_path = "FOLDER/store"
 connection_type = "initiator"
 socket_connect_host = "${VENUE_HOST}"
 socket_connect_port = 7001 # production
@@ -220,8 +225,8 @@ password = "${SPINFIX_PASSWORD_18}"
 reset_on_logon = true
 logon_timeout = 2.5
 send_msg_types = ["D", 8]
-transport_data_dictionary = "DESK/etc/tiny.xml"
-app_data_dictionary = "DESK/etc/tiny.xml"
+transport_data_dictionary = "FOLDER/etc/tiny.xml"
+app_data_dictionary = "FOLDER/etc/tiny.xml"
 "app_data_dictionary.FIX.4.0" = "standard"
 secret_logon_tags = [9001]
 logon_field.9001 = "${SPINFIX_LOGON_FIELD_26}"
@@ -229,35 +234,36 @@ logon_field.25035 = "2"
 # [Reports]
 # Folder=out
 "#;
-    let converted = desk.check(&["--toml", "etc/desk.cfg"], &[HOST]);
-    assert_eq!(desk.plain(&converted.stdout), expected);
+    let converted = folder.check(&["--toml", "etc/desk.cfg"], &[HOST]);
+    assert_eq!(folder.plain(&converted.stdout), expected);
     assert!(
         converted.stderr.contains("desk.cfg:18: Password is left out; set SPINFIX_PASSWORD_18"),
         "{converted:?}"
     );
 
-    desk.write("new/desk.toml", &converted.stdout);
+    folder.write("new/desk.toml", &converted.stdout);
     let secrets = [HOST, ("SPINFIX_PASSWORD_18", "x"), ("SPINFIX_LOGON_FIELD_26", "y")];
-    let unset = desk.check(&["new/desk.toml"], &[secrets[0], secrets[2]]);
+    let unset = folder.check(&["new/desk.toml"], &[secrets[0], secrets[2]]);
     assert_fails_at(&unset, "desk.toml:24", "SPINFIX_PASSWORD_18, which is not set");
-    assert_eq!(desk.check(&["new/desk.toml"], &secrets).code, Some(0));
+    assert_eq!(folder.check(&["new/desk.toml"], &secrets).code, Some(0));
 
-    let unchecked = desk.check(&["--toml", "etc/desk.cfg"], &[]);
+    let unchecked = folder.check(&["--toml", "etc/desk.cfg"], &[]);
     assert!(unchecked.stdout.contains("${VENUE_HOST}") && unchecked.stderr.contains("converted unchecked"));
     assert!(!format!("{converted:?}{unchecked:?}").contains(PASSWORD));
 }
 
 #[test]
 fn the_converted_file_loads_to_the_same_configuration_from_another_folder() {
-    let desk = Desk::new(&format!("{QUICKFIX}FileStorePath=data\\store\n"));
-    let converted = desk.check(&["--toml", "--show-secrets", "etc/desk.cfg"], &[HOST]).stdout;
+    let folder = ConfigFolder::new(&format!("{QUICKFIX}FileStorePath=data\\store\n"));
+    let converted = folder.check(&["--toml", "--show-secrets", "etc/desk.cfg"], &[HOST]).stdout;
     assert!(converted.contains(r#"password = "open-sesame \"\\ #1""#), "{converted}");
-    desk.write("new/desk.toml", &converted);
-    let (before, after) = (desk.check(&["etc/desk.cfg"], &[HOST]), desk.check(&["new/desk.toml"], &[HOST]));
+    folder.write("new/desk.toml", &converted);
+    let before = folder.check(&["etc/desk.cfg"], &[HOST]);
+    let after = folder.check(&["new/desk.toml"], &[HOST]);
     let same_spelling = |shown: &str| shown.replace('_', "").to_lowercase();
     let before =
-        before.stdout.replace("data/store", "DESK/data/store").replace("tiny.xml", "DESK/etc/tiny.xml");
-    assert_eq!((same_spelling(&desk.plain(&after.stdout)), &*after.stderr), (same_spelling(&before), ""));
+        before.stdout.replace("data/store", "FOLDER/data/store").replace("tiny.xml", "FOLDER/etc/tiny.xml");
+    assert_eq!((same_spelling(&folder.plain(&after.stdout)), &*after.stderr), (same_spelling(&before), ""));
 }
 
 #[test]
@@ -265,32 +271,32 @@ fn an_empty_value_keeps_its_meaning_in_toml() {
     let defaults = "[DEFAULT]\nAllowedRemoteAddresses=192.0.2.1\nSenderSubID=X\n";
     let session =
         Venue::new("FIX.4.4").settings() + "AllowedRemoteAddresses=\nSenderSubID=\nFileStorePath=\n";
-    let desk = Desk::new(&format!("{defaults}{session}"));
-    let converted = desk.plain(&desk.check(&["--toml", "etc/desk.cfg"], &[]).stdout);
-    let expected = "allowed_remote_addresses = [\"0.0.0.0/0\", \"::/0\"]\nsender_sub_id = \"\"\nfile_store_path = \"DESK/store\"\n";
+    let folder = ConfigFolder::new(&format!("{defaults}{session}"));
+    let converted = folder.plain(&folder.check(&["--toml", "etc/desk.cfg"], &[]).stdout);
+    let expected = "allowed_remote_addresses = [\"0.0.0.0/0\", \"::/0\"]\nsender_sub_id = \"\"\nfile_store_path = \"FOLDER/store\"\n";
     assert!(converted.ends_with(expected), "{converted}");
 }
 
 #[test]
 fn another_engines_forms_keep_their_meaning_in_toml() {
-    let desk = Desk::new(&format!(
+    let folder = ConfigFolder::new(&format!(
         "[SESSION]\nBeginString=FIX.4.4\nSenderCompID=US\nTargetCompID=THEM\nSocketConnectHost=venue.example\n\
          SocketConnectPort=7001\nReconnectInterval=3x5;15\nSocketTimeout=1m30s\nLogonTag1=554={PASSWORD}\n\
          DataDictionary=FIX44.xml\nTransportDataDictionary=classpath:TINY.xml\n"
     ));
-    let converted = desk.check(&["--toml", "etc/desk.cfg"], &[]);
+    let converted = folder.check(&["--toml", "etc/desk.cfg"], &[]);
     assert!(!format!("{converted:?}").contains(PASSWORD), "{converted:?}");
-    desk.write("new/desk.toml", &converted.stdout);
-    let check = desk.check(&["new/desk.toml"], &[("SPINFIX_LOGON_TAG_9", &format!("554={PASSWORD}"))]);
+    folder.write("new/desk.toml", &converted.stdout);
+    let check = folder.check(&["new/desk.toml"], &[("SPINFIX_LOGON_TAG_9", &format!("554={PASSWORD}"))]);
     let expected = "  socket_connect_timeout = 90\n  reconnect_interval = 3x5;15\n  logon_tag1 = ***\n  \
-                    file_store_path = DESK/store\n  data_dictionary = FIX44.xml\n  \
-                    transport_data_dictionary = DESK/etc/tiny.xml\n";
-    assert!(desk.plain(&check.stdout).ends_with(expected), "{check:?}");
+                    file_store_path = FOLDER/store\n  data_dictionary = FIX44.xml\n  \
+                    transport_data_dictionary = FOLDER/etc/tiny.xml\n";
+    assert!(folder.plain(&check.stdout).ends_with(expected), "{check:?}");
 }
 
 #[test]
-fn only_a_good_cfg_is_converted() {
-    let desk = Desk::new(&QUICKFIX.replace("=30", "=often"));
-    assert_fails_at(&desk.check(&["--toml", "etc/desk.cfg"], &[HOST]), "desk.cfg:7", "HeartBtInt");
-    assert_fails_at(&desk.check(&["--toml", "a.toml"], &[]), "a.toml", "is TOML already");
+fn only_a_valid_cfg_is_converted() {
+    let folder = ConfigFolder::new(&QUICKFIX.replace("=30", "=often"));
+    assert_fails_at(&folder.check(&["--toml", "etc/desk.cfg"], &[HOST]), "desk.cfg:7", "HeartBtInt");
+    assert_fails_at(&folder.check(&["--toml", "a.toml"], &[]), "a.toml", "is TOML already");
 }

@@ -1,4 +1,4 @@
-//! Errors and warnings that point into a file.
+//! Errors and warnings, each with its file and line.
 
 use std::collections::{HashMap, HashSet};
 use std::fmt;
@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 
 use spinfix_dictionary::text::printable;
 
-use super::file_limits::{MAX_ERRORS, MAX_WARNINGS};
-use super::unknown_key::Meant;
-
-/// The characters that are kept at each end of a cause that quotes something long.
+/// Errors and warnings beyond these limits are left out.
+pub(super) const MAX_ERRORS: usize = 200;
+const MAX_WARNINGS: usize = 1000;
+/// A very long message is shortened to this many characters at each end.
 const KEPT_LEN: usize = 400;
 
 /// An error or a warning about a configuration or a dictionary. It displays as `file:line: cause`.
@@ -38,17 +38,17 @@ impl Diagnostic {
         &self.file
     }
 
-    /// The line, from 1, unless the whole file is meant.
+    /// The line number, counted from 1. `None` if the message is about the whole file.
     pub fn line(&self) -> Option<u32> {
         self.line
     }
 
-    /// What is wrong, and how to mend it.
+    /// What is wrong, and how to fix it.
     pub fn cause(&self) -> &str {
         &self.cause
     }
 
-    /// The configuration's other errors, if this is its first.
+    /// The remaining errors of the configuration. Only the first error has them.
     pub fn others(&self) -> &[Diagnostic] {
         &self.others
     }
@@ -74,30 +74,29 @@ impl std::error::Error for Diagnostic {}
 
 /// Collects the errors and warnings of one configuration file.
 #[derive(Default)]
-pub(super) struct Report {
+pub(super) struct Diagnostics {
     file: PathBuf,
     errors: Vec<Diagnostic>,
     warnings: Vec<Diagnostic>,
-    /// A default is read once for each session, and is to be mentioned once.
+    /// The warnings so far. A default is read again for each session, but must warn only once.
     seen: HashSet<Diagnostic>,
-    /// What each probably stands for, by the first key of its section's table and its own name.
-    pub(super) unknown_keys: HashMap<(&'static str, String), Option<Meant>>,
-    /// For each key that was misspelt, the latest line and spelling.
-    slips: HashMap<String, (u32, String)>,
+    /// The line and spelling of the latest misspelling of each key, by the key's correct name.
+    misspellings: HashMap<String, (u32, String)>,
 }
 
-impl Report {
+impl Diagnostics {
     pub(super) fn new(file: &Path) -> Self {
         Self { file: file.to_owned(), ..Self::default() }
     }
 
-    pub(super) fn error(&self, line: impl Into<Option<u32>>, cause: impl Into<String>) -> Diagnostic {
+    /// Creates a diagnostic about this file, without recording it.
+    pub(super) fn at(&self, line: impl Into<Option<u32>>, cause: impl Into<String>) -> Diagnostic {
         Diagnostic::new(&self.file, line.into(), cause)
     }
 
-    /// Records an error. Reading goes on, to find the others.
-    pub(super) fn fail(&mut self, line: impl Into<Option<u32>>, cause: impl Into<String>) {
-        self.add_error(self.error(line, cause));
+    /// Records an error. The caller continues, so that one run finds all errors.
+    pub(super) fn error(&mut self, line: impl Into<Option<u32>>, cause: impl Into<String>) {
+        self.add_error(self.at(line, cause));
     }
 
     pub(super) fn add_error(&mut self, error: Diagnostic) {
@@ -106,54 +105,58 @@ impl Report {
         }
     }
 
-    /// The value, or `None` with the error recorded.
-    pub(super) fn check<T>(&mut self, line: u32, result: Result<T, impl Into<String>>) -> Option<T> {
-        result.map_err(|cause| self.fail(line, cause)).ok()
+    /// Returns the value, or records the error and returns `None`.
+    pub(super) fn ok_or_record<T>(&mut self, line: u32, result: Result<T, impl Into<String>>) -> Option<T> {
+        result.map_err(|cause| self.error(line, cause)).ok()
     }
 
+    /// Whether the limit on errors has been reached.
     pub(super) fn is_full(&self) -> bool {
         self.errors.len() >= MAX_ERRORS
     }
 
-    /// Fails with the first error, which carries the others.
+    /// Returns the first recorded error, which carries the others.
     pub(super) fn take_errors(&mut self) -> Result<(), Diagnostic> {
         let notice = self.is_full().then(|| {
-            self.error(None, format!("errors past the limit of {MAX_ERRORS} are left out; mend those above"))
+            self.at(None, format!("errors past the limit of {MAX_ERRORS} are left out; fix those above"))
         });
         let errors = std::mem::take(&mut self.errors);
-        let mut errors = errors.into_iter().map(|error| self.with_slip(error)).chain(notice);
+        let mut errors = errors.into_iter().map(|error| self.with_spelling_hint(error)).chain(notice);
         errors.next().map_or(Ok(()), |first| Err(Diagnostic { others: errors.collect(), ..first }))
     }
 
     pub(super) fn warn(&mut self, line: u32, cause: impl Into<String>) {
-        self.add(self.error(line, cause));
+        self.add_warning(self.at(line, cause));
     }
 
-    pub(super) fn add(&mut self, warning: Diagnostic) {
+    pub(super) fn add_warning(&mut self, warning: Diagnostic) {
         if self.seen.len() >= MAX_WARNINGS {
-            let notice = format!("warnings past the limit of {MAX_WARNINGS} are left out; mend those above");
-            self.warnings.extend((self.warnings.len() == MAX_WARNINGS).then_some(self.error(None, notice)));
+            let notice = format!("warnings past the limit of {MAX_WARNINGS} are left out; fix those above");
+            if self.warnings.len() == MAX_WARNINGS {
+                self.warnings.push(self.at(None, notice));
+            }
         } else if self.seen.insert(warning.clone()) {
             self.warnings.push(warning);
         }
     }
 
-    /// Adds a warning that must be acted on, however many there are.
-    pub(super) fn demand(&mut self, line: u32, cause: String) {
-        self.warnings.push(self.error(line, cause));
+    /// Records a warning that the user must act on. The limit on warnings does not apply.
+    pub(super) fn warn_always(&mut self, line: u32, cause: String) {
+        self.warnings.push(self.at(line, cause));
     }
 
-    pub(super) fn note_slip(&mut self, line: u32, written: &str, meant: String) {
-        self.slips.insert(meant, (line, written.to_owned()));
+    pub(super) fn note_misspelling(&mut self, line: u32, written: &str, correct: String) {
+        self.misspellings.insert(correct, (line, written.to_owned()));
     }
 
-    /// An error comes without the warnings, so one that names a key says itself if that key was misspelt.
-    fn with_slip(&self, error: Diagnostic) -> Diagnostic {
+    /// Adds a hint to an error that names a misspelt key, since a failed load shows no warnings.
+    fn with_spelling_hint(&self, error: Diagnostic) -> Diagnostic {
         let mut words = error.cause.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
-        match words.find_map(|word| self.slips.get_key_value(word)).filter(|_| error.file == self.file) {
-            Some((meant, (line, written))) if !error.cause.ends_with('?') => self.error(
+        match words.find_map(|word| self.misspellings.get_key_value(word)).filter(|_| error.file == self.file)
+        {
+            Some((correct, (line, written))) if !error.cause.ends_with('?') => self.at(
                 error.line,
-                format!("{}. Line {line} has {written}; did you mean {meant}?", error.cause),
+                format!("{}. Line {line} has {written}; did you mean {correct}?", error.cause),
             ),
             _ => error,
         }

@@ -1,12 +1,13 @@
-//! Rates of messages, and keeping to one.
+//! Message rates, and the throttle that enforces one.
 
 use std::fmt;
 use std::time::Duration;
 
 use spinfix_session::Moment;
 
-/// A throttle takes eight bytes for each.
+/// The largest count of a rate. A throttle uses eight bytes for each message of its count.
 const MAX_COUNT: u32 = 1_000_000;
+/// The names of each unit of time, and its length in milliseconds.
 const UNITS: [(&[&str], u64); 4] = [
     (&["h", "hour"], 3_600_000),
     (&["min", "m", "minute"], 60_000),
@@ -14,7 +15,7 @@ const UNITS: [(&[&str], u64); 4] = [
     (&["ms"], 1),
 ];
 
-/// A session's throttles, and what is too old for it to resend.
+/// A session's rate limits, and the age limit of the messages that it resends.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct ThrottleConfig {
     pub(crate) send_rate: Option<Rate>,
@@ -24,7 +25,7 @@ pub(crate) struct ThrottleConfig {
     pub(crate) resend_max_age: Option<Duration>,
 }
 
-/// What becomes of a peer's message over the rate.
+/// What happens to a message from the peer that exceeds the receive rate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Excess {
     #[default]
@@ -40,7 +41,7 @@ pub(crate) struct Rate {
 }
 
 impl Rate {
-    /// `50`, `50/s` or `500/10s`.
+    /// Parses `50`, `50/s` or `500/10s`.
     pub(crate) fn parse(text: &str) -> Option<Self> {
         let text = text.to_ascii_lowercase().replace(' ', "");
         let (count, window) = text.split_once('/').unwrap_or((&text, "s"));
@@ -72,9 +73,9 @@ impl fmt::Display for Rate {
     }
 }
 
-/// Keeps to a rate in every window, wherever that starts. A bucket of tokens would let twice as many into one.
+/// Enforces a rate over a sliding window. A token bucket would allow up to twice the count in one window.
 pub(crate) struct Throttle {
-    /// When each of the latest messages leaves the window, with the oldest at `oldest`.
+    /// A ring of the times at which the latest messages leave the window. The earliest is at the index `oldest`.
     expiries: Box<[Moment]>,
     oldest: usize,
     window: Duration,
@@ -85,19 +86,20 @@ impl Throttle {
         Self { expiries: (0..count).map(|_| Moment(0)).collect(), oldest: 0, window }
     }
 
-    /// From when one more message keeps to the rate.
+    /// The earliest time at which the rate allows another message.
     #[inline]
     pub(crate) fn free_at(&self) -> Moment {
         self.expiries[self.oldest]
     }
 
+    /// Counts a message, whether or not the rate allows it.
     #[inline]
     pub(crate) fn count(&mut self, now: Moment) {
         self.expiries[self.oldest] = now + self.window;
         self.oldest = if self.oldest + 1 == self.expiries.len() { 0 } else { self.oldest + 1 };
     }
 
-    /// Takes over the messages that `old` has counted.
+    /// Copies the messages that `old` has counted, so that a reload does not allow a burst.
     pub(crate) fn inherit(&mut self, old: &mut Self) {
         if (self.expiries.len(), self.window) == (old.expiries.len(), old.window) {
             return std::mem::swap(self, old);
@@ -108,9 +110,13 @@ impl Throttle {
         }
     }
 
-    /// Counts a message, if it keeps to the rate.
+    /// Counts a message if the rate allows it, and returns whether it does.
     pub(crate) fn admit(&mut self, now: Moment) -> bool {
-        (self.free_at() <= now).then(|| self.count(now)).is_some()
+        let is_allowed = self.free_at() <= now;
+        if is_allowed {
+            self.count(now);
+        }
+        is_allowed
     }
 }
 
@@ -119,7 +125,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn rates_are_read_as_people_write_them() {
+    fn rates_are_parsed_in_their_common_forms() {
         let shown = |text| Rate::parse(text).map_or("no".into(), |rate| rate.to_string());
         let given = [
             "50",

@@ -22,7 +22,7 @@ Password=a=b;c#d
 HeartBtInt=20
 ";
 
-/// What `check` would print, and the warnings, with the folder left out.
+/// Loads a file, and returns what `spinfix check` would print, and the warnings. Paths are shown without the folder.
 fn load(name: &str, bytes: impl AsRef<[u8]>) -> Result<(String, Vec<String>), String> {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join(name), bytes).unwrap();
@@ -111,9 +111,9 @@ fn an_error_names_the_file_the_line_and_the_cause() {
         (
             "Password",
             "Pasword",
-            "a.cfg:10: Pasword is not a key, and ignoring it could leave the session open; did you mean Password?",
+            "a.cfg:10: Pasword is not a key, and ignoring it could leave the session unprotected; did you mean Password?",
         ),
-        ("[DEFAULT]\n", "", "a.cfg:1: a key stands before the first section; put [DEFAULT] above it"),
+        ("[DEFAULT]\n", "", "a.cfg:1: this key is before the first section; put [DEFAULT] above it"),
         ("[SESSION]", "[DEFAULT]", "a.cfg: no session is defined; add a [SESSION] section"),
         (
             "HeartBtInt=20",
@@ -128,7 +128,7 @@ fn an_error_names_the_file_the_line_and_the_cause() {
         (
             "HeartBtInt=20",
             "[SESSION]\nBeginString=FIX.4.2\nSenderCompID=FUND\nTargetCompID=BROKER",
-            "a.cfg:11: this session has the version and parties of the one on line 6; change or remove one",
+            "a.cfg:11: this session has the same version and IDs as the one on line 6; change or remove one",
         ),
     ] {
         let error = load("a.cfg", CFG.replacen(from, to, 1)).unwrap_err();
@@ -145,7 +145,7 @@ fn an_error_names_the_file_the_line_and_the_cause() {
 }
 
 #[test]
-fn odd_keys_warn_and_a_misspelt_one_suggests_the_right_one() {
+fn repeated_and_unknown_keys_warn_and_a_misspelt_one_gets_a_suggestion() {
     let (_, warnings) =
         load("a.cfg", format!("{CFG}HeartBtInt=25\nResetOnLogin=Y\nDESK_NAME=x\nScreenLogShowEvents=Y\n"))
             .unwrap();
@@ -161,7 +161,7 @@ fn odd_keys_warn_and_a_misspelt_one_suggests_the_right_one() {
 }
 
 #[test]
-fn a_comp_id_cannot_steer_the_path_of_its_journal() {
+fn a_comp_id_cannot_move_its_journal_out_of_the_store() {
     let site = Site::new();
     let _gateway =
         Gateway::builder(site.config(&acceptor("../../A-B", ""))).polled_strategy("s").start().unwrap();
@@ -179,7 +179,7 @@ fn the_examples_configurations_load_without_a_warning() {
 }
 
 #[test]
-fn a_setting_that_would_leave_a_session_open_unnoticed_is_an_error() {
+fn a_setting_that_would_silently_leave_a_session_unprotected_is_an_error() {
     let acceptor = CFG.replace("=initiator", "=acceptor\nSocketAcceptPort=0");
     let account = "[ACCOUNT]\nName=fund\nPassword=x\n";
     let without_password = acceptor.replace("Password=a=b;c#d\n", "");
@@ -193,22 +193,22 @@ fn a_setting_that_would_leave_a_session_open_unnoticed_is_an_error() {
             "did you mean CertificationAuthoritiesFile?",
         ),
         (format!("{acceptor}AllowedRemoteAddresses=,"), "must list IP addresses"),
-        (format!("{acceptor}PasswordFile=a.cfg"), "PasswordFile and Password on line 11 give the same thing"),
+        (format!("{acceptor}PasswordFile=a.cfg"), "PasswordFile and Password on line 11 set the same value"),
         (
             format!("{without_password}LogonAccount=fund\nPasswordExpires=2020-01-01\n{account}"),
-            "belong there",
+            "belong in the account",
         ),
         (
             format!("{acceptor}CertificateFile=a.pem\nNeedClientAuth=N\nClientCertificateName=X"),
             "leaves unchecked",
         ),
-        (format!("{without_password}Password: c2VjcmV0=="), "a.cfg:12: expected = behind Password"),
+        (format!("{without_password}Password: c2VjcmV0=="), "a.cfg:12: expected = after Password"),
     ] {
         let error = load("a.cfg", text).unwrap_err();
         assert!(error.contains(expected) && !error.contains("c2Vj"), "{error}");
     }
     let (_, warnings) = load("a.cfg", format!("{without_password}Username=304")).unwrap();
-    assert!(warnings[0].ends_with("so it takes any password"), "{warnings:?}");
+    assert!(warnings[0].ends_with("without one, it accepts any password"), "{warnings:?}");
 }
 
 #[test]
@@ -247,8 +247,8 @@ fn toml_reads_the_same_however_it_was_saved() {
 }
 
 #[test]
-fn a_slip_in_toml_gets_its_line_and_its_mend() {
-    for (line, mend) in [
+fn a_toml_mistake_is_reported_with_its_line_and_a_fix() {
+    for (line, hint) in [
         (r#"file_store_path = "C:\Users\hush""#, "put a Windows path in single quotes, or write it with /"),
         (r#"file_store_path = "data\temp""#, "put the value in single quotes"),
         (r#"password = "hush\tx""#, "put the value in single quotes"),
@@ -265,7 +265,7 @@ fn a_slip_in_toml_gets_its_line_and_its_mend() {
     ] {
         let error = load("a.toml", format!("{TOML}{line}\n")).unwrap_err();
         assert!(
-            error.starts_with("a.toml:9: ") && error.ends_with(mend) && !error.contains("hush"),
+            error.starts_with("a.toml:9: ") && error.ends_with(hint) && !error.contains("hush"),
             "{error}"
         );
     }
@@ -273,7 +273,7 @@ fn a_slip_in_toml_gets_its_line_and_its_mend() {
 
 #[test]
 fn a_misspelt_section_choice_or_required_key_suggests_the_right_one() {
-    for (from, to, mend) in [
+    for (from, to, hint) in [
         ("[SESSION]", "[SESION]", "a.cfg:6: [SESION] is not a section; did you mean [SESSION]?"),
         ("[SESSION]", "[Session 1]", "did you mean [SESSION]?"),
         ("[SESSION]\n", "[SESSION] ", "put it on a line of its own"),
@@ -281,30 +281,30 @@ fn a_misspelt_section_choice_or_required_key_suggests_the_right_one() {
         ("SenderCompID", "SenderCmpID", "Line 8 has SenderCmpID; did you mean SenderCompID?"),
         ("HeartBtInt=20", "UseTSL=Y", "did you mean SocketUseSSL?"),
         ("HeartBtInt=20", "[GATEWAY]\nPassword=x", "move it to [SESSION]"),
-        ("=FUND", "=FU\u{200b}ND", "holds the invisible character U+200B; type it again"),
-        ("=20", "=２０", "has U+FF12 for what looks like ASCII; type it again"),
+        ("=FUND", "=FU\u{200b}ND", "contains the invisible character U+200B; type it again"),
+        ("=20", "=２０", "has U+FF12, which only looks like ASCII; type it again"),
     ] {
         let error = load("a.cfg", CFG.replacen(from, to, 1)).unwrap_err();
-        assert!(error.ends_with(mend), "{error}");
+        assert!(error.ends_with(hint), "{error}");
     }
 }
 
 #[test]
-fn what_may_be_misread_warns_with_its_mend() {
-    for (line, mend) in [
+fn a_setting_that_may_be_misread_warns_and_suggests_a_fix() {
+    for (line, hint) in [
         (&b"Core=3"[..], "move it to [GATEWAY]"),
         (b"DbPassword=x", "is not a key of this section, and is ignored"),
         (b"LogonFeild.25035=1", "did you mean LogonField?"),
         (b"SocketConectHost1=x", "did you mean SocketConnectHost?"),
         (b"Username=J\xfcrg", "is read as Windows-1252; save the file as UTF-8"),
-        ("SenderSubID=DESK–1".as_bytes(), "has U+2013 for what looks like ASCII; type it again"),
+        ("SenderSubID=DESK–1".as_bytes(), "has U+2013, which only looks like ASCII; type it again"),
         (b"FileStorePath=~/store", "write a variable as ${HOME}"),
         (br"FileStorePath=C:\fix", "give a path on this host"),
-        (b"[Database]\nnot a setting", "is not spinfix's, and is ignored"),
+        (b"[Database]\nnot a setting", "is unknown to spinfix, and is ignored"),
     ] {
         let (_, warnings) = load("a.cfg", [CFG.as_bytes(), line].concat()).unwrap();
         assert!(
-            matches!(&warnings[..], [one] if one.starts_with("a.cfg:12: ") && one.ends_with(mend)),
+            matches!(&warnings[..], [one] if one.starts_with("a.cfg:12: ") && one.ends_with(hint)),
             "{warnings:?}"
         );
     }
@@ -322,14 +322,17 @@ fn no_message_shows_a_secret_or_a_control_character() {
         "AppDataDictionary.\x1b[2J=x",
         "MaxLatency=\x07",
     ] {
-        let said = load("a\x1b.cfg", format!("{CFG}{line}"))
-            .map_or_else(|error| error, |(shown, said)| shown + &said.concat());
-        assert!(!said.contains("hush") && !said.contains(['\x1b', '\x07', '\u{9b}', '\u{202e}']), "{said:?}");
+        let messages = load("a\x1b.cfg", format!("{CFG}{line}"))
+            .map_or_else(|error| error, |(shown, messages)| shown + &messages.concat());
+        assert!(
+            !messages.contains("hush") && !messages.contains(['\x1b', '\x07', '\u{9b}', '\u{202e}']),
+            "{messages:?}"
+        );
     }
 }
 
 #[test]
-fn a_program_can_give_the_text_of_a_cfg_and_ask_what_it_says() {
+fn a_cfg_can_be_loaded_from_text_and_queried() {
     let plain = Config::from_cfg(&format!("\u{feff}{CFG}")).unwrap();
     let id = plain.session("FIX.4.2:FUND->BROKER").unwrap();
     let answers =
@@ -368,7 +371,7 @@ fn a_configuration_past_a_limit_is_refused_with_that_limit() {
 }
 
 #[test]
-fn every_whole_configuration_in_the_manual_loads() {
+fn every_complete_configuration_in_the_manual_loads() {
     let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
     for page in ["README.md", "docs/operations.md", "docs/reliability.md"] {
         let text = std::fs::read_to_string(root.join(page)).unwrap();

@@ -1,13 +1,13 @@
-//! Keys and values as TOML writes them.
+//! Formatting keys and values as TOML.
 
 use spinfix_dictionary::text::is_blank;
 use toml::de::DeValue;
 
-use crate::config::toml_syntax::text_of;
-use crate::config::value::Reading;
+use crate::config::keys::ValueKind;
+use crate::config::syntax::toml_value_text;
 
-/// A dot makes a table of the stem, so the key is quoted if its stem `is_set` too.
-pub(super) fn key(key: &str, is_set: impl Fn(&str) -> bool) -> String {
+/// Formats a key. In TOML a dot makes the stem a table, so the key is quoted if the stem is also a key (`is_set`).
+pub(crate) fn key(key: &str, is_set: impl Fn(&str) -> bool) -> String {
     let is_number = |suffix: &str| suffix.bytes().all(|byte| byte.is_ascii_digit());
     match key.split_once('.') {
         Some((stem, suffix)) if is_set(stem) || !is_number(suffix) => quoted(key),
@@ -15,30 +15,31 @@ pub(super) fn key(key: &str, is_set: impl Fn(&str) -> bool) -> String {
     }
 }
 
-/// `text` in the type that suits its key. `shown` is its usual spelling.
-pub(super) fn value(reading: &Reading, text: &str, shown: &str) -> String {
-    match reading {
-        Reading::Secret => quoted(text),
+/// Formats `text` as the TOML type that suits its key. `shown` is its usual spelling.
+pub(crate) fn value(kind: &ValueKind, text: &str, shown: &str) -> String {
+    match kind {
+        ValueKind::Secret => quoted(text),
         _ if text.contains("${") => quoted(text),
-        Reading::Flag if matches!(shown, "Y" | "N") => (shown == "Y").to_string(),
-        Reading::Parsed => native(text, |_| true).unwrap_or_else(|| quoted(text)),
-        Reading::List => {
+        ValueKind::Flag if matches!(shown, "Y" | "N") => (shown == "Y").to_string(),
+        ValueKind::Scalar => unquoted_literal(text, |_| true).unwrap_or_else(|| quoted(text)),
+        ValueKind::List => {
             let items =
                 text.split(',').map(|item| item.trim_matches(is_blank)).filter(|item| !item.is_empty());
-            let items = items.map(|item| native(item, DeValue::is_integer).unwrap_or_else(|| quoted(item)));
+            let items =
+                items.map(|item| unquoted_literal(item, DeValue::is_integer).unwrap_or_else(|| quoted(item)));
             format!("[{}]", items.collect::<Vec<_>>().join(", "))
         }
-        _ => native(text, DeValue::is_datetime).unwrap_or_else(|| quoted(text)),
+        _ => unquoted_literal(text, DeValue::is_datetime).unwrap_or_else(|| quoted(text)),
     }
 }
 
-/// `text` without quotes, if TOML then reads it as a suitable type that gives the same text again.
-fn native<'a>(text: &'a str, suits: fn(&DeValue<'a>) -> bool) -> Option<String> {
+/// Returns `text` without quotes, if TOML reads that as a suitable type and gives back the same text.
+fn unquoted_literal<'a>(text: &'a str, suits: fn(&DeValue<'a>) -> bool) -> Option<String> {
     let value = DeValue::parse(text).ok()?;
-    text_of(value.get_ref()).filter(|again| again == text && suits(value.get_ref()))
+    toml_value_text(value.get_ref()).filter(|again| again == text && suits(value.get_ref()))
 }
 
-pub(super) fn quoted(text: &str) -> String {
+pub(crate) fn quoted(text: &str) -> String {
     let escaped = |character: char| match character {
         '"' | '\\' => format!("\\{character}"),
         _ if character.is_control() || (character != ' ' && is_blank(character)) => {

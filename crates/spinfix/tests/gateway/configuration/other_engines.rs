@@ -4,14 +4,14 @@ use spinfix::{Config, Diagnostic, Role};
 
 use super::load;
 
-/// As QuickFIX/Go has it, without a ConnectionType. What a test adds starts on line 8.
+/// Without a ConnectionType, as in QuickFIX/Go. The lines that a test adds start at line 8.
 const INITIATOR: &str = "[SESSION]\nBeginString=FIX.4.4\nSenderCompID=US\nTargetCompID=THEM\n\
                          SocketConnectHost=venue.example\nSocketConnectPort=7001\nUseDataDictionary=N\n";
 const TLS_IS_OFF: &str = "TLS is off, so the connection is not encrypted; SocketUseSSL turns it on";
 const TEMPLATE: &str = "[SESSION]\nSocketAcceptPort=0\nUseDataDictionary=N\nAcceptorTemplate=Y\n";
 
 #[track_caller]
-fn with(lines: &str) -> (String, Vec<String>) {
+fn load_with(lines: &str) -> (String, Vec<String>) {
     load("a.cfg", format!("{INITIATOR}{lines}\n")).unwrap()
 }
 
@@ -25,14 +25,14 @@ fn lines_and_causes(first: &Diagnostic) -> Vec<String> {
 }
 
 #[track_caller]
-fn assert_start_with(said: &[String], starts: &[&str]) {
-    let is_match =
-        said.len() == starts.len() && said.iter().zip(starts).all(|(one, start)| one.starts_with(start));
-    assert!(is_match, "expected {starts:#?}, got {said:#?}");
+fn assert_start_with(messages: &[String], starts: &[&str]) {
+    let is_match = messages.len() == starts.len()
+        && messages.iter().zip(starts).all(|(one, start)| one.starts_with(start));
+    assert!(is_match, "expected {starts:#?}, got {messages:#?}");
 }
 
 #[test]
-fn the_socket_keys_tell_the_role_and_a_sessions_own_count_first() {
+fn the_role_is_inferred_from_the_socket_keys_and_a_sessions_own_keys_win() {
     let text = "[DEFAULT]\nBeginString=FIX.4.4\nSenderCompID=US\nUseDataDictionary=N\nSocketAcceptPort=0\n\
                 [SESSION]\nTargetCompID=A\n\
                 [SESSION]\nTargetCompID=B\nSocketConnectHost=b.example\nSocketConnectPort=1\n\
@@ -79,8 +79,8 @@ fn each_way_of_writing_a_value_is_understood() {
         ("FileLogPath=${java.io.tmpdir}${file.separator}fix", "/fix\n"),
         ("AllowedRemoteAddresses=localhost, [::1], 192.0.2.0/24", "= localhost, [::1], 192.0.2.0/24"),
     ] {
-        let (said, warnings) = with(line);
-        assert!(said.contains(shown) && warnings.is_empty(), "{line}: {said} {warnings:?}");
+        let (messages, warnings) = load_with(line);
+        assert!(messages.contains(shown) && warnings.is_empty(), "{line}: {messages} {warnings:?}");
     }
 }
 
@@ -109,17 +109,17 @@ fn a_value_that_could_be_misread_is_an_error() {
 }
 
 #[test]
-fn what_another_engine_takes_loads_with_a_warning() {
+fn settings_that_another_engine_accepts_load_with_a_warning() {
     for (lines, warning) in [
         ("ReconnectInterval=0", "8: ReconnectInterval is ignored: it is 0"),
         ("MaxLatency=0\nCheckLatency=N", "8: MaxLatency is ignored: it is 0"),
         ("MaxReconnectInterval=9\nReconnectInterval=1;2", "8: MaxReconnectInterval is ignored"),
-        ("TimestampPrecision=4", "8: TimestampPrecision is taken as 6"),
-        ("TimeZone=BST", "8: TimeZone has BST, which is taken as Java takes it, for Asia/Dhaka"),
+        ("TimestampPrecision=4", "8: TimestampPrecision is rounded up to 6"),
+        ("TimeZone=BST", "8: TimeZone has BST, which means Asia/Dhaka here, as it does in Java"),
         ("DefaultApplVerID=FIXT.1.1", "8: DefaultApplVerID is ignored"),
         ("RejectInvalidMessage=maybe", "8: RejectInvalidMessage is ignored: it must be Y or N"),
         ("ResetSeqTime=12:00:00\nResetTime=13:00:00", "8: ResetSeqTime is ignored"),
-        ("DynamicSession=Y", "8: DynamicSession keeps the session from dialling"),
+        ("DynamicSession=Y", "8: DynamicSession keeps the session from connecting"),
         ("Password=", "8: Password is ignored: it is empty"),
         ("ApiKey=k\nApiSecret=hush", "1: this session has an ApiSecret and no LogonSignature"),
         ("LogonTag=141=Y", "8: LogonTag is ignored: the session writes that flag; set ResetOnLogon"),
@@ -144,13 +144,16 @@ fn what_another_engine_takes_loads_with_a_warning() {
         ("----------", "8: this line has no Key=Value"),
         ("the rest of a comment", "8: this line has no Key=Value"),
     ] {
-        let (shown, warnings) = with(lines);
+        let (shown, warnings) = load_with(lines);
         assert!(!warnings.is_empty(), "{lines}");
-        assert!(warnings.iter().all(|said| said.starts_with(&format!("a.cfg:{warning}"))), "{warnings:?}");
+        assert!(
+            warnings.iter().all(|warning| warning.starts_with(&format!("a.cfg:{warning}"))),
+            "{warnings:?}"
+        );
         assert!(!format!("{shown}{warnings:?}").contains("hush"), "{shown}");
     }
     let (_, warnings) = load("a.cfg", format!("title=Our desk\n{INITIATOR}")).unwrap();
-    assert_eq!(warnings, ["a.cfg:1: this stands before the first section, and is ignored"]);
+    assert_eq!(warnings, ["a.cfg:1: this line is before the first section, and is ignored"]);
     for line in ["HeartBtInt 30", "ResetOnLogn: Y", "SESSION]", "c2VjcmV0", "= 30"] {
         assert_start_with(&errors_of(&format!("{INITIATOR}{line}")), &["8: expected Key=Value"]);
     }
@@ -168,7 +171,7 @@ fn tls_keys_only_warn_while_nothing_turns_tls_on() {
         "SocketTrustStore=ca.jks",
         "CertificateRevocationListFile=ca.crl",
     ] {
-        assert!(!with(line).1.is_empty(), "{line}");
+        assert!(!load_with(line).1.is_empty(), "{line}");
     }
 }
 
@@ -181,8 +184,8 @@ fn a_password_in_a_logon_tag_is_never_shown() {
         "LogonField.554=hush",
     ] {
         let config = Config::from_cfg(&format!("{INITIATOR}{line}")).unwrap();
-        let said = format!("{config}{config:?}");
-        assert!(said.contains(" = ***") && !said.contains("hush"), "{said}");
+        let messages = format!("{config}{config:?}");
+        assert!(messages.contains(" = ***") && !messages.contains("hush"), "{messages}");
     }
 }
 
@@ -215,7 +218,7 @@ fn a_setting_that_the_engines_read_differently_is_pointed_out() {
         ),
         ("DynamicSessions=Y", &["a.cfg:8: DynamicSessions is ignored: a session that names all its IDs"]),
     ] {
-        assert_start_with(&with(lines).1, warnings);
+        assert_start_with(&load_with(lines).1, warnings);
     }
 }
 
@@ -236,14 +239,14 @@ fn a_standard_dictionarys_bare_name_is_the_built_in_one_unless_there_is_such_a_f
         let (_, warnings) = load("a.cfg", text).unwrap();
         assert_eq!(warnings.len(), count, "{warnings:?}");
         assert!(
-            warnings.iter().all(|said| said.contains("so the built-in dictionary is used")),
+            warnings.iter().all(|warning| warning.contains("so the built-in dictionary is used")),
             "{warnings:?}"
         );
     }
     let elsewhere = load("a.cfg", format!("{fix44}DataDictionary=spec/FIX44.xml")).unwrap_err();
     assert!(elsewhere.ends_with("For the built-in one, write only FIX44.xml"), "{elsewhere}");
     assert!(load("a.cfg", format!("{fix44}DataDictionary=FIX44_venue.xml")).is_err());
-    // The configuration itself is the file of that name, and it is no XML.
+    // The configuration itself has that name, so it is read as the dictionary, and is not XML.
     for name in ["FIX44.xml", "fix44.XML"] {
         let error = load(name, format!("{fix44}DataDictionary=FIX44.xml")).unwrap_err();
         assert!(error.starts_with(&format!("{name}:")), "{error}");
@@ -268,7 +271,7 @@ fn a_dictionary_is_found_from_the_start_of_a_java_projects_class_path() {
 }
 
 #[test]
-fn a_session_that_validates_nothing_does_without_a_bad_dictionary() {
+fn a_bad_dictionary_only_warns_if_the_session_validates_nothing() {
     let text = INITIATOR.replace("UseDataDictionary=N", "UseDataDictionary=Y\nValidateIncomingMessage=N");
     for file in ["gone.xml", "broken.xml"] {
         let (_, warnings) = load("a.cfg", format!("{text}DataDictionary={file}")).unwrap();
@@ -280,7 +283,7 @@ fn a_session_that_validates_nothing_does_without_a_bad_dictionary() {
 }
 
 #[test]
-fn a_template_takes_any_version_and_ids_but_only_with_authentication() {
+fn a_template_accepts_any_version_and_ids_but_only_with_authentication() {
     let config = Config::from_cfg(&format!(
         "{TEMPLATE}BeginString=*\nSenderCompID=*\nTargetSubID=*\nName=any\nPassword=x"
     ))
@@ -300,7 +303,7 @@ fn a_template_takes_any_version_and_ids_but_only_with_authentication() {
     for wildcard in ["BeginString=*", "SenderCompID=*", "TargetLocationID=*"] {
         assert_start_with(
             &errors_of(&format!("{INITIATOR}{wildcard}")),
-            &["1: an initiator must know whom it dials"],
+            &["1: an initiator must know its peer"],
         );
     }
 }
@@ -327,7 +330,7 @@ fn every_error_is_reported_once_and_none_that_only_follows_from_another() {
         "18: this session has no SocketConnectPort",
         "18: this session has part of a schedule",
         "21: the dictionary gone.xml cannot be read",
-        "23: this session has the version and parties of the one on line 12",
+        "23: this session has the same version and IDs as the one on line 12",
         "23: ",
         "27: ",
     ];

@@ -22,17 +22,17 @@ fn answer_logon(listener: &TcpListener) -> (Peer, String) {
     (peer, logon)
 }
 
-/// The type of the answer to a message, from an acceptor and from an initiator.
+/// The MsgType with which an acceptor and an initiator each answer `message`.
 fn answers(keys: &str, message: &str) -> [String; 2] {
     let site = Site::new();
-    let (dials, listener) = initiator("A", keys);
-    let (gateway, _events) = start(&site, &(acceptor("B", keys) + &dials));
+    let (connecting, listener) = initiator("A", keys);
+    let (gateway, _events) = start(&site, &(acceptor("B", keys) + &connecting));
     [Peer::log_on(&gateway, "B", 1), answer_logon(&listener).0]
         .map(|mut peer| value(&peer.send(message).receive().unwrap(), 35).unwrap().to_owned())
 }
 
 #[test]
-fn the_switches_of_validation_decide_what_is_rejected() {
+fn the_validation_keys_decide_what_is_rejected() {
     let (in_group, outside) = ("453=1|448=X|447=~|452=1", "59=~");
     for (keys, fields, expected) in [
         ("", in_group, ["3", "8"]),
@@ -57,7 +57,7 @@ fn the_switches_of_validation_decide_what_is_rejected() {
 }
 
 #[test]
-fn a_garbled_message_is_rejected_at_once_only_if_that_is_asked_for() {
+fn a_garbled_message_is_rejected_at_once_only_with_reject_garbled_message() {
     for (keys, answer) in [("", "35=2|7=2"), ("reject_garbled_message = true", "35=3|45=2")] {
         let site = Site::new();
         let (gateway, _events) = start(&site, &acceptor("A", keys));
@@ -68,9 +68,9 @@ fn a_garbled_message_is_rejected_at_once_only_if_that_is_asked_for() {
 #[test]
 fn header_tags_among_the_logons_fields_go_in_its_header() {
     let site = Site::new();
-    let (dials, listener) =
+    let (connecting, listener) =
         initiator("A", "logon_field = { 58 = 'hello', 91 = 'abc', 347 = 'UTF-8' }\nlogon_tag = '57=DESK'");
-    let _gateway = start(&site, &dials);
+    let _gateway = start(&site, &connecting);
     let (_, logon) = answer_logon(&listener);
     let (header, body) = logon.split_once("|98=").unwrap();
     assert!(header.ends_with("|347=UTF-8|57=DESK|90=3|91=abc") && body.contains("|58=hello|"), "{logon}");
@@ -92,14 +92,15 @@ fn a_closed_resend_interval_names_the_last_missing_number() {
 }
 
 #[test]
-fn a_password_in_a_logon_tag_is_sent_whole_by_an_initiator_alone_and_is_not_kept() {
-    let (site, logs) = (Site::new(), tempfile::tempdir().unwrap());
+fn a_password_in_a_logon_tag_is_sent_only_by_an_initiator_and_is_never_stored() {
+    let site = Site::new();
+    let logs = tempfile::tempdir().unwrap();
     let keys = format!(
         "logon_tag = '553=desk'\nlogon_tag1 = '554=plum #7='\nfile_log_path = '{}'",
         logs.path().display()
     );
-    let (dials, listener) = initiator("A", &keys);
-    let (mut gateway, _events) = start(&site, &(acceptor("B", &keys) + &dials));
+    let (connecting, listener) = initiator("A", &keys);
+    let (mut gateway, _events) = start(&site, &(acceptor("B", &keys) + &connecting));
     let (mut peer, logon) = answer_logon(&listener);
     assert!(logon.contains("|553=desk|554=plum #7=|"), "{logon}");
     peer.ping();
@@ -113,10 +114,11 @@ fn a_password_in_a_logon_tag_is_sent_whole_by_an_initiator_alone_and_is_not_kept
 }
 
 #[test]
-fn a_dynamic_session_dials_once_it_is_enabled() {
+fn a_dynamic_session_connects_once_it_is_enabled() {
     let site = Site::new();
-    let ((waits, first), (dials, second)) = (initiator("A", "dynamic_session = true"), initiator("B", ""));
-    let (gateway, _events) = start(&site, &(waits + &dials));
+    let (waiting, first) = initiator("A", "dynamic_session = true");
+    let (connecting, second) = initiator("B", "");
+    let (gateway, _events) = start(&site, &(waiting + &connecting));
     Peer::accept(&second, "B").expect("35=A");
     first.set_nonblocking(true).unwrap();
     assert!(first.accept().is_err());
@@ -126,16 +128,17 @@ fn a_dynamic_session_dials_once_it_is_enabled() {
 }
 
 #[test]
-fn a_host_name_lets_in_its_addresses_and_one_that_cannot_be_resolved_lets_in_nobody() {
-    // No query can be made for a label of this length.
-    let (site, unknown) = (Site::new(), "x".repeat(64));
+fn a_host_name_allows_its_addresses_and_an_unresolved_name_allows_none() {
+    // A label of this length is invalid in DNS, so no query is sent.
+    let unknown = "x".repeat(64);
+    let site = Site::new();
     let allowing = |peer, names: &str| acceptor(peer, &format!("allowed_remote_addresses = '{names}'"));
     let config = Config::from_toml(
         &site.toml(&(allowing("A", &format!("{unknown}, localhost")) + &allowing("B", &unknown))),
     )
     .unwrap();
     assert_eq!(
-        config.warnings().iter().filter(|said| said.cause().contains("cannot be resolved")).count(),
+        config.warnings().iter().filter(|warning| warning.cause().contains("cannot be resolved")).count(),
         2
     );
     let (gateway, _events) = filling(config);
