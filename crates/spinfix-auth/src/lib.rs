@@ -26,7 +26,7 @@ pub use attempt::{Authenticator, Denial, LogonAttempt};
 pub use credentials::{Change, Credentials, CredentialsSettings, Reply};
 pub use hash::{HashError, PasswordHash, hash_password};
 pub use logon_limiter::{Caller, Slowdown};
-pub use logon_rules::{Assignment, Hours, LogonRules};
+pub use logon_rules::{Assignment, LogonRules};
 pub use policy::Policy;
 pub use secret::Secret;
 pub use signer::{LogonSigner, SignError};

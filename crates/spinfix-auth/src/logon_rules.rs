@@ -1,74 +1,50 @@
-//! Whether a session is open to Logons at all.
+//! The rules that decide whether a session accepts a Logon, before any credentials are checked.
 
 use std::net::IpAddr;
 
 use ipnet::IpNet;
-use jiff::civil::{Time, Weekday};
-use jiff::tz::TimeZone;
 use spinfix_codec::Timestamp;
 use spinfix_session::DisconnectReason::{AgainstRules, Disabled, Unassigned, Unlicensed};
 use spinfix_session::SessionStatus;
 
-use crate::Denial;
+use crate::attempt::Denial;
+use crate::time_window::TimeWindow;
 
-/// Whom a session belongs to.
+/// Whether a session has an account that can log on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Assignment {
-    /// It has an account, or needs none.
+    /// The session has an account, or needs none.
     #[default]
     Assigned,
-    /// It needs an account, and has none.
+    /// The session needs an account, and has none.
     Unassigned,
-    /// Its account is disabled.
+    /// The session's account is disabled.
     ToDisabledAccount,
 }
 
-/// The times at which Logons are taken.
-#[derive(Clone, Debug)]
-pub struct Hours {
-    /// From the first time until before the second. If the second is not later, it is on the next day.
-    pub window: (Time, Time),
-    /// The days on which the window opens.
-    pub days: Vec<Weekday>,
-    /// The zone of those times and days.
-    pub zone: TimeZone,
-}
-
-impl Hours {
-    fn include(&self, now: Timestamp) -> bool {
-        let Ok(now) = jiff::Timestamp::from_second(now.unix_seconds()) else { return false };
-        let (local, (opens, closes)) = (self.zone.to_datetime(now), self.window);
-        let opened_today = local.time() >= opens && (local.time() < closes || closes <= opens);
-        let opened_yesterday = closes <= opens && local.time() < closes;
-        (opened_today && self.days.contains(&local.weekday()))
-            || (opened_yesterday && self.days.contains(&local.weekday().previous()))
-    }
-}
-
-/// A session as a broker runs it.
+/// The conditions under which an acceptor accepts a Logon.
 #[derive(Clone, Debug)]
 pub struct LogonRules {
-    /// Whom it belongs to.
+    /// Whether the session has an account.
     pub assignment: Assignment,
-    /// Whether it is switched on.
+    /// The key `Enabled`.
     pub is_enabled: bool,
-    /// Whether it has a licence.
+    /// The key `Licensed`.
     pub is_licensed: bool,
     /// When the licence ends, in seconds since 1970.
     pub licensed_until: Option<i64>,
-    /// Whether its rules let it log on.
+    /// The key `AllowLogon`.
     pub allows_logon: bool,
-    /// Where a Logon may come from. Empty means anywhere.
+    /// The addresses from which a Logon is accepted. Empty means any address.
     pub sources: Vec<IpNet>,
-    /// When a Logon may come.
-    pub hours: Option<Hours>,
+    /// When a Logon is accepted. `None` means always.
+    pub hours: Option<TimeWindow>,
 }
 
 impl Default for LogonRules {
     fn default() -> Self {
-        let assignment = Assignment::Assigned;
         Self {
-            assignment,
+            assignment: Assignment::Assigned,
             is_enabled: true,
             is_licensed: true,
             licensed_until: None,
@@ -80,7 +56,7 @@ impl Default for LogonRules {
 }
 
 impl LogonRules {
-    /// The rule about addresses, which is checked first and never answered with a Logout.
+    /// Checks the peer's address. This check comes first, and its failure is never answered with a Logout.
     pub fn check_source_now(&self, source: IpAddr) -> Result<(), Denial> {
         if self.sources.is_empty()
             || self.sources.iter().any(|network| network.contains(&source.to_canonical()))
@@ -94,10 +70,11 @@ impl LogonRules {
         ))
     }
 
-    /// The first of assignment, switch, licence and rules that stands against a Logon. `is_enabled` is the
-    /// configured value, unless an operator has overridden it.
+    /// Checks the other rules, and returns the first that fails. `is_enabled` is the configured value, unless an
+    /// operator has overridden it.
     pub fn check_now(&self, is_enabled: bool, now: Timestamp) -> Result<(), Denial> {
-        let (locked, not_now) = (SessionStatus::ACCOUNT_LOCKED, SessionStatus::LOGONS_NOT_ALLOWED);
+        let locked = SessionStatus::ACCOUNT_LOCKED;
+        let not_allowed = SessionStatus::LOGONS_NOT_ALLOWED;
         let (reason, status, detail) = if self.assignment == Assignment::Unassigned {
             (Unassigned, SessionStatus::BAD_CREDENTIALS, "set its LogonAccount")
         } else if !is_enabled {
@@ -105,13 +82,13 @@ impl LogonRules {
         } else if self.assignment == Assignment::ToDisabledAccount {
             (Disabled, locked, "its account has Enabled=N")
         } else if !self.is_licensed {
-            (Unlicensed, not_now, "the session has Licensed=N")
+            (Unlicensed, not_allowed, "the session has Licensed=N")
         } else if self.licensed_until.is_some_and(|end| now.unix_seconds() >= end) {
-            (Unlicensed, not_now, "its LicensedUntil has passed")
+            (Unlicensed, not_allowed, "its LicensedUntil has passed")
         } else if !self.allows_logon {
-            (AgainstRules, not_now, "the session has AllowLogon=N")
-        } else if self.hours.as_ref().is_some_and(|hours| !hours.include(now)) {
-            (AgainstRules, not_now, "it is outside LogonHours and LogonDays")
+            (AgainstRules, not_allowed, "the session has AllowLogon=N")
+        } else if self.hours.as_ref().is_some_and(|hours| hours.open_until(now.unix_seconds()).is_none()) {
+            (AgainstRules, not_allowed, "it is outside LogonHours and LogonDays")
         } else {
             return Ok(());
         };

@@ -1,4 +1,4 @@
-//! Accounts, slots, the slowing of failures, and an initiator's change of password.
+//! Accounts, Logon rules, the delay after failed Logons, and an initiator's password change.
 
 mod support;
 
@@ -50,7 +50,7 @@ fn a_hash_from_another_tool_is_checked() {
 }
 
 #[test]
-fn the_user_name_and_the_password_each_have_their_reason() {
+fn a_wrong_username_and_a_wrong_password_have_different_reasons() {
     let account = Account::open(settings(&TempDir::new().unwrap(), "first")).unwrap();
     let check = |fields| verdict(&account, fields, NOW);
     assert_eq!([check("553=305|554=first"), check("554=first")], [Err((WrongUsername, 5)); 2]);
@@ -120,17 +120,13 @@ fn a_damaged_password_file_does_not_bring_the_old_password_back() {
 }
 
 #[test]
-fn hours_may_pass_midnight_and_follow_their_zone() {
+fn logon_hours_may_cross_midnight_and_follow_their_zone() {
     let zone = jiff::tz::TimeZone::posix("EST5EDT,M3.2.0,M11.1.0").unwrap();
-    let slot = LogonRules {
-        hours: Some(Hours {
-            window: (clock(17, 0, 0, 0), clock(16, 0, 0, 0)),
-            days: vec![Weekday::Thursday],
-            zone,
-        }),
+    let rules = LogonRules {
+        hours: Some(TimeWindow::daily(clock(17, 0, 0, 0), clock(16, 0, 0, 0), &[Weekday::Thursday], &zone)),
         ..LogonRules::default()
     };
-    // 27 June 2024 is a Thursday, and New York is four hours behind then.
+    // 27 June 2024 is a Thursday, and New York is at UTC-4 then.
     let open = [
         "20240627-20:59:59",
         "20240627-21:00:00",
@@ -138,50 +134,50 @@ fn hours_may_pass_midnight_and_follow_their_zone() {
         "20240628-20:00:00",
         "20240628-21:00:00",
     ];
-    assert_eq!(open.map(|now| slot.check_now(true, time(now)).is_ok()), [false, true, true, false, false]);
+    assert_eq!(open.map(|now| rules.check_now(true, time(now)).is_ok()), [false, true, true, false, false]);
 }
 
 #[test]
-fn a_source_may_be_a_network_and_may_come_mapped_into_ipv6() {
-    let slot = LogonRules { sources: vec!["192.0.2.0/25".parse().unwrap()], ..LogonRules::default() };
+fn an_allowed_network_also_matches_ipv4_mapped_addresses() {
+    let rules = LogonRules { sources: vec!["192.0.2.0/25".parse().unwrap()], ..LogonRules::default() };
     assert_eq!(
         ["192.0.2.7", "::ffff:192.0.2.7", "192.0.2.200"]
-            .map(|ip| slot.check_source_now(ip.parse().unwrap()).is_ok()),
+            .map(|ip| rules.check_source_now(ip.parse().unwrap()).is_ok()),
         [true, true, false]
     );
 }
 
 #[test]
-fn failures_slow_down_their_source_alone_and_are_forgotten() {
+fn failed_logons_delay_only_their_own_source_and_expire() {
     let caller = |address: &str, session| Caller::new(address.parse::<IpAddr>().unwrap(), session);
-    let [stranger, client, neighbour] =
+    let [guesser, client, other_session] =
         [caller("2001:db8::1", 0), caller("2001:db8:0:1::1", 0), caller("2001:db8::1", 1)];
-    let (mut slowdown, at) = (Slowdown::default(), |millis: u64| Moment(millis * 1_000_000));
+    let mut slowdown = Slowdown::default();
+    let at = |millis: u64| Moment(millis * 1_000_000);
     let guesses = (0..10_000).filter(|millis| {
-        let is_turn = slowdown.take_turn(stranger, at(*millis));
+        let is_turn = slowdown.take_turn(guesser, at(*millis));
         if is_turn {
-            slowdown.failed(stranger, at(*millis));
+            slowdown.failed(guesser, at(*millis));
         }
-        assert!(slowdown.take_turn(client, at(*millis)) && slowdown.take_turn(neighbour, at(*millis)));
+        assert!(slowdown.take_turn(client, at(*millis)) && slowdown.take_turn(other_session, at(*millis)));
         is_turn
     });
     assert_eq!(guesses.collect::<Vec<_>>(), [0, 1, 2, 127, 377, 877, 1877, 3877, 5877, 7877, 9877]);
     assert!(!slowdown.take_turn(caller("2001:db8::2", 0), at(10_000)));
     for _ in 0..3 {
-        assert!(slowdown.take_turn(stranger, at(12_000)));
-        slowdown.succeeded(stranger, at(12_000));
+        assert!(slowdown.take_turn(guesser, at(12_000)));
+        slowdown.succeeded(guesser, at(12_000));
     }
-    assert!((0..3).all(|_| slowdown.take_turn(stranger, at(400_000))));
+    assert!((0..3).all(|_| slowdown.take_turn(guesser, at(400_000))));
 }
 
 #[test]
-fn an_initiator_tries_both_passwords_until_it_knows_which_holds() {
+fn an_initiator_tries_both_passwords_until_it_knows_which_is_valid() {
     let folder = TempDir::new().unwrap();
     let open = || {
-        let (password, new_password) = (Some(Secret::new("old")), Some(Secret::new("new")));
         Credentials::open(CredentialsSettings {
-            password,
-            new_password,
+            password: Some(Secret::new("old")),
+            new_password: Some(Secret::new("new")),
             file: folder.path().join("password"),
             ..Default::default()
         })

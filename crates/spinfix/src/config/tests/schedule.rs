@@ -1,5 +1,6 @@
 //! When the schedule keys open, close and reset a session, and when `LogonHours` accepts a Logon.
 
+use spinfix_codec::Timestamp;
 
 use crate::config::{Config, SessionConfig};
 
@@ -110,3 +111,47 @@ fn hours_that_the_change_of_clocks_skips_do_not_leave_the_session_open_all_day()
     assert_eq!(changes(keys, "2026-03-07T12:00Z", 2), ["09 06:30 open", "09 07:00 close"]);
 }
 
+/// When a session with these keys starts and stops accepting Logons, sampled each minute.
+fn logon_changes(keys: &str, from: &str, days: i64) -> Vec<String> {
+    let rules = session(keys).auth.rules;
+    let is_open =
+        |now: i64| rules.check_now(true, Timestamp::from_unix_nanos(now as u64 * 1_000_000_000)).is_ok();
+    let from = from.parse::<jiff::Timestamp>().unwrap().as_second();
+    let describe = |now| {
+        let time = jiff::Timestamp::from_second(now).unwrap().strftime("%d %H:%M");
+        format!("{time} {}", if is_open(now) { "open" } else { "close" })
+    };
+    (from..from + days * 86_400)
+        .step_by(60)
+        .filter(|now| is_open(*now) != is_open(now - 60))
+        .map(describe)
+        .collect()
+}
+
+#[test]
+fn logon_hours_and_the_schedule_agree_on_the_days_when_the_clocks_change() {
+    // New York skips 02:00 to 03:00 on 8 March 2026, and repeats 01:00 to 02:00 on 1 November.
+    let [spring, autumn] = ["2026-03-08T00:00Z", "2026-11-01T00:00Z"];
+    for (start, end, from, expected) in [
+        ("02:30", "04:00", spring, &["08 07:30 open", "08 08:00 close"][..]),
+        ("01:00", "02:30", spring, &["08 06:00 open", "08 07:30 close"]),
+        ("02:30", "03:00", spring, &[]),
+        ("22:00", "06:00", spring, &["08 03:00 open", "08 10:00 close"]),
+        ("01:30", "04:00", autumn, &["01 05:30 open", "01 09:00 close"]),
+        ("00:30", "01:30", autumn, &["01 04:30 open", "01 05:30 close"]),
+        ("22:00", "06:00", autumn, &["01 02:00 open", "01 11:00 close"]),
+    ] {
+        let schedule = format!("start_time = '{start}'\nend_time = '{end}'\nreset_at_start_time = false");
+        assert_eq!(changes(&schedule, from, 1), expected, "{schedule}");
+        let hours = format!("logon_hours = '{start}-{end}'");
+        assert_eq!(logon_changes(&hours, from, 1), expected, "{hours}");
+    }
+}
+
+#[test]
+fn logon_days_alone_are_whole_local_days() {
+    assert_eq!(
+        logon_changes("logon_days = 'Sat, Sun'", "2026-03-06T00:00Z", 5),
+        ["07 05:00 open", "09 04:00 close"]
+    );
+}

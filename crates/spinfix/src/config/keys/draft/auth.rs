@@ -8,7 +8,7 @@ use jiff::civil::{Time, Weekday};
 use jiff::tz::TimeZone;
 use spinfix_auth::{
     AccountSettings, Assignment, CredentialsSettings, LogonRules, PasswordDecrypter, PasswordEncrypter,
-    Policy, Secret, StoredPassword, Hours, Venue, VenueKey,
+    Policy, Secret, StoredPassword, TimeWindow, Venue, VenueKey,
 };
 use spinfix_codec::{Tag, tag};
 use spinfix_session::{Identity, Role, Settings};
@@ -99,9 +99,9 @@ impl AuthDraft {
                 .into());
         }
         if self.window.is_some() || self.days.is_some() {
-            let window = self.window.unwrap_or_default();
+            let (start, end) = self.window.unwrap_or_default();
             self.rules.hours =
-                Some(Hours { window, days: self.days.take().unwrap_or(WEEK.to_vec()), zone: zone.clone() });
+                Some(TimeWindow::daily(start, end, self.days.as_deref().unwrap_or(&WEEK), zone));
         }
         let mut account = None;
         let mut credentials = CredentialsSettings::default();

@@ -70,7 +70,7 @@ pub(crate) const LOGON_RULES: &[Key<SessionDraft>] = keys! {
         => |d, v| d.auth.rules.allows_logon = v.flag()?;
     "AllowedRemoteAddresses", "any", "The addresses, networks such as `192.0.2.0/24`, and host names from which a peer may log on to an acceptor. Names are resolved at the start and at each reload."
         => |d, v| d.auth.rules.sources = addresses::allowed(v)?;
-    "LogonHours", "all day", "When an acceptor accepts Logons, such as `07:30-22:00`, in `TimeZone`. The hours may cross midnight."
+    "LogonHours", "all day", "When an acceptor accepts Logons, such as `07:30-22:00`, in `TimeZone`. The hours may cross midnight, and follow daylight saving as [a schedule](operations.md#schedules) does."
         => |d, v| d.auth.window = Some(times::window(v)?);
     "LogonDays", "every day", "The days on which `LogonHours` begin, such as `Mon-Fri` or `Sat, Sun`."
         => |d, v| d.auth.days = Some(times::days(v)?);
