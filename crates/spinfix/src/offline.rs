@@ -8,7 +8,7 @@ use spinfix_journal::{Options, State};
 
 use crate::config::{Config, SessionConfig, parse_folder_name};
 use crate::strategy::SendToken;
-use crate::types::schedule::has_new_period_begun;
+use crate::types::schedule::{has_new_period_begun, is_period_far_ahead, is_sequence_unused};
 
 pub use spinfix_session::Identity;
 
@@ -27,6 +27,8 @@ pub struct Session {
 pub struct PeriodCheck {
     /// Whether a gateway would reset the stored sequence numbers.
     pub is_reset_due: bool,
+    /// Whether the stored period is far in the future, as after a start with a wrong clock.
+    pub is_stored_far_ahead: bool,
     /// The period to store with a new sequence.
     pub period: u64,
 }
@@ -95,8 +97,13 @@ impl Session {
         // Numbers that were stored without a schedule belong to the period of their last record.
         let stored = if state.period == 0 { last.unwrap_or(0) } else { state.period };
         let current = self.period_at(now);
-        let is_reset_due = has_new_period_begun(current, stored, confirmed.unwrap_or(u64::MAX));
-        PeriodCheck { is_reset_due, period: if is_reset_due { current } else { current.max(stored) } }
+        let confirmed = confirmed.unwrap_or(u64::MAX);
+        let is_stored_far_ahead =
+            self.config.schedule.is_some() && is_period_far_ahead(stored, now.max(0) as u64);
+        let is_reset_due = has_new_period_begun(current, stored, confirmed)
+            || (is_stored_far_ahead && is_sequence_unused(state.next_in, state.next_out, stored, confirmed));
+        let period = if is_reset_due || is_stored_far_ahead { current } else { current.max(stored) };
+        PeriodCheck { is_reset_due, is_stored_far_ahead, period }
     }
 
     /// Whether the schedule resets the numbers before the session may next connect.

@@ -61,3 +61,15 @@ impl Schedule {
 pub(crate) fn has_new_period_begun(current: u64, stored: u64, confirmed: u64) -> bool {
     current != stored && current > stored.min(confirmed)
 }
+
+/// Whether the `stored` period begins so long after `now` that a clock was wrong, and not just adjusted.
+pub(crate) fn is_period_far_ahead(stored: u64, now: u64) -> bool {
+    const MAX_ADJUSTMENT_SECONDS: u64 = 3600;
+    stored > now + MAX_ADJUSTMENT_SECONDS
+}
+
+/// Whether the peer has taken no part in the sequence of the `stored` period. If that period is far ahead, such numbers
+/// are reset at once. `confirmed` is as for [`has_new_period_begun`].
+pub(crate) fn is_sequence_unused(next_in: u64, next_out: u64, stored: u64, confirmed: u64) -> bool {
+    next_in == 1 && (next_out == 1 || confirmed != stored)
+}
