@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use crate::support::process::{Ended, Process, spinfix};
-use crate::venue::Venue;
+use spinfix_test_support::cli::process::{Ended, Process, spinfix};
+use spinfix_test_support::cli::venue::Venue;
 
 const PASSWORD: &str = "open-sesame";
 

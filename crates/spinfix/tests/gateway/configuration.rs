@@ -5,9 +5,8 @@ use std::fs;
 use std::time::Duration;
 
 use spinfix::{Config, Gateway};
+use spinfix_test_support::gateway::*;
 use tempfile::TempDir;
-
-use crate::support::*;
 
 const CFG: &str = "[DEFAULT]
 ConnectionType=initiator
@@ -162,10 +161,10 @@ fn repeated_and_unknown_keys_warn_and_a_misspelt_one_gets_a_suggestion() {
 
 #[test]
 fn a_comp_id_cannot_move_its_journal_out_of_the_store() {
-    let site = Site::new();
+    let store = TestStore::new();
     let _gateway =
-        Gateway::builder(site.config(&acceptor("../../A-B", ""))).polled_strategy("s").start().unwrap();
-    assert!(site.0.path().join("FIX.4.4-US-..%2F..%2FA%2DB").is_dir());
+        Gateway::builder(store.config(&acceptor("../../A-B", ""))).polled_strategy("s").start().unwrap();
+    assert!(store.0.path().join("FIX.4.4-US-..%2F..%2FA%2DB").is_dir());
 }
 
 #[test]

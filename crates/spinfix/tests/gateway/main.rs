@@ -19,7 +19,3 @@ mod strategies;
 mod templates;
 mod throttles;
 mod validation;
-
-mod support {
-    pub use spinfix_test_support::gateway::{TestStore as Site, *};
-}

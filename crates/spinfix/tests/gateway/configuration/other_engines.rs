@@ -147,7 +147,7 @@ fn settings_that_another_engine_accepts_load_with_a_warning() {
         let (shown, warnings) = load_with(lines);
         assert!(!warnings.is_empty(), "{lines}");
         assert!(
-            warnings.iter().all(|warning| warning.starts_with(&format!("a.cfg:{warning}"))),
+            warnings.iter().all(|actual| actual.starts_with(&format!("a.cfg:{warning}"))),
             "{warnings:?}"
         );
         assert!(!format!("{shown}{warnings:?}").contains("hush"), "{shown}");
