@@ -3,46 +3,53 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::segment::FORMAT_VERSION;
+use rustix::io::Errno;
 
-/// Why a journal cannot be opened.
+use crate::format::FORMAT_VERSION;
+
+/// The record fits neither in the current segment nor in a spare segment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the journal has no room")]
+pub struct NoRoom;
+
+/// Why a journal cannot be opened or read.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum OpenError {
-    /// The operating system refused.
+    /// A system call failed.
     #[error("{}: {cause}{}", path.display(), advice(cause))]
     Io {
         /// The file or folder.
         path: PathBuf,
-        /// The refusal.
+        /// The operating system's error.
         cause: io::Error,
     },
     /// Another gateway has the journal open.
-    #[error("{} is in use by another gateway; stop that one, or choose another store", path.display())]
+    #[error("{} is in use by another gateway; stop that gateway, or choose another store", path.display())]
     Locked {
         /// The folder.
         path: PathBuf,
     },
     /// A segment was written in a format that this release does not know.
-    #[error("{} has format {version}, and this release reads format {FORMAT_VERSION}", path.display())]
+    #[error("{} has format {version}, but this release reads only format {FORMAT_VERSION}", path.display())]
     Version {
         /// The segment.
         path: PathBuf,
-        /// Its format.
+        /// The segment's format.
         version: u32,
     },
-    /// Bytes are wrong in a way that no crash explains. Nothing was changed.
+    /// Bytes are wrong in a way that a crash cannot explain. Nothing was changed.
     #[error(
-        "{} is damaged at byte {offset}: {cause}; `spinfix journal repair {}` saves what is whole",
+        "{} is damaged at byte {offset}: {cause}; run `spinfix journal repair {}` to recover the valid records",
         path.display(),
         path.parent().unwrap_or(path).display()
     )]
     Damaged {
         /// The segment.
         path: PathBuf,
-        /// Where the first bad record starts.
+        /// Where the first invalid record starts.
         offset: usize,
-        /// Why this is not a torn tail.
+        /// Why this is damage and not a torn tail.
         cause: &'static str,
     },
 }
@@ -56,12 +63,18 @@ fn advice(cause: &io::Error) -> &'static str {
 }
 
 impl OpenError {
-    pub(crate) fn lacks_descriptor(&self) -> bool {
-        matches!(self, Self::Io { cause, .. } if crate::is_out_of_descriptors(cause))
+    pub(crate) fn is_out_of_descriptors(&self) -> bool {
+        matches!(self, Self::Io { cause, .. } if is_out_of_descriptors(cause))
     }
 
+    /// A function for `map_err` that adds `path` to an I/O error.
     pub(crate) fn io(path: &Path) -> impl Fn(io::Error) -> Self + use<> {
         let path = path.to_owned();
         move |cause| Self::Io { path: path.clone(), cause }
     }
+}
+
+/// Whether the error says that the process or the host has no file descriptor left.
+pub fn is_out_of_descriptors(error: &io::Error) -> bool {
+    matches!(Errno::from_io_error(error), Some(Errno::MFILE | Errno::NFILE))
 }

@@ -1,4 +1,7 @@
-//! What a process's own settings do to a journal. Each test runs in a process of its own, since they are global.
+//! How a process's limits affect a journal. Limits are global, so a test that changes one runs in its own process.
+//!
+//! This is a separate program because a child process holds its parent's file locks until it calls `exec`. That would
+//! make tests that reopen a journal fail at random.
 
 mod support;
 
@@ -11,7 +14,7 @@ use spinfix_journal::*;
 use support::*;
 use tempfile::TempDir;
 
-/// Runs the calling test again in a new process, where this calls `test`.
+/// Runs the calling test again in a new process. In that process, this function calls `test`.
 fn in_own_process(test: impl FnOnce()) {
     const MARKER: &str = "SPINFIX_TEST_CHILD";
     if std::env::var_os(MARKER).is_some() {
@@ -28,7 +31,7 @@ fn in_own_process(test: impl FnOnce()) {
 }
 
 fn lock_memory(flags: i32) {
-    // SAFETY: it takes no pointer, and changes no contents of memory.
+    // SAFETY: `mlockall` takes no pointer, and does not change the contents of memory.
     assert_eq!(unsafe { libc::mlockall(flags) }, 0);
 }
 
@@ -45,60 +48,63 @@ fn resident_kib(folder: &TempDir) -> usize {
 
 #[test]
 #[ignore = "needs the right to lock memory"]
-fn a_journal_leaves_memory_that_the_program_has_locked() {
+fn a_journal_releases_its_pages_even_after_mlockall() {
     in_own_process(|| {
-        let (folder, len, frame) = (TempDir::new().unwrap(), 32 << 20, [b'x'; 100_000]);
+        let folder = TempDir::new().unwrap();
+        let len = 32 << 20;
+        let frame = [b'x'; 100_000];
         let options = Options { max_segment_len: len, ..options(SyncMode::None) };
-        let mut journal = open_by_hand(&folder, options);
+        let mut journal = open_manual(&folder, options);
         lock_memory(libc::MCL_CURRENT | libc::MCL_FUTURE);
         for seq_num in 1..=900 {
             journal.append(Record::Sent(Sent { seq_num, frame: &frame, ..Sent::default() }));
         }
         drop(journal);
-        let mut journal = open_by_hand(&folder, options);
+        let mut journal = open_manual(&folder, options);
         for seq_num in 1..=900 {
             assert!(journal.sent(seq_num).unwrap() == frame);
-            journal.keeper.run_once();
+            journal.manager.run_once();
             assert!(seq_num % 50 != 0 || resident_kib(&folder) < len >> 10);
         }
         journal.recovered.journal.release_segments();
         let before = resident_kib(&folder);
         assert!(journal.sent(450).is_some() && resident_kib(&folder) < before + (5 << 10));
-        // This brings in and locks what is mapped by now.
+        // This faults in and locks everything that is mapped now.
         lock_memory(libc::MCL_CURRENT);
         let locked = resident_kib(&folder);
         assert!(journal.sent(500).is_some());
-        journal.keeper.run_once();
+        journal.manager.run_once();
         assert!(resident_kib(&folder) + (8 << 10) < locked);
     });
 }
 
 #[test]
-fn segments_keep_to_the_limit_on_file_size() {
+fn segments_stay_within_the_limit_on_file_size() {
     in_own_process(|| {
         let folder = TempDir::new().unwrap();
         limit_file_size(Some(200_000));
         let options =
             Options { first_segment_len: 1 << 20, max_segment_len: 1 << 30, ..options(SyncMode::None) };
-        let mut journal = open_by_hand(&folder, options);
+        let mut journal = open_manual(&folder, options);
         journal.send(5000, "a");
         for _ in 0..3 {
             assert!(!journal.recovered.journal.has_room(300_000));
-            journal.keeper.run_once();
+            journal.manager.run_once();
             if let Some(error) = journal.recovered.journal.space_failure() {
                 assert_eq!(error.kind(), std::io::ErrorKind::FileTooLarge);
                 return journal.send(5000, "a");
             }
         }
-        panic!("a message that no file can hold is no failure");
+        panic!("a message that is too large for any file caused no failure");
     });
 }
 
 #[test]
 fn a_limit_on_file_size_that_allows_no_segment_is_an_error() {
     in_own_process(|| {
-        let (new, (_store, torn), (_other, damaged)) =
-            (TempDir::new().unwrap(), session(100, SyncMode::None), session(100, SyncMode::None));
+        let new = TempDir::new().unwrap();
+        let (_store, torn) = session(100, SyncMode::None);
+        let (_other, damaged) = session(100, SyncMode::None);
         edit(&segment(&torn, 1), |bytes| bytes[13_000] = 1);
         edit(&segment(&damaged, 1), |bytes| bytes[1000] ^= 1);
         limit_file_size(Some(4096));
@@ -114,7 +120,7 @@ fn a_limit_on_file_size_that_allows_no_segment_is_an_error() {
 #[test]
 fn a_store_whose_parent_cannot_be_read_is_synced() {
     in_own_process(|| {
-        // Root may read any folder. The keeper works by hand, so only this thread needs to change.
+        // Root may read any folder. The manager has no threads, so only this thread needs another user.
         if getuid().is_root() {
             rustix::thread::set_thread_uid(Uid::from_raw(65534)).unwrap();
         }
@@ -125,7 +131,7 @@ fn a_store_whose_parent_cannot_be_read_is_synced() {
             |mode| [&store, &parent].map(|it| fs::set_permissions(it, Permissions::from_mode(mode)).unwrap());
         set_modes(0o300);
         assert!(fs::read_dir(&parent).is_err());
-        let mut journal = open_by_hand(&folder, options(SyncMode::Always));
+        let mut journal = open_manual(&folder, options(SyncMode::Always));
         journal.send(1000, "a");
         journal.recovered.journal.request_sync();
         journal.wait_until(|journal| journal.synced() == journal.position());
@@ -141,7 +147,7 @@ fn the_last_segment_number_is_an_error_and_does_not_wrap() {
     bytes[8..16].copy_from_slice(&u64::from(u32::MAX).to_le_bytes());
     let checksum = crc32c::crc32c(&bytes[..28]);
     bytes[28..32].copy_from_slice(&checksum.to_le_bytes());
-    // In place of the checkpoint, a reset, which lets a journal begin there.
+    // A reset replaces the checkpoint, so that the journal may begin with this segment.
     bytes[64..].fill(0);
     for (at, word) in [(64, 48u64), (88, 1 << 8 | 11), (96, 1)] {
         bytes[at..at + 8].copy_from_slice(&word.to_le_bytes());
@@ -150,9 +156,9 @@ fn the_last_segment_number_is_an_error_and_does_not_wrap() {
     bytes[68..72].copy_from_slice(&checksum.to_le_bytes());
     fs::write(segment(&folder, u32::MAX), bytes).unwrap();
 
-    let mut journal = open_by_hand(&folder, options(SyncMode::None));
+    let mut journal = open_manual(&folder, options(SyncMode::None));
     journal.send(200, "a");
-    journal.settle();
+    journal.run_manager();
     assert!(journal.recovered.journal.space_failure().is_some());
     assert_eq!((segments(&folder), journal.sent(200)), (vec![u32::MAX], Some(frame("a", 200))));
 }

@@ -1,82 +1,44 @@
-//! Adding up a journal's records.
+//! Rebuilding a journal's state from its records.
 
-use super::found::Found;
-use super::{Recovered, Tear};
-use crate::beginning::Beginning;
-use crate::keeper::Link;
-use crate::record::{self, Epoch};
-use crate::segment::{HEADER_LEN, Tail};
-use crate::{Cursor, Entry, Journal, OpenError, Position, Record, State};
+use std::sync::Arc;
 
-/// How much of a segment is in memory at once.
-const WINDOW: usize = 4 << 20;
+use crate::error::OpenError;
+use crate::format::{Entry, Epoch, Position, Record, SEGMENT_HEADER_LEN, State};
+use crate::scan::PrefixCheck;
+use crate::storage::{Cursor, SegmentCache, SegmentFile, unix_ns};
 
-/// What the records say so far.
+/// The result of the records replayed so far.
 #[derive(Default)]
 pub(super) struct Replay {
-    pub(super) state: State,
-    pub(super) epoch: Epoch,
-    pub(super) beginning: Beginning,
-    pub(super) last_id: u64,
-    pub(super) last_time_ns: u64,
+    state: State,
+    epoch: Epoch,
+    prefix: PrefixCheck,
+    last_id: u64,
+    last_time_ns: u64,
     last_inbound_time_ns: u64,
-    pub(super) sequence_start: Option<Position>,
-    /// That of the first record.
-    pub(super) first_epoch: Option<Epoch>,
-    /// The number of each segment, and the state at its end.
-    ends: Vec<(u64, State)>,
+    sequence_start: Option<Position>,
+    /// The epoch of the first record.
+    first_epoch: Option<Epoch>,
+    /// The number of each sealed segment, and the state at its seal.
+    seals: Vec<(u64, State)>,
 }
 
 impl Replay {
-    /// One that starts at a checkpoint of this time, which stands for the records before it.
-    pub(super) fn after(last_time_ns: u64) -> Self {
+    /// A replay that starts at a checkpoint with this time. It counts as the last record's time until one is applied.
+    pub(super) fn starting_at(last_time_ns: u64) -> Self {
         Self { last_time_ns, ..Self::default() }
     }
 
-    /// Applies a segment's records. Returns where they end, unless they end with a seal.
-    pub(super) fn segment(
-        &mut self,
-        Found { path, segment, header, data_len }: &mut Found,
-    ) -> Result<Option<usize>, OpenError> {
-        let (mut offset, mut next_mark_at, mut window_end) = (HEADER_LEN, 0, 0);
-        while header.is_some() && offset < segment.len() {
-            if offset >= window_end {
-                segment.release_pages();
-                segment
-                    .load(offset, WINDOW.min(data_len.saturating_sub(offset)))
-                    .map_err(OpenError::io(path))?;
-                window_end = offset + WINDOW;
-            }
-            let (at, bytes) = (Position::new(segment.number, offset), &segment.contents()[offset..]);
-            if !record::is_intact(at, bytes) {
-                break;
-            }
-            self.epoch = Epoch::of(bytes);
-            self.first_epoch.get_or_insert(self.epoch);
-            let Some((entry, size)) = segment.entry(offset) else {
-                return Err(OpenError::Damaged {
-                    path: path.clone(),
-                    offset,
-                    cause: "the record is of no known kind",
-                });
-            };
-            if offset >= next_mark_at {
-                let before = if let Record::Checkpoint(state) = &entry.record { state } else { &self.state };
-                next_mark_at = segment.index().mark(offset, before.next_out);
-            }
-            self.apply(at, &entry);
-            if matches!(entry.record, Record::Seal) {
-                self.ends.push((segment.number, self.state));
-                return Ok(None);
-            }
-            offset += size;
-        }
-        Ok(Some(offset))
+    /// Applies a segment's records. Returns the offset at which they end, or `None` if they end with a seal.
+    pub(super) fn apply_segment(&mut self, file: &mut SegmentFile) -> Result<Option<usize>, OpenError> {
+        file.read_records(self.state, |at, epoch, entry| self.apply(at, epoch, entry))
     }
 
-    fn apply(&mut self, at: Position, entry: &Entry<'_>) {
-        self.state.apply(entry.id, &entry.record);
-        self.beginning.note(&entry.record);
+    pub(super) fn apply(&mut self, at: Position, epoch: Epoch, entry: &Entry<'_>) {
+        entry.apply_to(&mut self.state);
+        self.epoch = epoch;
+        self.first_epoch.get_or_insert(epoch);
+        self.prefix.observe(&entry.record);
         self.last_id = self.last_id.max(entry.id);
         if !entry.record.is_structural() {
             self.last_time_ns = entry.time_ns;
@@ -84,59 +46,98 @@ impl Replay {
         match entry.record {
             Record::Reset { .. } => self.sequence_start = Some(at),
             Record::Received { .. } | Record::Consumed { .. } => self.last_inbound_time_ns = entry.time_ns,
+            Record::Seal => self.seals.push((at.segment(), self.state)),
             _ => {}
         }
     }
 
-    /// The record that opens a segment which the last run did not get to.
+    pub(super) fn state(&self) -> &State {
+        &self.state
+    }
+
+    pub(super) fn epoch(&self) -> Epoch {
+        self.epoch
+    }
+
+    pub(super) fn prefix(&self) -> &PrefixCheck {
+        &self.prefix
+    }
+
+    pub(super) fn last_id(&self) -> u64 {
+        self.last_id
+    }
+
+    pub(super) fn last_time_ns(&self) -> u64 {
+        self.last_time_ns
+    }
+
+    pub(super) fn last_inbound_time_ns(&self) -> u64 {
+        self.last_inbound_time_ns
+    }
+
+    /// The position of the last reset, if one has been found.
+    pub(super) fn sequence_start(&self) -> Option<Position> {
+        self.sequence_start
+    }
+
+    /// Stores the position of a reset that was found before the replayed segments.
+    pub(super) fn set_sequence_start(&mut self, at: Position) {
+        self.sequence_start = Some(at);
+        self.prefix.observe_earlier_reset();
+    }
+
+    /// The epoch and the next outbound MsgSeqNum at the start of the replay.
+    pub(super) fn initial_sequence(&self) -> Option<(Epoch, u64)> {
+        Some((self.first_epoch?, self.prefix.first_checkpoint()?.next_out))
+    }
+
+    /// The first record for a last segment that is still empty.
     pub(super) fn checkpoint(&self) -> Entry<'static> {
-        let time_ns = if self.last_time_ns == 0 { record::now_ns() } else { self.last_time_ns };
+        let time_ns = if self.last_time_ns == 0 { unix_ns() } else { self.last_time_ns };
         Entry { id: self.last_id, time_ns, record: Record::Checkpoint(self.state) }
     }
 
-    pub(super) fn into_recovered(
-        mut self,
-        tail: Tail,
-        sequence_start: Position,
-        link: Link,
-        tears: Vec<Tear>,
-    ) -> Result<Recovered, OpenError> {
-        let state = self.state;
-        self.ends.push((tail.segment().number, state));
-        link.cache.add(tail.segment());
-        let first_in = |holds_one: &dyn Fn(&State) -> bool, wanted: &dyn Fn(&Entry<'_>) -> bool| {
-            for (number, _) in self.ends.iter().skip_while(|(_, end)| !holds_one(end)) {
-                let mut cursor = Cursor::new(&link.cache, link.cache.load_whole(*number)?, HEADER_LEN);
-                if cursor.seek_in_segment(usize::MAX, wanted) {
-                    return Ok(Some(cursor));
-                }
-            }
-            Ok::<_, OpenError>(None)
-        };
-        let unacknowledged = first_in(&|end| end.last_received > state.acknowledged, &|entry| {
+    /// A cursor at the first unacknowledged message, or at its annotation. `current` is the writer's segment.
+    pub(super) fn first_unacknowledged(
+        &self,
+        cache: &Arc<SegmentCache>,
+        current: u64,
+    ) -> Result<Option<Cursor>, OpenError> {
+        let acknowledged = self.state.acknowledged;
+        let is_wanted = |entry: &Entry<'_>| {
             (matches!(entry.record, Record::Received { .. }) || entry.annotation().is_some())
-                && entry.id > state.acknowledged
-        })?;
-        let queued = first_in(&|end| end.last_queued > state.dequeued, &|entry| {
-            matches!(entry.record, Record::Queued { .. }) && entry.id > state.dequeued
-        })?;
+                && entry.id > acknowledged
+        };
+        self.find_first(cache, current, |state| state.last_received > acknowledged, is_wanted)
+    }
 
-        let is_empty = tail.position().offset() == HEADER_LEN;
-        // The owner reads the reset next, and could not tell a file that fails from one without a reset.
-        let first = link.cache.map_unverified(sequence_start.segment())?;
-        let mut journal = Journal::new(tail, state, self.epoch, sequence_start, link);
-        journal.sequence_start.provide(first);
-        if is_empty {
-            journal.write(&self.checkpoint());
+    /// A cursor at the first send that is still queued. `current` is the writer's segment.
+    pub(super) fn first_queued(
+        &self,
+        cache: &Arc<SegmentCache>,
+        current: u64,
+    ) -> Result<Option<Cursor>, OpenError> {
+        let dequeued = self.state.dequeued;
+        let is_wanted =
+            |entry: &Entry<'_>| matches!(entry.record, Record::Queued { .. }) && entry.id > dequeued;
+        self.find_first(cache, current, |state| state.last_queued > dequeued, is_wanted)
+    }
+
+    /// The search starts in the first segment whose final state `shows_wanted`.
+    fn find_first(
+        &self,
+        cache: &Arc<SegmentCache>,
+        current: u64,
+        shows_wanted: impl Fn(&State) -> bool,
+        is_wanted: impl Fn(&Entry<'_>) -> bool,
+    ) -> Result<Option<Cursor>, OpenError> {
+        let segments = self.seals.iter().copied().chain([(current, self.state)]);
+        for (number, _) in segments.skip_while(|(_, state)| !shows_wanted(state)) {
+            let mut cursor = Cursor::new(cache, cache.load_complete(number)?, SEGMENT_HEADER_LEN);
+            if cursor.seek_in_segment(usize::MAX, &is_wanted) {
+                return Ok(Some(cursor));
+            }
         }
-        Ok(Recovered {
-            journal,
-            last_id: self.last_id,
-            last_time_ns: self.last_time_ns,
-            last_inbound_time_ns: self.last_inbound_time_ns,
-            unacknowledged,
-            queued,
-            tears,
-        })
+        Ok(None)
     }
 }

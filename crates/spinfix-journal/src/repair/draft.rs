@@ -1,18 +1,17 @@
-//! Writing a new journal, one whole segment at a time.
+//! Writing a new journal, one complete segment at a time.
 
 use std::io::Write;
 use std::path::Path;
 
-use crate::file_system::check_file_size;
-use crate::folder::{private_file, segment_path};
-use crate::record::Epoch;
-use crate::segment::{HEADER_LEN, Header};
-use crate::{Entry, OpenError, Record, State};
+use crate::error::OpenError;
+use crate::format::{Entry, Epoch, Header, Record, SEGMENT_HEADER_LEN, State};
+use crate::options::PAGE;
+use crate::storage::{check_file_size, private_file, segment_path};
 
-/// Segments follow the original's, except that those whose checkpoints are lost join up to this length.
-const FULL_LEN: usize = 1 << 30;
-/// What the last segment keeps free for the gateway.
-const ROOM: usize = 64 * 1024;
+/// A segment whose checkpoint is lost is merged into the previous segment, up to this length.
+const MAX_MERGED_LEN: usize = 1 << 30;
+/// The free space that the last segment gets, for the gateway to write in.
+const LAST_SEGMENT_ROOM: usize = 64 * 1024;
 
 pub(super) struct Draft<'a> {
     folder: &'a Path,
@@ -21,21 +20,30 @@ pub(super) struct Draft<'a> {
     bytes: Vec<u8>,
     state: State,
     epoch: Epoch,
-    /// The highest id so far and the last time, for the records that the repair adds.
-    latest: (u64, u64),
+    /// The highest id so far and the last record's time. The records that the repair adds get these.
+    last_id: u64,
+    last_time_ns: u64,
 }
 
 impl<'a> Draft<'a> {
     pub(super) fn new(folder: &'a Path) -> Self {
-        let (state, epoch, latest) = Default::default();
-        Self { folder, number: 1, bytes: vec![0; HEADER_LEN], state, epoch, latest }
+        Self {
+            folder,
+            number: 1,
+            bytes: vec![0; SEGMENT_HEADER_LEN],
+            state: State::default(),
+            epoch: Epoch::default(),
+            last_id: 0,
+            last_time_ns: 0,
+        }
     }
 
-    /// Copies a record of the original. A checkpoint starts a segment, so seals are left out.
+    /// Copies a record of the original. Seals are skipped, because the draft writes its own before each checkpoint.
     pub(super) fn copy(&mut self, entry: &Entry<'_>) -> Result<(), OpenError> {
-        // Only the first record has nothing before it to take these from.
-        if self.latest == (0, 0) {
-            self.latest = (entry.id, entry.time_ns);
+        // A checkpoint that is added before the first record gets that record's id and time.
+        if self.last_id == 0 && self.last_time_ns == 0 {
+            self.last_id = entry.id;
+            self.last_time_ns = entry.time_ns;
         }
         match entry.record {
             Record::Seal => return Ok(()),
@@ -43,8 +51,8 @@ impl<'a> Draft<'a> {
                 let record = Record::Checkpoint(self.without_lost_work(state));
                 return self.start_segment(&Entry { record, ..*entry });
             }
-            _ if self.bytes.len() == HEADER_LEN || self.bytes.len() > FULL_LEN => {
-                self.start_segment(&self.stamp(Record::Checkpoint(self.state)))?;
+            _ if self.bytes.len() == SEGMENT_HEADER_LEN || self.bytes.len() > MAX_MERGED_LEN => {
+                self.start_segment(&self.added_entry(Record::Checkpoint(self.state)))?;
             }
             _ => {}
         }
@@ -54,18 +62,18 @@ impl<'a> Draft<'a> {
 
     /// Adds a record that the original lacks.
     pub(super) fn add(&mut self, record: Record<'_>) -> Result<(), OpenError> {
-        self.copy(&self.stamp(record))
+        self.copy(&self.added_entry(record))
     }
 
     pub(super) fn finish(mut self) -> Result<(), OpenError> {
-        self.store(ROOM)
+        self.write_segment(LAST_SEGMENT_ROOM)
     }
 
-    fn stamp<'r>(&self, record: Record<'r>) -> Entry<'r> {
-        Entry { id: self.latest.0, time_ns: self.latest.1, record }
+    fn added_entry<'r>(&self, record: Record<'r>) -> Entry<'r> {
+        Entry { id: self.last_id, time_ns: self.last_time_ns, record }
     }
 
-    /// A session would wait for ever for a message or a send that only a checkpoint knows of.
+    /// Removes lost messages and lost queued sends from a checkpoint's state. The session would wait for them for ever.
     fn without_lost_work(&self, mut state: State) -> State {
         if state.last_received > state.acknowledged {
             state.last_received = self.state.last_received;
@@ -77,9 +85,9 @@ impl<'a> Draft<'a> {
     }
 
     fn start_segment(&mut self, checkpoint: &Entry<'_>) -> Result<(), OpenError> {
-        if self.bytes.len() > HEADER_LEN {
-            self.encode(&self.stamp(Record::Seal));
-            self.store(0)?;
+        if self.bytes.len() > SEGMENT_HEADER_LEN {
+            self.encode(&self.added_entry(Record::Seal));
+            self.write_segment(0)?;
         }
         self.encode(checkpoint);
         Ok(())
@@ -90,20 +98,22 @@ impl<'a> Draft<'a> {
             self.epoch = self.epoch.next();
         }
         entry.append_to(&mut self.bytes, self.number, self.epoch);
-        self.state.apply(entry.id, &entry.record);
-        self.latest = (self.latest.0.max(entry.id), entry.time_ns);
+        entry.apply_to(&mut self.state);
+        self.last_id = self.last_id.max(entry.id);
+        self.last_time_ns = entry.time_ns;
     }
 
-    fn store(&mut self, room: usize) -> Result<(), OpenError> {
-        // All of a draft is synced before it is used.
-        let (len, synced) = ((self.bytes.len() + room).next_multiple_of(4096), self.bytes.len());
+    fn write_segment(&mut self, room: usize) -> Result<(), OpenError> {
+        // The whole draft is synced before it is used.
+        let synced = self.bytes.len();
+        let len = (self.bytes.len() + room).next_multiple_of(PAGE);
         self.bytes.resize(len, 0);
-        self.bytes[..HEADER_LEN].copy_from_slice(&Header::encode(self.number, len, synced));
+        self.bytes[..SEGMENT_HEADER_LEN].copy_from_slice(&Header::encode(self.number, len, synced));
         let path = segment_path(self.folder, self.number);
         let file = check_file_size(len).and_then(|()| private_file().create_new(true).open(&path));
         file.and_then(|mut file| file.write_all(&self.bytes)).map_err(OpenError::io(&path))?;
         self.bytes.clear();
-        self.bytes.resize(HEADER_LEN, 0);
+        self.bytes.resize(SEGMENT_HEADER_LEN, 0);
         self.number += 1;
         Ok(())
     }

@@ -1,24 +1,26 @@
-//! Copying the whole records of a damaged journal.
+//! Copying the valid records of a damaged journal.
 
 use std::path::Path;
 
 use super::draft::Draft;
-use crate::beginning::Beginning;
-use crate::reckoning::Reckoning;
-use crate::survey::{Piece, scan};
-use crate::{Losses, OpenError};
+use crate::error::OpenError;
+use crate::scan::{LossTracker, Losses, PrefixCheck, ScanItem, scan_from};
 
-/// Gives the whole records of `folder` to `draft`, if there is one, with those that must stand in for the rest.
+/// Works out what the journal in `folder` has lost. If there is a `draft`, also writes to it the valid records and the
+/// records that must replace lost ones.
 pub(super) fn salvage(folder: &Path, mut draft: Option<Draft<'_>>) -> Result<Losses, OpenError> {
-    let (mut reckoning, mut beginning) = (Reckoning::default(), Beginning::default());
-    let first = scan(folder, 0, |piece| {
-        match piece {
-            Piece::Lost { damage, is_torn } => reckoning.lose(damage, is_torn),
-            Piece::Whole { entry, epoch, .. } => {
-                beginning.note(&entry.record);
-                let lost_reset = reckoning.keep(&entry, epoch);
+    let mut tracker = LossTracker::default();
+    let mut prefix = PrefixCheck::default();
+    let first = scan_from(folder, 0, |item| {
+        match item {
+            ScanItem::Lost { damage, is_torn } => tracker.add_loss(damage, is_torn),
+            ScanItem::Record { entry, epoch, .. } => {
+                prefix.observe(&entry.record);
+                let lost_reset = tracker.add_record(&entry, epoch);
                 if let Some(draft) = &mut draft {
-                    lost_reset.into_iter().try_for_each(|reset| draft.add(reset))?;
+                    if let Some(reset) = lost_reset {
+                        draft.add(reset)?;
+                    }
                     draft.copy(&entry)?;
                 }
             }
@@ -26,21 +28,23 @@ pub(super) fn salvage(folder: &Path, mut draft: Option<Draft<'_>>) -> Result<Los
         Ok::<_, OpenError>(())
     })?;
 
-    let mut lost_start = beginning.damage(folder, first, reckoning.state());
-    // If no record tells the outbound number, the lost start may have used any.
-    if let Some(damage) = lost_start.take_if(|_| !reckoning.has_seen_outbound()) {
-        reckoning.lose(damage, false);
+    let mut lost_prefix = prefix.damage(folder, first, tracker.state());
+    // If no record shows the outbound MsgSeqNum, the missing first segments may have used any number.
+    if let Some(damage) = lost_prefix.take_if(|_| !tracker.has_seen_outbound()) {
+        tracker.add_loss(damage, false);
     }
-    let (mut losses, last) = reckoning.finish();
-    if let Some(damage) = lost_start {
+    let (mut losses, last_record) = tracker.finish();
+    if let Some(damage) = lost_prefix {
         losses.damage.insert(0, damage);
-        let shown = beginning.inherited.map_or(1, |inherited| inherited.next_out);
-        if shown > 1 && !beginning.has_reset && losses.sent.first().is_none_or(|lost| lost.start > 1) {
-            losses.sent.insert(0, 1..shown);
+        let next_out = prefix.first_checkpoint().map_or(1, |state| state.next_out);
+        if next_out > 1 && !prefix.has_reset() && losses.sent.first().is_none_or(|lost| lost.start > 1) {
+            losses.sent.insert(0, 1..next_out);
         }
     }
     if let Some(mut draft) = draft {
-        last.into_iter().try_for_each(|record| draft.add(record))?;
+        if let Some(record) = last_record {
+            draft.add(record)?;
+        }
         draft.finish()?;
     }
     Ok(losses)

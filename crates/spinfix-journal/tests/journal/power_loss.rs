@@ -1,4 +1,4 @@
-//! Pages that never reached the disk, with others behind them that did.
+//! Holes: pages that never reached the disk, although later pages did.
 
 use std::fs;
 
@@ -11,26 +11,26 @@ fn lose_page(folder: &TempDir, page: usize) {
     edit(&segment(folder, 1), |bytes| bytes[page * 4096..][..4096].fill(0));
 }
 
-/// A closed journal of 50 messages, which end in page 1, and what `go_on` adds.
-fn fifty_and(go_on: impl FnOnce(&mut Open)) -> TempDir {
+/// A closed journal of 50 messages, which end in page 1, followed by the records that `append_more` appends.
+fn fifty_messages_and(append_more: impl FnOnce(&mut TestJournal)) -> TempDir {
     let folder = TempDir::new().unwrap();
     let mut journal = open(&folder);
     journal.send(50, "a");
-    go_on(&mut journal);
+    append_more(&mut journal);
     folder
 }
 
 #[test]
-fn any_lost_page_leaves_all_that_came_before_and_no_number_returns() {
+fn after_any_lost_page_all_earlier_records_remain_and_no_number_is_reused() {
     for page in 0..4 {
         let (folder, first) = written(150, SyncMode::None);
         lose_page(&folder, page);
         let kept = (page * 4096).saturating_sub(first) as u64 / 128;
-        for tears in [1, 0] {
+        for torn_files in [1, 0] {
             let mut journal = open(&folder);
             assert_eq!(
                 (journal.state().next_out, journal.recovered.tears.len()),
-                (151, tears),
+                (151, torn_files),
                 "page {page}"
             );
             assert!(journal.next_id > 150);
@@ -44,7 +44,7 @@ fn any_lost_page_leaves_all_that_came_before_and_no_number_returns() {
 }
 
 #[test]
-fn all_that_lies_behind_is_kept_aside() {
+fn everything_after_the_hole_is_saved_in_torn_files() {
     let (folder, _) = written(1000, SyncMode::None);
     lose_page(&folder, 2);
     let journal = open(&folder);
@@ -56,10 +56,10 @@ fn all_that_lies_behind_is_kept_aside() {
 }
 
 #[test]
-fn numbers_are_skipped_when_no_message_behind_the_hole_tells_them() {
-    // All that is left behind it: acknowledgements, or the end of one record.
+fn numbers_are_skipped_when_no_message_after_the_hole_shows_them() {
+    // After the hole there are only acknowledgements, or only the end of one record.
     for (sends, acknowledgements) in [(40, 100), (45, 0)] {
-        let folder = fifty_and(|journal| {
+        let folder = fifty_messages_and(|journal| {
             journal.send(sends, "a");
             (0..acknowledgements).for_each(|_| _ = journal.append(Record::Acknowledged { id: 0 }));
         });
@@ -71,12 +71,12 @@ fn numbers_are_skipped_when_no_message_behind_the_hole_tells_them() {
 }
 
 #[test]
-fn a_reset_in_or_behind_the_hole_is_made_again() {
-    // The new sequence ends below the old one, or above it.
+fn a_reset_in_or_after_the_hole_is_repeated() {
+    // The new sequence ends at a lower or at a higher number than the old sequence.
     for (before_reset, after_reset, period) in
         [(20, 40, 0), (20, 150, 0), (60, 5, 9), (60, 300, 9), (20, 900, 9)]
     {
-        let folder = fifty_and(|journal| {
+        let folder = fifty_messages_and(|journal| {
             journal.append(Record::Consumed { next_in: 70, frame: b"" });
             journal.send(before_reset, "a");
             journal.reset(9);
@@ -92,8 +92,8 @@ fn a_reset_in_or_behind_the_hole_is_made_again() {
 }
 
 #[test]
-fn inbound_messages_behind_the_hole_are_asked_for_again() {
-    let folder = fifty_and(|journal| {
+fn inbound_messages_after_the_hole_are_requested_again() {
+    let folder = fifty_messages_and(|journal| {
         journal.receive();
         journal.send(60, "a");
         journal.receive();
@@ -104,23 +104,23 @@ fn inbound_messages_behind_the_hole_are_asked_for_again() {
 }
 
 #[test]
-fn a_waiting_send_leaves_again_only_if_it_cannot_have_left() {
-    for (mode, first_waiting) in [(SyncMode::None, 52), (SyncMode::Always, 51)] {
-        let folder = fifty_and(|journal| {
+fn a_queued_send_stays_queued_only_if_it_cannot_have_been_sent() {
+    for (mode, first_queued) in [(SyncMode::None, 52), (SyncMode::Always, 51)] {
+        let folder = fifty_messages_and(|journal| {
             let [queued_id, _] = [journal.queue(), journal.queue()];
             journal.send(60, "a");
             journal.append(Record::Sent(Sent { seq_num: 111, queued_id, ..Sent::default() }));
         });
         lose_page(&folder, 2);
         let journal = try_open(folder.path(), mode).unwrap();
-        assert_eq!(journal.recovered.queued.as_ref().unwrap().entry().unwrap().id, first_waiting);
+        assert_eq!(journal.recovered.queued.as_ref().unwrap().entry().unwrap().id, first_queued);
         assert_eq!(journal.state().next_out, 112);
     }
 }
 
 #[test]
-fn a_reset_that_was_never_synced_did_not_happen_if_all_waits_for_the_disk() {
-    let folder = fifty_and(|journal| {
+fn an_unsynced_reset_is_discarded_if_sends_wait_for_the_sync() {
+    let folder = fifty_messages_and(|journal| {
         journal.send(60, "a");
         journal.reset(0);
         journal.send(1, "b");

@@ -1,5 +1,5 @@
-//! What the test programs of this crate share.
-#![allow(dead_code, reason = "each test program uses a part")]
+//! Helpers that both test programs use.
+#![allow(dead_code, reason = "each test program uses only some of the helpers")]
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -12,39 +12,40 @@ use tempfile::TempDir;
 
 pub const SEGMENT_LEN: usize = 64 * 1024;
 
-pub struct Open {
+/// An open journal with its manager.
+pub struct TestJournal {
     pub recovered: Recovered,
     pub next_id: u64,
     /// The time of the next records.
     pub time_ns: u64,
-    /// `None` if the keeper works by hand.
+    /// `None` if the manager has no threads.
     woken: Option<mpsc::Receiver<()>>,
-    pub keeper: JournalManager,
+    pub manager: JournalManager,
 }
 
 pub fn options(sync: SyncMode) -> Options {
     Options { sync, first_segment_len: SEGMENT_LEN, max_segment_len: SEGMENT_LEN, retention: None }
 }
 
-pub fn try_open(path: &Path, sync: SyncMode) -> Result<Open, OpenError> {
+pub fn try_open(path: &Path, sync: SyncMode) -> Result<TestJournal, OpenError> {
     let (wake, woken) = mpsc::channel();
-    let mut keeper = JournalManager::start(|| (), move || _ = wake.send(())).unwrap();
-    let recovered = keeper.open(path, options(sync))?;
-    Ok(Open { next_id: recovered.last_id + 1, time_ns: 7, recovered, woken: Some(woken), keeper })
+    let mut manager = JournalManager::start(|| (), move || _ = wake.send(())).unwrap();
+    let recovered = manager.open(path, options(sync))?;
+    Ok(TestJournal { next_id: recovered.last_id + 1, time_ns: 7, recovered, woken: Some(woken), manager })
 }
 
-/// Its keeper works only when the test says so, or the journal is full.
-pub fn open_by_hand(folder: &TempDir, options: Options) -> Open {
-    let mut keeper = JournalManager::manual();
-    let recovered = keeper.open(folder.path(), options).unwrap();
-    Open { next_id: recovered.last_id + 1, time_ns: 7, recovered, woken: None, keeper }
+/// The manager has no threads. It runs only when the test calls it, or when the journal is full.
+pub fn open_manual(folder: &TempDir, options: Options) -> TestJournal {
+    let mut manager = JournalManager::manual();
+    let recovered = manager.open(folder.path(), options).unwrap();
+    TestJournal { next_id: recovered.last_id + 1, time_ns: 7, recovered, woken: None, manager }
 }
 
-pub fn open(folder: &TempDir) -> Open {
+pub fn open(folder: &TempDir) -> TestJournal {
     try_open(folder.path(), SyncMode::None).unwrap()
 }
 
-impl Open {
+impl TestJournal {
     pub fn state(&self) -> State {
         *self.recovered.journal.state()
     }
@@ -53,7 +54,7 @@ impl Open {
         while !done(&mut self.recovered.journal) {
             match &self.woken {
                 Some(woken) => woken.recv_timeout(Duration::from_secs(30)).unwrap(),
-                None => self.keeper.run_once(),
+                None => self.manager.run_once(),
             }
         }
     }
@@ -91,9 +92,11 @@ impl Open {
         self.append(Record::Received { seq_num: self.state().next_in, frame: b"order" })
     }
 
-    /// Lets a keeper by hand finish: one round may ask for the sync that the next needs.
-    pub fn settle(&self) {
-        (0..3).for_each(|_| self.keeper.run_once());
+    /// Lets a manual manager finish its work. One round may request a sync that the next round needs.
+    pub fn run_manager(&self) {
+        for _ in 0..3 {
+            self.manager.run_once();
+        }
     }
 
     /// The frame that a resend would repeat.
@@ -110,7 +113,7 @@ pub fn segment(folder: &TempDir, number: u32) -> PathBuf {
     folder.path().join(format!("{number:010}.journal"))
 }
 
-/// The numbers of a folder's segments, in rising order.
+/// The numbers of a folder's segments, in ascending order.
 pub fn segments(folder: &TempDir) -> Vec<u32> {
     let names = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
     let mut numbers: Vec<_> = names.filter_map(|name| name.strip_suffix(".journal")?.parse().ok()).collect();
@@ -118,7 +121,7 @@ pub fn segments(folder: &TempDir) -> Vec<u32> {
     numbers
 }
 
-/// A closed journal of `count` sent messages, each a record of 128 bytes, and the offset of the first.
+/// A closed journal of `count` sent messages, each a record of 128 bytes, and the offset of the first message.
 pub fn written(count: u64, sync: SyncMode) -> (TempDir, usize) {
     let folder = TempDir::new().unwrap();
     try_open(folder.path(), sync).unwrap().send(count, "a");
@@ -149,7 +152,8 @@ pub fn damage(folder: &Path) -> Vec<Damage> {
     found
 }
 
-/// A store, so that what a repair puts beside the session is cleaned up, and in it a session like [`written`]'s.
+/// A store and a session folder in it, filled as by [`written`]. Dropping the store also removes the folders that a
+/// repair creates.
 pub fn session(count: u64, sync: SyncMode) -> (TempDir, TempDir) {
     let store = TempDir::new().unwrap();
     let folder = TempDir::new_in(&store).unwrap();

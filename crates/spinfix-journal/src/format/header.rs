@@ -1,0 +1,99 @@
+//! The header at the start of each segment.
+
+use super::record::RECORD_HEADER_LEN;
+use super::state::State;
+use super::words::{is_zero, split_words};
+
+pub(crate) const FORMAT_VERSION: u32 = 1;
+/// The first record of a segment starts at this offset.
+pub(crate) const SEGMENT_HEADER_LEN: usize = 64;
+/// The bytes that every segment needs for its header, checkpoint and seal.
+pub(crate) const OVERHEAD: usize = SEGMENT_HEADER_LEN + 2 * RECORD_HEADER_LEN + 8 * State::WORDS;
+/// Where the header holds its [`synced_word`].
+pub(crate) const SYNCED_WORD_AT: usize = 32;
+/// The smallest unit that a disk writes, and so the smallest that a power loss can leave unwritten.
+pub(crate) const SECTOR: usize = 512;
+const MAGIC: [u8; 8] = *b"spinfixj";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Header {
+    pub(crate) version: u32,
+    pub(crate) number: u64,
+    /// The length with which the file was created.
+    pub(crate) len: usize,
+    /// The bytes before this offset are known to be on the disk.
+    pub(crate) synced: usize,
+}
+
+/// Why a segment file has no usable header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum HeaderError {
+    /// The file is too short or starts with an empty sector. A power loss can cause this if syncing is off.
+    Unwritten,
+    /// The header is valid, but has this unknown format.
+    Version(u32),
+    /// The header is damaged. The text says how.
+    Invalid(&'static str),
+}
+
+impl HeaderError {
+    /// The cause to report where an unwritten header counts as damage.
+    pub(crate) const MISSING: &str = "its header is missing";
+}
+
+impl Header {
+    pub(crate) fn encode(number: u64, len: usize, synced: usize) -> [u8; SEGMENT_HEADER_LEN] {
+        let mut bytes = [0; SEGMENT_HEADER_LEN];
+        bytes[..8].copy_from_slice(&MAGIC);
+        bytes[8..16].copy_from_slice(&number.to_le_bytes());
+        bytes[16..24].copy_from_slice(&(len as u64).to_le_bytes());
+        bytes[24..28].copy_from_slice(&FORMAT_VERSION.to_le_bytes());
+        let checksum = crc32c::crc32c(&bytes[..28]);
+        bytes[28..32].copy_from_slice(&checksum.to_le_bytes());
+        bytes[SYNCED_WORD_AT..][..8].copy_from_slice(&synced_word(synced).to_le_bytes());
+        bytes
+    }
+
+    /// The header that `bytes` start with, if its magic and checksum are right.
+    pub(crate) fn decode(bytes: &[u8]) -> Option<Self> {
+        let ([magic, number, len, version_and_checksum, stored_synced], _) = split_words(bytes)?;
+        let is_valid = magic.to_le_bytes() == MAGIC
+            && crc32c::crc32c(&bytes[..28]) == (version_and_checksum >> 32) as u32;
+        let offset = stored_synced as u32 as usize;
+        let synced = if synced_word(offset) == stored_synced { offset } else { 0 };
+        is_valid.then_some(Self { version: version_and_checksum as u32, number, len: len as usize, synced })
+    }
+
+    /// Decodes the header of segment `number`, and checks it against the file. Only the first sector of `file` is read.
+    pub(crate) fn of_file(file: &[u8], number: u64) -> Result<Self, HeaderError> {
+        if file.len() < SEGMENT_HEADER_LEN || is_zero(&file[..file.len().min(SECTOR)]) {
+            return Err(HeaderError::Unwritten);
+        }
+        let header = Self::decode(file).ok_or(HeaderError::Invalid("its header is not valid"))?;
+        if header.version != FORMAT_VERSION {
+            Err(HeaderError::Version(header.version))
+        } else if header.number != number {
+            Err(HeaderError::Invalid("its header has the number of another segment"))
+        } else if !header.allows_len(file.len()) {
+            Err(HeaderError::Invalid("its header has a wrong length"))
+        } else {
+            Ok(header)
+        }
+    }
+
+    /// Whether a segment can have the header's length, and a file of `file_len` bytes does not exceed that length.
+    pub(crate) fn allows_len(&self, file_len: usize) -> bool {
+        (file_len.max(OVERHEAD)..=u32::MAX as usize).contains(&self.len)
+    }
+
+    /// Whether a seal fits after records that end at `end`. The writer relies on this.
+    pub(super) fn has_room_for_seal(&self, end: usize) -> bool {
+        end + RECORD_HEADER_LEN <= self.len
+    }
+}
+
+/// The stored form of [`Header::synced`]. It has its own checksum, because it changes after the header is written.
+pub(crate) fn synced_word(offset: usize) -> u64 {
+    let offset = offset as u32;
+    u64::from(crc32c::crc32c(&offset.to_le_bytes())) << 32 | u64::from(offset)
+}
