@@ -13,11 +13,13 @@ pub(crate) const OVERHEAD: usize = SEGMENT_HEADER_LEN + 2 * RECORD_HEADER_LEN + 
 pub(crate) const SYNCED_WORD_AT: usize = 32;
 /// The smallest unit that a disk writes, and so the smallest that a power loss can leave unwritten.
 pub(crate) const SECTOR: usize = 512;
+/// The cause to report where an [unwritten](Header::is_unwritten) header counts as damage.
+pub(crate) const HEADER_IS_MISSING: &str = "its header is missing or incomplete";
 const MAGIC: [u8; 8] = *b"spinfixj";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Header {
-    pub(crate) version: u32,
+    version: u32,
     pub(crate) number: u64,
     /// The length with which the file was created.
     pub(crate) len: usize,
@@ -28,17 +30,10 @@ pub(crate) struct Header {
 /// Why a segment file has no usable header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum HeaderError {
-    /// The file is too short or starts with an empty sector. A power loss can cause this if syncing is off.
-    Unwritten,
     /// The header is valid, but has this unknown format.
     Version(u32),
     /// The header is damaged. The text says how.
     Invalid(&'static str),
-}
-
-impl HeaderError {
-    /// The cause to report where an unwritten header counts as damage.
-    pub(crate) const MISSING: &str = "its header is missing";
 }
 
 impl Header {
@@ -64,11 +59,14 @@ impl Header {
         is_valid.then_some(Self { version: version_and_checksum as u32, number, len: len as usize, synced })
     }
 
-    /// Decodes the header of segment `number`, and checks it against the file. Only the first sector of `file` is read.
+    /// Whether `file` is shorter than a header, or starts with an empty sector. A power loss can cause this if syncing
+    /// is off.
+    pub(crate) fn is_unwritten(file: &[u8]) -> bool {
+        file.len() < SEGMENT_HEADER_LEN || is_zero(&file[..file.len().min(SECTOR)])
+    }
+
+    /// Decodes the header of segment `number`, and checks it against the length of `file`.
     pub(crate) fn of_file(file: &[u8], number: u64) -> Result<Self, HeaderError> {
-        if file.len() < SEGMENT_HEADER_LEN || is_zero(&file[..file.len().min(SECTOR)]) {
-            return Err(HeaderError::Unwritten);
-        }
         let header = Self::decode(file).ok_or(HeaderError::Invalid("its header is not valid"))?;
         if header.version != FORMAT_VERSION {
             Err(HeaderError::Version(header.version))
@@ -82,7 +80,7 @@ impl Header {
     }
 
     /// Whether a segment can have the header's length, and a file of `file_len` bytes does not exceed that length.
-    pub(crate) fn allows_len(&self, file_len: usize) -> bool {
+    fn allows_len(&self, file_len: usize) -> bool {
         (file_len.max(OVERHEAD)..=u32::MAX as usize).contains(&self.len)
     }
 

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::finding::{Damage, ScanItem};
 use crate::error::OpenError;
 use crate::format::{
-    Epoch, FORMAT_VERSION, Header, Holes, LaterSegments, MIN_NUMBERED_LEN, Position, Record,
+    Epoch, HEADER_IS_MISSING, Header, HeaderError, Holes, LaterSegments, MIN_NUMBERED_LEN, Position, Record,
     SEGMENT_HEADER_LEN, SegmentBytes, declared_len, find_damage, has_valid_checksum,
     len_without_trailing_zeros, padded,
 };
@@ -38,8 +38,8 @@ pub(super) struct Snapshot {
     contents: Vec<u8>,
     /// The length of `contents` without the zeros at the end.
     written_len: usize,
-    /// `None` unless the header is valid for this file.
-    header: Option<Header>,
+    /// The header, or what is wrong with it.
+    header: Result<Header, &'static str>,
 }
 
 impl Snapshot {
@@ -55,11 +55,11 @@ impl Snapshot {
         let len = file.metadata().map_err(&io_error)?.len().min(MAX_READ_LEN);
         contents.try_reserve_exact(len as usize).map_err(|_| io_error(io::ErrorKind::OutOfMemory.into()))?;
         (&file).take(MAX_READ_LEN).read_to_end(&mut contents).map_err(&io_error)?;
-        let header = Header::decode(&contents);
-        if let Some(Header { version, .. }) = header.filter(|header| header.version != FORMAT_VERSION) {
-            return Err(OpenError::Version { path, version });
-        }
-        let header = header.filter(|header| header.number == number && header.allows_len(contents.len()));
+        let header = match Header::of_file(&contents, number) {
+            Ok(header) => Ok(header),
+            Err(HeaderError::Invalid(cause)) => Err(cause),
+            Err(HeaderError::Version(version)) => return Err(OpenError::Version { path, version }),
+        };
         let written_len = len_without_trailing_zeros(&contents);
         Ok(Some(Self { path, file, number, contents, written_len, header }))
     }
@@ -77,10 +77,12 @@ impl Snapshot {
         later_numbers: &[u64],
         visit: &mut impl FnMut(ScanItem<'_>) -> Result<(), E>,
     ) -> Result<Ending, E> {
-        if self.header.is_none() {
-            // Without the header, nothing says how much of the file is lost.
-            let len = (previous == Ending::Last || self.has_record()).then_some(0);
-            visit(self.lost(0, len, "its header is wrong or missing", false))?;
+        let header_damage =
+            if Header::is_unwritten(&self.contents) { Some(HEADER_IS_MISSING) } else { self.header.err() };
+        if let Some(cause) = header_damage {
+            // Lost records are reported below. Their length is unknown only if nothing in this file can be read.
+            let len = (previous == Ending::Last || self.header.is_ok() || self.has_record()).then_some(0);
+            visit(self.lost(0, len, cause, false))?;
         }
         let bytes = self.bytes();
         let mut offset = SEGMENT_HEADER_LEN;
@@ -119,7 +121,7 @@ impl Snapshot {
     }
 
     fn bytes(&self) -> SegmentBytes<'_> {
-        SegmentBytes::new(self.number, self.header, &self.contents, self.written_len)
+        SegmentBytes::new(self.number, self.header.ok(), &self.contents, self.written_len)
     }
 
     /// An upper bound on the bytes of records that are lost from `offset` on, where no valid record follows in this
@@ -127,7 +129,7 @@ impl Snapshot {
     fn lost_len_at_end(&self, offset: usize, later: LaterSegments) -> Option<usize> {
         let bytes = self.bytes();
         if later.is_used() || bytes.is_truncated() {
-            return self.header.map(|header| header.len.saturating_sub(offset));
+            return self.header.ok().map(|header| header.len.saturating_sub(offset));
         }
         // A record may end in zeros. Rounding up counts the last one as a record that used a MsgSeqNum.
         Some(self.written_len.max(bytes.synced()).saturating_sub(offset).next_multiple_of(MIN_NUMBERED_LEN))

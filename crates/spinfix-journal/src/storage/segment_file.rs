@@ -11,8 +11,8 @@ use super::folder::segment_path;
 use super::segment::Segment;
 use crate::error::OpenError;
 use crate::format::{
-    Entry, Epoch, Header, HeaderError, Holes, LaterSegments, NO_ROOM_FOR_SEAL, Position, Record, SECTOR,
-    SEGMENT_HEADER_LEN, SegmentBytes, State, find_damage, has_valid_checksum,
+    Entry, Epoch, HEADER_IS_MISSING, Header, HeaderError, Holes, LaterSegments, NO_ROOM_FOR_SEAL, Position,
+    Record, SECTOR, SEGMENT_HEADER_LEN, SegmentBytes, State, find_damage, has_valid_checksum,
 };
 
 /// How many bytes of a segment are in memory at once while its records are verified.
@@ -40,11 +40,12 @@ impl SegmentFile {
         // Read-ahead would fill the page cache with the zeros of the unused part.
         segment.set_read_ahead(false);
         segment.load(0, SECTOR).map_err(&io_error)?;
+        let is_unwritten = Header::is_unwritten(segment.contents());
         let cause = match Header::of_file(segment.contents(), number) {
-            Ok(header) => return Ok(Self { path, segment, header: Some(header), data_len }),
             // With syncing on, a segment gets its name only after its header is on the disk.
-            Err(HeaderError::Unwritten) if is_durable => HeaderError::MISSING,
-            Err(HeaderError::Unwritten) => return Ok(Self { path, segment, header: None, data_len }),
+            _ if is_unwritten && is_durable => HEADER_IS_MISSING,
+            _ if is_unwritten => return Ok(Self { path, segment, header: None, data_len }),
+            Ok(header) => return Ok(Self { path, segment, header: Some(header), data_len }),
             Err(HeaderError::Version(version)) => return Err(OpenError::Version { path, version }),
             Err(HeaderError::Invalid(cause)) => cause,
         };

@@ -280,6 +280,17 @@ fn with_syncing_on_a_lost_header_or_last_segment_is_damage() {
 }
 
 #[test]
+fn a_file_truncated_inside_its_header_is_repaired() {
+    for len in (0..64).step_by(8) {
+        let (_store, folder) = session(3, SyncMode::None);
+        edit(&segment(&folder, 1), |bytes| bytes.truncate(len));
+        assert!(matches!(try_open(folder.path(), SyncMode::Always), Err(OpenError::Damaged { .. })), "{len}");
+        assert!(repair(folder.path()).unwrap().is_some(), "{len}");
+        try_open(folder.path(), SyncMode::Always).unwrap().send(1, "b");
+    }
+}
+
+#[test]
 fn a_header_that_leaves_no_room_to_write_is_damage() {
     for len in [64, 160, 192, 64 + 104 + 128] {
         let (_store, folder) = session(1, SyncMode::None);
