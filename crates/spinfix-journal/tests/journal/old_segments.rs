@@ -107,7 +107,9 @@ fn readers_at_different_positions_all_make_progress_with_a_threaded_manager() {
             assert_eq!(journal.sent(asked), Some(frame("a", asked)));
         }
         for (cursor, speed) in cursors.iter_mut().zip([1, 2]) {
-            let wanted = |entry: &Entry<'_>| matches!(entry.record, Record::Sent(sent) if sent.seq_num == seq_num * speed);
+            let target = seq_num * speed;
+            let wanted =
+                |entry: &Entry<'_>| matches!(entry.record, Record::Sent(sent) if sent.seq_num == target);
             journal.wait_until(|_| cursor.try_seek(&mut 10, wanted));
         }
     }

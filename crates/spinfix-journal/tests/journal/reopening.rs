@@ -182,8 +182,9 @@ fn losing_synced_bytes_is_damage() {
 
 #[test]
 fn opening_and_a_scan_report_the_same_damage() {
+    type Change = fn(&mut [u8]);
     let synced = SyncMode::Interval(Duration::from_secs(3600));
-    let cases: [(SyncMode, fn(&mut Vec<u8>), &str); 4] = [
+    let cases: [(SyncMode, Change, &str); 4] = [
         (SyncMode::None, |bytes| bytes[1000] ^= 1, "the journal continues"),
         (synced, |bytes| bytes[1000] ^= 1, "had been synced"),
         (synced, |bytes| bytes[8192..12288].fill(0), "had been synced"),
@@ -191,7 +192,7 @@ fn opening_and_a_scan_report_the_same_damage() {
     ];
     for (sync, change, expected) in cases {
         let (folder, _) = written(150, sync);
-        edit(&segment(&folder, 1), change);
+        edit(&segment(&folder, 1), |bytes| change(bytes));
         let Some(OpenError::Damaged { offset, cause, .. }) = try_open(folder.path(), sync).err() else {
             panic!("opening finds no damage where it should say: {expected}");
         };
@@ -201,8 +202,7 @@ fn opening_and_a_scan_report_the_same_damage() {
     }
 }
 
-#[expect(clippy::ptr_arg, reason = "`edit` passes a `Vec`")]
-fn give_first_message_an_unknown_kind(bytes: &mut Vec<u8>) {
+fn give_first_message_an_unknown_kind(bytes: &mut [u8]) {
     let record = &mut bytes[168..][..128];
     record[24] = 99;
     let len = u32::from_le_bytes(record[..4].try_into().unwrap());
