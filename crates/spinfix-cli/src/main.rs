@@ -42,7 +42,7 @@ enum Command {
     /// Run the sessions of a configuration, until SIGINT or SIGTERM. SIGHUP reloads it.
     Run(run::Arguments),
     /// See and steer a running gateway: status, log out, disable, reset, reload.
-    Ctl(ctl::Arguments),
+    Ctl(ctl::CtlArgs),
     /// Load a configuration with all that it names, and list its sessions.
     Check(check::Arguments),
     /// Read a password from the terminal or standard input, and print its hash for the PasswordHash key.

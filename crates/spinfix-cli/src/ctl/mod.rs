@@ -1,6 +1,6 @@
 //! `spinfix ctl`
 
-mod connection;
+mod client;
 mod view;
 
 use std::io::{self, IsTerminal, Write};
@@ -8,102 +8,102 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::PathBuf;
 
 use anyhow::Context;
+use serde_json::{Value, json};
 use spinfix::Config;
 
-use self::connection::Connection;
+use self::client::ControlClient;
 
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
 
 #[derive(clap::Args)]
-pub struct Arguments {
-    /// The configuration that the gateway runs, or its control socket.
+pub struct CtlArgs {
+    /// The configuration file of the running gateway, or its control socket.
     #[arg(value_name = "CONFIG|SOCKET")]
     gateway: PathBuf,
     #[command(subcommand)]
-    command: Command,
-    /// Print each answer as one line of JSON.
+    command: CtlCommand,
+    /// Print each reply as one line of JSON.
     #[arg(long, global = true)]
     json: bool,
 }
 
 #[derive(clap::Args)]
-struct Session {
+struct SessionArg {
     /// The session's name, or its peer's CompID.
     session: String,
 }
 
 #[derive(clap::Subcommand)]
-enum Command {
-    /// Show each session's state and numbers, and the latencies since the start.
+enum CtlCommand {
+    /// Show each session's state and sequence numbers, and the latencies since the gateway started.
     Status {
         /// Only this session.
         session: Option<String>,
     },
-    /// Show that again and again, with the latencies of each interval.
+    /// Show the status repeatedly, with the latencies of each interval.
     Watch {
-        /// Seconds between two views.
-        #[arg(long, default_value = "1", value_name = "SECONDS", value_parser = millis)]
+        /// Seconds between updates.
+        #[arg(long, default_value = "1", value_name = "SECONDS", value_parser = seconds_as_millis)]
         interval: u64,
-        /// End after this many views.
+        /// Exit after this many updates.
         #[arg(long, value_name = "N")]
         count: Option<usize>,
     },
     /// Log a session out. It may connect again at once.
-    Logout(Session),
+    Logout(SessionArg),
     /// Log a session out, and keep it down until it is enabled or the gateway restarts.
-    Disable(Session),
+    Disable(SessionArg),
     /// Let a disabled session connect.
-    Enable(Session),
-    /// Start both sequences again at 1. A connected session does that with its peer.
-    Reset(Session),
+    Enable(SessionArg),
+    /// Reset both sequence numbers to 1. A connected session agrees the reset with its peer.
+    Reset(SessionArg),
     /// Set the sequence numbers of a session that is not connected.
     #[command(group = clap::ArgGroup::new("numbers").required(true).multiple(true))]
     SetSeq {
         #[command(flatten)]
-        session: Session,
+        session: SessionArg,
         /// The MsgSeqNum to expect next.
         #[arg(long, value_name = "N", group = "numbers")]
         next_in: Option<u64>,
-        /// The MsgSeqNum to send next. After a lower one, nothing sent so far can be resent.
+        /// The MsgSeqNum to send next. If you lower it, nothing sent so far can be resent.
         #[arg(long, value_name = "N", group = "numbers")]
         next_out: Option<u64>,
     },
     /// Read the configuration again, and add, remove or restart the sessions that differ.
     Reload {
-        /// Read this file, and not the one that the gateway started with.
+        /// Read this file instead of the one that the gateway started with.
         file: Option<PathBuf>,
     },
 }
 
-fn millis(seconds: &str) -> Result<u64, &'static str> {
+fn seconds_as_millis(seconds: &str) -> Result<u64, &'static str> {
     let seconds = seconds.parse().ok().filter(|seconds| (0.01..=3600.0).contains(seconds));
     seconds.map(|seconds: f64| (seconds * 1000.0) as u64).ok_or("it must be from 0.01 to 3600 seconds")
 }
 
-impl Command {
-    fn words(&self) -> anyhow::Result<Vec<String>> {
-        let number = |number: &Option<u64>| number.map_or(String::new(), |number| number.to_string());
-        let (command, rest) = match self {
-            Self::Status { session } => ("status", session.iter().cloned().collect()),
-            Self::Watch { interval, .. } => ("watch", vec![interval.to_string()]),
-            Self::Logout(Session { session }) => ("logout", vec![session.clone()]),
-            Self::Disable(Session { session }) => ("disable", vec![session.clone()]),
-            Self::Enable(Session { session }) => ("enable", vec![session.clone()]),
-            Self::Reset(Session { session }) => ("reset", vec![session.clone()]),
-            Self::SetSeq { session, next_in, next_out } => {
-                ("set-seq", vec![session.session.clone(), number(next_in), number(next_out)])
+impl CtlCommand {
+    fn request(&self) -> anyhow::Result<Value> {
+        Ok(match self {
+            Self::Status { session } => json!({ "command": "status", "session": session }),
+            Self::Watch { interval, .. } => json!({ "command": "watch", "interval_ms": interval }),
+            Self::Logout(SessionArg { session }) => json!({ "command": "logout", "session": session }),
+            Self::Disable(SessionArg { session }) => json!({ "command": "disable", "session": session }),
+            Self::Enable(SessionArg { session }) => json!({ "command": "enable", "session": session }),
+            Self::Reset(SessionArg { session }) => json!({ "command": "reset", "session": session }),
+            Self::SetSeq { session: SessionArg { session }, next_in, next_out } => {
+                json!({ "command": "set-seq", "session": session, "next_in": next_in, "next_out": next_out })
             }
-            Self::Reload { file: None } => ("reload", Vec::new()),
-            Self::Reload { file: Some(file) } => (
-                "reload",
-                vec![std::path::absolute(file)?.to_str().context("the file's path is not UTF-8")?.to_owned()],
-            ),
-        };
-        Ok([vec![command.to_owned()], rest].concat())
+            Self::Reload { file: None } => json!({ "command": "reload" }),
+            Self::Reload { file: Some(file) } => {
+                // The gateway has another working directory.
+                let file = std::path::absolute(file)?;
+                json!({ "command": "reload", "file": file.to_str().context("the file's path is not UTF-8")? })
+            }
+        })
     }
 }
 
-impl Arguments {
+impl CtlArgs {
     fn socket(&self) -> anyhow::Result<PathBuf> {
         let path = &self.gateway;
         let is_socket = path.metadata().is_ok_and(|file| file.file_type().is_socket());
@@ -111,26 +111,24 @@ impl Arguments {
             return Ok(path.clone());
         }
         Config::find_control_socket(path)
-            .context("cannot find the socket from the configuration; mend that, or name the socket")
+            .context("cannot find the socket from the configuration; fix the file, or name the socket")
     }
 }
 
-pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
-    let mut connection = Connection::open(&arguments.socket()?, &arguments.command.words()?)?;
+pub fn main(arguments: &CtlArgs) -> anyhow::Result<()> {
+    let mut client = ControlClient::open(&arguments.socket()?, &arguments.command.request()?)?;
     let (count, is_live) = match arguments.command {
-        Command::Watch { count, .. } => (count.unwrap_or(usize::MAX), true),
+        CtlCommand::Watch { count, .. } => (count.unwrap_or(usize::MAX), true),
         _ => (1, false),
     };
     let mut out = io::stdout().lock();
     for _ in 0..count {
-        let answer = connection.answer()?;
+        let result = client.read_reply()?;
         let text = match arguments.command {
-            _ if arguments.json => {
-                format!("{}\n", view::json(&answer, matches!(arguments.command, Command::Reload { .. })))
-            }
-            Command::Reload { .. } => view::changes(&answer),
-            _ if is_live && out.is_terminal() => CLEAR_SCREEN.to_owned() + &view::status(&answer),
-            _ => view::status(&answer) + if is_live { "\n" } else { "" },
+            _ if arguments.json => format!("{result}\n"),
+            CtlCommand::Reload { .. } => view::changes(&result)?,
+            _ if is_live && out.is_terminal() => CLEAR_SCREEN.to_owned() + &view::status(&result)?,
+            _ => view::status(&result)? + if is_live { "\n" } else { "" },
         };
         out.write_all(text.as_bytes())?;
     }

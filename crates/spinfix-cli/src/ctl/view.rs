@@ -1,36 +1,46 @@
-//! A gateway's answers, for people and as JSON.
+//! A gateway's replies as text.
 
-use serde_json::{Map, Value};
+use anyhow::Context;
+use serde_json::Value;
 
-use super::connection::Record;
 use crate::nanos::Nanos;
 
 const SESSION_COLUMNS: [&str; 9] =
     ["name", "state", "peer", "next_in", "next_out", "received", "sent", "queued_sends", "last_disconnect"];
 const LATENCY_COLUMNS: [&str; 7] = ["name", "count", "p50", "p90", "p99", "p999", "max"];
-/// The fields that are text, even if they look like a number.
-const TEXTS: [&str; 5] = ["name", "state", "peer", "last_disconnect", "change"];
+/// The other columns hold numbers.
+const LEFT_ALIGNED: [&str; 4] = ["name", "state", "peer", "last_disconnect"];
 
-fn of_kind<'a>(records: &'a [Record], kind: &'a str) -> impl Iterator<Item = &'a Record> {
-    records.iter().filter(move |record| record.kind == kind)
+fn list<'a>(result: &'a Value, key: &str) -> anyhow::Result<&'a Vec<Value>> {
+    result[key].as_array().with_context(|| format!("the gateway's reply has no {key}"))
 }
 
-pub fn status(records: &[Record]) -> String {
+fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}
+
+pub fn status(result: &Value) -> anyhow::Result<String> {
     let sessions =
-        of_kind(records, "session").map(|session| SESSION_COLUMNS.map(|key| session.get(key).to_owned()));
+        list(result, "sessions")?.iter().map(|session| SESSION_COLUMNS.map(|key| cell(&session[key])));
     let latencies =
-        of_kind(records, "latency").filter(|latency| latency.get("count") != "0").map(|latency| {
-            LATENCY_COLUMNS.map(|key| match (key, latency.get(key).parse()) {
-                ("name" | "count", _) | (_, Err(_)) => latency.get(key).replace('_', "-"),
-                (_, Ok(nanos)) => Nanos(nanos).to_string(),
+        list(result, "latencies")?.iter().filter(|latency| latency["count"] != 0).map(|latency| {
+            LATENCY_COLUMNS.map(|key| match latency[key].as_u64() {
+                Some(nanos) if key != "count" => Nanos(nanos).to_string(),
+                _ => cell(&latency[key]).replace('_', "-"),
             })
         });
-    let tables = [table("session", SESSION_COLUMNS, sessions), table("latency", LATENCY_COLUMNS, latencies)];
-    let [sessions, latencies] = tables;
-    sessions.unwrap_or("no sessions yet\n".into())
-        + &latencies.map_or(String::new(), |table| format!("\n{table}"))
+    let mut text = table("session", SESSION_COLUMNS, sessions).unwrap_or("no sessions yet\n".into());
+    if let Some(latencies) = table("latency", LATENCY_COLUMNS, latencies) {
+        text += &format!("\n{latencies}");
+    }
+    Ok(text)
 }
 
+/// `None` if there are no rows.
 fn table<const N: usize>(
     title: &str,
     columns: [&str; N],
@@ -43,39 +53,21 @@ fn table<const N: usize>(
     let widths: [_; N] =
         std::array::from_fn(|at| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0));
     let line = |row: &[String; N]| {
-        let cells =
-            row.iter().zip(widths).zip(columns).map(|((cell, width), key)| match TEXTS.contains(&key) {
+        let cells = row.iter().zip(widths).zip(columns).map(|((cell, width), key)| {
+            match LEFT_ALIGNED.contains(&key) {
                 true => format!("{cell:width$}"),
                 false => format!("{cell:>width$}"),
-            });
+            }
+        });
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
     };
     (rows.len() > 1).then(|| rows.iter().map(line).collect())
 }
 
-pub fn changes(records: &[Record]) -> String {
-    let lines: String = of_kind(records, "change")
-        .map(|change| format!("{} {}\n", change.get("change"), change.get("name")))
+pub fn changes(result: &Value) -> anyhow::Result<String> {
+    let lines: String = list(result, "changes")?
+        .iter()
+        .map(|change| format!("{} {}\n", cell(&change["change"]), cell(&change["name"])))
         .collect();
-    if lines.is_empty() { "reloaded; no session was added, removed or restarted\n".into() } else { lines }
-}
-
-pub fn json(records: &[Record], is_reload: bool) -> Value {
-    let field = |(key, text): &(String, String)| {
-        let value = match text.parse::<u64>() {
-            _ if text.is_empty() => Value::Null,
-            Ok(number) if !TEXTS.contains(&&**key) => number.into(),
-            _ => text.clone().into(),
-        };
-        (key.clone(), value)
-    };
-    let list = |kind| {
-        of_kind(records, kind)
-            .map(|record| record.fields.iter().map(field).collect::<Map<_, _>>())
-            .collect::<Value>()
-    };
-    match is_reload {
-        true => serde_json::json!({ "changes": list("change") }),
-        false => serde_json::json!({ "sessions": list("session"), "latencies": list("latency") }),
-    }
+    Ok(if lines.is_empty() { "reloaded; no session was added, removed or restarted\n".into() } else { lines })
 }

@@ -1,6 +1,8 @@
 //! `spinfix ctl` against `spinfix run`.
 
+use std::io::{BufRead, BufReader, Read, Write};
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::{UnixListener, UnixStream};
 
 use rustix::process::Signal;
 use serde_json::Value;
@@ -26,7 +28,7 @@ fn session(venue: &Venue) -> Value {
 }
 
 #[test]
-fn an_operator_sees_a_session_takes_it_down_and_sets_its_numbers() {
+fn an_operator_sees_a_session_disables_it_and_sets_its_numbers() {
     let venue = Venue::new("FIX.4.4");
     refused(&venue, &["venue.cfg", "status"], "no gateway is running at");
     let (_process, mut client) = venue.open(&[]);
@@ -66,7 +68,7 @@ fn an_operator_sees_a_session_takes_it_down_and_sets_its_numbers() {
 }
 
 #[test]
-fn a_reload_reads_the_file_again_also_after_a_kill_has_left_the_socket_behind() {
+fn a_gateway_replaces_a_stale_socket_and_reloads_its_file() {
     let venue = Venue::new("FIX.4.4");
     drop(venue.open(&[]));
     std::fs::remove_dir_all(venue.path().join("store/FIX.4.4-VENUE-CLIENT")).unwrap();
@@ -78,7 +80,7 @@ fn a_reload_reads_the_file_again_also_after_a_kill_has_left_the_socket_behind() 
 }
 
 #[test]
-fn a_toml_file_with_relative_paths_reloads_and_is_steered_without_its_secrets() {
+fn a_toml_file_with_relative_paths_reloads_and_ctl_needs_none_of_its_secrets() {
     let venue = Venue::new("FIX.4.4");
     let defaults = "[defaults]\nrole = 'acceptor'\nbegin_string = 'FIX.4.4'\nsender_comp_id = 'VENUE'\npassword = '${ONLY_THE_GATEWAY}'\n\
                     socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\n";
@@ -101,9 +103,86 @@ fn a_toml_file_with_relative_paths_reloads_and_is_steered_without_its_secrets() 
 }
 
 #[test]
-fn a_store_that_is_deeper_than_a_socket_address_can_say_has_its_socket_too() {
+fn the_socket_works_in_a_store_whose_path_is_too_long_for_a_socket_address() {
     let venue = Venue::new("FIX.4.4");
     venue.write("venue.cfg", &venue.settings().replace("=store", &format!("={}", "deep/".repeat(40))));
     let _running = venue.open(&[]);
     assert_eq!(session(&venue)["next_out"], 2);
+}
+
+#[test]
+fn text_and_json_output_keep_their_form() {
+    let venue = Venue::new("FIX.4.4");
+    let _running = venue.open(&[]);
+    venue.write(
+        "venue.cfg",
+        &(venue.settings() + &venue.settings().replace("CLIENT", "IDLE") + "Colour=red\n"),
+    );
+    let ended = venue.command(&["ctl", "venue.cfg", "reload", "--json"]);
+    assert_eq!(ended.stdout, "{\"changes\":[{\"change\":\"added\",\"name\":\"FIX.4.4:VENUE->IDLE\"}]}\n");
+    assert!(ended.stderr.starts_with("warning: ") && ended.stderr.contains("Colour"), "{ended:?}");
+    assert_eq!(
+        ctl(&venue, &["status", "IDLE"]),
+        "session              state         peer  next in  next out  received  sent  queued sends  last disconnect\n\
+         FIX.4.4:VENUE->IDLE  disconnected              1         1         0     0             0\n"
+    );
+    let json = ctl(&venue, &["status", "IDLE", "--json"]);
+    assert!(json.starts_with(r#"{"latencies":[],"sessions":[{"disconnects":0,"#), "{json}");
+    assert!(json.contains(r#""last_disconnect":null,"last_disconnect_reason":null,"#), "{json}");
+    assert!(json.contains(r#""peer":null,"#), "{json}");
+}
+
+fn raw_reply(venue: &Venue, request: &str) -> String {
+    let mut stream = UnixStream::connect(venue.path().join("store/venue.cfg.sock")).unwrap();
+    stream.write_all(format!("{request}\n").as_bytes()).unwrap();
+    let mut reply = String::new();
+    stream.read_to_string(&mut reply).unwrap();
+    reply
+}
+
+#[test]
+fn a_malformed_request_or_one_from_an_older_ctl_is_refused_and_changes_nothing() {
+    let venue = Venue::new("FIX.4.4");
+    let _running = venue.open(&[]);
+    let reply = raw_reply(&venue, "disable\tCLIENT");
+    assert!(
+        reply.starts_with("error\ttext=the gateway runs a newer release") && reply.ends_with("\nend\n"),
+        "{reply}"
+    );
+    for (request, cause) in [
+        (r#"{"command":"disable""#, "not valid JSON"),
+        (r#"{"command":"explode","session":"CLIENT"}"#, "does not know that command"),
+        (r#"{"command":"disable"}"#, "`session`"),
+        (r#"{"command":"set-seq","session":"CLIENT","next_in":"7"}"#, "`next_in`"),
+        (r#"{"command":"reload","file":7}"#, "`file`"),
+    ] {
+        let reply: Value = serde_json::from_str(&raw_reply(&venue, request)).unwrap();
+        assert!(reply["error"].as_str().is_some_and(|error| error.contains(cause)), "{reply}");
+    }
+    assert_eq!(session(&venue)["state"], "ready");
+}
+
+#[test]
+fn a_reply_from_an_older_gateway_or_a_broken_one_is_an_error() {
+    let venue = Venue::new("FIX.4.4");
+    let listener = UnixListener::bind(venue.path().join("mock.sock")).unwrap();
+    for (reply, cause) in [
+        ("error\ttext=this gateway does not know that command\nend\n", "the gateway runs an older release"),
+        (r#"{"result":{"sess"#, "has closed the connection"),
+        ("[]\n", "has no result"),
+        ("{\"result\":{}}\n", "has no sessions"),
+    ] {
+        let listener = listener.try_clone().unwrap();
+        let gateway = std::thread::spawn(move || {
+            let (mut stream, _) = listener.accept().unwrap();
+            let mut request = String::new();
+            BufReader::new(&stream).read_line(&mut request).unwrap();
+            stream.write_all(reply.as_bytes()).unwrap();
+            request
+        });
+        refused(&venue, &["mock.sock", "status", "CLIENT"], cause);
+        // An older gateway refuses every request that has no tab and is not one of its command words.
+        let request = gateway.join().unwrap();
+        assert!(request.starts_with('{') && !request.contains('\t'), "{request}");
+    }
 }

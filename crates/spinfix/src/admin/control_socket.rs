@@ -9,13 +9,13 @@ use std::path::{self, Path, PathBuf};
 
 use socket2::{Domain, SockAddr, Socket, Type};
 
-use super::commands::Commands;
-use super::{Service, calls, read_request, send};
+use super::commands::CtlHandler;
+use super::{Service, read_request, send, syscalls};
 use crate::control::Control;
 use crate::sys::affinity::SpareCores;
 use crate::types::error::Error;
 
-/// Dropping it removes the socket.
+/// The listening control socket. Dropping it removes the socket's file.
 pub(crate) struct ControlSocket {
     path: PathBuf,
     inode: u64,
@@ -23,7 +23,7 @@ pub(crate) struct ControlSocket {
 }
 
 impl ControlSocket {
-    /// `config_file` is what a reload reads unless it is given another.
+    /// A reload reads `config_file`, unless the request names another file.
     pub(crate) fn open(
         path: &Path,
         control: Control,
@@ -37,17 +37,17 @@ impl ControlSocket {
             ))
         };
         let listener = bind(path).map_err(unusable)?;
-        // The process may change its directory later.
-        let (inode, path) =
-            (fs::metadata(path).map_err(unusable)?.ino(), path::absolute(path).map_err(unusable)?);
+        let inode = fs::metadata(path).map_err(unusable)?.ino();
+        // The process may change its working directory later.
+        let path = path::absolute(path).map_err(unusable)?;
         tracing::info!("the control socket is {}", path.display());
-        let commands = Commands { control, config_file };
+        let handler = CtlHandler::new(control, config_file);
         let answer = move |client: &Socket| {
-            if !calls::is_from_owner(client)? {
+            if !syscalls::is_from_owner(client)? {
                 return Ok(());
             }
             let request = read_request(client, |bytes| bytes.contains(&b'\n'))?;
-            commands.answer(request.lines().next().unwrap_or_default(), |text| send(client, text))
+            handler.answer(request.lines().next().unwrap_or_default(), |text| send(client, text))
         };
         Ok(Self { path, inode, _service: Service::start("spinfix-ctl", listener, spare, answer)? })
     }
@@ -65,7 +65,7 @@ fn bind(path: &Path) -> io::Result<Socket> {
     let path = &path::absolute(path)?;
     let (folder, name) = path.parent().zip(path.file_name()).ok_or(ErrorKind::InvalidFilename)?;
     DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    // An address holds about a hundred bytes, so a deep folder is named by its descriptor.
+    // A socket address is limited to about 100 bytes, so a long path goes through the folder's descriptor.
     let folder = File::open(folder)?;
     let shortcut = Path::new("/proc/self/fd").join(folder.as_raw_fd().to_string()).join(name);
     let path = if SockAddr::unix(path).is_ok() { path } else { &shortcut };
@@ -74,7 +74,7 @@ fn bind(path: &Path) -> io::Result<Socket> {
             return Err(io::Error::other("another kind of file is there"));
         }
         Ok(_) => match UnixStream::connect(path) {
-            // A gateway that was killed left it.
+            // A gateway that was killed left the file.
             Err(error) if error.kind() == ErrorKind::ConnectionRefused => fs::remove_file(path)?,
             Err(error) => return Err(error),
             Ok(_) => return Err(io::Error::other("another gateway listens there")),
@@ -82,8 +82,8 @@ fn bind(path: &Path) -> io::Result<Socket> {
         Err(_) => {}
     }
     let listener = Socket::new(Domain::UNIX, Type::STREAM, None)?;
-    // Before it is bound, so that there is no moment at which others could connect.
-    calls::make_private(&listener)?;
+    // Before the bind, so that other users never get a chance to connect.
+    syscalls::make_private(&listener)?;
     listener.bind(&SockAddr::unix(path)?)?;
     listener.listen(super::MAX_CLIENTS as i32)?;
     Ok(listener)

@@ -1,4 +1,4 @@
-//! As much HTTP as a scrape needs.
+//! The minimal HTTP server that Prometheus scrapes.
 
 use std::io;
 use std::net::{SocketAddr, TcpListener};
@@ -10,7 +10,7 @@ use crate::control::Control;
 use crate::sys::affinity::SpareCores;
 use crate::types::error::Error;
 
-/// Also returns the address that it got.
+/// Starts the server. Also returns the bound address, which has the actual port if 0 was requested.
 pub(crate) fn serve_metrics(
     address: SocketAddr,
     control: Control,

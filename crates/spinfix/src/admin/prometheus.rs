@@ -11,15 +11,17 @@ use crate::types::status::{COUNTS, SessionReport, SessionState};
 type Gauge = (&'static str, &'static str, fn(&SessionReport) -> u64);
 
 const GAUGES: [Gauge; 7] = [
-    ("ready", "1 while the session trades.", |report| (report.state == SessionState::Ready).into()),
-    ("connected", "1 while it has a connection.", |report| report.peer.is_some().into()),
-    ("in_service", "0 while its schedule, an operator or a failure keeps it down.", |report| {
+    ("ready", "1 while the session is ready for application messages.", |report| {
+        (report.state == SessionState::Ready).into()
+    }),
+    ("connected", "1 while the session has a connection.", |report| report.peer.is_some().into()),
+    ("in_service", "0 while the schedule, an operator or a failure keeps the session down.", |report| {
         (!matches!(report.state, SessionState::OutOfService(_))).into()
     }),
     ("next_in", "The MsgSeqNum expected next.", |report| report.next_in.0),
     ("next_out", "The MsgSeqNum to send next.", |report| report.next_out.0),
-    ("queued_sends", "Sends that wait in the journal for a number.", |report| report.queued_sends),
-    ("awaits_strategy", "1 while its strategy has yet to finish a message.", |report| {
+    ("queued_sends", "Sends queued in the journal that have no MsgSeqNum yet.", |report| report.queued_sends),
+    ("awaits_strategy", "1 while the strategy has not acknowledged a message.", |report| {
         report.awaits_strategy.into()
     }),
 ];
@@ -29,8 +31,8 @@ pub(super) fn page(control: &Control) -> Result<String, Error> {
         let name = control.session_info(report.session).map_or("", |info| info.name());
         (name.replace('\\', "\\\\").replace('"', "\\\""), report)
     };
-    let (sessions, mut page) =
-        (control.status()?.into_iter().map(labelled).collect::<Vec<_>>(), String::new());
+    let sessions: Vec<_> = control.status()?.into_iter().map(labelled).collect();
+    let mut page = String::new();
     // Writing to a string cannot fail.
     let _ = write_sessions(&mut page, &sessions).and_then(|()| write_latencies(&mut page, control));
     Ok(page)
@@ -70,7 +72,7 @@ fn write_latencies(page: &mut String, control: &Control) -> fmt::Result {
     Ok(())
 }
 
-/// Three to a decade, from 100 ns to 5 s, each with all below it.
+/// Each upper bound with its cumulative count. The bounds go in steps of 1, 2, 5, from 100 ns to 5 s.
 fn buckets(histogram: &Histogram<u64>) -> impl Iterator<Item = (u64, u64)> {
     let bounds = (2..10).flat_map(|power| [1, 2, 5].map(|step| step * 10u64.pow(power)));
     bounds.map(|bound| (bound, histogram.count_between(0, bound)))

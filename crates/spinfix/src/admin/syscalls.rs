@@ -1,4 +1,5 @@
-//! Socket calls that the standard library lacks. They go through libc, which OpenOnload and XLIO intercept.
+//! Socket calls that the standard library lacks. They go through libc, so that OpenOnload and XLIO can
+//! intercept them.
 
 use std::io;
 use std::os::fd::AsRawFd;
@@ -15,17 +16,17 @@ pub(super) fn wait_until_readable(socket: &Socket) -> io::Result<()> {
     checked(unsafe { libc::poll(&raw mut wanted, 1, -1) })
 }
 
-/// Linux gives a Unix socket's file the mode that the socket has when it is bound.
+/// Sets mode 0600. Linux gives the socket's file the mode that the socket has when it is bound.
 pub(super) fn make_private(socket: &Socket) -> io::Result<()> {
     // SAFETY: the call takes only numbers, and the descriptor is open.
     checked(unsafe { libc::fchmod(socket.as_raw_fd(), 0o600) })
 }
 
-/// Whether the other end of a Unix socket is this process's user, or root.
+/// Whether the client of a Unix socket runs as this process's user, or as root.
 pub(super) fn is_from_owner(client: &Socket) -> io::Result<bool> {
     let mut peer = libc::ucred { pid: 0, uid: libc::uid_t::MAX, gid: 0 };
     let mut len = size_of_val(&peer) as libc::socklen_t;
-    // SAFETY: both pointers are to values that outlive the call, and the length is that of the first.
+    // SAFETY: both pointers are to values that outlive the call, and `len` is the size of `peer`.
     checked(unsafe {
         libc::getsockopt(
             client.as_raw_fd(),
