@@ -1,30 +1,30 @@
-// spinfix: a low-latency FIX gateway. This is its interface for C99 and C++11. It is made by cbindgen: do not edit it.
+// spinfix: a low-latency FIX gateway. This is its interface for C99 and C++11. cbindgen generates it: do not edit.
 //
 // Errors. A function that can fail returns a spinfix_status, which is negative for an error, and
-// spinfix_last_error() has the words. NULL is an error unless the function allows it. No Rust panic leaves the
-// library. Strings end in NUL and are UTF-8, unless they come with a length.
+// spinfix_last_error() returns the message. NULL is an error unless the function allows it. No Rust panic
+// leaves the library. Strings are NUL-terminated UTF-8, unless they come with a length.
 //
-// Ownership. The program owns each spinfix_config, spinfix_gateway and spinfix_strategy, and frees it once with its
-// _free function, in any order. A call that fails to make one stores NULL. All else is the library's. The library
-// keeps no pointer that it is given, except the callback and context of spinfix_log_to.
+// Ownership. The program owns each spinfix_config, spinfix_gateway and spinfix_strategy, and frees each once
+// with its _free function, in any order. A call that fails to create one stores NULL. The library owns
+// everything else. It keeps no pointer that it is given, except the callback and context of spinfix_log_to.
 //
-// Lifetimes. What a callback is given (message, event, fields, text, writer) lasts until it returns, and so does a
-// group's cursor. The bytes lie in the ring: copy what must last longer. A pointer that is stale, or is not what its
-// type says, cannot be detected, and its use is undefined.
+// Lifetimes. What a callback is given (message, event, fields, text, writer) is valid until the callback
+// returns, and so is a group's cursor. The bytes are in the ring: copy what you need for longer. The library
+// cannot detect a pointer that is stale or of the wrong type, and using one is undefined behaviour.
 //
-// Threads. Any number may use a spinfix_gateway at once. A spinfix_config or a spinfix_strategy may move between
-// threads, and one at a time may use it; give each thread that sends a strategy of its own. Message, event and
-// fill callbacks run on the thread that called. Polling, reading, rejecting and sending take no lock and do not
-// allocate. No function may be called from a signal handler, or in the child of a fork.
+// Threads. Any number of threads may use a spinfix_gateway at once. A spinfix_config or a spinfix_strategy may
+// move between threads, but only one thread at a time may use it, so give each sending thread its own strategy.
+// Message, event and fill callbacks run on the calling thread. Polling, reading, rejecting and sending take no
+// lock and do not allocate. No function may be called from a signal handler, or in the child of a fork.
 //
 // Exceptions. If a C++ exception leaves a callback, the library prints a line on stderr and calls abort(). The
-// message was not acknowledged, so it is delivered again at the next start. To live on, catch the exception in the
-// callback, and call spinfix_reject, spinfix_fail or spinfix_cancel. Never leave a callback by longjmp, pthread_exit
-// or cancellation.
+// message was not acknowledged, so it is delivered again at the next start. To avoid the abort, catch the
+// exception in the callback, and call spinfix_reject, spinfix_fail or spinfix_cancel. Never leave a callback by
+// longjmp, pthread_exit or thread cancellation.
 //
-// Growth. Values, signatures and layouts do not change. Later editions add functions and values, so expect statuses,
-// kinds, reasons and refusals that you do not know. They may also add members at the end of the three views
-// (spinfix_message, spinfix_event and spinfix_session_info), which only the library makes.
+// Compatibility. Values, signatures and layouts do not change. Later editions add functions and values, so
+// expect statuses, kinds, reasons and refusals that you do not know. They may also add members at the end of
+// the three views (spinfix_message, spinfix_event and spinfix_session_info), which only the library creates.
 
 #ifndef SPINFIX_H
 #define SPINFIX_H
@@ -33,37 +33,38 @@
 #include <stddef.h>
 #include <stdint.h>
 
-// The edition of this header. It rises with each release that adds to the interface.
+// The edition of this header. It increases with each release that adds to the interface.
 #define SPINFIX_EDITION 2
 
-// A checked configuration, with the names of the program's strategies. One thread at a time may use it.
+// A validated configuration, with the names of the program's strategies. Only one thread at a time may use it.
 typedef struct spinfix_config spinfix_config;
 
-// The fields of a message, or of one entry of a repeating group. A getter reads the first field with its tag. It
-// leaves `*value` alone if it fails, so a default can be stored there first.
+// The fields of a message, or of one entry of a repeating group. A getter reads the first field with the given
+// tag. If it fails, it leaves `*value` unchanged, so a default can be stored there first.
 typedef struct spinfix_fields spinfix_fields;
 
 // A running gateway. Any number of threads may use it at once, until it is freed.
 typedef struct spinfix_gateway spinfix_gateway;
 
-// A strategy's ends of its two rings. One thread at a time may use it, for polling and for sending alike.
+// A strategy's ends of its two rings. Only one thread at a time may use it, whether to poll or to send.
 typedef struct spinfix_strategy spinfix_strategy;
 
-// Writes fields in the order of the calls, and lasts until the fill callback returns. Standard header fields move
-// ahead of the body. A repeating group is its count field, then each entry's fields.
+// Writes fields in the order of the calls, and is valid until the fill callback returns. Standard header
+// fields are moved before the body. To write a repeating group, set its count field and then each entry's
+// fields.
 //
-// The first error sticks: the message is not sent, and the send returns the error. So setters need no checks. They
-// themselves report only bad arguments.
+// The writer remembers its first error: the message is not sent, and the send returns that error. So there is
+// no need to check the setters' results, which report only bad arguments.
 typedef struct spinfix_writer spinfix_writer;
 
-// How a call went: `SPINFIX_OK`, `SPINFIX_DONE`, or an error, which is negative.
+// The result of a call: `SPINFIX_OK`, `SPINFIX_DONE`, or an error, which is negative.
 typedef int32_t spinfix_status;
 
-// Borrowed bytes. No NUL follows them.
+// Borrowed bytes. They are not NUL-terminated.
 typedef struct spinfix_text {
     // The first byte. It is never NULL.
     const char *data;
-    // How many there are.
+    // The number of bytes.
     size_t len;
 } spinfix_text;
 
@@ -71,46 +72,46 @@ typedef struct spinfix_text {
 typedef struct spinfix_decimal {
     // The digits without the point.
     int64_t mantissa;
-    // How many of them stand after the point, up to 18.
+    // How many of the digits are after the point, up to 18.
     uint32_t scale;
 } spinfix_decimal;
 
-// A moment in UTC, counted as in a `timespec`.
+// A time in UTC, counted as in a `timespec`.
 typedef struct spinfix_timestamp {
-    // Whole seconds since 1970 began.
+    // Whole seconds since the Unix epoch.
     int64_t seconds;
-    // Nanoseconds since the second began.
+    // Nanoseconds within the second.
     uint32_t nanos;
 } spinfix_timestamp;
 
-// One session of a gateway: a number that counts from 0 in the order of the configuration, and on through the
-// sessions that a reload or a template adds. It is never given to another session.
+// Identifies a session of a gateway. The numbers count from 0 in the order of the configuration, and continue with
+// the sessions that a reload or a template adds. A number is never given to another session.
 typedef uint32_t spinfix_session;
 
-// Room for a cursor over a repeating group. The program declares one, and need not initialise or free it.
+// Storage for a cursor over a repeating group. The program declares one, and need not initialise or free it.
 typedef struct spinfix_group {
-    // The library's own.
+    // Private to the library.
     uint64_t opaque[24];
 } spinfix_group;
 
-// How much is logged. Each level takes in those below it.
+// How much is logged. Each level includes the levels with lower values.
 typedef uint32_t spinfix_level;
 
-// Gets one line of the log, without a line end. `session` is a session's name, or "". The strings last until it
-// returns. It runs on any thread but the loop's, one call at a time.
+// Receives one line of the log, without a line end. `session` is a session's name, or "". The strings are
+// valid until the callback returns. It may run on any thread except the loop's, one call at a time.
 typedef void (*spinfix_on_log)(void *context, spinfix_level level, const char *session, const char *text);
 
 // A value of BusinessRejectReason(380).
 typedef uint32_t spinfix_business_reason;
 
-// Sets a message's fields, straight into the ring. It runs at most once, before the send returns. It may read fields,
-// and may make no call on the strategy.
+// Sets a message's fields, directly in the ring. It runs at most once, before the send returns. It may read
+// fields, but may not call any function on the strategy.
 typedef void (*spinfix_fill)(void *context, struct spinfix_writer *writer);
 
-// Names one send. Later events about it carry the same token, also after a restart. It is never 0.
+// Identifies one send. Later events about the send carry the same token, even after a restart. It is never 0.
 typedef uint64_t spinfix_token;
 
-// A view of what a session's configuration says. It and its strings last until the gateway is freed.
+// A view of a session's settings. The view and its strings are valid until the gateway is freed.
 typedef struct spinfix_session_info {
     // Its `Name`, or else its identity, as in `FIX.4.4:US->THEM`.
     const char *name;
@@ -122,36 +123,37 @@ typedef struct spinfix_session_info {
     const char *target_comp_id;
     // The IP address on which it listens, or "".
     const char *listen_address;
-    // The port on which it listens, also one that the system picked, or 0.
+    // The port on which it listens, even if the system picked it, or 0.
     uint16_t listen_port;
-    // Whether it is an acceptor, and not an initiator.
+    // True for an acceptor, false for an initiator.
     bool is_acceptor;
 } spinfix_session_info;
 
-// A view of an inbound message. It and all that it points to last until the callback returns.
+// A view of an inbound message. The view and all that it points to are valid until the callback returns.
 typedef struct spinfix_message {
     // MsgType(35), as a C string.
     const char *msg_type;
     // Its fields, for the `spinfix_get_` functions.
     const struct spinfix_fields *fields;
-    // The whole frame, as it came.
+    // The whole frame, as it was received.
     struct spinfix_text bytes;
-    // The same at every delivery, and rising across a gateway's sessions and restarts. Derive an ExecID from it.
+    // The message id. It is the same at every delivery, and increases across a gateway's sessions and
+    // restarts. Derive an ExecID from it.
     uint64_t id;
-    // The session on which it came.
+    // The session that received it.
     spinfix_session session;
-    // 1 the first time. Above that, the gateway ended before the message was acknowledged, so the program may
-    // have acted on it.
+    // 1 at the first delivery. A higher count means that the gateway stopped before the message was
+    // acknowledged, so the program may already have acted on it.
     uint32_t deliveries;
 } spinfix_message;
 
-// Gets an application message, which is valid and in the journal. Returning acknowledges it, behind whatever was sent
-// meanwhile; after a crash before that, it is delivered again.
+// Receives an application message, which is valid and in the journal. Returning acknowledges the message,
+// after whatever the callback has sent. If the process crashes before that, the message is delivered again.
 typedef void (*spinfix_on_message)(void *context,
                                    struct spinfix_strategy *strategy,
                                    const struct spinfix_message *message);
 
-// What an event is: a `SPINFIX_EVENT_` value.
+// The kind of an event: a `SPINFIX_EVENT_` value.
 typedef uint32_t spinfix_event_kind;
 
 // Why a connection ended: a `SPINFIX_REASON_` value.
@@ -160,22 +162,22 @@ typedef uint32_t spinfix_reason;
 // Why the gateway refused a send: a `SPINFIX_REFUSAL_` value.
 typedef uint32_t spinfix_refusal;
 
-// A view of an event. It and all that it points to last until the callback returns. A member that does not apply
-// to the kind is 0, NULL or empty, unless it says otherwise.
+// A view of an event. The view and all that it points to are valid until the callback returns. A member that
+// does not apply to the event's kind is 0, NULL or empty, unless its comment says otherwise.
 typedef struct spinfix_event {
     // What happened. Ignore a kind that you do not know.
     spinfix_event_kind kind;
-    // Where it happened.
+    // The session on which it happened.
     spinfix_session session;
-    // The event in words, for a person. It is never NULL.
+    // A description for people. It is never NULL.
     const char *text;
-    // `LOGGED_OUT`, `LOGON_FAILED`: why.
+    // `LOGGED_OUT`, `LOGON_FAILED`: the cause.
     spinfix_reason reason;
-    // `SEND_REFUSED`: why.
+    // `SEND_REFUSED`: the cause.
     spinfix_refusal refusal;
-    // `SEND_REFUSED`, `NOT_RESENT`: the send. `REJECTED`: the send, if it is known.
+    // `SEND_REFUSED`, `NOT_RESENT`: the token of the send. `REJECTED`: the same, if the send is known.
     spinfix_token token;
-    // `LOGGED_OUT`, `LOGON_FAILED`: the particulars, such as the peer's Text(58).
+    // `LOGGED_OUT`, `LOGON_FAILED`: details, such as the peer's Text(58).
     struct spinfix_text detail;
     // `REJECTED`: the peer's Reject or BusinessMessageReject. `INVALID`: the message that we rejected.
     const struct spinfix_message *message;
@@ -185,26 +187,26 @@ typedef struct spinfix_event {
     int64_t session_status;
     // `LOGGED_ON`: the heartbeat interval, or 0 for no heartbeats.
     uint32_t heartbeat_seconds;
-    // `LOGGED_ON`: whether the sequence numbers started again.
+    // `LOGGED_ON`: whether the sequence numbers were reset.
     bool was_reset;
     // `INVALID`: the SessionRejectReason(373).
     uint32_t reject_reason;
-    // `INVALID`: the tag at fault, if there is one.
+    // `INVALID`: the tag that failed validation, if there is one.
     uint32_t reject_tag;
 } spinfix_event;
 
-// Gets an event, in order with the session's messages.
+// Receives an event, in order with the session's messages.
 typedef void (*spinfix_on_event)(void *context,
                                  struct spinfix_strategy *strategy,
                                  const struct spinfix_event *event);
 
-// An event that has no value of its own. Its text says what it is.
+// An event that has no code of its own. Its `text` describes it.
 #define SPINFIX_EVENT_OTHER 1
 
-// The Logons have been exchanged, also those that reset a live session.
+// The Logons have been exchanged. This also follows the Logons that reset a live session.
 #define SPINFIX_EVENT_LOGGED_ON 2
 
-// The Logons have left no gap open, and waiting sends leave. Once for each connection.
+// No sequence gap is open after the Logons, and queued messages are now sent. This happens once per connection.
 #define SPINFIX_EVENT_READY 3
 
 // A connection that was logged on has ended.
@@ -213,22 +215,22 @@ typedef void (*spinfix_on_event)(void *context,
 // An initiator's attempt to connect and log on has failed. It will try again.
 #define SPINFIX_EVENT_LOGON_FAILED 5
 
-// A send of this strategy will never leave. It took no sequence number.
+// A message from this strategy will never be sent. It used no sequence number.
 #define SPINFIX_EVENT_SEND_REFUSED 6
 
 // The peer sent a Reject or a BusinessMessageReject.
 #define SPINFIX_EVENT_REJECTED 7
 
-// The peer asked for a send again, and got a gap fill because of `ResendMaxAge`.
+// The peer asked for a message to be resent, and got a gap fill because of `ResendMaxAge`.
 #define SPINFIX_EVENT_NOT_RESENT 8
 
-// An application message failed validation, and was rejected. A fill has happened all the same.
+// An application message failed validation, and was rejected. If it reports a fill, that fill still happened.
 #define SPINFIX_EVENT_INVALID 9
 
-// Events for this strategy found no room, and are lost. The text says how many.
+// Events for this strategy were dropped for lack of room. The `text` says how many.
 #define SPINFIX_EVENT_DROPPED 10
 
-// A refusal that has no value of its own.
+// A refusal that has no code of its own.
 #define SPINFIX_REFUSAL_OTHER 1
 
 // The session is down, and does not queue new sends (`QueueWhileDown`).
@@ -240,22 +242,22 @@ typedef void (*spinfix_on_event)(void *context,
 // The peer's Logon does not list the type as one that it receives (`EnforceMsgTypes`).
 #define SPINFIX_REFUSAL_TYPE_NOT_ANNOUNCED 4
 
-// The session is not ready, and the message cannot wait in the journal, which holds no passwords.
+// The session is not ready, and the message cannot be queued because the journal never stores passwords.
 #define SPINFIX_REFUSAL_HOLDS_PASSWORD 5
 
-// The session's journal has no room, as on a full disk. A reply is kept until it has.
+// The session's journal has no room, as on a full disk. A reply is not refused: it is kept until there is room.
 #define SPINFIX_REFUSAL_JOURNAL_FAILED 6
 
 // The session has sent as much as its throttle allows.
 #define SPINFIX_REFUSAL_THROTTLED 7
 
-// Too many sends are waiting for the session.
+// Too many sends are queued for the session.
 #define SPINFIX_REFUSAL_QUEUE_FULL 8
 
 // A reload has removed the session, or it is a template.
 #define SPINFIX_REFUSAL_SESSION_REMOVED 9
 
-// A reason that has no value of its own.
+// A reason that has no code of its own.
 #define SPINFIX_REASON_OTHER 1
 
 // The peer sent a Logout.
@@ -273,10 +275,10 @@ typedef void (*spinfix_on_event)(void *context,
 // The connection could not be made.
 #define SPINFIX_REASON_CONNECT_FAILED 6
 
-// No Logon came in time.
+// No Logon arrived in time.
 #define SPINFIX_REASON_LOGON_TIMEOUT 7
 
-// The first message was garbled, was no Logon, or lacked what a Logon needs.
+// The first message was garbled, was not a Logon, or lacked a field that a Logon needs.
 #define SPINFIX_REASON_INVALID_LOGON 8
 
 // The Logon names no session of this gateway.
@@ -288,13 +290,13 @@ typedef void (*spinfix_on_event)(void *context,
 // The session belongs to no account.
 #define SPINFIX_REASON_UNASSIGNED 11
 
-// The session or its account is switched off.
+// The session or its account is disabled.
 #define SPINFIX_REASON_DISABLED 12
 
 // The session has no licence.
 #define SPINFIX_REASON_UNLICENSED 13
 
-// The session's rules allow no Logon now, or from there.
+// The session's rules do not allow a Logon at this time, or from this address.
 #define SPINFIX_REASON_AGAINST_RULES 14
 
 // The user name is not the account's login.
@@ -303,19 +305,19 @@ typedef void (*spinfix_on_event)(void *context,
 // The password or the signature is wrong.
 #define SPINFIX_REASON_WRONG_PASSWORD 16
 
-// The password is right, and too old.
+// The password is correct, but has expired.
 #define SPINFIX_REASON_PASSWORD_EXPIRED 17
 
 // The new password is not allowed.
 #define SPINFIX_REASON_NEW_PASSWORD_REFUSED 18
 
-// A verdict on the Logon was a refusal or came too late, or our Logon could not be signed.
+// Authentication refused the Logon or took too long, or our Logon could not be signed.
 #define SPINFIX_REASON_AUTHENTICATION_FAILED 19
 
 // The TLS handshake failed, or the connection's certificate is not the session's.
 #define SPINFIX_REASON_TLS_FAILED 20
 
-// No key was agreed, or a message could not be sealed or opened.
+// No key was agreed, or a message could not be encrypted or decrypted.
 #define SPINFIX_REASON_CIPHER_FAILED 21
 
 // The Logon asks for terms that the session does not allow.
@@ -324,10 +326,10 @@ typedef void (*spinfix_on_event)(void *context,
 // The peer answered our Logon with a Logout or a Reject.
 #define SPINFIX_REASON_LOGON_REFUSED 23
 
-// A message has another BeginString than the session.
+// A message's BeginString is not the session's.
 #define SPINFIX_REASON_WRONG_BEGIN_STRING 24
 
-// A message names other parties than the session.
+// A message's sender or target is not the session's.
 #define SPINFIX_REASON_WRONG_PARTY 25
 
 // SendingTime is too far from our clock, or before OrigSendingTime.
@@ -336,16 +338,16 @@ typedef void (*spinfix_on_event)(void *context,
 // A message has no usable MsgSeqNum.
 #define SPINFIX_REASON_MISSING_SEQ_NUM 27
 
-// A number came again without PossDupFlag.
+// A MsgSeqNum was lower than expected, without PossDupFlag.
 #define SPINFIX_REASON_SEQ_NUM_TOO_LOW 28
 
-// The peer expects a number that we have not reached.
+// The peer's NextExpectedMsgSeqNum is higher than our next MsgSeqNum.
 #define SPINFIX_REASON_NEXT_EXPECTED_TOO_HIGH 29
 
 // Messages are missing and were not resent, or recovery is off.
 #define SPINFIX_REASON_GAP_NOT_FILLED 30
 
-// The reset of a live session went wrong. The session is held until an operator acts.
+// The reset of a live session failed. The session stays down until an operator acts.
 #define SPINFIX_REASON_RESET_FAILED 31
 
 // The peer stayed silent after a TestRequest.
@@ -354,7 +356,7 @@ typedef void (*spinfix_on_event)(void *context,
 // The peer does not read what we send, or does not finish a large message.
 #define SPINFIX_REASON_SLOW_PEER 33
 
-// A message or the number of connections passed a limit.
+// A message or the number of connections exceeded a limit.
 #define SPINFIX_REASON_LIMIT_EXCEEDED 34
 
 // The journal cannot be written.
@@ -366,22 +368,22 @@ typedef void (*spinfix_on_event)(void *context,
 // The session's schedule does not allow a connection now.
 #define SPINFIX_REASON_OUTSIDE_SCHEDULE 37
 
-// A reload took the session away, or restarts it with other settings.
+// A reload removed the session, or is restarting it with other settings.
 #define SPINFIX_REASON_REMOVED 38
 
 // The peer sent faster than the session allows.
 #define SPINFIX_REASON_RATE_EXCEEDED 39
 
-// We have reset the sequence numbers, and the peer goes on with the old ones.
+// We have reset the sequence numbers, but the peer continues with the old ones.
 #define SPINFIX_REASON_PEER_NOT_RESET 40
 
-// Nothing, which is how a process starts.
+// Nothing. This is the initial level.
 #define SPINFIX_LOG_OFF 0
 
-// What needs an operator.
+// Failures that need an operator.
 #define SPINFIX_LOG_ERROR 1
 
-// What went wrong and was dealt with.
+// Problems that the gateway has handled.
 #define SPINFIX_LOG_WARN 2
 
 // Logons, Logouts, resends and resets.
@@ -411,7 +413,7 @@ typedef void (*spinfix_on_event)(void *context,
 // The sender may not do this.
 #define SPINFIX_BUSINESS_NOT_AUTHORIZED 6
 
-// The call did what was asked.
+// The call succeeded.
 #define SPINFIX_OK 0
 
 // There is nothing more to poll for, or no further entry or field.
@@ -420,7 +422,7 @@ typedef void (*spinfix_on_event)(void *context,
 // An error that has no code of its own.
 #define SPINFIX_ERROR_OTHER -1
 
-// A pointer is NULL, or a value is not one that the function takes.
+// A pointer is NULL, or the function does not accept a value.
 #define SPINFIX_ERROR_ARGUMENT -2
 
 // The call is not allowed here or now, such as a reply outside a callback.
@@ -432,40 +434,42 @@ typedef void (*spinfix_on_event)(void *context,
 // A bug in spinfix was caught. If the call was on a strategy, that strategy has failed.
 #define SPINFIX_ERROR_PANIC -5
 
-// The configuration, or a file that it names, is wrong, or it does not fit the program's strategies.
+// The configuration or a file that it names is wrong, or the configuration does not match the program's
+// strategies.
 #define SPINFIX_ERROR_CONFIG -20
 
 // A session's journal cannot be opened.
 #define SPINFIX_ERROR_JOURNAL -21
 
-// An address cannot be listened on, or the transport cannot be made.
+// An address cannot be listened on, or the transport cannot be created.
 #define SPINFIX_ERROR_NETWORK -22
 
 // The host refused memory, a thread or a core.
 #define SPINFIX_ERROR_HOST -23
 
-// A strategy has failed and its sessions are down. What it had not finished comes again at the next start.
+// A strategy has failed and its sessions are down. Its unacknowledged messages are delivered again at the next
+// start.
 #define SPINFIX_ERROR_STRATEGY_FAILED -24
 
-// The field is not there.
+// The field is absent.
 #define SPINFIX_ERROR_MISSING -40
 
-// The field's value is not of the type that was asked for, or does not fit it.
+// The field's value is not of the requested type, or is out of that type's range.
 #define SPINFIX_ERROR_MALFORMED -41
 
-// The count field does not match the entries behind it.
+// The count field does not match the entries after it.
 #define SPINFIX_ERROR_GROUP_COUNT -42
 
 // The field's value is well formed, but not acceptable.
 #define SPINFIX_ERROR_INCORRECT -43
 
-// The ring to the gateway is full. Try again once the loop has had a turn.
+// The ring to the gateway is full. Try again once the loop has drained it.
 #define SPINFIX_ERROR_FULL -60
 
-// The message passes `MessageSizeLimit`.
+// The message exceeds `MessageSizeLimit`.
 #define SPINFIX_ERROR_TOO_LARGE -61
 
-// A value is empty or holds SOH, or its tag is the session's to set.
+// A value is empty or contains SOH, or its tag is one that the session sets itself.
 #define SPINFIX_ERROR_UNWRITABLE -62
 
 // The fill callback called `spinfix_cancel`.
@@ -478,7 +482,7 @@ typedef void (*spinfix_on_event)(void *context,
 extern "C" {
 #endif // __cplusplus
 
-// The edition of the library. A program needs one that is at least the `SPINFIX_EDITION` of its header.
+// The edition of the library. It must be at least the `SPINFIX_EDITION` that the program was compiled with.
 uint32_t spinfix_edition(void);
 
 // Reads TOML if the name ends in `.toml`, and QuickFIX settings otherwise. Warnings go to the log. The program
@@ -489,19 +493,18 @@ spinfix_status spinfix_config_load(const char *path,
 // Like `spinfix_config_load`, from TOML text. Relative paths start at the working directory.
 spinfix_status spinfix_config_from_toml(const char *toml, struct spinfix_config **config);
 
-// Names a strategy that the program will poll. A gateway needs at least one. A session gets the strategy that its
-// `Strategy` key names; without that key it gets the only one, or the one named `default`.
-spinfix_status spinfix_config_add_strategy(struct spinfix_config *config,
-                                           const char *name);
+// Adds a strategy that the program will poll. A gateway needs at least one. A session gets the strategy that
+// its `Strategy` key names. Without that key, it gets the only strategy, or the one named `default`.
+spinfix_status spinfix_config_add_strategy(struct spinfix_config *config, const char *name);
 
 // Frees a configuration. NULL is ignored.
 spinfix_status spinfix_config_free(struct spinfix_config *config);
 
-// The words for the last error of this thread, or "" before the first. It is never NULL, and lasts until this
-// thread's next call of another function. A call that succeeds does not clear it.
+// The message of this thread's last error, or "" if there has been none. It is never NULL, and is valid until
+// this thread calls another spinfix function. A call that succeeds does not clear it.
 const char *spinfix_last_error(void);
 
-// Points at the bytes of a text or data field, which last as long as the message.
+// Points `*value` at the bytes of a text or data field. They are valid as long as the message.
 spinfix_status spinfix_get_text(const struct spinfix_fields *fields,
                                 uint32_t tag,
                                 struct spinfix_text *value);
@@ -523,8 +526,8 @@ spinfix_status spinfix_get_decimal(const struct spinfix_fields *fields,
                                    uint32_t tag,
                                    struct spinfix_decimal *value);
 
-// Reads a decimal as a count of `10^-scale`: `1.5` at scale 4 is 15000. It never rounds: a value that is finer, or
-// too large, is `SPINFIX_ERROR_INCORRECT`.
+// Reads a decimal as a count of `10^-scale`: `1.5` at scale 4 is 15000. It never rounds: a value that is too
+// precise or too large gives `SPINFIX_ERROR_INCORRECT`.
 spinfix_status spinfix_get_scaled(const struct spinfix_fields *fields,
                                   uint32_t tag,
                                   uint32_t scale,
@@ -535,8 +538,8 @@ spinfix_status spinfix_get_timestamp(const struct spinfix_fields *fields,
                                      uint32_t tag,
                                      struct spinfix_timestamp *value);
 
-// Reads the field at `position`, which counts from 0 in wire order, through the header, groups and trailer. Past the
-// last field it returns `SPINFIX_DONE`.
+// Reads the field at `position`. Positions count from 0 in wire order, and include the header, groups and
+// trailer. After the last field it returns `SPINFIX_DONE`.
 spinfix_status spinfix_field_at(const struct spinfix_fields *fields,
                                 uint32_t position,
                                 uint32_t *tag,
@@ -546,36 +549,40 @@ spinfix_status spinfix_field_at(const struct spinfix_fields *fields,
 spinfix_status spinfix_start(const struct spinfix_config *config,
                              struct spinfix_gateway **gateway);
 
-// Hands over the strategy of this name, once, and only before `spinfix_stop`. The program owns `*strategy`.
+// Returns the strategy with this name. Each can be taken once, and only before `spinfix_stop`. The program
+// owns `*strategy`.
 spinfix_status spinfix_take_strategy(struct spinfix_gateway *gateway,
                                      const char *name,
                                      struct spinfix_strategy **strategy);
 
-// Logs a session out in good order; an event follows. An initiator dials again after its `ReconnectInterval`.
+// Logs a session out; an event follows. An initiator reconnects after its `ReconnectInterval`.
 spinfix_status spinfix_log_out(struct spinfix_gateway *gateway, spinfix_session session);
 
-// Starts a session's sequence numbers again at 1: at once if it is down, and otherwise by an exchange of Logons.
-// It does not wait for that.
+// Resets a session's sequence numbers to 1: at once if it is down, and otherwise by an exchange of Logons. The
+// call does not wait for the reset.
 spinfix_status spinfix_reset(struct spinfix_gateway *gateway,
                              spinfix_session session);
 
-// Begins to log every session out, and returns at once. Go on polling each strategy until `SPINFIX_DONE`, so
-// that it gets its last messages and its answers leave. A callback may call this, and a signal handler may not.
+// Starts to log every session out, and returns at once. Keep polling each strategy until `SPINFIX_DONE`, so
+// that it gets its last messages and its replies are sent. A callback may call this, but a signal handler may
+// not.
 spinfix_status spinfix_stop(struct spinfix_gateway *gateway);
 
-// Waits until the gateway has ended, after `spinfix_stop` or because all its strategies have failed, and says how
-// it went. A strategy that nobody polls holds the end up for some seconds. A callback may not call this.
+// Waits until the gateway has stopped, after `spinfix_stop` or because all its strategies have failed, and
+// returns the outcome. A strategy that is not polled delays the stop by some seconds. A callback may not call
+// this.
 spinfix_status spinfix_wait(struct spinfix_gateway *gateway);
 
-// Stops the gateway, waits for it and frees it; `spinfix_wait` is the call that reports how it ended. Strategies
+// Stops the gateway, waits for it and frees it. To learn the outcome, call `spinfix_wait` first. Strategies
 // that were taken stay valid. NULL is ignored. A callback may not call this.
 spinfix_status spinfix_gateway_free(struct spinfix_gateway *gateway);
 
-// Opens the group that `count_tag` counts, in a message or in an entry of another group, and stores its number of
-// entries in `*count`, which may be NULL. An absent group has none. The cursor lasts as long as the message.
+// Opens the group whose count field is `count_tag`, in a message or in an entry of another group. Stores the
+// number of entries in `*count`, which may be NULL. An absent group has no entries. The cursor is valid as
+// long as the message.
 //
-// `members` starts with the tag that opens each entry, and lists every other tag that an entry may hold, those of
-// nested groups too, up to 4096: any other tag ends the group.
+// `members` starts with the first tag of each entry, and lists every other tag that an entry may contain,
+// including those of nested groups, up to 4096. Any other tag ends the group.
 spinfix_status spinfix_get_group(const struct spinfix_fields *fields,
                                  uint32_t count_tag,
                                  const uint32_t *members,
@@ -583,37 +590,37 @@ spinfix_status spinfix_get_group(const struct spinfix_fields *fields,
                                  struct spinfix_group *group,
                                  uint32_t *count);
 
-// Points `*entry` at the fields of the next entry, or returns `SPINFIX_DONE`. The entry lies in the cursor, and lasts
-// until the next call on that; text read from it lasts as long as the message.
-spinfix_status spinfix_next_entry(struct spinfix_group *group,
-                                  const struct spinfix_fields **entry);
+// Points `*entry` at the fields of the next entry, or returns `SPINFIX_DONE`. The entry is stored in the
+// cursor, and is valid until the next call on that cursor. Text read from the entry is valid as long as the
+// message.
+spinfix_status spinfix_next_entry(struct spinfix_group *group, const struct spinfix_fields **entry);
 
-// Sends the log of all gateways in the process to stderr, in place of any callback. Any thread may call this at any
-// time, but not from a callback.
+// Sends the log of all gateways in the process to stderr, and removes any callback. Any thread may call this
+// at any time, but not from a callback.
 spinfix_status spinfix_log_to_stderr(spinfix_level level);
 
-// Like `spinfix_log_to_stderr`, to a callback. `context` may be NULL. Once either call has returned, the callback
-// that it replaced is not running and is never called again.
-spinfix_status spinfix_log_to(spinfix_level level,
-                              spinfix_on_log on_log,
-                              void *context);
+// Like `spinfix_log_to_stderr`, but sends the log to a callback. `context` may be NULL. Once either function
+// has returned, the previous callback is not running and is never called again.
+spinfix_status spinfix_log_to(spinfix_level level, spinfix_on_log on_log, void *context);
 
-// Refuses the message, once, from its callback. When that returns, the peer gets a BusinessMessageReject, or a Reject
-// before FIX.4.2. Of `text`, 96 bytes are kept; NULL gives the reason's own.
+// Rejects the message. Call it at most once, from the message's callback. When the callback returns, the peer
+// gets a BusinessMessageReject, or a Reject before FIX.4.2. `text` is cut to 96 bytes; NULL selects the
+// reason's standard text.
 spinfix_status spinfix_reject(struct spinfix_strategy *strategy,
                               spinfix_business_reason reason,
                               const char *text);
 
-// Like `spinfix_reject`, for one field. `problem` is what its getter returned: `SPINFIX_ERROR_MISSING`, which gives
-// a BusinessMessageReject, or `SPINFIX_ERROR_MALFORMED`, `SPINFIX_ERROR_GROUP_COUNT` or `SPINFIX_ERROR_INCORRECT`,
-// which give a Reject. Pass the last for a value that the program does not accept.
+// Like `spinfix_reject`, but for one field. `problem` is the error that the field's getter returned.
+// `SPINFIX_ERROR_MISSING` gives a BusinessMessageReject. `SPINFIX_ERROR_MALFORMED`,
+// `SPINFIX_ERROR_GROUP_COUNT` and `SPINFIX_ERROR_INCORRECT` give a Reject. Pass `SPINFIX_ERROR_INCORRECT` for
+// a value that the program does not accept.
 spinfix_status spinfix_reject_field(struct spinfix_strategy *strategy,
                                     uint32_t tag,
                                     spinfix_status problem,
                                     const char *text);
 
-// Sends on the session of the message or event being handled. The first reply of a callback always finds room, and
-// if the session is down it waits in the journal. `context` and `token` may be NULL.
+// Sends on the session of the message or event being handled. There is always room for a callback's first
+// reply. If the session is down, the reply is queued in the journal. `context` and `token` may be NULL.
 spinfix_status spinfix_reply(struct spinfix_strategy *strategy,
                              const char *msg_type,
                              spinfix_fill fill,
@@ -629,7 +636,7 @@ spinfix_status spinfix_send(struct spinfix_strategy *strategy,
                             void *context,
                             spinfix_token *token);
 
-// How many session numbers the gateway has given out, those of removed sessions included.
+// How many session numbers the gateway has assigned, including those of removed sessions.
 spinfix_status spinfix_session_count(const struct spinfix_gateway *gateway, uint32_t *count);
 
 // Finds the session with this name.
@@ -642,25 +649,26 @@ spinfix_status spinfix_describe_session(const struct spinfix_gateway *gateway,
                                         spinfix_session session,
                                         const struct spinfix_session_info **info);
 
-// Delivers what is waiting, up to a few hundred messages and events, on the calling thread, and stores how many
-// in `*delivered`. It never blocks. It returns `SPINFIX_DONE` once the gateway has stopped and nothing is left.
-// `on_event`, `context` and `delivered` may be NULL. The strategy's own callbacks may not call this.
+// Delivers the waiting messages and events, up to a few hundred, on the calling thread, and stores their
+// number in `*delivered`. It never blocks. It returns `SPINFIX_DONE` once the gateway has stopped and nothing
+// is left. `on_event`, `context` and `delivered` may be NULL. The strategy's own callbacks may not call this.
 spinfix_status spinfix_poll(struct spinfix_strategy *strategy,
                             spinfix_on_message on_message,
                             spinfix_on_event on_event,
                             void *context,
                             uint32_t *delivered);
 
-// Gives up, from a message or event callback, as on an exception that the program cannot handle. When the callback
-// returns, its message is not acknowledged, `spinfix_poll` returns `SPINFIX_ERROR_STRATEGY_FAILED`, and the strategy's
-// sessions log out and stay down. The message is delivered again at the next start.
+// Fails the strategy. Call it from a message or event callback, for example after an exception that the
+// program cannot handle. When the callback returns, its message is not acknowledged, `spinfix_poll` returns
+// `SPINFIX_ERROR_STRATEGY_FAILED`, and the strategy's sessions log out and stay down. The message is delivered
+// again at the next start.
 spinfix_status spinfix_fail(struct spinfix_strategy *strategy);
 
 // Frees a strategy, before or after its gateway. Before `spinfix_stop`, this fails the strategy. NULL is ignored.
 // The strategy's own callbacks may not call this.
 spinfix_status spinfix_strategy_free(struct spinfix_strategy *strategy);
 
-// The time, for fields such as TransactTime.
+// The current time, for fields such as TransactTime.
 struct spinfix_timestamp spinfix_now(void);
 
 // Adds a field with `len` bytes of text, without SOH.
@@ -684,21 +692,22 @@ spinfix_status spinfix_set_uint(struct spinfix_writer *writer, uint32_t tag, uin
 // Adds a field with a decimal, which keeps its scale: {150, 2} is `1.50`.
 spinfix_status spinfix_set_decimal(struct spinfix_writer *writer, uint32_t tag, struct spinfix_decimal value);
 
-// Adds a field with a time from 1970 to 9999, and 0, 3, 6 or 9 `digits` of its second. FIX.4.0 and FIX.4.1 allow none.
+// Adds a field with a time from 1970 to 9999, and 0, 3, 6 or 9 fractional `digits`. FIX.4.0 and FIX.4.1 allow
+// only 0.
 spinfix_status spinfix_set_timestamp(struct spinfix_writer *writer,
                                      uint32_t tag,
                                      struct spinfix_timestamp value,
                                      uint32_t digits);
 
-// Adds a length field and its data field, whose `len` bytes may be any.
+// Adds a length field and its data field. The `len` bytes may have any values.
 spinfix_status spinfix_set_data(struct spinfix_writer *writer,
                                 uint32_t length_tag,
                                 uint32_t data_tag,
                                 const void *data,
                                 size_t len);
 
-// Drops the message, so that the send returns `SPINFIX_ERROR_CANCELLED`. Like a setter's bad argument, this is slow
-// and may allocate.
+// Discards the message, so that the send returns `SPINFIX_ERROR_CANCELLED`. Like a bad argument to a setter,
+// this is slow and may allocate.
 spinfix_status spinfix_cancel(struct spinfix_writer *writer);
 
 #ifdef __cplusplus

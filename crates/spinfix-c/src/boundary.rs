@@ -1,4 +1,4 @@
-//! Crossing between C and Rust: arguments are checked, and nothing unwinds in either direction.
+//! The boundary between C and Rust: arguments are checked, and nothing unwinds across it in either direction.
 
 use std::any::Any;
 use std::cell::Cell;
@@ -18,16 +18,17 @@ thread_local! {
 #[inline]
 pub(crate) fn guard(body: impl FnOnce() -> Result<spinfix_status, Failure>) -> spinfix_status {
     catch_unwind(AssertUnwindSafe(body))
-        .unwrap_or_else(|panic| Err(caught(&*panic)))
+        .unwrap_or_else(|panic| Err(panic_failure(&*panic)))
         .unwrap_or_else(Failure::record)
 }
 
 #[cold]
-pub(crate) fn caught(panic: &(dyn Any + Send)) -> Failure {
-    let words = panic.downcast_ref::<&str>().copied().or(panic.downcast_ref::<String>().map(String::as_str));
+pub(crate) fn panic_failure(panic: &(dyn Any + Send)) -> Failure {
+    let message =
+        panic.downcast_ref::<&str>().copied().or(panic.downcast_ref::<String>().map(String::as_str));
     Failure::described(
         SPINFIX_ERROR_PANIC,
-        format_args!("spinfix panicked: {}", words.unwrap_or("no message")),
+        format_args!("spinfix panicked: {}", message.unwrap_or("no message")),
     )
 }
 
@@ -35,18 +36,18 @@ pub(crate) fn caught(panic: &(dyn Any + Send)) -> Failure {
 #[inline]
 pub(crate) fn call_back(callback: impl FnOnce()) {
     let was_in_callback = IS_IN_CALLBACK.replace(true);
-    let unwinding = Unwinding { was_in_callback };
+    let exception_guard = ExceptionGuard { was_in_callback };
     callback();
-    std::mem::forget(unwinding);
+    std::mem::forget(exception_guard);
     IS_IN_CALLBACK.set(was_in_callback);
 }
 
-/// Rust leaves open what `catch_unwind` does with a C++ exception, so none may get that far.
-struct Unwinding {
+/// Aborts if a C++ exception unwinds through it. Rust does not specify what `catch_unwind` would do with one.
+struct ExceptionGuard {
     was_in_callback: bool,
 }
 
-impl Drop for Unwinding {
+impl Drop for ExceptionGuard {
     #[cold]
     fn drop(&mut self) {
         if !std::thread::panicking() {
@@ -57,7 +58,7 @@ impl Drop for Unwinding {
     }
 }
 
-/// For a call that waits for threads, one of which may be waiting for the callback.
+/// Fails inside a callback. For calls that wait for other threads, which may be waiting for the callback.
 pub(crate) fn forbid_in_callback() -> Result<(), Failure> {
     match IS_IN_CALLBACK.get() {
         true => Err(Failure::Plain(SPINFIX_ERROR_STATE, "this call waits, so a callback may not make it")),
@@ -70,14 +71,15 @@ pub(crate) fn required<T>(argument: Option<T>, name: &'static str) -> Result<T, 
     argument.ok_or(Failure::Null(name))
 }
 
-/// A handle that C sees as mutable, and that Rust shares: between threads, or with a callback. It is NULL or live.
+/// Borrows a handle that is mutable in C, but shared in Rust between threads or with a callback. `handle` must
+/// be NULL or live.
 #[inline]
 pub(crate) unsafe fn shared<'a, T>(handle: *mut T, name: &'static str) -> Result<&'a T, Failure> {
     // SAFETY: the caller has promised that it is NULL or live.
     required(unsafe { handle.as_ref() }, name)
 }
 
-/// The place for a new pointer, which stays NULL if the call fails.
+/// Sets an output pointer to NULL, so that it is NULL if the call fails, and returns it.
 pub(crate) fn cleared<'a, T>(
     place: Option<&'a mut MaybeUninit<*mut T>>,
     name: &'static str,
@@ -85,7 +87,7 @@ pub(crate) fn cleared<'a, T>(
     Ok(required(place, name)?.write(std::ptr::null_mut()))
 }
 
-/// Stores a result that the caller need not want. `place` is NULL or can be written.
+/// Stores an optional result. `place` must be NULL or writable.
 #[inline]
 pub(crate) unsafe fn store<T>(place: *mut T, value: T) {
     if !place.is_null() {
@@ -94,21 +96,21 @@ pub(crate) unsafe fn store<T>(place: *mut T, value: T) {
     }
 }
 
-/// `text` is NULL or ends in a NUL.
+/// `text` must be NULL or NUL-terminated.
 #[inline]
 pub(crate) unsafe fn c_bytes<'a>(text: *const c_char, name: &'static str) -> Result<&'a [u8], Failure> {
     // SAFETY: it is not NULL, so the caller has promised a C string.
     required((!text.is_null()).then(|| unsafe { CStr::from_ptr(text) }.to_bytes()), name)
 }
 
-/// `text` is NULL or ends in a NUL.
+/// `text` must be NULL or NUL-terminated.
 pub(crate) unsafe fn c_str<'a>(text: *const c_char, name: &'static str) -> Result<&'a str, Failure> {
     // SAFETY: the caller's promise is the same.
     str::from_utf8(unsafe { c_bytes(text, name) }?)
         .map_err(|_| Failure::described(SPINFIX_ERROR_ARGUMENT, format_args!("`{name}` is not UTF-8")))
 }
 
-/// `items` is NULL or points to `len` of them.
+/// `items` must be NULL or point to `len` items.
 #[inline]
 pub(crate) unsafe fn c_slice<'a, T>(
     items: *const T,

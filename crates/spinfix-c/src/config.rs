@@ -1,4 +1,4 @@
-//! What a gateway starts from.
+//! Loading a configuration.
 
 use std::ffi::{OsStr, c_char};
 use std::mem::MaybeUninit;
@@ -10,20 +10,30 @@ use crate::boundary::{c_bytes, c_str, cleared, guard, required};
 use crate::failure::Failure;
 use crate::status::*;
 
-/// A checked configuration, with the names of the program's strategies. One thread at a time may use it.
+/// A validated configuration, with the names of the program's strategies. Only one thread at a time may use it.
 pub struct spinfix_config {
-    pub(crate) config: Config,
-    pub(crate) strategies: Vec<String>,
+    config: Config,
+    strategies: Vec<String>,
 }
 
 impl spinfix_config {
+    pub(crate) fn config(&self) -> &Config {
+        &self.config
+    }
+
+    pub(crate) fn strategies(&self) -> &[String] {
+        &self.strategies
+    }
+
     fn boxed(loaded: Result<Config, Diagnostic>) -> Result<*mut Self, Failure> {
         let config = loaded.map_err(|first| {
             let all: Vec<_> =
                 std::iter::once(&first).chain(first.others()).map(ToString::to_string).collect();
             Failure::described(SPINFIX_ERROR_CONFIG, all.join("\n"))
         })?;
-        config.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        for warning in config.warnings() {
+            tracing::warn!("{warning}");
+        }
         Ok(Box::into_raw(Box::new(Self { config, strategies: Vec::new() })))
     }
 }
@@ -58,16 +68,17 @@ pub unsafe extern "C" fn spinfix_config_from_toml(
     })
 }
 
-/// Names a strategy that the program will poll. A gateway needs at least one. A session gets the strategy that its
-/// `Strategy` key names; without that key it gets the only one, or the one named `default`.
+/// Adds a strategy that the program will poll. A gateway needs at least one. A session gets the strategy that
+/// its `Strategy` key names. Without that key, it gets the only strategy, or the one named `default`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_config_add_strategy(
     config: Option<&mut spinfix_config>,
     name: *const c_char,
 ) -> spinfix_status {
     guard(|| {
+        let config = required(config, "config")?;
         // SAFETY: the header asks for a C string.
-        let (config, name) = (required(config, "config")?, unsafe { c_str(name, "name") }?);
+        let name = unsafe { c_str(name, "name") }?;
         if name.is_empty() {
             return Err(Failure::Plain(SPINFIX_ERROR_ARGUMENT, "a strategy's name may not be empty"));
         }
@@ -81,7 +92,7 @@ pub unsafe extern "C" fn spinfix_config_add_strategy(
 pub unsafe extern "C" fn spinfix_config_free(config: *mut spinfix_config) -> spinfix_status {
     guard(|| {
         if !config.is_null() {
-            // SAFETY: it was made by `boxed`, and the program gives it up.
+            // SAFETY: `boxed` allocated it, and the program passes its ownership here.
             drop(unsafe { Box::from_raw(config) });
         }
         Ok(SPINFIX_OK)

@@ -1,4 +1,4 @@
-//! Why a call failed: its status, and the words that the thread can ask for.
+//! Why a call failed: its status, and the message that `spinfix_last_error` returns.
 
 use std::cell::Cell;
 use std::ffi::c_char;
@@ -12,10 +12,10 @@ use crate::text::FixedText;
 thread_local! {
     // Neither has a destructor, so both work in a C++ program's static destructors, and never allocate.
     static LAST: Cell<Failure> = const { Cell::new(Failure::Described(SPINFIX_OK)) };
-    static WORDS: Cell<FixedText<2048>> = const { Cell::new(FixedText::EMPTY) };
+    static ERROR_TEXT: Cell<FixedText<2048>> = const { Cell::new(FixedText::EMPTY) };
 }
 
-/// A missing field and a full ring are everyday, so a failure is put into words only when they are asked for.
+/// A missing field and a full ring are common, so the message is formatted only when the program asks for it.
 #[derive(Clone, Copy)]
 pub(crate) enum Failure {
     Null(&'static str),
@@ -23,18 +23,18 @@ pub(crate) enum Failure {
     AtTag(spinfix_status, Tag, &'static str),
     Field(FieldError),
     Send(SendError),
-    /// The words are in `WORDS` already.
+    /// The message is already in `ERROR_TEXT`.
     Described(spinfix_status),
 }
 
 impl Failure {
     #[cold]
-    pub(crate) fn described(status: spinfix_status, words: impl fmt::Display) -> Self {
-        WORDS.set(FixedText::of(words));
+    pub(crate) fn described(status: spinfix_status, message: impl fmt::Display) -> Self {
+        ERROR_TEXT.set(FixedText::of(message));
         Self::Described(status)
     }
 
-    /// Makes it the thread's last failure.
+    /// Stores it as the thread's last failure.
     #[cold]
     pub(crate) fn record(self) -> spinfix_status {
         LAST.set(self);
@@ -86,23 +86,23 @@ impl From<Error> for Failure {
     }
 }
 
-/// The words for the last error of this thread, or "" before the first. It is never NULL, and lasts until this
-/// thread's next call of another function. A call that succeeds does not clear it.
+/// The message of this thread's last error, or "" if there has been none. It is never NULL, and is valid until
+/// this thread calls another spinfix function. A call that succeeds does not clear it.
 #[unsafe(no_mangle)]
 pub extern "C" fn spinfix_last_error() -> *const c_char {
-    WORDS.with(|words| {
+    ERROR_TEXT.with(|message| {
         match LAST.get() {
-            Failure::Null(name) => words.set(FixedText::of(format_args!("`{name}` is NULL"))),
-            Failure::Plain(_, text) => words.set(FixedText::of(text)),
-            Failure::AtTag(_, tag, text) => words.set(FixedText::of(format_args!("{tag} {text}"))),
-            Failure::Field(error) => words.set(FixedText::of(error)),
+            Failure::Null(name) => message.set(FixedText::of(format_args!("`{name}` is NULL"))),
+            Failure::Plain(_, text) => message.set(FixedText::of(text)),
+            Failure::AtTag(_, tag, text) => message.set(FixedText::of(format_args!("{tag} {text}"))),
+            Failure::Field(error) => message.set(FixedText::of(error)),
             Failure::Send(SendError::Write(WriteError::Full)) => {
-                words.set(FixedText::of("the message is larger than MessageSizeLimit"));
+                message.set(FixedText::of("the message is larger than MessageSizeLimit"));
             }
-            Failure::Send(error) => words.set(FixedText::of(error)),
+            Failure::Send(error) => message.set(FixedText::of(error)),
             Failure::Described(_) => {}
         }
         // SAFETY: the cell is this thread's, and nothing sets it during this borrow.
-        unsafe { &*words.as_ptr() }.as_ptr()
+        unsafe { &*message.as_ptr() }.as_ptr()
     })
 }

@@ -1,4 +1,4 @@
-//! Reading fields where they lie.
+//! Reading fields in place.
 
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
@@ -8,11 +8,10 @@ use spinfix::{Decimal, Fields, FromValue, Tag, Timestamp};
 use crate::boundary::{guard, required};
 use crate::failure::Failure;
 use crate::status::*;
-use crate::values::checked_scale;
-use crate::{spinfix_decimal, spinfix_text, spinfix_timestamp};
+use crate::values::{checked_scale, spinfix_decimal, spinfix_text, spinfix_timestamp};
 
-/// The fields of a message, or of one entry of a repeating group. A getter reads the first field with its tag. It
-/// leaves `*value` alone if it fails, so a default can be stored there first.
+/// The fields of a message, or of one entry of a repeating group. A getter reads the first field with the given
+/// tag. If it fails, it leaves `*value` unchanged, so a default can be stored there first.
 #[derive(Clone, Copy)]
 pub struct spinfix_fields<'a>(pub(crate) Fields<'a>);
 
@@ -29,7 +28,7 @@ fn get<'a, V: FromValue<'a>, T>(
     })
 }
 
-/// Points at the bytes of a text or data field, which last as long as the message.
+/// Points `*value` at the bytes of a text or data field. They are valid as long as the message.
 #[unsafe(no_mangle)]
 pub extern "C" fn spinfix_get_text(
     fields: Option<&spinfix_fields>,
@@ -89,8 +88,8 @@ pub extern "C" fn spinfix_get_decimal(
     get::<Decimal, _>(fields, tag, value, Into::into)
 }
 
-/// Reads a decimal as a count of `10^-scale`: `1.5` at scale 4 is 15000. It never rounds: a value that is finer, or
-/// too large, is `SPINFIX_ERROR_INCORRECT`.
+/// Reads a decimal as a count of `10^-scale`: `1.5` at scale 4 is 15000. It never rounds: a value that is too
+/// precise or too large gives `SPINFIX_ERROR_INCORRECT`.
 #[unsafe(no_mangle)]
 pub extern "C" fn spinfix_get_scaled(
     fields: Option<&spinfix_fields>,
@@ -99,7 +98,8 @@ pub extern "C" fn spinfix_get_scaled(
     value: Option<&mut MaybeUninit<i64>>,
 ) -> spinfix_status {
     guard(|| {
-        let (tag, value) = (Tag(tag), required(value, "value")?);
+        let tag = Tag(tag);
+        let value = required(value, "value")?;
         let scale = checked_scale(scale, tag)?;
         let inexact = Failure::AtTag(SPINFIX_ERROR_INCORRECT, tag, "is too fine or too large for the scale");
         let decimal: Decimal = required(fields, "fields")?.0.parse(tag)?;
@@ -118,8 +118,8 @@ pub extern "C" fn spinfix_get_timestamp(
     get::<Timestamp, _>(fields, tag, value, Into::into)
 }
 
-/// Reads the field at `position`, which counts from 0 in wire order, through the header, groups and trailer. Past the
-/// last field it returns `SPINFIX_DONE`.
+/// Reads the field at `position`. Positions count from 0 in wire order, and include the header, groups and
+/// trailer. After the last field it returns `SPINFIX_DONE`.
 #[unsafe(no_mangle)]
 pub extern "C" fn spinfix_field_at(
     fields: Option<&spinfix_fields>,
@@ -128,7 +128,8 @@ pub extern "C" fn spinfix_field_at(
     value: Option<&mut MaybeUninit<spinfix_text>>,
 ) -> spinfix_status {
     guard(|| {
-        let (tag, value) = (required(tag, "tag")?, required(value, "value")?);
+        let tag = required(tag, "tag")?;
+        let value = required(value, "value")?;
         let Some(field) = required(fields, "fields")?.0.at(position as usize) else {
             return Ok(SPINFIX_DONE);
         };

@@ -1,4 +1,4 @@
-//! Starting, steering and stopping a gateway.
+//! Starting, controlling and stopping a gateway.
 
 use std::collections::HashMap;
 use std::ffi::c_char;
@@ -8,39 +8,61 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use spinfix::{Control, Gateway, GatewayBuilder, Rings, SessionId};
 
 use crate::boundary::{c_str, cleared, forbid_in_callback, guard, required, shared};
+use crate::config::spinfix_config;
 use crate::failure::Failure;
-use crate::sessions::{Views, session_id};
+use crate::ids::{session_id, spinfix_session, unknown_session};
+use crate::session_info::{SessionInfoCache, spinfix_session_info};
 use crate::status::*;
-use crate::{spinfix_config, spinfix_session, spinfix_strategy};
+use crate::strategy::spinfix_strategy;
 
 /// A running gateway. Any number of threads may use it at once, until it is freed.
 pub struct spinfix_gateway {
-    /// Held for as long as a thread waits, so no other call may need it.
+    /// `spinfix_wait` holds this lock for as long as it waits, so no other call may take it.
     gateway: Mutex<Gateway>,
-    pub(crate) control: Control,
+    control: Control,
     /// Each strategy's rings, until the program takes them.
     rings: Mutex<HashMap<String, Option<Rings>>>,
-    pub(crate) views: Mutex<Views>,
+    session_infos: Mutex<SessionInfoCache>,
 }
 
 impl spinfix_gateway {
-    fn start(spinfix_config { config, strategies }: &spinfix_config) -> Result<Self, Failure> {
-        let names = strategies.iter().map(String::as_str);
-        let mut gateway =
-            names.fold(Gateway::builder(config.clone()), GatewayBuilder::polled_strategy).start()?;
-        let rings =
-            Mutex::new(strategies.iter().map(|name| (name.clone(), gateway.take_rings(name))).collect());
-        Ok(Self { control: gateway.control(), gateway: Mutex::new(gateway), rings, views: Mutex::default() })
+    fn start(config: &spinfix_config) -> Result<Self, Failure> {
+        let names = config.strategies().iter().map(String::as_str);
+        let builder =
+            names.clone().fold(Gateway::builder(config.config().clone()), GatewayBuilder::polled_strategy);
+        let mut gateway = builder.start()?;
+        let rings = Mutex::new(names.map(|name| (name.to_owned(), gateway.take_rings(name))).collect());
+        Ok(Self {
+            control: gateway.control(),
+            gateway: Mutex::new(gateway),
+            rings,
+            session_infos: Mutex::default(),
+        })
+    }
+
+    pub(crate) fn control(&self) -> &Control {
+        &self.control
+    }
+
+    /// The pointer is valid until the gateway is freed.
+    pub(crate) fn session_info(
+        &self,
+        session: spinfix_session,
+    ) -> Result<*const spinfix_session_info, Failure> {
+        let id = session_id(&self.control, session)?;
+        let info = self.control.session_info(id).ok_or_else(|| unknown_session(session))?;
+        let address = self.control.local_addr(id);
+        Ok(lock(&self.session_infos).get(id, info, address))
     }
 
     fn stop(&self) {
         self.control.stop();
-        // Nobody polls these, so the gateway must not wait for them.
+        // The program never took these rings, so the gateway must not wait for anyone to poll them.
         lock(&self.rings).values_mut().for_each(|rings| *rings = None);
     }
 }
 
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -57,7 +79,8 @@ pub extern "C" fn spinfix_start(
     })
 }
 
-/// Hands over the strategy of this name, once, and only before `spinfix_stop`. The program owns `*strategy`.
+/// Returns the strategy with this name. Each can be taken once, and only before `spinfix_stop`. The program
+/// owns `*strategy`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_take_strategy(
     gateway: *mut spinfix_gateway,
@@ -66,8 +89,10 @@ pub unsafe extern "C" fn spinfix_take_strategy(
 ) -> spinfix_status {
     guard(|| {
         let strategy = cleared(strategy, "strategy")?;
-        // SAFETY: the header asks for a live handle and a C string, or NULL.
-        let (gateway, name) = unsafe { (shared(gateway, "gateway")?, c_str(name, "name")?) };
+        // SAFETY: the header asks for NULL or a live handle.
+        let gateway = unsafe { shared(gateway, "gateway") }?;
+        // SAFETY: the header asks for NULL or a C string.
+        let name = unsafe { c_str(name, "name") }?;
         let refuse = |status, why| Failure::described(status, format_args!("the strategy {name} {why}"));
         let rings = lock(&gateway.rings)
             .get_mut(name)
@@ -79,28 +104,28 @@ pub unsafe extern "C" fn spinfix_take_strategy(
     })
 }
 
-/// Logs a session out in good order; an event follows. An initiator dials again after its `ReconnectInterval`.
+/// Logs a session out; an event follows. An initiator reconnects after its `ReconnectInterval`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_log_out(
     gateway: *mut spinfix_gateway,
     session: spinfix_session,
 ) -> spinfix_status {
     // SAFETY: the header asks for NULL or a live handle.
-    ask(unsafe { gateway.as_ref() }, session, Control::log_out)
+    send_request(unsafe { gateway.as_ref() }, session, Control::log_out)
 }
 
-/// Starts a session's sequence numbers again at 1: at once if it is down, and otherwise by an exchange of Logons.
-/// It does not wait for that.
+/// Resets a session's sequence numbers to 1: at once if it is down, and otherwise by an exchange of Logons. The
+/// call does not wait for the reset.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_reset(
     gateway: *mut spinfix_gateway,
     session: spinfix_session,
 ) -> spinfix_status {
     // SAFETY: the header asks for NULL or a live handle.
-    ask(unsafe { gateway.as_ref() }, session, Control::reset)
+    send_request(unsafe { gateway.as_ref() }, session, Control::reset)
 }
 
-fn ask(
+fn send_request(
     gateway: Option<&spinfix_gateway>,
     session: spinfix_session,
     request: impl FnOnce(&Control, SessionId),
@@ -112,8 +137,9 @@ fn ask(
     })
 }
 
-/// Begins to log every session out, and returns at once. Go on polling each strategy until `SPINFIX_DONE`, so
-/// that it gets its last messages and its answers leave. A callback may call this, and a signal handler may not.
+/// Starts to log every session out, and returns at once. Keep polling each strategy until `SPINFIX_DONE`, so
+/// that it gets its last messages and its replies are sent. A callback may call this, but a signal handler may
+/// not.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_stop(gateway: *mut spinfix_gateway) -> spinfix_status {
     guard(|| {
@@ -123,8 +149,9 @@ pub unsafe extern "C" fn spinfix_stop(gateway: *mut spinfix_gateway) -> spinfix_
     })
 }
 
-/// Waits until the gateway has ended, after `spinfix_stop` or because all its strategies have failed, and says how
-/// it went. A strategy that nobody polls holds the end up for some seconds. A callback may not call this.
+/// Waits until the gateway has stopped, after `spinfix_stop` or because all its strategies have failed, and
+/// returns the outcome. A strategy that is not polled delays the stop by some seconds. A callback may not call
+/// this.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_wait(gateway: *mut spinfix_gateway) -> spinfix_status {
     guard(|| {
@@ -135,7 +162,7 @@ pub unsafe extern "C" fn spinfix_wait(gateway: *mut spinfix_gateway) -> spinfix_
     })
 }
 
-/// Stops the gateway, waits for it and frees it; `spinfix_wait` is the call that reports how it ended. Strategies
+/// Stops the gateway, waits for it and frees it. To learn the outcome, call `spinfix_wait` first. Strategies
 /// that were taken stay valid. NULL is ignored. A callback may not call this.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_gateway_free(gateway: *mut spinfix_gateway) -> spinfix_status {
@@ -144,13 +171,13 @@ pub unsafe extern "C" fn spinfix_gateway_free(gateway: *mut spinfix_gateway) -> 
         let Some(running) = (unsafe { gateway.as_ref() }) else { return Ok(SPINFIX_OK) };
         forbid_in_callback()?;
         running.stop();
-        // SAFETY: the program gives it up, and no other thread uses it.
+        // SAFETY: the program passes its ownership here, and no other thread uses it.
         drop(unsafe { Box::from_raw(gateway) });
         Ok(SPINFIX_OK)
     })
 }
 
-/// The header promises it, and the compiler sees no thread.
+/// The header allows threads to share a gateway. The compiler cannot see C's threads, so this checks it explicitly.
 const _: () = {
     const fn is_shared_by_threads<T: Send + Sync>() {}
     is_shared_by_threads::<spinfix_gateway>();

@@ -1,4 +1,4 @@
-//! Carrying `tracing` events to the program's callback, or to stderr.
+//! Forwards `tracing` events to the program's callback, or to stderr.
 
 use std::cell::Cell;
 use std::ffi::{c_char, c_void};
@@ -18,22 +18,22 @@ use crate::failure::Failure;
 use crate::status::*;
 use crate::text::FixedText;
 
-/// How much is logged. Each level takes in those below it.
+/// How much is logged. Each level includes the levels with lower values.
 pub type spinfix_level = u32;
 
-/// Nothing, which is how a process starts.
+/// Nothing. This is the initial level.
 pub const SPINFIX_LOG_OFF: spinfix_level = 0;
-/// What needs an operator.
+/// Failures that need an operator.
 pub const SPINFIX_LOG_ERROR: spinfix_level = 1;
-/// What went wrong and was dealt with.
+/// Problems that the gateway has handled.
 pub const SPINFIX_LOG_WARN: spinfix_level = 2;
 /// Logons, Logouts, resends and resets.
 pub const SPINFIX_LOG_INFO: spinfix_level = 3;
 /// Everything.
 pub const SPINFIX_LOG_DEBUG: spinfix_level = 4;
 
-/// Gets one line of the log, without a line end. `session` is a session's name, or "". The strings last until it
-/// returns. It runs on any thread but the loop's, one call at a time.
+/// Receives one line of the log, without a line end. `session` is a session's name, or "". The strings are
+/// valid until the callback returns. It may run on any thread except the loop's, one call at a time.
 pub type spinfix_on_log = Option<
     unsafe extern "C-unwind" fn(
         context: *mut c_void,
@@ -50,7 +50,7 @@ thread_local! {
     static IS_LOGGING: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Without a callback, it is stderr.
+/// Where the log goes: to the callback, or to stderr if there is none.
 struct Sink {
     on_log: spinfix_on_log,
     context: *mut c_void,
@@ -60,15 +60,17 @@ struct Sink {
 unsafe impl Send for Sink {}
 
 impl Sink {
-    fn write(&self, level: Level, Line { session, text }: &Line) {
+    fn write(&self, level: Level, LogLine { session, text }: &LogLine) {
         if let Some(on_log) = self.on_log {
-            let (session, text) = (FixedText::<1024>::of(session), FixedText::<4096>::of(text));
+            let session = FixedText::<1024>::of(session);
+            let text = FixedText::<4096>::of(text);
             // SAFETY: the program gave this function with this context, and the strings outlast the call.
             call_back(|| unsafe { on_log(self.context, level_code(level), session.as_ptr(), text.as_ptr()) });
         } else {
-            let (now, colon) =
-                (Timestamp::from(SystemTime::now()), if session.is_empty() { "" } else { ": " });
-            // In one write, so that the program's own output does not split it. A failure has nowhere to go.
+            let now = Timestamp::from(SystemTime::now());
+            let colon = if session.is_empty() { "" } else { ": " };
+            // One write, so that the program's own output cannot split the line. A failure cannot be reported
+            // anywhere.
             let _ =
                 std::io::stderr().write_all(format!("{now} {level:5} {session}{colon}{text}\n").as_bytes());
         }
@@ -76,18 +78,18 @@ impl Sink {
 }
 
 #[derive(Default)]
-struct Line {
+struct LogLine {
     session: String,
     text: String,
 }
 
-impl Visit for Line {
+impl Visit for LogLine {
     fn record_str(&mut self, field: &Field, value: &str) {
         self.record_debug(field, &format_args!("{value}"));
     }
 
     fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
-        // A `String` takes all that is written.
+        // Writing to a `String` cannot fail.
         let _ = match field.name() {
             "session" => write!(self.session, "{value:?}"),
             "message" => write!(self.text, "{value:?}"),
@@ -118,14 +120,14 @@ impl Subscriber for Forwarder {
     }
 
     fn event(&self, event: &Event<'_>) {
-        // What the callback itself causes would wait for the lock that it holds.
+        // Drop events that the callback itself causes: they would deadlock on the sink's lock.
         if IS_LOGGING.replace(true) {
             return;
         }
-        let mut line = Line::default();
+        let mut line = LogLine::default();
         event.record(&mut line);
         let sink = SINK.lock().unwrap_or_else(PoisonError::into_inner);
-        // The sink and its level may have been replaced since the event was let through.
+        // The sink and its level may have been replaced since the first check.
         if self.enabled(event.metadata()) {
             sink.write(*event.metadata().level(), &line);
         }
@@ -149,10 +151,13 @@ fn install(level: spinfix_level, sink: Sink) -> Result<spinfix_status, Failure> 
     static IS_INSTALLED: OnceLock<bool> = OnceLock::new();
     forbid_in_callback()?;
     if level > SPINFIX_LOG_DEBUG {
-        return Err(Failure::Plain(SPINFIX_ERROR_ARGUMENT, "`level` is no SPINFIX_LOG_ value"));
+        return Err(Failure::Plain(SPINFIX_ERROR_ARGUMENT, "`level` is not a SPINFIX_LOG_ value"));
     }
     if !IS_INSTALLED.get_or_init(|| tracing::subscriber::set_global_default(Forwarder).is_ok()) {
-        return Err(Failure::Plain(SPINFIX_ERROR_STATE, "Rust code in this program has taken the log"));
+        return Err(Failure::Plain(
+            SPINFIX_ERROR_STATE,
+            "Rust code in this program has already set a tracing subscriber",
+        ));
     }
     let mut current = SINK.lock().unwrap_or_else(PoisonError::into_inner);
     *current = sink;
@@ -160,15 +165,15 @@ fn install(level: spinfix_level, sink: Sink) -> Result<spinfix_status, Failure> 
     Ok(SPINFIX_OK)
 }
 
-/// Sends the log of all gateways in the process to stderr, in place of any callback. Any thread may call this at any
-/// time, but not from a callback.
+/// Sends the log of all gateways in the process to stderr, and removes any callback. Any thread may call this
+/// at any time, but not from a callback.
 #[unsafe(no_mangle)]
 pub extern "C" fn spinfix_log_to_stderr(level: spinfix_level) -> spinfix_status {
     guard(|| install(level, Sink { on_log: None, context: std::ptr::null_mut() }))
 }
 
-/// Like `spinfix_log_to_stderr`, to a callback. `context` may be NULL. Once either call has returned, the callback
-/// that it replaced is not running and is never called again.
+/// Like `spinfix_log_to_stderr`, but sends the log to a callback. `context` may be NULL. Once either function
+/// has returned, the previous callback is not running and is never called again.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_log_to(
     level: spinfix_level,

@@ -1,4 +1,4 @@
-//! Refusing the message that is being handled.
+//! Rejecting the message that is being handled.
 
 use std::ffi::c_char;
 
@@ -6,8 +6,8 @@ use spinfix::{BusinessRejectReason, Escaped, FieldError, Reject, Tag};
 
 use crate::boundary::{c_bytes, guard, shared};
 use crate::failure::Failure;
-use crate::spinfix_strategy;
 use crate::status::*;
+use crate::strategy::spinfix_strategy;
 
 /// A value of BusinessRejectReason(380).
 pub type spinfix_business_reason = u32;
@@ -27,8 +27,9 @@ pub const SPINFIX_BUSINESS_FIELD_MISSING: spinfix_business_reason = 5;
 /// The sender may not do this.
 pub const SPINFIX_BUSINESS_NOT_AUTHORIZED: spinfix_business_reason = 6;
 
-/// Refuses the message, once, from its callback. When that returns, the peer gets a BusinessMessageReject, or a Reject
-/// before FIX.4.2. Of `text`, 96 bytes are kept; NULL gives the reason's own.
+/// Rejects the message. Call it at most once, from the message's callback. When the callback returns, the peer
+/// gets a BusinessMessageReject, or a Reject before FIX.4.2. `text` is cut to 96 bytes; NULL selects the
+/// reason's standard text.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_reject(
     strategy: *mut spinfix_strategy,
@@ -45,17 +46,23 @@ pub unsafe extern "C" fn spinfix_reject(
             SPINFIX_BUSINESS_FIELD_MISSING => BusinessRejectReason::ConditionallyRequiredFieldMissing,
             SPINFIX_BUSINESS_NOT_AUTHORIZED => BusinessRejectReason::NotAuthorized,
             _ => {
-                return Err(Failure::Plain(SPINFIX_ERROR_ARGUMENT, "`reason` is no SPINFIX_BUSINESS_ value"));
+                return Err(Failure::Plain(
+                    SPINFIX_ERROR_ARGUMENT,
+                    "`reason` is not a SPINFIX_BUSINESS_ value",
+                ));
             }
         };
         // SAFETY: the header asks for a live handle and a C string, or NULL.
-        unsafe { refuse(shared(strategy, "strategy")?, Reject::business(reason), c_bytes(text, "text").ok()) }
+        unsafe {
+            set_reject(shared(strategy, "strategy")?, Reject::business(reason), c_bytes(text, "text").ok())
+        }
     })
 }
 
-/// Like `spinfix_reject`, for one field. `problem` is what its getter returned: `SPINFIX_ERROR_MISSING`, which gives
-/// a BusinessMessageReject, or `SPINFIX_ERROR_MALFORMED`, `SPINFIX_ERROR_GROUP_COUNT` or `SPINFIX_ERROR_INCORRECT`,
-/// which give a Reject. Pass the last for a value that the program does not accept.
+/// Like `spinfix_reject`, but for one field. `problem` is the error that the field's getter returned.
+/// `SPINFIX_ERROR_MISSING` gives a BusinessMessageReject. `SPINFIX_ERROR_MALFORMED`,
+/// `SPINFIX_ERROR_GROUP_COUNT` and `SPINFIX_ERROR_INCORRECT` give a Reject. Pass `SPINFIX_ERROR_INCORRECT` for
+/// a value that the program does not accept.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_reject_field(
     strategy: *mut spinfix_strategy,
@@ -73,11 +80,11 @@ pub unsafe extern "C" fn spinfix_reject_field(
             _ => return Err(Failure::Plain(SPINFIX_ERROR_ARGUMENT, "`problem` is not an error of a field")),
         };
         // SAFETY: the header asks for a live handle and a C string, or NULL.
-        unsafe { refuse(shared(strategy, "strategy")?, reject, c_bytes(text, "text").ok()) }
+        unsafe { set_reject(shared(strategy, "strategy")?, reject, c_bytes(text, "text").ok()) }
     })
 }
 
-fn refuse(
+fn set_reject(
     strategy: &spinfix_strategy,
     reject: Reject,
     text: Option<&[u8]>,
@@ -87,11 +94,7 @@ fn refuse(
         Some((_, Ok(text))) => reject.with_text(text),
         Some((bytes, Err(_))) => reject.with_text(Escaped(bytes)),
     };
-    let is_taken = strategy.with_call(|call| {
-        call.reject.get_or_insert(reject);
-        std::mem::take(&mut call.may_reject)
-    });
-    match is_taken {
+    match strategy.with_call(|call| call.set_reject(reject)) {
         Some(true) => Ok(SPINFIX_OK),
         _ => {
             Err(Failure::Plain(SPINFIX_ERROR_STATE, "only a message's callback can reject it, and only once"))

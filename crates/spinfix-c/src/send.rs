@@ -7,29 +7,27 @@ use spinfix::{MsgType, Outbox, SendError, SendToken, SessionId, Writer};
 
 use crate::boundary::{c_bytes, call_back, guard, required, shared, store};
 use crate::failure::Failure;
-use crate::sessions::session_id;
+use crate::ids::{session_id, spinfix_session, spinfix_token};
 use crate::status::*;
-use crate::{spinfix_session, spinfix_strategy, spinfix_writer};
+use crate::strategy::spinfix_strategy;
+use crate::writer::spinfix_writer;
 
-/// Names one send. Later events about it carry the same token, also after a restart. It is never 0.
-pub type spinfix_token = u64;
-
-/// Sets a message's fields, straight into the ring. It runs at most once, before the send returns. It may read fields,
-/// and may make no call on the strategy.
+/// Sets a message's fields, directly in the ring. It runs at most once, before the send returns. It may read
+/// fields, but may not call any function on the strategy.
 pub type spinfix_fill =
     Option<unsafe extern "C-unwind" fn(context: *mut c_void, writer: *mut spinfix_writer)>;
 
-/// Unwinds out of a write, which leaves nothing in the ring.
-struct Spoiled(Failure);
+/// The payload that unwinds out of a failed write, so that nothing is left in the ring.
+struct FillFailed(Failure);
 
-struct Draft {
+struct Outgoing {
     msg_type: MsgType,
     fill: unsafe extern "C-unwind" fn(*mut c_void, *mut spinfix_writer),
     context: *mut c_void,
 }
 
-impl Draft {
-    /// Writes it as a reply if there is no session.
+impl Outgoing {
+    /// Sends the message on `session`, or as a reply if that is `None`.
     #[inline]
     fn write(&self, out: &mut Outbox<'_>, session: Option<SessionId>) -> Result<SendToken, Failure> {
         let write = || -> Result<SendToken, SendError> {
@@ -38,26 +36,26 @@ impl Draft {
                 None => out.reply(self.msg_type, |writer| self.fill(writer)).token(),
             }
         };
-        match catch_unwind(AssertUnwindSafe(write)).map_err(|payload| payload.downcast::<Spoiled>()) {
+        match catch_unwind(AssertUnwindSafe(write)).map_err(|payload| payload.downcast::<FillFailed>()) {
             Ok(written) => Ok(written?),
-            Err(Ok(spoiled)) => Err(spoiled.0),
+            Err(Ok(failed)) => Err(failed.0),
             Err(Err(panic)) => resume_unwind(panic),
         }
     }
 
     #[inline]
     fn fill<'w, 'b>(&self, writer: &'w mut Writer<'b>) -> &'w mut Writer<'b> {
-        let mut lent = spinfix_writer { writer, failure: None };
+        let mut c_writer = spinfix_writer::new(writer);
         // SAFETY: the program gave this function with this context, and the writer outlasts the call.
-        call_back(|| unsafe { (self.fill)(self.context, &raw mut lent) });
-        match lent.failure {
-            None => lent.writer,
-            Some(failure) => resume_unwind(Box::new(Spoiled(failure))),
+        call_back(|| unsafe { (self.fill)(self.context, &raw mut c_writer) });
+        match c_writer.finish() {
+            Ok(writer) => writer,
+            Err(failure) => resume_unwind(Box::new(FillFailed(failure))),
         }
     }
 }
 
-/// Each pointer is NULL or what the header asks for.
+/// Each pointer must be NULL or valid, as the header requires.
 #[inline]
 unsafe fn send(
     strategy: *mut spinfix_strategy,
@@ -74,17 +72,17 @@ unsafe fn send(
         let strategy = unsafe { shared(strategy, "strategy") }?;
         // SAFETY: the caller has promised a C string.
         let msg_type = MsgType::from_bytes(unsafe { c_bytes(msg_type, "msg_type") }?).ok_or(NO_TYPE)?;
-        let draft = Draft { msg_type, fill: required(fill, "fill")?, context };
-        let session = session.map(|session| session_id(&strategy.control, session)).transpose()?;
-        let sent = strategy.with_outbox(|out| draft.write(out, session))?;
+        let outgoing = Outgoing { msg_type, fill: required(fill, "fill")?, context };
+        let session = session.map(|session| session_id(strategy.control(), session)).transpose()?;
+        let sent = strategy.with_outbox(|out| outgoing.write(out, session))?;
         // SAFETY: the caller has promised NULL or a place for the token.
         unsafe { store(token, sent.get()) };
         Ok(SPINFIX_OK)
     })
 }
 
-/// Sends on the session of the message or event being handled. The first reply of a callback always finds room, and
-/// if the session is down it waits in the journal. `context` and `token` may be NULL.
+/// Sends on the session of the message or event being handled. There is always room for a callback's first
+/// reply. If the session is down, the reply is queued in the journal. `context` and `token` may be NULL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_reply(
     strategy: *mut spinfix_strategy,

@@ -7,18 +7,19 @@ use std::ptr::NonNull;
 
 use spinfix::{Control, Event, Message, Outbox, Reject, Rings, SessionId, Strategy};
 
-use crate::boundary::{call_back, caught, guard, required, shared, store};
+use crate::boundary::{call_back, guard, panic_failure, required, shared, store};
+use crate::event::spinfix_event;
 use crate::failure::Failure;
+use crate::message::spinfix_message;
 use crate::status::*;
-use crate::{spinfix_event, spinfix_message};
 
 const FAILED: Failure =
     Failure::Plain(SPINFIX_ERROR_STRATEGY_FAILED, "the strategy has failed, and its sessions are down");
 const BUSY: Failure =
     Failure::Plain(SPINFIX_ERROR_STATE, "the strategy is in a callback, which may not make this call");
 
-/// Gets an application message, which is valid and in the journal. Returning acknowledges it, behind whatever was sent
-/// meanwhile; after a crash before that, it is delivered again.
+/// Receives an application message, which is valid and in the journal. Returning acknowledges the message,
+/// after whatever the callback has sent. If the process crashes before that, the message is delivered again.
 pub type spinfix_on_message = Option<
     unsafe extern "C-unwind" fn(
         context: *mut c_void,
@@ -27,7 +28,7 @@ pub type spinfix_on_message = Option<
     ),
 >;
 
-/// Gets an event, in order with the session's messages.
+/// Receives an event, in order with the session's messages.
 pub type spinfix_on_event = Option<
     unsafe extern "C-unwind" fn(
         context: *mut c_void,
@@ -36,24 +37,32 @@ pub type spinfix_on_event = Option<
     ),
 >;
 
-/// A strategy's ends of its two rings. One thread at a time may use it, for polling and for sending alike.
+/// A strategy's ends of its two rings. Only one thread at a time may use it, whether to poll or to send.
 pub struct spinfix_strategy {
-    /// Borrowed during a poll or a send, which is how a call that comes back in is noticed.
+    /// Borrowed during a poll or a send, so that a re-entrant call is detected.
     rings: RefCell<Option<Rings>>,
-    /// The callback that is running, unless a send has taken it. Its lifetimes are those of `Callbacks::run`.
+    /// The running callback, unless a send has taken it. Its real lifetimes are those of `Callbacks::run`.
     call: Cell<Option<NonNull<Call<'static, 'static>>>>,
     has_failed: Cell<bool>,
-    pub(crate) control: Control,
+    control: Control,
 }
 
 /// One run of a message or event callback.
 pub(crate) struct Call<'a, 'b> {
     out: &'a mut Outbox<'b>,
-    pub(crate) may_reject: bool,
-    pub(crate) reject: Option<Reject>,
+    may_reject: bool,
+    reject: Option<Reject>,
 }
 
-/// Unwinds out of a delivery, which is how one is left unacknowledged.
+impl Call<'_, '_> {
+    /// Returns false if this is an event's callback, or the message has already been rejected.
+    pub(crate) fn set_reject(&mut self, reject: Reject) -> bool {
+        self.reject.get_or_insert(reject);
+        std::mem::take(&mut self.may_reject)
+    }
+}
+
+/// The payload that unwinds out of a delivery, so that the message is not acknowledged.
 struct Abandoned;
 
 impl spinfix_strategy {
@@ -66,18 +75,25 @@ impl spinfix_strategy {
         }
     }
 
-    /// `None` unless this is called straight from a message or event callback.
+    #[inline]
+    pub(crate) fn control(&self) -> &Control {
+        &self.control
+    }
+
+    /// Runs `act` on the current callback's state. `None` unless it is called directly from a message or event
+    /// callback.
     #[inline]
     pub(crate) fn with_call<T>(&self, act: impl FnOnce(&mut Call<'_, '_>) -> T) -> Option<T> {
         let mut call = self.call.take()?;
-        // SAFETY: it is set only while `Callbacks::run` holds the call and leaves it alone, and taking it has
-        // made this the only borrow. `act` works for any lifetimes, so it keeps nothing.
+        // SAFETY: the pointer is set only while `Callbacks::run` holds the call without using it, and taking
+        // the pointer has made this the only borrow. `act` works for any lifetimes, so it cannot keep a
+        // reference.
         let outcome = act(unsafe { call.as_mut() });
         self.call.set(Some(call));
         Some(outcome)
     }
 
-    /// Lends the callback's outbox, or outside a callback that of the rings.
+    /// Runs `act` on the callback's outbox or, outside a callback, on the outbox of the rings.
     #[inline]
     pub(crate) fn with_outbox<T>(
         &self,
@@ -97,12 +113,12 @@ impl spinfix_strategy {
     fn failing_on_panic<T>(&self, body: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failure> {
         catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| {
             self.has_failed.set(true);
-            // Dropping them logs the sessions out. Inside a poll, that is left to the poll.
+            // Dropping the rings logs the sessions out. Inside a poll they are borrowed, and the poll drops them.
             if let Ok(mut rings) = self.rings.try_borrow_mut() {
                 self.call.set(None);
                 *rings = None;
             }
-            Err(if panic.is::<Abandoned>() { FAILED } else { caught(&*panic) })
+            Err(if panic.is::<Abandoned>() { FAILED } else { panic_failure(&*panic) })
         })
     }
 }
@@ -130,7 +146,7 @@ impl Strategy for Callbacks<'_> {
     #[inline]
     fn on_message(&mut self, message: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
         let mut call = Call { out, may_reject: true, reject: None };
-        spinfix_message::lend(&message, |message| {
+        spinfix_message::with_view(&message, |message| {
             // SAFETY: the program gave this function with this context, and the pointers outlast the call.
             self.run(&mut call, |strategy| unsafe { (self.on_message)(self.context, strategy, message) });
         });
@@ -140,16 +156,16 @@ impl Strategy for Callbacks<'_> {
     fn on_event(&mut self, session: SessionId, event: Event<'_>, out: &mut Outbox<'_>) {
         let Some(on_event) = self.on_event else { return };
         let mut call = Call { out, may_reject: false, reject: None };
-        spinfix_event::lend(session, &event, |event| {
+        spinfix_event::with_view(session, &event, |event| {
             // SAFETY: the program gave this function with this context, and the pointers outlast the call.
             self.run(&mut call, |strategy| unsafe { on_event(self.context, strategy, event) });
         });
     }
 }
 
-/// Delivers what is waiting, up to a few hundred messages and events, on the calling thread, and stores how many
-/// in `*delivered`. It never blocks. It returns `SPINFIX_DONE` once the gateway has stopped and nothing is left.
-/// `on_event`, `context` and `delivered` may be NULL. The strategy's own callbacks may not call this.
+/// Delivers the waiting messages and events, up to a few hundred, on the calling thread, and stores their
+/// number in `*delivered`. It never blocks. It returns `SPINFIX_DONE` once the gateway has stopped and nothing
+/// is left. `on_event`, `context` and `delivered` may be NULL. The strategy's own callbacks may not call this.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_poll(
     strategy: *mut spinfix_strategy,
@@ -175,17 +191,19 @@ pub unsafe extern "C" fn spinfix_poll(
     status
 }
 
-/// Gives up, from a message or event callback, as on an exception that the program cannot handle. When the callback
-/// returns, its message is not acknowledged, `spinfix_poll` returns `SPINFIX_ERROR_STRATEGY_FAILED`, and the strategy's
-/// sessions log out and stay down. The message is delivered again at the next start.
+/// Fails the strategy. Call it from a message or event callback, for example after an exception that the
+/// program cannot handle. When the callback returns, its message is not acknowledged, `spinfix_poll` returns
+/// `SPINFIX_ERROR_STRATEGY_FAILED`, and the strategy's sessions log out and stay down. The message is delivered
+/// again at the next start.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_fail(strategy: *mut spinfix_strategy) -> spinfix_status {
     guard(|| {
         // SAFETY: the header asks for NULL or a live handle.
         let strategy = unsafe { shared(strategy, "strategy") }?;
-        strategy
-            .with_call(|_| strategy.has_failed.set(true))
-            .ok_or(Failure::Plain(SPINFIX_ERROR_STATE, "only a message or event callback can give up"))?;
+        strategy.with_call(|_| strategy.has_failed.set(true)).ok_or(Failure::Plain(
+            SPINFIX_ERROR_STATE,
+            "only a message or event callback can fail the strategy",
+        ))?;
         Ok(SPINFIX_OK)
     })
 }
@@ -198,7 +216,7 @@ pub unsafe extern "C" fn spinfix_strategy_free(strategy: *mut spinfix_strategy) 
         // SAFETY: it is NULL, or was made by `spinfix_take_strategy`.
         let Some(held) = (unsafe { strategy.as_ref() }) else { return Ok(SPINFIX_OK) };
         drop(held.rings.try_borrow_mut().map_err(|_| BUSY)?);
-        // SAFETY: the program gives it up, and no call on it is under way.
+        // SAFETY: the program passes its ownership here, and no call on it is in progress.
         drop(unsafe { Box::from_raw(strategy) });
         Ok(SPINFIX_OK)
     })

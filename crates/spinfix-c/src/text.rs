@@ -1,9 +1,9 @@
-//! C strings that are made without allocation.
+//! C strings that are built without allocation.
 
 use std::ffi::c_char;
 use std::fmt::{self, Write};
 
-/// The start of a text, in `N` bytes with its NUL.
+/// A text that is truncated to fit in `N` bytes, including its NUL.
 #[derive(Clone, Copy)]
 pub(crate) struct FixedText<const N: usize> {
     bytes: [u8; N],
@@ -16,7 +16,7 @@ impl<const N: usize> FixedText<N> {
 
     pub(crate) fn of(value: impl fmt::Display) -> Self {
         let mut text = Self::EMPTY;
-        // Writing here cannot fail, and a value that fails to display leaves what it wrote.
+        // This writer cannot fail. If the value's `Display` fails, the text keeps what was written.
         let _ = write!(text, "{value}");
         text
     }

@@ -1,4 +1,4 @@
-//! Values that are passed by copy. Their layouts never change.
+//! Types that are passed by value. Their layouts never change.
 
 use std::ffi::c_char;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
@@ -11,20 +11,20 @@ use crate::status::*;
 /// The last second of the year 9999.
 const LAST_SECOND: i64 = 253_402_300_799;
 
-/// Borrowed bytes. No NUL follows them.
+/// Borrowed bytes. They are not NUL-terminated.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct spinfix_text {
     /// The first byte. It is never NULL.
     pub data: *const c_char,
-    /// How many there are.
+    /// The number of bytes.
     pub len: usize,
 }
 
 impl From<&[u8]> for spinfix_text {
     #[inline]
     fn from(bytes: &[u8]) -> Self {
-        // An empty slice may dangle, which C does not allow of what it passes to `memcpy` or `printf`.
+        // An empty slice may have a dangling pointer, which C may not pass to `memcpy` or `printf`.
         Self { data: if bytes.is_empty() { c"".as_ptr() } else { bytes.as_ptr().cast() }, len: bytes.len() }
     }
 }
@@ -35,7 +35,7 @@ impl From<&[u8]> for spinfix_text {
 pub struct spinfix_decimal {
     /// The digits without the point.
     pub mantissa: i64,
-    /// How many of them stand after the point, up to 18.
+    /// How many of the digits are after the point, up to 18.
     pub scale: u32,
 }
 
@@ -61,13 +61,13 @@ pub(crate) fn checked_scale(scale: u32, tag: Tag) -> Result<u32, Failure> {
     }
 }
 
-/// A moment in UTC, counted as in a `timespec`.
+/// A time in UTC, counted as in a `timespec`.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct spinfix_timestamp {
-    /// Whole seconds since 1970 began.
+    /// Whole seconds since the Unix epoch.
     pub seconds: i64,
-    /// Nanoseconds since the second began.
+    /// Nanoseconds within the second.
     pub nanos: u32,
 }
 
@@ -105,7 +105,7 @@ pub(crate) fn precision(digits: u32, tag: Tag) -> Result<Precision, Failure> {
     }
 }
 
-/// The time, for fields such as TransactTime.
+/// The current time, for fields such as TransactTime.
 #[unsafe(no_mangle)]
 pub extern "C" fn spinfix_now() -> spinfix_timestamp {
     Timestamp::from(SystemTime::now()).into()

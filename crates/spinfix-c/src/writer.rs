@@ -7,17 +7,33 @@ use spinfix::{Tag, ToValue, Writer};
 use crate::boundary::{c_bytes, c_slice, guard, required};
 use crate::failure::Failure;
 use crate::status::*;
-use crate::values::precision;
-use crate::{spinfix_decimal, spinfix_timestamp};
+use crate::values::{precision, spinfix_decimal, spinfix_timestamp};
 
-/// Writes fields in the order of the calls, and lasts until the fill callback returns. Standard header fields move
-/// ahead of the body. A repeating group is its count field, then each entry's fields.
+/// Writes fields in the order of the calls, and is valid until the fill callback returns. Standard header
+/// fields are moved before the body. To write a repeating group, set its count field and then each entry's
+/// fields.
 ///
-/// The first error sticks: the message is not sent, and the send returns the error. So setters need no checks. They
-/// themselves report only bad arguments.
+/// The writer remembers its first error: the message is not sent, and the send returns that error. So there is
+/// no need to check the setters' results, which report only bad arguments.
 pub struct spinfix_writer<'w, 'b> {
-    pub(crate) writer: &'w mut Writer<'b>,
-    pub(crate) failure: Option<Failure>,
+    writer: &'w mut Writer<'b>,
+    failure: Option<Failure>,
+}
+
+impl<'w, 'b> spinfix_writer<'w, 'b> {
+    #[inline]
+    pub(crate) fn new(writer: &'w mut Writer<'b>) -> Self {
+        Self { writer, failure: None }
+    }
+
+    /// Returns the first failure, if there was one.
+    #[inline]
+    pub(crate) fn finish(self) -> Result<&'w mut Writer<'b>, Failure> {
+        match self.failure {
+            None => Ok(self.writer),
+            Some(failure) => Err(failure),
+        }
+    }
 }
 
 #[inline]
@@ -26,11 +42,11 @@ fn write(
     act: impl FnOnce(&mut Writer<'_>) -> Result<(), Failure>,
 ) -> spinfix_status {
     guard(|| {
-        let lent = required(writer, "writer")?;
-        // A setter that panics must not leave a message that is sent without its field.
-        let earlier = lent.failure.replace(Failure::Plain(SPINFIX_ERROR_PANIC, "a setter panicked"));
-        let outcome = act(lent.writer);
-        lent.failure = earlier.or(outcome.err());
+        let c_writer = required(writer, "writer")?;
+        // If the setter panics, this failure stays, so the message is not sent without its field.
+        let earlier = c_writer.failure.replace(Failure::Plain(SPINFIX_ERROR_PANIC, "a setter panicked"));
+        let outcome = act(c_writer.writer);
+        c_writer.failure = earlier.or(outcome.err());
         outcome.map(|()| SPINFIX_OK)
     })
 }
@@ -122,7 +138,8 @@ pub extern "C" fn spinfix_set_decimal(
     set(writer, tag, value.checked(Tag(tag)))
 }
 
-/// Adds a field with a time from 1970 to 9999, and 0, 3, 6 or 9 `digits` of its second. FIX.4.0 and FIX.4.1 allow none.
+/// Adds a field with a time from 1970 to 9999, and 0, 3, 6 or 9 fractional `digits`. FIX.4.0 and FIX.4.1 allow
+/// only 0.
 #[unsafe(no_mangle)]
 pub extern "C" fn spinfix_set_timestamp(
     writer: Option<&mut spinfix_writer>,
@@ -136,7 +153,7 @@ pub extern "C" fn spinfix_set_timestamp(
     })
 }
 
-/// Adds a length field and its data field, whose `len` bytes may be any.
+/// Adds a length field and its data field. The `len` bytes may have any values.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn spinfix_set_data(
     writer: Option<&mut spinfix_writer>,
@@ -152,8 +169,8 @@ pub unsafe extern "C" fn spinfix_set_data(
     })
 }
 
-/// Drops the message, so that the send returns `SPINFIX_ERROR_CANCELLED`. Like a setter's bad argument, this is slow
-/// and may allocate.
+/// Discards the message, so that the send returns `SPINFIX_ERROR_CANCELLED`. Like a bad argument to a setter,
+/// this is slow and may allocate.
 #[unsafe(no_mangle)]
 pub extern "C" fn spinfix_cancel(writer: Option<&mut spinfix_writer>) -> spinfix_status {
     guard(|| {

@@ -2,13 +2,13 @@
 
 use std::fs::read_to_string;
 
-use crate::program::{Link, Program, SYSTEM_LIBRARIES, in_crate, succeed};
+use crate::program::{Linkage, Program, SYSTEM_LIBRARIES, in_crate, succeed};
 
 const EXAMPLE: &str = "examples/trade.cpp";
 
-fn trade(link: Link) {
+fn trade(link: Linkage) {
     let (program, folder) = (Program::build(EXAMPLE, link), tempfile::tempdir().unwrap());
-    // The second run goes on from the journals of the first.
+    // The second run continues from the journals of the first.
     for _ in 0..2 {
         let output = succeed(program.run_in(folder.path(), &[]));
         let (stdout, log) =
@@ -31,12 +31,12 @@ fn trade(link: Link) {
 
 #[test]
 fn the_example_trades_with_the_static_library() {
-    trade(Link::Static);
+    trade(Linkage::Static);
 }
 
 #[test]
 fn the_example_trades_with_the_shared_library() {
-    trade(Link::Shared);
+    trade(Linkage::Shared);
 }
 
 #[test]

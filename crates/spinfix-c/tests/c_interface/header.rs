@@ -1,4 +1,4 @@
-//! The header is current and valid, and keeps what programs were built against.
+//! The header is up to date and valid, and stays compatible with programs that were built against it.
 
 use std::collections::BTreeSet;
 use std::fmt::Debug;

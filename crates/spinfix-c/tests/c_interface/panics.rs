@@ -1,4 +1,4 @@
-//! A panic ends at the boundary. No argument causes one, so these callbacks, written in Rust, stand for the bug.
+//! A panic stops at the boundary. No argument can cause one, so these callbacks, written in Rust, simulate the bug.
 
 use std::ffi::{CStr, CString, c_void};
 use std::mem::MaybeUninit;
@@ -19,7 +19,7 @@ fn last_error() -> String {
     unsafe { CStr::from_ptr(spinfix_last_error()) }.to_str().unwrap().to_owned()
 }
 
-/// Runs `panic`, which gets a strategy whose session refuses every send, and checks what it leaves behind.
+/// Calls `panic` with a strategy whose session refuses every send, and checks the state afterwards.
 fn fails_its_strategy_only(panic: impl FnOnce(*mut spinfix_strategy) -> spinfix_status) {
     let folder = tempfile::tempdir().unwrap();
     let toml = CString::new(format!(

@@ -5,10 +5,10 @@ use std::process::{Command, Output};
 
 /// What the static library needs from the system.
 pub const SYSTEM_LIBRARIES: [&str; 3] = ["-lpthread", "-ldl", "-lm"];
-const PATIENCE_SECONDS: &str = "120";
+const TIMEOUT_SECONDS: &str = "120";
 
 #[derive(Clone, Copy, Debug)]
-pub enum Link {
+pub enum Linkage {
     Static,
     Shared,
 }
@@ -17,7 +17,7 @@ pub fn in_crate(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
-/// A compiler for the oldest language that the header allows, which takes no warning.
+/// A compiler for the oldest language standard that the header supports, with warnings as errors.
 pub fn compiler(is_cpp: bool) -> Command {
     let (name, standard) = if is_cpp { ("g++", "-std=c++11") } else { ("gcc", "-std=c99") };
     let mut command = Command::new(name);
@@ -36,21 +36,22 @@ pub fn succeed(output: std::io::Result<Output>) -> Output {
 pub struct Program(PathBuf);
 
 impl Program {
-    pub fn build(source: &str, link: Link) -> Self {
+    pub fn build(source: &str, link: Linkage) -> Self {
         let source = in_crate(source);
         let name = format!("spinfix-c-{}-{link:?}", source.file_stem().unwrap().display());
         let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
-        // Cargo puts the libraries beside the test.
+        // Cargo puts the libraries in the same folder as the test.
         let libraries = std::env::current_exe().unwrap().with_file_name("");
         let mut command = compiler(source.extension().unwrap() == "cpp");
         command.args(["-D_DEFAULT_SOURCE", "-pthread"]).arg(&source).arg("-o").arg(&program);
         match link {
             // Leaving the debug information out halves the time.
-            Link::Static => {
+            Linkage::Static => {
                 command.arg(libraries.join("libspinfix_c.a")).args(SYSTEM_LIBRARIES).arg("-Wl,-S")
             }
-            // An RPATH outranks cargo's LD_LIBRARY_PATH, where an older `cargo build` may have left a library.
-            Link::Shared => command
+            // An RPATH has priority over cargo's LD_LIBRARY_PATH, where an older `cargo build` may have left a
+            // library.
+            Linkage::Shared => command
                 .args(["-lspinfix_c", "-Wl,--disable-new-dtags", "-L"])
                 .arg(&libraries)
                 .args(["-Xlinker", "-rpath", "-Xlinker"])
@@ -62,12 +63,7 @@ impl Program {
 
     /// The journals go to `folder`.
     pub fn run_in(&self, folder: &Path, arguments: &[&str]) -> std::io::Result<Output> {
-        Command::new("timeout")
-            .arg(PATIENCE_SECONDS)
-            .arg(&self.0)
-            .args(arguments)
-            .current_dir(folder)
-            .output()
+        Command::new("timeout").arg(TIMEOUT_SECONDS).arg(&self.0).args(arguments).current_dir(folder).output()
     }
 
     #[track_caller]

@@ -3,7 +3,7 @@
 use std::os::unix::process::ExitStatusExt;
 use std::sync::LazyLock;
 
-use crate::program::{Link, Program, succeed};
+use crate::program::{Linkage, Program, succeed};
 
 const SIGABRT: i32 = 6;
 
@@ -11,7 +11,7 @@ static ERRORS: LazyLock<Program> = LazyLock::new(|| build("errors.c"));
 static TRADING: LazyLock<Program> = LazyLock::new(|| build("trading.c"));
 
 fn build(name: &str) -> Program {
-    Program::build(&format!("tests/c_interface/programs/{name}"), Link::Shared)
+    Program::build(&format!("tests/c_interface/programs/{name}"), Linkage::Shared)
 }
 
 #[test]
@@ -35,12 +35,12 @@ fn a_message_with_a_bad_field_is_not_sent_and_the_next_one_is() {
 }
 
 #[test]
-fn a_call_out_of_place_is_an_error_and_harms_nothing() {
+fn a_call_in_the_wrong_context_is_an_error_and_harms_nothing() {
     ERRORS.pass("calls_out_of_place");
 }
 
 #[test]
-fn every_type_of_field_goes_there_and_back_without_a_copy_or_an_allocation() {
+fn every_type_of_field_makes_a_round_trip_without_a_copy_or_an_allocation() {
     TRADING.pass("every_type");
 }
 
@@ -75,12 +75,12 @@ fn a_stop_in_a_burst_leaves_every_order_answered_or_refused() {
 }
 
 #[test]
-fn one_thread_steers_and_stops_a_gateway_while_another_waits_for_it() {
+fn one_thread_controls_and_stops_a_gateway_while_another_waits_for_it() {
     TRADING.pass("waiting_elsewhere");
 }
 
 #[test]
-fn a_strategy_that_gives_up_gets_its_message_again_at_the_next_start() {
+fn a_strategy_that_fails_gets_its_message_again_at_the_next_start() {
     TRADING.pass("giving_up");
 }
 

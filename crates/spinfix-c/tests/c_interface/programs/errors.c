@@ -1,4 +1,4 @@
-// Every way to call the library wrongly gives a status and words.
+// Every wrong use of the library gives a status and an error message.
 
 #include "support.h"
 
@@ -81,7 +81,7 @@ static void bad_starts(void) {
     FAILS(spinfix_config_from_toml("\n[[session]\n", &config), SPINFIX_ERROR_CONFIG, "<toml>:2:");
     BAD(spinfix_config_from_toml("\xff", &config), "not UTF-8");
     BAD(spinfix_log_to_stderr(99), "`level`");
-    // Words that do not fit are cut between characters.
+    // A message that is too long is cut at a character boundary.
     for (size_t at = 0; at + 2 < sizeof text; at += 2) memcpy(text + at, "\xc3\xa9", 2);
     CHECK(spinfix_config_load(text, &config) == SPINFIX_ERROR_CONFIG && strlen(spinfix_last_error()) == 2046);
 

@@ -1,4 +1,4 @@
-// An exception that leaves a callback aborts, also with a handler further up, and loses no message.
+// An exception that leaves a callback aborts the process, even with a handler further up, and loses no message.
 
 #include "support.h"
 
@@ -20,7 +20,7 @@ static void start_again() {
     start(&venue, DEFAULTS ACCEPTOR("CLIENT"));
     venue.on_message = [](void *, spinfix_strategy *, const spinfix_message *message) {
         CHECK(message->deliveries == 2 && has(message->fields, 11, "A"));
-        // One that stays inside does no harm.
+        // An exception that is caught inside the callback does no harm.
         try { throw 1; } catch (int) {}
     };
     while (venue.messages == 0) OK(step(&venue));

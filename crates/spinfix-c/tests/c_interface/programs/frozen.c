@@ -1,4 +1,4 @@
-// What programs are built against. A line may be added here, and never changed or removed.
+// The values and layouts that existing programs rely on. Lines may be added here, but never changed or removed.
 
 #include <spinfix.h>
 

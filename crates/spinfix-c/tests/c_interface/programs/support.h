@@ -25,7 +25,7 @@ typedef struct {
     int messages;
     // By kind.
     int events[32];
-    // The last of each.
+    // From the latest event that had one.
     spinfix_reason reason;
     spinfix_refusal refusal;
     spinfix_token token;
@@ -84,7 +84,7 @@ static inline void count_event(void *context, spinfix_strategy *strategy, const 
     if (self->on_event) self->on_event(self, strategy, event);
 }
 
-// Polling never blocks, so an idle poll gives up the core. The test's runner bounds the wait.
+// Polling never blocks, so this sleeps after an idle poll. The test's runner limits the total time.
 static inline spinfix_status step(side *self) {
     uint32_t delivered;
     spinfix_status status = spinfix_poll(self->strategy, count_message, count_event, self, &delivered);
@@ -109,7 +109,7 @@ static inline void finish(side *self) {
     while ((status = step(self)) == SPINFIX_OK) {}
     CHECK(status == SPINFIX_DONE);
     OK(spinfix_wait(self->gateway));
-    // The gateway goes first, which the header allows.
+    // The gateway is freed before its strategy, which the header allows.
     OK(spinfix_gateway_free(self->gateway));
     CHECK(step(self) == SPINFIX_DONE);
     OK(spinfix_strategy_free(self->strategy));

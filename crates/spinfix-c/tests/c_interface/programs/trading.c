@@ -86,7 +86,7 @@ static void read_everything(void *context, spinfix_strategy *strategy, const spi
     last_id = message->id;
     read_values(message->fields);
     read_groups(message->fields);
-    // The fields in order spell the frame, and each lies in it.
+    // The fields in order make up the frame, and each value points into the frame.
     for (uint32_t at = 0; spinfix_field_at(message->fields, at, &tag, &value) == SPINFIX_OK; at++) {
         len += sprintf(frame + len, "%u=", tag);
         CHECK(value.data == message->bytes.data + len);
@@ -99,7 +99,7 @@ static void read_everything(void *context, spinfix_strategy *strategy, const spi
     OK(spinfix_reject(strategy, SPINFIX_BUSINESS_OTHER, "as well"));
 }
 
-// These stand in for glibc's, also for the library, and count this thread's calls.
+// These replace glibc's functions, for the library too, and count this thread's calls.
 static __thread int allocations;
 void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t);
 void *malloc(size_t size) { return allocations++, __libc_malloc(size); }
@@ -188,7 +188,7 @@ static void expect_detail(void *context, spinfix_strategy *strategy, const spinf
 
 static void events(void) {
     spinfix_token token;
-    side stranger;
+    side unknown;
     connect_both();
     venue.on_event = expect_reset;
     OK(spinfix_reset(client.gateway, 0));
@@ -198,14 +198,14 @@ static void events(void) {
     UNTIL(venue.events[SPINFIX_EVENT_LOGGED_OUT] && client.events[SPINFIX_EVENT_LOGGED_OUT]);
     CHECK(client.reason == SPINFIX_REASON_REQUESTED && venue.reason == SPINFIX_REASON_PEER_LOGOUT);
 
-    start_client(&stranger, "STRANGER", port_of(venue.gateway));
-    // While its Logon is out, a send would wait and not be refused.
-    while (!stranger.events[SPINFIX_EVENT_LOGON_FAILED]) OK(step(&stranger));
-    OK(spinfix_send(stranger.strategy, 0, "D", fill_id, NULL, &token));
-    while (!stranger.token) OK(step(&stranger));
-    CHECK(stranger.token == token && stranger.refusal == SPINFIX_REFUSAL_SESSION_DOWN);
-    CHECK(stranger.reason > SPINFIX_REASON_OTHER);
-    finish(&stranger), finish(&client), finish(&venue);
+    start_client(&unknown, "UNKNOWN", port_of(venue.gateway));
+    // While the Logon is unanswered, a send would be queued instead of refused.
+    while (!unknown.events[SPINFIX_EVENT_LOGON_FAILED]) OK(step(&unknown));
+    OK(spinfix_send(unknown.strategy, 0, "D", fill_id, NULL, &token));
+    while (!unknown.token) OK(step(&unknown));
+    CHECK(unknown.token == token && unknown.refusal == SPINFIX_REFUSAL_SESSION_DOWN);
+    CHECK(unknown.reason > SPINFIX_REASON_OTHER);
+    finish(&unknown), finish(&client), finish(&venue);
 }
 
 static void pass_on(void *context, spinfix_strategy *strategy, const spinfix_message *message) {
@@ -358,7 +358,7 @@ static void load_with_a_warning(void) {
 static void keep_line(void *lines, spinfix_level level, const char *session, const char *text) {
     size_t len = strlen(lines);
     snprintf((char *)lines + len, 8192 - len, "%u|%s|%s\n", level, session, text);
-    // What a callback logs must not come back to it.
+    // What a callback logs must not be passed to the callback again.
     load_with_a_warning();
 }
 
