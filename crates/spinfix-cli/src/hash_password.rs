@@ -8,7 +8,7 @@ use rustix::termios::{LocalModes, OptionalActions, tcgetattr, tcsetattr};
 pub fn main() -> anyhow::Result<()> {
     let password = if io::stdin().is_terminal() {
         let password = ask("Password: ")?;
-        ensure!(ask("Again: ")? == password, "the two differ");
+        ensure!(ask("Again: ")? == password, "the two passwords differ");
         password
     } else {
         read_line()?
@@ -17,14 +17,14 @@ pub fn main() -> anyhow::Result<()> {
     Ok(writeln!(io::stdout(), "{}", spinfix::hash_password(&password)?)?)
 }
 
-/// Reads a line that the terminal does not show.
+/// Reads a line with the terminal's echo turned off.
 fn ask(prompt: &str) -> io::Result<Vec<u8>> {
-    let usual = tcgetattr(io::stdin())?;
-    let mut silent = usual.clone();
-    silent.local_modes = (usual.local_modes - LocalModes::ECHO) | LocalModes::ECHONL;
+    let original = tcgetattr(io::stdin())?;
+    let mut silent = original.clone();
+    silent.local_modes = (original.local_modes - LocalModes::ECHO) | LocalModes::ECHONL;
     tcsetattr(io::stdin(), OptionalActions::Now, &silent)?;
     let line = write!(io::stderr(), "{prompt}").and_then(|()| read_line());
-    tcsetattr(io::stdin(), OptionalActions::Now, &usual)?;
+    tcsetattr(io::stdin(), OptionalActions::Now, &original)?;
     line
 }
 

@@ -1,8 +1,12 @@
-//! The `spinfix` command. Its gateways use nothing but the library's public API.
+//! The `spinfix` command.
+//!
+//! The `executor` and `echo` applications use only the public API of `spinfix`. The commands also use its
+//! hidden items (`offline` and some `Config` queries), and the codec, dictionary and journal crates.
 
 mod apps;
 mod bench;
 mod check;
+mod config_file;
 mod ctl;
 mod decode;
 mod demo;
@@ -25,10 +29,10 @@ use tracing::level_filters::LevelFilter;
 /// A low-latency FIX gateway.
 #[derive(Parser)]
 #[command(name = "spinfix", version)]
-struct Arguments {
+struct Cli {
     #[command(subcommand)]
     command: Command,
-    /// The least severe events to write to standard error: error, warn, info, debug or off.
+    /// The lowest level of events to write to standard error: error, warn, info, debug or off.
     #[arg(long, global = true, value_name = "LEVEL")]
     log: Option<LevelFilter>,
 }
@@ -36,27 +40,27 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Let an acceptor and an initiator trade on loopback, and print the latencies.
-    Demo(demo::Arguments),
-    /// Measure logons, round trips and throughput, against its own acceptor or any other.
-    Bench(Box<bench::Arguments>),
+    Demo(demo::DemoArgs),
+    /// Measure logons, round trips and throughput, against a built-in acceptor or an external one.
+    Bench(Box<bench::BenchArgs>),
     /// Run the sessions of a configuration, until SIGINT or SIGTERM. SIGHUP reloads it.
-    Run(run::Arguments),
-    /// See and steer a running gateway: status, log out, disable, reset, reload.
+    Run(run::RunArgs),
+    /// Inspect and control a running gateway: status, log out, disable, reset, reload.
     Ctl(ctl::CtlArgs),
-    /// Load a configuration with all that it names, and list its sessions.
+    /// Load a configuration and every file that it names, and list its sessions.
     Check(check::Arguments),
     /// Read a password from the terminal or standard input, and print its hash for the PasswordHash key.
     HashPassword,
     /// Plot HdrHistogram interval logs by percentile, as SVG.
-    Report(report::Arguments),
+    Report(report::ReportArgs),
     /// Examine how this host is tuned for the chosen cores, and say what to change.
-    Doctor(doctor::Arguments),
-    /// Verify, print or repair journals, set their numbers, or import QuickFIX's stores.
+    Doctor(doctor::DoctorArgs),
+    /// Verify, print or repair journals, set their sequence numbers, or import QuickFIX's stores.
     #[command(subcommand)]
-    Journal(journal::Command),
-    /// Show the FIX messages in a log, with the names of fields and values, and without secrets.
+    Journal(journal::JournalCommand),
+    /// Show the FIX messages in a log, with the names of fields and values. Secrets are masked.
     Decode(decode::Arguments),
-    /// Print the script that completes this command's arguments in a shell.
+    /// Print a shell completion script for this command.
     Completions {
         /// The shell that will read the script.
         shell: clap_complete::Shell,
@@ -64,16 +68,16 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let Arguments { command, log } = Arguments::parse();
+    let Cli { command, log } = Cli::parse();
     // With a handler, a write past `ulimit -f` fails with an error and does not end the process.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
-    let usual_level = match command {
+    let default_level = match command {
         Command::Run(_) => LevelFilter::INFO,
-        // It makes gaps and drops connections on purpose, and says itself what goes wrong.
+        // A benchmark causes gaps and disconnects on purpose, and reports its own failures.
         Command::Bench(_) => LevelFilter::ERROR,
         _ => LevelFilter::WARN,
     };
-    let events = tracing_subscriber::fmt().with_max_level(log.unwrap_or(usual_level)).with_target(false);
+    let events = tracing_subscriber::fmt().with_max_level(log.unwrap_or(default_level)).with_target(false);
     events.with_writer(io::stderr).log_internal_errors(false).init();
     let outcome = match command {
         Command::Demo(arguments) => demo::main(&arguments),
@@ -89,12 +93,7 @@ fn main() -> ExitCode {
         Command::Completions { shell } => print_completions(shell),
     };
     match outcome {
-        // Whoever read our output has seen enough.
-        Err(error)
-            if error
-                .downcast_ref::<io::Error>()
-                .is_none_or(|error| error.kind() != io::ErrorKind::BrokenPipe) =>
-        {
+        Err(error) if !is_broken_pipe(&error) => {
             let _ = writeln!(io::stderr(), "error: {error:#}");
             ExitCode::FAILURE
         }
@@ -102,9 +101,14 @@ fn main() -> ExitCode {
     }
 }
 
+/// A reader such as `head` may close our output early, which is not a failure.
+fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
 fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
-    // The generator panics if a write fails, so it does not get the pipe itself.
+    // The generator panics if a write fails, so it writes to memory first.
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Arguments::command(), "spinfix", &mut script);
+    clap_complete::generate(shell, &mut Cli::command(), "spinfix", &mut script);
     Ok(io::stdout().write_all(&script)?)
 }

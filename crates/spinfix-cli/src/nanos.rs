@@ -1,8 +1,8 @@
-//! Durations for people to read.
+//! Formats durations for people.
 
 use std::fmt;
 
-/// Shown with three significant digits, in the unit that suits it.
+/// Nanoseconds, displayed with three significant digits in ns, µs, ms or s.
 pub struct Nanos(pub u64);
 
 impl fmt::Display for Nanos {

@@ -12,23 +12,24 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use spinfix::{Control, Gateway, Idle, Placement, Role, Strategy};
 
-use crate::apps::{Echo, Executor, Linger, Output, ReportingExecutor, Stdio, strategy_name};
-use crate::table::Table;
+use crate::apps::{Echo, Executor, Linger, Printer, ReportingExecutor, Stdio, strategy_name};
+use crate::table::LatencyTable;
 
-/// Signals this close to the first count as one: `timeout` signals the process, and then its group.
+/// A signal this soon after the first counts as the same one: `timeout` signals the process, and then its group.
 const REPEATED_SIGNAL_WINDOW: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
-pub struct Arguments {
-    /// A .toml file, or QuickFIX settings under any other name.
+pub struct RunArgs {
+    /// The configuration: TOML if the name ends in .toml, and otherwise QuickFIX settings.
     config: PathBuf,
-    /// What answers the application messages [default: executor, but an initiator's ExecutionReports are printed]
+    /// The application that handles messages [default: executor, but an initiator prints its ExecutionReports]
     #[arg(long, value_enum)]
     app: Option<App>,
-    /// With stdio: how long after the end of input nothing must arrive before it logs out, or `forever` [default: 2]
+    /// With --app stdio: after the input ends, log out once nothing has arrived for this long, or `forever`
+    /// [default: 2]
     #[arg(long, value_name = "SECONDS")]
     linger: Option<Linger>,
-    /// Run the application on the loop, and not behind rings.
+    /// Run the application on the loop's thread instead of its own.
     #[arg(long, conflicts_with_all = ["strategy_core", "strategy_idle"])]
     inline: bool,
     /// Pin the loop to this core, where it spins.
@@ -43,7 +44,7 @@ pub struct Arguments {
     /// Run every session over AF_XDP on this interface. It needs a build with the feature `xdp`.
     #[arg(long, value_name = "INTERFACE", requires = "xdp_address")]
     xdp: Option<String>,
-    /// The gateway's own address on that interface, which the kernel must not have: 192.0.2.2/24
+    /// The gateway's own IP address on that interface, such as 192.0.2.2/24. The kernel must not have this address.
     #[arg(long, value_name = "ADDRESS/PREFIX", requires = "xdp", value_parser = address_in_subnet)]
     xdp_address: Option<(Ipv4Addr, u8)>,
 }
@@ -54,7 +55,7 @@ enum App {
     Executor,
     /// Sends back the body of every NewOrderSingle, SecurityDefinition and Email.
     Echo,
-    /// Prints each message on a line, and sends each line of standard input, such as 35=D|11=A|55=X
+    /// Prints each message as a line, and sends each line of standard input, such as 35=D|11=A|55=X
     Stdio,
 }
 
@@ -65,8 +66,8 @@ enum IdleMode {
     Park,
 }
 
-impl Arguments {
-    /// `None` leaves the choice to the configuration.
+impl RunArgs {
+    /// `None` leaves the choice to the configuration. `prints` says that the application writes to standard output.
     fn placement(&self, prints: bool) -> Option<Placement> {
         let placement = self.strategy_core.map(|core| Placement::thread().on_core(core));
         let with_idle = |idle| Some(placement.unwrap_or_default().with_idle(idle));
@@ -75,7 +76,8 @@ impl Arguments {
             Some(IdleMode::Spin) => with_idle(Idle::Spin),
             Some(IdleMode::Yield) => with_idle(Idle::Yield),
             Some(IdleMode::Park) => with_idle(Idle::Park),
-            // A write that blocks must not stop the loop, whatever the flags or the configuration say.
+            // A blocked write to standard output must not stop the loop, whatever the flags or the
+            // configuration say.
             None if prints => Some(placement.unwrap_or_default()),
             None => placement,
         }
@@ -85,7 +87,7 @@ impl Arguments {
         let is_stdio = self.app == Some(App::Stdio);
         if is_stdio && self.inline {
             tracing::warn!(
-                "--app stdio keeps its own thread despite --inline, since a full pipe would stop the heartbeats"
+                "--app stdio keeps its own thread despite --inline, because a full pipe would stop the heartbeats"
             );
         }
         ensure!(is_stdio || self.linger.is_none(), "--linger is for --app stdio");
@@ -101,9 +103,9 @@ fn address_in_subnet(text: &str) -> Result<(Ipv4Addr, u8), &'static str> {
         .ok_or("it must be an IPv4 address with its prefix, such as 192.0.2.2/24")
 }
 
-pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
+pub fn main(arguments: &RunArgs) -> anyhow::Result<()> {
     arguments.check()?;
-    // A signal that comes during the start is kept, and acted on afterwards.
+    // Registered first, so that a signal during startup is handled once the gateway runs.
     let signals = Signals::new([SIGHUP, SIGINT, SIGTERM]).context("cannot handle signals")?;
     let config = crate::check::load(&arguments.config)?;
     crate::file_limit::raise_file_limit();
@@ -112,7 +114,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     let stdio = (arguments.app == Some(App::Stdio))
         .then(|| Stdio::new(&config, arguments.linger.unwrap_or_default()));
     let stdio = stdio.transpose()?;
-    let output = Arc::new(Output::new(&config)?);
+    let printer = Arc::new(Printer::new(&config)?);
     let has_initiator = config.sessions().any(|(_, session)| session.role() == Role::Initiator);
     let prints_reports = arguments.app.is_none() && has_initiator;
     if prints_reports && arguments.inline {
@@ -128,7 +130,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
             (Some(stdio), _) => Box::new(stdio.strategy(name)),
             (None, Some(App::Echo)) => Box::new(Echo::default()),
             (None, Some(_)) => Box::new(Executor),
-            (None, None) => Box::new(ReportingExecutor::new(Arc::clone(&output))),
+            (None, None) => Box::new(ReportingExecutor::new(Arc::clone(&printer))),
         };
         builder = match arguments.placement(prints) {
             Some(placement) => builder.strategy_at(name, app, placement),
@@ -142,21 +144,22 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
         builder = builder.xdp(interface, address, prefix_len);
     }
     let mut gateway = builder.start()?;
-    let (control, file) = (gateway.control(), arguments.config.clone());
+    let control = gateway.control();
+    let file = arguments.config.clone();
     std::thread::Builder::new()
-        .spawn(move || obey(signals, &control, &file))
+        .spawn(move || handle_signals(signals, &control, &file))
         .context("cannot start a thread")?;
     if let Some(stdio) = stdio {
         return stdio.serve(&mut gateway);
     }
     let outcome = gateway.wait();
-    output.check()?;
+    printer.check()?;
     outcome?;
-    Ok(write!(io::stdout(), "{}", Table::of(&gateway.latencies()))?)
+    Ok(write!(io::stdout(), "{}", LatencyTable::of(&gateway.latencies()))?)
 }
 
-/// SIGHUP reloads. The first of the others logs out, and a later one ends the process at once.
-fn obey(mut signals: Signals, control: &Control, file: &Path) {
+/// SIGHUP reloads. The first SIGINT or SIGTERM logs the sessions out, and a later one ends the process at once.
+fn handle_signals(mut signals: Signals, control: &Control, file: &Path) {
     let mut stop_began: Option<Instant> = None;
     for signal in signals.forever() {
         if signal == SIGHUP {

@@ -1,4 +1,4 @@
-//! Percentiles for the terminal.
+//! A table of latency percentiles for the terminal.
 
 use std::fmt;
 
@@ -7,9 +7,9 @@ use spinfix::{Histogram, Latencies, Role};
 const PERCENTILES: [f64; 4] = [50.0, 90.0, 99.0, 99.9];
 
 /// One row for each histogram of nanoseconds that has samples.
-pub struct Table<'a>(pub Vec<(&'a str, &'a Histogram<u64>)>);
+pub struct LatencyTable<'a>(pub Vec<(&'a str, &'a Histogram<u64>)>);
 
-impl<'a> Table<'a> {
+impl<'a> LatencyTable<'a> {
     pub fn of(latencies: &'a Latencies) -> Self {
         let trading = [
             ("kernel-to-strategy", &latencies.kernel_to_strategy),
@@ -26,7 +26,7 @@ impl<'a> Table<'a> {
         )
     }
 
-    /// Logon-to-ready of one role, with its parts and those before it.
+    /// The logon-to-ready row of one role, followed by the rows of its phases.
     pub fn logon_rows(latencies: &'a Latencies, role: Role) -> [(&'a str, &'a Histogram<u64>); 5] {
         let (total, phases) = match role {
             Role::Acceptor => {
@@ -47,7 +47,7 @@ impl<'a> Table<'a> {
     }
 }
 
-impl fmt::Display for Table<'_> {
+impl fmt::Display for LatencyTable<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let rows: Vec<_> = self.0.iter().filter(|(_, histogram)| !histogram.is_empty()).collect();
         let Some(width) = rows.iter().map(|(name, _)| name.len().max("microseconds".len())).max() else {

@@ -1,4 +1,4 @@
-//! `spinfix bench`: the shape and the counts of what it writes, never the times.
+//! `spinfix bench`: checks the shape and the counts of its output, never the times.
 
 mod support;
 
@@ -59,7 +59,7 @@ impl Folder {
         self.write("client.toml", &keys, sessions, ["target", "sender"])
     }
 
-    /// Starts an acceptor, and writes the `client.toml` that dials it.
+    /// Starts an acceptor, and writes a `client.toml` that connects to it.
     fn venue(&self, venue: Venue, sessions: usize) -> (Gateway, u16) {
         let keys = "role = 'acceptor'\nsocket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\nfile_store_path = 'venue'";
         let config = self.write("venue.toml", keys, sessions, ["sender", "target"]);
@@ -173,7 +173,7 @@ fn it_prints_a_table_and_writes_logs_that_report_plots() {
 }
 
 #[test]
-fn a_foreign_acceptor_is_measured_as_far_as_it_can_be_and_its_session_goes_on() {
+fn an_external_acceptor_is_measured_where_possible_and_its_sequence_numbers_are_kept() {
     let folder = Folder::new();
     let _venue = folder.venue(Venue::AcknowledgesAndFills, 1);
     // The acceptor would refuse the second run if the first had lost its sequence numbers.
@@ -276,7 +276,7 @@ fn the_soft_limit_on_files_is_raised_and_a_low_hard_one_is_an_error() {
 }
 
 #[test]
-fn bad_flags_and_unfit_configurations_are_explained() {
+fn bad_flags_and_unsuitable_configurations_are_explained() {
     let folder = Folder::new();
     let (_venue, port) = folder.venue(Venue::Silent, 1);
     for (flags, words) in [

@@ -1,4 +1,4 @@
-//! `spinfix doctor` on trees of a tuned and an untuned host.
+//! `spinfix doctor` on recorded /proc and /sys trees of a tuned and an untuned host.
 
 mod hosts;
 
@@ -60,7 +60,7 @@ fn an_untuned_host_is_told_what_to_change() {
 }
 
 #[test]
-fn each_departure_from_a_tuned_host_is_found() {
+fn each_deviation_from_a_tuned_host_is_found() {
     let unticked = "CPU/nohz_full (null)";
     for (files, topic, verdict, words) in [
         ("CPU/isolated 1-2", "isolcpus", "CHANGE", "domain,1-3"),
@@ -174,7 +174,7 @@ fn files_of_nonsense_never_pass_as_fine() {
         let tree = Tree::unpack(TUNED);
         tree.files().keys().for_each(|path| fs::write(path, nonsense).unwrap());
         let report = examine(&tree, &["--cores", "2-3", "--interface", "ens1f0"]);
-        // The queues are folders, which are still there.
+        // The queue check reads only folder names, which are intact.
         let is_passed = |line: &str| line.starts_with("ok") && !line.contains("XDP queues");
         assert!(!report.lines().any(is_passed), "{report}");
     }

@@ -1,4 +1,4 @@
-//! `spinfix report`, judged by the text and the lines of its plots.
+//! `spinfix report`, checked by the text and the lines in its plots.
 
 use std::fs;
 use std::process::Command;

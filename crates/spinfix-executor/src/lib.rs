@@ -4,7 +4,7 @@ use spinfix::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
 use spinfix::tag::*;
 use spinfix::{ApplVerId, Message, Outbox, Reject, Strategy};
 
-/// There is no market to take a market order's price from.
+/// The fill price of a market order, since there is no real market.
 const NOMINAL_PRICE: &[u8] = b"100";
 
 /// Answers a NewOrderSingle with one filled ExecutionReport.
@@ -15,12 +15,14 @@ impl Strategy for Executor {
         if order.msg_type() != NEW_ORDER_SINGLE {
             return Err(Reject::unsupported_message_type());
         }
-        let (id, symbol, side, quantity) =
-            (order.get(CL_ORD_ID)?, order.get(SYMBOL)?, order.get(SIDE)?, order.get(ORDER_QTY)?);
+        let id = order.get(CL_ORD_ID)?;
+        let symbol = order.get(SYMBOL)?;
+        let side = order.get(SIDE)?;
+        let quantity = order.get(ORDER_QTY)?;
         let price = order.find(PRICE).unwrap_or(NOMINAL_PRICE);
         let version = out.session(order.session()).appl_ver_id();
         let filled = out.reply(EXECUTION_REPORT, |report| {
-            // The ids come from the message's, so a redelivered order is answered with the same ones.
+            // OrderID and ExecID come from the message id, so a redelivered order gets the same ones.
             report.set_optional(POSS_RESEND, (order.deliveries() > 1).then_some(true));
             report.set(CL_ORD_ID, id).set(SYMBOL, symbol).set(SIDE, side).set(ORDER_QTY, quantity);
             report.set(ORDER_ID, order.id()).set(EXEC_ID, order.id());
@@ -38,7 +40,7 @@ impl Strategy for Executor {
                 .set(CUM_QTY, quantity)
                 .set(AVG_PX, price)
         });
-        // An empty value, where validation lets one through, cannot be sent back.
+        // If validation let an empty value through, that value cannot be sent back.
         match filled.token() {
             Err(spinfix::SendError::Write(spinfix::WriteError::Empty(tag))) => {
                 Err(Reject::incorrect_value(tag))

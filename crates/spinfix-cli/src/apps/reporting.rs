@@ -6,15 +6,15 @@ use spinfix::msg_type::{EXECUTION_REPORT, XML_NON_FIX};
 use spinfix::{Event, Message, Outbox, Reject, Role, SessionId, Strategy};
 use spinfix_executor::Executor;
 
-use super::output::Output;
+use super::printer::Printer;
 
-/// The executor, which also prints the ExecutionReports that an initiator gets. Refusing one would mark a fill as
-/// handled that nobody has seen.
-pub struct ReportingExecutor(Arc<Output>);
+/// The executor, except that it prints the ExecutionReports that an initiator receives. Rejecting them would
+/// acknowledge fills that nobody has seen.
+pub struct ReportingExecutor(Arc<Printer>);
 
 impl ReportingExecutor {
-    pub fn new(output: Arc<Output>) -> Self {
-        Self(output)
+    pub fn new(printer: Arc<Printer>) -> Self {
+        Self(printer)
     }
 }
 

@@ -1,40 +1,40 @@
-//! Which thread spins where.
+//! Assigns the spinning threads to cores.
 
 use std::fmt;
 
 use anyhow::ensure;
 use spinfix::Placement;
 
-use super::foreign::Foreign;
+use super::external::ExternalAcceptor;
 
 #[derive(clap::Args)]
 pub struct CoreFlags {
-    /// Pin nothing and spin nowhere, as on a single core.
+    /// Do not pin or spin any thread, as on a host with one core.
     #[arg(long, conflicts_with_all = ["client_core", "acceptor_core", "strategy_core"])]
     unpinned: bool,
-    /// The core of the initiator's loop [default: a free one, from the last down]
+    /// The core of the initiator's loop [default: the highest free core]
     #[arg(long, value_name = "N")]
     client_core: Option<usize>,
-    /// The core of the own acceptor's loop [default: likewise]
+    /// The core of the built-in acceptor's loop [default: the highest free core]
     #[arg(long, value_name = "N", conflicts_with = "config")]
     acceptor_core: Option<usize>,
-    /// The core of the own acceptor's executor, behind rings [default: likewise]
+    /// The core of the built-in acceptor's executor, with --placement ring [default: the highest free core]
     #[arg(long, value_name = "N", conflicts_with = "config")]
     strategy_core: Option<usize>,
-    /// Where that executor runs [default: inline if the loops take all the cores, else ring]
+    /// Where that executor runs [default: inline if the two loops use all the cores, else ring]
     #[arg(long, value_enum, value_name = "WHERE", conflicts_with = "config")]
-    placement: Option<Place>,
+    placement: Option<PlacementArg>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Place {
+enum PlacementArg {
     Inline,
     Ring,
 }
 
-/// The default pins nothing.
+/// The core of each spinning thread. The default pins nothing.
 #[derive(Clone, Copy, Default)]
-pub struct Cores {
+pub struct CoreAssignment {
     pub client: Option<usize>,
     pub acceptor: Option<usize>,
     pub executor: Option<usize>,
@@ -42,18 +42,18 @@ pub struct Cores {
 }
 
 impl CoreFlags {
-    pub(super) fn choose(&self, foreign: Option<&Foreign>) -> anyhow::Result<Cores> {
+    pub(super) fn choose(&self, external: Option<&ExternalAcceptor>) -> anyhow::Result<CoreAssignment> {
         let mut free = if self.unpinned { Vec::new() } else { usable() };
-        if let Some(foreign) = foreign {
+        if let Some(external) = external {
             ensure!(
-                !self.unpinned || foreign.core().is_none(),
+                !self.unpinned || external.core().is_none(),
                 "--unpinned cannot undo the configuration's Core"
             );
-            let client = self.client_core.or(foreign.core()).or(free.pop());
-            return Ok(Cores { client, ..Cores::default() });
+            let client = self.client_core.or(external.core()).or(free.pop());
+            return Ok(CoreAssignment { client, ..CoreAssignment::default() });
         }
         ensure!(
-            self.strategy_core.is_none() || self.placement != Some(Place::Inline),
+            self.strategy_core.is_none() || self.placement != Some(PlacementArg::Inline),
             "--strategy-core needs --placement ring: an inline executor runs on the acceptor's core"
         );
         let given = [self.acceptor_core, self.client_core, self.strategy_core];
@@ -61,21 +61,21 @@ impl CoreFlags {
             ensure!(!given[..at].contains(&Some(core)), "two spinning threads cannot share core {core}");
         }
         free.retain(|core| !given.contains(&Some(*core)));
-        Ok(Cores::placed(given.map(|core| core.or_else(|| free.pop())), self.placement))
+        Ok(CoreAssignment::placed(given.map(|core| core.or_else(|| free.pop())), self.placement))
     }
 }
 
-impl Cores {
-    /// Pins as much as there are cores for.
+impl CoreAssignment {
+    /// Pins as many threads as there are cores for.
     pub fn available() -> Self {
         let mut free = usable();
         Self::placed(std::array::from_fn(|_| free.pop()), None)
     }
 
-    fn placed([acceptor, client, executor]: [Option<usize>; 3], place: Option<Place>) -> Self {
+    fn placed([acceptor, client, executor]: [Option<usize>; 3], place: Option<PlacementArg>) -> Self {
         // A third spinning thread needs a third core.
         let is_inline =
-            place.map_or(acceptor.is_some() && executor.is_none(), |place| place == Place::Inline);
+            place.map_or(acceptor.is_some() && executor.is_none(), |place| place == PlacementArg::Inline);
         Self { client, acceptor, executor: executor.filter(|_| !is_inline), is_inline }
     }
 
@@ -88,23 +88,28 @@ impl Cores {
     }
 }
 
-/// What a loop does, as the end of a sentence.
-pub fn habit(core: Option<usize>) -> String {
+/// How a loop waits, as the predicate of a sentence.
+pub fn describe_idle(core: Option<usize>) -> String {
     core.map_or("sleeps when idle".to_owned(), |core| format!("spins on core {core}"))
 }
 
-impl fmt::Display for Cores {
+impl fmt::Display for CoreAssignment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "The acceptor {} and the initiator {}; ", habit(self.acceptor), habit(self.client))?;
+        write!(
+            f,
+            "The acceptor {} and the initiator {}; ",
+            describe_idle(self.acceptor),
+            describe_idle(self.client)
+        )?;
         match self.executor {
             _ if self.is_inline => write!(f, "the executor runs inline."),
-            Some(core) => write!(f, "the executor runs on core {core}, behind rings."),
-            None => write!(f, "the executor runs on a thread, behind rings."),
+            Some(core) => write!(f, "the executor runs on core {core}, with rings."),
+            None => write!(f, "the executor runs on a thread, with rings."),
         }
     }
 }
 
-/// None if there are too few for two loops to spin, which a container's CPU quota may also cause.
+/// The cores to pin to. Empty if two loops cannot both spin, which a container's CPU quota can also cause.
 fn usable() -> Vec<usize> {
     let cores: Vec<_> =
         core_affinity::get_core_ids().unwrap_or_default().iter().map(|core| core.id).collect();

@@ -1,4 +1,4 @@
-//! The own acceptor and its initiator, with their journals in a temporary folder.
+//! The built-in acceptor and its initiator, with their journals in a temporary folder.
 
 use std::fs;
 use std::path::Path;
@@ -6,21 +6,22 @@ use std::path::Path;
 use anyhow::Context;
 use spinfix::{Config, Gateway};
 
-use super::cores::Cores;
-use super::rig::{Rig, Venue};
-use super::watch::Watch;
+use super::cores::CoreAssignment;
+use super::harness::{Harness, Venue};
+use super::monitor::Monitor;
 use crate::apps::Executor;
 
+/// The settings for a pair of gateways.
 pub struct Loopback {
     pub(super) sessions: u64,
     pub(super) has_tls: bool,
-    /// The port of a [`Sink`](super::sink::Sink), which the initiator then dials before each Logon.
-    pub(super) detour: Option<u16>,
+    /// The port of a [`Sink`](super::sink::Sink). The initiator connects to it before each Logon to the acceptor.
+    pub(super) sink_port: Option<u16>,
 }
 
 impl Default for Loopback {
     fn default() -> Self {
-        Self { sessions: 1, has_tls: false, detour: None }
+        Self { sessions: 1, has_tls: false, sink_port: None }
     }
 }
 
@@ -28,15 +29,16 @@ impl Loopback {
     pub const DESCRIPTION: &str =
         "FIX.4.4 on loopback, with journals and dictionary validation on both sides.";
 
-    pub fn start<'a>(&self, cores: Cores, watch: &'a Watch) -> anyhow::Result<Rig<'a>> {
+    pub fn start<'a>(&self, cores: CoreAssignment, monitor: &'a Monitor) -> anyhow::Result<Harness<'a>> {
         let store = tempfile::Builder::new()
             .prefix("spinfix-")
             .tempdir()
             .context("cannot make a temporary folder")?;
-        let (serving, trusting) = if self.has_tls { certify(store.path())? } else { Default::default() };
+        let (server_tls, client_tls) =
+            if self.has_tls { create_certificate(store.path())? } else { Default::default() };
 
         let keys = format!(
-            "role = 'acceptor'\nsocket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\n{serving}"
+            "role = 'acceptor'\nsocket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\n{server_tls}"
         );
         let config = self.config(store.path(), &keys, ["sender", "target"])?;
         let first = config.sessions().next().map(|(session, _)| session);
@@ -48,22 +50,23 @@ impl Loopback {
         let port =
             first.and_then(|first| gateway.local_addr(first)).context("the acceptor has no port")?.port();
 
-        let route = match self.detour {
+        let route = match self.sink_port {
             None => format!("socket_connect_port = {port}"),
-            // The orders leave without waiting for a Logon that the sink never sends. The acceptor is the backup.
+            // The sink never answers the Logon, so the orders must not wait for it. The acceptor is the backup
+            // host.
             Some(sink) => format!(
                 "socket_connect_port = {sink}\nsocket_connect_host1 = '127.0.0.1'\nsocket_connect_port1 = {port}\n\
                  send_before_ready = true\nqueue_while_down = true"
             ),
         };
         let keys = format!(
-            "role = 'initiator'\nsocket_connect_host = '127.0.0.1'\nreconnect_interval = 0.002\n{route}\n{trusting}"
+            "role = 'initiator'\nsocket_connect_host = '127.0.0.1'\nreconnect_interval = 0.002\n{route}\n{client_tls}"
         );
         let config = self.config(store.path(), &keys, ["target", "sender"])?;
-        Rig::start(config, cores.client, Some(Venue { gateway, _store: store }), watch)
+        Harness::start(config, cores.client, Some(Venue::new(gateway, store)), monitor)
     }
 
-    /// `venue` and `client` say which of them sends.
+    /// `venue` and `client` are each "sender" or "target": the CompID key that gets that party's name.
     fn config(&self, store: &Path, keys: &str, [venue, client]: [&str; 2]) -> anyhow::Result<Config> {
         let mut text =
             format!("[defaults]\nbegin_string = 'FIX.4.4'\nfile_store_path = {}\n{keys}\n", quoted(store));
@@ -75,8 +78,8 @@ impl Loopback {
     }
 }
 
-/// Makes a throw-away certificate. Returns the keys with which to serve it, and those with which to trust it.
-fn certify(folder: &Path) -> anyhow::Result<(String, String)> {
+/// Creates a self-signed certificate. Returns the TLS settings of the acceptor and of the initiator.
+fn create_certificate(folder: &Path) -> anyhow::Result<(String, String)> {
     let made =
         rcgen::generate_simple_self_signed(["localhost".to_owned()]).context("cannot make a certificate")?;
     let write = |name: &str, pem: String| {
@@ -85,15 +88,15 @@ fn certify(folder: &Path) -> anyhow::Result<(String, String)> {
             .with_context(|| format!("cannot write {}", path.display()))
             .map(|()| quoted(&path))
     };
-    let (certificate, key) =
-        (write("venue.crt", made.cert.pem())?, write("venue.key", made.signing_key.serialize_pem())?);
+    let certificate = write("venue.crt", made.cert.pem())?;
+    let key = write("venue.key", made.signing_key.serialize_pem())?;
     Ok((
         format!("certificate_file = {certificate}\nprivate_key_file = {key}"),
         format!("certification_authorities_file = {certificate}\nserver_name = 'localhost'"),
     ))
 }
 
-/// TOML reads a JSON string.
+/// Quotes a path for TOML, which accepts a JSON string.
 fn quoted(path: &Path) -> String {
     serde_json::Value::from(path.to_string_lossy()).to_string()
 }

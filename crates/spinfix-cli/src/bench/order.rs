@@ -4,11 +4,11 @@ use spinfix::msg_type::NEW_ORDER_SINGLE;
 use spinfix::tag::*;
 use spinfix::{ApplVerId, Decimal, Outbox, SendError, SessionId, Tag};
 
-/// A symbol that US exchanges keep for tests, so that the default order buys nothing real.
+/// A symbol that US exchanges reserve for tests, so that the default order buys nothing real.
 const TEST_SYMBOL: &str = "ZVZZT";
-const USUAL_PRICE: Decimal = Decimal::new(1025, 2);
-const USUAL_QUANTITY: Decimal = Decimal::new(100, 0);
-const OWN_TAGS: [Tag; 8] = [CL_ORD_ID, HANDL_INST, SYMBOL, SIDE, TRANSACT_TIME, ORDER_QTY, ORD_TYPE, PRICE];
+const DEFAULT_PRICE: Decimal = Decimal::new(1025, 2);
+const DEFAULT_QUANTITY: Decimal = Decimal::new(100, 0);
+const FIXED_TAGS: [Tag; 8] = [CL_ORD_ID, HANDL_INST, SYMBOL, SIDE, TRANSACT_TIME, ORDER_QTY, ORD_TYPE, PRICE];
 
 /// A limit order to buy.
 #[derive(Clone, clap::Args)]
@@ -16,13 +16,13 @@ pub struct Order {
     /// Symbol(55) of the limit order to buy.
     #[arg(long, default_value = TEST_SYMBOL, value_parser = value)]
     symbol: String,
-    /// Its Price(44).
-    #[arg(long, default_value_t = USUAL_PRICE)]
+    /// Price(44) of the order.
+    #[arg(long, default_value_t = DEFAULT_PRICE)]
     price: Decimal,
-    /// Its OrderQty(38).
-    #[arg(long, default_value_t = USUAL_QUANTITY)]
+    /// OrderQty(38) of the order.
+    #[arg(long, default_value_t = DEFAULT_QUANTITY)]
     quantity: Decimal,
-    /// One more field in its body, such as 1=ACCOUNT or 59=3; may be repeated.
+    /// An extra field for the order's body, such as 1=ACCOUNT or 59=3; may be repeated.
     #[arg(long = "field", value_name = "TAG=VALUE", value_parser = field)]
     fields: Vec<(Tag, String)>,
 }
@@ -31,8 +31,8 @@ impl Default for Order {
     fn default() -> Self {
         Self {
             symbol: TEST_SYMBOL.to_owned(),
-            price: USUAL_PRICE,
-            quantity: USUAL_QUANTITY,
+            price: DEFAULT_PRICE,
+            quantity: DEFAULT_QUANTITY,
             fields: Vec::new(),
         }
     }
@@ -56,14 +56,14 @@ impl Order {
 }
 
 fn value(text: &str) -> Result<String, &'static str> {
-    let is_fit = !text.is_empty() && !text.contains('\x01');
-    is_fit.then(|| text.to_owned()).ok_or("a value cannot be empty or hold SOH")
+    let is_valid = !text.is_empty() && !text.contains('\x01');
+    is_valid.then(|| text.to_owned()).ok_or("a value cannot be empty or hold SOH")
 }
 
 fn field(text: &str) -> Result<(Tag, String), &'static str> {
     let (tag, text) = text.split_once('=').ok_or("expected TAG=VALUE")?;
-    let tag = tag.parse().ok().filter(|tag| *tag > 0).map(Tag).ok_or("the tag must be a number from 1 on")?;
-    if OWN_TAGS.contains(&tag) || tag.is_header() || tag.is_trailer() {
+    let tag = tag.parse().ok().filter(|tag| *tag > 0).map(Tag).ok_or("the tag must be a positive number")?;
+    if FIXED_TAGS.contains(&tag) || tag.is_header() || tag.is_trailer() {
         return Err("the order has this tag already, or it does not belong in the body");
     }
     Ok((tag, value(text)?))

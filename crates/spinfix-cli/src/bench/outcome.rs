@@ -1,22 +1,13 @@
-//! What a scenario found.
+//! The measurements of a scenario.
 
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use spinfix::Histogram;
 
-use super::scenario::Scenario;
+/// Longer times are recorded as this value.
+const MAX_TIME: Duration = Duration::from_secs(3600);
 
-/// Longer times are recorded as this.
-const LONGEST: Duration = Duration::from_secs(3600);
-
-pub struct Record {
-    pub scenario: Scenario,
-    pub began: SystemTime,
-    pub took: Duration,
-    pub outcome: Outcome,
-}
-
-pub enum Outcome {
+pub enum ScenarioOutcome {
     Measured(Measured),
     Skipped(String),
     Failed(String),
@@ -25,12 +16,12 @@ pub enum Outcome {
 pub struct Measured {
     /// What was done, in words.
     pub summary: String,
-    /// The same in numbers.
+    /// The counts, for the JSON output.
     pub figures: Vec<(&'static str, u64)>,
     pub rows: Rows,
 }
 
-/// Histograms of nanoseconds. Each has one name in the table, the JSON and the log.
+/// Named histograms of nanoseconds. The table, the JSON and the log use the same names.
 #[derive(Default)]
 pub struct Rows(Vec<(String, Histogram<u64>)>);
 
@@ -44,7 +35,7 @@ impl Rows {
         Ok(())
     }
 
-    /// Takes out the samples that these rows had at an earlier time.
+    /// Subtracts the samples of an earlier snapshot of the same rows.
     pub fn since(mut self, earlier: &Self) -> anyhow::Result<Self> {
         for ((_, row), (_, earlier)) in self.0.iter_mut().zip(&earlier.0) {
             row.subtract(earlier)?;
@@ -52,19 +43,19 @@ impl Rows {
         Ok(self)
     }
 
-    /// Those that have samples.
+    /// The rows that have samples.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Histogram<u64>)> {
         self.0.iter().filter(|(_, row)| !row.is_empty()).map(|(name, row)| (name.as_str(), row))
     }
 }
 
 pub fn histogram() -> anyhow::Result<Histogram<u64>> {
-    let mut histogram = Histogram::new_with_max(LONGEST.as_nanos() as u64, 3)?;
-    // This writes every page, so that no sample pays for a fault.
+    let mut histogram = Histogram::new_with_max(MAX_TIME.as_nanos() as u64, 3)?;
+    // This writes every page, so that no sample includes a page fault.
     histogram.reset();
     Ok(histogram)
 }
 
 pub fn record(histogram: &mut Histogram<u64>, time: Duration) {
-    histogram.saturating_record(time.min(LONGEST).as_nanos() as u64);
+    histogram.saturating_record(time.min(MAX_TIME).as_nanos() as u64);
 }

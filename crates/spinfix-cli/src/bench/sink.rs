@@ -1,4 +1,4 @@
-//! A listener that loses what it is sent, which leaves a real gap in the initiator's sequence.
+//! A listener that discards what it receives, to make a real gap in the initiator's sequence.
 
 use std::io::{self, BufRead, BufReader};
 use std::net::{Ipv4Addr, TcpListener};
@@ -14,7 +14,7 @@ pub struct Sink {
 impl Sink {
     pub fn open(timeout: Duration) -> io::Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
-        // Linux bounds `accept` by it too.
+        // The receive timeout also applies to `accept`.
         set_socket_timeout(&listener, Timeout::Recv, Some(timeout))?;
         Ok(Self { listener, timeout })
     }
@@ -23,8 +23,8 @@ impl Sink {
         Ok(self.listener.local_addr()?.port())
     }
 
-    /// Takes one connection, and closes it once that many orders have come.
-    pub fn swallow(&self, mut orders: u64) -> io::Result<()> {
+    /// Accepts one connection, and closes it after that many orders.
+    pub fn discard_orders(&self, mut orders: u64) -> io::Result<()> {
         let (stream, _) = self.listener.accept()?;
         stream.set_read_timeout(Some(self.timeout))?;
         let mut fields = BufReader::new(stream).split(b'\x01');

@@ -1,4 +1,4 @@
-//! One run of orders: when each is due, and how long its answer took.
+//! One run of orders: sends each when it is due, and times its answer.
 
 use std::fmt::Write;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
@@ -11,9 +11,9 @@ use spinfix::{Escaped, Histogram, Message, Outbox, SendError, SessionId};
 use super::order::Order;
 use super::outcome::{histogram, record};
 
-/// Begins every ClOrdID, also those of earlier runs.
-pub const ID_MARK: &str = "SFB";
-/// Keeps the loop reading answers while many orders are due.
+/// The start of every benchmark ClOrdID, including those of earlier runs.
+pub const ID_PREFIX: &str = "SFB";
+/// Limits the sends, so that the loop still reads answers while many orders are due.
 const SENDS_PER_TURN: usize = 64;
 const ORD_STATUS_REJECTED: &[u8] = b"8";
 
@@ -21,11 +21,11 @@ const ORD_STATUS_REJECTED: &[u8] = b"8";
 pub struct Load {
     /// How many orders are timed.
     pub orders: u64,
-    /// How many go before them.
+    /// How many untimed orders are sent first.
     pub warmup: u64,
-    /// The most that may be unanswered.
+    /// The most orders that may be unanswered at once.
     pub window: u64,
-    /// Orders a second. Without it, each is due as soon as the window has room.
+    /// Orders per second. Without a rate, each order is due as soon as the window has room.
     pub rate: Option<u64>,
 }
 
@@ -34,13 +34,14 @@ impl Load {
         self.warmup + self.orders
     }
 
-    /// It depends on nothing but the order's number, so a stall does not move the schedule.
+    /// When an order is due, from the start. This depends only on its number, so a stall does not shift the
+    /// schedule.
     fn due_after(self, number: u64) -> Option<Duration> {
         self.rate.map(|rate| Duration::from_secs(number) / u32::try_from(rate).unwrap_or(u32::MAX))
     }
 }
 
-pub struct Traded {
+pub struct RoundTrips {
     /// Round trips from when each order was due.
     pub from_intended: Histogram<u64>,
     /// Round trips from when each order was handed to the gateway.
@@ -52,7 +53,7 @@ pub struct Traded {
 }
 
 #[derive(Clone, Copy)]
-struct Open {
+struct OpenOrder {
     number: u64,
     due: Instant,
     sent: Instant,
@@ -62,23 +63,23 @@ pub struct Trader {
     session: SessionId,
     load: Load,
     order: Order,
-    /// The last ClOrdID, whose first `prefix_len` bytes all of this run have.
+    /// The last ClOrdID. Its first `prefix_len` bytes are the same for the whole run.
     id: String,
     prefix_len: usize,
-    /// By the order's number, modulo the window.
-    open: Vec<Option<Open>>,
+    /// The unanswered orders, indexed by the order's number modulo the window.
+    open: Vec<Option<OpenOrder>>,
     start: Option<Instant>,
     sent: u64,
     answered: u64,
-    traded: Traded,
+    round_trips: RoundTrips,
 }
 
 impl Trader {
     pub fn new(session: SessionId, load: Load, order: &Order) -> anyhow::Result<Self> {
-        // Tells the runs of twelve days apart, and leaves a ClOrdID within the 20 bytes that venues often allow.
+        // Unique for twelve days, and short enough for the 20 bytes that venues often allow in a ClOrdID.
         let tick =
             (SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros() / 250) as u32;
-        let mut id = format!("{ID_MARK}{tick:08X}");
+        let mut id = format!("{ID_PREFIX}{tick:08X}");
         id.reserve(20);
         let now = Instant::now();
         Ok(Self {
@@ -91,7 +92,12 @@ impl Trader {
             start: None,
             sent: 0,
             answered: 0,
-            traded: Traded { from_intended: histogram()?, from_actual: histogram()?, began: now, ended: now },
+            round_trips: RoundTrips {
+                from_intended: histogram()?,
+                from_actual: histogram()?,
+                began: now,
+                ended: now,
+            },
         })
     }
 
@@ -103,19 +109,20 @@ impl Trader {
         self.answered == self.load.total()
     }
 
-    pub fn finish(self) -> Traded {
-        self.traded
+    pub fn finish(self) -> RoundTrips {
+        self.round_trips
     }
 
-    /// The time until the next order is due, if no answer is awaited meanwhile.
-    pub fn leisure(&self) -> Option<Duration> {
+    /// The time until the next order is due, or `None` if an answer is outstanding.
+    pub fn idle_time(&self) -> Option<Duration> {
         let due = self.start? + self.load.due_after(self.sent)?;
         due.checked_duration_since(Instant::now()).filter(|_| self.answered == self.sent)
     }
 
     pub fn send_due(&mut self, out: &mut Outbox<'_>) -> anyhow::Result<()> {
         for _ in 0..SENDS_PER_TURN {
-            let (number, slot) = (self.sent, (self.sent % self.load.window) as usize);
+            let number = self.sent;
+            let slot = (number % self.load.window) as usize;
             if number == self.load.total() || self.open[slot].is_some() {
                 break;
             }
@@ -132,9 +139,9 @@ impl Trader {
                 sent => sent.context("cannot send the order")?,
             }
             if number == self.load.warmup {
-                self.traded.began = due;
+                self.round_trips.began = due;
             }
-            self.open[slot] = Some(Open { number, due, sent: now });
+            self.open[slot] = Some(OpenOrder { number, due, sent: now });
             self.sent += 1;
         }
         Ok(())
@@ -152,10 +159,10 @@ impl Trader {
         let slot = &mut self.open[(number % self.load.window) as usize];
         let Some(open) = slot.take_if(|open| open.number == number) else { return Ok(()) };
         self.answered += 1;
-        self.traded.ended = now;
+        self.round_trips.ended = now;
         if number >= self.load.warmup {
-            record(&mut self.traded.from_intended, now - open.due);
-            record(&mut self.traded.from_actual, now - open.sent);
+            record(&mut self.round_trips.from_intended, now - open.due);
+            record(&mut self.round_trips.from_actual, now - open.sent);
         }
         Ok(())
     }

@@ -1,48 +1,48 @@
-//! Whether a library takes the socket calls past the kernel.
+//! Checks for a kernel-bypass library: OpenOnload or XLIO.
 
-use super::finding::{Finding, Outcome};
 use super::host::Host;
+use super::verdict::{CheckResult, Verdict};
 
-pub struct Stack {
+pub struct BypassStack {
     library: &'static str,
-    /// The kernel module without which it cannot reach the card.
+    /// The kernel module that the library needs to reach the network card.
     module: &'static str,
     launch: &'static str,
 }
 
-pub const ONLOAD: Stack = Stack {
+pub const ONLOAD: BypassStack = BypassStack {
     library: "libonload.so",
     module: "onload",
     launch: "onload --profile=perf/onload.opf spinfix run ...",
 };
-pub const XLIO: Stack = Stack {
+pub const XLIO: BypassStack = BypassStack {
     library: "libxlio.so",
     module: "mlx5_ib",
     launch: "env $(grep -v '^#' perf/xlio.env) spinfix run ...",
 };
 
-impl Stack {
-    pub fn examine(&self, host: &Host) -> Outcome {
+impl BypassStack {
+    pub fn examine(&self, host: &Host) -> CheckResult {
         let Self { library, module, launch } = self;
         let is_mapped = host.read("/proc/self/maps")?.contains(library);
         let has_module = host.list("/sys/module")?.contains(*module);
         Ok(match (is_mapped, has_module) {
             (true, true) => {
-                Finding::fine(format!("{library} is in this process, and the {module} module is loaded"))
+                Verdict::fine(format!("{library} is in this process, and the {module} module is loaded"))
             }
-            (true, false) => Finding::change(
+            (true, false) => Verdict::change(
                 format!("{library} is in this process, but the {module} module is not loaded"),
                 format!("modprobe {module}"),
             ),
-            (false, _) if self.is_requested(host)? => Finding::change(
+            (false, _) if self.is_requested(host)? => Verdict::change(
                 format!("{library} is to be preloaded, but is not in this process"),
                 "correct its path in LD_PRELOAD or /etc/ld.so.preload; a program with file capabilities ignores most of LD_PRELOAD",
             ),
-            (false, true) => Finding::note(format!(
+            (false, true) => Verdict::note(format!(
                 "the {module} module is loaded, but {library} is not preloaded: {launch}"
             )),
             (false, false) => {
-                Finding::note(format!("not in use: neither {library} nor the {module} module is loaded"))
+                Verdict::note(format!("not in use: neither {library} nor the {module} module is loaded"))
             }
         })
     }

@@ -10,10 +10,10 @@ use anyhow::{Context, ensure};
 const MAX_CORE: usize = 8191;
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Cores(BTreeSet<usize>);
+pub struct CoreSet(BTreeSet<usize>);
 
-impl Cores {
-    /// A list on the kernel's command line, where `N` is the last core and `all` is every one.
+impl CoreSet {
+    /// Parses a list from the kernel's command line, where `N` is the last core and `all` is every core.
     pub fn from_parameter(list: &str, last: usize) -> anyhow::Result<Self> {
         list.to_lowercase().replace("all", "0-n").replace('n', &last.to_string()).parse()
     }
@@ -39,15 +39,15 @@ impl Cores {
         self.0.is_empty()
     }
 
-    pub fn within(&self, other: &Self) -> Self {
+    pub fn intersection(&self, other: &Self) -> Self {
         Self(&self.0 & &other.0)
     }
 
-    pub fn with(&self, other: &Self) -> Self {
+    pub fn union(&self, other: &Self) -> Self {
         Self(&self.0 | &other.0)
     }
 
-    pub fn without(&self, other: &Self) -> Self {
+    pub fn difference(&self, other: &Self) -> Self {
         Self(&self.0 - &other.0)
     }
 
@@ -61,13 +61,13 @@ impl Cores {
     }
 }
 
-impl FromIterator<usize> for Cores {
+impl FromIterator<usize> for CoreSet {
     fn from_iter<I: IntoIterator<Item = usize>>(cores: I) -> Self {
         Self(cores.into_iter().collect())
     }
 }
 
-impl FromStr for Cores {
+impl FromStr for CoreSet {
     type Err = anyhow::Error;
 
     fn from_str(list: &str) -> anyhow::Result<Self> {
@@ -80,12 +80,14 @@ impl FromStr for Cores {
                     format!("{part:?} is not a core or a range of cores, from 0 to {MAX_CORE}")
                 })
             };
-            // "0-7:2/4" is the first two of every four.
+            // "0-7:2/4" means the first two cores of every four.
             let (range, pattern) = part.split_once(':').unwrap_or((part, "1/1"));
             let (used, group) = pattern.split_once('/').unwrap_or_default();
             let (first, last) = range.split_once('-').unwrap_or((range, range));
-            let (first, last, used, group): (usize, _, _, _) =
-                (number(first)?, number(last)?, number(used)?, number(group)?);
+            let first: usize = number(first)?;
+            let last = number(last)?;
+            let used = number(used)?;
+            let group = number(group)?;
             ensure!(first <= last && group > 0, "{part:?} is an empty range");
             cores.extend((first..=last).filter(|core| (core - first) % group < used));
         }
@@ -93,7 +95,7 @@ impl FromStr for Cores {
     }
 }
 
-impl fmt::Display for Cores {
+impl fmt::Display for CoreSet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let cores: Vec<_> = self.iter().collect();
         let runs = cores.chunk_by(|core, next| core + 1 == *next).map(|run| match run {
@@ -111,18 +113,18 @@ mod tests {
     #[test]
     fn the_kernels_notations_are_read() {
         for (list, shown) in [("5,2,4", "2,4-5"), ("", ""), ("  (null)", ""), ("0-7:2/4", "0-1,4-5")] {
-            assert_eq!(list.parse::<Cores>().unwrap().to_string(), shown);
+            assert_eq!(list.parse::<CoreSet>().unwrap().to_string(), shown);
         }
-        assert_eq!(Cores::from_parameter("2-N", 7).unwrap().to_string(), "2-7");
-        assert_eq!(Cores::from_parameter("all", 3).unwrap().to_string(), "0-3");
-        assert_eq!(Cores::from_mask("1,000000f2").unwrap().to_string(), "1,4-7,32");
+        assert_eq!(CoreSet::from_parameter("2-N", 7).unwrap().to_string(), "2-7");
+        assert_eq!(CoreSet::from_parameter("all", 3).unwrap().to_string(), "0-3");
+        assert_eq!(CoreSet::from_mask("1,000000f2").unwrap().to_string(), "1,4-7,32");
     }
 
     #[test]
-    fn what_is_no_set_of_cores_is_refused() {
+    fn a_malformed_set_of_cores_is_refused() {
         for list in ["x", "3-1", "1-", "-1", "0-99999999999", "0-3:1/0", "0-3:1"] {
-            assert!(list.parse::<Cores>().is_err(), "{list}");
+            assert!(list.parse::<CoreSet>().is_err(), "{list}");
         }
-        assert!(Cores::from_mask("").is_err() && Cores::from_mask("0x3").is_err());
+        assert!(CoreSet::from_mask("").is_err() && CoreSet::from_mask("0x3").is_err());
     }
 }

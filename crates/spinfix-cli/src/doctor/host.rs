@@ -1,4 +1,4 @@
-//! The files in which a host describes itself.
+//! Reads the host's settings from /proc, /sys and /etc, or from a copy of them.
 
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
@@ -10,13 +10,13 @@ use std::str::FromStr;
 
 use anyhow::{Context, anyhow, ensure};
 
-use super::cores::Cores;
+use super::cores::CoreSet;
 
 pub const CPU: &str = "/sys/devices/system/cpu";
 /// Enough for /proc/interrupts on the largest hosts.
 const MAX_FILE_LEN: u64 = 64 << 20;
 
-/// Their numbers in the kernel's masks.
+/// Each value is the capability's bit in the kernel's masks.
 #[derive(Clone, Copy)]
 pub enum Capability {
     NetAdmin = 12,
@@ -27,7 +27,7 @@ pub enum Capability {
 }
 
 pub struct Host {
-    /// `None` is the host that we run on.
+    /// The folder with the copy, or `None` for the running host.
     root: Option<PathBuf>,
     process_names: OnceCell<BTreeSet<String>>,
 }
@@ -42,7 +42,7 @@ impl Host {
         Ok(Self { root: Some(root.to_owned()), process_names: OnceCell::new() })
     }
 
-    /// The running kernel's answers say nothing about another tree.
+    /// For a check that asks the running kernel, whose answer says nothing about a copy of another host.
     pub fn require_running(&self) -> anyhow::Result<()> {
         ensure!(self.root.is_none(), "only the running host can tell; run without --root");
         Ok(())
@@ -50,7 +50,7 @@ impl Host {
 
     pub fn read(&self, path: &str) -> anyhow::Result<String> {
         let read = |path: PathBuf| {
-            // Opening a pipe would wait for ever.
+            // Opening a named pipe would block.
             if !fs::metadata(&path)?.is_file() {
                 return Err(io::Error::other("not a file"));
             }
@@ -87,8 +87,8 @@ impl Host {
         value.map(str::to_owned).with_context(|| format!("{path} has no {label:?}"))
     }
 
-    pub fn online_cores(&self) -> anyhow::Result<Cores> {
-        let online: Cores = self.parse(&format!("{CPU}/online"))?;
+    pub fn online_cores(&self) -> anyhow::Result<CoreSet> {
+        let online: CoreSet = self.parse(&format!("{CPU}/online"))?;
         ensure!(!online.is_empty(), "{CPU}/online lists no core");
         Ok(online)
     }
@@ -96,7 +96,7 @@ impl Host {
     /// The last value of a parameter of the kernel's command line.
     pub fn boot_parameter(&self, name: &str) -> anyhow::Result<Option<String>> {
         let line = self.read("/proc/cmdline")?;
-        // What follows "--" is for init, and the kernel takes "-" in a name for "_".
+        // What follows "--" is for init. The kernel treats "-" in a name as "_".
         let parameters = line.split_whitespace().take_while(|word| *word != "--");
         let pairs = parameters.map(|word| word.split_once('=').unwrap_or((word, "")));
         let last = pairs.filter(|(key, _)| key.replace('-', "_") == name).last();
@@ -112,15 +112,15 @@ impl Host {
         })
     }
 
-    /// Fails where not seeing a process proves nothing.
+    /// Fails if the host's processes are hidden, because then the absence of a process proves nothing.
     pub fn all_processes(&self) -> anyhow::Result<&BTreeSet<String>> {
         let names = self.visible_processes();
         ensure!(names.contains("kthreadd"), "the host's processes are hidden, as by a container or hidepid");
         Ok(names)
     }
 
-    /// Whether this process has it over the whole host, and not just in a user namespace.
-    pub fn grants(&self, capability: Capability) -> anyhow::Result<bool> {
+    /// Whether this process has the capability on the whole host, and not just in a user namespace.
+    pub fn has_capability(&self, capability: Capability) -> anyhow::Result<bool> {
         let mask = u64::from_str_radix(&self.field("/proc/self/status", "CapEff:")?, 16)
             .context("cannot understand CapEff in /proc/self/status")?;
         let users = self.parse_optional::<String>("/proc/self/uid_map")?;

@@ -1,16 +1,16 @@
-//! Whether devices interrupt the cores.
+//! Checks whether devices interrupt the chosen cores.
 
 use std::cmp::Reverse;
 
 use anyhow::{Context, ensure};
 
-use super::cores::Cores;
-use super::finding::{Finding, Outcome};
+use super::cores::CoreSet;
 use super::host::Host;
 use super::isolation;
+use super::verdict::{CheckResult, Verdict};
 
-/// How many interrupts a finding names.
-const NAMED: usize = 3;
+/// How many interrupts a verdict names.
+const MAX_NAMED: usize = 3;
 
 struct Interrupt {
     number: u32,
@@ -19,68 +19,72 @@ struct Interrupt {
     count: u64,
 }
 
-pub fn routing(host: &Host, cores: &Cores) -> Outcome {
-    let (mut intruders, mut unreadable, mut silent_queues) = (Vec::new(), None, 0);
+pub fn routing(host: &Host, cores: &CoreSet) -> CheckResult {
+    let mut routed = Vec::new();
+    let mut unreadable = None;
+    let mut silent_queues = 0;
     for interrupt in interrupts(host, cores)? {
         match targets(host, interrupt.number) {
-            Ok((_, effective)) if effective.within(cores).is_empty() => {}
-            // Disks keep a queue for each core, which cannot move and fires only for that core's own I/O.
+            Ok((_, effective)) if effective.intersection(cores).is_empty() => {}
+            // A disk has a queue for each core. Its interrupt cannot be moved, and fires only for that core's
+            // own I/O.
             Ok((allowed, _)) if allowed.len() == 1 && interrupt.count == 0 => silent_queues += 1,
-            Ok(_) => intruders.push(interrupt),
+            Ok(_) => routed.push(interrupt),
             Err(error) => unreadable = Some(error),
         }
     }
-    if intruders.is_empty() {
+    if routed.is_empty() {
         return match (unreadable, silent_queues) {
             (Some(error), _) => Err(error),
-            (None, 0) => Ok(Finding::fine(format!("no device interrupts {}", cores.named()))),
-            (None, _) => Ok(Finding::note(format!(
+            (None, 0) => Ok(Verdict::fine(format!("no device interrupts {}", cores.named()))),
+            (None, _) => Ok(Verdict::note(format!(
                 "interrupts bound to {} that have never fired there: {silent_queues}",
                 cores.named()
             ))),
         };
     }
-    intruders.sort_by_key(|interrupt| Reverse(interrupt.count));
+    routed.sort_by_key(|interrupt| Reverse(interrupt.count));
     let describe =
         |Interrupt { number, device, count }: &Interrupt| format!("{number} ({device}, {count} so far)");
-    let mut names: Vec<_> = intruders.iter().take(NAMED).map(describe).collect();
-    if intruders.len() > NAMED {
-        names.push(format!("and {} more", intruders.len() - NAMED));
+    let mut names: Vec<_> = routed.iter().take(MAX_NAMED).map(describe).collect();
+    if routed.len() > MAX_NAMED {
+        names.push(format!("and {} more", routed.len() - MAX_NAMED));
     }
-    Ok(Finding::change(
+    Ok(Verdict::change(
         format!("routed to {}: IRQ {}", cores.named(), names.join(", ")),
         format!(
-            "run perf/tune-host apply --cores {cores}; those that refuse to move need isolcpus=managed_irq"
+            "run perf/tune-host apply --cores {cores}; interrupts that cannot be moved need isolcpus=managed_irq"
         ),
     ))
 }
 
-/// Where interrupts go that are set up or moved later.
-pub fn future_routing(host: &Host, cores: &Cores) -> Outcome {
+/// Checks where interrupts will go that are set up or moved later.
+pub fn future_routing(host: &Host, cores: &CoreSet) -> CheckResult {
     let path = "/proc/irq/default_smp_affinity";
-    let default = Cores::from_mask(&host.read(path)?).with_context(|| format!("cannot understand {path}"))?;
-    let exposed = cores.within(&default);
+    let default =
+        CoreSet::from_mask(&host.read(path)?).with_context(|| format!("cannot understand {path}"))?;
+    let exposed = cores.intersection(&default);
     if !exposed.is_empty() {
-        return Ok(Finding::change(
+        return Ok(Verdict::change(
             format!("a new interrupt may be routed to {}", exposed.named()),
             format!(
                 "run perf/tune-host apply --cores {cores}, or boot with irqaffinity= and the other cores"
             ),
         ));
     }
-    // irqbalance keeps off isolated and tickless cores by itself.
-    let spared = isolation::isolated(host)?.with(&isolation::tickless(host)?.unwrap_or_default());
-    let exposed = cores.without(&spared);
+    // irqbalance avoids isolated and tickless cores by itself.
+    let protected = isolation::isolated(host)?.union(&isolation::tickless(host)?.unwrap_or_default());
+    let exposed = cores.difference(&protected);
     if !exposed.is_empty() && host.all_processes()?.contains("irqbalance") {
-        return Ok(Finding::change(
+        return Ok(Verdict::change(
             format!("irqbalance runs, and may move interrupts to {}", exposed.named()),
             format!("stop it, or make sure that it has IRQBALANCE_BANNED_CPULIST={cores}"),
         ));
     }
-    Ok(Finding::fine(format!("they go to {}", default.named())))
+    Ok(Verdict::fine(format!("new interrupts go to {}", default.named())))
 }
 
-fn interrupts(host: &Host, cores: &Cores) -> anyhow::Result<Vec<Interrupt>> {
+fn interrupts(host: &Host, cores: &CoreSet) -> anyhow::Result<Vec<Interrupt>> {
     let table = host.read("/proc/interrupts")?;
     let mut lines = table.lines();
     // Offline cores have no column.
@@ -96,7 +100,7 @@ fn interrupts(host: &Host, cores: &Cores) -> anyhow::Result<Vec<Interrupt>> {
     let parse = |line: &str| {
         let (number, rest) = line.split_once(':')?;
         let counts = rest.split_whitespace().zip(&is_chosen).filter(|(_, is_chosen)| **is_chosen);
-        // A count that cannot be read must not pass for silence.
+        // A count that cannot be read must not be mistaken for zero.
         let count = counts.map(|(count, _)| count.parse().unwrap_or(1)).fold(0, u64::saturating_add);
         let device = rest.split_whitespace().last().unwrap_or("").to_owned();
         Some(Interrupt { number: number.trim().parse().ok()?, device, count })
@@ -106,11 +110,11 @@ fn interrupts(host: &Host, cores: &Cores) -> anyhow::Result<Vec<Interrupt>> {
     Ok(interrupts)
 }
 
-/// The cores that an interrupt may go to, and those that it does go to.
-fn targets(host: &Host, number: u32) -> anyhow::Result<(Cores, Cores)> {
-    let allowed: Cores = host.parse(&format!("/proc/irq/{number}/smp_affinity_list"))?;
+/// An interrupt's allowed cores and its effective cores.
+fn targets(host: &Host, number: u32) -> anyhow::Result<(CoreSet, CoreSet)> {
+    let allowed: CoreSet = host.parse(&format!("/proc/irq/{number}/smp_affinity_list"))?;
     ensure!(!allowed.is_empty(), "IRQ {number} lists no cores");
-    let effective = host.parse_optional::<Cores>(&format!("/proc/irq/{number}/effective_affinity_list"))?;
+    let effective = host.parse_optional::<CoreSet>(&format!("/proc/irq/{number}/effective_affinity_list"))?;
     let effective = effective.filter(|cores| !cores.is_empty()).unwrap_or_else(|| allowed.clone());
     Ok((allowed, effective))
 }

@@ -1,4 +1,4 @@
-//! Measures how long a spinning thread is kept from its core: the gaps between its readings of the clock.
+//! Measures how long a spinning thread is kept off its core, from the gaps between its clock readings.
 
 use std::thread;
 use std::time::{Duration, Instant};
@@ -6,23 +6,24 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow, ensure};
 use hdrhistogram::Histogram;
 
-use super::finding::{Finding, Outcome};
 use super::host::Host;
+use super::verdict::{CheckResult, Verdict};
 use crate::nanos::Nanos;
 
-/// A longer gap is a stall: about as long as a whole round trip through the kernel.
+/// A longer gap counts as a stall. This is about one round trip through the kernel's network stack.
 const STALL_NS: u64 = 10_000;
 const MAX_GAP_NS: u64 = 3_600_000_000_000;
 const PERCENTILES: [f64; 4] = [50.0, 99.0, 99.99, 99.9999];
-/// The highest core that the C library's set of cores can name.
+/// The highest core that fits in the C library's `cpu_set_t`.
 const MAX_PINNED_CORE: usize = 1023;
 
-pub fn examine(host: &Host, core: usize, duration: Duration) -> Outcome {
+pub fn examine(host: &Host, core: usize, duration: Duration) -> CheckResult {
     let gaps = host.require_running().and_then(|()| on_core(core, || measure(duration))?);
     Ok(gaps.with_context(|| format!("core {core}"))?.judge(core))
 }
 
-/// Asks for the core by its number, since an isolated one is not in the mask that a process starts with.
+/// Runs `work` on a thread that is pinned to `core`. The core need not be in the affinity mask that the process
+/// inherited: an isolated core never is.
 fn on_core<T: Send>(core: usize, work: impl FnOnce() -> T + Send) -> anyhow::Result<T> {
     thread::scope(|scope| {
         let pinned = thread::Builder::new().spawn_scoped(scope, || {
@@ -41,7 +42,7 @@ fn on_core<T: Send>(core: usize, work: impl FnOnce() -> T + Send) -> anyhow::Res
 fn measure(duration: Duration) -> anyhow::Result<Gaps> {
     let mut gaps = Gaps::new()?;
     let start = Instant::now();
-    gaps.watch(duration.as_nanos() as u64, || start.elapsed().as_nanos() as u64);
+    gaps.sample(duration.as_nanos() as u64, || start.elapsed().as_nanos() as u64);
     Ok(gaps)
 }
 
@@ -50,25 +51,25 @@ struct Gaps {
     longest_ns: u64,
     stalls: u64,
     stalled_ns: u64,
-    watched_ns: u64,
+    sampled_ns: u64,
 }
 
 impl Gaps {
     fn new() -> anyhow::Result<Self> {
         let mut histogram = Histogram::new_with_max(MAX_GAP_NS, 2)?;
-        // Touches its pages, whose faults would otherwise be measured.
+        // Touches the histogram's pages, so that their page faults are not measured.
         std::hint::black_box(&mut histogram).reset();
-        Ok(Self { histogram, longest_ns: 0, stalls: 0, stalled_ns: 0, watched_ns: 0 })
+        Ok(Self { histogram, longest_ns: 0, stalls: 0, stalled_ns: 0, sampled_ns: 0 })
     }
 
-    fn watch(&mut self, duration_ns: u64, mut now_ns: impl FnMut() -> u64) {
+    fn sample(&mut self, duration_ns: u64, mut now_ns: impl FnMut() -> u64) {
         let mut last = now_ns();
-        while self.watched_ns < duration_ns {
+        while self.sampled_ns < duration_ns {
             let now = now_ns();
             let gap = now.saturating_sub(std::mem::replace(&mut last, now));
             self.histogram.saturating_record(gap);
             self.longest_ns = self.longest_ns.max(gap);
-            self.watched_ns += gap;
+            self.sampled_ns += gap;
             if gap > STALL_NS {
                 self.stalls += 1;
                 self.stalled_ns += gap;
@@ -76,21 +77,21 @@ impl Gaps {
         }
     }
 
-    fn judge(&self, core: usize) -> Finding {
+    fn judge(&self, core: usize) -> Verdict {
         let at = |percentile| Nanos(self.histogram.value_at_percentile(percentile).min(self.longest_ns));
         let percentiles =
             PERCENTILES.map(|percentile| format!("p{percentile} {}", at(percentile))).join(", ");
         let fact = format!(
             "core {core}, over {}: {percentiles}, longest gap {}",
-            Nanos(self.watched_ns),
+            Nanos(self.sampled_ns),
             Nanos(self.longest_ns)
         );
         if self.stalls == 0 {
-            return Finding::fine(fact);
+            return Verdict::fine(fact);
         }
-        Finding::change(
+        Verdict::change(
             format!("{fact}; {} above {} took {}", self.stalls, Nanos(STALL_NS), Nanos(self.stalled_ns)),
-            "make the changes above; what stays comes from another pinned task, the firmware or a hypervisor (try rtla osnoise)",
+            "make the changes above; any remaining jitter comes from another pinned task, the firmware or a hypervisor (try rtla osnoise)",
         )
     }
 }
@@ -99,31 +100,30 @@ impl Gaps {
 mod tests {
     use super::*;
 
-    fn judge(gaps_ns: &[u64], duration_ns: u64) -> Finding {
+    fn judge(gaps_ns: &[u64], duration_ns: u64) -> Verdict {
         let mut readings = [0].iter().chain(gaps_ns.iter().cycle()).scan(0, |now, gap| {
             *now += gap;
             Some(*now)
         });
         let mut gaps = Gaps::new().unwrap();
-        gaps.watch(duration_ns, || readings.next().unwrap());
+        gaps.sample(duration_ns, || readings.next().unwrap());
         gaps.judge(3)
     }
 
     #[test]
     fn a_core_without_stalls_is_fine() {
         let fact = "core 3, over 1 µs: p50 20 ns, p99 60 ns, p99.99 60 ns, p99.9999 60 ns, longest gap 60 ns";
-        assert_eq!(judge(&[20, 20, 60], 1000), Finding::fine(fact));
+        assert_eq!(judge(&[20, 20, 60], 1000), Verdict::fine(fact));
     }
 
     #[test]
     fn stalls_are_counted_and_count_towards_the_time_limit() {
-        let Finding::Change { problem, .. } = judge(&[20, 10_000, 30_000, 4_000_000], 1_000_000) else {
+        let Verdict::Change { problem, .. } = judge(&[20, 10_000, 30_000, 4_000_000], 1_000_000) else {
             panic!("the stalls went unnoticed");
         };
         assert!(problem.ends_with("longest gap 4 ms; 2 above 10 µs took 4.03 ms"), "{problem}");
     }
 
-    #[cfg(target_os = "linux")]
     #[test]
     fn a_thread_is_pinned_outside_the_mask_that_it_inherits() {
         let allowed = || Vec::from_iter(core_affinity::get_core_ids().unwrap().iter().map(|core| core.id));

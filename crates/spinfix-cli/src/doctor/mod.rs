@@ -1,18 +1,17 @@
-//! `spinfix doctor`: says what on a host would delay a pinned thread. It changes nothing.
+//! `spinfix doctor`: reports the host settings that would delay a pinned thread. It changes nothing.
 
 mod bypass;
 mod clock;
 mod cores;
-mod finding;
 mod host;
 mod interrupts;
 mod isolation;
 mod jitter;
 mod memory;
-#[cfg(target_os = "linux")]
 mod netlink;
 mod power;
 mod store;
+mod verdict;
 mod xdp;
 
 use std::io::{self, Write};
@@ -21,19 +20,19 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 
-use self::cores::Cores;
-use self::finding::{Checklist, Finding};
+use self::cores::CoreSet;
 use self::host::Host;
+use self::verdict::{Checklist, Verdict};
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct DoctorArgs {
     /// The cores that will spin, such as 2,4-5 [default: the isolated ones, or else the last]
     #[arg(long, value_name = "LIST")]
-    cores: Option<Cores>,
-    /// Also say whether this interface can do AF_XDP.
+    cores: Option<CoreSet>,
+    /// Also check whether this interface supports AF_XDP.
     #[arg(long, value_name = "NAME", value_parser = xdp::interface_name)]
     interface: Option<String>,
-    /// Also say whether a full disk is safe for a store in this folder.
+    /// Also check whether a store in this folder handles a full disk safely.
     #[arg(long, value_name = "DIR")]
     store: Option<PathBuf>,
     /// How long to measure the jitter of each core. 0 measures nothing.
@@ -42,15 +41,15 @@ pub struct Arguments {
     /// The size of the gateway's arena, which it logs when it starts.
     #[arg(long, value_name = "MIB", default_value_t = 64, value_parser = clap::value_parser!(u32).range(1..))]
     arena_mib: u32,
-    /// Read proc, sys and etc under this folder, and ask the running kernel nothing.
+    /// Read proc, sys and etc under this folder, and skip the checks that need the running kernel.
     #[arg(long, value_name = "DIR")]
     root: Option<PathBuf>,
-    /// Fail if anything is to be changed or is unknown.
+    /// Fail if any result is CHANGE or unknown.
     #[arg(long)]
     strict: bool,
 }
 
-pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
+pub fn main(arguments: &DoctorArgs) -> anyhow::Result<()> {
     let host = arguments.root.as_deref().map_or_else(|| Ok(Host::running()), Host::recorded)?;
     let (cores, why) = choose_cores(&host, arguments.cores.as_ref())?;
     writeln!(io::stdout(), "Examining {} ({why}).\n", cores.named())?;
@@ -76,7 +75,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     list.add("XLIO", bypass::XLIO.examine(&host))?;
     match &arguments.store {
         Some(folder) => list.add("store", store::file_system(&host, folder))?,
-        None => store::risky_mounts(&host).try_for_each(|finding| list.add("store", Ok(finding)))?,
+        None => store::risky_mounts(&host).try_for_each(|verdict| list.add("store", Ok(verdict)))?,
     }
     if let Some(interface) = &arguments.interface {
         list.add("XDP kernel", xdp::kernel(&host))?;
@@ -86,7 +85,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
         list.add("XDP mode", xdp::mode(&host, interface))?;
     }
     match Duration::from_millis(arguments.jitter_ms) {
-        Duration::ZERO => list.add("jitter", Ok(Finding::note("not measured, as asked")))?,
+        Duration::ZERO => list.add("jitter", Ok(Verdict::note("not measured, as asked")))?,
         // One at a time, so that the measurements do not disturb each other.
         duration => {
             cores.iter().try_for_each(|core| list.add("jitter", jitter::examine(&host, core, duration)))?
@@ -97,12 +96,12 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn choose_cores(host: &Host, asked: Option<&Cores>) -> anyhow::Result<(Cores, &'static str)> {
+fn choose_cores(host: &Host, asked: Option<&CoreSet>) -> anyhow::Result<(CoreSet, &'static str)> {
     let online = host.online_cores();
     if let Some(asked) = asked {
         ensure!(!asked.is_empty(), "--cores names no core");
         if let Ok(online) = online {
-            let missing = asked.without(&online);
+            let missing = asked.difference(&online);
             ensure!(
                 missing.is_empty(),
                 "the host has {} online, and not {}",
@@ -113,12 +112,12 @@ fn choose_cores(host: &Host, asked: Option<&Cores>) -> anyhow::Result<(Cores, &'
         return Ok((asked.clone(), "as asked"));
     }
     let online = online.context("name the cores with --cores")?;
-    let isolated = isolation::isolated(host).unwrap_or_default().within(&online);
+    let isolated = isolation::isolated(host).unwrap_or_default().intersection(&online);
     if !isolated.is_empty() {
         return Ok((isolated, "isolated"));
     }
     Ok((
-        Cores::from_iter(online.iter().last()),
+        CoreSet::from_iter(online.iter().last()),
         "the last, as none is known to be isolated; choose with --cores",
     ))
 }

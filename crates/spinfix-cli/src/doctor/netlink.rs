@@ -1,4 +1,4 @@
-//! Asks the kernel's `netdev` family of generic netlink what a driver says that it supports.
+//! Asks which XDP features a driver supports, through the `netdev` family of generic netlink.
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -21,17 +21,17 @@ const NETDEV_A_DEV_XDP_FEATURES: u16 = 3;
 pub fn xdp_features(interface: &str) -> anyhow::Result<u64> {
     let socket = net::socket(AddressFamily::NETLINK, SocketType::RAW, Some(net::netlink::GENERIC))?;
     let index = net::netdevice::name_to_index(&socket, interface)?;
-    let question = request(GENL_ID_CTRL, CTRL_CMD_GETFAMILY, CTRL_ATTR_FAMILY_NAME, b"netdev\0");
-    let family = ask(&socket, &question, CTRL_ATTR_FAMILY_ID).context("that takes Linux 6.3 or later")?;
-    let question =
+    let message = request(GENL_ID_CTRL, CTRL_CMD_GETFAMILY, CTRL_ATTR_FAMILY_NAME, b"netdev\0");
+    let family = query(&socket, &message, CTRL_ATTR_FAMILY_ID).context("this needs Linux 6.3 or later")?;
+    let message =
         request(u16::from_ne_bytes(family), NETDEV_CMD_DEV_GET, NETDEV_A_DEV_IFINDEX, &index.to_ne_bytes());
-    ask(&socket, &question, NETDEV_A_DEV_XDP_FEATURES).map(u64::from_ne_bytes)
+    query(&socket, &message, NETDEV_A_DEV_XDP_FEATURES).map(u64::from_ne_bytes)
 }
 
-fn ask<const N: usize>(socket: &OwnedFd, request: &[u8], wanted: u16) -> anyhow::Result<[u8; N]> {
+fn query<const N: usize>(socket: &OwnedFd, request: &[u8], wanted: u16) -> anyhow::Result<[u8; N]> {
     net::send(socket, request, SendFlags::empty())?;
     let mut reply = [0; 8192];
-    // The kernel has answered by the time that the send returns.
+    // The kernel queues its reply before the send returns.
     let (len, _) = net::recv(socket, &mut reply, RecvFlags::DONTWAIT)?;
     answer(&reply[..len], wanted)
 }
@@ -59,11 +59,14 @@ fn request(family: u16, command: u8, attribute: u16, value: &[u8]) -> Vec<u8> {
 fn answer<const N: usize>(reply: &[u8], wanted: u16) -> anyhow::Result<[u8; N]> {
     if bytes_at(reply, 4).map(u16::from_ne_bytes) == Some(NLMSG_ERROR) {
         let code = bytes_at(reply, MESSAGE_HEADER_LEN).map(i32::from_ne_bytes);
-        return Err(io::Error::from_raw_os_error(code.context("the kernel refuses")?.wrapping_neg()).into());
+        return Err(io::Error::from_raw_os_error(
+            code.context("the kernel refused the request")?.wrapping_neg(),
+        )
+        .into());
     }
     attribute(reply, wanted)
         .and_then(|value| value.try_into().ok())
-        .context("the kernel's reply lacks the answer")
+        .context("the kernel's reply lacks the requested attribute")
 }
 
 fn attribute(reply: &[u8], wanted: u16) -> Option<&[u8]> {
@@ -87,7 +90,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_attribute_is_found_behind_padding_and_not_in_a_reply_that_is_cut_short() {
+    fn an_attribute_is_found_after_padding_and_not_in_a_reply_that_is_cut_short() {
         let mut reply = request(20, 1, 2, b"netdev\0");
         reply.extend(&request(20, 1, 3, &11_u64.to_ne_bytes())[HEADERS_LEN..]);
         assert_eq!(answer(&reply, 3).map(u64::from_ne_bytes).unwrap(), 11);

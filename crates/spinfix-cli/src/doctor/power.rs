@@ -1,45 +1,47 @@
-//! Whether the cores slow down or fall asleep.
+//! Checks whether the cores can lower their frequency or enter deep idle states.
 
 use std::collections::BTreeSet;
 
 use anyhow::ensure;
 
-use super::cores::Cores;
-use super::finding::{Finding, Outcome};
+use super::cores::CoreSet;
 use super::host::{CPU, Host};
+use super::verdict::{CheckResult, Verdict};
 
-/// Admits C1, and nothing deeper. perf/tune-host draws the same line.
+/// Allows C1, and nothing deeper. perf/tune-host uses the same limit.
 const MAX_WAKE_US: u64 = 2;
 
-pub fn governor(host: &Host, cores: &Cores) -> Outcome {
+pub fn governor(host: &Host, cores: &CoreSet) -> CheckResult {
     let (slow, governors) = scan(cores, |core| {
         let folder = format!("{CPU}/cpu{core}/cpufreq");
         ensure!(
             host.has(&folder)?,
-            "core {core} has no cpufreq driver; see what the firmware or hypervisor sets"
+            "core {core} has no cpufreq driver; check what the firmware or hypervisor sets"
         );
         let governor = host.read(&format!("{folder}/scaling_governor"))?;
         Ok(Vec::from_iter((governor != "performance").then_some(governor)))
     })?;
     if slow.is_empty() {
-        return Ok(Finding::fine(format!("performance on {}", cores.named())));
+        return Ok(Verdict::fine(format!("performance on {}", cores.named())));
     }
-    Ok(Finding::change(
+    Ok(Verdict::change(
         format!("{governors} lets the frequency of {} drop", slow.named()),
         format!("set the performance governor: perf/tune-host apply --cores {cores}"),
     ))
 }
 
-pub fn idle_states(host: &Host, cores: &Cores) -> Outcome {
+pub fn idle_states(host: &Host, cores: &CoreSet) -> CheckResult {
     if host.boot_parameter("idle").is_ok_and(|idle| idle.as_deref() == Some("poll")) {
-        return Ok(Finding::fine("idle=poll keeps every core awake"));
+        return Ok(Verdict::fine("idle=poll keeps every core awake"));
     }
-    let (sleepy, states) = scan(cores, |core| deep_states(host, core))?;
-    if sleepy.is_empty() {
-        return Ok(Finding::fine(format!("none that is allowed takes more than {MAX_WAKE_US} µs to leave")));
+    let (affected, states) = scan(cores, |core| deep_states(host, core))?;
+    if affected.is_empty() {
+        return Ok(Verdict::fine(format!(
+            "none of the enabled states takes more than {MAX_WAKE_US} µs to leave"
+        )));
     }
-    Ok(Finding::change(
-        format!("{} may enter states that are slow to leave: {states}", sleepy.named()),
+    Ok(Verdict::change(
+        format!("{} may enter states that are slow to leave: {states}", affected.named()),
         format!("disable them: perf/tune-host apply --cores {cores}"),
     ))
 }
@@ -50,9 +52,9 @@ fn deep_states(host: &Host, core: usize) -> anyhow::Result<Vec<String>> {
     states.retain(|entry| entry.starts_with("state"));
     ensure!(
         !states.is_empty(),
-        "core {core} has no cpuidle driver; see what the firmware or hypervisor sets"
+        "core {core} has no cpuidle driver; check what the firmware or hypervisor sets"
     );
-    // In this file, 0 is no limit and "n/a" allows no latency at all.
+    // In this file, 0 means no limit and "n/a" means a limit of zero.
     let limit = host.read(&format!("{CPU}/cpu{core}/power/pm_qos_resume_latency_us")).unwrap_or_default();
     let limit_us = if limit == "n/a" { Some(0) } else { limit.parse().ok().filter(|limit| *limit > 0) };
     let mut deep = Vec::new();
@@ -69,12 +71,15 @@ fn deep_states(host: &Host, core: usize) -> anyhow::Result<Vec<String>> {
     Ok(deep)
 }
 
-/// The cores with faults, and the faults. A core that cannot be read does not hide the fault of another.
+/// Returns the cores that have faults, and the list of faults. An unreadable core does not hide another core's
+/// fault.
 fn scan(
-    cores: &Cores,
+    cores: &CoreSet,
     faults_of: impl Fn(usize) -> anyhow::Result<Vec<String>>,
-) -> anyhow::Result<(Cores, String)> {
-    let (mut faulty, mut faults, mut unreadable) = (Vec::new(), BTreeSet::new(), None);
+) -> anyhow::Result<(CoreSet, String)> {
+    let mut faulty = Vec::new();
+    let mut faults = BTreeSet::new();
+    let mut unreadable = None;
     for core in cores.iter() {
         match faults_of(core) {
             Ok(found) if found.is_empty() => {}
@@ -87,6 +92,6 @@ fn scan(
     }
     match unreadable {
         Some(error) if faulty.is_empty() => Err(error),
-        _ => Ok((Cores::from_iter(faulty), Vec::from_iter(faults).join(", "))),
+        _ => Ok((CoreSet::from_iter(faulty), Vec::from_iter(faults).join(", "))),
     }
 }

@@ -1,26 +1,24 @@
-//! Whether a full disk is an error for a store, or can be a SIGBUS.
+//! Checks whether a full disk gives a store an error, or can kill the gateway with SIGBUS.
 
 use std::path::Path;
 
 use anyhow::Context;
 use spinfix_journal::CopyOnWrite;
 
-use super::finding::{Finding, Outcome};
 use super::host::Host;
+use super::verdict::{CheckResult, Verdict};
 
 /// How many mounts of one kind are named.
-const MOST_NAMED: usize = 4;
+const MAX_NAMED: usize = 4;
 
-pub fn file_system(host: &Host, store: &Path) -> Outcome {
+pub fn file_system(host: &Host, store: &Path) -> CheckResult {
     host.require_running()?;
     let store = std::path::absolute(store)?;
-    // The gateway makes the store if it does not exist.
+    // The store need not exist yet: the gateway creates it.
     let folder = store.ancestors().find(|folder| folder.is_dir()).context("no part of the path exists")?;
     Ok(match CopyOnWrite::of(folder) {
-        None => {
-            Finding::fine(format!("{} is on no file system that is known to copy on write", store.display()))
-        }
-        Some(kind) => Finding::change(
+        None => Verdict::fine(format!("{} is not on a known copy-on-write file system", store.display())),
+        Some(kind) => Verdict::change(
             format!("{} is {}", store.display(), kind.risk()),
             "keep the store on ext4, or on XFS made with -m reflink=0",
         ),
@@ -28,7 +26,7 @@ pub fn file_system(host: &Host, store: &Path) -> Outcome {
 }
 
 /// A note for each kind of writable mount on which a store would be at risk.
-pub fn risky_mounts(host: &Host) -> impl Iterator<Item = Finding> {
+pub fn risky_mounts(host: &Host) -> impl Iterator<Item = Verdict> {
     let mounts = host.read("/proc/self/mounts").unwrap_or_default();
     let mut kinds: Vec<(CopyOnWrite, Vec<String>)> = Vec::new();
     for line in mounts.lines() {
@@ -40,11 +38,11 @@ pub fn risky_mounts(host: &Host) -> impl Iterator<Item = Finding> {
         }
     }
     kinds.into_iter().map(|(kind, mut folders)| {
-        if folders.len() > MOST_NAMED {
-            let others = folders.split_off(MOST_NAMED).len();
+        if folders.len() > MAX_NAMED {
+            let others = folders.split_off(MAX_NAMED).len();
             folders.push(format!("{others} more"));
         }
-        Finding::note(format!(
+        Verdict::note(format!(
             "a store in {} would be {}; check yours with --store",
             folders.join(" or "),
             kind.risk()

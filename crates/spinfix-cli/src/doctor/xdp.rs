@@ -1,9 +1,10 @@
-//! Whether an interface can do AF_XDP, as far as that shows without attaching anything to it.
+//! Checks whether an interface supports AF_XDP, without attaching anything to it.
 
 use anyhow::{Context, ensure};
 
-use super::finding::{Finding, Outcome};
 use super::host::{Capability, Host};
+use super::netlink::xdp_features;
+use super::verdict::{CheckResult, Verdict};
 
 const ETHERNET: u32 = 1;
 /// What is left of a 4 KiB page after the kernel's headroom and tail, and the Ethernet header.
@@ -24,53 +25,56 @@ pub fn interface_name(name: &str) -> anyhow::Result<String> {
     Ok(name.to_owned())
 }
 
-pub fn kernel(host: &Host) -> Outcome {
+pub fn kernel(host: &Host) -> CheckResult {
     let protocols = host.read("/proc/net/protocols")?;
     ensure!(protocols.starts_with("protocol"), "cannot understand /proc/net/protocols");
     if protocols.lines().any(|line| line.starts_with("XDP ")) {
         return Ok(if cfg!(feature = "xdp") {
-            Finding::fine("the kernel has AF_XDP sockets")
+            Verdict::fine("the kernel has AF_XDP sockets")
         } else {
-            Finding::note(format!("the kernel has AF_XDP sockets{BUILD}"))
+            Verdict::note(format!("the kernel has AF_XDP sockets{BUILD}"))
         });
     }
-    Ok(Finding::change(format!("the kernel has no AF_XDP sockets{BUILD}"), "use one with CONFIG_XDP_SOCKETS"))
+    Ok(Verdict::change(
+        format!("the kernel has no AF_XDP sockets{BUILD}"),
+        "use a kernel with CONFIG_XDP_SOCKETS",
+    ))
 }
 
-pub fn privileges(host: &Host) -> Outcome {
+pub fn privileges(host: &Host) -> CheckResult {
     let needed = [
-        ("CAP_NET_RAW", host.grants(Capability::NetRaw)?),
-        ("CAP_NET_ADMIN", host.grants(Capability::NetAdmin)?),
-        ("CAP_BPF", host.grants(Capability::Bpf)? || host.grants(Capability::SysAdmin)?),
+        ("CAP_NET_RAW", host.has_capability(Capability::NetRaw)?),
+        ("CAP_NET_ADMIN", host.has_capability(Capability::NetAdmin)?),
+        ("CAP_BPF", host.has_capability(Capability::Bpf)? || host.has_capability(Capability::SysAdmin)?),
     ];
     let missing: Vec<_> = needed.iter().filter(|(_, is_held)| !is_held).map(|(name, _)| *name).collect();
     if missing.is_empty() {
-        return Ok(Finding::fine("this process may open the socket, and load and attach a program"));
+        return Ok(Verdict::fine("this process may open the socket, and load and attach a program"));
     }
-    Ok(Finding::change(
+    Ok(Verdict::change(
         format!("this process lacks {} on the host", missing.join(", ")),
         "set AmbientCapabilities=CAP_NET_RAW CAP_NET_ADMIN CAP_BPF in the systemd unit",
     ))
 }
 
-pub fn link(host: &Host, interface: &str) -> Outcome {
+pub fn link(host: &Host, interface: &str) -> CheckResult {
     let interfaces = host.list("/sys/class/net")?;
     if !interfaces.contains(interface) {
         let remedy = format!("choose one of: {}", Vec::from_iter(interfaces).join(", "));
-        return Ok(Finding::change(format!("there is no interface {interface}"), remedy));
+        return Ok(Verdict::change(format!("there is no interface {interface}"), remedy));
     }
     let folder = format!("/sys/class/net/{interface}");
     if !is_ethernet(host, interface)? {
-        return Ok(Finding::change(
+        return Ok(Verdict::change(
             format!("{interface} is not Ethernet, so the gateway refuses it"),
-            "choose one that is, such as a card or one end of a veth pair",
+            "choose an Ethernet interface, such as a network card or one end of a veth pair",
         ));
     }
-    // Drivers that do not track their link say "unknown" while they work.
+    // A driver that does not track its link reports "unknown" even while the link works.
     let state = host.read(&format!("{folder}/operstate"))?;
     if !matches!(&*state, "up" | "unknown") {
         let remedy = format!("ip link set {interface} up, and check its other end");
-        return Ok(Finding::change(format!("{interface} is {state}"), remedy));
+        return Ok(Verdict::change(format!("{interface} is {state}"), remedy));
     }
     let mtu: u32 = host.parse(&format!("{folder}/mtu"))?;
     let device = format!("{folder}/device/uevent");
@@ -81,57 +85,49 @@ pub fn link(host: &Host, interface: &str) -> Outcome {
     };
     let fact = format!("{interface}: {driver}, link {state}, MTU {mtu}");
     if mtu > MAX_SINGLE_BUFFER_MTU {
-        let problem = format!("{fact}, at which a frame may not fit one buffer");
-        return Ok(Finding::change(problem, format!("ip link set {interface} mtu 1500")));
+        let problem = format!("{fact}, so a frame may not fit in one buffer");
+        return Ok(Verdict::change(problem, format!("ip link set {interface} mtu 1500")));
     }
-    Ok(Finding::fine(fact))
+    Ok(Verdict::fine(fact))
 }
 
-/// The gateway's own rule, which loopback fails although the kernel can run XDP on it.
+/// The gateway requires Ethernet. So it refuses loopback, although the kernel can run XDP there.
 fn is_ethernet(host: &Host, interface: &str) -> anyhow::Result<bool> {
     Ok(host.parse::<u32>(&format!("/sys/class/net/{interface}/type"))? == ETHERNET)
 }
 
-pub fn queues(host: &Host, interface: &str) -> Outcome {
+pub fn queues(host: &Host, interface: &str) -> CheckResult {
     let queues = host.list(&format!("/sys/class/net/{interface}/queues"))?;
     let count = queues.iter().filter(|queue| queue.starts_with("rx-")).count();
     ensure!(count > 0, "{interface} lists no receive queue");
     if count == 1 {
-        return Ok(Finding::fine("one receive queue, so one socket sees every frame"));
+        return Ok(Verdict::fine("one receive queue, so one socket sees every frame"));
     }
-    Ok(Finding::note(format!(
-        "{count} receive queues, of which a socket sees one: steer the flow with ethtool -N, or run ethtool -L {interface} combined 1"
+    Ok(Verdict::note(format!(
+        "{count} receive queues, but a socket sees only one: steer the flow with ethtool -N, or run ethtool -L {interface} combined 1"
     )))
 }
 
-pub fn mode(host: &Host, interface: &str) -> Outcome {
+pub fn mode(host: &Host, interface: &str) -> CheckResult {
     if matches!(is_ethernet(host, interface), Ok(false)) {
-        return Ok(Finding::note(format!("none, because {interface} is not Ethernet")));
+        return Ok(Verdict::note(format!("none, because {interface} is not Ethernet")));
     }
     host.require_running()?;
-    let features = features(interface).context("cannot ask what the driver supports")?;
+    let features = xdp_features(interface).context("cannot ask what the driver supports")?;
     Ok(judge_features(features))
 }
 
-fn judge_features(features: u64) -> Finding {
+fn judge_features(features: u64) -> Verdict {
     if features & (BASIC | REDIRECT) != BASIC | REDIRECT {
-        return Finding::change(
+        return Verdict::change(
             "generic mode only: as it is set up now, the driver does not redirect frames itself",
             "it works, with a copy and a socket buffer for each frame; for less latency, use a card with native XDP",
         );
     }
     if features & ZERO_COPY == 0 {
-        return Finding::note("the driver offers driver mode, but not zero-copy");
+        return Verdict::note("the driver offers driver mode, but not zero-copy");
     }
-    Finding::fine("the driver offers driver mode and zero-copy")
-}
-
-#[cfg(target_os = "linux")]
-use super::netlink::xdp_features as features;
-
-#[cfg(not(target_os = "linux"))]
-fn features(_interface: &str) -> anyhow::Result<u64> {
-    anyhow::bail!("only Linux has XDP")
+    Verdict::fine("the driver offers driver mode and zero-copy")
 }
 
 #[cfg(test)]
@@ -139,10 +135,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn driver_mode_takes_redirection_and_zero_copy_takes_its_own_bit() {
-        assert!(matches!(judge_features(0), Finding::Change { .. }));
-        assert!(matches!(judge_features(BASIC), Finding::Change { .. }));
-        assert!(matches!(judge_features(BASIC | REDIRECT | 4), Finding::Note(_)));
-        assert!(matches!(judge_features(BASIC | REDIRECT | ZERO_COPY), Finding::Fine(_)));
+    fn driver_mode_needs_redirection_and_zero_copy_needs_its_own_bit() {
+        assert!(matches!(judge_features(0), Verdict::Change { .. }));
+        assert!(matches!(judge_features(BASIC), Verdict::Change { .. }));
+        assert!(matches!(judge_features(BASIC | REDIRECT | 4), Verdict::Note(_)));
+        assert!(matches!(judge_features(BASIC | REDIRECT | ZERO_COPY), Verdict::Fine(_)));
     }
 }

@@ -11,9 +11,10 @@ use spinfix_journal::{Entry, Finding, Record, Sent, scan};
 use super::describe;
 
 pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
-    let (mut out, mut is_sound) = (BufWriter::new(io::stdout().lock()), true);
+    let mut out = BufWriter::new(io::stdout().lock());
+    let mut is_intact = true;
     for folder in folders {
-        let session = Text(folder.file_name().unwrap_or(folder.as_os_str()).as_encoded_bytes());
+        let session = Printable(folder.file_name().unwrap_or(folder.as_os_str()).as_encoded_bytes());
         scan(folder, |finding| -> anyhow::Result<()> {
             let warning = match finding {
                 Finding::Record { segment, offset, entry: Entry { id, time_ns, record } } => {
@@ -22,21 +23,21 @@ pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
                     return Ok(write_record(&mut out, record)?);
                 }
                 Finding::Damage(damage) => {
-                    is_sound = false;
+                    is_intact = false;
                     describe(&damage)
                 }
                 Finding::TornTail { path, offset, .. } => {
                     format!("{} has a torn tail at byte {offset}", path.display())
                 }
             };
-            // On a terminal, the warning then stands between the records that it parts.
+            // Flush first, so that a terminal shows the warning between the right records.
             out.flush()?;
             let _ = writeln!(io::stderr(), "warning: {warning}");
             Ok(())
         })?;
     }
     out.flush()?;
-    ensure!(is_sound, "records are missing from this dump, because of damage");
+    ensure!(is_intact, "records are missing from this dump, because of damage");
     Ok(())
 }
 
@@ -71,7 +72,7 @@ fn write_record(out: &mut impl Write, record: Record<'_>) -> io::Result<()> {
         }
         Record::Queued { token, msg_type, .. } => {
             let len = msg_type.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
-            write!(out, "queued token={token} msg_type={}", Text(&msg_type[..len]))
+            write!(out, "queued token={token} msg_type={}", Printable(&msg_type[..len]))
         }
         Record::Dropped { id } => write!(out, "dropped queued_id={id}"),
         Record::Acknowledged { id } => write!(out, "acknowledged received_id={id}"),
@@ -85,13 +86,13 @@ fn write_record(out: &mut impl Write, record: Record<'_>) -> io::Result<()> {
         }
         Record::Note { bytes } => write!(out, "note len={}", bytes.len()),
     }?;
-    if bytes.is_empty() { writeln!(out) } else { writeln!(out, " {}", Text(bytes)) }
+    if bytes.is_empty() { writeln!(out) } else { writeln!(out, " {}", Printable(bytes)) }
 }
 
-/// Bytes as printable ASCII, so that a peer can forge neither a line nor a field, nor steer a terminal.
-struct Text<'a>(&'a [u8]);
+/// Displays bytes as printable ASCII, so that a peer cannot forge a line or a field, or control a terminal.
+struct Printable<'a>(&'a [u8]);
 
-impl Display for Text<'_> {
+impl Display for Printable<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.iter().try_for_each(|&byte| match byte {
             1 => out.write_char('|'),

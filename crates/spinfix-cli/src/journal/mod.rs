@@ -18,45 +18,45 @@ use spinfix_journal::{Damage, session_folders};
 pub use self::import::warn_of_unimported_stores;
 
 #[derive(clap::Subcommand)]
-pub enum Command {
+pub enum JournalCommand {
     /// Check every record, and fail if there is damage. It only reads, so a gateway may be running.
-    Verify(Arguments),
+    Verify(PathArgs),
     /// Print every record on a line. It only reads, so a gateway may be running.
-    Dump(Arguments),
-    /// Replace each damaged journal with its whole records, and keep the original beside it.
-    Repair(Arguments),
-    /// Take over the file stores of QuickFIX and QuickFIX/J in FileStorePath. Their files do not change.
-    Import(import::Arguments),
+    Dump(PathArgs),
+    /// Rewrite each damaged journal with its intact records, and keep the original next to it.
+    Repair(PathArgs),
+    /// Import the file stores of QuickFIX and QuickFIX/J from FileStorePath. Their files are only read.
+    Import(import::ImportArgs),
     /// Set a session's sequence numbers while no gateway runs.
     SetSeq(set_seq::Arguments),
 }
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct PathArgs {
     /// A configuration, a store, or one session's folder.
     path: PathBuf,
 }
 
-pub fn main(command: &Command) -> anyhow::Result<()> {
+pub fn main(command: &JournalCommand) -> anyhow::Result<()> {
     match command {
-        Command::Verify(Arguments { path }) => verify::main(&folders(path)?),
-        Command::Dump(Arguments { path }) => dump::main(&folders(path)?),
-        Command::Repair(Arguments { path }) => repair::main(&folders(path)?),
-        Command::Import(arguments) => import::main(arguments),
-        Command::SetSeq(arguments) => set_seq::main(arguments),
+        JournalCommand::Verify(PathArgs { path }) => verify::main(&folders(path)?),
+        JournalCommand::Dump(PathArgs { path }) => dump::main(&folders(path)?),
+        JournalCommand::Repair(PathArgs { path }) => repair::main(&folders(path)?),
+        JournalCommand::Import(arguments) => import::main(arguments),
+        JournalCommand::SetSeq(arguments) => set_seq::main(arguments),
     }
 }
 
 fn folders(path: &Path) -> anyhow::Result<Vec<PathBuf>> {
     if path.is_file() {
-        let config = crate::check::load_quietly(path)
+        let config = crate::config_file::load(path)
             .context("cannot load the configuration; fix it, or name the store")?;
         let sessions = sessions::with_journals(&config)?;
         ensure!(!sessions.is_empty(), "no session of {} has a journal yet", path.display());
         return Ok(sessions.iter().map(|session| session.folder().to_owned()).collect());
     }
     let folders = session_folders(path)?;
-    ensure!(!folders.is_empty(), "{} holds no journal, and no folder in it does", path.display());
+    ensure!(!folders.is_empty(), "{} holds no journal, and neither does any folder in it", path.display());
     Ok(folders)
 }
 

@@ -22,7 +22,9 @@ pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
             None => say(format_args!("{}: nothing to repair", folder.display())),
             Some(Repaired { original, losses }) => {
                 say(format_args!("{}: repaired, {} records kept", folder.display(), losses.kept));
-                tell(&losses).iter().for_each(|line| say(format_args!("  {line}")));
+                for line in describe_losses(&losses) {
+                    say(format_args!("  {line}"));
+                }
                 say(format_args!("  the original is in {}", original.display()));
             }
         }
@@ -30,7 +32,7 @@ pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn tell(losses: &Losses) -> Vec<String> {
+fn describe_losses(losses: &Losses) -> Vec<String> {
     let mut lines = Vec::new();
     for damage in &losses.damage {
         let amount = match damage.len {
@@ -45,7 +47,7 @@ fn tell(losses: &Losses) -> Vec<String> {
     }
     for lost in &losses.received {
         lines.push(format!(
-            "lost inbound {}: what the strategy had not yet taken, it never gets",
+            "lost inbound {}: any of these that the strategy had not received will never be delivered",
             numbers(lost)
         ));
     }
@@ -60,7 +62,7 @@ fn tell(losses: &Losses) -> Vec<String> {
         ),
         (
             losses.may_send_again,
-            "sends that waited before the damage will leave, though they may have left already",
+            "sends that were queued before the damage will be sent, although they may have been sent already",
         ),
         (
             losses.end_is_unknown,

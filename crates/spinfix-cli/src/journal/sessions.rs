@@ -1,4 +1,4 @@
-//! Finding a configuration's sessions without a gateway.
+//! Finds a configuration's sessions without running a gateway.
 
 use anyhow::{anyhow, bail};
 use spinfix::Config;
@@ -6,7 +6,7 @@ use spinfix::offline::{self, Session};
 use spinfix_dictionary::text::nearest;
 use spinfix_journal::session_folders;
 
-/// The sessions of the file, and those that its templates have made so far.
+/// The sessions in the configuration, and those that its templates have created so far.
 pub fn all(config: &Config) -> anyhow::Result<Vec<Session>> {
     let (templates, mut sessions) = templates_and_sessions(config);
     for template in templates.iter().filter(|template| template.store().exists()) {
@@ -29,13 +29,13 @@ pub fn with_journals(config: &Config) -> anyhow::Result<Vec<Session>> {
     Ok(all(config)?.into_iter().filter(has_journal).collect())
 }
 
-/// A folder that cannot be read counts, so that the command which reads it reports why.
+/// Also true if the folder cannot be read, so that the command that reads it reports the cause.
 pub fn has_journal(session: &Session) -> bool {
     let folder = session.folder();
     folder.try_exists().unwrap_or(true) && session_folders(folder).map_or(true, |found| found == [folder])
 }
 
-/// By its name, by its folder's, or by its peer's CompID if only one session has that.
+/// Finds a session by its name, by its folder's name, or by its peer's CompID if only one session has that CompID.
 pub fn named<'a>(
     name: &str,
     sessions: impl Iterator<Item = &'a Session> + Clone,

@@ -8,10 +8,11 @@ use spinfix_journal::{Finding, OpenError, scan};
 use super::{describe, say};
 
 pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
-    let (mut damaged, mut unreadable) = (0, 0);
+    let mut damaged = 0;
+    let mut unreadable = 0;
     for folder in folders {
-        match is_sound(folder) {
-            Ok(is_sound) => damaged += usize::from(!is_sound),
+        match verify(folder) {
+            Ok(is_intact) => damaged += usize::from(!is_intact),
             Err(error) => {
                 say(error);
                 unreadable += 1;
@@ -21,20 +22,22 @@ pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
     let all = folders.len();
     ensure!(
         damaged == 0,
-        "damage in {damaged} of {all} journals; `spinfix journal repair` saves what is whole"
+        "damage in {damaged} of {all} journals; `spinfix journal repair` saves the intact records"
     );
     ensure!(unreadable == 0, "{unreadable} of {all} journals cannot be read");
     Ok(())
 }
 
-fn is_sound(folder: &Path) -> Result<bool, OpenError> {
-    let (mut records, mut is_sound) = (0u64, true);
+/// Prints the result for one journal, and returns whether the journal is intact.
+fn verify(folder: &Path) -> Result<bool, OpenError> {
+    let mut records = 0u64;
+    let mut is_intact = true;
     scan(folder, |finding| {
         match finding {
             Finding::Record { .. } => records += 1,
             Finding::Damage(damage) => {
                 say(describe(&damage));
-                is_sound = false;
+                is_intact = false;
             }
             Finding::TornTail { path, offset, .. } => say(format_args!(
                 "{} has a torn tail at byte {offset}: an unfinished write, which needs no repair",
@@ -43,7 +46,7 @@ fn is_sound(folder: &Path) -> Result<bool, OpenError> {
         }
         Ok::<_, OpenError>(())
     })?;
-    let verdict = if is_sound { "ok" } else { "DAMAGED" };
+    let verdict = if is_intact { "ok" } else { "DAMAGED" };
     say(format_args!("{}: {verdict}, {records} whole records", folder.display()));
-    Ok(is_sound)
+    Ok(is_intact)
 }

@@ -1,4 +1,4 @@
-//! Appending to a journal while no gateway runs.
+//! Appends to a journal while no gateway runs.
 
 use std::fs::{self, File};
 use std::io;
@@ -11,11 +11,11 @@ use spinfix_journal::{
     Journal, JournalManager, OpenError, Options, Record, Recovered, ResetKind, ResetOrigin, Sent, State,
 };
 
-/// A large record may need one segment to move on to, and then a longer one.
+/// A large record may need several tries: the journal first moves to its next segment, and then to a longer one.
 const SEGMENT_ATTEMPTS: usize = 4;
 
 pub struct Writer {
-    keeper: JournalManager,
+    manager: JournalManager,
     journal: Journal,
     folder: PathBuf,
     next_id: u64,
@@ -25,8 +25,8 @@ pub struct Writer {
 
 impl Writer {
     pub fn open(folder: &Path, options: Options) -> Result<Self, OpenError> {
-        let mut keeper = JournalManager::manual();
-        let recovered = keeper.open(folder, options)?;
+        let mut manager = JournalManager::manual();
+        let recovered = manager.open(folder, options)?;
         for tear in &recovered.tears {
             super::warn(format_args!(
                 "a crash left {} bytes after the journal's last whole record; they are now in {}",
@@ -34,23 +34,24 @@ impl Writer {
                 tear.saved_as.display()
             ));
         }
-        // A gateway's ids start at the time in microseconds too.
+        // Like a gateway, start the record ids at the current time in microseconds.
         let next_id = (recovered.last_id + 1).max(Timestamp::now().as_microsecond().max(0) as u64);
         let Recovered { journal, last_time_ns, last_inbound_time_ns, .. } = recovered;
-        Ok(Self { keeper, journal, folder: folder.to_owned(), next_id, last_time_ns, last_inbound_time_ns })
+        Ok(Self { manager, journal, folder: folder.to_owned(), next_id, last_time_ns, last_inbound_time_ns })
     }
 
     pub fn state(&self) -> State {
         *self.journal.state()
     }
 
-    /// The times of the last record and of the last inbound one from before it was opened, in seconds since 1970.
+    /// The times of the last record and of the last inbound record when the journal was opened, in seconds
+    /// since 1970.
     pub fn last_uses(&self) -> [Option<i64>; 2] {
         [self.last_time_ns, self.last_inbound_time_ns]
             .map(|time| (time > 0).then_some((time / 1_000_000_000) as i64))
     }
 
-    /// Starts a sequence, and leaves nothing to announce to the peer.
+    /// Starts a new sequence. The reset counts as agreed, so the next Logon does not announce it.
     pub fn start_sequence(
         &mut self,
         time: Timestamp,
@@ -62,12 +63,12 @@ impl Writer {
         self.append(time, Record::Reset { next_in, next_out, period, origin })
     }
 
-    /// Uses up the outbound numbers below `next_out`, and sets the inbound number.
+    /// Skips the outbound numbers below `next_out`, and sets the inbound number.
     pub fn advance_to(&mut self, time: Timestamp, next_in: u64, next_out: u64) -> anyhow::Result<()> {
         if next_out > self.state().next_out {
             self.append(time, Record::Sent(Sent { seq_num: next_out - 1, ..Sent::default() }))?;
         }
-        // This record also withdraws a reset that has not been announced yet.
+        // This record also cancels a reset that has not been announced yet.
         self.append(time, Record::Consumed { next_in, frame: &[] })
     }
 
@@ -84,16 +85,16 @@ impl Writer {
             if self.journal.has_room(len) {
                 return Ok(());
             }
-            self.keeper.run_once();
+            self.manager.run_once();
         }
         let cause = self.journal.space_failure().unwrap_or_else(|| io::ErrorKind::StorageFull.into());
         bail!("{} has no room for the journal: {cause}", self.folder.display())
     }
 
-    /// Closes the journal with all its files on the disk, whatever its sync setting.
+    /// Syncs all the journal's files to disk, whatever its sync setting, and closes it.
     pub fn finish(mut self) -> anyhow::Result<()> {
         let synced = sync_folder(&self.folder);
-        self.keeper.close(self.journal);
+        self.manager.close(self.journal);
         synced.with_context(|| format!("cannot sync {}", self.folder.display()))
     }
 }
@@ -109,7 +110,7 @@ fn sync_folder(folder: &Path) -> io::Result<()> {
     File::open(folder.join(".."))?.sync_all()
 }
 
-/// Gives a folder that root has written to the owner of `model`, so that the gateway's user can still open it.
+/// When run as root, gives `folder` to the owner of `model`, so that the gateway's user can still open it.
 pub fn copy_owner(model: &Path, folder: &Path) -> io::Result<()> {
     let owner = fs::metadata(model)?;
     if !rustix::process::geteuid().is_root() || owner.uid() == 0 {

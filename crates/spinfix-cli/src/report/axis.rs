@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint, Ranged};
 
-/// Where a latency lies on its axis.
+/// A latency's position on the logarithmic axis.
 pub fn height(nanos: u64) -> f64 {
     (nanos.max(1) as f64).log10()
 }
 
-/// A scale of logarithms that runs from its first tick to its last.
+/// A logarithmic axis that runs from its first tick to its last.
 pub struct Axis {
     ticks: Vec<f64>,
 }

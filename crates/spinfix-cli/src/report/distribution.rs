@@ -1,4 +1,4 @@
-//! The sum of histograms, whatever range and precision each of them has.
+//! The sum of several histograms, which may differ in range and precision.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +6,7 @@ use hdrhistogram::Histogram;
 
 #[derive(Default)]
 pub struct Distribution {
-    /// By the highest value of each bucket.
+    /// The count of each bucket, keyed by the bucket's highest value.
     counts: BTreeMap<u64, u128>,
     samples: u128,
 }
@@ -37,7 +37,7 @@ impl Distribution {
         self.tails().find(|(_, above)| *above <= self.samples / one_in).map_or(0, |(value, _)| value)
     }
 
-    /// The corners of the staircase of values over log10(1/(1-p)). It ends where one sample is left.
+    /// The corners of the step plot of value against log10(1/(1-p)). The plot ends where one sample is left.
     pub fn corners(&self) -> impl Iterator<Item = (f64, u64)> {
         let mut end = 0.0;
         self.tails().flat_map(move |(value, above)| {

@@ -17,10 +17,10 @@ use super::distribution::Distribution;
 const PLAIN_COOKIE: [u8; 4] = 0x1c84_9313_u32.to_be_bytes();
 const COMPRESSED_COOKIE: [u8; 4] = 0x1c84_9314_u32.to_be_bytes();
 const HEADER_LEN: usize = 40;
-/// More than five significant digits over the whole range of values can take.
+/// Larger than a histogram with five significant digits over the whole range of values.
 const MAX_HISTOGRAM_LEN: u64 = 64 << 20;
 
-/// The sum of the intervals of each tag that has samples. Those without a tag are under "".
+/// Sums the intervals of each tag that has samples. Intervals without a tag are under "".
 pub fn read(path: &Path) -> anyhow::Result<BTreeMap<String, Distribution>> {
     let mut file = BufReader::new(File::open(path)?);
     let mut tagged = BTreeMap::<String, Distribution>::new();
@@ -43,7 +43,7 @@ fn parse_line(line: &[u8]) -> anyhow::Result<Option<(String, Histogram<u64>)>> {
     if line.trim_ascii().is_empty() {
         return Ok(None);
     }
-    // The parser insists on a final newline.
+    // The parser requires a final newline.
     let line = [line.trim_ascii(), b"\n"].concat();
     match IntervalLogIterator::new(&line).next() {
         Some(Ok(LogEntry::Interval(interval))) => {
@@ -73,7 +73,7 @@ fn decode(text: &str) -> anyhow::Result<Histogram<u64>> {
     Ok(histogram)
 }
 
-/// The deserializer could do this, but it stops short of the checksum and so misses damage.
+/// The deserializer can also decompress, but it stops before the checksum and so does not detect damage.
 fn inflate(bytes: Vec<u8>) -> anyhow::Result<Vec<u8>> {
     let Some(deflated) = bytes.strip_prefix(&COMPRESSED_COOKIE).and_then(|rest| rest.get(4..)) else {
         return Ok(bytes);

@@ -15,14 +15,14 @@ use anyhow::{Context, ensure};
 use self::plot::Curve;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct ReportArgs {
     /// HdrHistogram interval logs, with values in nanoseconds.
     #[arg(required = true, value_name = "FILE.hlog")]
     logs: Vec<PathBuf>,
     /// Where to write the plot [default: the first log's name, ending in .svg]
     #[arg(short, long, value_name = "FILE.svg")]
     output: Option<PathBuf>,
-    /// Plot only this tag; may be repeated. '' chooses the intervals without one.
+    /// Plot only this tag; may be repeated. '' selects the intervals without a tag.
     #[arg(long = "tag", value_name = "TAG")]
     tags: Vec<String>,
     /// The heading of the plot.
@@ -30,7 +30,7 @@ pub struct Arguments {
     title: String,
 }
 
-pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
+pub fn main(arguments: &ReportArgs) -> anyhow::Result<()> {
     let curves = read_curves(arguments)?;
     let output = arguments.output.clone().unwrap_or_else(|| arguments.logs[0].with_extension("svg"));
     let is_input =
@@ -46,8 +46,9 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn read_curves(arguments: &Arguments) -> anyhow::Result<Vec<Curve>> {
-    let (mut curves, mut known_tags) = (Vec::new(), BTreeSet::new());
+fn read_curves(arguments: &ReportArgs) -> anyhow::Result<Vec<Curve>> {
+    let mut curves = Vec::new();
+    let mut known_tags = BTreeSet::new();
     for path in &arguments.logs {
         let tagged = hlog::read(path).with_context(|| path.display().to_string())?;
         let curves_before = curves.len();
@@ -68,10 +69,10 @@ fn read_curves(arguments: &Arguments) -> anyhow::Result<Vec<Curve>> {
     Ok(curves)
 }
 
-/// The shortest name that tells a curve from the others.
+/// The shortest name that distinguishes a curve from the others.
 fn curve_name(path: &Path, tag: &str, logs: &[PathBuf]) -> String {
-    let has_namesake = logs.iter().any(|other| other != path && other.file_stem() == path.file_stem());
-    let file = path.file_stem().filter(|_| !has_namesake).unwrap_or(path.as_os_str()).to_string_lossy();
+    let is_ambiguous = logs.iter().any(|other| other != path && other.file_stem() == path.file_stem());
+    let file = path.file_stem().filter(|_| !is_ambiguous).unwrap_or(path.as_os_str()).to_string_lossy();
     match (tag, logs.len()) {
         ("", _) => file.into_owned(),
         (_, 1) => tag.to_owned(),

@@ -1,4 +1,4 @@
-//! Draws distributions by percentile, with a legend that doubles as a table.
+//! Draws distributions by percentile. The legend is also a table of the main percentiles.
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
@@ -13,9 +13,9 @@ const CHART_HEIGHT: u32 = 500;
 const ROW_HEIGHT: u32 = 22;
 const NAME_CHARS: usize = 48;
 const FONT: &str = "sans-serif";
-const INK: RGBColor = RGBColor(40, 40, 40);
+const TEXT_COLOUR: RGBColor = RGBColor(40, 40, 40);
 const GRID: RGBColor = RGBColor(225, 225, 225);
-/// From Okabe and Ito's palette, which the colour-blind can tell apart.
+/// From Okabe and Ito's palette, whose colours colour-blind readers can distinguish.
 const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
@@ -55,7 +55,7 @@ fn draw_chart(area: &Area<'_>, title: &str, curves: &[Curve]) -> anyhow::Result<
         distributions().map(Distribution::max).max().unwrap_or(0),
     );
     let mut chart = ChartBuilder::on(area)
-        .caption(printable(title), (FONT, 24).into_font().color(&INK))
+        .caption(printable(title), (FONT, 24).into_font().color(&TEXT_COLOUR))
         .margin(16)
         .margin_right(48)
         .x_label_area_size(48)
@@ -64,7 +64,7 @@ fn draw_chart(area: &Area<'_>, title: &str, curves: &[Curve]) -> anyhow::Result<
     chart
         .configure_mesh()
         .bold_line_style(GRID)
-        .label_style((FONT, 16).into_font().color(&INK))
+        .label_style((FONT, 16).into_font().color(&TEXT_COLOUR))
         .x_desc("percentile")
         .y_desc("latency (logarithmic)")
         .x_label_formatter(&|nines| percentile_label(nines.round() as usize))
@@ -80,7 +80,7 @@ fn draw_chart(area: &Area<'_>, title: &str, curves: &[Curve]) -> anyhow::Result<
 }
 
 fn draw_legend(area: &Area<'_>, curves: &[Curve]) -> anyhow::Result<()> {
-    let font = |side| (FONT, 16).into_font().color(&INK).pos(Pos::new(side, VPos::Center));
+    let font = |side| (FONT, 16).into_font().color(&TEXT_COLOUR).pos(Pos::new(side, VPos::Center));
     let middle = |row: usize| (row as u32 * ROW_HEIGHT + ROW_HEIGHT / 2) as i32;
     let draw_cells = |row, cells: [String; 5]| {
         let mut placed = cells.into_iter().zip((552..).step_by(90));
@@ -100,12 +100,12 @@ fn draw_legend(area: &Area<'_>, curves: &[Curve]) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// When the colours run out, they come again in another width.
+/// When the colours run out, they repeat with another line width.
 fn stroke(index: usize) -> ShapeStyle {
     COLOURS[index % COLOURS.len()].stroke_width([2, 4, 1][index / COLOURS.len() % 3])
 }
 
-/// Leaves out the corners that are within about a pixel of the one before, to keep the file small.
+/// Omits each point that is within about a pixel of the previous one, to keep the file small.
 fn visible_points(distribution: &Distribution) -> Vec<(f64, f64)> {
     let mut points: Vec<_> = distribution.corners().map(|(nines, value)| (nines, height(value))).collect();
     let end = points.pop();
@@ -129,7 +129,7 @@ fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")
 }
 
-/// Keeps the end, where the tag is.
+/// Shortens a name from the front, because the tag is at the end.
 fn shortened(name: &str) -> String {
     match name.chars().count().saturating_sub(NAME_CHARS) {
         0 => name.to_owned(),

@@ -1,4 +1,4 @@
-//! Sending the lines of input in order, each when its session is ready.
+//! Sends the input lines in order, each when its session is ready.
 
 use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::fmt::Display;
@@ -9,25 +9,26 @@ use std::time::{Duration, Instant};
 use spinfix::{Control, Outbox, Refusal, SendError, SendToken, SessionId, SessionInfo, WriteError};
 use spinfix_codec::DataFields;
 
-use super::backlog::Backlog;
-use super::input::Input;
-use super::line::Line;
+use super::input::InputLine;
+use super::line::ParsedLine;
+use super::queue_monitor::QueueMonitor;
 use super::router::Router;
 use crate::apps::strategy_name;
 
 const LINES_PER_CALL: usize = 1024;
-/// Several times what a ring holds, so that a line is still here when the loop refuses it.
+/// How much sent input to keep. This is several times a ring's size, so a line is still known if the loop
+/// refuses it.
 const REMEMBERED_BYTES: usize = 16 << 20;
 const BYTES_PER_ENTRY: usize = 64;
 
-/// A good line that has not left.
-struct Waiting {
+/// A valid line that has not been sent yet.
+struct PendingLine {
     session: SessionId,
-    line: Line,
+    line: ParsedLine,
     text: Vec<u8>,
 }
 
-struct Sent {
+struct SentLine {
     token: SendToken,
     number: u64,
     text: Vec<u8>,
@@ -36,15 +37,15 @@ struct Sent {
 pub struct Feeder {
     router: Router,
     data_fields: DataFields,
-    input: Option<Receiver<Input>>,
+    input: Option<Receiver<InputLine>>,
     has_read: bool,
     has_ended: bool,
-    /// By line number: the next line, and those that came back because their session went down.
-    waiting: BTreeMap<u64, Waiting>,
-    sent: VecDeque<Sent>,
+    /// By line number: the next line, and the lines that were refused because their session went down.
+    waiting: BTreeMap<u64, PendingLine>,
+    sent: VecDeque<SentLine>,
     sent_bytes: usize,
     ready: HashSet<SessionId>,
-    backlog: Backlog,
+    queue_monitor: QueueMonitor,
     last_activity: Instant,
     failed_lines: u64,
 }
@@ -61,18 +62,18 @@ impl Feeder {
             sent: VecDeque::new(),
             sent_bytes: 0,
             ready: HashSet::new(),
-            backlog: Backlog::new(),
+            queue_monitor: QueueMonitor::new(),
             last_activity: Instant::now(),
             failed_lines: 0,
         }
     }
 
-    pub fn attach(&mut self, input: Receiver<Input>) {
+    pub fn attach(&mut self, input: Receiver<InputLine>) {
         self.input = Some(input);
     }
 
     pub fn on_ready(&mut self, id: SessionId, session: &SessionInfo) {
-        self.router.learn(id, session);
+        self.router.add(id, session);
         self.ready.insert(id);
     }
 
@@ -84,12 +85,12 @@ impl Feeder {
         self.last_activity = Instant::now();
     }
 
-    /// Whether an input that had lines has ended, all are sent, and nothing has happened for `linger`.
+    /// Whether the input had lines and has ended, all lines are sent, and nothing has happened for `linger`.
     pub fn is_done(&self, linger: Duration) -> bool {
         self.has_read
             && self.has_ended
             && self.waiting.is_empty()
-            && self.backlog.has_cleared()
+            && self.queue_monitor.has_cleared()
             && self.last_activity.elapsed() >= linger
     }
 
@@ -101,15 +102,15 @@ impl Feeder {
         self.waiting.keys().next().copied().or_else(|| Some(self.input.as_ref()?.try_recv().ok()?.number))
     }
 
-    /// Sends what can leave now. A line goes through its session's own strategy, so that a refusal comes in
-    /// order with that session's events.
+    /// Sends the lines that can be sent now. Each line goes through its session's own strategy, so that a
+    /// refusal arrives in order with that session's events.
     pub fn feed(&mut self, strategy: &str, out: &mut Outbox<'_>, control: &Control) {
-        if self.backlog.is_there(control) {
+        if self.queue_monitor.has_queued_sends(control) {
             return self.note_activity();
         }
         for _ in 0..LINES_PER_CALL {
-            let has_moved = if self.waiting.is_empty() { self.read() } else { self.send(strategy, out) };
-            if !has_moved {
+            let has_progressed = if self.waiting.is_empty() { self.read() } else { self.send(strategy, out) };
+            if !has_progressed {
                 return;
             }
         }
@@ -117,19 +118,20 @@ impl Feeder {
 
     pub fn on_refusal(&mut self, session: SessionId, token: SendToken, refusal: Refusal) {
         if refusal == Refusal::SessionDown
-            && let Some(sent) = self.recall(token)
+            && let Some(sent) = self.find_sent(token)
         {
-            let (number, text) = (sent.number, sent.text.clone());
+            let number = sent.number;
+            let text = sent.text.clone();
             self.on_down(session);
-            self.admit(number, Ok(text));
+            self.enqueue(number, Ok(text));
         } else {
             self.on_failure(Some(token), format_args!("it was not sent: {refusal}"));
         }
     }
 
-    /// Reports what became of a send, which may be one of an earlier run.
+    /// Reports that a send failed. The send may be from an earlier run.
     pub fn on_failure(&mut self, token: Option<SendToken>, cause: impl Display) {
-        match token.and_then(|token| self.recall(token)) {
+        match token.and_then(|token| self.find_sent(token)) {
             Some(sent) => self.fail(sent.number, cause),
             None => _ = writeln!(io::stderr(), "error: an earlier message: {cause}"),
         }
@@ -137,9 +139,9 @@ impl Feeder {
 
     fn read(&mut self) -> bool {
         match self.input.as_ref().map_or(Err(TryRecvError::Empty), Receiver::try_recv) {
-            Ok(Input { number, text }) => {
+            Ok(InputLine { number, text }) => {
                 self.has_read = true;
-                self.admit(number, text);
+                self.enqueue(number, text);
                 true
             }
             Err(error) => {
@@ -149,13 +151,13 @@ impl Feeder {
         }
     }
 
-    fn admit(&mut self, number: u64, text: Result<Vec<u8>, String>) {
+    fn enqueue(&mut self, number: u64, text: Result<Vec<u8>, String>) {
         let waiting = text.and_then(|text| {
-            let line = Line::parse(&text, &self.data_fields)?;
+            let line = ParsedLine::parse(&text, &self.data_fields)?;
             if line.msg_type.is_session() {
                 return Err(SendError::SessionMessage(line.msg_type).to_string());
             }
-            Ok(Waiting { session: self.router.route(&line)?, line, text })
+            Ok(PendingLine { session: self.router.route(&line)?, line, text })
         });
         match waiting {
             Ok(waiting) => _ = self.waiting.insert(number, waiting),
@@ -165,7 +167,7 @@ impl Feeder {
 
     fn send(&mut self, strategy: &str, out: &mut Outbox<'_>) -> bool {
         let Some(next) = self.waiting.first_entry() else { return false };
-        let Waiting { session, line, .. } = next.get();
+        let PendingLine { session, line, .. } = next.get();
         if !self.ready.contains(session) || strategy_name(out.session(*session)) != strategy {
             return false;
         }
@@ -176,10 +178,10 @@ impl Feeder {
         if let Err(SendError::Full | SendError::Stopped) = outcome {
             return false;
         }
-        let (number, Waiting { session, text, .. }) = next.remove_entry();
-        self.backlog.watch(session);
+        let (number, PendingLine { session, text, .. }) = next.remove_entry();
+        self.queue_monitor.watch(session);
         match outcome {
-            Ok(token) => self.remember(Sent { token, number, text }),
+            Ok(token) => self.remember(SentLine { token, number, text }),
             Err(SendError::Write(WriteError::Full)) => {
                 self.fail(number, "it is larger than MessageSizeLimit")
             }
@@ -188,7 +190,7 @@ impl Feeder {
         true
     }
 
-    fn remember(&mut self, sent: Sent) {
+    fn remember(&mut self, sent: SentLine) {
         self.note_activity();
         self.sent_bytes += BYTES_PER_ENTRY + sent.text.len();
         self.sent.push_back(sent);
@@ -199,8 +201,8 @@ impl Feeder {
         }
     }
 
-    fn recall(&self, token: SendToken) -> Option<&Sent> {
-        // Tokens rise, unless several strategies send.
+    fn find_sent(&self, token: SendToken) -> Option<&SentLine> {
+        // Tokens are in ascending order, unless several strategies send.
         let place = self.sent.binary_search_by_key(&token, |sent| sent.token).ok();
         place.map(|place| &self.sent[place]).or_else(|| self.sent.iter().rfind(|sent| sent.token == token))
     }

@@ -1,4 +1,4 @@
-//! Cutting standard input into lines, on a thread of its own.
+//! Splits standard input into lines, on a separate thread.
 
 use std::io::{self, BufRead, BufReader};
 use std::sync::mpsc::{self, Receiver};
@@ -6,26 +6,26 @@ use std::thread;
 
 use crate::unicode::{self, BOM};
 
-/// How far the thread reads ahead, before the program that writes to us has to wait.
+/// How many lines the thread reads ahead. After that, the program that writes to us blocks.
 const LINES_AHEAD: usize = 256;
 const MAX_LINE_LEN: usize = 4 << 20;
 
 /// A line that is neither blank nor a comment.
-pub struct Input {
+pub struct InputLine {
     pub number: u64,
     pub text: Result<Vec<u8>, String>,
 }
 
-/// The channel closes at the end of input.
-pub fn spawn() -> io::Result<Receiver<Input>> {
+/// Starts the thread. The channel closes at the end of input.
+pub fn spawn() -> io::Result<Receiver<InputLine>> {
     let (sender, receiver) = mpsc::sync_channel(LINES_AHEAD);
     thread::Builder::new().spawn(move || {
-        let mut splitter = Splitter { number: 1, line: Vec::new(), follows_carriage_return: false };
+        let mut splitter = LineSplitter { number: 1, line: Vec::new(), follows_carriage_return: false };
         let mut emit = |input| sender.send(input).is_ok();
         if let Err(error) =
             unicode::as_utf8(io::stdin()).and_then(|input| splitter.split(BufReader::new(input), &mut emit))
         {
-            emit(Input {
+            emit(InputLine {
                 number: splitter.number,
                 text: Err(format!("cannot read standard input: {error}")),
             });
@@ -34,15 +34,15 @@ pub fn spawn() -> io::Result<Receiver<Input>> {
     Ok(receiver)
 }
 
-struct Splitter {
+struct LineSplitter {
     number: u64,
     line: Vec<u8>,
     follows_carriage_return: bool,
 }
 
-impl Splitter {
+impl LineSplitter {
     /// Stops when `emit` returns false.
-    fn split(&mut self, input: impl BufRead, emit: &mut impl FnMut(Input) -> bool) -> io::Result<()> {
+    fn split(&mut self, input: impl BufRead, emit: &mut impl FnMut(InputLine) -> bool) -> io::Result<()> {
         for byte in input.bytes() {
             let byte = byte?;
             let follows_carriage_return = std::mem::replace(&mut self.follows_carriage_return, byte == b'\r');
@@ -54,18 +54,21 @@ impl Splitter {
                 _ => {}
             }
         }
-        self.end_line().map(emit);
+        if let Some(last) = self.end_line() {
+            emit(last);
+        }
         Ok(())
     }
 
-    fn end_line(&mut self) -> Option<Input> {
-        let (number, line) = (self.number, std::mem::take(&mut self.line));
+    fn end_line(&mut self) -> Option<InputLine> {
+        let number = self.number;
+        let line = std::mem::take(&mut self.line);
         self.number += 1;
         let text = match line.strip_prefix(BOM).unwrap_or(&line).trim_ascii() {
             _ if line.len() > MAX_LINE_LEN => Err(format!("it is longer than {} MiB", MAX_LINE_LEN >> 20)),
             [] | [b'#', ..] => return None,
             text => Ok(text.to_vec()),
         };
-        Some(Input { number, text })
+        Some(InputLine { number, text })
     }
 }

@@ -1,31 +1,31 @@
-//! A line of input as a message. No error quotes a value, which might be a password.
+//! Parses an input line as a message. Errors never quote a value, because it might be a password.
 
 use spinfix::tag::{BEGIN_STRING, CHECK_SUM, MSG_TYPE};
 use spinfix::{MsgType, Tag, Writer};
 use spinfix_codec::{DataFields, SOH, digits};
 
-/// A line that can be sent, unless the gateway objects.
-pub struct Line {
+/// A well-formed input line. The gateway may still refuse the message.
+pub struct ParsedLine {
     /// The session's name, if the line starts with one.
     pub session: Option<String>,
     pub msg_type: MsgType,
     fields: Vec<(Tag, Vec<u8>)>,
 }
 
-impl Line {
+impl ParsedLine {
     pub fn parse(text: &[u8], data_fields: &DataFields) -> Result<Self, String> {
-        let (session, text) = split_name(text).ok_or("it is no message, such as 35=D|11=A|55=X")?;
+        let (session, text) = split_name(text).ok_or("it is not a message, such as 35=D|11=A|55=X")?;
         let fields = fields(text, data_fields)?;
         let count = |wanted| fields.iter().filter(|(tag, _)| *tag == wanted).count();
-        let goes_on = fields.iter().rev().skip(1).any(|(tag, _)| *tag == CHECK_SUM);
-        if count(MSG_TYPE) > 1 || count(BEGIN_STRING) > 1 || goes_on {
+        let continues_after_checksum = fields.iter().rev().skip(1).any(|(tag, _)| *tag == CHECK_SUM);
+        if count(MSG_TYPE) > 1 || count(BEGIN_STRING) > 1 || continues_after_checksum {
             return Err("it holds more than one message".into());
         }
         let (_, code) =
             fields.iter().find(|(tag, _)| *tag == MSG_TYPE).ok_or(format!("{MSG_TYPE} is missing"))?;
         let msg_type = MsgType::from_bytes(code)
             .filter(|_| code.iter().all(u8::is_ascii_alphanumeric))
-            .ok_or(format!("{MSG_TYPE} is not the code of a type; fields are parted by | or SOH"))?;
+            .ok_or(format!("{MSG_TYPE} is not the code of a type; fields are separated by | or SOH"))?;
         Ok(Self { session, msg_type, fields })
     }
 
@@ -33,13 +33,13 @@ impl Line {
         self.fields.iter().find(|(tag, _)| *tag == wanted).map(|(_, value)| &value[..])
     }
 
-    /// Writes all but the fields that a session adds itself.
+    /// Writes the fields, except those that the session adds itself.
     pub fn write(&self, writer: &mut Writer<'_>) {
-        let is_ours =
+        let is_written =
             |tag: Tag| !matches!(tag.0, 8 | 9 | 34 | 35 | 43 | 49 | 52 | 56 | 122 | 369) && !tag.is_trailer();
-        let mut fields = self.fields.iter().filter(|(tag, _)| is_ours(*tag)).peekable();
+        let mut fields = self.fields.iter().filter(|(tag, _)| is_written(*tag)).peekable();
         while let Some((tag, value)) = fields.next() {
-            // Only a data field may hold SOH, and that shows by the length before it.
+            // Only a data field may contain SOH. It is recognised by the length field before it.
             match fields
                 .next_if(|(_, data)| data.contains(&SOH) && digits::parse(value) == Some(data.len() as u64))
             {
@@ -50,7 +50,7 @@ impl Line {
     }
 }
 
-/// Parts the line before the word that holds its first `=`.
+/// Splits off the session's name: the text before the word that contains the first `=`.
 fn split_name(text: &[u8]) -> Option<(Option<String>, &[u8])> {
     let equals = text.iter().position(|byte| *byte == b'=')?;
     let start = text[..equals].iter().rposition(u8::is_ascii_whitespace).map_or(0, |space| space + 1);
@@ -92,7 +92,7 @@ fn field(piece: &[u8]) -> Option<(Tag, Vec<u8>)> {
     Some((Tag(tag), unescape(&piece[equals + 1..])))
 }
 
-/// A backslash that starts no `\xNN` stands for itself.
+/// Decodes `\xNN`. Any other backslash is kept.
 fn unescape(mut text: &[u8]) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(text.len());
     let digit = |byte: &u8| char::from(*byte).to_digit(16);

@@ -1,9 +1,9 @@
 //! Application messages as lines on standard input and output.
 
-mod backlog;
 mod feeder;
 mod input;
 mod line;
+mod queue_monitor;
 mod router;
 
 use std::io::{self, Write};
@@ -18,9 +18,9 @@ use spinfix::{Config, Control, Escaped, Event, Gateway, Message, Outbox, Reject,
 
 use self::feeder::Feeder;
 use self::router::Router;
-use super::output::Output;
+use super::printer::Printer;
 
-/// How long nothing must arrive, after the end of input, before the sessions log out.
+/// After the input ends, the sessions log out once nothing has arrived for this long.
 #[derive(Clone, Copy)]
 pub struct Linger(Duration);
 
@@ -40,12 +40,12 @@ impl FromStr for Linger {
     }
 }
 
-/// The two streams, which all the strategies of a configuration share.
-pub struct Stdio(Arc<Shared>);
+/// Standard input and output, shared by all the strategies of a configuration.
+pub struct Stdio(Arc<StdioState>);
 
-struct Shared {
+struct StdioState {
     feeder: Mutex<Feeder>,
-    output: Output,
+    printer: Printer,
     linger: Linger,
     control: OnceLock<Control>,
     /// Whether it was the end of input, and not a signal, that stopped the gateway.
@@ -54,30 +54,34 @@ struct Shared {
 
 impl Stdio {
     pub fn new(config: &Config, linger: Linger) -> anyhow::Result<Self> {
-        let (feeder, output) = (Mutex::new(Feeder::new(Router::new(config))), Output::new(config)?);
-        let (control, is_done) = Default::default();
-        Ok(Self(Arc::new(Shared { feeder, output, linger, control, is_done })))
+        Ok(Self(Arc::new(StdioState {
+            feeder: Mutex::new(Feeder::new(Router::new(config))),
+            printer: Printer::new(config)?,
+            linger,
+            control: OnceLock::new(),
+            is_done: AtomicBool::new(false),
+        })))
     }
 
-    /// The strategy for the sessions that ask for this name. It must not run inline, since it blocks.
+    /// The strategy with this name. It blocks on writes, so it must not run inline.
     pub fn strategy(&self, name: &str) -> impl Strategy + Send + use<> {
-        Lines { name: name.to_owned(), shared: Arc::clone(&self.0) }
+        StdioStrategy { name: name.to_owned(), shared: Arc::clone(&self.0) }
     }
 
-    /// Starts to read the input, and waits for the gateway's end.
+    /// Starts reading the input, and waits until the gateway has stopped.
     pub fn serve(self, gateway: &mut Gateway) -> anyhow::Result<()> {
         let shared = self.0;
         shared.control.get_or_init(|| gateway.control());
-        if shared.output.has_failed() {
+        if shared.printer.has_failed() {
             shared.stop();
         }
         shared.feeder().attach(input::spawn().context("cannot start a thread")?);
         let outcome = gateway.wait();
-        shared.output.check()?;
+        shared.printer.check()?;
         outcome?;
         let mut feeder = shared.feeder();
         let unsent = feeder.first_unsent().inspect(|number| {
-            let _ = writeln!(io::stderr(), "warning: line {number} and the input behind it were not sent");
+            let _ = writeln!(io::stderr(), "warning: line {number} and the input after it were not sent");
         });
         let failed = feeder.failed_lines() + u64::from(unsent.is_some());
         ensure!(
@@ -88,29 +92,31 @@ impl Stdio {
     }
 }
 
-impl Shared {
+impl StdioState {
     fn feeder(&self) -> MutexGuard<'_, Feeder> {
         self.feeder.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn stop(&self) {
-        self.control.get().into_iter().for_each(Control::stop);
+        if let Some(control) = self.control.get() {
+            control.stop();
+        }
     }
 }
 
-struct Lines {
+struct StdioStrategy {
     name: String,
-    shared: Arc<Shared>,
+    shared: Arc<StdioState>,
 }
 
-impl Lines {
+impl StdioStrategy {
     fn print(&self, message: &Message<'_>, is_invalid: bool, out: &Outbox<'_>) {
-        self.shared.output.print(message, is_invalid, out);
+        self.shared.printer.print(message, is_invalid, out);
         self.shared.feeder().note_activity();
     }
 }
 
-impl Strategy for Lines {
+impl Strategy for StdioStrategy {
     fn on_message(&mut self, message: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
         self.print(&message, false, out);
         Ok(())
@@ -128,9 +134,8 @@ impl Strategy for Lines {
             }
             Event::Invalid(message, _) => self.print(&message, true, out),
             Event::NotResent(token) => {
-                self.shared
-                    .feeder()
-                    .on_failure(Some(token), "the peer asked for it again, and got a gap fill");
+                let cause = "the peer asked for a resend, and got a gap fill";
+                self.shared.feeder().on_failure(Some(token), cause);
             }
             _ => {}
         }
@@ -147,9 +152,9 @@ impl Strategy for Lines {
     }
 }
 
-impl Drop for Lines {
+impl Drop for StdioStrategy {
     fn drop(&mut self) {
-        // The gateway goes on while any strategy lives.
+        // Without this, the gateway would keep running as long as any other strategy is alive.
         self.shared.stop();
     }
 }

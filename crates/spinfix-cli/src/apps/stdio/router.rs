@@ -1,11 +1,11 @@
-//! Which session a line is for.
+//! Chooses the session for an input line.
 
 use std::collections::BTreeMap;
 
 use spinfix::tag::{BEGIN_STRING, SENDER_COMP_ID, TARGET_COMP_ID};
 use spinfix::{Config, SessionId, SessionInfo};
 
-use super::line::Line;
+use super::line::ParsedLine;
 
 const NAMES_IN_AN_ERROR: usize = 4;
 
@@ -21,8 +21,8 @@ impl Router {
         Self { has_template: sessions.len() < config.sessions().len(), sessions }
     }
 
-    /// Makes known a session that a template or a reload may have added.
-    pub fn learn(&mut self, id: SessionId, session: &SessionInfo) {
+    /// Adds a session, which may be a new one from a template or a reload.
+    pub fn add(&mut self, id: SessionId, session: &SessionInfo) {
         self.sessions.insert(id, session.clone());
     }
 
@@ -30,12 +30,14 @@ impl Router {
         self.has_template || self.sessions.len() > 1
     }
 
-    /// The session that the line names; or else the only one, or the only one that fits its header.
-    pub fn route(&self, line: &Line) -> Result<SessionId, String> {
+    /// The session that the line names. Without a name: the only session, or the only one that matches the
+    /// line's header.
+    pub fn route(&self, line: &ParsedLine) -> Result<SessionId, String> {
         let fits = |session: &SessionInfo| match &line.session {
             Some(name) => session.name() == name,
             None if !self.has_several() => true,
-            // Who has logged on so far must not decide where an order goes.
+            // With a template, the set of sessions depends on who has logged on. That must not decide where an
+            // order goes.
             None if self.has_template && line.find(TARGET_COMP_ID).is_none() => false,
             None => [
                 (BEGIN_STRING, session.version().as_str()),

@@ -3,7 +3,8 @@
 use serde_json::{Map, Value, json};
 use spinfix::Histogram;
 
-use crate::bench::outcome::{Outcome, Record};
+use super::ScenarioReport;
+use crate::bench::outcome::ScenarioOutcome;
 use crate::bench::scenario::Bench;
 
 pub fn document(setup: &Value, scenarios: &[Value]) -> Value {
@@ -13,24 +14,26 @@ pub fn document(setup: &Value, scenarios: &[Value]) -> Value {
 pub fn setup(bench: &Bench) -> Value {
     let placement = if bench.cores.is_inline { "inline" } else { "ring" };
     json!({
-        "config": bench.foreign.as_ref().map(|foreign| foreign.path.to_string_lossy()),
+        "config": bench.external.as_ref().map(|external| external.path.to_string_lossy()),
         "client_core": bench.cores.client,
         "acceptor_core": bench.cores.acceptor,
         "strategy_core": bench.cores.executor,
-        "placement": bench.foreign.is_none().then_some(placement),
+        "placement": bench.external.is_none().then_some(placement),
     })
 }
 
-pub fn scenario(record: &Record) -> Value {
-    let name = record.scenario.name();
-    match &record.outcome {
-        Outcome::Skipped(reason) => json!({ "name": name, "status": "skipped", "reason": reason }),
-        Outcome::Failed(reason) => json!({ "name": name, "status": "failed", "reason": reason }),
-        Outcome::Measured(measured) => {
+pub fn scenario(report: &ScenarioReport) -> Value {
+    let name = report.scenario.name();
+    match &report.outcome {
+        ScenarioOutcome::Skipped(reason) => json!({ "name": name, "status": "skipped", "reason": reason }),
+        ScenarioOutcome::Failed(reason) => json!({ "name": name, "status": "failed", "reason": reason }),
+        ScenarioOutcome::Measured(measured) => {
             let rows: Map<_, _> =
                 measured.rows.iter().map(|(name, row)| (name.to_owned(), percentiles(row))).collect();
             let mut scenario = json!({ "name": name, "status": "measured", "latencies_ns": rows });
-            measured.figures.iter().for_each(|(key, figure)| scenario[key] = json!(figure));
+            for (key, figure) in &measured.figures {
+                scenario[key] = json!(figure);
+            }
             scenario
         }
     }

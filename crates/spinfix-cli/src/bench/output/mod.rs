@@ -1,4 +1,4 @@
-//! Where the results go. Each is written when its scenario ends, so a later failure loses none.
+//! Writes the results. Each is written when its scenario ends, so a later failure does not lose it.
 
 mod hlog;
 mod json;
@@ -6,44 +6,52 @@ mod json;
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, ensure};
 use serde_json::Value;
 
-use super::arguments::Arguments;
-use super::cores::habit;
+use super::arguments::BenchArgs;
+use super::cores::describe_idle;
 use super::loopback::Loopback;
-use super::outcome::{Outcome, Record};
-use super::scenario::Bench;
-use crate::table::Table;
+use super::outcome::ScenarioOutcome;
+use super::scenario::{Bench, Scenario};
+use crate::table::LatencyTable;
 
-pub struct Output {
-    json: Json,
+pub struct ScenarioReport {
+    pub scenario: Scenario,
+    pub began: SystemTime,
+    pub took: Duration,
+    pub outcome: ScenarioOutcome,
+}
+
+pub struct ResultWriter {
+    json: JsonTarget,
     hlog_folder: Option<PathBuf>,
     setup: Value,
     scenarios: Vec<Value>,
-    /// How many scenarios there are, unless one fails.
+    /// How many scenarios will run if none fails.
     planned: usize,
 }
 
 #[derive(PartialEq)]
-enum Json {
+enum JsonTarget {
     None,
     File(PathBuf),
-    /// In place of the tables.
+    /// Instead of the tables.
     Stdout,
 }
 
-impl Output {
-    /// Finds a path that cannot be written before anything is measured.
-    pub fn open(arguments: &Arguments, bench: &Bench) -> anyhow::Result<Self> {
+impl ResultWriter {
+    /// Checks that the output paths are writable before anything is measured, and prints the heading.
+    pub fn open(arguments: &BenchArgs, bench: &Bench) -> anyhow::Result<Self> {
         if let Some(folder) = &arguments.hlog {
             let probe = fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
             probe.with_context(|| cannot_write(folder))?;
         }
         let json = match &arguments.json {
-            None => Json::None,
-            Some(path) if path == Path::new("-") => Json::Stdout,
+            None => JsonTarget::None,
+            Some(path) if path == Path::new("-") => JsonTarget::Stdout,
             Some(path) => {
                 fs::File::options()
                     .append(true)
@@ -52,17 +60,17 @@ impl Output {
                     .with_context(|| cannot_write(path))?;
                 let is_config = |config: &PathBuf| config.canonicalize().ok() == path.canonicalize().ok();
                 ensure!(!arguments.config.iter().any(is_config), "--json would overwrite the configuration");
-                Json::File(path.clone())
+                JsonTarget::File(path.clone())
             }
         };
-        if json != Json::Stdout {
-            match &bench.foreign {
+        if json != JsonTarget::Stdout {
+            match &bench.external {
                 None => writeln!(io::stdout(), "{}\n{}", Loopback::DESCRIPTION, bench.cores)?,
-                Some(foreign) => writeln!(
+                Some(external) => writeln!(
                     io::stdout(),
                     "Against the acceptor of {}. The initiator {}.",
-                    foreign.path.display(),
-                    habit(bench.cores.client)
+                    external.path.display(),
+                    describe_idle(bench.cores.client)
                 )?,
             }
         }
@@ -75,35 +83,41 @@ impl Output {
         })
     }
 
-    pub fn add(&mut self, record: &Record) -> anyhow::Result<()> {
-        if let (Some(folder), Outcome::Measured(measured)) = (&self.hlog_folder, &record.outcome) {
-            let path = folder.join(record.scenario.name()).with_extension("hlog");
-            fs::write(&path, hlog::encode(record, measured)?).with_context(|| cannot_write(&path))?;
+    pub fn add(&mut self, report: &ScenarioReport) -> anyhow::Result<()> {
+        if let (Some(folder), ScenarioOutcome::Measured(measured)) = (&self.hlog_folder, &report.outcome) {
+            let path = folder.join(report.scenario.name()).with_extension("hlog");
+            fs::write(&path, hlog::encode(report, measured)?).with_context(|| cannot_write(&path))?;
         }
-        self.scenarios.push(json::scenario(record));
-        let is_last = self.scenarios.len() == self.planned || matches!(record.outcome, Outcome::Failed(_));
+        self.scenarios.push(json::scenario(report));
+        let is_last =
+            self.scenarios.len() == self.planned || matches!(report.outcome, ScenarioOutcome::Failed(_));
         let document = json::document(&self.setup, &self.scenarios);
         match &self.json {
-            Json::Stdout if is_last => return Ok(writeln!(io::stdout(), "{document:#}")?),
-            Json::Stdout => return Ok(()),
-            Json::File(path) => {
+            JsonTarget::Stdout if is_last => return Ok(writeln!(io::stdout(), "{document:#}")?),
+            JsonTarget::Stdout => return Ok(()),
+            JsonTarget::File(path) => {
                 fs::write(path, format!("{document:#}\n")).with_context(|| cannot_write(path))?
             }
-            Json::None => {}
+            JsonTarget::None => {}
         }
-        Ok(print(record)?)
+        Ok(print(report)?)
     }
 }
 
-fn print(record: &Record) -> io::Result<()> {
-    let name = record.scenario.name();
-    match &record.outcome {
-        Outcome::Measured(measured) => {
-            write!(io::stdout(), "\n{name}: {}\n{}", measured.summary, Table(measured.rows.iter().collect()))
+fn print(report: &ScenarioReport) -> io::Result<()> {
+    let name = report.scenario.name();
+    match &report.outcome {
+        ScenarioOutcome::Measured(measured) => {
+            write!(
+                io::stdout(),
+                "\n{name}: {}\n{}",
+                measured.summary,
+                LatencyTable(measured.rows.iter().collect())
+            )
         }
-        Outcome::Skipped(reason) => writeln!(io::stdout(), "\n{name}: skipped, since {reason}"),
-        // It ends the command, which prints it.
-        Outcome::Failed(_) => Ok(()),
+        ScenarioOutcome::Skipped(reason) => writeln!(io::stdout(), "\n{name}: skipped, since {reason}"),
+        // The failure ends the command, and `main` prints it.
+        ScenarioOutcome::Failed(_) => Ok(()),
     }
 }
 

@@ -1,13 +1,13 @@
-//! Logon-to-ready, as the gateways record it themselves.
+//! The Logon scenarios. They report logon-to-ready as the gateways record it.
 
 use anyhow::{Context, bail};
 use spinfix::{Histogram, LogonPhases};
 
-use super::Bench;
-use crate::bench::foreign::Foreign;
+use super::{Bench, Sizes};
+use crate::bench::external::ExternalAcceptor;
+use crate::bench::harness::Harness;
 use crate::bench::loopback::Loopback;
-use crate::bench::outcome::{Measured, Outcome, Rows, histogram, record};
-use crate::bench::rig::Rig;
+use crate::bench::outcome::{Measured, Rows, ScenarioOutcome, histogram, record};
 use crate::bench::sink::Sink;
 use crate::bench::trader::Load;
 
@@ -15,68 +15,74 @@ use crate::bench::trader::Load;
 const FILES_PER_SESSION: u64 = 2;
 const OTHER_FILES: u64 = 64;
 
-pub fn cold(bench: &Bench) -> anyhow::Result<Outcome> {
-    let (starts, mut rows) = (bench.sizes.starts, Rows::default());
+pub fn cold(bench: &Bench) -> anyhow::Result<ScenarioOutcome> {
+    let starts = bench.sizes.starts;
+    let mut rows = Rows::default();
     for _ in bench.rounds(starts) {
-        let mut rig = bench.log_on(&Loopback::default())?;
-        rig.stop()?;
-        add_logons(&mut rows, &rig)?;
+        let mut harness = bench.log_on(&Loopback::default())?;
+        harness.stop()?;
+        add_logons(&mut rows, &harness)?;
     }
     let summary = format!("the first Logon after each of {starts} starts");
-    Ok(Outcome::Measured(Measured { summary, figures: vec![("starts", starts)], rows }))
+    Ok(ScenarioOutcome::Measured(Measured { summary, figures: vec![("starts", starts)], rows }))
 }
 
-pub fn warm(bench: &Bench, has_tls: bool) -> anyhow::Result<Outcome> {
-    let interval = bench.foreign.as_ref().map(Foreign::reconnect_interval);
-    if let Some(interval) = interval.filter(|interval| *interval >= bench.watch.timeout) {
-        return Ok(Outcome::Skipped(format!(
+pub fn warm(bench: &Bench, has_tls: bool) -> anyhow::Result<ScenarioOutcome> {
+    let interval = bench.external.as_ref().map(ExternalAcceptor::reconnect_interval);
+    if let Some(interval) = interval.filter(|interval| *interval >= bench.monitor.timeout()) {
+        return Ok(ScenarioOutcome::Skipped(format!(
             "ReconnectInterval is {interval:?}; lower it, or raise --timeout"
         )));
     }
-    let mut rig = bench.log_on(&Loopback { has_tls, ..Loopback::default() })?;
-    if has_tls && rig.latencies().0.initiator_phases.tls.is_empty() {
-        return Ok(Outcome::Skipped("the configuration does not use TLS".to_owned()));
+    let mut harness = bench.log_on(&Loopback { has_tls, ..Loopback::default() })?;
+    if has_tls && harness.latencies().0.initiator_phases.tls.is_empty() {
+        return Ok(ScenarioOutcome::Skipped("the configuration does not use TLS".to_owned()));
     }
-    let (logons, first) = (bench.sizes.logons, logons_of(&rig)?);
+    let logons = bench.sizes.logons;
+    let first = logons_of(&harness)?;
     for _ in bench.rounds(logons) {
-        rig.log_on_again()?;
+        harness.log_on_again()?;
     }
-    rig.stop()?;
+    harness.stop()?;
     let summary =
         format!("{logons} Logons, each on a new connection{}", if has_tls { " with TLS" } else { "" });
-    let rows = logons_of(&rig)?.since(&first)?;
-    Ok(Outcome::Measured(Measured { summary, figures: vec![("logons", logons)], rows }))
+    let rows = logons_of(&harness)?.since(&first)?;
+    Ok(ScenarioOutcome::Measured(Measured { summary, figures: vec![("logons", logons)], rows }))
 }
 
-pub fn gap(bench: &Bench) -> anyhow::Result<Outcome> {
-    if bench.foreign.is_some() {
-        return Ok(Outcome::Skipped("it would put lost orders in the configuration's journal".to_owned()));
+pub fn gap(bench: &Bench) -> anyhow::Result<ScenarioOutcome> {
+    if bench.external.is_some() {
+        return Ok(ScenarioOutcome::Skipped(
+            "it would put lost orders in the configuration's journal".to_owned(),
+        ));
     }
-    let (logons, gap) = (bench.sizes.logons, bench.sizes.gap);
-    let sink = Sink::open(bench.watch.timeout).context("cannot listen on loopback")?;
-    let mut rig =
-        Loopback { detour: Some(sink.port()?), ..Loopback::default() }.start(bench.cores, &bench.watch)?;
-    let (lost, mut recovered) = (Load { orders: gap, warmup: 0, window: gap, rate: None }, histogram()?);
+    let Sizes { logons, gap, .. } = bench.sizes;
+    let sink = Sink::open(bench.monitor.timeout()).context("cannot listen on loopback")?;
+    let mut harness = Loopback { sink_port: Some(sink.port()?), ..Loopback::default() }
+        .start(bench.cores, &bench.monitor)?;
+    let lost = Load { orders: gap, warmup: 0, window: gap, rate: None };
+    let mut recovered = histogram()?;
     for round in bench.rounds(logons) {
         if round > 0 {
-            rig.log_out()?;
+            harness.log_out()?;
         }
-        rig.submit(lost, &bench.order)?;
-        sink.swallow(gap).context("the orders that were to be lost did not come")?;
-        let traded = rig.await_answers(lost, |_| ())?;
-        record(&mut recovered, traded.ended.saturating_duration_since(rig.last_failed_logon));
-        rig.await_ready()?;
+        harness.submit(lost, &bench.order)?;
+        sink.discard_orders(gap)
+            .context("the orders for the gap did not reach the listener that drops them")?;
+        let round_trips = harness.await_answers(lost, |_| ())?;
+        record(&mut recovered, round_trips.ended.saturating_duration_since(harness.last_failed_logon()));
+        harness.await_ready()?;
     }
-    rig.stop()?;
-    let mut rows = logons_of(&rig)?;
+    harness.stop()?;
+    let mut rows = logons_of(&harness)?;
     rows.add("dial-to-recovered", &recovered)?;
     let summary = format!("{logons} Logons, each after {gap} lost orders");
-    Ok(Outcome::Measured(Measured { summary, figures: vec![("logons", logons), ("gap", gap)], rows }))
+    Ok(ScenarioOutcome::Measured(Measured { summary, figures: vec![("logons", logons), ("gap", gap)], rows }))
 }
 
-pub fn many(bench: &Bench) -> anyhow::Result<Outcome> {
-    let (sessions, sides) = match bench.foreign.as_ref().map(|foreign| foreign.config.sessions().len()) {
-        Some(1) => return Ok(Outcome::Skipped("the configuration has only one session".to_owned())),
+pub fn many(bench: &Bench) -> anyhow::Result<ScenarioOutcome> {
+    let (sessions, sides) = match bench.external.as_ref().map(|external| external.config.sessions().len()) {
+        Some(1) => return Ok(ScenarioOutcome::Skipped("the configuration has only one session".to_owned())),
         Some(sessions) => (sessions as u64, 1),
         None => (bench.sizes.sessions, 2),
     };
@@ -87,23 +93,24 @@ pub fn many(bench: &Bench) -> anyhow::Result<Outcome> {
              raise the hard limit (ulimit -Hn), or use fewer sessions"
         );
     }
-    let mut rig = bench.log_on(&Loopback { sessions, ..Loopback::default() })?;
+    let mut harness = bench.log_on(&Loopback { sessions, ..Loopback::default() })?;
     let mut all_ready = histogram()?;
-    record(&mut all_ready, rig.last_ready.saturating_duration_since(rig.started));
-    rig.stop()?;
-    let mut rows = logons_of(&rig)?;
+    record(&mut all_ready, harness.time_to_ready());
+    harness.stop()?;
+    let mut rows = logons_of(&harness)?;
     rows.add("start-to-all-ready", &all_ready)?;
-    let summary = format!("{sessions} sessions that dial at once");
-    Ok(Outcome::Measured(Measured { summary, figures: vec![("sessions", sessions)], rows }))
+    let summary = format!("{sessions} sessions that connect at once");
+    Ok(ScenarioOutcome::Measured(Measured { summary, figures: vec![("sessions", sessions)], rows }))
 }
 
-fn logons_of(rig: &Rig<'_>) -> anyhow::Result<Rows> {
+fn logons_of(harness: &Harness<'_>) -> anyhow::Result<Rows> {
     let mut rows = Rows::default();
-    add_logons(&mut rows, rig).map(|()| rows)
+    add_logons(&mut rows, harness)?;
+    Ok(rows)
 }
 
-fn add_logons(rows: &mut Rows, rig: &Rig<'_>) -> anyhow::Result<()> {
-    let (client, venue) = rig.latencies();
+fn add_logons(rows: &mut Rows, harness: &Harness<'_>) -> anyhow::Result<()> {
+    let (client, venue) = harness.latencies();
     add_role(rows, "initiator", &client.initiator_logon_to_ready, &client.initiator_phases)?;
     venue.iter().try_for_each(|venue| {
         add_role(rows, "acceptor", &venue.acceptor_logon_to_ready, &venue.acceptor_phases)

@@ -1,16 +1,15 @@
-//! What can be measured. Each scenario starts gateways of its own.
+//! The scenarios. Each starts its own gateways.
 
 mod logon;
 mod trading;
 
-use super::arguments::Sizes;
-use super::cores::Cores;
-use super::foreign::Foreign;
+use super::cores::CoreAssignment;
+use super::external::ExternalAcceptor;
+use super::harness::Harness;
 use super::loopback::Loopback;
+use super::monitor::Monitor;
 use super::order::Order;
-use super::outcome::Outcome;
-use super::rig::Rig;
-use super::watch::Watch;
+use super::outcome::ScenarioOutcome;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Scenario {
@@ -18,7 +17,7 @@ pub enum Scenario {
     LogonCold,
     /// Further Logons of a session that has logged out.
     LogonWarm,
-    /// Logons after orders were lost, which are then resent.
+    /// Logons after lost orders, which are then resent.
     LogonGap,
     /// Warm Logons over TLS.
     LogonTls,
@@ -44,20 +43,34 @@ impl Scenario {
     }
 }
 
-/// What all scenarios share.
+/// The counts of the scenarios.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub starts: u64,
+    pub logons: u64,
+    pub gap: u64,
+    pub sessions: u64,
+    pub rate: u64,
+    pub orders: u64,
+    pub burst: u64,
+    pub warmup: u64,
+    pub window: u64,
+}
+
+/// The settings that all scenarios share.
 pub struct Bench {
-    pub foreign: Option<Foreign>,
-    pub cores: Cores,
+    pub external: Option<ExternalAcceptor>,
+    pub cores: CoreAssignment,
     pub sizes: Sizes,
     pub order: Order,
     pub file_limit: Option<u64>,
-    pub watch: Watch,
+    pub monitor: Monitor,
 }
 
 impl Bench {
-    pub fn run(&self, scenario: Scenario) -> anyhow::Result<Outcome> {
-        self.watch.check_signals()?;
-        self.watch.show(scenario.name(), 1);
+    pub fn run(&self, scenario: Scenario) -> anyhow::Result<ScenarioOutcome> {
+        self.monitor.check_signals()?;
+        self.monitor.show(scenario.name(), 1);
         match scenario {
             Scenario::LogonCold => logon::cold(self),
             Scenario::LogonWarm => logon::warm(self, false),
@@ -69,19 +82,21 @@ impl Bench {
         }
     }
 
-    /// Starts the configuration's sessions, or else `own`, and waits until they are ready.
-    fn log_on(&self, own: &Loopback) -> anyhow::Result<Rig<'_>> {
-        let mut rig = match &self.foreign {
-            Some(foreign) => Rig::start(foreign.config.clone(), self.cores.client, None, &self.watch)?,
-            None => own.start(self.cores, &self.watch)?,
+    /// Starts the sessions of `--config`, or else `loopback`, and waits until they are ready.
+    fn log_on(&self, loopback: &Loopback) -> anyhow::Result<Harness<'_>> {
+        let mut harness = match &self.external {
+            Some(external) => {
+                Harness::start(external.config.clone(), self.cores.client, None, &self.monitor)?
+            }
+            None => loopback.start(self.cores, &self.monitor)?,
         };
-        rig.await_ready()?;
-        Ok(rig)
+        harness.await_ready()?;
+        Ok(harness)
     }
 
-    /// Counts from 0, and moves the progress bar along.
+    /// Counts from 0, and advances the progress bar.
     fn rounds(&self, count: u64) -> impl Iterator<Item = u64> {
-        self.watch.bar.set_length(count);
-        (0..count).inspect(|round| self.watch.bar.set_position(*round))
+        self.monitor.set_length(count);
+        (0..count).inspect(|round| self.monitor.set_position(*round))
     }
 }

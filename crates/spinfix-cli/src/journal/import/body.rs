@@ -12,28 +12,27 @@ use spinfix::offline::{Identity, Session};
 use spinfix::{FixVersion, tag};
 use spinfix_codec::{Decoder, Frame, Framer, Message};
 
-use super::files::Store;
-use super::open_optional;
+use super::store::{FileStore, open_optional};
 
 const READ_LEN: usize = 256 * 1024;
-/// A longer BodyLength is taken for damage.
+/// A longer BodyLength is treated as damage.
 const MAX_FRAME_LEN: usize = 1 << 28;
 const MIN_FIELD_LEN: usize = 3;
 
-pub struct Body<'a> {
+pub struct BodyFile<'a> {
     session: &'a Session,
     path: PathBuf,
-    /// With its length. An engine that persists no messages may have none.
+    /// The file and its length. An engine that does not persist messages may have no such file.
     file: Option<(File, u64)>,
-    /// A part of the file, and where it starts.
+    /// A buffered part of the file, which starts at `window_at`.
     window: Vec<u8>,
     window_at: u64,
     decoder: Decoder,
     max_fields: usize,
 }
 
-impl<'a> Body<'a> {
-    pub fn open(store: &Store, session: &'a Session) -> anyhow::Result<Self> {
+impl<'a> BodyFile<'a> {
+    pub fn open(store: &FileStore, session: &'a Session) -> anyhow::Result<Self> {
         let path = store.file("body");
         let with_len = |file: File| file.metadata().map(|metadata| (file, metadata.len()));
         let file = open_optional(&path)?.map(with_len).transpose();
@@ -49,7 +48,7 @@ impl<'a> Body<'a> {
         })
     }
 
-    /// The offset of the first whole message at or after `from`.
+    /// The offset of the first intact message at or after `from`.
     pub fn find(&mut self, mut from: u64) -> anyhow::Result<Option<u64>> {
         loop {
             let bytes = self.bytes(from, 64)?;
@@ -64,7 +63,7 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// The message that starts at `offset`, if it is whole.
+    /// The message that starts at `offset`, if it is intact.
     pub fn message(&mut self, offset: u64) -> anyhow::Result<Option<Message<'_>>> {
         let mut wanted = 1;
         let len = loop {

@@ -5,14 +5,14 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use anyhow::Context;
 
-use super::files::Store;
-use super::open_optional;
+use super::store::{FileStore, open_optional};
 
 const MAX_OFFSET: u64 = 1 << 40;
 
-/// The latest offset of each MsgSeqNum. An entry that a crash cut short is left out.
-pub fn read(store: &Store) -> anyhow::Result<BTreeMap<u64, u64>> {
-    let (path, mut offsets) = (store.file("header"), BTreeMap::new());
+/// The latest offset of each MsgSeqNum. An entry that a crash truncated is skipped.
+pub fn read(store: &FileStore) -> anyhow::Result<BTreeMap<u64, u64>> {
+    let path = store.file("header");
+    let mut offsets = BTreeMap::new();
     if let Some(file) = open_optional(&path)? {
         read_entries(BufReader::new(file), &mut offsets)
             .with_context(|| format!("cannot read {}", path.display()))?;
@@ -38,15 +38,16 @@ fn read_binary(mut file: impl Read, offsets: &mut BTreeMap<u64, u64>) -> io::Res
             outcome => outcome?,
         }
         let entry = u128::from_be_bytes(entry);
-        let (number, offset) = ((entry >> 96) as u64, (entry >> 32) as u64);
-        // The entries after a torn one are misaligned, which shows as an absurd offset.
+        let number = (entry >> 96) as u64;
+        let offset = (entry >> 32) as u64;
+        // The entries after a torn one are misaligned, which gives them impossibly large offsets.
         if offset < MAX_OFFSET {
             offsets.insert(number, offset);
         }
     }
 }
 
-/// The others write `number,offset,size`, and then a space or a line end.
+/// The other engines write `number,offset,size`, followed by a space or a line end.
 fn read_text(file: impl BufRead, offsets: &mut BTreeMap<u64, u64>) -> io::Result<()> {
     let mut entry = String::new();
     for byte in file.bytes().chain([Ok(b' ')]) {

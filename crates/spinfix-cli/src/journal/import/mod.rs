@@ -1,23 +1,24 @@
 //! `spinfix journal import`
 
 mod body;
-mod draft;
-mod files;
+mod discovery;
 mod index;
 mod numbers;
 mod plan;
+mod staging;
+mod store;
 mod warning;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, bail, ensure};
 use spinfix::Config;
 use spinfix::offline::Session;
 use spinfix_journal::{Finding, OpenError, Record, scan};
 
-use self::draft::{Draft, Lock};
-use self::files::Store;
-use self::plan::Plan;
+use self::plan::ImportPlan;
+use self::staging::{FolderLock, StagedJournal};
+use self::store::FileStore;
 pub use self::warning::warn_of_unimported_stores;
 use super::{say, sessions, warn};
 
@@ -25,20 +26,21 @@ use super::{say, sessions, warn};
 const MARKER: &str = "imported";
 
 #[derive(clap::Args)]
-pub struct Arguments {
-    /// A .toml file, or QuickFIX settings under any other name.
+pub struct ImportArgs {
+    /// The configuration: TOML if the name ends in .toml, and otherwise QuickFIX settings.
     config: PathBuf,
     /// Only these sessions, each by its name or its peer's CompID [default: all that have a store]
     #[arg(value_name = "SESSION")]
     sessions: Vec<String>,
-    /// Import a store that has lost messages. A ResendRequest for those gets a gap fill.
+    /// Import a store even if it has lost messages. A ResendRequest for those gets a gap fill.
     #[arg(long)]
     skip_damaged: bool,
 }
 
-pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
-    let found = choose(&crate::check::load_quietly(&arguments.config)?, arguments)?;
-    let (mut prepared, mut errors) = (Vec::new(), Vec::new());
+pub fn main(arguments: &ImportArgs) -> anyhow::Result<()> {
+    let found = choose(&crate::config_file::load(&arguments.config)?, arguments)?;
+    let mut prepared = Vec::new();
+    let mut errors = Vec::new();
     crate::file_limit::raise_file_limit();
     for (session, store) in &found {
         match prepare(session, store, arguments.skip_damaged) {
@@ -55,22 +57,24 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
         bail!("nothing was imported{}{hint}", errors.concat());
     }
 
-    let write = |(plan, _): &(Plan<'_>, Lock)| {
-        Draft::write(plan).with_context(|| format!("nothing was imported: {}", plan.session().name()))
+    let write = |(plan, _): &(ImportPlan<'_>, FolderLock)| {
+        StagedJournal::write(plan).with_context(|| format!("nothing was imported: {}", plan.session().name()))
     };
-    let drafts = prepared.iter().map(write).collect::<anyhow::Result<Vec<_>>>()?;
+    let journals = prepared.iter().map(write).collect::<anyhow::Result<Vec<_>>>()?;
     prepared.iter().try_for_each(|(plan, _)| plan.check_unchanged()).context("nothing was imported")?;
-    draft::install(&drafts)?;
+    staging::install(&journals)?;
     for (plan, _) in &prepared {
         say(plan);
-        plan.warnings().iter().for_each(|text| warn(format_args!("{}: {text}", plan.session().name())));
+        for text in plan.warnings() {
+            warn(format_args!("{}: {text}", plan.session().name()));
+        }
     }
     Ok(())
 }
 
 /// The sessions to import, each with its store.
-fn choose(config: &Config, arguments: &Arguments) -> anyhow::Result<Vec<(Session, Store)>> {
-    let mut all = files::find(config)?;
+fn choose(config: &Config, arguments: &ImportArgs) -> anyhow::Result<Vec<(Session, FileStore)>> {
+    let mut all = discovery::find(config)?;
     if !arguments.sessions.is_empty() {
         let find = |name: &String| {
             Ok(sessions::named(name, all.iter().map(|(session, _)| session))?.name().to_owned())
@@ -78,10 +82,11 @@ fn choose(config: &Config, arguments: &Arguments) -> anyhow::Result<Vec<(Session
         let names = arguments.sessions.iter().map(find).collect::<anyhow::Result<Vec<_>>>()?;
         all.retain(|(session, _)| names.iter().any(|name| name == session.name()));
     }
-    let (mut found, mut missing) = (Vec::<(Session, Store)>::new(), Vec::new());
+    let mut found = Vec::<(Session, FileStore)>::new();
+    let mut missing = Vec::new();
     for (session, store) in all {
         let Some(store) = store else {
-            let expected = files::expected_path(&session);
+            let expected = discovery::expected_path(&session);
             missing.push(format!(
                 "{} has no store to import, such as {}",
                 session.name(),
@@ -97,32 +102,33 @@ fn choose(config: &Config, arguments: &Arguments) -> anyhow::Result<Vec<(Session
     if let Some(first) = missing.first().filter(|_| found.is_empty() || !arguments.sessions.is_empty()) {
         bail!("nothing was imported: {first}");
     }
-    ensure!(!found.is_empty(), "nothing was imported: no store in FileStorePath fits a template");
+    ensure!(!found.is_empty(), "nothing was imported: no store in FileStorePath matches a template");
     missing.iter().for_each(warn);
     Ok(found)
 }
 
 fn prepare<'a>(
     session: &'a Session,
-    store: &'a Store,
+    store: &'a FileStore,
     skips_damaged: bool,
-) -> anyhow::Result<(Plan<'a>, Lock)> {
-    let lock = Lock::take(session.folder())?;
+) -> anyhow::Result<(ImportPlan<'a>, FolderLock)> {
+    let lock = FolderLock::take(session.folder())?;
     ensure!(
         !has_messages(session)?,
         "its journal already has messages; to start from {store} instead, move {} away first",
         session.folder().display()
     );
-    Ok((Plan::read(session, store, skips_damaged)?, lock))
+    Ok((ImportPlan::read(session, store, skips_damaged)?, lock))
 }
 
-/// Whether the session has sent, received or queued anything. A damaged journal counts, since it may have.
+/// Whether the session has sent, received or queued anything. Also true for a damaged journal, which may have
+/// had messages.
 fn has_messages(session: &Session) -> Result<bool, OpenError> {
-    enum Stop {
+    enum ScanStop {
         Found,
         Failed(OpenError),
     }
-    impl From<OpenError> for Stop {
+    impl From<OpenError> for ScanStop {
         fn from(error: OpenError) -> Self {
             Self::Failed(error)
         }
@@ -131,31 +137,20 @@ fn has_messages(session: &Session) -> Result<bool, OpenError> {
         return Ok(false);
     }
     let is_message = |record: Record<'_>| match record {
-        // Without PersistMessages, a message looks like the record with which `set-seq` skips numbers.
+        // With PersistMessages=N, a message looks like the record that `set-seq` writes to skip numbers.
         Record::Sent(sent) => !sent.frame.is_empty() || sent.token != 0 || !session.persists_messages(),
         Record::Consumed { frame, .. } => !frame.is_empty(),
         Record::Received { .. } | Record::Queued { .. } => true,
         _ => false,
     };
     let outcome = scan(session.folder(), |finding| match finding {
-        Finding::Record { entry, .. } if is_message(entry.record) => Err(Stop::Found),
-        Finding::Damage(_) => Err(Stop::Found),
+        Finding::Record { entry, .. } if is_message(entry.record) => Err(ScanStop::Found),
+        Finding::Damage(_) => Err(ScanStop::Found),
         _ => Ok(()),
     });
     match outcome {
         Ok(()) => Ok(false),
-        Err(Stop::Found) => Ok(true),
-        Err(Stop::Failed(error)) => Err(error),
+        Err(ScanStop::Found) => Ok(true),
+        Err(ScanStop::Failed(error)) => Err(error),
     }
-}
-
-/// `None` if the file does not exist.
-fn open_optional(path: &Path) -> anyhow::Result<Option<std::fs::File>> {
-    match path.metadata() {
-        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
-        // Opening a pipe would block.
-        Ok(file) => ensure!(file.is_file(), "{} is not a file", path.display()),
-        Err(_) => {}
-    }
-    std::fs::File::open(path).map(Some).with_context(|| format!("cannot read {}", path.display()))
 }

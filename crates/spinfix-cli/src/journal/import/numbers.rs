@@ -10,28 +10,27 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use super::files::{BOTH_NUMBERS, SENDER_NUMBER, Store, TARGET_NUMBER};
-use super::open_optional;
+use super::store::{BOTH_NUMBERS, FileStore, SENDER_NUMBER, TARGET_NUMBER, open_optional};
 use crate::journal::set_seq::seq_num;
 
 const MAX_FILE_LEN: u64 = 256;
-/// Files that were copied together differ in age by less than this.
+/// The modification times of files that were copied together differ by less than this.
 const COPY_TIME: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Numbers {
+pub struct SeqNums {
     pub next_in: u64,
     pub next_out: u64,
 }
 
-impl fmt::Display for Numbers {
+impl fmt::Display for SeqNums {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "next MsgSeqNum inbound {}, outbound {}", self.next_in, self.next_out)
     }
 }
 
-/// `has_sent` says that the store has messages, so that an empty file cannot stand for 1.
-pub fn read(store: &Store, has_sent: bool) -> anyhow::Result<Numbers> {
+/// `has_sent` says that the store has messages. An empty file then means damage, instead of the number 1.
+pub fn read(store: &FileStore, has_sent: bool) -> anyhow::Result<SeqNums> {
     let [both, sender, target] = [BOTH_NUMBERS, SENDER_NUMBER, TARGET_NUMBER].map(|name| store.file(name));
     // An upgrade of QuickFIX/J leaves the old file beside the two new ones.
     let changed = |path: &Path| path.metadata().and_then(|file| file.modified()).ok();
@@ -41,13 +40,13 @@ pub fn read(store: &Store, has_sent: bool) -> anyhow::Result<Numbers> {
         let (sender, target) = text.split_once(':').unwrap_or((&text, "?"));
         let target = if text.is_empty() { "" } else { target };
         let may_be_empty = text.is_empty() && !has_sent;
-        Ok(Numbers {
+        Ok(SeqNums {
             next_out: number(&both, sender, may_be_empty)?,
             next_in: number(&both, target, may_be_empty)?,
         })
     } else {
         let next_out = number(&sender, &required_text(&sender)?, !has_sent)?;
-        Ok(Numbers { next_out, next_in: number(&target, &required_text(&target)?, true)? })
+        Ok(SeqNums { next_out, next_in: number(&target, &required_text(&target)?, true)? })
     }
 }
 
@@ -63,8 +62,8 @@ fn number(path: &Path, text: &str, may_be_empty: bool) -> anyhow::Result<u64> {
     }
 }
 
-/// `None` if the engine has not written it.
-pub fn creation_time(store: &Store) -> anyhow::Result<Option<Timestamp>> {
+/// `None` if the engine has not written a creation time.
+pub fn creation_time(store: &FileStore) -> anyhow::Result<Option<Timestamp>> {
     let path = store.file("session");
     let parse = |text: String| {
         parse_time(&text).with_context(|| format!("{} is damaged: it holds no creation time", path.display()))
@@ -72,7 +71,7 @@ pub fn creation_time(store: &Store) -> anyhow::Result<Option<Timestamp>> {
     text(&path)?.filter(|text| !text.is_empty()).map(parse).transpose()
 }
 
-/// A UTCTimestamp, to which QuickFIX/n adds a zone. QuickFIX/Go has RFC 3339.
+/// Parses a UTCTimestamp, to which QuickFIX/n adds a zone, or the RFC 3339 time of QuickFIX/Go.
 fn parse_time(text: &str) -> Option<Timestamp> {
     let (time, zone) = text.split_once(' ').unwrap_or((text, "Z"));
     if zone != "Z" {
@@ -94,7 +93,7 @@ fn text(path: &Path) -> anyhow::Result<Option<String>> {
         .read_to_end(&mut bytes)
         .with_context(|| format!("cannot read {}", path.display()))?;
     let text = match &bytes[..] {
-        // Java's `writeUTF` puts the length first, and leaves the end of a longer text after its own.
+        // Java's `writeUTF` writes the length first. The rest of an earlier, longer text may follow the new text.
         [0, len @ 1..=255, rest @ ..] => rest.get(..usize::from(*len)).unwrap_or(&bytes),
         // Someone who sets the numbers in an editor may add a byte-order mark or a line end.
         plain => plain.strip_prefix("\u{feff}".as_bytes()).unwrap_or(plain),

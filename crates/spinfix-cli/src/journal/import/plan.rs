@@ -1,4 +1,4 @@
-//! What a store holds, and which of it goes into the journal.
+//! Reads a store, and decides which of its messages go into the journal.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -9,43 +9,46 @@ use spinfix::offline::Session;
 use spinfix::{SeqNum, tag};
 use spinfix_codec::Message;
 
-use super::body::Body;
-use super::files::Store;
+use super::body::BodyFile;
 use super::index;
-use super::numbers::{self, Numbers};
+use super::numbers::{self, SeqNums};
+use super::store::FileStore;
 
+/// Where a message is in the `.body` file.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct MessageLocation {
     pub offset: u64,
     pub len: usize,
     pub sent_at: Timestamp,
 }
 
-pub struct Plan<'a> {
+pub struct ImportPlan<'a> {
     session: &'a Session,
-    store: &'a Store,
-    numbers: Numbers,
+    store: &'a FileStore,
+    numbers: SeqNums,
     created: Timestamp,
     /// By MsgSeqNum.
-    messages: BTreeMap<u64, Place>,
-    /// Numbers that the engine stored a message for, and whose message is gone.
+    messages: BTreeMap<u64, MessageLocation>,
+    /// The numbers whose messages the engine stored, but which are now missing or damaged.
     lost: Vec<u64>,
-    /// The numbers of stored messages that are not below the next outbound one.
-    uncounted: Vec<u64>,
+    /// The numbers of stored messages at or above the next outbound number.
+    beyond_next_out: Vec<u64>,
 }
 
-impl<'a> Plan<'a> {
-    pub fn read(session: &'a Session, store: &'a Store, skips_damaged: bool) -> anyhow::Result<Self> {
+impl<'a> ImportPlan<'a> {
+    pub fn read(session: &'a Session, store: &'a FileStore, skips_damaged: bool) -> anyhow::Result<Self> {
         let (mut messages, first_damage) = scan(session, store)?;
         let listed = index::read(store)?;
         let numbers = numbers::read(store, messages.len() > 1)?;
-        let uncounted = messages.split_off(&numbers.next_out).into_keys().collect();
+        let beyond_next_out = messages.split_off(&numbers.next_out).into_keys().collect();
 
         let mut lost: Vec<_> = listed
             .range(1..numbers.next_out)
             .filter(|(number, offset)| {
-                // If the last message of a number is damaged, an earlier one must not be resent in its place.
-                let is_replaced = |place: &Place| first_damage.is_some() && place.offset < **offset;
+                // If the last message with a number is damaged, an earlier one with that number must not be
+                // resent instead.
+                let is_replaced =
+                    |location: &MessageLocation| first_damage.is_some() && location.offset < **offset;
                 messages.get(number).is_none_or(is_replaced)
             })
             .map(|(number, _)| *number)
@@ -53,8 +56,11 @@ impl<'a> Plan<'a> {
         if listed.is_empty() && first_damage.is_some() {
             lost = gaps(&messages, numbers.next_out);
         }
-        lost.iter().for_each(|number| _ = messages.remove(number));
-        // A crash can tear the last message. Any other loss may be a bad copy, which can be made again.
+        for number in &lost {
+            messages.remove(number);
+        }
+        // A crash can tear only the last message. Any other loss may come from a bad copy, which the user can
+        // repeat.
         ensure!(
             lost.is_empty() || lost == [numbers.next_out - 1] || skips_damaged,
             "{} is damaged or incomplete, and lacks {}; restore it, or import the rest with --skip-damaged",
@@ -62,26 +68,26 @@ impl<'a> Plan<'a> {
             describe(&lost)
         );
         let limit = session.max_message_len();
-        if let Some((number, place)) = messages.iter().find(|(_, place)| place.len > limit) {
-            anyhow::bail!("message {number} has {} bytes; raise MessageSizeLimit", place.len);
+        if let Some((number, location)) = messages.iter().find(|(_, location)| location.len > limit) {
+            anyhow::bail!("message {number} has {} bytes; raise MessageSizeLimit", location.len);
         }
 
         let now = Timestamp::now();
-        let last_sent = messages.values().next_back().map(|place| place.sent_at);
-        // A time in the future would put off the schedule's next resets.
+        let last_sent = messages.values().next_back().map(|location| location.sent_at);
+        // A time in the future would delay the schedule's next resets.
         let created = numbers::creation_time(store)?.or(last_sent).unwrap_or(now).min(now);
-        Ok(Self { session, store, numbers, created, messages, lost, uncounted })
+        Ok(Self { session, store, numbers, created, messages, lost, beyond_next_out })
     }
 
     pub fn session(&self) -> &'a Session {
         self.session
     }
 
-    pub fn store(&self) -> &'a Store {
+    pub fn store(&self) -> &'a FileStore {
         self.store
     }
 
-    pub fn numbers(&self) -> Numbers {
+    pub fn numbers(&self) -> SeqNums {
         self.numbers
     }
 
@@ -89,7 +95,7 @@ impl<'a> Plan<'a> {
         self.created
     }
 
-    pub fn messages(&self) -> &BTreeMap<u64, Place> {
+    pub fn messages(&self) -> &BTreeMap<u64, MessageLocation> {
         &self.messages
     }
 
@@ -100,15 +106,16 @@ impl<'a> Plan<'a> {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        let (mut warnings, now) = (Vec::new(), Timestamp::now().as_second());
+        let mut warnings = Vec::new();
+        let now = Timestamp::now().as_second();
         if !self.lost.is_empty() {
             warnings.push(format!(
                 "the store has lost {}; a ResendRequest gets a gap fill",
                 describe(&self.lost)
             ));
         }
-        if !self.uncounted.is_empty() {
-            let left_out = describe(&self.uncounted);
+        if !self.beyond_next_out.is_empty() {
+            let left_out = describe(&self.beyond_next_out);
             warnings.push(format!("left out {left_out}, which the old engine would have used again"));
         }
         if !self.session.persists_messages() && !self.messages.is_empty() {
@@ -126,7 +133,7 @@ impl<'a> Plan<'a> {
     }
 }
 
-impl fmt::Display for Plan<'_> {
+impl fmt::Display for ImportPlan<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let count = if self.session.persists_messages() { self.messages.len() } else { 0 };
         let noun = if count == 1 { "message" } else { "messages" };
@@ -134,18 +141,24 @@ impl fmt::Display for Plan<'_> {
     }
 }
 
-/// The last message of each number, and the offset of the first bytes that are no message.
-fn scan(session: &Session, store: &Store) -> anyhow::Result<(BTreeMap<u64, Place>, Option<u64>)> {
-    let (mut body, mut messages) = (Body::open(store, session)?, BTreeMap::new());
-    let (mut end, mut first_damage) = (0, None);
+/// Returns the last message with each number, and the offset of the first damage.
+fn scan(
+    session: &Session,
+    store: &FileStore,
+) -> anyhow::Result<(BTreeMap<u64, MessageLocation>, Option<u64>)> {
+    let mut body = BodyFile::open(store, session)?;
+    let mut messages = BTreeMap::new();
+    let mut end = 0;
+    let mut first_damage = None;
     while let Some(offset) = body.find(end)? {
         let Some(message) = body.message(offset)? else { break };
-        let (len, stamp) = (message.bytes().len(), number_and_time(&message));
+        let len = message.bytes().len();
+        let stamp = number_and_time(&message);
         if offset != end || stamp.is_none() {
             first_damage.get_or_insert(end);
         }
         body.check_owner(offset)?;
-        messages.extend(stamp.map(|(number, sent_at)| (number, Place { offset, len, sent_at })));
+        messages.extend(stamp.map(|(number, sent_at)| (number, MessageLocation { offset, len, sent_at })));
         end = offset + len as u64;
     }
     let is_torn = store.file("body").metadata().is_ok_and(|file| file.len() > end);
@@ -158,13 +171,13 @@ fn number_and_time(message: &Message<'_>) -> Option<(u64, Timestamp)> {
     Some((number.0, Timestamp::from_nanosecond(time.unix_nanos()).ok()?))
 }
 
-/// The first number of each run that has no message.
-fn gaps(messages: &BTreeMap<u64, Place>, next_out: u64) -> Vec<u64> {
+/// The first number of each gap between the messages.
+fn gaps(messages: &BTreeMap<u64, MessageLocation>, next_out: u64) -> Vec<u64> {
     let successors = messages.keys().map(|number| number + 1);
     successors.filter(|number| *number < next_out && !messages.contains_key(number)).collect()
 }
 
-/// `numbers` rise, and are not empty.
+/// `numbers` is sorted and not empty.
 fn describe(numbers: &[u64]) -> String {
     const SHOWN: usize = 8;
     let runs: Vec<_> = numbers.chunk_by(|one, next| one + 1 == *next).collect();

@@ -1,4 +1,4 @@
-//! Writing the new journals beside their places, and moving them there once all are whole.
+//! Writes the new journals in temporary folders, and moves them into place once all are complete.
 
 use std::fs::{self, File, Permissions, TryLockError};
 use std::io;
@@ -15,23 +15,23 @@ use spinfix_journal::{Record, Sent, check_unused};
 use tempfile::TempDir;
 
 use super::MARKER;
-use super::body::Body;
-use super::plan::Plan;
+use super::body::BodyFile;
+use super::plan::ImportPlan;
 use crate::journal::writer::{Writer, copy_owner};
 
 const LOCK_NAME: &str = "lock";
-/// About what a record adds to a message.
+/// The approximate number of bytes that a journal record adds to a message.
 const RECORD_OVERHEAD: usize = 56;
 const SPARE_LEN: usize = 64 * 1024;
-/// The fields of a Logon that are no secret. The old application may have put one in any other.
+/// The Logon fields that are known not to be secret. The old application may have put a secret in any other field.
 const PLAIN_LOGON_TAGS: [u32; 11] = [98, 108, 141, 372, 383, 384, 385, 464, 553, 789, 1137];
 
-/// Keeps a gateway out of a session's folder, if that exists.
-pub struct Lock {
+/// Locks a session's folder against a gateway, if the folder exists.
+pub struct FolderLock {
     _file: Option<File>,
 }
 
-impl Lock {
+impl FolderLock {
     pub fn take(folder: &Path) -> anyhow::Result<Self> {
         if !folder.exists() {
             return Ok(Self { _file: None });
@@ -46,30 +46,30 @@ impl Lock {
             .with_context(|| format!("cannot open {}", path.display()))?;
         match file.try_lock() {
             Ok(()) => Ok(Self { _file: Some(file) }),
-            Err(TryLockError::WouldBlock) => bail!("a gateway is running it; stop that first"),
+            Err(TryLockError::WouldBlock) => bail!("a gateway is running it; stop the gateway first"),
             Err(TryLockError::Error(error)) => bail!("cannot lock {}: {error}", path.display()),
         }
     }
 }
 
-pub struct Draft {
-    /// The new journal, and once that is installed, the one without messages that it replaced.
+pub struct StagedJournal {
+    /// Holds the new journal. After an exchange, it holds the old journal, which has no messages.
     scratch: TempDir,
     target: PathBuf,
     replaces: bool,
-    _lock: Lock,
+    _lock: FolderLock,
 }
 
-impl Draft {
-    pub fn write(plan: &Plan<'_>) -> anyhow::Result<Self> {
+impl StagedJournal {
+    pub fn write(plan: &ImportPlan<'_>) -> anyhow::Result<Self> {
         let session = plan.session();
         // The folder may be a link to another disk.
         let existing = session.folder().canonicalize().ok();
-        let (replaces, target) =
-            (existing.is_some(), existing.unwrap_or_else(|| session.folder().to_owned()));
+        let replaces = existing.is_some();
+        let target = existing.unwrap_or_else(|| session.folder().to_owned());
         let parent = target.parent().unwrap_or(session.store());
         let failed = || format!("cannot write in {}", parent.display());
-        // The journal commands pass over a name with an `@`.
+        // The journal commands ignore folders with an `@` in the name.
         let mut builder = tempfile::Builder::new();
         let scratch =
             builder.prefix("@import-").permissions(Permissions::from_mode(0o700)).tempdir_in(parent);
@@ -82,36 +82,36 @@ impl Draft {
             .with_context(failed)?;
         write_journal(plan, scratch.path())?;
         copy_owner(if replaces { &target } else { parent }, scratch.path()).with_context(failed)?;
-        Ok(Self { _lock: Lock::take(scratch.path())?, scratch, target, replaces })
+        Ok(Self { _lock: FolderLock::take(scratch.path())?, scratch, target, replaces })
     }
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         if self.replaces {
             renameat_with(CWD, from, CWD, to, RenameFlags::EXCHANGE)?;
         } else {
-            // This fails if a gateway has made the folder meanwhile.
+            // This fails if a gateway has created the folder in the meantime.
             fs::rename(from, to)?;
         }
         Ok(())
     }
 }
 
-/// Puts all in their places, or none.
-pub fn install(drafts: &[Draft]) -> anyhow::Result<()> {
-    for (done, draft) in drafts.iter().enumerate() {
-        let Err(error) = draft.rename(draft.scratch.path(), &draft.target) else { continue };
-        let failure = format!("cannot put the journal in {}: {error}", draft.target.display());
-        for earlier in &drafts[..done] {
+/// Moves all the journals into place, or none.
+pub fn install(journals: &[StagedJournal]) -> anyhow::Result<()> {
+    for (done, staged) in journals.iter().enumerate() {
+        let Err(error) = staged.rename(staged.scratch.path(), &staged.target) else { continue };
+        let failure = format!("cannot put the journal in {}: {error}", staged.target.display());
+        for earlier in &journals[..done] {
             let undone = earlier.rename(&earlier.target, earlier.scratch.path());
             undone.with_context(|| format!("{failure}; {} stays imported", earlier.target.display()))?;
         }
         bail!("nothing was imported: {failure}");
     }
-    let sync = |draft: &Draft| File::open(draft.target.join(".."))?.sync_all();
-    drafts.iter().try_for_each(sync).context("imported, but a loss of power may undo that")
+    let sync = |staged: &StagedJournal| File::open(staged.target.join(".."))?.sync_all();
+    journals.iter().try_for_each(sync).context("imported, but a power loss may undo the import")
 }
 
-/// Keeps what is no part of the journal, such as a changed password.
+/// Copies the files that are not part of the journal, such as a changed password.
 fn copy_other_files(from: &Path, to: &Path) -> io::Result<()> {
     for entry in fs::read_dir(from)? {
         let path = entry?.path();
@@ -123,10 +123,12 @@ fn copy_other_files(from: &Path, to: &Path) -> io::Result<()> {
     Ok(())
 }
 
-fn write_journal(plan: &Plan<'_>, folder: &Path) -> anyhow::Result<()> {
-    let (session, numbers, now) = (plan.session(), plan.numbers(), Timestamp::now());
+fn write_journal(plan: &ImportPlan<'_>, folder: &Path) -> anyhow::Result<()> {
+    let session = plan.session();
+    let numbers = plan.numbers();
+    let now = Timestamp::now();
     let messages = plan.messages().iter().filter(|_| session.persists_messages());
-    let len: usize = messages.clone().map(|(_, place)| place.len + RECORD_OVERHEAD).sum();
+    let len: usize = messages.clone().map(|(_, location)| location.len + RECORD_OVERHEAD).sum();
     let mut writer = Writer::open(folder, session.journal_options(len + SPARE_LEN))?;
     let first = messages.clone().next().map_or(numbers.next_out, |(number, _)| *number);
     writer.start_sequence(
@@ -136,9 +138,10 @@ fn write_journal(plan: &Plan<'_>, folder: &Path) -> anyhow::Result<()> {
         session.period_at(plan.created().as_second()),
     )?;
 
-    let (mut body, mut last_time) = (Body::open(plan.store(), session)?, plan.created());
-    for (&seq_num, place) in messages {
-        let message = body.message(place.offset)?.filter(|message| message.bytes().len() == place.len);
+    let mut body = BodyFile::open(plan.store(), session)?;
+    let mut last_time = plan.created();
+    for (&seq_num, location) in messages {
+        let message = body.message(location.offset)?.filter(|message| message.bytes().len() == location.len);
         let message =
             message.with_context(|| format!("{} changed; stop the old engine first", plan.store()))?;
         let is_application = !message.msg_type().is_session();
@@ -151,10 +154,11 @@ fn write_journal(plan: &Plan<'_>, folder: &Path) -> anyhow::Result<()> {
             resendable: is_repeated && !message.holds_password(),
             frame: &frame_to_store(&message, session),
         };
-        last_time = place.sent_at.min(now);
+        last_time = location.sent_at.min(now);
         writer.append(last_time, Record::Sent(sent))?;
     }
-    // With the old times, a schedule that is added later finds the period in which the numbers were last used.
+    // The records keep the old times, so that a schedule added later finds the period in which the numbers were
+    // last used.
     writer.advance_to(last_time.max(plan.created()), numbers.next_in, numbers.next_out)?;
     writer.finish()
 }
@@ -174,7 +178,7 @@ fn frame_to_store(message: &Message<'_>, session: &Session) -> Vec<u8> {
     frame
 }
 
-/// A resend adds PossDupFlag and OrigSendingTime, and the peer would reject a second of either.
+/// Removes PossDupFlag and OrigSendingTime. A resend adds both, and the peer would reject a repeated tag.
 fn without_resend_fields(message: &Message<'_>) -> Vec<u8> {
     let is_added = |tag| matches!(tag, tag::POSS_DUP_FLAG | tag::ORIG_SENDING_TIME);
     if !message.iter().any(|field| is_added(field.tag())) {

@@ -1,9 +1,9 @@
-//! What a check concludes, and how that is printed.
+//! The result of a check, and how it is printed.
 
 use std::io::{self, Write};
 
 #[derive(Debug, PartialEq)]
-pub enum Finding {
+pub enum Verdict {
     Fine(String),
     /// Neither good nor bad in itself.
     Note(String),
@@ -13,7 +13,7 @@ pub enum Finding {
     },
 }
 
-impl Finding {
+impl Verdict {
     pub fn fine(fact: impl Into<String>) -> Self {
         Self::Fine(fact.into())
     }
@@ -27,8 +27,8 @@ impl Finding {
     }
 }
 
-/// An error is shown as "unknown", so what a check cannot read never passes as fine.
-pub type Outcome = anyhow::Result<Finding>;
+/// An error is shown as "unknown", so a check that cannot read its input never passes.
+pub type CheckResult = anyhow::Result<Verdict>;
 
 pub struct Checklist<W> {
     out: W,
@@ -41,11 +41,11 @@ impl<W: Write> Checklist<W> {
         Self { out, to_change: 0, unknown: 0 }
     }
 
-    pub fn add(&mut self, topic: &str, outcome: Outcome) -> io::Result<()> {
+    pub fn add(&mut self, topic: &str, outcome: CheckResult) -> io::Result<()> {
         match outcome {
-            Ok(Finding::Fine(fact)) => self.row("ok", topic, &fact),
-            Ok(Finding::Note(fact)) => self.row("note", topic, &fact),
-            Ok(Finding::Change { problem, remedy }) => {
+            Ok(Verdict::Fine(fact)) => self.row("ok", topic, &fact),
+            Ok(Verdict::Note(fact)) => self.row("note", topic, &fact),
+            Ok(Verdict::Change { problem, remedy }) => {
                 self.to_change += 1;
                 self.row("CHANGE", topic, &problem)?;
                 self.row("", "", &format!("-> {remedy}"))
@@ -57,7 +57,7 @@ impl<W: Write> Checklist<W> {
         }
     }
 
-    /// Prints the totals, and tells whether both are zero.
+    /// Prints the totals, and returns whether both are zero.
     pub fn finish(mut self) -> io::Result<bool> {
         writeln!(self.out, "\n{} to change, {} unknown.", self.to_change, self.unknown)?;
         Ok(self.to_change + self.unknown == 0)

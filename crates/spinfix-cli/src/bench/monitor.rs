@@ -1,5 +1,6 @@
-//! What every wait looks after: the progress bar, the timeout and Ctrl-C.
+//! The progress bar, the timeout and Ctrl-C, which every wait has to check.
 
+use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -9,16 +10,16 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
-pub struct Watch {
+pub struct Monitor {
     /// How long a wait may go without progress.
-    pub(super) timeout: Duration,
-    pub(super) bar: ProgressBar,
+    timeout: Duration,
+    bar: ProgressBar,
     is_interrupted: Arc<AtomicBool>,
 }
 
-impl Watch {
-    /// The first signal ends the wait, so that sessions log out and the temporary folder goes. A second ends the
-    /// process at once.
+impl Monitor {
+    /// The first signal interrupts the wait, so that the sessions log out and the temporary folder is removed.
+    /// A second signal ends the process at once.
     pub fn new(timeout: Duration) -> anyhow::Result<Self> {
         let is_interrupted = Arc::new(AtomicBool::new(false));
         for signal in [SIGINT, SIGTERM] {
@@ -30,12 +31,29 @@ impl Watch {
         Ok(Self { timeout, bar: ProgressBar::hidden().with_style(style), is_interrupted })
     }
 
-    /// indicatif draws only on a terminal.
+    pub(super) fn timeout(&self) -> Duration {
+        self.timeout
+    }
+
+    /// Shows the progress bar, if standard error is a terminal.
     pub(super) fn show(&self, name: &'static str, steps: u64) {
         self.bar.reset();
         self.bar.set_length(steps);
         self.bar.set_draw_target(ProgressDrawTarget::stderr_with_hz(5));
         self.bar.set_message(name);
+    }
+
+    pub(super) fn set_length(&self, steps: u64) {
+        self.bar.set_length(steps);
+    }
+
+    pub(super) fn set_position(&self, step: u64) {
+        self.bar.set_position(step);
+    }
+
+    /// Prints a warning without garbling the progress bar.
+    pub(super) fn warn(&self, text: &str) {
+        let _ = self.bar.suspend(|| writeln!(io::stderr(), "warning: {text}"));
     }
 
     pub(super) fn hide(&self) {

@@ -1,4 +1,4 @@
-//! Received messages as lines on standard output.
+//! Prints received messages as lines on standard output.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -9,26 +9,26 @@ use anyhow::{Context, bail, ensure};
 use spinfix::{Config, Message, Outbox, SessionInfo};
 use spinfix_codec::{SOH, Scanner, write_trailer};
 
-pub struct Output {
-    /// Not buffered, so that a line has left when its write returns.
+pub struct Printer {
+    /// Not buffered, so that a line is out of the process before its message is acknowledged.
     file: Mutex<File>,
-    names_sessions: bool,
+    shows_session_names: bool,
     write_error: OnceLock<io::Error>,
 }
 
-impl Output {
+impl Printer {
     pub fn new(config: &Config) -> anyhow::Result<Self> {
         let file = io::stdout().as_fd().try_clone_to_owned().context("cannot use standard output")?;
-        let names_sessions =
+        let shows_session_names =
             config.sessions().len() > 1 || config.sessions().any(|(_, session)| session.is_template());
-        Ok(Self { file: Mutex::new(file.into()), names_sessions, write_error: OnceLock::new() })
+        Ok(Self { file: Mutex::new(file.into()), shows_session_names, write_error: OnceLock::new() })
     }
 
-    /// For a strategy. If the line cannot be written, the strategy fails, and the message stays unacknowledged.
+    /// Call this from a strategy. If the write fails, the strategy fails and the message stays unacknowledged.
     pub fn print(&self, message: &Message<'_>, is_invalid: bool, out: &Outbox<'_>) {
         if let Err(error) = self.write_line(message, is_invalid, out.session(message.session())) {
             self.write_error.get_or_init(|| error);
-            // Returning would acknowledge the message. This fails the strategy without a panic's report.
+            // Returning would acknowledge the message. Unlike `panic!`, this unwinds without printing anything.
             std::panic::resume_unwind(Box::new(()));
         }
     }
@@ -37,9 +37,9 @@ impl Output {
         self.write_error.get().is_some()
     }
 
-    /// Once the gateway has ended, whether every line has been written.
+    /// Fails unless every line was written. Call this after the gateway has stopped.
     pub fn check(&self) -> anyhow::Result<()> {
-        const KEPT: &str = "what was not printed comes again at the next start";
+        const KEPT: &str = "what was not printed is delivered again at the next start";
         if let Some(error) = self.write_error.get() {
             bail!("cannot write to standard output: {error}; {KEPT}");
         }
@@ -49,8 +49,8 @@ impl Output {
 
     fn write_line(&self, message: &Message<'_>, is_invalid: bool, session: &SessionInfo) -> io::Result<()> {
         let mut line = Vec::with_capacity(2 * message.bytes().len());
-        // A reload may have added to a single session.
-        if self.names_sessions || message.session().index() > 0 {
+        // A reload may have added sessions to a configuration that had only one.
+        if self.shows_session_names || message.session().index() > 0 {
             write!(line, "{} ", session.name())?;
         }
         if message.deliveries() > 1 {
@@ -65,7 +65,7 @@ impl Output {
     }
 }
 
-/// An invalid message may have bytes that belong to no field. They are shown too.
+/// Writes the frame with secrets masked. Bytes of an invalid message that belong to no field are written too.
 fn write_fields(line: &mut Vec<u8>, message: &Message<'_>) -> io::Result<()> {
     let mut frame = message.bytes().to_vec();
     let mut is_in_value = vec![false; frame.len()];
