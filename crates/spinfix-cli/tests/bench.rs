@@ -1,7 +1,5 @@
 //! `spinfix bench`: checks the shape and the counts of its output, never the times.
 
-mod support;
-
 use std::fs;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::process::Command;
@@ -12,10 +10,9 @@ use serde_json::Value;
 use spinfix::msg_type::{EXECUTION_REPORT, NEWS};
 use spinfix::tag::{CL_ORD_ID, ORD_STATUS, TEXT};
 use spinfix::{Config, Event, Gateway, Message, Outbox, Reject, SessionId, Strategy};
+use spinfix_test_support::TIMEOUT;
+use spinfix_test_support::cli::process::{Ended, Process, spinfix};
 use tempfile::TempDir;
-
-use crate::support::PATIENCE;
-use crate::support::process::{Ended, Process, spinfix};
 
 const SMALL: &str =
     "--unpinned --starts 2 --logons 3 --gap 4 --orders 20 --rate 1000 --burst 50 --warmup 5 --window 8";
@@ -223,7 +220,7 @@ fn a_message_that_another_program_has_not_finished_stays_in_its_journal() {
             .strategy("own", Crashes(tell))
             .start()
             .unwrap();
-        ids.recv_timeout(PATIENCE).unwrap()
+        ids.recv_timeout(TIMEOUT).unwrap()
     };
     let unfinished = first_delivery();
     assert_fails(&folder.bench("--config client.toml"), "has not finished");

@@ -6,9 +6,8 @@ use std::os::unix::net::{UnixListener, UnixStream};
 
 use rustix::process::Signal;
 use serde_json::Value;
-
-use crate::support::process::{Process, spinfix};
-use crate::venue::Venue;
+use spinfix_test_support::cli::process::{Process, spinfix};
+use spinfix_test_support::cli::venue::Venue;
 
 #[track_caller]
 fn ctl(venue: &Venue, words: &[&str]) -> String {
