@@ -67,6 +67,19 @@ fn an_operator_sees_a_session_disables_it_and_sets_its_numbers() {
 }
 
 #[test]
+fn the_reply_to_a_reset_of_a_session_that_is_down_has_the_new_numbers() {
+    let venue = Venue::new("FIX.4.4");
+    let mut process = Process::start(venue.run(&[]));
+    process.wait_for("the control socket is");
+    // Whether the loop sees the reset and the request for a report in one turn depends on timing.
+    for _ in 0..5 {
+        ctl(&venue, &["set-seq", "CLIENT", "--next-in", "7"]);
+        let reply: Value = serde_json::from_str(&ctl(&venue, &["reset", "CLIENT", "--json"])).unwrap();
+        assert_eq!(reply["sessions"][0]["next_in"], 1);
+    }
+}
+
+#[test]
 fn a_gateway_replaces_a_stale_socket_and_reloads_its_file() {
     let venue = Venue::new("FIX.4.4");
     drop(venue.open(&[]));
