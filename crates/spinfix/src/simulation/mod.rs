@@ -1,25 +1,30 @@
-//! Two whole gateways with their journal files, in virtual time, under seeded faults.
+//! Deterministic simulation: two complete gateways with their journal files trade in virtual time, under faults.
 //!
-//! A seed draws a [`plan`]: both configurations, and which [`faults`] come how often. A [`run`] then turns the
-//! gateways, their strategies, their keepers and the [`network`] in a random order. What they write and deliver
-//! is held against the promises by [`wire`] and [`ledger`], which learn what is stored from a [`follower`] of
-//! the files. Once the faults stop, both sides must become ready and trade. [`seeds`] has the commands.
+//! A seed chooses a [`scenario`]: the configuration of both gateways, the load, and the kinds of [`fault`]. The
+//! [`simulator`] then steps the [`network`] and each [`node`] (a gateway, its strategy and its journal manager) in a
+//! random order. [`check`] compares what they store, write and deliver with the promises in `docs/reliability.md`.
+//! After the faults have stopped, both sessions must become ready and trade. [`seeds`] has the tests and their commands.
+//!
+//! A seed stands for one run, so a failure can be replayed. Adding, removing or reordering a call to the [`rng`]
+//! changes the run of every seed.
+//!
+//! [`schedules`] and [`soak`] are separate tests, which use only the virtual clock.
 
-mod dice;
-mod faults;
-mod follower;
+mod check;
+mod coverage;
+mod environment;
+mod fault;
 mod frame;
-mod ledger;
+mod journal_reader;
 mod network;
-mod operator;
-mod periods;
-mod plan;
-mod run;
+mod node;
+mod node_id;
+mod rng;
+mod scenario;
+mod schedules;
 mod seeds;
-mod side;
-mod socket;
-mod tally;
-mod trader;
-mod wire;
-mod world;
-mod year;
+mod simulator;
+mod soak;
+mod strategy;
+mod trace;
+mod transport;

@@ -1,12 +1,12 @@
-//! The one source of chance. It is our own, so that no new version of a crate changes what a seed means.
+//! The only source of randomness. It is written here so that no update of a dependency changes what a seed means.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
 /// SplitMix64.
-pub(super) struct Dice(u64);
+pub(super) struct Rng(u64);
 
-impl Dice {
+impl Rng {
     pub(super) fn new(seed: u64) -> Self {
         Self(seed)
     }
@@ -22,7 +22,7 @@ impl Dice {
         (self.next() % bound as u64) as usize
     }
 
-    pub(super) fn within(&mut self, range: RangeInclusive<usize>) -> usize {
+    pub(super) fn in_range(&mut self, range: RangeInclusive<usize>) -> usize {
         range.start() + self.below(range.end() - range.start() + 1)
     }
 
@@ -34,9 +34,9 @@ impl Dice {
         choices[self.below(choices.len())]
     }
 
-    /// As often a tiny part of `longest` as a large one, since races and timeouts both matter.
-    pub(super) fn up_to(&mut self, longest: Duration) -> Duration {
-        let scale = longest.as_micros() as usize / self.pick(&[1, 1, 10, 1000]);
-        Duration::from_micros(self.within(0..=scale) as u64)
+    /// Half of the results are at most a tenth of `max`: short durations find races, and long ones find timeouts.
+    pub(super) fn duration_up_to(&mut self, max: Duration) -> Duration {
+        let max_micros = max.as_micros() as usize / self.pick(&[1, 1, 10, 1000]);
+        Duration::from_micros(self.in_range(0..=max_micros) as u64)
     }
 }

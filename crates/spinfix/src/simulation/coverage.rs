@@ -1,22 +1,22 @@
-//! How often each fault and each rare state really came about. A run that misses one proves nothing about it.
+//! Counts how often each fault, setting and rare state occurred. The seeds prove nothing about a case that never did.
 
 use std::fmt;
 
-macro_rules! sights {
+macro_rules! cases {
     ($($name:ident),* $(,)?) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub(super) enum Seen { $($name),* }
+        pub(super) enum Case { $($name),* }
 
-        const ALL: &[Seen] = &[$(Seen::$name),*];
+        const ALL: &[Case] = &[$(Case::$name),*];
     };
 }
 
-sights! {
+cases! {
     // Faults.
-    Cut, CutInsideMessage, SilentCut, SplitRead, MergedRead, ShortWrite, FullSendBuffer, RefusedDial,
+    Cut, CutInsideMessage, SilentCut, SplitRead, MergedRead, ShortWrite, FullSendBuffer, ConnectionRefused,
     KillBetweenTurns, KillInsideTurn, PowerLoss, RecordsLostWithPower, Stop,
-    LoopStall, StrategyStall, KeeperStall, NetworkStall, SmallClockJump, LargeClockJump,
-    InitiatorResetWhileDown, AcceptorResetWhileDown, BothResetWhileDown, ResetAskedWhileUp, LogoutAsked,
+    LoopStall, StrategyStall, JournalManagerStall, NetworkStall, SmallClockJump, LargeClockJump,
+    InitiatorResetWhileDown, AcceptorResetWhileDown, BothResetWhileDown, ResetRequestedWhileUp, LogoutRequested,
     ResetFlagIgnored, WriteFailedWithInputPending,
     // Settings.
     Fix40, Fix41, Fix42, Fix43, Fix44, Fixt11, Inline, Polled, SyncNever, SyncByInterval, SyncAlways,
@@ -31,32 +31,34 @@ sights! {
     Delivery, Redelivery, ThirdDelivery, RepeatedAnswer, BusinessReject, RefusedSend, FullRing,
     LiveReset, HeartbeatTimeout, PeerLogout, HeldAfterFailedReset, GapWithoutRecovery, PeerNotReset,
     InvalidDelivery, InvalidRedelivery,
-    // Where FIX keeps no promise.
-    UnstoredAtTheEnd, LostToReset, RejectedForItsTime,
+    // The exceptions to the promises.
+    LostBeforeJournal, LostToReset, RejectedForSendingTime,
 }
 
-pub(super) struct Tally([u64; ALL.len()]);
+pub(super) struct Coverage([u64; ALL.len()]);
 
-impl Tally {
+impl Coverage {
     pub(super) fn new() -> Self {
         Self([0; ALL.len()])
     }
 
-    pub(super) fn count(&mut self, seen: Seen) {
-        self.0[seen as usize] += 1;
+    pub(super) fn count(&mut self, case: Case) {
+        self.0[case as usize] += 1;
     }
 
     pub(super) fn add(&mut self, other: &Self) {
-        self.0.iter_mut().zip(other.0).for_each(|(total, count)| *total += count);
+        for (total, count) in self.0.iter_mut().zip(other.0) {
+            *total += count;
+        }
     }
 
-    pub(super) fn never_seen(&self) -> Vec<Seen> {
-        ALL.iter().copied().filter(|seen| self.0[*seen as usize] == 0).collect()
+    pub(super) fn missed(&self) -> Vec<Case> {
+        ALL.iter().copied().filter(|case| self.0[*case as usize] == 0).collect()
     }
 }
 
-impl fmt::Display for Tally {
+impl fmt::Display for Coverage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        ALL.iter().zip(self.0).try_for_each(|(seen, count)| writeln!(f, "{count:>12} {seen:?}"))
+        ALL.iter().zip(self.0).try_for_each(|(case, count)| writeln!(f, "{count:>12} {case:?}"))
     }
 }

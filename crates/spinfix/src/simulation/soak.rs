@@ -1,10 +1,10 @@
-//! Two whole gateways that trade over loopback for a year of virtual time, and what the process holds at the end.
+//! A soak test: two gateways trade over loopback for a year of virtual time, and the process must not grow.
 //!
 //! ```sh
 //! cargo test --release -p spinfix --lib a_year -- --ignored --nocapture
 //! ```
 //!
-//! Half of the sessions reset daily and half never do. Half of each have retention. Both gateways restart each week.
+//! Half of the sessions reset daily and half never do. Half of each group have a retention period. Both gateways restart each week.
 
 use std::fmt::Write;
 use std::fs;
@@ -19,36 +19,36 @@ use spinfix_session::{Moment, Now, Reject};
 use tempfile::TempDir;
 
 use crate::config::Config;
-use crate::gateway::RunMode;
-use crate::gateway::{Gateway, SteppedGateway};
+use crate::gateway::{Gateway, RunMode, SteppedGateway};
 use crate::strategy::{Event, Message, Outbox, Rings, Strategy};
 use crate::sys::test_hooks::NOW;
 use crate::types::session_info::SessionId;
 
 const DAILY: Range<usize> = 0..64;
-const ENDLESS: Range<usize> = 64..128;
-const ALL: Range<usize> = DAILY.start..ENDLESS.end;
+const NEVER_RESET: Range<usize> = 64..128;
+const ALL: Range<usize> = DAILY.start..NEVER_RESET.end;
 /// 2024-01-01 00:00:00 UTC.
 const START: Duration = Duration::from_secs(1_704_067_200);
 const HOUR: Duration = Duration::from_secs(3600);
-/// Each session sends an order at these hours. Those that reset daily are open from 6 to 22.
+/// Each session sends an order at these hours. The sessions that reset daily are open from 6 to 22.
 const TRADING_HOURS: [u32; 3] = [7, 13, 19];
-/// Orders are few and long, so that the journals age as if there were many.
+/// Orders are few and long, so that the journals grow as if there were many.
 static PADDING: [u8; 9000] = [b'x'; 9000];
-const PATIENCE: Duration = Duration::from_secs(120);
+/// In real time, for each wait.
+const TIMEOUT: Duration = Duration::from_secs(120);
 
-/// The strategy of both sides.
+/// The strategy of both gateways.
 #[derive(Default)]
-struct Trader {
+struct SoakStrategy {
     ready: Vec<SessionId>,
-    /// The sessions that are still to send the current order.
+    /// The sessions that have not sent the current order yet.
     due: Vec<SessionId>,
     order_id: u64,
-    /// The orders or reports that have come.
+    /// How many orders or reports have arrived with the current order id.
     received: usize,
 }
 
-impl Strategy for Trader {
+impl Strategy for SoakStrategy {
     fn on_message(&mut self, message: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
         assert_eq!((message.parse(CL_ORD_ID).ok(), message.deliveries()), (Some(self.order_id), 1));
         self.received += 1;
@@ -79,13 +79,13 @@ impl Strategy for Trader {
     }
 }
 
-struct Side {
+struct SoakNode {
     gateway: SteppedGateway,
     rings: Rings,
-    trader: Trader,
+    strategy: SoakStrategy,
 }
 
-/// An acceptor's without a port, and an initiator's with one.
+/// The initiator's configuration if there is a `port` to connect to, and otherwise the acceptor's.
 fn config(store: &Path, sessions: Range<usize>, port: Option<u16>) -> Config {
     let mut toml = String::new();
     for number in sessions {
@@ -112,15 +112,15 @@ fn config(store: &Path, sessions: Range<usize>, port: Option<u16>) -> Config {
     Config::from_toml(&toml).unwrap()
 }
 
-impl Side {
+impl SoakNode {
     fn start(config: Config) -> Self {
         let builder = Gateway::builder(config).polled_strategy("default");
         let mut gateway = SteppedGateway::new(builder.assemble(RunMode::Simulated).unwrap()).unwrap();
-        Self { rings: gateway.take_rings("default").unwrap(), gateway, trader: Trader::default() }
+        Self { rings: gateway.take_rings("default").unwrap(), gateway, strategy: SoakStrategy::default() }
     }
 
-    fn turn(&mut self) -> bool {
-        let polled = self.rings.poll(&mut self.trader);
+    fn step(&mut self) -> bool {
+        let polled = self.rings.poll(&mut self.strategy);
         self.gateway.step().unwrap() || polled > 0
     }
 
@@ -131,7 +131,7 @@ impl Side {
 
 /// The acceptor and the initiator, from a start to a stop.
 struct Week {
-    sides: [Side; 2],
+    nodes: [SoakNode; 2],
     time: Duration,
 }
 
@@ -146,24 +146,27 @@ impl Week {
         set_clock(time);
         let venue = config(&folder.join("venue"), ALL, None);
         let (first, _) = venue.sessions().next().unwrap();
-        let acceptor = Side::start(venue);
+        let acceptor = SoakNode::start(venue);
         let port = acceptor.gateway.local_addr(first).unwrap().port();
-        Self { sides: [acceptor, Side::start(config(&folder.join("clients"), ALL, Some(port)))], time }
+        Self { nodes: [acceptor, SoakNode::start(config(&folder.join("clients"), ALL, Some(port)))], time }
     }
 
-    /// Time passes only while nothing else moves.
-    fn run_until(&mut self, is_done: impl Fn(&Side) -> bool) {
-        let deadline = Instant::now() + PATIENCE;
+    /// Virtual time advances only while both gateways are idle.
+    fn run_until(&mut self, is_done: impl Fn(&SoakNode) -> bool) {
+        let deadline = Instant::now() + TIMEOUT;
         loop {
             let unix_ns = set_clock(self.time);
-            if self.sides.each_mut().map(Side::turn) == [false; 2] {
-                self.sides.iter().for_each(|side| side.run_journal_manager(unix_ns));
-                if self.sides.iter().all(&is_done) {
+            if self.nodes.each_mut().map(SoakNode::step) == [false; 2] {
+                for node in &self.nodes {
+                    node.run_journal_manager(unix_ns);
+                }
+                if self.nodes.iter().all(&is_done) {
                     return;
                 }
                 self.time += Duration::from_millis(10);
             }
-            let progress = self.sides.each_ref().map(|side| (side.trader.ready.len(), side.trader.received));
+            let progress =
+                self.nodes.each_ref().map(|node| (node.strategy.ready.len(), node.strategy.received));
             assert!(Instant::now() < deadline, "stuck at {:?} with {progress:?}", self.time);
         }
     }
@@ -171,26 +174,28 @@ impl Week {
     fn trade_on(&mut self, day: u32) {
         for hour in TRADING_HOURS {
             self.time = HOUR * (24 * day + hour);
-            self.run_until(|side| side.trader.ready.len() == ALL.len());
-            for Side { trader, .. } in &mut self.sides {
-                trader.order_id += 1;
-                trader.received = 0;
+            self.run_until(|node| node.strategy.ready.len() == ALL.len());
+            for SoakNode { strategy, .. } in &mut self.nodes {
+                strategy.order_id += 1;
+                strategy.received = 0;
             }
-            let client = &mut self.sides[1].trader;
+            let client = &mut self.nodes[1].strategy;
             client.due.clone_from(&client.ready);
-            self.run_until(|side| side.trader.received == ALL.len());
+            self.run_until(|node| node.strategy.received == ALL.len());
         }
         self.time = HOUR * (24 * day + 23);
-        self.run_until(|side| side.trader.ready.len() == ENDLESS.len());
+        self.run_until(|node| node.strategy.ready.len() == NEVER_RESET.len());
     }
 
     fn stop(mut self) {
-        self.sides.iter().for_each(|side| side.gateway.control().stop());
-        self.run_until(|side| side.gateway.is_finished());
+        for node in &self.nodes {
+            node.gateway.control().stop();
+        }
+        self.run_until(|node| node.gateway.is_finished());
         drop(self);
-        // A real restart begins with an empty heap. This gives back only what has been freed, so a leak still shows.
+        // A real restart begins with an empty heap. This releases only freed memory, so a leak still shows.
         #[cfg(target_env = "gnu")]
-        // SAFETY: it takes no pointer, and leaves all that is allocated as it is.
+        // SAFETY: `malloc_trim` takes no pointer, and does not touch allocated memory.
         unsafe {
             libc::malloc_trim(0);
         }
@@ -213,50 +218,58 @@ fn usage() -> [usize; RESOURCES.len()] {
     ]
 }
 
-/// How long an acceptor of these sessions takes to start on each store at its time: the best of several turns.
+/// For each store and virtual time, how long an acceptor with these sessions takes to start: the best of five tries.
 fn start_times(stores: [(&Path, Duration); 2], sessions: Range<usize>) -> [Duration; 2] {
     let mut best = [Duration::MAX; 2];
     for _ in 0..5 {
         for (best, (store, time)) in best.iter_mut().zip(stores) {
             set_clock(time);
-            let (config, began) = (config(store, sessions.clone(), None), Instant::now());
-            let side = Side::start(config);
+            let config = config(store, sessions.clone(), None);
+            let began = Instant::now();
+            let node = SoakNode::start(config);
             *best = began.elapsed().min(*best);
-            side.gateway.crash();
+            node.gateway.crash();
         }
     }
     best
 }
 
-/// Returns the ratio of the start-up times at the end and after one day, of the sessions that reset daily.
-fn play(days: u32) -> f64 {
-    let (young, old) = (TempDir::new().unwrap(), TempDir::new().unwrap());
-    let mut week = Week::start(young.path(), Duration::ZERO);
+/// For the sessions that reset daily, returns the start-up time at the end divided by the start-up time after one day.
+fn soak(days: u32) -> f64 {
+    let one_day_folder = TempDir::new().unwrap();
+    let full_run_folder = TempDir::new().unwrap();
+    let mut week = Week::start(one_day_folder.path(), Duration::ZERO);
     week.trade_on(0);
     week.stop();
 
-    // The most at the end of any day, for each week.
+    // For each week, the highest usage at the end of a day.
     let mut peaks = Vec::new();
     for monday in (0..days).step_by(7) {
-        let (mut week, mut peak) = (Week::start(old.path(), HOUR * 24 * monday), [0; RESOURCES.len()]);
+        let mut week = Week::start(full_run_folder.path(), HOUR * 24 * monday);
+        let mut peak = [0; RESOURCES.len()];
         for day in monday..days.min(monday + 7) {
             week.trade_on(day);
-            peak.iter_mut().zip(usage()).for_each(|(peak, now)| *peak = now.max(*peak));
+            for (peak, now) in peak.iter_mut().zip(usage()) {
+                *peak = now.max(*peak);
+            }
         }
         peaks.push(peak);
         week.stop();
     }
 
     println!("{:34} {:>10} {:>10}", format!("After {days} days"), "first week", "last week");
-    let (first, last) = (peaks[0], peaks[peaks.len() - 1]);
-    (0..RESOURCES.len()).for_each(|at| println!("{:34} {:10} {:10}", RESOURCES[at], first[at], last[at]));
-    let stores = [young.path().join("venue"), old.path().join("venue")];
+    let first = peaks[0];
+    let last = peaks[peaks.len() - 1];
+    for (index, resource) in RESOURCES.iter().enumerate() {
+        println!("{resource:34} {:10} {:10}", first[index], last[index]);
+    }
+    let stores = [one_day_folder.path().join("venue"), full_run_folder.path().join("venue")];
     let files = [0, 1, 64]
         .map(|number| fs::read_dir(stores[1].join(format!("FIX.4.4-VENUE-C{number}"))).unwrap().count());
     println!(
         "Files of a session that resets daily with retention, without, and of one that never resets: {files:?}"
     );
-    let [daily, _] = [(DAILY, "reset daily"), (ENDLESS, "never reset")].map(|(sessions, kind)| {
+    let [daily, _] = [(DAILY, "reset daily"), (NEVER_RESET, "never reset")].map(|(sessions, kind)| {
         let [day, end] = start_times([(&stores[0], HOUR * 24), (&stores[1], HOUR * 24 * days)], sessions);
         println!("Start-up of 64 sessions that {kind}: {day:.1?} after a day, {end:.1?} at the end");
         end.as_secs_f64() / day.as_secs_f64()
@@ -266,7 +279,7 @@ fn play(days: u32) -> f64 {
     daily
 }
 
-/// Runs the calling test again in a new process, where no other test adds to what is counted.
+/// Runs the calling test again in a new process, so that other tests do not add to the measured usage.
 fn in_own_process(test: impl FnOnce()) {
     const MARKER: &str = "SPINFIX_TEST_CHILD";
     if std::env::var_os(MARKER).is_some() {
@@ -277,7 +290,7 @@ fn in_own_process(test: impl FnOnce()) {
     }
     let name = std::thread::current().name().unwrap().to_owned();
     let mut command = Command::new(std::env::current_exe().unwrap());
-    // With a threshold that moves, glibc keeps buffers across restarts that a new process would not have.
+    // With its default dynamic threshold, glibc keeps freed buffers that a really restarted process would not have.
     command.env("MALLOC_MMAP_THRESHOLD_", "131072");
     let output = command
         .args(["--include-ignored", "--nocapture", "--exact", &name])
@@ -290,12 +303,12 @@ fn in_own_process(test: impl FnOnce()) {
 }
 
 #[test]
-fn a_month_leaves_the_process_as_large_as_a_week() {
-    in_own_process(|| _ = play(35));
+fn after_a_month_the_process_is_no_larger_than_after_a_week() {
+    in_own_process(|| _ = soak(35));
 }
 
 #[test]
 #[ignore = "long, and needs 4 GB of disk; cargo test --release -p spinfix --lib a_year -- --ignored --nocapture"]
-fn a_year_leaves_the_process_as_large_as_a_week_and_starts_as_fast_as_a_day() {
-    in_own_process(|| assert!(play(371) <= 2.0));
+fn after_a_year_the_process_is_no_larger_and_starts_about_as_fast() {
+    in_own_process(|| assert!(soak(371) <= 2.0));
 }
