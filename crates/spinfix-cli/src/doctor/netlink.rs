@@ -40,7 +40,8 @@ fn query<const N: usize>(socket: &OwnedFd, request: &[u8], wanted: u16) -> anyho
 fn request(family: u16, command: u8, attribute: u16, value: &[u8]) -> Vec<u8> {
     let attribute_len = 4 + value.len();
     let len = HEADERS_LEN + attribute_len.next_multiple_of(4);
-    let (sequence_and_port, version) = ([0; 8], 1);
+    let sequence_and_port = [0; 8];
+    let version = 1;
     let mut message = [
         &(len as u32).to_ne_bytes()[..],
         &family.to_ne_bytes(),

@@ -94,7 +94,8 @@ fn draw_legend(area: &Area<'_>, curves: &[Curve]) -> anyhow::Result<()> {
         area.draw(&PathElement::new([(64, y), (92, y)], stroke(index)))?;
         area.draw(&Text::new(shortened(&printable(name)), (100, y), font(HPos::Left)))?;
         let [p50, p99, p999] = [2, 100, 1000].map(|n| Nanos(distribution.exceeded_by_one_in(n)).to_string());
-        let (samples, max) = (distribution.samples().to_string(), Nanos(distribution.max()).to_string());
+        let samples = distribution.samples().to_string();
+        let max = Nanos(distribution.max()).to_string();
         draw_cells(index + 1, [samples, p50, p99, p999, max])?;
     }
     Ok(())

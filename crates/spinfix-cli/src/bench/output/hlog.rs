@@ -14,7 +14,8 @@ const NANOS_PER_MILLI: f64 = 1e6;
 
 /// Each row becomes one tagged interval that covers the whole scenario.
 pub fn encode(report: &ScenarioReport, measured: &Measured) -> anyhow::Result<Vec<u8>> {
-    let (mut bytes, mut serializer) = (Vec::new(), V2DeflateSerializer::new());
+    let mut bytes = Vec::new();
+    let mut serializer = V2DeflateSerializer::new();
     let mut log = IntervalLogWriterBuilder::new()
         .add_comment("[Histogram log format version 1.3]")
         .add_comment(&format!("[{}: {}; values in nanoseconds]", report.scenario.name(), measured.summary))
