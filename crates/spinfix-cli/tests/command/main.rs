@@ -14,4 +14,4 @@ mod restart;
 mod signals;
 mod stdio;
 
-use spinfix_test_support::cli::{self as support, venue};
+use spinfix_test_support::cli as support;
