@@ -1,20 +1,26 @@
+//! Accepting, connecting, reconnecting, resetting and stopping.
+
 use std::net::{TcpListener, TcpStream};
 
 use spinfix::Gateway;
 use spinfix_test_support::gateway::*;
 
 #[test]
-fn many_sessions_share_a_port_while_others_dial_out() {
+fn many_sessions_share_a_port_while_another_connects_out() {
     let store = TestStore::new();
     let names: Vec<_> = (0..40).map(|number| format!("C{number}")).collect();
-    let (dialing, listener) = initiator("V", "");
-    let sessions = names.iter().map(|name| acceptor(name, "")).collect::<String>() + &dialing;
+    let (section, listener) = initiator("V", "");
+    let sessions = names.iter().map(|name| acceptor(name, "")).collect::<String>() + &section;
     let gateway = Gateway::builder(store.config(&sessions)).strategy("s", reporting(fill).0).start().unwrap();
     let mut peers: Vec<_> = names.iter().map(|name| Peer::log_on(&gateway, name, 1)).collect();
     peers.push(Peer::accept(&listener, "V"));
     peers[40].send("35=A|98=0|108=30").expect("35=A");
-    peers.iter_mut().enumerate().for_each(|(id, peer)| _ = peer.send(&format!("35=D|11={id}")));
-    peers.iter_mut().enumerate().for_each(|(id, peer)| _ = peer.expect(&format!("35=8|34=2|11={id}")));
+    for (id, peer) in peers.iter_mut().enumerate() {
+        peer.send(&format!("35=D|11={id}"));
+    }
+    for (id, peer) in peers.iter_mut().enumerate() {
+        peer.expect(&format!("35=8|34=2|11={id}"));
+    }
     assert_eq!(address(&gateway, "C0"), address(&gateway, "C39"));
     assert_eq!(gateway.latencies().initiator_logon_to_ready.len(), 1);
 }
@@ -65,9 +71,9 @@ fn an_initiator_tries_its_backup_by_name_and_reconnects_with_its_numbers() {
         "socket_connect_host1 = 'localhost'\nsocket_connect_port1 = {}",
         backup.local_addr().unwrap().port()
     );
-    let (dialing, primary) = initiator("V", &more);
+    let (section, primary) = initiator("V", &more);
     let (strategy, events) = reporting(fill);
-    let _gateway = Gateway::builder(store.config(&dialing)).strategy("s", strategy).start().unwrap();
+    let _gateway = Gateway::builder(store.config(&section)).strategy("s", strategy).start().unwrap();
     let mut venue = Peer::accept(&primary, "V");
     venue.expect("35=A|34=1");
     venue.send("35=5|58=closed for lunch");
@@ -83,24 +89,25 @@ fn an_initiator_tries_its_backup_by_name_and_reconnects_with_its_numbers() {
 }
 
 #[test]
-fn a_host_that_does_not_answer_within_the_connect_timeout_gives_way_to_the_backup() {
-    let (store, backup) = (TestStore::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+fn a_host_that_does_not_answer_within_the_connect_timeout_is_replaced_by_the_backup() {
+    let store = TestStore::new();
+    let backup = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = backup.local_addr().unwrap().port();
-    let (dialing, primary) =
+    let (section, primary) =
         initiator("V", &format!("socket_connect_port1 = {port}\nsocket_connect_timeout = 0.2"));
     // A listener whose queue is full ignores further connections.
     socket2::SockRef::from(&primary).listen(0).unwrap();
     let _queued = TcpStream::connect(primary.local_addr().unwrap()).unwrap();
-    let (_gateway, events) = filling(store.config(&(dialing + "logon_timeout = 3600")));
+    let (_gateway, events) = filling(store.config(&(section + "logon_timeout = 3600")));
     assert!(events.wait_for("V LogonFailed ConnectFailed").ends_with("no answer in time"));
     Peer::accept(&backup, "V").expect("35=A|34=1");
 }
 
 #[test]
-fn a_list_of_reconnect_intervals_is_followed_and_begins_again_after_a_good_logon() {
-    let (store, (dialing, listener)) =
-        (TestStore::new(), initiator("V", "reconnect_interval = '3x0.01;3600'"));
-    let (gateway, events) = filling(store.config(&dialing));
+fn a_list_of_reconnect_intervals_is_followed_and_restarts_after_a_successful_logon() {
+    let store = TestStore::new();
+    let (section, listener) = initiator("V", "reconnect_interval = '3x0.01;3600'");
+    let (gateway, events) = filling(store.config(&section));
     let refuse = |count| {
         for _ in 0..count {
             Peer::accept(&listener, "V").expect("35=A");
@@ -118,7 +125,8 @@ fn a_list_of_reconnect_intervals_is_followed_and_begins_again_after_a_good_logon
 
 #[test]
 fn stopping_logs_out_and_waits_for_the_answer() {
-    let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
+    let store = TestStore::new();
+    let (strategy, events) = reporting(fill);
     let mut gateway =
         Gateway::builder(store.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
@@ -137,10 +145,12 @@ fn stopping_logs_out_and_waits_for_the_answer() {
 }
 
 #[test]
-fn a_call_resets_a_live_session_or_logs_it_out() {
-    let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
+fn control_resets_a_live_session_or_logs_it_out() {
+    let store = TestStore::new();
+    let (strategy, events) = reporting(fill);
     let gateway = Gateway::builder(store.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
-    let (mut peer, session) = (Peer::log_on(&gateway, "A", 1), gateway.session("A").unwrap());
+    let mut peer = Peer::log_on(&gateway, "A", 1);
+    let session = gateway.session("A").unwrap();
     peer.trade("1");
     gateway.control().reset(session);
     let id = value(&peer.expect("35=1"), 112).unwrap().to_owned();
@@ -154,11 +164,13 @@ fn a_call_resets_a_live_session_or_logs_it_out() {
 }
 
 #[test]
-fn a_session_whose_reset_went_wrong_is_held_until_it_is_reset_again() {
-    let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
-    let (dialing, listener) = initiator("V", "");
-    let gateway = Gateway::builder(store.config(&dialing)).strategy("s", strategy).start().unwrap();
-    let (mut venue, session) = (Peer::accept(&listener, "V"), gateway.session("V").unwrap());
+fn a_session_whose_reset_failed_is_held_until_it_is_reset_again() {
+    let store = TestStore::new();
+    let (strategy, events) = reporting(fill);
+    let (section, listener) = initiator("V", "");
+    let gateway = Gateway::builder(store.config(&section)).strategy("s", strategy).start().unwrap();
+    let mut venue = Peer::accept(&listener, "V");
+    let session = gateway.session("V").unwrap();
     venue.send("35=A|98=0|108=30").expect("35=A");
     events.wait_for("V Ready");
     gateway.control().reset(session);
@@ -171,8 +183,9 @@ fn a_session_whose_reset_went_wrong_is_held_until_it_is_reset_again() {
 }
 
 #[test]
-fn heartbeats_go_out_by_themselves_and_a_silent_peer_is_dropped() {
-    let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
+fn heartbeats_are_sent_automatically_and_a_silent_peer_is_disconnected() {
+    let store = TestStore::new();
+    let (strategy, events) = reporting(fill);
     let gateway = Gateway::builder(store.config(&acceptor("A", ""))).strategy("s", strategy).start().unwrap();
     let mut peer = Peer::connect(&gateway, "A");
     peer.send("35=A|98=0|108=1").expect("35=A");
@@ -187,9 +200,10 @@ fn heartbeats_go_out_by_themselves_and_a_silent_peer_is_dropped() {
 }
 
 #[test]
-fn a_port_that_is_taken_stops_the_start() {
-    let (store, taken) = (TestStore::new(), TcpListener::bind("127.0.0.1:0").unwrap());
-    let port = taken.local_addr().unwrap().port();
+fn a_port_that_is_in_use_fails_the_start() {
+    let store = TestStore::new();
+    let occupied = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = occupied.local_addr().unwrap().port();
     let builder = Gateway::builder(store.config(&acceptor("A", &format!("socket_accept_port = {port}"))));
     assert!(
         builder

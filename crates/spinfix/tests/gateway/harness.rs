@@ -1,4 +1,4 @@
-//! A strategy under test, without a gateway.
+//! `testing::Harness`, which runs a strategy without a gateway.
 
 use spinfix::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
 use spinfix::tag::*;
@@ -25,8 +25,8 @@ fn a_strategy_sees_messages_redeliveries_and_events_as_from_a_gateway() {
     assert_eq!(format!("{sent:?}"), "[35=D|11=A, 35=8|97=N|17=1]");
     assert_eq!((sent[0].session(), sent[1].fields().parse(EXEC_ID)), (market, Ok(1)));
     assert_eq!(harness.redeliver().unwrap()[1].to_string(), "35=8|97=Y|17=1");
-    let refusal = harness.receive_with(NEW_ORDER_SINGLE, |order| order.set(SYMBOL, "X")).unwrap();
-    assert!(refusal[0].to_string().starts_with("35=j|45=3|372=D|380=5"), "{refusal:?}");
+    let reject = harness.receive_with(NEW_ORDER_SINGLE, |order| order.set(SYMBOL, "X")).unwrap();
+    assert!(reject[0].to_string().starts_with("35=j|45=3|372=D|380=5"), "{reject:?}");
 
     harness.on_session("MARKET").unwrap().refuse(sent[0].token(), Refusal::Throttled).unwrap();
     harness.reject(sent[0].token(), "no").unwrap();
@@ -39,7 +39,7 @@ fn a_strategy_sees_messages_redeliveries_and_events_as_from_a_gateway() {
 }
 
 #[test]
-fn a_message_that_makes_no_sense_and_a_reply_that_cannot_be_written_are_errors() {
+fn a_malformed_message_and_a_reply_that_cannot_be_written_are_errors() {
     let mut harness = Harness::new(
         reporting(|_, out| Ok(_ = out.reply(EXECUTION_REPORT, |report| report.set(TEXT, "a\x01b")))).0,
     );
@@ -54,7 +54,8 @@ fn a_message_that_makes_no_sense_and_a_reply_that_cannot_be_written_are_errors()
 #[test]
 fn an_invalid_message_is_an_event_that_can_be_redelivered() {
     let (strategy, events) = reporting(fill);
-    let (mut harness, error) = (Harness::new(strategy), ValidationError::new(5, Some(SIDE)));
+    let mut harness = Harness::new(strategy);
+    let error = ValidationError::new(5, Some(SIDE));
     assert!(harness.receive_invalid("35=D|11=A|54=Z", error).unwrap().is_empty());
     harness.redeliver().unwrap();
     for deliveries in 1..=2 {

@@ -1,19 +1,19 @@
 //! The gateway through its public API, against peers on loopback.
 
+mod back_pressure;
 mod bad_input;
 mod configuration;
 mod connections;
-mod hang_ups;
+mod control;
+mod disconnects;
 mod harness;
-mod host;
-mod lone_resets;
+mod host_settings;
 mod message_log;
 mod metrics;
-mod pressure;
+mod one_sided_resets;
 mod reloads;
 mod restarts;
-mod stalls;
-mod steering;
+mod stalled_strategy;
 mod stepped;
 mod strategies;
 mod templates;

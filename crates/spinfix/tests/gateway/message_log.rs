@@ -1,4 +1,4 @@
-//! The log under FileLogPath.
+//! The message log in `FileLogPath`.
 
 use std::net::TcpStream;
 use std::os::unix::fs::PermissionsExt;
@@ -8,9 +8,10 @@ use spinfix::tag::PASSWORD;
 use spinfix::*;
 use spinfix_test_support::gateway::*;
 
-/// Runs `play` against a gateway, and returns the session's log and that of strangers, without the times.
-fn logged(play: impl FnOnce(&Gateway)) -> [Vec<String>; 2] {
-    let (store, logs) = (TestStore::new(), tempfile::tempdir().unwrap());
+/// Runs `run_peers` against a gateway. Returns the lines of the session's log and of the global log, without timestamps.
+fn log_lines(run_peers: impl FnOnce(&Gateway)) -> [Vec<String>; 2] {
+    let store = TestStore::new();
+    let logs = tempfile::tempdir().unwrap();
     let keys = format!(
         "password = 'hunter2'\nsecret_logon_tags = '9999'\nfile_log_path = '{}'",
         logs.path().display()
@@ -24,7 +25,7 @@ fn logged(play: impl FnOnce(&Gateway)) -> [Vec<String>; 2] {
     });
     let mut gateway =
         Gateway::builder(store.config(&acceptor("A", &keys))).strategy("default", strategy).start().unwrap();
-    play(&gateway);
+    run_peers(&gateway);
     gateway.stop().unwrap();
     ["FIX.4.4-US-A", "GLOBAL"].map(|name| {
         let path = logs.path().join(format!("{name}.messages.current.log"));
@@ -47,11 +48,11 @@ fn log_on(gateway: &Gateway) -> Peer {
 }
 
 #[test]
-fn it_has_the_messages_in_order_and_what_the_journal_lacks_and_no_secret() {
-    let [own, strangers] = logged(|gateway| {
+fn the_log_has_all_messages_in_order_even_refused_ones_and_masks_secrets() {
+    let [own, global] = log_lines(|gateway| {
         Peer::connect(gateway, "A").send("35=A|98=0|108=30|554=hunter2x").expect_close();
-        let mut stranger = Peer::on(TcpStream::connect(address(gateway, "A")).unwrap(), "WHO");
-        stranger.send("35=A|98=0|108=30|554=hunter2|9999=hunter2").expect_close();
+        let mut unknown = Peer::on(TcpStream::connect(address(gateway, "A")).unwrap(), "WHO");
+        unknown.send("35=A|98=0|108=30|554=hunter2|9999=hunter2").expect_close();
         let mut peer = log_on(gateway);
         peer.send("35=D|11=1|58=two\nlines\x1b").expect("35=8");
         peer.send("35=BE|554=hunter2").expect("35=BE|554=hunter2");
@@ -79,13 +80,13 @@ fn it_has_the_messages_in_order_and_what_the_journal_lacks_and_no_secret() {
     );
     assert!(own[0].contains("wrong password"));
     assert!(
-        matches!(&strangers[..], [line] if line.contains("unknown session] 8=FIX") && line.contains("|49=WHO|"))
+        matches!(&global[..], [line] if line.contains("unknown session] 8=FIX") && line.contains("|49=WHO|"))
     );
 }
 
 #[test]
-fn a_flood_of_garbage_is_bounded_and_counted_and_costs_no_message_its_line() {
-    let [own, _] = logged(|gateway| {
+fn a_flood_of_garbage_is_bounded_and_counted_and_every_valid_message_is_still_logged() {
+    let [own, _] = log_lines(|gateway| {
         let mut peer = log_on(gateway);
         peer.send_bytes(&b"8=FIX.4.4\x019=5\x0135=0\x0110=000\x01".repeat(5000)).trade("1");
     });
@@ -97,23 +98,25 @@ fn a_flood_of_garbage_is_bounded_and_counted_and_costs_no_message_its_line() {
 }
 
 #[test]
-fn the_log_of_strangers_masks_the_secrets_of_a_session_that_has_no_log() {
-    let (store, logs) = (TestStore::new(), tempfile::tempdir().unwrap());
+fn the_global_log_masks_the_secrets_of_a_session_that_has_no_log() {
+    let store = TestStore::new();
+    let logs = tempfile::tempdir().unwrap();
     let sections = acceptor("A", &format!("file_log_path = '{}'", logs.path().display()))
         + &acceptor("B", "secret_logon_tags = '9999'");
     let (mut gateway, _events) = filling(store.config(&sections));
-    let mut mistaken = Peer::connect(&gateway, "B");
-    mistaken.begin_string = "FIX.4.2";
-    mistaken.send("35=A|98=0|108=30|9999=hunter2").expect_close();
+    let mut wrong_version = Peer::connect(&gateway, "B");
+    wrong_version.begin_string = "FIX.4.2";
+    wrong_version.send("35=A|98=0|108=30|9999=hunter2").expect_close();
     gateway.stop().unwrap();
     let text = std::fs::read_to_string(logs.path().join("GLOBAL.messages.current.log")).unwrap();
     assert!(text.contains("\x019999=*******\x01"), "{text}");
 }
 
 #[test]
-fn what_the_configuration_hides_of_our_logon_is_in_neither_the_log_nor_the_journal() {
+fn secret_fields_of_our_logon_are_in_neither_the_log_nor_the_journal() {
     for tag in [89, 91, 96] {
-        let (store, logs) = (TestStore::new(), tempfile::tempdir().unwrap());
+        let store = TestStore::new();
+        let logs = tempfile::tempdir().unwrap();
         let keys = format!("logon_field.{tag} = 'hunter2'\nfile_log_path = '{}'", logs.path().display());
         let (section, listener) = initiator("I", &keys);
         let (mut gateway, _events) = filling(store.config(&section));

@@ -8,15 +8,15 @@ use spinfix::Gateway;
 use spinfix_test_support::gateway::*;
 
 fn request(gateway: &Gateway, line: &str) -> String {
-    let (mut client, mut answer) =
-        (TcpStream::connect(gateway.metrics_addr().unwrap()).unwrap(), String::new());
+    let mut client = TcpStream::connect(gateway.metrics_addr().unwrap()).unwrap();
+    let mut answer = String::new();
     client.write_all(format!("{line} HTTP/1.1\r\nHost: here\r\n\r\n").as_bytes()).unwrap();
     client.read_to_string(&mut answer).unwrap();
     answer
 }
 
-/// After one order on a session with an awkward name, and beside a client that says nothing.
-fn scraped() -> String {
+/// The metrics page after one order. One session's name needs escaping, and another HTTP client sends nothing.
+fn scrape() -> String {
     let store = TestStore::new();
     let sessions = acceptor("A", "") + &acceptor("B", "").replace("name = 'B'", r#"name = 'say "\"'"#);
     let (gateway, _events) = filling(store.config(&(sessions + "[gateway]\nmetrics_port = 0")));
@@ -31,10 +31,10 @@ fn scraped() -> String {
 }
 
 #[test]
-fn metrics_are_off_unless_asked_for_and_then_show_each_session_and_the_latencies() {
+fn metrics_are_off_unless_configured_and_then_show_each_session_and_the_latencies() {
     let store = TestStore::new();
     assert_eq!(filling(store.config(&acceptor("A", ""))).0.metrics_addr(), None);
-    let page = scraped();
+    let page = scrape();
     for line in [
         r#"spinfix_session_ready{session="A"} 1"#,
         r#"spinfix_session_ready{session="say \"\\\""} 0"#,
@@ -51,6 +51,6 @@ fn metrics_are_off_unless_asked_for_and_then_show_each_session_and_the_latencies
 fn promtool_finds_nothing_wrong() {
     let mut promtool =
         Command::new("promtool").args(["check", "metrics"]).stdin(Stdio::piped()).spawn().unwrap();
-    promtool.stdin.take().unwrap().write_all(scraped().as_bytes()).unwrap();
+    promtool.stdin.take().unwrap().write_all(scrape().as_bytes()).unwrap();
     assert!(promtool.wait().unwrap().success());
 }

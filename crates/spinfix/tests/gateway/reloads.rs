@@ -24,28 +24,28 @@ fn a_reload_adds_removes_and_restarts_sessions_and_leaves_the_others_trading() {
         ["KEPT", "GONE", "CHANGED"].map(|name| Peer::log_on(&gateway, name, 1));
     changed.trade("1");
     let [gone_id, changed_id] = ["GONE", "CHANGED"].map(|name| gateway.session(name).unwrap());
-    let leaving = [gone, changed].map(answer_logout);
+    let logouts = [gone, changed].map(answer_logout);
 
-    let (dialled, listener) = initiator("DIALLED", "");
+    let (section, listener) = initiator("OUTBOUND", "");
     let sections = acceptor("NEW", "")
         + &acceptor("CHANGED", "header_field.115 = 'X'")
         + &acceptor("KEPT", "")
-        + &dialled;
+        + &section;
     let reloaded = gateway.control().reload(store.config(&sections)).unwrap();
-    assert_eq!(reloaded.added, ["NEW", "DIALLED"].map(|name| gateway.session(name).unwrap()));
+    assert_eq!(reloaded.added, ["NEW", "OUTBOUND"].map(|name| gateway.session(name).unwrap()));
     assert_eq!((reloaded.removed, reloaded.restarted), (vec![gone_id], vec![changed_id]));
-    let [gone_next, changed_next] = leaving.map(|peer| peer.join().unwrap());
+    let [gone_next, changed_next] = logouts.map(|peer| peer.join().unwrap());
 
     kept.trade("1");
     Peer::log_on(&gateway, "NEW", 1).trade("1");
-    Peer::accept(&listener, "DIALLED").expect("35=A");
+    Peer::accept(&listener, "OUTBOUND").expect("35=A");
     Peer::log_on(&gateway, "CHANGED", changed_next).send("35=2|7=2|16=2").expect("35=8|11=1|43=Y");
     assert_eq!(gateway.session("GONE"), None);
     Peer::on(TcpStream::connect(address(&gateway, "KEPT")).unwrap(), "GONE")
         .send("35=A|98=0|108=30")
         .expect_close();
 
-    // Its journal is free for another gateway, and it can come back with what that one did.
+    // Another gateway can open the removed session's journal. Added again, the session continues from the new numbers.
     let (mut other, _events) = filling(store.config(&acceptor("GONE", "")));
     let gone_next = Peer::log_on(&other, "GONE", gone_next).log_out();
     other.stop().unwrap();
@@ -56,13 +56,14 @@ fn a_reload_adds_removes_and_restarts_sessions_and_leaves_the_others_trading() {
 }
 
 #[test]
-fn a_reload_that_cannot_be_applied_touches_nothing() {
-    let (store, taken) = (TestStore::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+fn a_reload_that_cannot_be_applied_changes_nothing() {
+    let store = TestStore::new();
+    let occupied = TcpListener::bind("127.0.0.1:0").unwrap();
     let config = |sections: &str| store.config(&format!("{sections}[gateway]\nspare_sessions = 2\n"));
     let (gateway, _events) = filling(config(&acceptor("A", "")));
     let (_other, _) = filling(config(&acceptor("LOCKED", "")));
     let mut peer = Peer::log_on(&gateway, "A", 1);
-    let port = format!("socket_accept_port = {}", taken.local_addr().unwrap().port());
+    let port = format!("socket_accept_port = {}", occupied.local_addr().unwrap().port());
     for (config, expected) in [
         (
             config(&["B", "C", "D", "E"].map(|name| acceptor(name, "")).concat()),
@@ -82,7 +83,7 @@ fn a_reload_that_cannot_be_applied_touches_nothing() {
 }
 
 #[test]
-fn a_new_password_holds_from_the_next_logon_and_a_disabled_account_is_logged_out() {
+fn a_new_password_applies_from_the_next_logon_and_a_disabled_account_is_logged_out() {
     let store = TestStore::new();
     let config = |account: &str| {
         store.config(&format!(
@@ -105,9 +106,10 @@ fn a_new_password_holds_from_the_next_logon_and_a_disabled_account_is_logged_out
 }
 
 #[test]
-fn a_session_leaves_only_once_its_strategy_has_answered_and_later_sends_are_refused() {
-    let (store, (release, released), (enter, entered)) =
-        (TestStore::new(), mpsc::channel::<()>(), mpsc::channel());
+fn a_session_is_removed_only_after_its_strategy_has_answered_and_later_sends_are_refused() {
+    let store = TestStore::new();
+    let (release, released) = mpsc::channel::<()>();
+    let (enter, entered) = mpsc::channel();
     let gone = store.config(&(acceptor("A", "") + &acceptor("GONE", ""))).session("GONE").unwrap();
     let (strategy, events) = reporting(move |order, out| {
         enter.send(()).unwrap();
@@ -122,7 +124,8 @@ fn a_session_leaves_only_once_its_strategy_has_answered_and_later_sends_are_refu
     let mut peer = Peer::log_on(&gateway, "GONE", 1);
     peer.send("35=D|11=1");
     entered.recv().unwrap();
-    let (control, config) = (gateway.control(), store.config(&acceptor("A", "")));
+    let control = gateway.control();
+    let config = store.config(&acceptor("A", ""));
     let reload = std::thread::spawn(move || control.reload(config));
     drop(release);
     peer.expect("35=8|11=1");
@@ -133,8 +136,9 @@ fn a_session_leaves_only_once_its_strategy_has_answered_and_later_sends_are_refu
 }
 
 #[test]
-fn socket_settings_that_the_host_refuses_refuse_the_reload_and_close_no_port() {
-    let (store, device) = (TestStore::new(), "socket_device = 'no-such-device'");
+fn socket_settings_that_the_host_refuses_fail_the_reload_and_close_no_port() {
+    let store = TestStore::new();
+    let device = "socket_device = 'no-such-device'";
     let (gateway, _events) = filling(store.config(&(acceptor("A", "") + &acceptor("B", ""))));
     for sections in [acceptor("A", device), acceptor("A", "") + &initiator("I", device).0] {
         let error = gateway.control().reload(store.config(&(sections + &acceptor("B", "")))).unwrap_err();
@@ -147,9 +151,10 @@ fn socket_settings_that_the_host_refuses_refuse_the_reload_and_close_no_port() {
 }
 
 #[test]
-fn a_secret_field_of_the_logon_that_has_changed_is_taken() {
+fn a_reload_applies_a_changed_secret_logon_field() {
     for (tag, keys) in [(96, ""), (9999, "secret_logon_tags = '9999'")] {
-        let (store, (section, listener)) = (TestStore::new(), initiator("I", keys));
+        let store = TestStore::new();
+        let (section, listener) = initiator("I", keys);
         let config = |secret| store.config(&format!("{section}logon_field.{tag} = '{secret}'"));
         let (gateway, _events) = filling(config("old"));
         let mut first = Peer::accept(&listener, "I");
@@ -161,10 +166,11 @@ fn a_secret_field_of_the_logon_that_has_changed_is_taken() {
 }
 
 #[test]
-fn a_session_that_an_operator_has_disabled_stays_so_when_a_reload_restarts_it() {
+fn a_session_that_an_operator_has_disabled_stays_disabled_when_a_reload_restarts_it() {
     let store = TestStore::new();
     let (gateway, _events) = filling(store.config(&acceptor("A", "")));
-    let (control, session) = (gateway.control(), gateway.session("A").unwrap());
+    let control = gateway.control();
+    let session = gateway.session("A").unwrap();
     let state_after_reload = |keys| {
         assert_eq!(control.reload(store.config(&acceptor("A", keys))).unwrap().restarted, [session]);
         report_on(&gateway, "A").state.to_string()
@@ -179,7 +185,7 @@ fn a_session_that_an_operator_has_disabled_stays_so_when_a_reload_restarts_it() 
 }
 
 #[test]
-fn throttles_and_counts_go_on_when_a_reload_restarts_a_session() {
+fn throttles_and_counts_continue_when_a_reload_restarts_a_session() {
     let store = TestStore::new();
     let config = |rate| {
         store.config(&acceptor("A", &format!("receive_rate = '{rate}'\nover_receive_rate = 'reject'")))
@@ -195,14 +201,15 @@ fn throttles_and_counts_go_on_when_a_reload_restarts_a_session() {
 }
 
 #[test]
-fn a_removed_session_gives_its_room_back_and_keeps_its_id() {
-    let (store, logs) = (TestStore::new(), tempfile::tempdir().unwrap());
+fn a_removed_session_frees_its_slot_and_keeps_its_id() {
+    let store = TestStore::new();
+    let logs = tempfile::tempdir().unwrap();
     let config = |name: &str| {
         let keys = format!("file_log_path = '{}'", logs.path().display());
         store.config(&(acceptor("KEPT", "") + &acceptor(name, &keys) + "[gateway]\nspare_sessions = 0"))
     };
     let first = config("C0").session("C0").unwrap();
-    // Each order of KEPT also makes a send on the first of the other sessions.
+    // For each order on KEPT, the strategy also sends on C0.
     let (strategy, events) = reporting(move |order, out| {
         if out.session(order.session()).name() == "KEPT" {
             out.send(first, NEWS, |news| news).unwrap();
@@ -210,7 +217,8 @@ fn a_removed_session_gives_its_room_back_and_keeps_its_id() {
         fill(order, out)
     });
     let gateway = Gateway::builder(config("C0")).strategy("default", strategy).start().unwrap();
-    let (control, mut kept) = (gateway.control(), Peer::log_on(&gateway, "KEPT", 1));
+    let control = gateway.control();
+    let mut kept = Peer::log_on(&gateway, "KEPT", 1);
     let first_next = Peer::log_on(&gateway, "C0", 1).log_out();
     for number in 1..20 {
         let name = format!("C{number}");
@@ -218,7 +226,7 @@ fn a_removed_session_gives_its_room_back_and_keeps_its_id() {
         assert_eq!((reloaded.added[0].index(), reloaded.removed[0].index()), (number + 1, number));
         let mut peer = Peer::log_on(&gateway, &name, 1);
 
-        // Nothing that is meant for a removed session reaches the one that has its room.
+        // Commands and sends for a removed session must not reach the session that now has its slot.
         control.disable(first);
         assert!(control.set_sequence_numbers(first, Some(SeqNum(9)), None).is_err());
         kept.trade("1");
@@ -257,22 +265,22 @@ fn a_reload_moves_a_listener_between_addresses_of_one_port() {
     let (gateway, _events) = filling(store.config(&acceptor("A", "")));
     let port = address(&gateway, "A").port();
     let on = |name, ip| acceptor_on(name, ip, port);
-    let knock = |name, ip| log_on_at(name, ip, port);
+    let log_on_at = |name, ip| log_on_at(name, ip, port);
     let reload = |sections: &str| gateway.control().reload(store.config(sections));
 
     reload(&on("A", "0.0.0.0")).unwrap();
-    knock("A", "127.0.0.2").unwrap();
+    log_on_at("A", "127.0.0.2").unwrap();
     reload(&(on("A", "127.0.0.2") + &on("B", "127.0.0.1"))).unwrap();
     assert!(
-        knock("A", "127.0.0.2").is_ok()
-            && knock("B", "127.0.0.1").is_ok()
-            && knock("A", "127.0.0.3").is_err()
+        log_on_at("A", "127.0.0.2").is_ok()
+            && log_on_at("B", "127.0.0.1").is_ok()
+            && log_on_at("A", "127.0.0.3").is_err()
     );
 
-    // If another program is in the way, the old listeners come back.
+    // If another program has the address, the old listeners are restored.
     let other = TcpListener::bind(("127.0.0.3", port)).unwrap();
     assert!(matches!(reload(&on("A", "0.0.0.0")), Err(Error::Listen { .. })));
-    assert!(knock("A", "127.0.0.2").is_ok() && knock("B", "127.0.0.1").is_ok());
+    assert!(log_on_at("A", "127.0.0.2").is_ok() && log_on_at("B", "127.0.0.1").is_ok());
     drop(other);
 }
 
@@ -284,13 +292,13 @@ fn a_reload_moves_a_listener_between_ipv4_and_ipv6() {
     let (gateway, _events) = filling(store.config(&acceptor("A", "")));
     let port = address(&gateway, "A").port();
     let on = |name, ip| acceptor_on(name, ip, port);
-    let knock = |name, ip| log_on_at(name, ip, port);
+    let log_on_at = |name, ip| log_on_at(name, ip, port);
     let reload = |sections: &str| gateway.control().reload(store.config(sections));
 
     reload(&(on("A", "127.0.0.2") + &on("B", "127.0.0.1"))).unwrap();
     reload(&on("A", "::")).unwrap();
     reload(&(on("A", "::") + &on("B", "0.0.0.0"))).unwrap();
-    assert!(knock("A", "::1").is_ok() && knock("B", "127.0.0.1").is_ok());
+    assert!(log_on_at("A", "::1").is_ok() && log_on_at("B", "127.0.0.1").is_ok());
     reload(&on("A", "::")).unwrap();
-    knock("A", "127.0.0.1").unwrap();
+    log_on_at("A", "127.0.0.1").unwrap();
 }

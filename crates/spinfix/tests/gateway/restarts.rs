@@ -1,3 +1,5 @@
+//! What the journal keeps across a restart.
+
 use std::sync::mpsc;
 
 use spinfix::msg_type::NEWS;
@@ -6,7 +8,7 @@ use spinfix::*;
 use spinfix_test_support::gateway::*;
 
 #[test]
-fn numbers_and_messages_outlive_the_gateway_in_every_sync_mode() {
+fn numbers_and_messages_survive_a_restart_in_every_sync_mode() {
     for sync in ["", "file_store_sync = true", "file_store_sync_interval = 0.01"] {
         for placement in placements() {
             let store = TestStore::new();
@@ -33,16 +35,17 @@ fn numbers_and_messages_outlive_the_gateway_in_every_sync_mode() {
 }
 
 #[test]
-fn what_was_not_acknowledged_comes_again_and_only_the_poison_counts_past_two() {
+fn unacknowledged_messages_are_redelivered_and_only_a_poison_message_more_than_once() {
     for placement in placements() {
-        let (store, (seen, deliveries)) = (TestStore::new(), mpsc::channel());
-        let start = |placement, patience: u32, go: mpsc::Receiver<()>| {
+        let store = TestStore::new();
+        let (seen, deliveries) = mpsc::channel();
+        let start = |placement, panicking_deliveries: u32, released: mpsc::Receiver<()>| {
             let seen = seen.clone();
             let (strategy, _) = reporting(move |order, out| {
                 let id: String = order.parse::<&str>(CL_ORD_ID)?.into();
                 seen.send((id.clone(), order.id(), order.deliveries())).unwrap();
-                if id == "poison" && order.deliveries() <= patience {
-                    let _ = go.recv();
+                if id == "poison" && order.deliveries() <= panicking_deliveries {
+                    let _ = released.recv();
                     panic!("poisoned");
                 }
                 fill(order, out)
@@ -52,23 +55,23 @@ fn what_was_not_acknowledged_comes_again_and_only_the_poison_counts_past_two() {
                 .start()
                 .unwrap()
         };
-        let never = || mpsc::channel().1;
-        let (hold, go) = mpsc::channel();
-        let mut gateway = start(Placement::thread(), 2, go);
+        let no_wait = || mpsc::channel().1;
+        let (release, released) = mpsc::channel();
+        let mut gateway = start(Placement::thread(), 2, released);
         let mut peer = Peer::log_on(&gateway, "A", 1);
-        peer.trade("done").send("35=D|11=poison").send("35=D|11=behind").ping();
-        drop((peer, hold));
+        peer.trade("done").send("35=D|11=poison").send("35=D|11=after").ping();
+        drop((peer, release));
         assert!(gateway.wait().is_err());
-        assert!(start(placement, 2, never()).wait().is_err());
+        assert!(start(placement, 2, no_wait()).wait().is_err());
 
-        let gateway = start(placement, 2, never());
+        let gateway = start(placement, 2, no_wait());
         let seen: Vec<_> = deliveries.iter().take(5).collect();
         let counts: Vec<_> = seen.iter().map(|(id, _, count)| format!("{id} {count}")).collect();
-        assert_eq!(counts, ["done 1", "poison 1", "poison 2", "poison 3", "behind 2"]);
+        assert_eq!(counts, ["done 1", "poison 1", "poison 2", "poison 3", "after 2"]);
         assert!(seen[0].1 < seen[1].1 && seen[1].1 == seen[3].1 && seen[3].1 < seen[4].1);
         let mut peer = Peer::log_on(&gateway, "A", 6);
         peer.expect("35=8|11=poison");
-        peer.expect("35=8|11=behind");
+        peer.expect("35=8|11=after");
     }
 }
 
@@ -77,7 +80,8 @@ fn a_waiting_send_survives_a_restart_and_a_reset_and_keeps_its_token() {
     let store = TestStore::new();
     let mut gateway =
         Gateway::builder(store.config(&acceptor("A", ""))).polled_strategy("s").start().unwrap();
-    let (mut rings, session) = (gateway.take_rings("s").unwrap(), gateway.session("A").unwrap());
+    let mut rings = gateway.take_rings("s").unwrap();
+    let session = gateway.session("A").unwrap();
     let too_large = rings.outbox().send(session, NEWS, |news| news.set(TEXT, "x".repeat(300))).unwrap();
     rings.outbox().send(session, NEWS, |news| news.set(TEXT, "waited")).unwrap();
     gateway.control().stop();
@@ -93,7 +97,7 @@ fn a_waiting_send_survives_a_restart_and_a_reset_and_keeps_its_token() {
 }
 
 #[test]
-fn a_session_that_stores_numbers_only_fills_every_gap() {
+fn a_session_that_stores_numbers_only_gap_fills_every_resend() {
     let store = TestStore::new();
     let start = || {
         Gateway::builder(store.config(&acceptor("A", "persist_messages = false")))
@@ -120,7 +124,7 @@ fn a_store_serves_one_gateway_at_a_time() {
 }
 
 #[test]
-fn a_refusal_that_waited_across_a_reset_names_no_message_of_the_new_sequence() {
+fn a_reject_that_waited_across_a_reset_refers_to_no_message_of_the_new_sequence() {
     let store = TestStore::new();
     let config = store.config(&acceptor("A", "ready_after_test_request = true"));
     let (strategy, events) = reporting(fill);
@@ -141,7 +145,8 @@ fn sequence_numbers_pass_31_and_32_bits_with_resends_and_a_restart() {
     for limit in [1 << 31, 1 << 32] {
         let store = TestStore::new();
         let (mut gateway, _events) = filling(store.config(&acceptor("A", "")));
-        let (session, first) = (gateway.session("A").unwrap(), limit - 2);
+        let session = gateway.session("A").unwrap();
+        let first = limit - 2;
         let number = Some(spinfix::SeqNum(first));
         gateway.control().set_sequence_numbers(session, number, number).unwrap();
         let mut peer = Peer::log_on(&gateway, "A", first);
@@ -152,6 +157,8 @@ fn sequence_numbers_pass_31_and_32_bits_with_resends_and_a_restart() {
         let (gateway, _events) = filling(store.config(&acceptor("A", "")));
         let mut peer = Peer::log_on(&gateway, "A", next);
         peer.send(&format!("35=2|7={}|16={}", first + 1, first + 3));
-        (1..=3).for_each(|id| _ = peer.expect(&format!("35=8|34={}|43=Y|11={id}", first + id)));
+        for id in 1..=3 {
+            peer.expect(&format!("35=8|34={}|43=Y|11={id}", first + id));
+        }
     }
 }

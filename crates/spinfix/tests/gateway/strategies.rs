@@ -1,3 +1,5 @@
+//! Routing to strategies, their sends and events, and their failures.
+
 use std::sync::mpsc;
 
 use spinfix::msg_type::*;
@@ -8,7 +10,8 @@ use spinfix_test_support::gateway::*;
 #[test]
 fn events_come_in_order_with_the_messages_and_latencies_are_recorded() {
     for placement in placements() {
-        let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
+        let store = TestStore::new();
+        let (strategy, events) = reporting(fill);
         let mut gateway = Gateway::builder(store.config(&acceptor("A", "")))
             .strategy_at("s", strategy, placement)
             .start()
@@ -35,7 +38,8 @@ fn events_come_in_order_with_the_messages_and_latencies_are_recorded() {
 fn sessions_are_routed_by_name_and_a_strategy_may_send_on_any() {
     let store = TestStore::new();
     let config = store.config(&(acceptor("A", "strategy = 'router'") + &acceptor("B", "")));
-    let (other, (sent, tokens)) = (config.session("B").unwrap(), mpsc::channel());
+    let other = config.session("B").unwrap();
+    let (sent, tokens) = mpsc::channel();
     let (router, router_events) = reporting(move |order, out| {
         let id = order.get(CL_ORD_ID)?;
         sent.send(out.send(other, NEW_ORDER_SINGLE, |copy| copy.set(CL_ORD_ID, id)).unwrap()).unwrap();
@@ -57,9 +61,10 @@ fn sessions_are_routed_by_name_and_a_strategy_may_send_on_any() {
 #[test]
 fn a_program_may_poll_the_rings_itself() {
     let store = TestStore::new();
-    let (dialing, listener) = initiator("V", "");
-    let mut gateway = Gateway::builder(store.config(&dialing)).polled_strategy("own").start().unwrap();
-    let (mut rings, session) = (gateway.take_rings("own").unwrap(), gateway.session("V").unwrap());
+    let (section, listener) = initiator("V", "");
+    let mut gateway = Gateway::builder(store.config(&section)).polled_strategy("own").start().unwrap();
+    let mut rings = gateway.take_rings("own").unwrap();
+    let session = gateway.session("V").unwrap();
     let mut venue = Peer::accept(&listener, "V");
     venue.expect("35=A");
     rings.outbox().send(session, NEW_ORDER_SINGLE, |order| order.set(CL_ORD_ID, "held")).unwrap();
@@ -76,11 +81,12 @@ fn a_program_may_poll_the_rings_itself() {
 }
 
 #[test]
-fn a_send_that_cannot_be_made_says_why() {
+fn a_send_that_fails_returns_the_reason() {
     let store = TestStore::new();
     let mut gateway =
         Gateway::builder(store.config(&acceptor("A", ""))).polled_strategy("own").start().unwrap();
-    let (mut rings, session) = (gateway.take_rings("own").unwrap(), gateway.session("A").unwrap());
+    let mut rings = gateway.take_rings("own").unwrap();
+    let session = gateway.session("A").unwrap();
     let mut out = rings.outbox();
     assert_eq!(out.send(session, LOGOUT, |logout| logout), Err(SendError::SessionMessage(LOGOUT)));
     assert_eq!(
@@ -97,7 +103,7 @@ fn a_send_that_cannot_be_made_says_why() {
 }
 
 #[test]
-fn a_full_ring_refuses_a_send_and_still_takes_the_reply() {
+fn a_full_ring_refuses_a_send_and_still_accepts_the_reply() {
     let store = TestStore::new();
     let (strategy, _) = reporting(|order, out| {
         let text = "x".repeat(100_000);
@@ -121,8 +127,8 @@ fn a_full_ring_refuses_a_send_and_still_takes_the_reply() {
 
 #[test]
 fn an_initiator_refuses_new_sends_while_it_is_down() {
-    struct Eager(Option<SessionId>, mpsc::Sender<(SendToken, Option<Refusal>)>);
-    impl Strategy for Eager {
+    struct SendAfterFailedLogon(Option<SessionId>, mpsc::Sender<(SendToken, Option<Refusal>)>);
+    impl Strategy for SendAfterFailedLogon {
         fn on_message(&mut self, _: Message<'_>, _: &mut Outbox<'_>) -> Result<(), Reject> {
             Ok(())
         }
@@ -142,10 +148,11 @@ fn an_initiator_refuses_new_sends_while_it_is_down() {
         }
     }
     for placement in placements() {
-        let (store, (report, reports)) = (TestStore::new(), mpsc::channel());
-        let (dialing, listener) = initiator("V", "reconnect_interval = 1000");
-        let _gateway = Gateway::builder(store.config(&dialing))
-            .strategy_at("s", Eager(None, report), placement)
+        let store = TestStore::new();
+        let (report, reports) = mpsc::channel();
+        let (section, listener) = initiator("V", "reconnect_interval = 1000");
+        let _gateway = Gateway::builder(store.config(&section))
+            .strategy_at("s", SendAfterFailedLogon(None, report), placement)
             .start()
             .unwrap();
         drop(listener.accept());
@@ -155,7 +162,7 @@ fn an_initiator_refuses_new_sends_while_it_is_down() {
 }
 
 #[test]
-fn a_strategy_that_panics_takes_down_its_own_sessions_only() {
+fn a_strategy_that_panics_logs_out_only_its_own_sessions() {
     for placement in placements() {
         let store = TestStore::new();
         let (fragile, _) = reporting(|order, out| {
@@ -164,7 +171,8 @@ fn a_strategy_that_panics_takes_down_its_own_sessions_only() {
         let config = store.config(&(acceptor("A", "strategy = 'fragile'") + &acceptor("B", "")));
         let builder = Gateway::builder(config).strategy_at("fragile", fragile, placement);
         let mut gateway = builder.strategy_at("default", reporting(fill).0, placement).start().unwrap();
-        let (mut a, mut b) = (Peer::log_on(&gateway, "A", 1), Peer::log_on(&gateway, "B", 1));
+        let mut a = Peer::log_on(&gateway, "A", 1);
+        let mut b = Peer::log_on(&gateway, "B", 1);
         a.trade("poison").expect("35=5|58=the strategy failed");
         a.send("35=5").expect_close();
         Peer::connect(&gateway, "A").send("35=A|98=0|108=30|141=Y").expect_close();
@@ -179,7 +187,7 @@ fn a_strategy_that_panics_takes_down_its_own_sessions_only() {
 }
 
 #[test]
-fn strategies_that_do_not_fit_the_configuration_stop_the_start() {
+fn strategies_that_do_not_match_the_configuration_fail_the_start() {
     let store = TestStore::new();
     let builder = || Gateway::builder(store.config(&acceptor("A", "strategy = 'quoter'")));
     let error = |builder: GatewayBuilder| builder.start().err().unwrap().to_string();
@@ -218,13 +226,14 @@ fn passwords_reach_the_strategy_and_the_peer_but_not_the_journal() {
 }
 
 #[test]
-fn events_for_a_stalled_strategy_do_not_hold_up_another_strategys_session() {
+fn events_for_a_stalled_strategy_do_not_block_another_strategys_session() {
     let store = TestStore::new();
     let limits = "[gateway]\nmessage_size_limit = 4096\nfield_limit = 64\n";
     let builder = Gateway::builder(store.config(&(limits.to_owned() + &acceptor("A", ""))));
     let mut gateway =
         builder.polled_strategy("stalled").strategy("default", reporting(fill).0).start().unwrap();
-    let (mut rings, session) = (gateway.take_rings("stalled").unwrap(), gateway.session("A").unwrap());
+    let mut rings = gateway.take_rings("stalled").unwrap();
+    let session = gateway.session("A").unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
     for seq_num in 2..500 {
         rings.outbox().send(session, NEWS, |news| news).unwrap();
@@ -242,10 +251,10 @@ fn events_for_a_stalled_strategy_do_not_hold_up_another_strategys_session() {
 }
 
 #[test]
-fn a_dictionary_of_orders_alone_lets_the_session_work_and_a_refusal_through() {
+fn a_dictionary_with_only_orders_still_allows_session_messages_and_rejects() {
     let store = TestStore::new();
-    let (path, fields) =
-        (store.0.path().join("venue.xml"), "<field number='11' name='ClOrdID' type='STRING'/>");
+    let path = store.0.path().join("venue.xml");
+    let fields = "<field number='11' name='ClOrdID' type='STRING'/>";
     let order = "<message name='Order' msgtype='D'><field name='ClOrdID' required='Y'/></message>";
     std::fs::write(
         &path,

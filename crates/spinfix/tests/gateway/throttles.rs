@@ -1,11 +1,11 @@
-//! Rates in both directions, the limit on waiting sends, and stale messages.
+//! Rate limits in both directions, the limit on queued sends, and stale messages.
 
 use spinfix::msg_type::{EXECUTION_REPORT, NEW_ORDER_SINGLE};
 use spinfix::tag::{CL_ORD_ID, TEXT};
 use spinfix::*;
 use spinfix_test_support::gateway::*;
 
-/// Answers an order with as many sends of its own as the Text says, and then with a reply.
+/// For each order, sends as many new orders as its Text(58) says, and then a reply.
 fn fan_out(order: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
     for number in 0..order.parse::<u32>(TEXT)? {
         out.send(order.session(), NEW_ORDER_SINGLE, |new| new.set(CL_ORD_ID, number)).unwrap();
@@ -20,7 +20,7 @@ fn start(store: &TestStore, keys: &str) -> (Gateway, Events) {
     (Gateway::builder(config).strategy("default", strategy).start().unwrap(), events)
 }
 
-/// The wall clock is read apart from the steady one, so a millisecond is allowed.
+/// At most `count` messages in any `millis`. It allows 1 ms, since the wall and monotonic clocks are read separately.
 #[track_caller]
 fn assert_rate(messages: &[String], count: usize, millis: i128) {
     let time = |message: &String| {
@@ -32,7 +32,7 @@ fn assert_rate(messages: &[String], count: usize, millis: i128) {
 }
 
 #[test]
-fn sends_over_the_rate_are_held_and_leave_in_order_and_so_does_a_resend() {
+fn sends_over_the_rate_and_resends_are_delayed_and_stay_in_order() {
     let store = TestStore::new();
     let (gateway, _events) = start(&store, "send_rate = '5/50ms'");
     let mut peer = Peer::log_on(&gateway, "A", 1);
@@ -46,14 +46,18 @@ fn sends_over_the_rate_are_held_and_leave_in_order_and_so_does_a_resend() {
 }
 
 #[test]
-fn a_send_over_the_rate_can_be_refused_and_takes_no_number_while_a_reply_is_kept() {
+fn a_send_over_the_rate_can_be_refused_and_uses_no_number_while_a_reply_is_kept() {
     let store = TestStore::new();
     let (mut gateway, events) = start(&store, "send_rate = '130/h'\nover_send_rate = 'refuse'");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=X|58=131");
-    (0..129).for_each(|number| _ = peer.expect(&format!("35=D|34={}|11={number}", number + 2)));
-    (0..2).for_each(|_| assert!(events.wait_for("A SendRefused").ends_with("Throttled")));
-    // The session's own messages never wait.
+    for number in 0..129 {
+        peer.expect(&format!("35=D|34={}|11={number}", number + 2));
+    }
+    for _ in 0..2 {
+        assert!(events.wait_for("A SendRefused").ends_with("Throttled"));
+    }
+    // Session messages are never delayed.
     peer.send("35=1|112=T").expect("35=0|34=131");
     drop(peer);
     events.wait_for("A LoggedOut");
@@ -64,7 +68,7 @@ fn a_send_over_the_rate_can_be_refused_and_takes_no_number_while_a_reply_is_kept
 }
 
 #[test]
-fn messages_over_the_receive_rate_wait_their_turn_and_none_is_lost() {
+fn messages_over_the_receive_rate_are_delayed_and_none_is_lost() {
     let store = TestStore::new();
     let (strategy, _events) = reporting(fill);
     let config = store.config(&acceptor("A", "timestamp_precision = 9\nreceive_rate = '4/50ms'"));
@@ -72,8 +76,12 @@ fn messages_over_the_receive_rate_wait_their_turn_and_none_is_lost() {
         Gateway::builder(config).strategy_at("default", strategy, Placement::inline()).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
     let began = std::time::Instant::now();
-    (0..13).for_each(|id| _ = peer.send(&format!("35=D|11={id}")));
-    (0..13).for_each(|id| _ = peer.expect(&format!("35=8|11={id}")));
+    for id in 0..13 {
+        peer.send(&format!("35=D|11={id}"));
+    }
+    for id in 0..13 {
+        peer.expect(&format!("35=8|11={id}"));
+    }
     assert!(began.elapsed().as_millis() >= 149);
 }
 
@@ -97,23 +105,26 @@ fn a_message_over_the_receive_rate_can_be_rejected_or_end_the_connection() {
     assert_eq!(
         report_on(&gateway, "B").next_in,
         SeqNum(4),
-        "the order is not counted, so it is asked for again"
+        "the order did not advance the number, so it will be requested again"
     );
 }
 
 #[test]
-fn past_the_limit_of_waiting_sends_new_ones_are_refused_also_after_a_restart() {
+fn at_the_queued_send_limit_new_sends_are_refused_even_after_a_restart() {
     let store = TestStore::new();
     for expected in [2, 5] {
         let config = store.config(&(acceptor("A", "") + "[gateway]\nqueued_send_limit = 3"));
         let mut gateway = Gateway::builder(config).polled_strategy("default").start_stepped().unwrap();
-        let (mut rings, session) = (gateway.take_rings("default").unwrap(), gateway.session("A").unwrap());
-        (0..5).for_each(|id| {
-            _ = rings.outbox().send(session, NEW_ORDER_SINGLE, |order| order.set(CL_ORD_ID, id)).unwrap()
-        });
+        let mut rings = gateway.take_rings("default").unwrap();
+        let session = gateway.session("A").unwrap();
+        for id in 0..5 {
+            rings.outbox().send(session, NEW_ORDER_SINGLE, |order| order.set(CL_ORD_ID, id)).unwrap();
+        }
         let (mut strategy, events) = reporting(fill);
         while gateway.step().unwrap() || rings.poll(&mut strategy) > 0 {}
-        (0..expected).for_each(|_| assert!(events.wait_for("A SendRefused").ends_with("QueueFull")));
+        for _ in 0..expected {
+            assert!(events.wait_for("A SendRefused").ends_with("QueueFull"));
+        }
         assert_eq!(events.so_far(), [""; 0]);
         gateway.control().stop();
     }
@@ -125,8 +136,10 @@ fn a_resend_gap_fills_what_is_too_old_and_the_strategy_is_told() {
     let (gateway, events) = start(&store, "resend_max_age = 0.001\nreceive_rate = '1/5ms'");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=X|58=0").expect("35=8|34=2");
-    // The throttle lets time pass.
-    (0..2).for_each(|_| _ = peer.send("35=D|11=X").expect("35=j"));
+    // The receive rate delays these two, so the first reply becomes too old.
+    for _ in 0..2 {
+        peer.send("35=D|11=X").expect("35=j");
+    }
     peer.send("35=2|7=2|16=2").expect("35=4|34=2|123=Y|36=3");
     events.wait_for("A NotResent");
     assert_eq!(report_on(&gateway, "A").counts.not_resent, 1);
@@ -134,16 +147,19 @@ fn a_resend_gap_fills_what_is_too_old_and_the_strategy_is_told() {
 
 #[test]
 fn a_filter_decides_which_messages_a_resend_repeats() {
-    let (store, (strategy, events)) = (TestStore::new(), reporting(fan_out));
+    let store = TestStore::new();
+    let (strategy, events) = reporting(fan_out);
     let repeats = |message: &Resend<'_>| {
-        assert_ne!(message.find(CL_ORD_ID), Some(&b"2"[..]), "a filter that panics lets nothing through");
+        assert_ne!(message.find(CL_ORD_ID), Some(&b"2"[..]), "a message is not resent if the filter panics");
         message.msg_type() != NEW_ORDER_SINGLE || message.find(CL_ORD_ID) == Some(b"1")
     };
     let builder = Gateway::builder(store.config(&acceptor("A", "resend_max_age = 3600")));
     let gateway = builder.strategy("default", strategy).resend_filter("default", repeats).start().unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=X|58=3");
-    (2..=5).for_each(|number| _ = peer.expect(&format!("34={number}")));
+    for number in 2..=5 {
+        peer.expect(&format!("34={number}"));
+    }
     peer.send("35=2|7=1|16=0");
     for expected in ["35=4|34=1|36=3", "35=D|34=3|11=1", "35=4|34=4|36=5", "35=8|34=5"] {
         peer.expect(expected);
@@ -152,14 +168,18 @@ fn a_filter_decides_which_messages_a_resend_repeats() {
 }
 
 #[test]
-fn a_resend_that_waits_for_the_rate_holds_no_heartbeat_back() {
+fn a_resend_that_waits_for_the_rate_does_not_delay_heartbeats() {
     let store = TestStore::new();
     let (gateway, events) = start(&store, "send_rate = '130/h'");
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.send("35=D|11=X|58=99");
-    (2..=101).for_each(|number| _ = peer.expect(&format!("34={number}")));
+    for number in 2..=101 {
+        peer.expect(&format!("34={number}"));
+    }
     peer.send("35=2|7=2|16=0");
-    (2..=30).for_each(|number| _ = peer.expect(&format!("34={number}|43=Y")));
+    for number in 2..=30 {
+        peer.expect(&format!("34={number}|43=Y"));
+    }
     peer.ping();
     drop(peer);
     events.wait_for("A LoggedOut");

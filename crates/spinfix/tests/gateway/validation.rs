@@ -1,4 +1,4 @@
-//! What the strategy hears besides its valid messages.
+//! `Event::Invalid` and `Event::Dropped`.
 
 use std::sync::mpsc;
 
@@ -8,12 +8,13 @@ use spinfix::*;
 use spinfix_test_support::gateway::*;
 
 #[test]
-fn an_invalid_message_is_an_event_in_its_place_and_is_acknowledged() {
+fn an_invalid_message_is_delivered_in_order_as_an_event_and_is_acknowledged() {
     for (keys, placement) in ["", "file_store_sync = true", "persist_messages = false"]
         .into_iter()
         .flat_map(|keys| placements().map(|at| (keys, at)))
     {
-        let (store, (strategy, events)) = (TestStore::new(), reporting(fill));
+        let store = TestStore::new();
+        let (strategy, events) = reporting(fill);
         let config = store.config(&acceptor("A", &format!("{keys}\nreject_garbled_message = true")));
         let gateway = Gateway::builder(config).strategy_at("s", strategy, placement).start().unwrap();
         let mut peer = Peer::log_on(&gateway, "A", 1);
@@ -28,7 +29,7 @@ fn an_invalid_message_is_an_event_in_its_place_and_is_acknowledged() {
 }
 
 #[test]
-fn after_a_crash_it_comes_again_as_invalid_with_its_reason() {
+fn an_unacknowledged_invalid_message_is_redelivered_with_its_reason() {
     let store = TestStore::new();
     let config = || store.config(&acceptor("A", "reject_garbled_message = true\nlogout_timeout = 0.01"));
     let mut gateway = Gateway::builder(config()).polled_strategy("default").start().unwrap();
@@ -47,10 +48,10 @@ fn after_a_crash_it_comes_again_as_invalid_with_its_reason() {
     peer.ping();
 }
 
-/// More refusals than the ring and the queue behind it hold.
+/// Their refusals are more than the ring and the overflow queue can hold together.
 const SENDS: u32 = 150_000;
 
-/// Sends on a session that is down, and counts what it hears of that.
+/// Sends on a session that is down, and counts the events that result.
 struct Flooder {
     session: SessionId,
     unsent: u32,
@@ -61,7 +62,7 @@ struct Flooder {
 
 impl Strategy for Flooder {
     fn on_message(&mut self, _: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
-        // It takes no event meanwhile.
+        // The strategy handles no event until this loop ends.
         while self.unsent > 0 {
             match out.send(self.session, NEWS, |news| news.set(TEXT, "x")) {
                 Ok(_) => self.unsent -= 1,
@@ -84,8 +85,9 @@ impl Strategy for Flooder {
 }
 
 #[test]
-fn events_that_find_no_room_are_counted_and_their_strategy_is_told() {
-    let (store, (done, dropped)) = (TestStore::new(), mpsc::channel());
+fn dropped_events_are_counted_and_their_strategy_is_told() {
+    let store = TestStore::new();
+    let (done, dropped) = mpsc::channel();
     let sessions = acceptor("A", "strategy = 'flooder'")
         + &acceptor("B", "strategy = 'other'\nqueue_while_down = false");
     let config = store.config(&(sessions + "[gateway]\nmessage_size_limit = 4096\nfield_limit = 64\n"));

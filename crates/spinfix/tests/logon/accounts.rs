@@ -1,3 +1,5 @@
+//! Accounts, passwords, resets of a live session, and the terms of a Logon.
+
 use std::time::{Duration, SystemTime};
 
 use spinfix::*;
@@ -96,13 +98,15 @@ fn each_refusal_has_its_own_reason_in_the_log_and_its_status_in_the_logout() {
     Peer::on(fixt_peer(&gateway, "WELCOME").stream, "NO_SUCH_SLOT").send(logon).expect_close();
     fixt_peer(&gateway, "WELCOME").send(logon).expect("35=A|34=1");
     gateway.stop().unwrap();
-    refusals.iter().for_each(|(name, .., reason)| assert_logged(name, reason));
+    for (name, .., reason) in &refusals {
+        assert_logged(name, reason);
+    }
     assert_logged("ELSEWHERE", "not among AllowedRemoteAddresses");
     assert!(log().contains("unknown session: none on this port is FIX.4.4 from NO_SUCH_SLOT to US"));
 }
 
 #[test]
-fn what_is_sent_behind_a_hashed_logon_waits_for_the_verdict() {
+fn messages_after_a_logon_wait_until_its_password_hash_is_checked() {
     let store = TestStore::new();
     let hashed = format!("password_hash = '{}'", hash_password(b"right").unwrap());
     let gateway = venue(&store, &acceptor("HASHED", &hashed)).start().unwrap();
@@ -111,8 +115,8 @@ fn what_is_sent_behind_a_hashed_logon_waits_for_the_verdict() {
         .send("35=D|11=refused")
         .expect_close();
     let mut peer = Peer::connect(&gateway, "HASHED");
-    peer.send("35=A|98=0|108=30|554=right").send("35=D|11=behind").expect("35=A|34=1");
-    peer.expect("35=8|11=behind");
+    peer.send("35=A|98=0|108=30|554=right").send("35=D|11=early").expect("35=A|34=1");
+    peer.expect("35=8|11=early");
 
     // A reset of the live session is checked in the same way.
     peer.next_out = 1;
@@ -128,7 +132,7 @@ fn what_is_sent_behind_a_hashed_logon_waits_for_the_verdict() {
 }
 
 #[test]
-fn expiry_and_change_have_their_statuses_and_a_refused_logon_changes_no_password() {
+fn password_expiry_and_change_have_their_statuses_and_a_refused_logon_changes_no_password() {
     let store = TestStore::new();
     let keys = |days| {
         format!(
@@ -146,8 +150,12 @@ fn expiry_and_change_have_their_statuses_and_a_refused_logon_changes_no_password
     .unwrap();
     let log_on = |name, more: &str, answer: &str| {
         let mut peer = fixt_peer(&gateway, name);
-        let is_in = peer.send(&format!("35=A|98=0|1137=9|{more}")).expect(answer).contains("|35=A|");
-        if is_in { _ = peer.log_out() } else { peer.expect_close() }
+        let is_accepted = peer.send(&format!("35=A|98=0|1137=9|{more}")).expect(answer).contains("|35=A|");
+        if is_accepted {
+            peer.log_out();
+        } else {
+            peer.expect_close();
+        }
     };
     log_on("SOON", "108=30|554=First-one", "35=A|1409=2");
     log_on("FIXED", "108=30|554=First-one|925=Second-one", "35=5|1409=3");
@@ -164,8 +172,8 @@ fn expiry_and_change_have_their_statuses_and_a_refused_logon_changes_no_password
 }
 
 #[test]
-fn an_initiator_changes_its_password_in_the_clear_or_under_rsa_and_both_sides_remember() {
-    for (at_venue, at_client) in [
+fn an_initiator_changes_its_password_in_plain_text_or_with_rsa_and_both_sides_keep_it() {
+    for (venue_keys, client_keys) in [
         (String::new(), String::new()),
         (format!("password_key_file = '{RSA_PRIVATE}'"), format!("password_key_file = '{RSA_PUBLIC}'")),
     ] {
@@ -175,13 +183,13 @@ fn an_initiator_changes_its_password_in_the_clear_or_under_rsa_and_both_sides_re
                 &store,
                 &acceptor(
                     "CHANGER",
-                    &format!("{FIXT}\npassword = 'First-one'\nallow_password_change = true\n{at_venue}"),
+                    &format!("{FIXT}\npassword = 'First-one'\nallow_password_change = true\n{venue_keys}"),
                 ),
             )
             .start()
             .unwrap()
         };
-        let keys = format!("{FIXT}\npassword = 'First-one'\nnew_password = 'Second-one'\n{at_client}");
+        let keys = format!("{FIXT}\npassword = 'First-one'\nnew_password = 'Second-one'\n{client_keys}");
         let gateway = start();
         assert!(
             ClientGateway::to(&gateway, &store, "CHANGER", &keys)
@@ -207,10 +215,12 @@ fn an_initiator_changes_its_password_in_the_clear_or_under_rsa_and_both_sides_re
 }
 
 #[test]
-fn a_client_gets_in_while_a_stranger_keeps_guessing_its_password() {
+fn a_client_can_log_on_after_repeated_wrong_passwords() {
     let store = TestStore::new();
     let gateway = venue(&store, &acceptor("TARGET", "password = 'right'")).start().unwrap();
-    (0..5).for_each(|_| Peer::connect(&gateway, "TARGET").send("35=A|98=0|108=30|554=guess").expect_close());
+    for _ in 0..5 {
+        Peer::connect(&gateway, "TARGET").send("35=A|98=0|108=30|554=guess").expect_close();
+    }
     Peer::connect(&gateway, "TARGET").send("35=A|98=0|108=30|554=right").expect("35=A|34=1");
 }
 
@@ -230,25 +240,25 @@ fn two_gateways_reset_their_live_session_from_either_side() {
 }
 
 #[test]
-fn a_live_session_is_reset_at_its_set_time() {
-    let (store, soon) =
-        (TestStore::new(), Timestamp::from(SystemTime::now() + Duration::from_secs(4)).to_string());
+fn a_live_session_is_reset_at_its_reset_time() {
+    let store = TestStore::new();
+    let soon = Timestamp::from(SystemTime::now() + Duration::from_secs(4)).to_string();
     let settings = format!("password = 'right'\nreset_time = '{}'", &soon[9..21]);
     let gateway = venue(&store, &acceptor("TIMED", &settings)).start().unwrap();
     let mut peer = Peer::connect(&gateway, "TIMED");
     peer.send("35=A|98=0|108=30|554=right").expect("35=A");
-    let probe = peer.expect("35=1");
-    assert!(value(&probe, 52).unwrap() >= &soon[..21]);
-    peer.send(&format!("35=0|112={}", value(&probe, 112).unwrap())).expect("35=A|34=1|141=Y");
+    let test_request = peer.expect("35=1");
+    assert!(value(&test_request, 52).unwrap() >= &soon[..21]);
+    peer.send(&format!("35=0|112={}", value(&test_request, 112).unwrap())).expect("35=A|34=1|141=Y");
     // The answer to the acceptor's own reset needs no password.
     peer.next_out = 1;
     peer.send("35=A|98=0|108=30|141=Y").trade("1");
 }
 
 #[test]
-fn the_strategy_is_shown_every_term_of_the_logon() {
-    struct Reader(std::sync::mpsc::Sender<String>);
-    impl Strategy for Reader {
+fn the_strategy_gets_every_term_of_the_logon() {
+    struct TermsReporter(std::sync::mpsc::Sender<String>);
+    impl Strategy for TermsReporter {
         fn on_message(&mut self, _: Message<'_>, _: &mut Outbox<'_>) -> Result<(), Reject> {
             Ok(())
         }
@@ -256,8 +266,8 @@ fn the_strategy_is_shown_every_term_of_the_logon() {
         fn on_event(&mut self, _: SessionId, event: Event<'_>, _: &mut Outbox<'_>) {
             let Event::LoggedOn(terms) = event else { return };
             let text = |value: Option<&[u8]>| String::from_utf8_lossy(value.unwrap()).into_owned();
-            let (version, entry) =
-                (terms.peer_default_version().unwrap(), terms.peer_msg_types().next().unwrap());
+            let version = terms.peer_default_version().unwrap();
+            let entry = terms.peer_msg_types().next().unwrap();
             let numbers = (
                 terms.heartbeat(),
                 terms.was_reset(),
@@ -277,10 +287,11 @@ fn the_strategy_is_shown_every_term_of_the_logon() {
             let _ = self.0.send(format!("{numbers:?} {versions:?} {texts:?}"));
         }
     }
-    let (store, (shown, terms)) = (TestStore::new(), std::sync::mpsc::channel());
+    let store = TestStore::new();
+    let (shown, terms) = std::sync::mpsc::channel();
     let gateway =
         Gateway::builder(store.config(&acceptor("FULL", &format!("{FIXT}\nsecret_logon_tags = [9000]"))))
-            .strategy("s", Reader(shown))
+            .strategy("s", TermsReporter(shown))
             .start()
             .unwrap();
     let keys = "heart_bt_int = 7\nreset_on_logon = true\nmax_message_size = 5000\ntest_message_indicator = true\nenable_next_expected_msg_seq_num = true\n\

@@ -14,27 +14,28 @@ const BEHIND_BALANCER: &str =
 const VERSION_1: &[u8] = b"PROXY TCP4 192.0.2.7 192.0.2.1 4000 9878\r\n";
 const VERSION_2: &[u8] = b"\r\n\r\n\0\r\nQUIT\n\x21\x11\0\x0c\xc0\0\x02\x07\xc0\0\x02\x01\x0f\xa0\x26\x96";
 
-/// The port of a balancer that passes one connection on to `target`, behind `header`.
+/// Starts a load balancer that forwards one connection to `target`, after sending `header`. Returns its port.
 fn balancer(target: SocketAddr, header: &'static [u8]) -> u16 {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = listener.local_addr().unwrap().port();
     thread::spawn(move || {
-        let (client, mut server) = (listener.accept().unwrap().0, TcpStream::connect(target).unwrap());
+        let client = listener.accept().unwrap().0;
+        let mut server = TcpStream::connect(target).unwrap();
         server.write_all(header).unwrap();
-        let pass_on = |mut from: &TcpStream, mut to: &TcpStream| {
+        let forward = |mut from: &TcpStream, mut to: &TcpStream| {
             let _ = io::copy(&mut from, &mut to);
             let _ = to.shutdown(Shutdown::Write);
         };
         thread::scope(|scope| {
-            scope.spawn(|| pass_on(&client, &server));
-            pass_on(&server, &client);
+            scope.spawn(|| forward(&client, &server));
+            forward(&server, &client);
         });
     });
     port
 }
 
 #[test]
-fn the_address_in_a_proxy_header_is_judged_and_logged_with_and_without_tls() {
+fn the_address_in_a_proxy_header_is_checked_and_logged_with_and_without_tls() {
     let authority = Authority::new();
     for (name, server, client) in [
         ("BALANCED", String::new(), String::new()),
@@ -44,8 +45,8 @@ fn the_address_in_a_proxy_header_is_judged_and_logged_with_and_without_tls() {
         let mut gateway =
             venue(&store, &acceptor(name, &format!("{BEHIND_BALANCER}\n{server}"))).start().unwrap();
         let through = |header| {
-            let (port, more) =
-                (balancer(address(&gateway, name), header), format!("{client}\nreset_on_logon = true"));
+            let port = balancer(address(&gateway, name), header);
+            let more = format!("{client}\nreset_on_logon = true");
             ClientGateway::start(&store, name, port, &more, |builder| builder)
         };
         through(b"PROXY TCP4 192.0.2.8 192.0.2.1 4000 9878\r\n").failure();
@@ -64,7 +65,7 @@ fn the_address_in_a_proxy_header_is_judged_and_logged_with_and_without_tls() {
 
 #[test]
 fn a_proxy_header_is_refused_without_the_key_and_from_another_sender() {
-    for (more, words) in [
+    for (more, expected) in [
         ("allowed_remote_addresses = '192.0.2.7'", "this port takes none (UseTCPProxy)"),
         ("UseTCPProxy = true\nTCPProxyAddresses = '192.0.2.7'", "add the address to TCPProxyAddresses"),
     ] {
@@ -73,26 +74,26 @@ fn a_proxy_header_is_refused_without_the_key_and_from_another_sender() {
         let port = balancer(address(&gateway, "CLAIMED"), VERSION_1);
         ClientGateway::start(&store, "CLAIMED", port, "", |builder| builder).failure();
         gateway.stop().unwrap();
-        assert!(log().lines().any(|line| line.contains("WARN") && line.contains(words)), "{words}");
+        assert!(log().lines().any(|line| line.contains("WARN") && line.contains(expected)), "{expected}");
     }
 }
 
 #[test]
 fn proxy_settings_that_leave_a_port_open_or_disagree_are_reported() {
     let store = TestStore::new();
-    let said = |first: &str, second: &str| match Config::from_toml(
+    let diagnostic = |first: &str, second: &str| match Config::from_toml(
         &store.toml(&(acceptor("A", first) + &acceptor("B", second))),
     ) {
         Ok(config) => format!("warning: {:?}", config.warnings()),
         Err(error) => format!("error: {error}"),
     };
-    for (said, start, words) in [
-        (said("UseTCPProxy = true", "UseTCPProxy = true"), "warning", "can claim any address"),
-        (said(BEHIND_BALANCER, ""), "warning", "UseTCPProxy is ignored"),
-        (said("TCPProxyAddresses = '192.0.2.1'", ""), "warning", "UseTCPProxy is off"),
-        (said(BEHIND_BALANCER, "UseTCPProxy = true"), "error", "the same TCPProxyAddresses"),
+    for (diagnostic, start, expected) in [
+        (diagnostic("UseTCPProxy = true", "UseTCPProxy = true"), "warning", "can claim any address"),
+        (diagnostic(BEHIND_BALANCER, ""), "warning", "UseTCPProxy is ignored"),
+        (diagnostic("TCPProxyAddresses = '192.0.2.1'", ""), "warning", "UseTCPProxy is off"),
+        (diagnostic(BEHIND_BALANCER, "UseTCPProxy = true"), "error", "the same TCPProxyAddresses"),
     ] {
-        assert!(said.starts_with(start) && said.contains(words), "{said}");
+        assert!(diagnostic.starts_with(start) && diagnostic.contains(expected), "{diagnostic}");
     }
 }
 

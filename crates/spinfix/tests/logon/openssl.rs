@@ -7,10 +7,10 @@ use spinfix_test_support::certificates::Authority;
 use spinfix_test_support::gateway::pair::*;
 use spinfix_test_support::gateway::*;
 
-/// An `openssl` whose standard streams carry the plain side of its connection.
-pub struct Tunnel(Child);
+/// An `openssl` process. Its standard input and output carry the plaintext of its connection.
+pub struct OpensslProcess(Child);
 
-impl Tunnel {
+impl OpensslProcess {
     pub fn start(arguments: &str) -> Self {
         let mut command = Command::new("openssl");
         Self(
@@ -24,7 +24,7 @@ impl Tunnel {
         )
     }
 
-    /// Skips what `s_server` prints before the peer's first message.
+    /// Reads up to and including `wanted`, and returns those bytes. `s_server` prints other text before the peer's messages.
     pub fn skip_to(&mut self, wanted: &[u8]) -> Vec<u8> {
         let mut seen = Vec::new();
         while !seen.ends_with(wanted) {
@@ -36,13 +36,13 @@ impl Tunnel {
     }
 }
 
-impl Read for Tunnel {
+impl Read for OpensslProcess {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.stdout.as_mut().unwrap().read(buffer)
     }
 }
 
-impl Write for Tunnel {
+impl Write for OpensslProcess {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.0.stdin.as_mut().unwrap().write(bytes)
     }
@@ -52,13 +52,13 @@ impl Write for Tunnel {
     }
 }
 
-impl Drop for Tunnel {
+impl Drop for OpensslProcess {
     fn drop(&mut self) {
         let _ = self.0.kill().and_then(|()| self.0.wait());
     }
 }
 
-fn files(authority: &Authority, name: &str) -> String {
+fn certificate_options(authority: &Authority, name: &str) -> String {
     format!(
         "-cert {} -key {}",
         authority.file(&format!("{name}.pem")).display(),
@@ -66,12 +66,12 @@ fn files(authority: &Authority, name: &str) -> String {
     )
 }
 
-/// An `s_server` with a certificate that has been issued, and its port.
-fn server(authority: &Authority, name: &str, more: &str) -> (Tunnel, u16) {
+/// Starts `s_server` with the certificate that `authority` has issued for `name`. Also returns its port.
+fn server(authority: &Authority, name: &str, more: &str) -> (OpensslProcess, u16) {
     let trusted = authority.file("ca.pem").display().to_string();
-    let mut server = Tunnel::start(&format!(
+    let mut server = OpensslProcess::start(&format!(
         "s_server -accept 127.0.0.1:0 -naccept 1 -CAfile {trusted} {} {more}",
-        files(authority, name)
+        certificate_options(authority, name)
     ));
     server.skip_to(b"ACCEPT 127.0.0.1:");
     let port = String::from_utf8(server.skip_to(b"\n")).unwrap().trim().parse().unwrap();
@@ -82,7 +82,8 @@ fn server(authority: &Authority, name: &str, more: &str) -> (Tunnel, u16) {
 #[ignore = "needs the openssl command"]
 fn s_client_trades_with_an_acceptor_and_is_refused_without_its_certificate() {
     for version in ["-tls1_2", "-tls1_3"] {
-        let (store, authority) = (TestStore::new(), Authority::new());
+        let store = TestStore::new();
+        let authority = Authority::new();
         let mut gateway = venue(
             &store,
             &acceptor("OPENSSL", &format!("{}\n{}", authority.issue("venue.test"), authority.trusted())),
@@ -90,19 +91,22 @@ fn s_client_trades_with_an_acceptor_and_is_refused_without_its_certificate() {
         .start()
         .unwrap();
         authority.issue("OPENSSL");
-        let (address, trusted) =
-            (address(&gateway, "OPENSSL"), authority.file("ca.pem").display().to_string());
+        let address = address(&gateway, "OPENSSL");
+        let trusted = authority.file("ca.pem").display().to_string();
         let connect = |own: &str| {
             let checks = format!(
                 "-CAfile {trusted} -verify_return_error -verify_hostname venue.test -servername venue.test"
             );
             Peer::over(
-                Tunnel::start(&format!("s_client -quiet -connect {address} {version} {checks} {own}")),
+                OpensslProcess::start(&format!(
+                    "s_client -quiet -connect {address} {version} {checks} {own}"
+                )),
                 "OPENSSL",
             )
         };
         connect("").expect_close();
-        let (mut peer, text) = (connect(&files(&authority, "OPENSSL")), "t".repeat(50_000));
+        let mut peer = connect(&certificate_options(&authority, "OPENSSL"));
+        let text = "t".repeat(50_000);
         peer.send("35=A|98=0|108=30").expect("35=A");
         peer.trade("1").send(&format!("35=D|11=2|58={text}")).expect(&format!("35=8|58={text}"));
         peer.log_out();
@@ -115,7 +119,8 @@ fn s_client_trades_with_an_acceptor_and_is_refused_without_its_certificate() {
 #[ignore = "needs the openssl command"]
 fn an_initiator_trades_with_s_server() {
     for version in ["-tls1_2", "-tls1_3"] {
-        let (store, authority) = (TestStore::new(), Authority::new());
+        let store = TestStore::new();
+        let authority = Authority::new();
         authority.issue("localhost");
         let (mut server, port) =
             server(&authority, "localhost", &format!("{version} -Verify 1 -verify_return_error"));
@@ -137,22 +142,23 @@ fn an_initiator_trades_with_s_server() {
 
 #[test]
 #[ignore = "needs the openssl command"]
-fn a_session_on_aes_gcm_and_tls_1_2_logs_out_before_its_keys_wear_out_and_goes_on() {
-    let (store, authority) = (TestStore::new(), Authority::new());
+fn a_session_on_aes_gcm_and_tls_1_2_logs_out_at_the_record_limit_and_can_log_on_again() {
+    let store = TestStore::new();
+    let authority = Authority::new();
     let more = format!("{}\nTLSRecordLimit = 16", authority.issue("venue.test"));
-    let gateway = venue(&store, &acceptor("WORN", &more)).start().unwrap();
+    let gateway = venue(&store, &acceptor("LIMITED", &more)).start().unwrap();
     let connect = format!(
         "s_client -quiet -connect {} -tls1_2 -cipher ECDHE-ECDSA-AES128-GCM-SHA256",
-        address(&gateway, "WORN")
+        address(&gateway, "LIMITED")
     );
-    let mut peer = Peer::over(Tunnel::start(&connect), "WORN");
+    let mut peer = Peer::over(OpensslProcess::start(&connect), "LIMITED");
     peer.send("35=A|98=0|108=30").expect("35=A");
     for order in 0..15 {
         peer.trade(&order.to_string());
     }
     peer.expect("35=5|34=17");
     peer.send("35=5").expect_close();
-    let mut peer = Peer::over(Tunnel::start(&connect), "WORN");
+    let mut peer = Peer::over(OpensslProcess::start(&connect), "LIMITED");
     peer.next_out = 18;
     peer.send("35=A|98=0|108=30").expect("35=A|34=18");
 }
@@ -165,14 +171,14 @@ fn a_wrong_name_an_expired_certificate_and_a_missing_one_each_fail_with_the_caus
     authority.issue("venue.test");
     authority.issue_expired("old.test");
     for version in ["-tls1_2", "-tls1_3"] {
-        for (shown, expected, demand, cause) in [
+        for (presented, expected, verify_option, cause) in [
             ("other.test", "venue.test", "", "not valid for name \"venue.test\""),
             ("old.test", "old.test", "", "expired"),
             ("venue.test", "venue.test", "-Verify 1", "a client certificate"),
         ] {
-            let (_server, port) = server(&authority, shown, &format!("{version} {demand}"));
-            let (store, more) =
-                (TestStore::new(), format!("{}\nserver_name = '{expected}'", authority.trusted()));
+            let (_server, port) = server(&authority, presented, &format!("{version} {verify_option}"));
+            let store = TestStore::new();
+            let more = format!("{}\nserver_name = '{expected}'", authority.trusted());
             let failure = ClientGateway::start(&store, "US", port, &more, |builder| builder).failure();
             assert!(failure.contains("TlsFailed") && failure.contains(cause), "{version}: {failure}");
         }
@@ -182,7 +188,8 @@ fn a_wrong_name_an_expired_certificate_and_a_missing_one_each_fail_with_the_caus
 #[test]
 #[ignore = "needs the openssl command"]
 fn pkeyutl_decrypts_the_password_that_an_initiator_sends() {
-    let (store, listener) = (TestStore::new(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let store = TestStore::new();
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let more = format!("password = 'for-openssl'\npassword_key_file = '{RSA_PUBLIC}'");
     let _client =
         ClientGateway::start(&store, "US", listener.local_addr().unwrap().port(), &more, |builder| builder);

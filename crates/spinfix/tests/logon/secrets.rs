@@ -1,3 +1,5 @@
+//! No credential appears in a journal, a log or an error.
+
 use std::fs;
 
 use spinfix::*;
@@ -7,14 +9,14 @@ use spinfix_test_support::gateway::*;
 const API_SECRET: &str = "c2VjcmV0LW9mLXRoZS1hcGkta2V5";
 const ED25519: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../spinfix-auth/tests/keys/binance-example.pem");
 
-/// The keys of the venue's session and of the client's, for every kind of credential.
-fn every_kind() -> Vec<(String, String)> {
+/// For every kind of credential, the settings of the venue's session and of the client's.
+fn credential_kinds() -> Vec<(String, String)> {
     let both = |keys: String| (keys.clone(), keys);
     let signed = |venue: &str, more: &str| {
         both(format!("logon_signature = '{venue}'\napi_key = 'key'\napi_secret = '{API_SECRET}'\n{more}"))
     };
-    let (plain, changing) =
-        ("password = 'plain-hush'", "password = 'plain-hush'\nnew_password = 'changed-hush'");
+    let plain = "password = 'plain-hush'";
+    let changing = "password = 'plain-hush'\nnew_password = 'changed-hush'";
     vec![
         both(plain.into()),
         (format!("password_hash = '{}'", hash_password(b"plain-hush").unwrap()), plain.into()),
@@ -36,21 +38,20 @@ fn every_kind() -> Vec<(String, String)> {
 
 #[test]
 fn every_kind_of_credential_logs_on_and_none_reaches_a_journal_a_log_or_an_error() {
-    let (store, mut secrets, mut shown) =
-        (TestStore::new(), vec!["hush".to_owned(), API_SECRET.into(), "MC4CAQ".into()], String::new());
-    for (number, (at_venue, at_client)) in every_kind().iter().enumerate() {
+    let store = TestStore::new();
+    let mut secrets = vec!["hush".to_owned(), API_SECRET.into(), "MC4CAQ".into()];
+    let mut output = String::new();
+    for (number, (venue_keys, client_keys)) in credential_kinds().iter().enumerate() {
         let name = format!("KIND{number}");
-        let config = store.config(&acceptor(&name, at_venue));
-        shown += &format!("{config} {config:?}");
+        let config = store.config(&acceptor(&name, venue_keys));
+        output += &format!("{config} {config:?}");
         let (strategy, events) = reporting(fill);
         log();
         let gateway = Gateway::builder(config).strategy("s", strategy).start().unwrap();
 
-        // The client's first Logon goes to the test, which learns what it proves itself with and passes it on.
-        let (listener, more) = (
-            std::net::TcpListener::bind("127.0.0.1:0").unwrap(),
-            format!("{at_client}\nreset_on_logon = true"),
-        );
+        // The test receives the client's first Logon, notes the credentials in it, and forwards it to the venue.
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        let more = format!("{client_keys}\nreset_on_logon = true");
         let client =
             ClientGateway::start(&store, &name, listener.local_addr().unwrap().port(), &more, |builder| {
                 builder
@@ -59,22 +60,22 @@ fn every_kind_of_credential_logs_on_and_none_reaches_a_journal_a_log_or_an_error
         secrets.extend(
             [58, 96, 554, 925, 1402, 1404].iter().filter_map(|tag| value(&logon, *tag)).map(str::to_owned),
         );
-        shown += &client.failure();
+        output += &client.failure();
         drop(client);
         let mut peer = Peer::connect(&gateway, &name);
         peer.send_bytes(logon.replace('|', "\x01").as_bytes()).expect("35=A");
         drop(peer);
-        shown += &events.wait_for(&format!("{name} LoggedOn"));
+        output += &events.wait_for(&format!("{name} LoggedOn"));
         events.wait_for(&format!("{name} LoggedOut"));
 
-        if !at_venue.is_empty() {
+        if !venue_keys.is_empty() {
             Peer::connect(&gateway, &name)
                 .send("35=A|98=0|108=30|553=typed-hush|554=wrong-hush|925=other-hush")
                 .expect_close();
         }
         let client =
             ClientGateway::to(&gateway, &store, &name, &format!("{more}\nreconnect_interval = 0.01"));
-        shown += &format!("{:?} {:?}", client.trades().gateway.latencies(), gateway.latencies());
+        output += &format!("{:?} {:?}", client.trades().gateway.latencies(), gateway.latencies());
     }
     let folders = fs::read_dir(store.0.path())
         .unwrap()
@@ -86,11 +87,13 @@ fn every_kind_of_credential_logs_on_and_none_reaches_a_journal_a_log_or_an_error
                 .to_owned()
         })
         .collect();
-    let everything = files + &shown + &log();
+    let everything = files + &output + &log();
     assert!(
         secrets.len() > 20
             && everything.contains("confidential-order")
             && everything.contains("wrong password")
     );
-    secrets.iter().for_each(|secret| assert!(!everything.contains(secret), "{secret}"));
+    for secret in &secrets {
+        assert!(!everything.contains(secret), "{secret}");
+    }
 }

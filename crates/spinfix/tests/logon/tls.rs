@@ -1,3 +1,5 @@
+//! TLS between two gateways.
+
 use std::net::{TcpListener, TcpStream};
 
 use spinfix::*;
@@ -8,7 +10,8 @@ use spinfix_test_support::gateway::*;
 #[test]
 fn two_gateways_trade_over_each_version_and_the_handshake_is_timed() {
     for versions in ["1.2", "1.3", "1.2, 1.3"] {
-        let (store, authority) = (TestStore::new(), Authority::new());
+        let store = TestStore::new();
+        let authority = Authority::new();
         let gateway = venue(
             &store,
             &acceptor("SECURE", &format!("{}\ntls_versions = '{versions}'", authority.issue("localhost"))),
@@ -21,8 +24,8 @@ fn two_gateways_trade_over_each_version_and_the_handshake_is_timed() {
             "SECURE",
             &format!("{}\nsocket_connect_host = 'localhost'", authority.trusted()),
         );
-        let (ours, theirs) =
-            (client.trades().gateway.latencies().initiator_phases, gateway.latencies().acceptor_phases);
+        let ours = client.trades().gateway.latencies().initiator_phases;
+        let theirs = gateway.latencies().acceptor_phases;
         assert_eq!(
             [ours.connect, ours.tls, ours.authenticate, ours.synchronise, theirs.tls]
                 .map(|phase| phase.len()),
@@ -32,8 +35,9 @@ fn two_gateways_trade_over_each_version_and_the_handshake_is_timed() {
 }
 
 #[test]
-fn the_name_that_is_asked_for_picks_the_certificate_and_may_be_demanded() {
-    let (store, authority) = (TestStore::new(), Authority::new());
+fn the_server_name_selects_the_certificate_and_can_be_required() {
+    let store = TestStore::new();
+    let authority = Authority::new();
     let sessions = acceptor("ONE", &authority.issue("one.test"))
         + &acceptor("TWO", &format!("{}\nserver_name = 'two.test'", authority.issue("two.test")));
     let mut gateway = venue(&store, &sessions).start().unwrap();
@@ -53,18 +57,19 @@ fn the_name_that_is_asked_for_picks_the_certificate_and_may_be_demanded() {
 }
 
 #[test]
-fn a_server_that_is_not_who_it_should_be_fails_with_the_cause() {
-    let (store, authority) = (TestStore::new(), Authority::new());
+fn a_server_that_cannot_be_verified_fails_with_the_cause() {
+    let store = TestStore::new();
+    let authority = Authority::new();
     let failure = |certificate: String, trusted: String| {
-        let gateway = venue(&store, &acceptor("WARY", &certificate)).start().unwrap();
-        ClientGateway::to(&gateway, &store, "WARY", &format!("{trusted}\nserver_name = 'venue.test'"))
+        let gateway = venue(&store, &acceptor("VERIFIED", &certificate)).start().unwrap();
+        ClientGateway::to(&gateway, &store, "VERIFIED", &format!("{trusted}\nserver_name = 'venue.test'"))
             .failure()
     };
     for (failure, cause) in [
         (failure(authority.issue("other.test"), authority.trusted()), "not valid for name \"venue.test\""),
         (failure(authority.issue_expired("venue.test"), authority.trusted()), "expired"),
         (
-            failure(Authority::named("stranger").issue("venue.test"), authority.trusted()),
+            failure(Authority::named("unknown").issue("venue.test"), authority.trusted()),
             "from nobody whom we trust",
         ),
         (failure(String::new(), authority.trusted()), "port"),
@@ -75,8 +80,9 @@ fn a_server_that_is_not_who_it_should_be_fails_with_the_cause() {
 }
 
 #[test]
-fn a_servers_own_certificate_may_be_trusted_but_its_name_still_counts() {
-    let (store, authority) = (TestStore::new(), Authority::named("venue.test"));
+fn a_servers_own_certificate_may_be_trusted_but_its_name_is_still_checked() {
+    let store = TestStore::new();
+    let authority = Authority::named("venue.test");
     let gateway = venue(&store, &acceptor("PINNED", &authority.as_own())).start().unwrap();
     let client = |name| {
         ClientGateway::to(
@@ -91,8 +97,9 @@ fn a_servers_own_certificate_may_be_trusted_but_its_name_still_counts() {
 }
 
 #[test]
-fn a_client_certificate_is_demanded_and_tied_to_its_session() {
-    let (store, authority) = (TestStore::new(), Authority::new());
+fn a_client_certificate_is_required_and_bound_to_its_session() {
+    let store = TestStore::new();
+    let authority = Authority::new();
     let server = format!("{}\n{}", authority.issue("venue.test"), authority.trusted());
     let sessions = acceptor("MINE", &server)
         + &acceptor("YOURS", &format!("{server}\nclient_certificate_name = ['desk.test']"));
@@ -122,8 +129,9 @@ fn a_client_certificate_is_demanded_and_tied_to_its_session() {
 }
 
 #[test]
-fn a_handshake_has_a_deadline_on_both_sides_and_plain_fix_is_told_apart() {
-    let (store, authority) = (TestStore::new(), Authority::new());
+fn a_handshake_has_a_deadline_on_both_sides_and_plain_fix_is_recognised() {
+    let store = TestStore::new();
+    let authority = Authority::new();
     let mut gateway = venue(
         &store,
         &acceptor("SLOWTLS", &format!("{}\ntls_handshake_timeout = 0.05", authority.issue("venue.test"))),
@@ -139,16 +147,22 @@ fn a_handshake_has_a_deadline_on_both_sides_and_plain_fix_is_told_apart() {
     gateway.stop().unwrap();
     assert!(log().contains("TLS failed: the peer does not speak TLS"));
 
-    let mute = TcpListener::bind("127.0.0.1:0").unwrap();
+    let silent_server = TcpListener::bind("127.0.0.1:0").unwrap();
     let more = format!("{}\ntls_handshake_timeout = 0.05", authority.trusted());
-    let client =
-        ClientGateway::start(&store, "SLOWTLS", mute.local_addr().unwrap().port(), &more, |builder| builder);
+    let client = ClientGateway::start(
+        &store,
+        "SLOWTLS",
+        silent_server.local_addr().unwrap().port(),
+        &more,
+        |builder| builder,
+    );
     assert!(client.failure().contains("the handshake was not over in time"));
 }
 
 #[test]
 fn settings_that_cannot_work_are_refused_when_they_are_read() {
-    let (authority, store) = (Authority::new(), TestStore::new());
+    let authority = Authority::new();
+    let store = TestStore::new();
     let error = |sessions: String| Config::from_toml(&store.toml(&sessions)).unwrap_err().cause().to_owned();
     assert_eq!(error(acceptor("A", "socket_use_ssl = true")), "this session's TLS needs a CertificateFile");
     assert!(

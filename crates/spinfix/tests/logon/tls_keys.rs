@@ -1,4 +1,4 @@
-//! The TLS keys of QuickFIX, QuickFIX/J, QuickFIX/n and QuickFIX/Go.
+//! The TLS configuration keys of QuickFIX, QuickFIX/J, QuickFIX/n and QuickFIX/Go.
 
 use spinfix::Config;
 use spinfix_test_support::certificates::Authority;
@@ -16,8 +16,9 @@ fn warnings(role: &str, more: &str) -> String {
 }
 
 #[test]
-fn each_way_of_writing_versions_offers_those_that_it_names() {
-    let (store, authority) = (TestStore::new(), Authority::new());
+fn each_syntax_for_tls_versions_offers_the_versions_that_it_names() {
+    let store = TestStore::new();
+    let authority = Authority::new();
     let certificate = authority.issue("127.0.0.1");
     let venues = ["1.2", "1.3"].map(|version| {
         let more = format!("{certificate}\ntls_versions = '{version}'");
@@ -51,24 +52,25 @@ fn each_way_of_writing_versions_offers_those_that_it_names() {
 }
 
 #[test]
-fn a_minimum_version_holds_for_its_session_on_a_shared_port() {
-    let (store, authority) = (TestStore::new(), Authority::new());
+fn a_minimum_version_applies_only_to_its_session_on_a_shared_port() {
+    let store = TestStore::new();
+    let authority = Authority::new();
     let certificate = authority.issue("venue.test");
-    let sessions = acceptor("FLOOR", &format!("{certificate}\nSocketMinimumTLSVersion = 'TLS13'"))
-        + &acceptor("NOFLOOR", &certificate);
+    let sessions = acceptor("MINIMUM", &format!("{certificate}\nSocketMinimumTLSVersion = 'TLS13'"))
+        + &acceptor("NOMINIMUM", &certificate);
     let mut gateway = venue(&store, &sessions).start().unwrap();
     let more = format!("{}\nSSLServerName = 'venue.test'\ntls_versions = '1.2'", authority.trusted());
-    ClientGateway::to(&gateway, &store, "NOFLOOR", &more).trades();
-    ClientGateway::to(&gateway, &store, "FLOOR", &more).failure();
+    ClientGateway::to(&gateway, &store, "NOMINIMUM", &more).trades();
+    ClientGateway::to(&gateway, &store, "MINIMUM", &more).failure();
     gateway.stop().unwrap();
-    assert_logged("FLOOR", "it must enable 1.3");
+    assert_logged("MINIMUM", "it must enable 1.3");
 }
 
 #[test]
-fn other_engines_keys_decide_whether_a_client_certificate_is_demanded() {
+fn other_engines_keys_decide_whether_a_client_certificate_is_required() {
     let authority = Authority::new();
     let server = format!("{}\n{}", authority.issue("127.0.0.1"), authority.trusted());
-    for (line, is_demanded) in [
+    for (line, is_required) in [
         ("CertificateVerifyLevel = 0", false),
         ("CertificateVerifyLevel = 1", true),
         ("SSLRequireClientCertificate = false", false),
@@ -77,7 +79,7 @@ fn other_engines_keys_decide_whether_a_client_certificate_is_demanded() {
         let store = TestStore::new();
         let gateway = venue(&store, &acceptor("LEVEL", &format!("{server}\n{line}"))).start().unwrap();
         let client = ClientGateway::to(&gateway, &store, "LEVEL", &authority.trusted());
-        if is_demanded {
+        if is_required {
             client.failure();
         } else {
             client.trades();
@@ -86,12 +88,12 @@ fn other_engines_keys_decide_whether_a_client_certificate_is_demanded() {
 }
 
 #[test]
-fn what_differs_from_the_other_engine_is_a_warning() {
+fn each_difference_from_the_other_engine_gets_a_warning() {
     let authority = Authority::new();
     let [chain, key] = ["ca.pem", "ca.key"].map(|file| authority.file(file).display().to_string());
     let files =
         format!("CertificateFile={chain}\nPrivateKeyFile={key}\nCertificationAuthoritiesFile={chain}");
-    for (role, more, words) in [
+    for (role, more, expected) in [
         ("initiator", "EnabledProtocols=TLSv1.2".to_owned(), "it is not encrypted"),
         ("initiator", "SSLProtocol = +SSLv3 +TLSv1 -SSLv2".to_owned(), "it is not encrypted"),
         ("initiator", "EnabledProtocols=SSL".to_owned(), "TLS is off, and it must list"),
@@ -109,7 +111,7 @@ fn what_differs_from_the_other_engine_is_a_warning() {
         ("acceptor", format!("{files}\nNeedClientAuth=N\nSocketServerName=venue.test"), "only to dial"),
     ] {
         let warnings = warnings(role, &more);
-        assert!(warnings.contains(words), "{more}: {warnings}");
+        assert!(warnings.contains(expected), "{more}: {warnings}");
     }
     let off = "SSLProtocol=N\nSSLServerName=no\nCertificateVerifyLevel=false\nClientCertificateName=*";
     assert_eq!(warnings("acceptor", &format!("{files}\n{off}")), "");

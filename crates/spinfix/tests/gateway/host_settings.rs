@@ -1,4 +1,4 @@
-//! The settings that ask something of the host: each works or says why not.
+//! Settings that depend on the host. Each either works or fails with the reason.
 
 use spinfix::*;
 use spinfix_test_support::gateway::*;
@@ -8,11 +8,11 @@ fn start(store: &TestStore, settings: &str) -> Result<Gateway, Error> {
 }
 
 #[test]
-fn the_kernels_timestamps_feed_their_histogram() {
+fn socket_timestamps_fill_the_kernel_to_strategy_histogram() {
     let store = TestStore::new();
     let gateway = start(&store, &acceptor("A", "socket_timestamps = true\nsocket_device = 'lo'")).unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
-    // The kernel turns its timestamps on a moment after the first socket has asked.
+    // The kernel enables timestamps shortly after the first socket has requested them.
     let is_stamped = (0..10_000).any(|_| {
         peer.trade("1");
         !gateway.latencies().kernel_to_strategy.is_empty()
@@ -22,7 +22,7 @@ fn the_kernels_timestamps_feed_their_histogram() {
 }
 
 #[test]
-fn without_the_setting_that_histogram_stays_empty() {
+fn without_socket_timestamps_the_kernel_to_strategy_histogram_stays_empty() {
     let store = TestStore::new();
     let gateway = start(&store, &acceptor("A", "")).unwrap();
     Peer::log_on(&gateway, "A", 1).trade("1").ping();
@@ -30,7 +30,7 @@ fn without_the_setting_that_histogram_stays_empty() {
 }
 
 #[test]
-fn a_setting_that_cannot_be_had_stops_the_start_and_is_named() {
+fn a_setting_that_cannot_be_applied_fails_the_start_and_is_named() {
     let with_gateway = |setting: &str| format!("{}\n[gateway]\n{setting}", acceptor("A", ""));
     for (settings, expected) in [
         (acceptor("A", "socket_device = 'no-such0'"), "A: the host refuses SocketDevice"),

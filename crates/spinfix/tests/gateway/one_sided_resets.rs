@@ -1,13 +1,13 @@
-//! A reset that the peer has not confirmed, across a restart.
+//! Resets that only one side has made, also across a restart.
 
 use spinfix::*;
 use spinfix_test_support::gateway::*;
 
-/// It resets at each midnight, and its peer is not told.
+/// A schedule that resets at midnight, without telling the peer.
 const SCHEDULE: &str = "start_time = '00:00:00'\nend_time = '00:00:00'";
 
-/// Trades as an initiator, then does this to the session while it is down, and stops.
-fn after(
+/// Trades as an initiator, logs the session out, calls `operate`, and stops the gateway.
+fn trade_then_operate(
     store: &TestStore,
     section: &(String, std::net::TcpListener),
     operate: impl FnOnce(&Control, SessionId),
@@ -16,7 +16,8 @@ fn after(
     let mut peer = Peer::accept(&section.1, "A");
     peer.expect("35=A|34=1");
     peer.send("35=A|98=0|108=30").trade("OLD");
-    let (control, session) = (gateway.control(), gateway.session("A").unwrap());
+    let control = gateway.control();
+    let session = gateway.session("A").unwrap();
     control.disable(session);
     peer.expect("35=5");
     peer.send("35=5").expect_close();
@@ -26,10 +27,11 @@ fn after(
 }
 
 #[test]
-fn an_operators_reset_is_announced_after_a_restart_also_where_a_schedule_resets_silently() {
+fn an_operators_reset_is_announced_after_a_restart_even_if_a_schedule_resets_silently() {
     for keys in ["", SCHEDULE, "persist_messages = false"] {
-        let (store, section) = (TestStore::new(), initiator("A", keys));
-        after(&store, &section, |control, session| {
+        let store = TestStore::new();
+        let section = initiator("A", keys);
+        trade_then_operate(&store, &section, |control, session| {
             control.reset(session);
             control.status().unwrap();
         });
@@ -43,10 +45,11 @@ fn an_operators_reset_is_announced_after_a_restart_also_where_a_schedule_resets_
 }
 
 #[test]
-fn numbers_that_are_set_withdraw_it_for_good() {
+fn setting_the_numbers_cancels_an_unannounced_reset_across_a_restart() {
     for keys in ["", "reset_on_logout = true"] {
-        let (store, section) = (TestStore::new(), initiator("A", keys));
-        after(&store, &section, |control, session| {
+        let store = TestStore::new();
+        let section = initiator("A", keys);
+        trade_then_operate(&store, &section, |control, session| {
             control.reset(session);
             control.set_sequence_numbers(session, Some(SeqNum::FIRST), Some(SeqNum::FIRST)).unwrap();
         });
@@ -77,7 +80,8 @@ fn an_acceptor_that_resets_by_a_setting_announces_it_after_a_restart() {
 
 #[test]
 fn a_venue_that_has_reset_alone_is_not_sent_the_old_messages_again() {
-    let (store, (section, listener)) = (TestStore::new(), initiator("A", ""));
+    let store = TestStore::new();
+    let (section, listener) = initiator("A", "");
     let (_gateway, events) = filling(store.config(&section));
     let answer = |next_out| {
         let mut peer = Peer::accept(&listener, "A");

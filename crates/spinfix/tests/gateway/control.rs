@@ -1,4 +1,4 @@
-//! What an operator can see and do.
+//! What an operator can see and do through `Control`.
 
 use std::sync::{Mutex, mpsc};
 
@@ -30,9 +30,11 @@ fn the_status_shows_the_state_the_numbers_and_why_the_last_connection_ended() {
 
 #[test]
 fn a_disabled_session_logs_out_and_stays_down_until_it_is_enabled_in_either_role() {
-    let (store, (section, listener)) = (TestStore::new(), initiator("I", "enabled = false"));
+    let store = TestStore::new();
+    let (section, listener) = initiator("I", "enabled = false");
     let (gateway, events) = filling(store.config(&(acceptor("A", "") + &section)));
-    let (control, [a, i]) = (gateway.control(), ["A", "I"].map(|name| gateway.session(name).unwrap()));
+    let control = gateway.control();
+    let [a, i] = ["A", "I"].map(|name| gateway.session(name).unwrap());
     let mut peer = Peer::log_on(&gateway, "A", 1);
     control.disable(a);
     assert!(peer.expect("35=5").contains("disabled"));
@@ -41,17 +43,20 @@ fn a_disabled_session_logs_out_and_stays_down_until_it_is_enabled_in_either_role
     Peer::connect(&gateway, "A").send("35=A|98=0|108=30").expect_close();
     assert_eq!(["A", "I"].map(|name| report_on(&gateway, name).state.to_string()), ["disabled"; 2]);
 
-    [a, i].into_iter().for_each(|session| control.enable(session));
+    for session in [a, i] {
+        control.enable(session);
+    }
     assert_eq!(report_on(&gateway, "A").state, SessionState::Disconnected);
     Peer::log_on(&gateway, "A", 3).trade("1");
     Peer::accept(&listener, "I").expect("35=A|34=1");
 }
 
 #[test]
-fn numbers_are_set_only_while_a_session_is_down_and_hold_through_a_restart() {
+fn numbers_are_set_only_while_a_session_is_down_and_survive_a_restart() {
     let store = TestStore::new();
     let (mut gateway, events) = filling(store.config(&acceptor("A", "")));
-    let (control, session) = (gateway.control(), gateway.session("A").unwrap());
+    let control = gateway.control();
+    let session = gateway.session("A").unwrap();
     let mut peer = Peer::log_on(&gateway, "A", 1);
     peer.trade("1");
     let refusal = control.set_sequence_numbers(session, None, Some(SeqNum(9))).unwrap_err();
@@ -69,31 +74,35 @@ fn numbers_are_set_only_while_a_session_is_down_and_hold_through_a_restart() {
     let next = peer.log_out();
     events.wait_for("A LoggedOut");
 
-    // Number 2 will mean another message, so the old one is never resent.
+    // Lowering the outbound number starts a new sequence, so the old message 2 is never resent.
     gateway.control().set_sequence_numbers(session, None, Some(SeqNum(3))).unwrap();
     Peer::log_on(&gateway, "A", next).send("35=2|7=1|16=0").expect("35=4|34=1|36=4");
 }
 
 #[test]
 fn neither_a_logout_nor_a_stop_overtakes_what_was_sent_before_it() {
-    for end in [(|control, session| control.log_out(session)) as fn(&Control, SessionId), |control, _| {
-        control.stop()
-    }] {
-        let (store, (section, listener)) = (TestStore::new(), initiator("I", ""));
+    let endings: [fn(&Control, SessionId); 2] =
+        [|control, session| control.log_out(session), |control, _| control.stop()];
+    for end in endings {
+        let store = TestStore::new();
+        let (section, listener) = initiator("I", "");
         let mut gateway =
             Gateway::builder(store.config(&section)).polled_strategy("default").start().unwrap();
-        let (mut rings, session) = (gateway.take_rings("default").unwrap(), gateway.session("I").unwrap());
+        let mut rings = gateway.take_rings("default").unwrap();
+        let session = gateway.session("I").unwrap();
         let mut peer = Peer::accept(&listener, "I");
         peer.expect("35=A");
         peer.send("35=A|98=0|108=30").ping();
-        (0..5000).for_each(|id| {
-            _ = rings
+        for id in 0..5000 {
+            rings
                 .outbox()
                 .send(session, msg_type::ORDER_CANCEL_REQUEST, |cancel| cancel.set(tag::CL_ORD_ID, id))
-                .unwrap()
-        });
+                .unwrap();
+        }
         end(&gateway.control(), session);
-        (0..5000).for_each(|id| _ = peer.expect(&format!("35=F|11={id}")));
+        for id in 0..5000 {
+            peer.expect(&format!("35=F|11={id}"));
+        }
         peer.expect("35=5");
         drop(peer);
         gateway.control().stop();
@@ -102,17 +111,20 @@ fn neither_a_logout_nor_a_stop_overtakes_what_was_sent_before_it() {
 
 #[test]
 fn a_session_that_is_disabled_while_its_logon_is_checked_stays_down() {
-    struct Slow(mpsc::Sender<()>, Mutex<mpsc::Receiver<()>>);
-    impl Authenticator for Slow {
+    struct BlockingAuthenticator(mpsc::Sender<()>, Mutex<mpsc::Receiver<()>>);
+    impl Authenticator for BlockingAuthenticator {
         fn authenticate(&self, _: &LogonAttempt<'_>) -> Result<SessionStatus, Denial> {
             self.0.send(()).unwrap();
             let _ = self.1.lock().unwrap().recv();
             Ok(SessionStatus::ACTIVE)
         }
     }
-    let (store, (enter, entered), (release, released)) = (TestStore::new(), mpsc::channel(), mpsc::channel());
+    let store = TestStore::new();
+    let (enter, entered) = mpsc::channel();
+    let (release, released) = mpsc::channel();
     let builder = Gateway::builder(store.config(&acceptor("A", ""))).strategy("default", reporting(fill).0);
-    let gateway = builder.authenticator("default", Slow(enter, released.into())).start().unwrap();
+    let gateway =
+        builder.authenticator("default", BlockingAuthenticator(enter, released.into())).start().unwrap();
     let mut peer = Peer::connect(&gateway, "A");
     peer.send("35=A|98=0|108=30");
     entered.recv().unwrap();
