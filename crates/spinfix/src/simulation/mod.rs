@@ -6,7 +6,8 @@
 //! After the faults have stopped, both sessions must become ready and trade. [`seeds`] has the tests and their commands.
 //!
 //! A seed stands for one run, so a failure can be replayed. Adding, removing or reordering a call to the [`rng`]
-//! changes the run of every seed.
+//! changes the run of every seed. One input is not simulated: the journal manager sizes its segments by the real
+//! clock, so a seed with a heavy load can, rarely, run differently.
 //!
 //! [`schedules`] and [`soak`] are separate tests, which use only the virtual clock.
 
