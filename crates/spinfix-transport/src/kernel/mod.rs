@@ -1,4 +1,4 @@
-//! The kernel's TCP, through mio. Every call goes through libc, where OpenOnload and XLIO take over.
+//! The kernel's TCP, through mio. Every call goes through libc, so that OpenOnload and XLIO can intercept it.
 
 mod options;
 mod timestamps;
@@ -13,8 +13,9 @@ use std::time::Duration;
 use mio::net::{TcpListener, TcpStream};
 use mio::{Events, Interest, Poll};
 
-use self::options::socket_for;
-use crate::{Event, SocketOptions, Token, Transport, Waker};
+use self::options::new_socket;
+use crate::socket_options::SocketOptions;
+use crate::transport::{Event, Token, Transport, Waker};
 
 const WAKER: mio::Token = mio::Token(usize::MAX);
 const EVENTS_PER_POLL: usize = 256;
@@ -28,7 +29,7 @@ pub struct KernelTcp {
     waker: Arc<mio::Waker>,
 }
 
-/// A port that [`KernelTcp`] listens on.
+/// A listening socket of [`KernelTcp`].
 pub struct KernelListener {
     socket: TcpListener,
     has_timestamps: bool,
@@ -76,7 +77,8 @@ impl KernelTcp {
             arrival: None,
             is_watched: false,
         };
-        self.watch(&mut stream).map(|()| stream)
+        self.watch(&mut stream)?;
+        Ok(stream)
     }
 }
 
@@ -91,7 +93,7 @@ impl Transport for KernelTcp {
         token: Token,
     ) -> io::Result<(KernelListener, SocketAddr)> {
         // Accepted sockets inherit the options, which saves system calls between connect and ready.
-        let socket = socket_for(address, options)?;
+        let socket = new_socket(address, options)?;
         socket.bind(&address.into())?;
         socket.listen(BACKLOG)?;
         let mut listener = TcpListener::from_std(socket.into());
@@ -115,8 +117,10 @@ impl Transport for KernelTcp {
         options: &SocketOptions,
         token: Token,
     ) -> io::Result<KernelStream> {
-        let socket = socket_for(address, options)?;
-        options.source.map_or(Ok(()), |source| socket.bind(&source.into()))?;
+        let socket = new_socket(address, options)?;
+        if let Some(source) = options.source {
+            socket.bind(&source.into())?;
+        }
         match socket.connect(&address.into()) {
             Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => Err(error),
             _ => self.register(TcpStream::from_std(socket.into()), token, options.timestamps),
@@ -124,11 +128,13 @@ impl Transport for KernelTcp {
     }
 
     fn finish_connect(&mut self, stream: &mut KernelStream) -> io::Result<()> {
-        let was_up =
+        let was_established =
             |error: &io::Error| matches!(error.kind(), ErrorKind::ConnectionReset | ErrorKind::BrokenPipe);
         match (stream.socket.take_error()?, stream.socket.peer_addr()) {
-            // The peer spoke and reset the connection at once. What it said can still be read.
-            (Some(error), _) if was_up(&error) && matches!(stream.socket.peek(&mut [0]), Ok(1)) => Ok(()),
+            // The peer sent data and then reset the connection at once. That data can still be read.
+            (Some(error), _) if was_established(&error) && matches!(stream.socket.peek(&mut [0]), Ok(1)) => {
+                Ok(())
+            }
             (Some(error), _) => Err(error),
             (None, Err(error)) if error.kind() == ErrorKind::NotConnected => {
                 Err(ErrorKind::WouldBlock.into())
@@ -156,7 +162,7 @@ impl Transport for KernelTcp {
         stream.socket.shutdown(Shutdown::Write)
     }
 
-    // Closing the only descriptor of a socket also takes it out of the poll set.
+    // Closing the only descriptor of a socket also removes the socket from the epoll set.
     fn close(&mut self, stream: KernelStream) {
         drop(stream);
     }
@@ -198,9 +204,11 @@ impl Transport for KernelTcp {
         ready == 1 && entry.revents & (libc::POLLRDHUP | libc::POLLHUP | libc::POLLERR) != 0
     }
 
-    // For a socket in the poll set, each segment also takes the set's lock and joins its ready list.
+    // While a socket is in the epoll set, the kernel locks the set and updates its ready list for each segment.
     fn unwatch(&mut self, stream: &mut KernelStream) {
-        stream.is_watched = stream.is_watched && self.poll.registry().deregister(&mut stream.socket).is_err();
+        if stream.is_watched && self.poll.registry().deregister(&mut stream.socket).is_ok() {
+            stream.is_watched = false;
+        }
     }
 
     fn watch(&mut self, stream: &mut KernelStream) -> io::Result<()> {

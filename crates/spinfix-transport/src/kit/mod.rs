@@ -1,8 +1,9 @@
 //! Checks an implementation of [`Transport`] against the trait's contract.
 //!
-//! The kit drives two instances from the calling thread, one dialling and one accepting, and uses them as the
-//! loop does: after `WouldBlock` it tries again only when an event says so. They may be of different types.
-//! A stream may block until a handshake is over, for which both sides are polled and the accepting one is read.
+//! The kit drives two transports from the calling thread: one connects and the other accepts. They may be of
+//! different types. Like the gateway's loop, the kit retries after `WouldBlock` only when an event arrives. A
+//! stream may return `WouldBlock` until a handshake is complete. Meanwhile, the kit polls both sides and reads the
+//! accepted stream.
 //!
 //! ```
 //! use spinfix_transport::kit::Kit;
@@ -13,21 +14,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod party;
 mod rules;
+mod side;
 mod steps;
 
 use std::fmt;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use self::party::{Party, Side};
-use crate::{SocketOptions, Transport};
+use self::side::{Side, TransportSide};
+use crate::socket_options::SocketOptions;
+use crate::transport::Transport;
 
 /// A part of the contract.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "`Display` states each")]
+#[allow(missing_docs, reason = "`Display` describes each rule")]
 pub enum Rule {
     Connect,
     Refusal,
@@ -43,7 +45,7 @@ pub enum Rule {
 }
 
 impl Rule {
-    /// Each comes after those that it builds on.
+    /// Every rule. Each comes after the rules that it depends on.
     pub const ALL: &[Self] = &[
         Self::Connect,
         Self::Refusal,
@@ -62,21 +64,23 @@ impl Rule {
 impl fmt::Display for Rule {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {
-            Self::Connect => "a connection is made and accepted, and events announce both",
+            Self::Connect => "a connection is made and accepted, and each side gets an event",
             Self::Refusal => "a dropped listener's address refuses connections",
             Self::Data => "bytes arrive once and in order, both ways",
             Self::BackPressure => {
-                "a full stream takes part of a write or none, and an event follows when it has room"
+                "a full stream accepts part of a write or none of it, and an event follows when it has room"
             }
             Self::HalfClose => {
                 "after a shutdown the peer reads all that was written, then the end, and can still reply"
             }
             Self::Close => "after a close the peer's reads end and its writes fail",
             Self::ManyConnections => "many connections keep their bytes and their events apart",
-            Self::ReadWithoutEvent => "a read needs no poll, and costs no other stream its event",
-            Self::WatchAgain => "a stream that is watched again announces what came while it was not",
+            Self::ReadWithoutEvent => "a read needs no poll, and does not consume another stream's event",
+            Self::WatchAgain => {
+                "a stream that is watched again gets an event for bytes that arrived while it was unwatched"
+            }
             Self::RepeatedEvent => "acting on an event again does no harm",
-            Self::Waker => "the waker ends a poll, or the next one",
+            Self::Waker => "the waker interrupts the current poll, or the next one",
         })
     }
 }
@@ -99,39 +103,39 @@ impl fmt::Display for Violation {
 
 impl std::error::Error for Violation {}
 
-/// Its error is the detail of a violation.
-type Checked<T = ()> = Result<T, String>;
+/// The error becomes [`Violation::detail`].
+type CheckResult<T = ()> = Result<T, String>;
 
 /// Two transports under test.
 pub struct Kit<'a> {
-    /// The dialling side, and then the accepting one.
+    /// The dialer, and then the acceptor.
     sides: [Box<dyn Side + 'a>; 2],
     address: SocketAddr,
-    patience: Duration,
+    stall_timeout: Duration,
     connections: usize,
 }
 
 impl<'a> Kit<'a> {
-    /// The acceptor will listen on `address`, which the dialer must be able to reach. Its port is best left zero.
+    /// The acceptor will listen on `address`, which the dialer must be able to reach. Prefer port 0.
     pub fn new<D: Transport, A: Transport>(
         dialer: (&'a mut D, &SocketOptions),
         acceptor: (&'a mut A, &SocketOptions),
         address: SocketAddr,
     ) -> Self {
         let sides: [Box<dyn Side + 'a>; 2] = [
-            Box::new(Party::new("the dialer", dialer.0, dialer.1.clone())),
-            Box::new(Party::new("the acceptor", acceptor.0, acceptor.1.clone())),
+            Box::new(TransportSide::new("the dialer", dialer.0, dialer.1.clone())),
+            Box::new(TransportSide::new("the acceptor", acceptor.0, acceptor.1.clone())),
         ];
-        Self { sides, address, patience: Duration::from_secs(20), connections: 100 }
+        Self { sides, address, stall_timeout: Duration::from_secs(20), connections: 100 }
     }
 
-    /// How long nothing may move before that counts as a violation. The default is 20 seconds.
+    /// Sets how long the kit waits without progress before it reports a violation. The default is 20 seconds.
     #[must_use]
     pub fn patience(self, patience: Duration) -> Self {
-        Self { patience, ..self }
+        Self { stall_timeout: patience, ..self }
     }
 
-    /// How many connections [`Rule::ManyConnections`] has open at once. The default is 100.
+    /// Sets how many connections [`Rule::ManyConnections`] has open at once. The default is 100.
     #[must_use]
     pub fn connections(self, connections: usize) -> Self {
         Self { connections, ..self }
@@ -142,7 +146,7 @@ impl<'a> Kit<'a> {
         Rule::ALL.iter().try_for_each(|rule| self.check(*rule))
     }
 
-    /// Checks one rule, and closes what it opened for that.
+    /// Checks one rule, and closes the listeners and streams that the check opened.
     pub fn check(&mut self, rule: Rule) -> Result<(), Violation> {
         let outcome = match rule {
             Rule::Connect => self.connect(),
@@ -157,7 +161,9 @@ impl<'a> Kit<'a> {
             Rule::RepeatedEvent => self.repeated_event(),
             Rule::Waker => self.each_way(Self::waker),
         };
-        self.sides.iter_mut().for_each(|side| side.close_all());
+        for side in &mut self.sides {
+            side.close_all();
+        }
         outcome.map_err(|detail| Violation { rule, detail })
     }
 }

@@ -1,4 +1,4 @@
-//! The PROXY protocol, versions 1 and 2, by which a load balancer passes on its client's address.
+//! The PROXY protocol, versions 1 and 2, which a load balancer uses to pass on its client's address.
 
 mod header;
 
@@ -8,51 +8,41 @@ use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ipnet::IpNet;
-
 pub use self::header::ProxyReader;
-use crate::{Event, SocketOptions, TlsPeer, Token, Transport, Waker};
+use crate::socket_options::{ProxyOptions, SocketOptions};
+use crate::tls_config::TlsPeer;
+use crate::transport::{Event, Token, Transport, Waker};
 
-/// Makes a listener demand a PROXY header at the start of each connection.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct ProxyOptions {
-    /// Who may send it. `None` allows anyone.
-    pub senders: Option<Arc<[IpNet]>>,
-}
-
-impl ProxyOptions {
-    fn allows(&self, sender: SocketAddr) -> bool {
-        let has_it = |network: &IpNet| network.contains(&sender.ip().to_canonical());
-        self.senders.as_ref().is_none_or(|networks| networks.iter().any(has_it))
-    }
-}
-
-/// Takes the PROXY header off the streams of listeners whose options ask for that, and passes the others through.
-/// TLS goes on top. Only the text of a refusal allocates.
+/// Strips the PROXY header from each stream whose listener has [`ProxyOptions`], and passes other streams through.
+/// The TLS layer wraps this one. It allocates only for the error message when it refuses a connection.
 pub struct Proxied<T>(T);
 
 /// A listener of [`Proxied`].
 pub struct ProxiedListener<L> {
-    below: L,
+    inner: L,
     options: Option<ProxyOptions>,
 }
 
 /// A stream of [`Proxied`].
 pub struct ProxiedStream<S> {
-    below: S,
+    inner: S,
     is_header_pending: bool,
     reader: ProxyReader,
 }
 
 impl<T: Transport> Proxied<T> {
     /// Wraps a transport.
-    pub fn new(below: T) -> Self {
-        Self(below)
+    pub fn new(inner: T) -> Self {
+        Self(inner)
     }
 
     #[cold]
-    fn read_start(&mut self, stream: &mut ProxiedStream<T::Stream>, buffer: &mut [u8]) -> io::Result<usize> {
-        let outcome = stream.reader.read(|space| self.0.read(&mut stream.below, space), buffer);
+    fn read_with_header(
+        &mut self,
+        stream: &mut ProxiedStream<T::Stream>,
+        buffer: &mut [u8],
+    ) -> io::Result<usize> {
+        let outcome = stream.reader.read(|space| self.0.read(&mut stream.inner, space), buffer);
         stream.is_header_pending = !stream.reader.is_done();
         outcome
     }
@@ -68,8 +58,8 @@ impl<T: Transport> Transport for Proxied<T> {
         options: &SocketOptions,
         token: Token,
     ) -> io::Result<(Self::Listener, SocketAddr)> {
-        let (below, address) = self.0.listen(address, options, token)?;
-        Ok((ProxiedListener { below, options: options.proxy.clone() }, address))
+        let (inner, address) = self.0.listen(address, options, token)?;
+        Ok((ProxiedListener { inner, options: options.proxy.clone() }, address))
     }
 
     fn accept(
@@ -77,10 +67,10 @@ impl<T: Transport> Transport for Proxied<T> {
         listener: &mut Self::Listener,
         token: Token,
     ) -> io::Result<(Self::Stream, SocketAddr)> {
-        let (below, sender) = self.0.accept(&mut listener.below, token)?;
+        let (inner, sender) = self.0.accept(&mut listener.inner, token)?;
         let reader =
             ProxyReader::new(listener.options.as_ref().is_some_and(|options| options.allows(sender)));
-        Ok((ProxiedStream { below, is_header_pending: listener.options.is_some(), reader }, sender))
+        Ok((ProxiedStream { inner, is_header_pending: listener.options.is_some(), reader }, sender))
     }
 
     fn connect(
@@ -89,34 +79,34 @@ impl<T: Transport> Transport for Proxied<T> {
         options: &SocketOptions,
         token: Token,
     ) -> io::Result<Self::Stream> {
-        let below = self.0.connect(address, options, token)?;
-        Ok(ProxiedStream { below, is_header_pending: false, reader: ProxyReader::new(false) })
+        let inner = self.0.connect(address, options, token)?;
+        Ok(ProxiedStream { inner, is_header_pending: false, reader: ProxyReader::new(false) })
     }
 
     fn finish_connect(&mut self, stream: &mut Self::Stream) -> io::Result<()> {
-        self.0.finish_connect(&mut stream.below)
+        self.0.finish_connect(&mut stream.inner)
     }
 
     #[inline]
     fn read(&mut self, stream: &mut Self::Stream, buffer: &mut [u8]) -> io::Result<usize> {
         if stream.is_header_pending {
-            self.read_start(stream, buffer)
+            self.read_with_header(stream, buffer)
         } else {
-            self.0.read(&mut stream.below, buffer)
+            self.0.read(&mut stream.inner, buffer)
         }
     }
 
     #[inline]
     fn write(&mut self, stream: &mut Self::Stream, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(&mut stream.below, bytes)
+        self.0.write(&mut stream.inner, bytes)
     }
 
     fn shutdown(&mut self, stream: &mut Self::Stream) -> io::Result<()> {
-        self.0.shutdown(&mut stream.below)
+        self.0.shutdown(&mut stream.inner)
     }
 
     fn close(&mut self, stream: Self::Stream) {
-        self.0.close(stream.below);
+        self.0.close(stream.inner);
     }
 
     #[inline]
@@ -134,19 +124,19 @@ impl<T: Transport> Transport for Proxied<T> {
 
     #[inline]
     fn arrival(&self, stream: &Self::Stream) -> Option<NonZeroU64> {
-        self.0.arrival(&stream.below)
+        self.0.arrival(&stream.inner)
     }
 
     fn unwatch(&mut self, stream: &mut Self::Stream) {
-        self.0.unwatch(&mut stream.below);
+        self.0.unwatch(&mut stream.inner);
     }
 
     fn watch(&mut self, stream: &mut Self::Stream) -> io::Result<()> {
-        self.0.watch(&mut stream.below)
+        self.0.watch(&mut stream.inner)
     }
 
     fn has_peer_left(&mut self, stream: &mut Self::Stream) -> bool {
-        self.0.has_peer_left(&mut stream.below)
+        self.0.has_peer_left(&mut stream.inner)
     }
 
     fn proxied_peer(&self, stream: &Self::Stream) -> Option<SocketAddr> {
@@ -154,15 +144,15 @@ impl<T: Transport> Transport for Proxied<T> {
     }
 
     fn is_handshaking(&self, stream: &Self::Stream) -> bool {
-        self.0.is_handshaking(&stream.below)
+        self.0.is_handshaking(&stream.inner)
     }
 
     fn tls_peer<'a>(&self, stream: &'a Self::Stream) -> Option<&'a Arc<TlsPeer>> {
-        self.0.tls_peer(&stream.below)
+        self.0.tls_peer(&stream.inner)
     }
 
     #[inline]
     fn is_near_record_limit(&self, stream: &Self::Stream) -> bool {
-        self.0.is_near_record_limit(&stream.below)
+        self.0.is_near_record_limit(&stream.inner)
     }
 }

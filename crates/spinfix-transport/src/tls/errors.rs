@@ -1,15 +1,14 @@
-//! TLS failures in words, each with its remedy.
+//! Error messages for TLS failures. Each gives the cause and the remedy.
 //!
-//! The loop keeps 240 bytes of a cause, which begin with the host and port. So a text here has at most 170.
+//! The loop truncates an error message to 240 bytes, including the host and port that come first. So each message
+//! here has at most 170 bytes.
 
 use std::borrow::Cow;
 use std::io::{self, ErrorKind};
-use std::sync::Arc;
 
 use rustls::pki_types::UnixTime;
 use rustls::{
-    AlertDescription as Alert, CertificateError, Connection, Error, InvalidMessage, OtherError,
-    PeerIncompatible,
+    AlertDescription as Alert, CertificateError, Connection, Error, InvalidMessage, PeerIncompatible,
 };
 use x509_cert::der::DateTime;
 
@@ -20,11 +19,11 @@ const NO_CIPHER_SUITE: &str = "there is no cipher suite in common; the peer must
 const NO_VERSION: &str =
     "there is no TLS version in common; the peer must enable 1.2 or 1.3, and TLSVersions must allow it";
 const DAMAGED: &str =
-    "a record was damaged on its way; look for a proxy or firewall that changes the stream, then reconnect";
-const BROKEN_PROTOCOL: &str = "the peer broke the TLS protocol; ask it to update its TLS library, and look \
+    "a record was damaged in transit; look for a proxy or firewall that changes the stream, then reconnect";
+const PROTOCOL_VIOLATION: &str = "the peer violated the TLS protocol; ask it to update its TLS library, and look \
      for a proxy or firewall that changes the stream";
 
-/// How far a connection had got when it failed. Some alerts have one meaning for each.
+/// The stage at which a connection failed. The meaning of some alerts depends on it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stage {
     /// No cipher suite has been agreed.
@@ -43,32 +42,16 @@ impl Stage {
     }
 }
 
-/// The error for a certificate that webpki refuses. Its kind decides which alert the peer gets.
-pub(super) fn refusal(error: webpki::Error) -> Error {
-    use webpki::Error::*;
-    Error::InvalidCertificate(match error {
-        BadDer | BadDerTime | TrailingData(_) => CertificateError::BadEncoding,
-        CertExpired { time, not_after } => CertificateError::ExpiredContext { time, not_after },
-        CertNotValidYet { time, not_before } => CertificateError::NotValidYetContext { time, not_before },
-        InvalidCertValidity => CertificateError::Expired,
-        UnknownIssuer => CertificateError::UnknownIssuer,
-        InvalidSignatureForPublicKey => CertificateError::BadSignature,
-        RequiredEkuNotFoundContext(_) | EmptyEkuExtension => CertificateError::InvalidPurpose,
-        UnsupportedCriticalExtension => CertificateError::UnhandledCriticalExtension,
-        other => CertificateError::Other(OtherError(Arc::new(other))),
-    })
-}
-
 /// A TLS failure as an I/O error of the kind `InvalidData`.
-pub(super) fn explained(error: &Error, stage: Stage) -> io::Error {
-    io::Error::new(ErrorKind::InvalidData, words(error, stage).into_owned())
+pub(super) fn to_io_error(error: &Error, stage: Stage) -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, message(error, stage).into_owned())
 }
 
-fn words(error: &Error, stage: Stage) -> Cow<'static, str> {
+fn message(error: &Error, stage: Stage) -> Cow<'static, str> {
     Cow::Borrowed(match error {
-        Error::InvalidCertificate(fault) => return about_certificate(fault),
-        Error::AlertReceived(alert) => return about_alert(*alert, stage),
-        Error::PeerIncompatible(lack) => about_incompatibility(lack),
+        Error::InvalidCertificate(fault) => return certificate_message(fault),
+        Error::AlertReceived(alert) => return alert_message(*alert, stage),
+        Error::PeerIncompatible(incompatibility) => incompatibility_message(incompatibility),
         Error::NoCertificatesPresented => {
             "the peer showed no client certificate; it must send one that CertificationAuthoritiesFile \
              holds or has issued, or set NeedClientAuth=N"
@@ -83,25 +66,28 @@ fn words(error: &Error, stage: Stage) -> Cow<'static, str> {
         Error::InvalidMessage(_)
         | Error::InappropriateMessage { .. }
         | Error::InappropriateHandshakeMessage { .. }
-        | Error::PeerMisbehaved(_) => BROKEN_PROTOCOL,
+        | Error::PeerMisbehaved(_) => PROTOCOL_VIOLATION,
         Error::EncryptError => {
-            "the connection's keys are used up; reconnect, and enable TLS 1.3 or ChaCha20 at the peer"
+            "the connection's keys have reached their usage limit; reconnect, and enable TLS 1.3 or ChaCha20 at the peer"
         }
         Error::FailedToGetCurrentTime => "this host's clock is before 1970; set it",
-        Error::FailedToGetRandomBytes => "this host gives no random bytes; allow the getrandom system call",
+        Error::FailedToGetRandomBytes => {
+            "this host provides no random bytes; allow the getrandom system call"
+        }
         Error::General(cause) => {
             return format!("{cause:.90}; check CertificateFile and PrivateKeyFile").into();
         }
         _ => {
-            "the TLS library gave up; try the peer with `openssl s_client`, and compare both sides' settings"
+            "the TLS library failed; test the peer with `openssl s_client`, and compare both sides' settings"
         }
     })
 }
 
-fn about_incompatibility(lack: &PeerIncompatible) -> &'static str {
+fn incompatibility_message(incompatibility: &PeerIncompatible) -> &'static str {
     use PeerIncompatible::*;
-    match lack {
-        // A client that has no ECDHE suite names no group, and one from before TLS 1.2 no signature algorithm.
+    match incompatibility {
+        // A client without an ECDHE suite lists no group, and a client older than TLS 1.2 lists no signature
+        // algorithm. The messages name those causes.
         NoCipherSuitesInCommon => NO_CIPHER_SUITE,
         NoKxGroupsInCommon | NamedGroupsExtensionRequired | KeyShareExtensionRequired => {
             "there is no cipher suite or key exchange in common; the peer must enable ECDHE on X25519, P-256 \
@@ -114,14 +100,14 @@ fn about_incompatibility(lack: &PeerIncompatible) -> &'static str {
         | Tls12NotOffered
         | Tls12NotOfferedOrEnabled => NO_VERSION,
         NoSignatureSchemesInCommon | NoCertificateRequestSignatureSchemesInCommon => {
-            "no cipher suite or signature algorithm of the peer fits our key; use an RSA key in \
-             CertificateFile, or have the peer enable ours"
+            "no cipher suite or signature algorithm of the peer works with our key; use an RSA key in \
+             CertificateFile, or have the peer enable our key's algorithm"
         }
         _ => "the peer's TLS lacks a feature that ours needs; ask it to update its TLS library",
     }
 }
 
-fn about_certificate(fault: &CertificateError) -> Cow<'static, str> {
+fn certificate_message(fault: &CertificateError) -> Cow<'static, str> {
     Cow::Borrowed(match fault {
         CertificateError::ExpiredContext { not_after, .. } => {
             let date = date(*not_after);
@@ -159,11 +145,11 @@ fn about_certificate(fault: &CertificateError) -> Cow<'static, str> {
              again, or pin it in CertificationAuthoritiesFile"
         }
         CertificateError::UnhandledCriticalExtension => {
-            "the peer's certificate has an unknown critical extension; have it issued without, or pin it in \
+            "the peer's certificate has an unknown critical extension; have it issued without that, or pin it in \
              CertificationAuthoritiesFile"
         }
         CertificateError::BadEncoding => "the peer's certificate is malformed; have it issued again",
-        CertificateError::Other(other) => about_chain(other.0.downcast_ref()),
+        CertificateError::Other(other) => chain_message(other.0.downcast_ref()),
         _ => UNSUPPORTED_ALGORITHM,
     })
 }
@@ -171,7 +157,7 @@ fn about_certificate(fault: &CertificateError) -> Cow<'static, str> {
 const UNSUPPORTED_ALGORITHM: &str = "the peer's certificate uses an unsupported algorithm, such as SHA-1; have \
      it issued with SHA-256 and RSA or P-256, or pin it in CertificationAuthoritiesFile";
 
-fn about_chain(fault: Option<&webpki::Error>) -> &'static str {
+fn chain_message(fault: Option<&webpki::Error>) -> &'static str {
     use webpki::Error::*;
     match fault {
         Some(CaUsedAsEndEntity) => {
@@ -196,7 +182,7 @@ fn about_chain(fault: Option<&webpki::Error>) -> &'static str {
     }
 }
 
-fn about_alert(alert: Alert, stage: Stage) -> Cow<'static, str> {
+fn alert_message(alert: Alert, stage: Stage) -> Cow<'static, str> {
     Cow::Borrowed(match alert {
         Alert::HandshakeFailure | Alert::InsufficientSecurity if stage == Stage::Hello => {
             "the peer refused our hello: no cipher suite in common, a wrong ServerName, or a key that is not RSA, \
@@ -204,11 +190,11 @@ fn about_alert(alert: Alert, stage: Stage) -> Cow<'static, str> {
         }
         Alert::InsufficientSecurity => NO_CIPHER_SUITE,
         Alert::HandshakeFailure => {
-            "the peer gave up the handshake; it may demand a client certificate, so check CertificateFile"
+            "the peer aborted the handshake; it may require a client certificate, so check CertificateFile"
         }
         Alert::ProtocolVersion => NO_VERSION,
         Alert::CertificateRequired | Alert::NoCertificate => {
-            "the peer demands a client certificate; set CertificateFile and PrivateKeyFile"
+            "the peer requires a client certificate; set CertificateFile and PrivateKeyFile"
         }
         Alert::CertificateExpired => {
             "the peer says that our certificate has expired or is not valid yet; renew CertificateFile, or \
@@ -219,11 +205,11 @@ fn about_alert(alert: Alert, stage: Stage) -> Cow<'static, str> {
         }
         Alert::UnknownCA => {
             "the peer does not trust the issuer of our certificate; give it our certificate or our \
-             authority's, and put any intermediate ones in CertificateFile"
+             authority's, and put any intermediates in CertificateFile"
         }
         Alert::BadCertificate | Alert::UnsupportedCertificate | Alert::CertificateUnknown => {
             "the peer refuses our certificate, or got none; check that it trusts CertificateFile, and that \
-             this has the name, version and usage that it needs"
+             the certificate has the right name, version and usage"
         }
         Alert::DecryptError => {
             "the peer cannot verify our certificate's signature; check that it has our current certificate \
@@ -250,11 +236,13 @@ mod tests {
     use rustls::PeerMisbehaved;
 
     use super::*;
+    use crate::tls_config::verifier::to_rustls_error;
 
     #[test]
-    fn every_text_has_a_remedy_and_fits_behind_a_host_and_port() {
+    fn every_message_has_a_remedy_and_fits_after_a_host_and_port() {
         use webpki::Error::*;
-        let (time, long) = (UnixTime::now(), ["a".repeat(60), "b".repeat(60)].join("."));
+        let time = UnixTime::now();
+        let long = ["a".repeat(60), "b".repeat(60)].join(".");
         let named = |presented| CertificateError::NotValidForNameContext {
             expected: long.clone().try_into().unwrap(),
             presented,
@@ -289,9 +277,9 @@ mod tests {
             Error::NoApplicationProtocol,
         ];
         let alerts = (0..=u8::MAX).map(|number| Error::AlertReceived(number.into()));
-        for error in certificates.map(refusal).into_iter().chain(others).chain(alerts) {
+        for error in certificates.map(to_rustls_error).into_iter().chain(others).chain(alerts) {
             for stage in [Stage::Hello, Stage::Authentication, Stage::Open] {
-                let text = words(&error, stage);
+                let text = message(&error, stage);
                 assert!(text.len() <= 170 && text.contains("; ") && !text.contains("Other"), "{text}");
             }
         }

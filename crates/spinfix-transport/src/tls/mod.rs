@@ -1,11 +1,10 @@
 //! TLS 1.2 and 1.3 over any transport.
 
-mod certificate;
 mod errors;
 mod handshake;
-mod options;
+mod inner_io;
 mod records;
-mod trust;
+mod workers;
 
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
@@ -14,77 +13,81 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, TryRecvError};
 
-use self::handshake::{Handshake, Progress, Workers};
-pub use self::options::TlsOptions;
-use self::records::{Below, Records};
-use crate::{Event, SocketOptions, TlsPeer, Token, Transport, Waker};
+use self::handshake::{ExchangeOutcome, Handshake};
+use self::inner_io::InnerIo;
+use self::records::RecordLayer;
+use self::workers::Workers;
+use crate::socket_options::SocketOptions;
+use crate::tls_config::{TlsOptions, TlsPeer};
+use crate::transport::{Event, Token, Transport, Waker};
 
-/// Adds TLS to the streams whose options ask for it, and passes the others through.
+/// Adds TLS to the streams that have [`TlsOptions`], and passes other streams through.
 ///
-/// A TLS failure is an error of the kind `InvalidData`. Unlike a plain stream, one with TLS allocates.
+/// A TLS failure is an error of the kind `InvalidData`. Unlike a plain stream, a TLS stream allocates.
 pub struct Tls<T> {
-    below: T,
+    inner: T,
     workers: Workers,
+    /// Whether any listener or stream has had TLS. Until then, `poll` skips the workers.
     is_used: bool,
 }
 
 /// A listener of [`Tls`].
 pub struct TlsListener<L> {
-    below: L,
+    inner: L,
     options: Option<TlsOptions>,
 }
 
 /// A stream of [`Tls`].
 pub struct TlsStream<S> {
-    below: S,
-    secure: Option<Box<Secure>>,
+    inner: S,
+    tls: Option<Box<TlsState>>,
 }
 
-struct Secure {
+struct TlsState {
     token: Token,
-    state: State,
+    phase: Phase,
 }
 
-enum State {
-    /// The stream below is not up yet.
+enum Phase {
+    /// The inner stream is not connected yet.
     Connecting(Box<Handshake>),
     /// The handshake waits for the peer.
-    Here(Box<Handshake>),
-    /// The handshake is with a worker.
-    Away(Receiver<Box<Handshake>>),
-    Open(Box<Records>, Arc<TlsPeer>),
+    AwaitingPeer(Box<Handshake>),
+    /// A worker is processing the handshake.
+    AwaitingWorker(Receiver<Box<Handshake>>),
+    Open(Box<RecordLayer>, Arc<TlsPeer>),
     Failed,
 }
 
 impl<T: Transport> Tls<T> {
     /// Handshakes run on `threads` threads, each of which first calls `on_start`.
-    pub fn new(below: T, threads: usize, on_start: impl Fn() + Clone + Send + 'static) -> io::Result<Self> {
-        Ok(Self { workers: Workers::start(threads, &below.waker(), on_start)?, below, is_used: false })
+    pub fn new(inner: T, threads: usize, on_start: impl Fn() + Clone + Send + 'static) -> io::Result<Self> {
+        Ok(Self { workers: Workers::start(threads, &inner.waker(), on_start)?, inner, is_used: false })
     }
 }
 
-impl Secure {
+impl TlsState {
     fn new(
         token: Token,
         options: Option<&TlsOptions>,
-        state: fn(Box<Handshake>) -> State,
+        phase: fn(Box<Handshake>) -> Phase,
     ) -> Option<Box<Self>> {
-        options.map(|options| Box::new(Self { token, state: state(Handshake::new(options.clone())) }))
+        options.map(|options| Box::new(Self { token, phase: phase(Handshake::new(options.clone())) }))
     }
 
-    /// Takes the handshake as far as it can go now, and succeeds once it is over.
-    fn open<T: Transport>(
+    /// Advances the handshake as far as possible without blocking. Succeeds once the handshake is complete.
+    fn complete_handshake<T: Transport>(
         &mut self,
-        below: &mut Below<'_, T>,
+        inner: &mut InnerIo<'_, T>,
         workers: &Workers,
-    ) -> io::Result<&mut Records> {
-        while !matches!(self.state, State::Open(..)) {
-            let state = std::mem::replace(&mut self.state, State::Failed);
-            let outcome;
-            (self.state, outcome) = self.step(state, below, workers);
+    ) -> io::Result<&mut RecordLayer> {
+        while !matches!(self.phase, Phase::Open(..)) {
+            let phase = std::mem::replace(&mut self.phase, Phase::Failed);
+            let (next, outcome) = self.step(phase, inner, workers);
+            self.phase = next;
             outcome?;
         }
-        if let State::Open(records, _) = &mut self.state {
+        if let Phase::Open(records, _) = &mut self.phase {
             Ok(records)
         } else {
             Err(ErrorKind::NotConnected.into())
@@ -93,27 +96,31 @@ impl Secure {
 
     fn step<T: Transport>(
         &self,
-        state: State,
-        below: &mut Below<'_, T>,
+        phase: Phase,
+        inner: &mut InnerIo<'_, T>,
         workers: &Workers,
-    ) -> (State, io::Result<()>) {
-        match state {
-            State::Connecting(handshake) => match below.0.finish_connect(below.1) {
-                Ok(()) => (State::Away(workers.submit(handshake, self.token)), Ok(())),
-                error => (State::Connecting(handshake), error),
+    ) -> (Phase, io::Result<()>) {
+        match phase {
+            Phase::Connecting(handshake) => match inner.finish_connect() {
+                Ok(()) => (Phase::AwaitingWorker(workers.submit(handshake, self.token)), Ok(())),
+                error => (Phase::Connecting(handshake), error),
             },
-            State::Away(returned) => match returned.try_recv() {
-                Ok(handshake) => (State::Here(handshake), Ok(())),
-                Err(TryRecvError::Empty) => (State::Away(returned), Err(ErrorKind::WouldBlock.into())),
+            Phase::AwaitingWorker(receiver) => match receiver.try_recv() {
+                Ok(handshake) => (Phase::AwaitingPeer(handshake), Ok(())),
+                Err(TryRecvError::Empty) => {
+                    (Phase::AwaitingWorker(receiver), Err(ErrorKind::WouldBlock.into()))
+                }
                 Err(TryRecvError::Disconnected) => {
-                    (State::Failed, Err(io::Error::other("no thread does TLS handshakes")))
+                    (Phase::Failed, Err(io::Error::other("no TLS handshake thread is running")))
                 }
             },
-            State::Here(handshake) => match handshake.exchange(below) {
-                Progress::Received(handshake) => (State::Away(workers.submit(handshake, self.token)), Ok(())),
-                Progress::Blocked(handshake, error) => (State::Here(handshake), Err(error)),
-                Progress::Open(records, peer) => (State::Open(records, peer), Ok(())),
-                Progress::Failed(error) => (State::Failed, Err(error)),
+            Phase::AwaitingPeer(handshake) => match handshake.exchange(inner) {
+                ExchangeOutcome::Received(handshake) => {
+                    (Phase::AwaitingWorker(workers.submit(handshake, self.token)), Ok(()))
+                }
+                ExchangeOutcome::Blocked(handshake, error) => (Phase::AwaitingPeer(handshake), Err(error)),
+                ExchangeOutcome::Open(records, peer) => (Phase::Open(records, peer), Ok(())),
+                ExchangeOutcome::Failed(error) => (Phase::Failed, Err(error)),
             },
             other => (other, Err(ErrorKind::NotConnected.into())),
         }
@@ -130,9 +137,9 @@ impl<T: Transport> Transport for Tls<T> {
         options: &SocketOptions,
         token: Token,
     ) -> io::Result<(Self::Listener, SocketAddr)> {
-        let (below, address) = self.below.listen(address, options, token)?;
+        let (inner, address) = self.inner.listen(address, options, token)?;
         self.is_used |= options.tls.is_some();
-        Ok((TlsListener { below, options: options.tls.clone() }, address))
+        Ok((TlsListener { inner, options: options.tls.clone() }, address))
     }
 
     fn accept(
@@ -140,8 +147,11 @@ impl<T: Transport> Transport for Tls<T> {
         listener: &mut Self::Listener,
         token: Token,
     ) -> io::Result<(Self::Stream, SocketAddr)> {
-        let (below, peer) = self.below.accept(&mut listener.below, token)?;
-        Ok((TlsStream { below, secure: Secure::new(token, listener.options.as_ref(), State::Here) }, peer))
+        let (inner, peer) = self.inner.accept(&mut listener.inner, token)?;
+        Ok((
+            TlsStream { inner, tls: TlsState::new(token, listener.options.as_ref(), Phase::AwaitingPeer) },
+            peer,
+        ))
     }
 
     fn connect(
@@ -150,27 +160,27 @@ impl<T: Transport> Transport for Tls<T> {
         options: &SocketOptions,
         token: Token,
     ) -> io::Result<Self::Stream> {
-        let below = self.below.connect(address, options, token)?;
+        let inner = self.inner.connect(address, options, token)?;
         self.is_used |= options.tls.is_some();
-        Ok(TlsStream { below, secure: Secure::new(token, options.tls.as_ref(), State::Connecting) })
+        Ok(TlsStream { inner, tls: TlsState::new(token, options.tls.as_ref(), Phase::Connecting) })
     }
 
     fn finish_connect(&mut self, stream: &mut Self::Stream) -> io::Result<()> {
-        match &mut stream.secure {
-            None => self.below.finish_connect(&mut stream.below),
-            Some(secure) => {
-                secure.open(&mut Below(&mut self.below, &mut stream.below), &self.workers).map(drop)
-            }
+        match &mut stream.tls {
+            None => self.inner.finish_connect(&mut stream.inner),
+            Some(tls) => tls
+                .complete_handshake(&mut InnerIo::new(&mut self.inner, &mut stream.inner), &self.workers)
+                .map(drop),
         }
     }
 
     #[inline]
     fn read(&mut self, stream: &mut Self::Stream, buffer: &mut [u8]) -> io::Result<usize> {
-        let Some(secure) = &mut stream.secure else { return self.below.read(&mut stream.below, buffer) };
-        let mut below = Below(&mut self.below, &mut stream.below);
-        match secure.open(&mut below, &self.workers) {
-            Ok(records) => records.read(below, buffer),
-            // A health check connects and closes, which is no failure of TLS.
+        let Some(tls) = &mut stream.tls else { return self.inner.read(&mut stream.inner, buffer) };
+        let mut inner = InnerIo::new(&mut self.inner, &mut stream.inner);
+        match tls.complete_handshake(&mut inner, &self.workers) {
+            Ok(records) => records.read(inner, buffer),
+            // A health check connects and then closes. That is not a TLS failure.
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => Ok(0),
             Err(error) => Err(error),
         }
@@ -178,78 +188,83 @@ impl<T: Transport> Transport for Tls<T> {
 
     #[inline]
     fn write(&mut self, stream: &mut Self::Stream, bytes: &[u8]) -> io::Result<usize> {
-        let Some(secure) = &mut stream.secure else { return self.below.write(&mut stream.below, bytes) };
-        let mut below = Below(&mut self.below, &mut stream.below);
-        secure.open(&mut below, &self.workers)?.write(below, bytes)
+        let Some(tls) = &mut stream.tls else { return self.inner.write(&mut stream.inner, bytes) };
+        let mut inner = InnerIo::new(&mut self.inner, &mut stream.inner);
+        tls.complete_handshake(&mut inner, &self.workers)?.write(inner, bytes)
     }
 
     fn shutdown(&mut self, stream: &mut Self::Stream) -> io::Result<()> {
-        if let Some(State::Open(records, _)) = stream.secure.as_mut().map(|secure| &mut secure.state) {
-            records.say_goodbye(Below(&mut self.below, &mut stream.below));
+        if let Some(Phase::Open(records, _)) = stream.tls.as_mut().map(|tls| &mut tls.phase) {
+            records.send_close_notify(InnerIo::new(&mut self.inner, &mut stream.inner));
         }
-        self.below.shutdown(&mut stream.below)
+        self.inner.shutdown(&mut stream.inner)
     }
 
     fn close(&mut self, stream: Self::Stream) {
-        self.below.close(stream.below);
+        self.inner.close(stream.inner);
     }
 
     #[inline]
     fn poll(&mut self, timeout: Duration, mut on_event: impl FnMut(Event)) -> io::Result<()> {
         if !self.is_used {
-            return self.below.poll(timeout, on_event);
+            return self.inner.poll(timeout, on_event);
         }
-        // In TLS a read may be waiting to write, and a write to read.
-        let mut both_ways = |token| on_event(Event { token, readable: true, writable: true });
-        let mut poll = |timeout| self.below.poll(timeout, |event| both_ways(event.token));
+        // In TLS a read may need to write first, and a write may need to read, so every event reports both.
+        let mut report_ready = |token| on_event(Event { token, readable: true, writable: true });
+        let mut poll = |timeout| self.inner.poll(timeout, |event| report_ready(event.token));
         match timeout {
             Duration::ZERO => poll(timeout)?,
-            _ => self.workers.asleep(|has_work| poll(if has_work { Duration::ZERO } else { timeout }))?,
+            _ => {
+                self.workers.while_asleep(|has_work| poll(if has_work { Duration::ZERO } else { timeout }))?
+            }
         }
-        self.workers.done.try_iter().for_each(both_ways);
+        self.workers.finished_streams().for_each(report_ready);
         Ok(())
     }
 
     fn waker(&self) -> Waker {
-        self.below.waker()
+        self.inner.waker()
     }
 
     fn check(&mut self, options: &SocketOptions) -> io::Result<Vec<String>> {
-        self.below.check(options)
+        self.inner.check(options)
     }
 
     #[inline]
     fn arrival(&self, stream: &Self::Stream) -> Option<std::num::NonZeroU64> {
-        self.below.arrival(&stream.below)
+        self.inner.arrival(&stream.inner)
     }
 
     fn unwatch(&mut self, stream: &mut Self::Stream) {
-        self.below.unwatch(&mut stream.below);
+        self.inner.unwatch(&mut stream.inner);
     }
 
     fn watch(&mut self, stream: &mut Self::Stream) -> io::Result<()> {
-        self.below.watch(&mut stream.below)
+        self.inner.watch(&mut stream.inner)
     }
 
     fn has_peer_left(&mut self, stream: &mut Self::Stream) -> bool {
-        self.below.has_peer_left(&mut stream.below)
+        self.inner.has_peer_left(&mut stream.inner)
     }
 
     fn proxied_peer(&self, stream: &Self::Stream) -> Option<SocketAddr> {
-        self.below.proxied_peer(&stream.below)
+        self.inner.proxied_peer(&stream.inner)
     }
 
     fn is_handshaking(&self, stream: &Self::Stream) -> bool {
-        stream.secure.as_ref().is_some_and(|secure| matches!(secure.state, State::Here(_) | State::Away(_)))
+        stream
+            .tls
+            .as_ref()
+            .is_some_and(|tls| matches!(tls.phase, Phase::AwaitingPeer(_) | Phase::AwaitingWorker(_)))
     }
 
     fn tls_peer<'a>(&self, stream: &'a Self::Stream) -> Option<&'a Arc<TlsPeer>> {
-        if let State::Open(_, peer) = &stream.secure.as_ref()?.state { Some(peer) } else { None }
+        if let Phase::Open(_, peer) = &stream.tls.as_ref()?.phase { Some(peer) } else { None }
     }
 
     #[inline]
     fn is_near_record_limit(&self, stream: &Self::Stream) -> bool {
-        let state = stream.secure.as_ref().map(|secure| &secure.state);
-        matches!(state, Some(State::Open(records, _)) if records.is_near_limit())
+        let phase = stream.tls.as_ref().map(|tls| &tls.phase);
+        matches!(phase, Some(Phase::Open(records, _)) if records.is_near_limit())
     }
 }

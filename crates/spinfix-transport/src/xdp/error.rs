@@ -1,15 +1,15 @@
-//! Why the transport could not be made.
+//! Errors in setting up the AF_XDP transport.
 
 use std::error::Error;
 use std::io;
 use std::net::Ipv4Addr;
 
-use super::XdpMode;
+use super::mode::XdpMode;
 
-/// Why an [`Xdp`](super::Xdp) could not be made, and what to do about it.
+/// Why an [`Xdp`](super::Xdp) could not be created. Each message includes the remedy.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "the messages say it")]
+#[allow(missing_docs, reason = "the messages describe the variants")]
 pub enum XdpError {
     #[error("AF_XDP: {0}")]
     Invalid(String),
@@ -25,7 +25,7 @@ pub enum XdpError {
     #[error("AF_XDP: {interface} is down; bring it up with `ip link set {interface} up`")]
     InterfaceDown { interface: String },
     #[error(
-        "AF_XDP: the kernel has {address} on {interface}, and would lose all TCP to it; \
+        "AF_XDP: the kernel has {address} on {interface}, and would get no more TCP traffic for it; \
          choose a free address, or remove this one with `ip address del`"
     )]
     AddressTaken { address: Ipv4Addr, interface: String },
@@ -42,7 +42,7 @@ pub enum XdpError {
     )]
     InterfaceBusy { interface: String },
     #[error(
-        "AF_XDP: {interface} cannot do {mode} mode ({cause}); leave the mode automatic, or choose another"
+        "AF_XDP: {interface} does not support {mode} mode ({cause}); leave the mode automatic, or choose another"
     )]
     ModeUnsupported { interface: String, mode: XdpMode, cause: String },
     #[error(
@@ -55,11 +55,11 @@ pub enum XdpError {
 }
 
 impl XdpError {
-    /// For a step whose failure means nothing more particular.
+    /// Maps the error of a setup step that has no more specific variant.
     pub(super) fn host<E: Error + 'static>(step: &'static str) -> impl Fn(E) -> Self {
         move |error| match errno(&error) {
             Some(libc::EPERM) => Self::NotPermitted { step },
-            _ => Self::Host { step, cause: describe(&error) },
+            _ => Self::Host { step, cause: root_cause(&error) },
         }
     }
 }
@@ -68,11 +68,11 @@ fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn
     std::iter::successors(Some(error), |&error| error.source())
 }
 
-/// The system's error number at the bottom of a library's error.
+/// The OS error number in the chain of sources of a library's error.
 pub(super) fn errno(error: &(dyn Error + 'static)) -> Option<i32> {
     causes(error).find_map(|cause| cause.downcast_ref::<io::Error>()?.raw_os_error())
 }
 
-pub(super) fn describe(error: &(dyn Error + 'static)) -> String {
+pub(super) fn root_cause(error: &(dyn Error + 'static)) -> String {
     causes(error).last().unwrap_or(error).to_string()
 }

@@ -1,20 +1,15 @@
-//! Kernel bypass: frames through an AF_XDP socket, and TCP by smoltcp. See `docs/kernel-bypass.md`.
+//! Kernel bypass: an AF_XDP socket carries the frames, and smoltcp runs TCP. See `docs/kernel-bypass.md`.
 
-mod connection;
-mod device;
 mod error;
-mod events;
-mod flows;
-mod keep_alive;
-mod neighbours;
+mod frame_io;
+mod interface;
+mod mode;
+mod notifier;
 mod options;
 mod program;
 mod ring;
-mod signals;
 mod socket;
 mod stack;
-mod timers;
-mod wire;
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;
@@ -22,83 +17,87 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use self::device::Device;
 pub use self::error::XdpError;
-pub use self::options::{XdpMode, XdpOptions};
-use self::signals::Signals;
-use self::socket::Socket;
-use self::stack::Stack;
-use self::wire::Wire;
-use crate::{Event, SocketOptions, Token, Transport, Waker};
+use self::frame_io::FrameIo;
+use self::interface::InterfaceInfo;
+pub use self::mode::XdpMode;
+use self::notifier::Notifier;
+pub use self::options::XdpOptions;
+use self::socket::XdpSocket;
+use self::stack::TcpStack;
+use crate::socket_options::SocketOptions;
+use crate::transport::{Event, Token, Transport, Waker};
 
 /// TCP over IPv4 in user space, on one queue of one interface.
 ///
-/// Nothing allocates after [`new`](Self::new) but the texts of `check` and of a `listen` that fails. The only system
-/// calls are one to send, one to wake a driver that asks for it, and those of a `poll` that sleeps. Nothing moves
-/// between calls: delayed ACKs and retransmissions need `poll`.
+/// After [`new`](Self::new), only the messages of `check` and of a failed `listen` allocate. It makes system calls
+/// only to send, to wake a driver that asks for it, and to sleep in `poll`. There is no background thread, so
+/// delayed ACKs and retransmissions need regular calls to `poll`.
 pub struct Xdp {
-    stack: Stack<Socket>,
-    signals: Arc<Signals>,
+    stack: TcpStack<XdpSocket>,
+    notifier: Arc<Notifier>,
     waker: Waker,
     queue_warning: Option<String>,
 }
 
-/// A port that an [`Xdp`] listens on. Dropping it resets the connections that wait there.
+/// A listening port of an [`Xdp`]. Dropping it resets the connections that have not been accepted.
 pub struct XdpListener {
-    door: usize,
-    signals: Arc<Signals>,
+    index: usize,
+    notifier: Arc<Notifier>,
 }
 
-/// A connection of an [`Xdp`]. It keeps its place in the pool until it is given to `close`.
+/// A connection of an [`Xdp`]. It keeps its slot in the connection pool until it is passed to `close`.
 #[derive(Debug)]
 #[must_use]
 pub struct XdpStream(usize);
 
 impl Xdp {
-    /// Attaches to the interface, in the network namespace of the calling thread, and sets all memory aside.
+    /// Attaches to the interface, in the network namespace of the calling thread, and allocates all memory.
     pub fn new(options: &XdpOptions) -> Result<Self, XdpError> {
         options.check()?;
-        let device = Device::find(options)?;
-        let signals = Arc::new(Signals::new(options.connections).map_err(XdpError::host("make an eventfd"))?);
-        let socket = Socket::open(options, &device)?;
+        let device = InterfaceInfo::find(options)?;
+        let notifier =
+            Arc::new(Notifier::new(options.connections).map_err(XdpError::host("create an eventfd"))?);
+        let socket = XdpSocket::open(options, &device)?;
         let seeds = [0, 1, 2].map(|which| RandomState::new().hash_one(which));
-        let stack = Stack::new(socket, device.mac, device.mtu, options, seeds);
+        let stack = TcpStack::new(socket, device.mac, device.mtu, options, seeds);
         let queue_warning = device.queues.warning(options);
         Ok(Self {
             stack,
-            signals: Arc::clone(&signals),
-            waker: Arc::new(move || signals.wake()),
+            notifier: Arc::clone(&notifier),
+            waker: Arc::new(move || notifier.wake()),
             queue_warning,
         })
     }
 
     /// The mode in use.
     pub fn mode(&self) -> XdpMode {
-        self.stack.wire().mode
+        self.stack.io().mode()
     }
 
-    /// The stack, after it has heard of dropped listeners. Any call can take in a SYN, so each comes this way.
+    /// Returns the stack, after closing the listeners that were dropped. Every call goes through here, because any
+    /// call may process a SYN.
     #[inline]
-    fn stack(&mut self) -> &mut Stack<Socket> {
-        self.signals.take_dropped(|door| self.stack.stop_listening(door));
+    fn stack(&mut self) -> &mut TcpStack<XdpSocket> {
+        self.notifier.take_dropped(|listener| self.stack.stop_listening(listener));
         &mut self.stack
     }
 
     /// Returns whether there were events.
     #[inline]
     fn poll_once(&mut self, on_event: impl FnMut(Event)) -> io::Result<bool> {
-        self.stack.wire_mut().tend()?;
+        self.stack.io_mut().maintain()?;
         Ok(self.stack().poll(on_event))
     }
 
     fn sleep(&mut self, timeout: Duration, mut on_event: impl FnMut(Event)) -> io::Result<()> {
-        let end = self.stack.wire().now().saturating_add(timeout);
+        let end = self.stack.io().now().saturating_add(timeout);
         loop {
-            let socket = self.stack.wire();
+            let socket = self.stack.io();
             let until =
                 [self.stack.deadline(), socket.deadline()].into_iter().flatten().fold(end, Duration::min);
-            let is_woken = self.signals.sleep(socket, until.saturating_sub(socket.now()))?;
-            if self.poll_once(&mut on_event)? || is_woken || self.stack.wire().now() >= end {
+            let is_woken = self.notifier.sleep(socket, until.saturating_sub(socket.now()))?;
+            if self.poll_once(&mut on_event)? || is_woken || self.stack.io().now() >= end {
                 return Ok(());
             }
         }
@@ -107,7 +106,7 @@ impl Xdp {
 
 impl Drop for XdpListener {
     fn drop(&mut self) {
-        self.signals.drop_listener(self.door);
+        self.notifier.drop_listener(self.index);
     }
 }
 
@@ -121,12 +120,12 @@ impl Transport for Xdp {
         options: &SocketOptions,
         token: Token,
     ) -> io::Result<(XdpListener, SocketAddr)> {
-        let (door, address) = self.stack().listen(address, options, token)?;
-        Ok((XdpListener { door, signals: Arc::clone(&self.signals) }, address))
+        let (index, address) = self.stack().listen(address, options, token)?;
+        Ok((XdpListener { index, notifier: Arc::clone(&self.notifier) }, address))
     }
 
     fn accept(&mut self, listener: &mut XdpListener, token: Token) -> io::Result<(XdpStream, SocketAddr)> {
-        self.stack().accept(listener.door, token).map(|(index, peer)| (XdpStream(index), peer))
+        self.stack().accept(listener.index, token).map(|(index, peer)| (XdpStream(index), peer))
     }
 
     fn connect(

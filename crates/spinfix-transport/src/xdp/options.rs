@@ -1,4 +1,4 @@
-//! What the transport is given.
+//! The options of the AF_XDP transport.
 
 use std::fmt;
 use std::net::Ipv4Addr;
@@ -7,32 +7,12 @@ use std::time::Duration;
 
 use smoltcp::wire::Ipv4Cidr;
 
-use super::XdpError;
+use super::error::XdpError;
+use super::mode::XdpMode;
 
 const CONNECTIONS: RangeInclusive<usize> = 1..=16_384;
 const BUFFER_SIZES: RangeInclusive<usize> = 2048..=1 << 28;
 const RETRANSMIT_TIMES: RangeInclusive<Duration> = Duration::from_millis(10)..=Duration::from_secs(1);
-
-/// How frames get between the device and the transport.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum XdpMode {
-    /// The device reads and writes the transport's own memory.
-    ZeroCopy,
-    /// The driver runs the program, and the kernel copies each frame.
-    Driver,
-    /// The kernel runs the program behind the driver, and copies each frame. Every device can do this.
-    Generic,
-}
-
-impl fmt::Display for XdpMode {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::ZeroCopy => "zero-copy",
-            Self::Driver => "driver",
-            Self::Generic => "generic",
-        })
-    }
-}
 
 /// How an [`Xdp`](super::Xdp) is set up.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,7 +20,7 @@ impl fmt::Display for XdpMode {
 pub struct XdpOptions {
     /// The name of an Ethernet interface. It needs no address in the kernel.
     pub interface: String,
-    /// The transport's own address, which the kernel must not have.
+    /// The transport's own address, which must not be assigned in the kernel.
     pub address: Ipv4Addr,
     /// The length of the subnet's prefix.
     pub prefix_len: u8,
@@ -50,15 +30,15 @@ pub struct XdpOptions {
     pub queue: u32,
     /// The ID in the 802.1Q tag of each frame, from 1 to 4094.
     pub vlan: Option<u16>,
-    /// The mode to insist on. `None` takes the fastest that the device has.
+    /// The mode to require. `None` selects the fastest that the device supports.
     pub mode: Option<XdpMode>,
-    /// The most connections at once, those that wait to be accepted included. Also the most listeners.
+    /// The maximum number of connections, including those not yet accepted. It also limits the number of listeners.
     pub connections: usize,
-    /// Each connection's send buffer. A stream's own `send_buffer_size` can only lower it.
+    /// The size of each connection's send buffer. [`SocketOptions`](crate::SocketOptions) can only lower it.
     pub send_buffer_size: usize,
-    /// Each connection's receive buffer. A stream's own `receive_buffer_size` has no effect.
+    /// The size of each connection's receive buffer. [`SocketOptions`](crate::SocketOptions) cannot change it.
     pub receive_buffer_size: usize,
-    /// The least time before a segment is sent again. It backs off to 60 times as much.
+    /// The minimum retransmission timeout. It backs off to at most 60 times this value.
     pub min_retransmit: Duration,
 }
 
@@ -77,19 +57,21 @@ impl XdpOptions {
             send_buffer_size: 1 << 16,
             // The largest window that needs no scaling.
             receive_buffer_size: u16::MAX.into(),
-            // Just above the 40 ms for which Linux holds back an ACK.
+            // Just above the 40 ms for which Linux delays an ACK.
             min_retransmit: Duration::from_millis(50),
         }
     }
 
-    /// Checks what can be checked without the host.
+    /// Validates the options, without looking at the host.
     pub fn check(&self) -> Result<(), XdpError> {
-        within("the prefix length", self.prefix_len, 1..=32)?;
-        within("the number of connections", self.connections, CONNECTIONS)?;
-        within("the send buffer size", self.send_buffer_size, BUFFER_SIZES)?;
-        within("the receive buffer size", self.receive_buffer_size, BUFFER_SIZES)?;
-        within("the least retransmission time", self.min_retransmit, RETRANSMIT_TIMES)?;
-        self.vlan.map_or(Ok(()), |id| within("the VLAN ID", id, 1..=4094))?;
+        check_range("the prefix length", self.prefix_len, 1..=32)?;
+        check_range("the number of connections", self.connections, CONNECTIONS)?;
+        check_range("the send buffer size", self.send_buffer_size, BUFFER_SIZES)?;
+        check_range("the receive buffer size", self.receive_buffer_size, BUFFER_SIZES)?;
+        check_range("the minimum retransmission timeout", self.min_retransmit, RETRANSMIT_TIMES)?;
+        if let Some(id) = self.vlan {
+            check_range("the VLAN ID", id, 1..=4094)?;
+        }
         let subnet = self.subnet();
         if !is_host(subnet, self.address) {
             return Err(XdpError::Invalid(format!("{subnet} is not the address of a host")));
@@ -102,13 +84,13 @@ impl XdpOptions {
         }
     }
 
-    /// Only for options that have been checked.
+    /// Call this only after `check` has succeeded.
     pub(super) fn subnet(&self) -> Ipv4Cidr {
         Ipv4Cidr::new(self.address, self.prefix_len)
     }
 }
 
-fn within<T: PartialOrd + fmt::Debug>(
+fn check_range<T: PartialOrd + fmt::Debug>(
     what: &str,
     value: T,
     range: RangeInclusive<T>,
@@ -116,8 +98,8 @@ fn within<T: PartialOrd + fmt::Debug>(
     if range.contains(&value) {
         return Ok(());
     }
-    let (least, most) = range.into_inner();
-    Err(XdpError::Invalid(format!("{what} is {value:?}, and must be from {least:?} to {most:?}")))
+    let (min, max) = range.into_inner();
+    Err(XdpError::Invalid(format!("{what} is {value:?}, and must be from {min:?} to {max:?}")))
 }
 
 fn is_host(subnet: Ipv4Cidr, address: Ipv4Addr) -> bool {
@@ -128,7 +110,7 @@ fn is_host(subnet: Ipv4Cidr, address: Ipv4Addr) -> bool {
         || subnet.broadcast() == Some(address))
 }
 
-/// Whether a connection can have this address at its other end.
+/// Whether `address` can be the remote end of a connection.
 pub(super) fn is_peer(subnet: Ipv4Cidr, address: Ipv4Addr) -> bool {
     is_host(subnet, address) && address != subnet.address()
 }

@@ -1,4 +1,4 @@
-//! The XDP program. It is assembled here, with the address in it, so that the build needs no BPF compiler.
+//! The XDP program. It is assembled at run time, with our address in it, so the build needs no BPF compiler.
 
 use std::error::Error;
 use std::net::Ipv4Addr;
@@ -13,9 +13,10 @@ use object::{
     SymbolScope,
 };
 
-use super::error::{describe, errno};
-use super::wire::{VLAN_ETHER_TYPE, VLAN_ID_MASK};
-use super::{XdpError, XdpMode, XdpOptions};
+use super::error::{XdpError, errno, root_cause};
+use super::frame_io::{VLAN_ETHER_TYPE, VLAN_ID_MASK};
+use super::mode::XdpMode;
+use super::options::XdpOptions;
 
 const PROGRAM: &str = "spinfix";
 const MAP: &str = "spinfix_sockets";
@@ -24,15 +25,15 @@ const MAP: &str = "spinfix_sockets";
 const LOAD_8: u8 = 0x71;
 const LOAD_16: u8 = 0x69;
 const LOAD_32: u8 = 0x61;
-const SET: u8 = 0xb7;
-const SET_WIDE: u8 = 0x18;
-const COPY: u8 = 0xbf;
+const MOV_IMM: u8 = 0xb7;
+const LOAD_IMM_64: u8 = 0x18;
+const MOV_REG: u8 = 0xbf;
 const ADD: u8 = 0x07;
 const AND: u8 = 0x57;
-const SKIP: u8 = 0x05;
-const SKIP_IF_ABOVE_REGISTER: u8 = 0x2d;
-const SKIP_IF_EQUAL_32: u8 = 0x16;
-const SKIP_UNLESS_EQUAL_32: u8 = 0x56;
+const JUMP: u8 = 0x05;
+const JGT_REG: u8 = 0x2d;
+const JEQ_32: u8 = 0x16;
+const JNE_32: u8 = 0x56;
 const CALL: u8 = 0x85;
 const EXIT: u8 = 0x95;
 
@@ -40,7 +41,7 @@ const XDP_PASS: i32 = 2;
 const BPF_REDIRECT_MAP: i32 = 51;
 const BPF_MAP_TYPE_XSKMAP: u32 = 17;
 
-/// The attached program. Only this descriptor holds it, so it goes with the process however that ends.
+/// The attached program. Only this descriptor holds it, so the kernel detaches it however the process ends.
 pub(super) struct Attachment {
     _link: FdLink,
 }
@@ -69,52 +70,55 @@ pub(super) fn attach(
     let link = program
         .attach_to_if_index(interface_index, hook)
         .and_then(|link| program.take_link(link))
-        .map_err(|error| refusal(&error, options, mode))?;
-    // Where it cannot make a link, aya attaches through netlink, which would outlive a killed process.
+        .map_err(|error| attach_error(&error, options, mode))?;
+    // If aya cannot create a BPF link, it attaches through netlink. That would outlive a killed process, so refuse
+    // it.
     let link = FdLink::try_from(link).map_err(XdpError::host("attach the XDP program with a BPF link"))?;
     Ok(Attachment { _link: link })
 }
 
-fn refusal(error: &(dyn Error + 'static), options: &XdpOptions, mode: XdpMode) -> XdpError {
+fn attach_error(error: &(dyn Error + 'static), options: &XdpOptions, mode: XdpMode) -> XdpError {
     let interface = options.interface.clone();
     match errno(error) {
         Some(libc::EBUSY | libc::EEXIST) => XdpError::InterfaceBusy { interface },
         Some(libc::EPERM) => XdpError::NotPermitted { step: "attach the XDP program" },
-        _ => XdpError::ModeUnsupported { interface, mode, cause: describe(error) },
+        _ => XdpError::ModeUnsupported { interface, mode, cause: root_cause(error) },
     }
 }
 
-fn instruction(opcode: u8, to: u8, from: u8, offset: i16, value: i32) -> [u8; 8] {
-    let registers = if cfg!(target_endian = "little") { from << 4 | to } else { to << 4 | from };
-    let ([o0, o1], [v0, v1, v2, v3]) = (offset.to_ne_bytes(), value.to_ne_bytes());
+fn instruction(opcode: u8, dst: u8, src: u8, offset: i16, value: i32) -> [u8; 8] {
+    let registers = if cfg!(target_endian = "little") { src << 4 | dst } else { dst << 4 | src };
+    let [o0, o1] = offset.to_ne_bytes();
+    let [v0, v1, v2, v3] = value.to_ne_bytes();
     [opcode, registers, o0, o1, v0, v1, v2, v3]
 }
 
-/// ARP about `address` and TCP to it go to the socket of the frame's queue. All else goes to the kernel.
+/// Redirects ARP for `address`, and TCP to it, to the socket of the frame's queue. All other frames go to the
+/// kernel.
 fn instructions(address: Ipv4Addr, vlan: Option<u16>) -> Vec<[u8; 8]> {
     let mut code = untagged(address).to_vec();
     code.splice(2..2, vlan.into_iter().flat_map(skip_tag));
     code
 }
 
-/// A 16-bit field of a frame, as a load gives it.
-fn loaded(value: u16) -> i32 {
+/// The value that a BPF load returns for this big-endian field.
+fn as_loaded(value: u16) -> i32 {
     value.to_be().into()
 }
 
-/// Moves the frame's start past our tag. A frame without one goes on, since a NIC may have stripped it.
+/// Moves the frame's start past our VLAN tag. An untagged frame is accepted too, because a NIC may strip the tag.
 fn skip_tag(id: u16) -> [[u8; 8]; 9] {
-    // The rest of these, and the 18 instructions of `untagged` between them and the pass.
+    // The jump to `XDP_PASS` skips the rest of these 9 instructions, and 18 of `untagged`.
     let to_pass_from = |here: i16| 9 - (here + 1) + 18;
     [
-        instruction(COPY, 4, 2, 0, 0),
+        instruction(MOV_REG, 4, 2, 0, 0),
         instruction(ADD, 4, 0, 0, 16),
-        instruction(SKIP_IF_ABOVE_REGISTER, 4, 3, to_pass_from(2), 0),
+        instruction(JGT_REG, 4, 3, to_pass_from(2), 0),
         instruction(LOAD_16, 4, 2, 12, 0), // EtherType
-        instruction(SKIP_UNLESS_EQUAL_32, 4, 0, 4, loaded(VLAN_ETHER_TYPE)),
+        instruction(JNE_32, 4, 0, 4, as_loaded(VLAN_ETHER_TYPE)),
         instruction(LOAD_16, 4, 2, 14, 0), // the priority and the ID
-        instruction(AND, 4, 0, 0, loaded(VLAN_ID_MASK)),
-        instruction(SKIP_UNLESS_EQUAL_32, 4, 0, to_pass_from(7), loaded(id)),
+        instruction(AND, 4, 0, 0, as_loaded(VLAN_ID_MASK)),
+        instruction(JNE_32, 4, 0, to_pass_from(7), as_loaded(id)),
         instruction(ADD, 2, 0, 0, 4),
     ]
 }
@@ -125,30 +129,30 @@ fn untagged(address: Ipv4Addr) -> [[u8; 8]; 22] {
     [
         instruction(LOAD_32, 2, 1, 0, 0), // the frame's start
         instruction(LOAD_32, 3, 1, 4, 0), // its end
-        instruction(COPY, 4, 2, 0, 0),
+        instruction(MOV_REG, 4, 2, 0, 0),
         instruction(ADD, 4, 0, 0, 42), // a whole ARP frame; a TCP one is longer
-        instruction(SKIP_IF_ABOVE_REGISTER, 4, 3, to_pass_from(4), 0),
+        instruction(JGT_REG, 4, 3, to_pass_from(4), 0),
         instruction(LOAD_16, 4, 2, 12, 0), // EtherType
-        instruction(SKIP_IF_EQUAL_32, 4, 0, 5, loaded(0x0806)),
-        instruction(SKIP_UNLESS_EQUAL_32, 4, 0, to_pass_from(7), loaded(0x0800)),
+        instruction(JEQ_32, 4, 0, 5, as_loaded(0x0806)),
+        instruction(JNE_32, 4, 0, to_pass_from(7), as_loaded(0x0800)),
         instruction(LOAD_8, 4, 2, 23, 0), // IPv4: the protocol
-        instruction(SKIP_UNLESS_EQUAL_32, 4, 0, to_pass_from(9), libc::IPPROTO_TCP),
+        instruction(JNE_32, 4, 0, to_pass_from(9), libc::IPPROTO_TCP),
         instruction(LOAD_32, 4, 2, 30, 0), // IPv4: the destination
-        instruction(SKIP, 0, 0, 1, 0),
+        instruction(JUMP, 0, 0, 1, 0),
         instruction(LOAD_32, 4, 2, 38, 0), // ARP: the target
-        instruction(SKIP_UNLESS_EQUAL_32, 4, 0, to_pass_from(13), address),
-        instruction(LOAD_32, 2, 1, 16, 0), // the queue
-        instruction(SET_WIDE, 1, 0, 0, 0), // the map, which the loader fills in
+        instruction(JNE_32, 4, 0, to_pass_from(13), address),
+        instruction(LOAD_32, 2, 1, 16, 0),    // the queue
+        instruction(LOAD_IMM_64, 1, 0, 0, 0), // the map, which the loader fills in
         instruction(0, 0, 0, 0, 0),
-        instruction(SET, 3, 0, 0, XDP_PASS), // for a queue that has no socket
+        instruction(MOV_IMM, 3, 0, 0, XDP_PASS), // for a queue that has no socket
         instruction(CALL, 0, 0, 0, BPF_REDIRECT_MAP),
         instruction(EXIT, 0, 0, 0, 0),
-        instruction(SET, 0, 0, 0, XDP_PASS),
+        instruction(MOV_IMM, 0, 0, 0, XDP_PASS),
         instruction(EXIT, 0, 0, 0, 0),
     ]
 }
 
-/// aya loads only ELF.
+/// Wraps the program in an ELF object, the only format that aya loads.
 fn object_file(options: &XdpOptions) -> object::write::Result<Vec<u8>> {
     let mut elf = Object::new(BinaryFormat::Elf, Architecture::Bpf, Endianness::default());
     let mut define = |section: &str, section_kind, name: &str, kind, bytes: &[u8]| {
@@ -170,9 +174,9 @@ fn object_file(options: &XdpOptions) -> object::write::Result<Vec<u8>> {
     let map = [BPF_MAP_TYPE_XSKMAP, 4, 4, options.queue.saturating_add(1), 0].map(u32::to_ne_bytes);
     let (text, _) = define("xdp", SectionKind::Text, PROGRAM, SymbolKind::Text, code.as_flattened());
     let (_, symbol) = define("maps", SectionKind::Data, MAP, SymbolKind::Data, map.as_flattened());
-    // Without one, aya would declare the program to be under the GPL.
+    // Without this section, aya would declare the program to be under the GPL.
     define("license", SectionKind::Data, "license", SymbolKind::Data, b"MIT OR Apache-2.0\0");
-    let offset = 8 * code.iter().take_while(|instruction| instruction[0] != SET_WIDE).count() as u64;
+    let offset = 8 * code.iter().take_while(|instruction| instruction[0] != LOAD_IMM_64).count() as u64;
     let flags = RelocationFlags::Elf { r_type: object::elf::R_BPF_64_64 };
     elf.add_relocation(text, Relocation { offset, symbol, addend: 0, flags })?;
     elf.write()

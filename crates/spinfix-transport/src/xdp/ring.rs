@@ -1,6 +1,6 @@
 //! A ring that is shared with the kernel. One side produces, and the other consumes.
 //!
-//! The counters are 32 bits wide and run for ever, so all arithmetic on them wraps.
+//! The 32-bit counters are never reset, so all arithmetic on them wraps.
 
 use std::io::{self, ErrorKind};
 use std::marker::PhantomData;
@@ -13,15 +13,15 @@ use rustix::net::xdp::{XdpDesc, XdpRingFlags, XdpRingOffset};
 /// What a ring holds.
 ///
 /// # Safety
-/// Any bytes must be a value of the type.
-pub(super) unsafe trait Entry: Copy {}
+/// Every bit pattern must be a valid value of the type.
+pub(super) unsafe trait RingEntry: Copy {}
 
 // SAFETY: it is an integer.
-unsafe impl Entry for u64 {}
+unsafe impl RingEntry for u64 {}
 // SAFETY: it is `repr(C)`, and holds only integers and a set of flags that keeps unknown bits.
-unsafe impl Entry for XdpDesc {}
+unsafe impl RingEntry for XdpDesc {}
 
-/// The offsets have been checked to lie inside the mapping, and to be aligned.
+/// A mapped ring. `map` has checked that the offsets are aligned and inside the mapping.
 pub(super) struct Ring<T> {
     map: MmapRaw,
     producer: usize,
@@ -33,8 +33,8 @@ pub(super) struct Ring<T> {
     entry: PhantomData<T>,
 }
 
-impl<T: Entry> Ring<T> {
-    /// Maps the ring of `size` entries that the socket has at `page`.
+impl<T: RingEntry> Ring<T> {
+    /// Maps the socket's ring of `size` entries, which is at the mmap offset `page`.
     pub(super) fn map(
         socket: &impl AsRawFd,
         page: u64,
@@ -45,8 +45,8 @@ impl<T: Entry> Ring<T> {
         let [producer, consumer, flags, entries] =
             [offsets.producer, offsets.consumer, flags, offsets.desc].map(|offset| offset as usize);
         let is_word = |offset: usize| offset.is_multiple_of(4) && offset < entries;
-        let is_sound = size.is_power_of_two() && entries.is_multiple_of(align_of::<T>().max(4));
-        if !(is_sound && [producer, consumer, flags].into_iter().all(is_word)) {
+        let is_valid = size.is_power_of_two() && entries.is_multiple_of(align_of::<T>().max(4));
+        if !(is_valid && [producer, consumer, flags].into_iter().all(is_word)) {
             return Err(ErrorKind::InvalidInput.into());
         }
         let len = entries + size as usize * size_of::<T>();
@@ -70,7 +70,7 @@ impl<T: Entry> Ring<T> {
     }
 }
 
-/// Our end of the fill ring or the send ring.
+/// Our end of the fill ring or the TX ring.
 pub(super) struct Producer<T> {
     ring: Ring<T>,
     pushed: u32,
@@ -79,7 +79,7 @@ pub(super) struct Producer<T> {
     consumed: u32,
 }
 
-impl<T: Entry> Producer<T> {
+impl<T: RingEntry> Producer<T> {
     pub(super) fn new(ring: Ring<T>) -> Self {
         let [pushed, consumed] =
             [ring.producer, ring.consumer].map(|at| ring.word(at).load(Ordering::Acquire));
@@ -95,7 +95,7 @@ impl<T: Entry> Producer<T> {
                 return false;
             }
         }
-        // SAFETY: the place is inside the mapping, and the other side has finished with it.
+        // SAFETY: the slot is inside the mapping, and the other side has finished with it.
         unsafe { self.ring.entry(self.pushed).write(entry) };
         self.pushed = self.pushed.wrapping_add(1);
         true
@@ -120,7 +120,7 @@ impl<T: Entry> Producer<T> {
     }
 }
 
-/// Our end of the receive ring or the completion ring.
+/// Our end of the RX ring or the completion ring.
 pub(super) struct Consumer<T> {
     ring: Ring<T>,
     popped: u32,
@@ -128,7 +128,7 @@ pub(super) struct Consumer<T> {
     produced: u32,
 }
 
-impl<T: Entry> Consumer<T> {
+impl<T: RingEntry> Consumer<T> {
     pub(super) fn new(ring: Ring<T>) -> Self {
         let popped = ring.word(ring.consumer).load(Ordering::Acquire);
         Self { ring, popped, produced: popped }
@@ -142,7 +142,8 @@ impl<T: Entry> Consumer<T> {
                 return None;
             }
         }
-        // SAFETY: the place is inside the mapping, the other side has published it, and any bytes are a `T`.
+        // SAFETY: the slot is inside the mapping, the other side has published it, and any bit pattern is a valid
+        // `T`.
         let entry = unsafe { self.ring.entry(self.popped).read() };
         self.popped = self.popped.wrapping_add(1);
         self.ring.word(self.ring.consumer).store(self.popped, Ordering::Release);
@@ -161,8 +162,11 @@ mod tests {
             file.set_len(4096).unwrap();
             let offsets = XdpRingOffset { producer: 0, consumer: 64, flags: Some(128), desc: 192 };
             let [ours, theirs] = [(); 2].map(|()| Ring::<u64>::map(&file, 0, offsets, 8).unwrap());
-            [0, 64].into_iter().for_each(|at| ours.word(at).store(start, Ordering::Relaxed));
-            let (mut producer, mut consumer) = (Producer::new(ours), Consumer::new(theirs));
+            for at in [0, 64] {
+                ours.word(at).store(start, Ordering::Relaxed);
+            }
+            let mut producer = Producer::new(ours);
+            let mut consumer = Consumer::new(theirs);
             for first in (0..40).step_by(8) {
                 assert_eq!((first..).take_while(|entry| producer.push(*entry)).count(), 8);
                 assert_eq!((producer.unpublished(), consumer.pop()), (8, None));

@@ -1,4 +1,4 @@
-//! The AF_XDP socket: its frames and its four rings.
+//! The AF_XDP socket, with its frame buffers (the UMEM) and its four rings.
 
 use std::ops::Deref;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -14,44 +14,45 @@ use rustix::net::xdp::{
 };
 use rustix::net::{AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType, sockopt};
 
-use super::device::Device;
-use super::error::errno;
+use super::error::{XdpError, errno};
+use super::frame_io::{FrameIo, MAX_FRAME_LEN};
+use super::interface::InterfaceInfo;
+use super::mode::XdpMode;
+use super::options::XdpOptions;
 use super::program::{self, Attachment};
 use super::ring::{Consumer, Producer, Ring};
-use super::wire::{MAX_FRAME_LEN, Wire};
-use super::{XdpError, XdpMode, XdpOptions};
 
 const FRAME_LEN: usize = 2048;
 const _: () = assert!(MAX_FRAME_LEN <= FRAME_LEN);
 const SEND_FRAMES: u32 = 512;
-/// When it copies, the kernel takes at most 32 frames in one call.
+/// In copy mode the kernel sends at most 32 frames for each system call.
 const SEND_BATCH: u32 = 16;
-/// The fill ring's cache lines are shared with the core that receives, so they are seldom written.
+/// Frames are returned in batches, because the fill ring's cache lines are shared with the core that receives.
 const REFILL_BATCH: u32 = 64;
-/// How soon frames that the kernel may not have taken are offered again.
+/// The delay before the kernel is woken again for frames that it may not have sent.
 const SEND_RETRY: Duration = Duration::from_millis(1);
-/// The kernel frees a closed socket's queue in the background, which a quick restart must wait for.
-const BUSY_QUEUE_PATIENCE: Duration = Duration::from_secs(1);
+/// The kernel frees a closed socket's queue in the background, so a quick restart must wait for the queue.
+const BUSY_QUEUE_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// In zero-copy mode the NIC keeps a frame in each entry of its own ring. As many again are for those that
-/// have arrived and are not yet given back.
+/// The number of receive buffers. In zero-copy mode the NIC holds one in each entry of its own ring. The same
+/// number again is for frames that have arrived and are not yet recycled.
 fn receive_frames(nic_ring_size: u32) -> u32 {
     2 * nic_ring_size.clamp(1024, 16_384).next_power_of_two()
 }
 
-/// A bound socket. Fields drop in order, so the frames go last.
-struct Queue {
+/// A bound socket. Fields are dropped in order, so the frame buffers are unmapped last.
+struct BoundSocket {
     socket: OwnedFd,
     rx: Consumer<XdpDesc>,
     tx: Producer<XdpDesc>,
     fill: Producer<u64>,
     completion: Consumer<u64>,
-    /// The frames for sending, and then those for receiving.
+    /// The send buffers, and then the receive buffers.
     frames: MmapRaw,
 }
 
-impl Queue {
-    fn bind(mode: XdpMode, options: &XdpOptions, device: &Device) -> Result<Self, XdpError> {
+impl BoundSocket {
+    fn bind(mode: XdpMode, options: &XdpOptions, device: &InterfaceInfo) -> Result<Self, XdpError> {
         let socket =
             rustix::net::socket_with(AddressFamily::XDP, SocketType::RAW, SocketFlags::CLOEXEC, None);
         let socket = socket.map_err(io::Error::from).map_err(XdpError::host("open the socket"))?;
@@ -60,18 +61,19 @@ impl Queue {
                 Some(libc::ENOBUFS) => XdpError::MemoryLock,
                 _ => XdpError::host("set up the socket's rings")(error),
             })?;
-        let copying = match mode {
+        let copy_flag = match mode {
             XdpMode::ZeroCopy => SocketAddrXdpFlags::XDP_ZEROCOPY,
             XdpMode::Driver | XdpMode::Generic => SocketAddrXdpFlags::XDP_COPY,
         };
-        // Without this flag, a driver that has run out of frames polls the fill ring on its core.
-        let flags = copying | SocketAddrXdpFlags::XDP_USE_NEED_WAKEUP;
+        // Without this flag, a driver that has run out of buffers busy-polls the fill ring.
+        let flags = copy_flag | SocketAddrXdpFlags::XDP_USE_NEED_WAKEUP;
         let Err(error) =
             rustix::net::bind(&queue.socket, &SocketAddrXdp::new(flags, device.index, options.queue))
         else {
             return Ok(queue);
         };
-        let (interface, queue) = (options.interface.clone(), options.queue);
+        let interface = options.interface.clone();
+        let queue = options.queue;
         Err(match error {
             Errno::BUSY => XdpError::QueueBusy { interface, queue },
             _ if mode == XdpMode::ZeroCopy => {
@@ -93,8 +95,10 @@ impl Queue {
             tx_metadata_len: 0,
         };
         sockopt::set_xdp_umem_reg(&socket, region)?;
-        // The kernel may hand a frame back before it says that it has taken it. With twice the room, a push never fails.
-        let (fill_size, tx_size) = (2 * receive_frames, 2 * SEND_FRAMES);
+        // The kernel may return a frame before it advances the ring's consumer counter. With rings of twice the
+        // size, a push never fails.
+        let fill_size = 2 * receive_frames;
+        let tx_size = 2 * SEND_FRAMES;
         sockopt::set_xdp_umem_fill_ring_size(&socket, fill_size)?;
         sockopt::set_xdp_rx_ring_size(&socket, receive_frames)?;
         sockopt::set_xdp_tx_ring_size(&socket, tx_size)?;
@@ -125,25 +129,25 @@ fn address_of(frame: u32) -> u64 {
     u64::from(frame) * FRAME_LEN as u64
 }
 
-/// Fields drop in order, so the program goes first.
-pub(super) struct Socket {
+/// Fields are dropped in order, so the program is detached first.
+pub(super) struct XdpSocket {
     _attachment: Attachment,
-    queue: Queue,
-    /// The addresses of the frames for sending that the kernel does not have.
+    queue: BoundSocket,
+    /// The addresses of the send buffers that the kernel is not using.
     free: Vec<u64>,
-    pub(super) mode: XdpMode,
+    mode: XdpMode,
     started: Instant,
     retry_at: Option<Duration>,
     is_device_gone: bool,
 }
 
-impl Socket {
-    /// Takes the mode that is wanted, or else the first that works.
-    pub(super) fn open(options: &XdpOptions, device: &Device) -> Result<Self, XdpError> {
+impl XdpSocket {
+    /// Opens the socket in the configured mode, or else in the fastest mode that works.
+    pub(super) fn open(options: &XdpOptions, device: &InterfaceInfo) -> Result<Self, XdpError> {
         let open = |mode| Self::open_in(mode, options, device);
         match options.mode {
             Some(mode) => open(mode),
-            // A veth has no zero-copy, and its driver mode only adds a queue and a copy to each frame's way.
+            // A veth has no zero-copy mode, and its driver mode only adds a queue and a copy for each frame.
             None if device.is_veth => open(XdpMode::Generic),
             None => [XdpMode::Driver, XdpMode::Generic].into_iter().fold(
                 open(XdpMode::ZeroCopy),
@@ -155,12 +159,12 @@ impl Socket {
         }
     }
 
-    fn open_in(mode: XdpMode, options: &XdpOptions, device: &Device) -> Result<Self, XdpError> {
+    fn open_in(mode: XdpMode, options: &XdpOptions, device: &InterfaceInfo) -> Result<Self, XdpError> {
         let started = Instant::now();
         let queue = loop {
-            match Queue::bind(mode, options, device) {
-                Err(XdpError::QueueBusy { .. }) if started.elapsed() < BUSY_QUEUE_PATIENCE => {
-                    std::thread::sleep(BUSY_QUEUE_PATIENCE / 50);
+            match BoundSocket::bind(mode, options, device) {
+                Err(XdpError::QueueBusy { .. }) if started.elapsed() < BUSY_QUEUE_TIMEOUT => {
+                    std::thread::sleep(BUSY_QUEUE_TIMEOUT / 50);
                 }
                 outcome => break outcome?,
             }
@@ -176,34 +180,38 @@ impl Socket {
         })
     }
 
-    /// When [`tend`](Self::tend) has work next.
+    pub(super) fn mode(&self) -> XdpMode {
+        self.mode
+    }
+
+    /// When [`maintain`](Self::tend) next has work.
     pub(super) fn deadline(&self) -> Option<Duration> {
         self.retry_at
     }
 
-    /// Makes up for what failed earlier, and reports an interface that no longer exists.
+    /// Retries a failed send, wakes a driver that waits for buffers, and reports an interface that was removed.
     #[inline]
-    pub(super) fn tend(&mut self) -> io::Result<()> {
+    pub(super) fn maintain(&mut self) -> io::Result<()> {
         if self.retry_at.is_some_and(|at| at <= self.now()) {
             self.wake_sender();
         }
         if self.queue.fill.needs_wakeup() {
             self.queue.fill.publish();
-            // It only wakes the driver. If it fails, the flag stays up for the next turn.
+            // This call only wakes the driver. If it fails, the flag stays set and the next call retries.
             _ = rustix::net::recv(&*self, &mut [0u8; 0], RecvFlags::DONTWAIT);
         }
         if self.is_device_gone { Err(Errno::NODEV.into()) } else { Ok(()) }
     }
 
-    fn announce(&mut self) {
+    fn submit(&mut self) {
         self.queue.tx.publish();
         let is_driver_awake = self.mode == XdpMode::ZeroCopy && {
-            // The driver raises its flag and then reads the ring, so one of us sees the other.
+            // The driver sets its flag and then reads the ring, so either it sees our frames or we see its flag.
             fence(Ordering::SeqCst);
             !self.queue.tx.needs_wakeup()
         };
         if is_driver_awake {
-            // Only a system call tells of a device that has gone.
+            // Only a system call reports a removed device, so schedule one.
             self.retry_at = self.retry_at.or_else(|| Some(self.now() + SEND_RETRY));
         } else {
             self.wake_sender();
@@ -225,31 +233,31 @@ impl Socket {
     }
 }
 
-impl AsFd for Socket {
+impl AsFd for XdpSocket {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.queue.socket.as_fd()
     }
 }
 
-/// A frame that has arrived. The stack gives it back within the call that took it.
-pub(super) struct Frame {
+/// A received frame. The stack recycles it before the call that received it returns.
+pub(super) struct RxFrame {
     start: *const u8,
     descriptor: XdpDesc,
 }
 
-impl Deref for Frame {
+impl Deref for RxFrame {
     type Target = [u8];
 
     #[inline]
     fn deref(&self) -> &[u8] {
-        // SAFETY: the kernel's descriptor lies inside the frames, which outlive this. It does not write there until
-        // the frame is given back.
+        // SAFETY: the kernel's descriptor lies inside the frame buffers, which outlive this frame. The kernel does
+        // not write to the buffer until it is recycled.
         unsafe { slice::from_raw_parts(self.start, self.descriptor.len as usize) }
     }
 }
 
-impl Wire for Socket {
-    type Frame = Frame;
+impl FrameIo for XdpSocket {
+    type Frame = RxFrame;
 
     #[inline]
     fn now(&self) -> Duration {
@@ -257,13 +265,13 @@ impl Wire for Socket {
     }
 
     #[inline]
-    fn take(&mut self) -> Option<Frame> {
+    fn receive(&mut self) -> Option<RxFrame> {
         let descriptor = self.queue.rx.pop()?;
-        Some(Frame { start: self.queue.frames.as_ptr().wrapping_add(descriptor.addr as usize), descriptor })
+        Some(RxFrame { start: self.queue.frames.as_ptr().wrapping_add(descriptor.addr as usize), descriptor })
     }
 
     #[inline]
-    fn give_back(&mut self, frame: Frame) {
+    fn recycle(&mut self, frame: RxFrame) {
         self.queue.fill.push(frame.descriptor.addr & !(FRAME_LEN as u64 - 1));
         if self.queue.fill.unpublished() >= REFILL_BATCH {
             self.queue.fill.publish();
@@ -280,7 +288,8 @@ impl Wire for Socket {
 
     #[inline]
     fn send<R>(&mut self, len: usize, fill: impl FnOnce(&mut [u8]) -> R) -> R {
-        let Some(addr) = self.has_room().then(|| self.free.pop()).flatten() else {
+        let buffer = if self.has_room() { self.free.pop() } else { None };
+        let Some(addr) = buffer else {
             return fill(&mut [0; MAX_FRAME_LEN][..len]);
         };
         // SAFETY: a free frame lies inside the mapping, and neither the kernel nor anyone else uses it.
@@ -290,7 +299,7 @@ impl Wire for Socket {
         let result = fill(&mut frame[..len]);
         self.queue.tx.push(XdpDesc { addr, len: len as u32, options: XdpDescOptions::empty() });
         if self.queue.tx.unpublished() >= SEND_BATCH {
-            self.announce();
+            self.submit();
         }
         result
     }
@@ -298,7 +307,7 @@ impl Wire for Socket {
     #[inline]
     fn flush(&mut self) {
         if self.queue.tx.unpublished() > 0 {
-            self.announce();
+            self.submit();
         }
     }
 }

@@ -1,4 +1,4 @@
-//! From a frame to its connection.
+//! The receive path: from a frame to its connection.
 
 use std::io::ErrorKind;
 use std::net::SocketAddrV4;
@@ -10,13 +10,15 @@ use smoltcp::wire::{
     Ipv4Packet, TcpPacket,
 };
 
-use super::Stack;
-use crate::xdp::connection::{Marks, Role};
-use crate::xdp::flows::Flow;
+use super::TcpStack;
+use super::connection::SlotState;
+use super::ethernet::ConnectionDevice;
+use super::flows::Flow;
+use super::sequence::SequenceTracker;
+use crate::xdp::frame_io::FrameIo;
 use crate::xdp::options::is_peer;
-use crate::xdp::wire::{Port, Wire};
 
-/// So that a flood cannot keep the caller from its other work.
+/// A limit, so that a flood cannot starve the caller's other work.
 const FRAMES_PER_CALL: usize = 64;
 
 /// A TCP segment for our address. Its checksums have not been verified.
@@ -28,8 +30,9 @@ struct Segment<'a> {
 }
 
 impl Segment<'_> {
-    /// Whether it asks for a new connection. smoltcp checks again, but only after room has been made.
-    fn is_sound_syn(&self) -> bool {
+    /// Whether it is a valid request for a new connection. smoltcp checks this too, but by then another connection
+    /// may have been evicted.
+    fn is_valid_syn(&self) -> bool {
         let ip = Ipv4Packet::new_unchecked(self.packet);
         self.tcp.syn()
             && !(self.tcp.ack() || self.tcp.rst() || self.tcp.fin())
@@ -38,38 +41,38 @@ impl Segment<'_> {
     }
 }
 
-impl<W: Wire> Stack<W> {
-    /// With no frame waiting, this is one look at the ring.
+impl<Io: FrameIo> TcpStack<Io> {
+    /// If no frame is waiting, this costs one check of the RX ring.
     #[inline]
-    pub(super) fn take_frames(&mut self) {
-        if let Some(first) = self.ethernet.wire.take() {
-            self.take_frames_from(first);
+    pub(super) fn receive_frames(&mut self) {
+        if let Some(first) = self.ethernet.io_mut().receive() {
+            self.receive_frames_from(first);
         }
     }
 
-    fn take_frames_from(&mut self, first: W::Frame) {
+    fn receive_frames_from(&mut self, first: Io::Frame) {
         self.read_clock();
         let mut first = Some(first);
         for _ in 0..FRAMES_PER_CALL {
-            let Some(frame) = first.take().or_else(|| self.ethernet.wire.take()) else { break };
-            self.take_frame(&frame);
-            self.ethernet.wire.give_back(frame);
+            let Some(frame) = first.take().or_else(|| self.ethernet.io_mut().receive()) else { break };
+            self.process_frame(&frame);
+            self.ethernet.io_mut().recycle(frame);
         }
-        self.ethernet.wire.flush();
+        self.ethernet.flush();
     }
 
-    fn take_frame(&mut self, frame: &[u8]) {
+    fn process_frame(&mut self, frame: &[u8]) {
         let Ok(frame) = EthernetFrame::new_checked(frame) else { return };
         let Some((ethertype, packet)) = self.ethernet.untag(&frame) else { return };
         match ethertype {
             EthernetProtocol::Ipv4
-                if frame.dst_addr() == self.ethernet.mac && frame.src_addr().is_unicast() =>
+                if frame.dst_addr() == self.ethernet.mac() && frame.src_addr().is_unicast() =>
             {
                 if let Some(segment) = self.parse(frame.src_addr(), packet) {
-                    self.take_segment(&segment);
+                    self.process_segment(&segment);
                 }
             }
-            EthernetProtocol::Arp => self.take_arp(packet),
+            EthernetProtocol::Arp => self.process_arp(packet),
             _ => {}
         }
     }
@@ -77,7 +80,7 @@ impl<W: Wire> Stack<W> {
     fn parse<'a>(&self, sender: EthernetAddress, packet: &'a [u8]) -> Option<Segment<'a>> {
         let ip = Ipv4Packet::new_checked(packet).ok()?;
         let is_ours = ip.next_header() == IpProtocol::Tcp
-            && ip.dst_addr() == self.ethernet.address
+            && ip.dst_addr() == self.ethernet.address()
             && is_peer(self.subnet, ip.src_addr())
             && !ip.more_frags()
             && ip.frag_offset() == 0;
@@ -86,86 +89,105 @@ impl<W: Wire> Stack<W> {
         Some(Segment { sender, flow, packet, tcp })
     }
 
-    fn take_segment(&mut self, segment: &Segment<'_>) {
+    fn process_segment(&mut self, segment: &Segment<'_>) {
         match self.flows.find(segment.flow) {
-            // A peer that dials from a fixed port need not wait for TIME-WAIT to pass.
-            Some(old) if self.connections[old].state() == State::TimeWait && segment.is_sound_syn() => {
+            // A peer that connects from a fixed port need not wait for TIME-WAIT to end.
+            Some(old) if self.connections[old].state() == State::TimeWait && segment.is_valid_syn() => {
                 self.abort(old);
-                self.greet(segment);
+                self.process_syn(segment);
             }
-            Some(index) if segment.is_sound_syn() && self.connections[index].is_synchronised() => {
+            Some(index) if segment.is_valid_syn() && self.connections[index].is_synchronised() => {
                 self.challenge(index, segment.flow);
             }
-            Some(index) if self.connections[index].is_out_of_reach(&segment.tcp) => {}
+            Some(index) if self.connections[index].is_far_outside_window(&segment.tcp) => {}
             Some(index) => self.deliver(index, segment),
-            None if segment.is_sound_syn() => self.greet(segment),
-            None => self.refuse(segment),
+            None if segment.is_valid_syn() => self.process_syn(segment),
+            None => self.send_reset(segment),
         }
     }
 
-    /// smoltcp has no backlog: a listening socket becomes the connection. So each SYN is given its own.
-    fn greet(&mut self, syn: &Segment<'_>) {
-        let Some((door, settings)) = self.door_at(syn.flow.port) else { return self.refuse(syn) };
+    /// smoltcp has no backlog: a listening socket becomes the connection. So each SYN gets its own listening
+    /// socket.
+    fn process_syn(&mut self, syn: &Segment<'_>) {
+        let Some((listener, entry)) = self.listener_at(syn.flow.port) else { return self.send_reset(syn) };
         let Some(next_hop) = self.next_hop(*syn.flow.peer.ip()) else { return };
-        // With no room the SYN is dropped, as by a full backlog, and the peer sends it again.
-        if let Some(index) =
-            self.open(syn.flow, Role::Knocking(door), settings.tuning, next_hop, Some(syn.sender))
-        {
-            match self.connections[index].socket_mut().listen(settings.port) {
+        // If there is no slot, the SYN is dropped, as with a full backlog. The peer will retransmit it.
+        if let Some(index) = self.open(
+            syn.flow,
+            SlotState::Accepting(listener),
+            entry.stream_options,
+            next_hop,
+            Some(syn.sender),
+        ) {
+            match self.connections[index].socket_mut().listen(entry.port) {
                 Ok(()) => self.deliver(index, syn),
                 Err(_) => self.release(index),
             }
         }
     }
 
-    /// smoltcp answers with a reset when no socket wants a segment.
-    fn refuse(&mut self, segment: &Segment<'_>) {
-        let (marks, arrived) = (&mut Marks::default(), Some(segment.packet));
-        let port = &mut Port { ethernet: &mut self.ethernet, next_hop: segment.sender, marks, arrived };
-        let none: &mut [SocketStorage<'_>] = &mut [];
-        self.interface.poll_ingress_single(self.pace.instant(self.now), port, &mut SocketSet::new(none));
+    /// Answers a segment with a reset. smoltcp does that when no socket accepts the segment.
+    fn send_reset(&mut self, segment: &Segment<'_>) {
+        let mut sequence = SequenceTracker::default();
+        let device = &mut ConnectionDevice::new(
+            &mut self.ethernet,
+            segment.sender,
+            &mut sequence,
+            Some(segment.packet),
+        );
+        let no_sockets: &mut [SocketStorage<'_>] = &mut [];
+        self.interface.poll_ingress_single(
+            self.clock.instant(self.now),
+            device,
+            &mut SocketSet::new(no_sockets),
+        );
     }
 
     fn deliver(&mut self, index: usize, segment: &Segment<'_>) {
         let connection = &self.connections[index];
-        let (old_state, old_len) = (connection.state(), connection.socket().recv_queue());
+        let old_state = connection.state();
+        let old_len = connection.socket().recv_queue();
         self.feed(index, segment.packet);
 
         let connection = &mut self.connections[index];
-        connection.keep_alive.iter_mut().for_each(|keep_alive| keep_alive.hear(self.now));
+        if let Some(keep_alive) = connection.keep_alive_mut() {
+            keep_alive.reset(self.now);
+        }
         let state = connection.state();
         if matches!(old_state, State::Listen | State::SynSent) && state != old_state {
-            connection.marks.acknowledged = Some(segment.tcp.seq_number() + 1);
+            connection.on_syn_received(&segment.tcp);
         }
-        match (connection.role, state) {
-            (Role::Dialing(_), State::Closed) => {
-                connection.failure = Some(ErrorKind::ConnectionRefused);
+        match (connection.slot_state(), state) {
+            (SlotState::Connecting(_), State::Closed) => {
+                connection.set_failure(ErrorKind::ConnectionRefused);
                 return self.end(index);
             }
-            // As in the kernel, it can still be accepted, and its bytes read.
-            (Role::Waiting(_), State::Closed) if connection.socket().can_recv() => return self.detach(index),
+            // As with the kernel's TCP, a reset connection can still be accepted and its bytes read.
+            (SlotState::InBacklog(_), State::Closed) if connection.socket().can_recv() => {
+                return self.detach(index);
+            }
             // A reset during the handshake leaves a socket listening.
             (_, State::Closed | State::Listen) => return self.end(index),
             (_, State::SynSent | State::SynReceived) => {}
-            (Role::Dialing(token), _) => {
-                connection.role = Role::Owned(token);
+            (SlotState::Connecting(token), _) => {
+                connection.set_owned(token);
                 self.events.raise(index, token, true, true);
             }
-            (Role::Knocking(door), _) => {
-                connection.role = Role::Waiting(door);
+            (SlotState::Accepting(listener), _) => {
+                connection.enter_backlog(listener);
                 self.backlog.push_back(index);
-                if let Some(settings) = self.doors[door] {
-                    self.events.raise(self.connections.len() + door, settings.token, true, false);
+                if let Some(entry) = self.listeners[listener] {
+                    self.events.raise(self.connections.len() + listener, entry.token, true, false);
                 }
             }
-            (Role::Owned(token), _) => {
+            (SlotState::Owned(token), _) => {
                 let readable = state != old_state || connection.socket().recv_queue() > old_len;
-                let writable = connection.take_room_wanted();
+                let writable = connection.take_writable_event();
                 if readable || writable {
                     self.events.raise(index, token, readable, writable);
                 }
             }
-            (Role::Free | Role::Waiting(_) | Role::Closing, _) => {}
+            (SlotState::Free | SlotState::InBacklog(_) | SlotState::Closing, _) => {}
         }
         self.advance(index);
     }
@@ -173,14 +195,13 @@ impl<W: Wire> Stack<W> {
     /// Gives an IP packet to a connection's socket.
     pub(super) fn feed(&mut self, index: usize, packet: &[u8]) {
         let connection = &mut self.connections[index];
-        // Until its next hop is known a connection has sent nothing, so nothing can be meant for it.
-        let Some(next_hop) = self.neighbours.get(connection.hop).mac else { return };
-        let (marks, arrived) = (&mut connection.marks, Some(packet));
-        let port = &mut Port { ethernet: &mut self.ethernet, next_hop, marks, arrived };
-        self.interface.poll_ingress_single(self.pace.instant(self.now), port, &mut connection.set);
+        // A connection sends nothing until its next hop is resolved, so no packet can be meant for it yet.
+        let Some(next_hop) = self.arp_cache.get(connection.hop()).mac() else { return };
+        let now = self.clock.instant(self.now);
+        connection.poll_ingress(&mut self.interface, &mut self.ethernet, next_hop, now, packet);
     }
 
-    fn take_arp(&mut self, packet: &[u8]) {
+    fn process_arp(&mut self, packet: &[u8]) {
         let Ok(ArpRepr::EthernetIpv4 {
             operation,
             source_hardware_addr: mac,
@@ -191,15 +212,15 @@ impl<W: Wire> Stack<W> {
         else {
             return;
         };
-        if target != self.ethernet.address || address == target || !mac.is_unicast() {
+        if target != self.ethernet.address() || address == target || !mac.is_unicast() {
             return;
         }
         if operation == ArpOperation::Request {
-            self.ethernet.answer(mac, address);
+            self.ethernet.send_arp_reply(mac, address);
         }
-        if let Some(hop) = self.neighbours.learn(address, mac, self.now) {
+        if let Some(hop) = self.arp_cache.learn(address, mac, self.now) {
             for index in 0..self.connections.len() {
-                if self.connections[index].hop == hop {
+                if self.connections[index].hop() == hop {
                     self.advance(index);
                 }
             }

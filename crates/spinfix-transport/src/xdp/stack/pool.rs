@@ -1,51 +1,52 @@
-//! How connections get a place in the pool, and give it up.
+//! Allocating, evicting and freeing the slots of the connection pool.
 
 use std::net::Ipv4Addr;
 
 use smoltcp::wire::EthernetAddress;
 
-use super::Stack;
-use crate::xdp::connection::{Connection, Role, Tuning};
-use crate::xdp::flows::Flow;
-use crate::xdp::wire::Wire;
+use super::TcpStack;
+use super::connection::{SlotState, StreamOptions, TcpConnection};
+use super::flows::Flow;
+use crate::xdp::frame_io::FrameIo;
 
-impl<W: Wire> Stack<W> {
-    /// Finds a place for a flow. Its socket is still closed.
+impl<Io: FrameIo> TcpStack<Io> {
+    /// Allocates a slot for a flow, evicting another connection if necessary. The slot's socket is still closed.
     pub(super) fn open(
         &mut self,
         flow: Flow,
-        role: Role,
-        tuning: Tuning,
+        slot_state: SlotState,
+        stream_options: StreamOptions,
         next_hop: Ipv4Addr,
         guess: Option<EthernetAddress>,
     ) -> Option<usize> {
         if self.free.is_empty() {
-            self.abort(self.most_expendable()?);
+            self.abort(self.eviction_candidate()?);
         }
         let index = self.free.pop()?;
         self.connections[index].begin(
-            role,
+            slot_state,
             flow.peer,
-            self.neighbours.hold(next_hop, guess),
-            tuning,
+            self.arp_cache.acquire(next_hop, guess),
+            stream_options,
             self.now,
         );
         self.flows.insert(index, flow);
         Some(index)
     }
 
-    /// The oldest of those whose loss costs least: nothing, a repeated SYN, or a closed stream's last bytes.
-    fn most_expendable(&self) -> Option<usize> {
-        let cost = |connection: &Connection| match connection.role {
-            Role::Closing if connection.has_said_all() => Some(0),
-            Role::Closing if connection.socket().send_queue() == 0 => Some(1),
-            Role::Knocking(_) => Some(2),
-            Role::Closing => Some(3),
+    /// The oldest of the connections that are cheapest to lose. In order, the loss is: nothing, our FIN, a
+    /// handshake that the peer will repeat, or the last bytes of a closed stream.
+    fn eviction_candidate(&self) -> Option<usize> {
+        let cost = |connection: &TcpConnection| match connection.slot_state() {
+            SlotState::Closing if connection.is_fin_acknowledged() => Some(0),
+            SlotState::Closing if connection.socket().send_queue() == 0 => Some(1),
+            SlotState::Accepting(_) => Some(2),
+            SlotState::Closing => Some(3),
             _ => None,
         };
         let ranked = self.connections.iter().zip(0..);
         ranked
-            .filter_map(|(each, index)| Some((cost(each)?, each.since, index)))
+            .filter_map(|(each, index)| Some((cost(each)?, each.since(), index)))
             .min()
             .map(|(.., index)| index)
     }
@@ -53,27 +54,28 @@ impl<W: Wire> Stack<W> {
     /// Ends a connection at once, with a reset unless the peer expects nothing more.
     pub(super) fn abort(&mut self, index: usize) {
         let connection = &mut self.connections[index];
-        let is_reset_owed = !connection.has_said_all() && connection.marks.acknowledged.is_some();
+        let needs_reset = !connection.is_fin_acknowledged() && connection.sequence().acknowledged().is_some();
         connection.socket_mut().abort();
-        if is_reset_owed && self.flows.of(index).is_some() {
+        if needs_reset && self.flows.of(index).is_some() {
             self.transmit(index, self.now);
         }
         self.end(index);
     }
 
-    pub(super) fn abort_all(&mut self, is_meant: impl Fn(Role) -> bool) {
+    pub(super) fn abort_all(&mut self, matches: impl Fn(SlotState) -> bool) {
         for index in 0..self.connections.len() {
-            if is_meant(self.connections[index].role) {
+            if matches(self.connections[index].slot_state()) {
                 self.abort(index);
             }
         }
-        self.ethernet.wire.flush();
+        self.ethernet.flush();
     }
 
-    /// Takes a connection off the network. An owner keeps its place, with what is unread, until it closes.
+    /// Handles the end of a connection. If the caller has the stream, the slot and its unread bytes stay until
+    /// `close`.
     pub(super) fn end(&mut self, index: usize) {
-        match self.connections[index].role {
-            Role::Dialing(token) | Role::Owned(token) => {
+        match self.connections[index].slot_state() {
+            SlotState::Connecting(token) | SlotState::Owned(token) => {
                 self.detach(index);
                 self.events.raise(index, token, true, true);
             }
@@ -83,17 +85,17 @@ impl<W: Wire> Stack<W> {
 
     pub(super) fn release(&mut self, index: usize) {
         self.detach(index);
-        let connection = &mut self.connections[index];
-        connection.socket_mut().abort();
-        if let Role::Waiting(_) = std::mem::replace(&mut connection.role, Role::Free) {
+        if let SlotState::InBacklog(_) = self.connections[index].slot_state() {
             self.backlog.retain(|waiting| *waiting != index);
         }
+        self.connections[index].free();
         self.free.push(index);
     }
 
+    /// Removes a connection from the flow table, so it receives and sends no more segments.
     pub(super) fn detach(&mut self, index: usize) {
         if self.flows.remove(index) {
-            self.neighbours.release(self.connections[index].hop);
+            self.arp_cache.release(self.connections[index].hop());
         }
     }
 }

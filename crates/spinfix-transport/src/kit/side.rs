@@ -1,23 +1,24 @@
-//! One transport as its owner sees it: calls by the number of a stream, and the events that have come.
+//! One transport under test, with its listeners and streams by number, and the readiness of each.
 
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::Checked;
-use crate::{SocketOptions, Token, Transport, Waker};
+use super::CheckResult;
+use crate::socket_options::SocketOptions;
+use crate::transport::{Token, Transport, Waker};
 
-/// What may be tried: true at first, false after `WouldBlock`, and true again after an event.
+/// Which calls may be tried. Each flag starts true, is cleared by `WouldBlock`, and is set again by an event.
 #[derive(Clone, Copy)]
 pub(super) struct Readiness {
     pub(super) readable: bool,
     pub(super) writable: bool,
 }
 
-/// The result of a call, with `None` for one that would block.
+/// The result of a call. `None` means `WouldBlock`.
 pub(super) type Attempt<T> = io::Result<Option<T>>;
 
-/// Hides the transport's type, so that each rule can be checked both ways round.
+/// Hides the transport's type, so that each rule can be checked in both directions.
 pub(super) trait Side {
     fn name(&self) -> &'static str;
     fn readiness(&self, id: usize) -> Readiness;
@@ -33,24 +34,24 @@ pub(super) trait Side {
     fn close(&mut self, id: usize);
     fn close_all(&mut self);
     /// Returns whether there were events.
-    fn poll(&mut self, timeout: Duration) -> Checked<bool>;
+    fn poll(&mut self, timeout: Duration) -> CheckResult<bool>;
     fn waker(&self) -> Waker;
 }
 
-enum Held<T: Transport> {
+enum Handle<T: Transport> {
     Listener(T::Listener),
     Stream(T::Stream),
     Closed,
 }
 
-pub(super) struct Party<'a, T: Transport> {
+pub(super) struct TransportSide<'a, T: Transport> {
     name: &'static str,
     transport: &'a mut T,
     options: SocketOptions,
-    held: Vec<(Held<T>, Readiness)>,
+    handles: Vec<(Handle<T>, Readiness)>,
 }
 
-/// Like the loop's tokens, it needs the whole word.
+/// Uses both halves of the word, as the loop's tokens do, to catch a transport that truncates tokens.
 fn token(id: usize) -> Token {
     Token(((id + 1) << (usize::BITS / 2)) | id)
 }
@@ -60,7 +61,7 @@ fn id_in(token: Token) -> usize {
 }
 
 fn attempt<R>(is_ready: &mut bool, mut call: impl FnMut() -> io::Result<R>) -> Attempt<R> {
-    // A signal may interrupt a call, but not again and again.
+    // A signal may interrupt a call, but not 100 times in a row.
     let is_interrupted =
         |outcome: &io::Result<R>| outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted);
     let outcome = (0..100).map(|_| call()).find(|outcome| !is_interrupted(outcome));
@@ -73,54 +74,54 @@ fn attempt<R>(is_ready: &mut bool, mut call: impl FnMut() -> io::Result<R>) -> A
     }
 }
 
-impl<'a, T: Transport> Party<'a, T> {
+impl<'a, T: Transport> TransportSide<'a, T> {
     pub(super) fn new(name: &'static str, transport: &'a mut T, options: SocketOptions) -> Self {
-        Self { name, transport, options, held: Vec::new() }
+        Self { name, transport, options, handles: Vec::new() }
     }
 
-    fn hold(&mut self, held: Held<T>) -> usize {
-        self.held.push((held, Readiness { readable: true, writable: true }));
-        self.held.len() - 1
+    fn insert(&mut self, handle: Handle<T>) -> usize {
+        self.handles.push((handle, Readiness { readable: true, writable: true }));
+        self.handles.len() - 1
     }
 
     fn stream(&mut self, id: usize) -> (&mut T, &mut T::Stream, &mut Readiness) {
-        let (Held::Stream(stream), readiness) = &mut self.held[id] else {
+        let (Handle::Stream(stream), readiness) = &mut self.handles[id] else {
             unreachable!("not an open stream")
         };
         (self.transport, stream, readiness)
     }
 }
 
-impl<T: Transport> Side for Party<'_, T> {
+impl<T: Transport> Side for TransportSide<'_, T> {
     fn name(&self) -> &'static str {
         self.name
     }
 
     fn readiness(&self, id: usize) -> Readiness {
-        self.held[id].1
+        self.handles[id].1
     }
 
     fn listen(&mut self, address: SocketAddr) -> io::Result<(usize, SocketAddr)> {
-        let (listener, address) = self.transport.listen(address, &self.options, token(self.held.len()))?;
-        Ok((self.hold(Held::Listener(listener)), address))
+        let (listener, address) = self.transport.listen(address, &self.options, token(self.handles.len()))?;
+        Ok((self.insert(Handle::Listener(listener)), address))
     }
 
     fn accept(&mut self, id: usize) -> Attempt<(usize, SocketAddr)> {
-        let token = token(self.held.len());
-        let (Held::Listener(listener), readiness) = &mut self.held[id] else {
+        let token = token(self.handles.len());
+        let (Handle::Listener(listener), readiness) = &mut self.handles[id] else {
             unreachable!("not a listener")
         };
         let accepted = attempt(&mut readiness.readable, || self.transport.accept(listener, token))?;
-        Ok(accepted.map(|(stream, peer)| (self.hold(Held::Stream(stream)), peer)))
+        Ok(accepted.map(|(stream, peer)| (self.insert(Handle::Stream(stream)), peer)))
     }
 
     fn connect(&mut self, address: SocketAddr) -> io::Result<usize> {
-        let stream = self.transport.connect(address, &self.options, token(self.held.len()))?;
-        Ok(self.hold(Held::Stream(stream)))
+        let stream = self.transport.connect(address, &self.options, token(self.handles.len()))?;
+        Ok(self.insert(Handle::Stream(stream)))
     }
 
     fn finish_connect(&mut self, id: usize) -> Attempt<()> {
-        // The loop tries again after any event of the stream.
+        // The loop retries `finish_connect` after any event for the stream.
         let (transport, stream, readiness) = self.stream(id);
         let mut is_ready = true;
         let outcome = attempt(&mut is_ready, || transport.finish_connect(stream));
@@ -154,22 +155,24 @@ impl<T: Transport> Side for Party<'_, T> {
     }
 
     fn close(&mut self, id: usize) {
-        if let Held::Stream(stream) = std::mem::replace(&mut self.held[id].0, Held::Closed) {
+        if let Handle::Stream(stream) = std::mem::replace(&mut self.handles[id].0, Handle::Closed) {
             self.transport.close(stream);
         }
     }
 
     fn close_all(&mut self) {
-        (0..self.held.len()).for_each(|id| self.close(id));
+        for id in 0..self.handles.len() {
+            self.close(id);
+        }
     }
 
-    fn poll(&mut self, timeout: Duration) -> Checked<bool> {
+    fn poll(&mut self, timeout: Duration) -> CheckResult<bool> {
         let mut has_events = false;
         let outcome = self.transport.poll(timeout, |event| {
             has_events = true;
-            // An event may be wrong, so one for a token that is not in use is no violation.
+            // Spurious events are allowed, so an event with an unknown token is not a violation.
             let id = id_in(event.token);
-            if let Some((_, readiness)) = self.held.get_mut(id).filter(|_| token(id) == event.token) {
+            if let Some((_, readiness)) = self.handles.get_mut(id).filter(|_| token(id) == event.token) {
                 readiness.readable |= event.readable;
                 readiness.writable |= event.writable;
             }

@@ -1,4 +1,4 @@
-//! A stack on a wire in memory, where a test is the peer and sets the clock.
+//! Test support: a stack whose frames stay in memory. The test plays the peer and sets the clock.
 
 use std::collections::VecDeque;
 use std::net::Ipv4Addr;
@@ -10,40 +10,42 @@ use smoltcp::wire::{
     IpProtocol, Ipv4Packet, Ipv4Repr, TcpControl, TcpPacket, TcpRepr, TcpSeqNumber,
 };
 
-use super::Stack;
-use crate::xdp::XdpOptions;
-use crate::xdp::wire::Wire;
-use crate::{SocketOptions, Token};
+use super::TcpStack;
+use crate::socket_options::SocketOptions;
+use crate::transport::Token;
+use crate::xdp::frame_io::FrameIo;
+use crate::xdp::options::XdpOptions;
 
-pub(super) const US: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 1);
-pub(super) const PEER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 2);
+pub(super) const OUR_IP: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 1);
+pub(super) const PEER_IP: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 2);
 pub(super) const PORT: u16 = 9878;
 pub(super) const PEER_MAC: EthernetAddress = EthernetAddress([2, 0, 0, 0, 0, 2]);
 const OUR_MAC: EthernetAddress = EthernetAddress([2, 0, 0, 0, 0, 1]);
 
+/// Plain data, which a test reads and sets directly.
 #[derive(Default)]
-pub(super) struct Script {
+pub(super) struct MockIo {
     pub(super) now: Duration,
     pub(super) arriving: VecDeque<Vec<u8>>,
     queued: Vec<Vec<u8>>,
     pub(super) sent: Vec<Vec<u8>>,
-    /// Each would be a system call.
+    /// The flushes that had frames to send. Each would be a system call on a real socket.
     pub(super) flushes: usize,
     pub(super) is_full: bool,
 }
 
-impl Wire for Script {
+impl FrameIo for MockIo {
     type Frame = Vec<u8>;
 
     fn now(&self) -> Duration {
         self.now
     }
 
-    fn take(&mut self) -> Option<Vec<u8>> {
+    fn receive(&mut self) -> Option<Vec<u8>> {
         self.arriving.pop_front()
     }
 
-    fn give_back(&mut self, _: Vec<u8>) {}
+    fn recycle(&mut self, _: Vec<u8>) {}
 
     fn has_room(&mut self) -> bool {
         !self.is_full
@@ -52,7 +54,9 @@ impl Wire for Script {
     fn send<R>(&mut self, len: usize, fill: impl FnOnce(&mut [u8]) -> R) -> R {
         let mut frame = vec![0; len];
         let result = fill(&mut frame);
-        self.queued.extend((!self.is_full).then_some(frame));
+        if !self.is_full {
+            self.queued.push(frame);
+        }
         result
     }
 
@@ -95,20 +99,20 @@ impl Peer {
         self.seq += tcp.segment_len();
         let payload_len = tcp.buffer_len();
         let ip = Ipv4Repr {
-            src_addr: PEER,
-            dst_addr: US,
+            src_addr: PEER_IP,
+            dst_addr: OUR_IP,
             next_header: IpProtocol::Tcp,
             payload_len,
             hop_limit: 64,
         };
         frame(PEER_MAC, EthernetProtocol::Ipv4, ip.buffer_len() + payload_len, |packet| {
-            let (mut packet, checksums) =
-                (Ipv4Packet::new_unchecked(packet), ChecksumCapabilities::default());
+            let mut packet = Ipv4Packet::new_unchecked(packet);
+            let checksums = ChecksumCapabilities::default();
             ip.emit(&mut packet, &checksums);
             tcp.emit(
                 &mut TcpPacket::new_unchecked(packet.payload_mut()),
-                &PEER.into(),
-                &US.into(),
+                &PEER_IP.into(),
+                &OUR_IP.into(),
                 &checksums,
             );
         })
@@ -131,44 +135,44 @@ pub(super) fn arp_reply(mac: EthernetAddress) -> Vec<u8> {
     let arp = ArpRepr::EthernetIpv4 {
         operation: ArpOperation::Reply,
         source_hardware_addr: mac,
-        source_protocol_addr: PEER,
+        source_protocol_addr: PEER_IP,
         target_hardware_addr: OUR_MAC,
-        target_protocol_addr: US,
+        target_protocol_addr: OUR_IP,
     };
     frame(mac, EthernetProtocol::Arp, arp.buffer_len(), |packet| {
         arp.emit(&mut ArpPacket::new_unchecked(packet))
     })
 }
 
-impl Stack<Script> {
-    /// It listens on `PORT`, at door 0, without keep-alive.
-    pub(super) fn scripted(change: impl FnOnce(&mut XdpOptions)) -> Self {
-        let mut options = XdpOptions { connections: 4, ..XdpOptions::new("script", US, 24) };
+impl TcpStack<MockIo> {
+    /// A stack with listener 0 on `PORT`, without keep-alive.
+    pub(super) fn mock(change: impl FnOnce(&mut XdpOptions)) -> Self {
+        let mut options = XdpOptions { connections: 4, ..XdpOptions::new("mock", OUR_IP, 24) };
         change(&mut options);
-        let mut stack = Self::new(Script::default(), OUR_MAC, 1500, &options, [1, 0x9e37_79b9_7f4a_7c15, 3]);
+        let mut stack = Self::new(MockIo::default(), OUR_MAC, 1500, &options, [1, 0x9e37_79b9_7f4a_7c15, 3]);
         let socket = SocketOptions { keep_alive: None, ..SocketOptions::default() };
-        stack.listen((US, PORT).into(), &socket, Token(0)).unwrap();
+        stack.listen((OUR_IP, PORT).into(), &socket, Token(0)).unwrap();
         stack
     }
 
-    pub(super) fn hear(&mut self, frame: Vec<u8>) {
-        self.wire_mut().arriving.push_back(frame);
+    pub(super) fn inject(&mut self, frame: Vec<u8>) {
+        self.io_mut().arriving.push_back(frame);
         self.poll(drop);
     }
 
-    /// Lets time pass, polling when a sleeping loop would.
-    pub(super) fn pass(&mut self, time: Duration) {
-        let end = self.wire().now + time;
+    /// Advances the clock, and polls at each deadline as a sleeping loop would.
+    pub(super) fn advance_time(&mut self, time: Duration) {
+        let end = self.io().now + time;
         while let Some(at) = self.deadline().filter(|at| *at <= end) {
-            self.wire_mut().now = at.max(self.wire().now);
+            self.io_mut().now = at.max(self.io().now);
             self.poll(drop);
         }
-        self.wire_mut().now = end;
+        self.io_mut().now = end;
     }
 
     /// The TCP segments that have been sent since the last call.
     pub(super) fn segments(&mut self) -> Vec<TcpPacket<Vec<u8>>> {
-        let frames = self.wire_mut().sent.drain(..).map(EthernetFrame::new_unchecked);
+        let frames = self.io_mut().sent.drain(..).map(EthernetFrame::new_unchecked);
         let tcp = |frame: EthernetFrame<Vec<u8>>| {
             TcpPacket::new_unchecked(Ipv4Packet::new_unchecked(&frame.into_inner()[14..]).payload().to_vec())
         };
@@ -181,16 +185,16 @@ impl Stack<Script> {
         self.segments().iter().flat_map(payload).collect()
     }
 
-    /// A connection from the peer, if there is room for it.
-    pub(super) fn meet(&mut self, port: u16) -> Option<(usize, Peer)> {
+    /// Connects the peer from `port` and accepts the connection. Returns `None` if the pool is full.
+    pub(super) fn accept_from(&mut self, port: u16) -> Option<(usize, Peer)> {
         let mut peer = Peer::new(port);
         self.segments();
-        self.hear(peer.frame(TcpControl::Syn, &[]));
+        self.inject(peer.frame(TcpControl::Syn, &[]));
         let answer =
             self.segments().into_iter().find(|segment| segment.syn() && segment.dst_port() == port)?;
         peer.ack = Some(answer.seq_number() + 1);
-        self.hear(arp_reply(PEER_MAC));
-        self.hear(peer.frame(TcpControl::None, &[]));
+        self.inject(arp_reply(PEER_MAC));
+        self.inject(peer.frame(TcpControl::None, &[]));
         Some((self.accept(0, Token(port.into())).ok()?.0, peer))
     }
 }

@@ -1,4 +1,4 @@
-//! What the kernel knows of an interface. It is asked directly: sysfs may show another network namespace.
+//! Looks up a network interface. It uses system calls, because sysfs may show another network namespace.
 
 use std::ffi::CStr;
 use std::net::Ipv4Addr;
@@ -8,39 +8,39 @@ use std::{io, iter, mem, ptr};
 use smoltcp::wire::EthernetAddress;
 use socket2::{Domain, Socket, Type};
 
-use super::{XdpError, XdpOptions};
+use super::error::XdpError;
+use super::frame_io::MAX_MTU;
+use super::options::XdpOptions;
 
-/// A frame of the socket has room for no jumbo packet.
-pub(super) const MAX_MTU: usize = 1500;
-/// Every IPv4 host must take this much.
+/// Every IPv4 host must accept packets of this size.
 const MIN_MTU: usize = 576;
 const ETHTOOL_GDRVINFO: u32 = 3;
 const ETHTOOL_GRINGPARAM: u32 = 0x10;
 const ETHTOOL_GCHANNELS: u32 = 0x3c;
 
-pub(super) struct Device {
+pub(super) struct InterfaceInfo {
     pub(super) index: u32,
     pub(super) mac: EthernetAddress,
     pub(super) mtu: usize,
     pub(super) is_veth: bool,
-    pub(super) queues: Queues,
-    /// The entries of the NIC's receive ring, or 0 if the driver does not say.
+    pub(super) queues: QueueCounts,
+    /// The number of entries in the NIC's receive ring, or 0 if the driver does not report it.
     pub(super) ring_size: u32,
 }
 
-/// The queues that receive, as ethtool counts them. Both are 0 if the driver does not say.
+/// The numbers of receive queues, as ethtool counts them. Both are 0 if the driver does not report them.
 #[derive(Default)]
-pub(super) struct Queues {
+pub(super) struct QueueCounts {
     receive_only: u32,
     combined: u32,
 }
 
-impl Queues {
-    /// Only a warning, because the traffic may have been steered.
+impl QueueCounts {
+    /// Several queues are not an error, because the traffic may be steered to ours.
     pub(super) fn warning(&self, XdpOptions { interface, queue, .. }: &XdpOptions) -> Option<String> {
         let count = self.receive_only.saturating_add(self.combined);
         // A driver refuses a kind of queue that it does not have.
-        let one = match (self.receive_only, self.combined) {
+        let single_queue = match (self.receive_only, self.combined) {
             (0, _) => "combined 1",
             (_, 0) => "rx 1",
             _ => "rx 0 combined 1",
@@ -48,36 +48,39 @@ impl Queues {
         (count > 1).then(|| {
             format!(
                 "{interface} has {count} receive queues, and AF_XDP misses what does not arrive on queue {queue}; \
-                 run `ethtool -L {interface} {one}` and use XdpQueue 0, or steer TCP and ARP to queue {queue} \
+                 run `ethtool -L {interface} {single_queue}` and use XdpQueue 0, or steer TCP and ARP to queue {queue} \
                  with `ethtool -N {interface}`"
             )
         })
     }
 }
 
-enum Address {
+enum InterfaceAddress {
     Link { index: u32, mac: Option<EthernetAddress>, is_up: bool },
     Ip(Ipv4Addr),
 }
 
-impl Device {
+impl InterfaceInfo {
     pub(super) fn find(options: &XdpOptions) -> Result<Self, XdpError> {
-        let (interface, address) = (options.interface.clone(), options.address);
+        let interface = options.interface.clone();
+        let address = options.address;
         let all = addresses().map_err(XdpError::host("list the interfaces"))?;
-        let links = || all.iter().filter(|(_, found)| matches!(found, Address::Link { .. }));
+        let links = || all.iter().filter(|(_, found)| matches!(found, InterfaceAddress::Link { .. }));
         let (index, mac) = match links().find(|(name, _)| *name == interface) {
-            Some((_, Address::Link { mac: None, .. })) => return Err(XdpError::NotEthernet { interface }),
-            Some((_, Address::Link { is_up: false, .. })) => {
+            Some((_, InterfaceAddress::Link { mac: None, .. })) => {
+                return Err(XdpError::NotEthernet { interface });
+            }
+            Some((_, InterfaceAddress::Link { is_up: false, .. })) => {
                 return Err(XdpError::InterfaceDown { interface });
             }
-            Some(&(_, Address::Link { index, mac: Some(mac), .. })) => (index, mac),
+            Some(&(_, InterfaceAddress::Link { index, mac: Some(mac), .. })) => (index, mac),
             _ => {
                 let known = links().map(|(name, _)| name.clone()).collect();
                 return Err(XdpError::UnknownInterface { name: interface, known });
             }
         };
         if let Some((owner, _)) =
-            all.iter().find(|(_, found)| matches!(found, Address::Ip(ip) if *ip == address))
+            all.iter().find(|(_, found)| matches!(found, InterfaceAddress::Ip(ip) if *ip == address))
         {
             return Err(XdpError::AddressTaken { address, interface: owner.clone() });
         }
@@ -96,9 +99,9 @@ impl Device {
     }
 }
 
-fn addresses() -> io::Result<Vec<(String, Address)>> {
+fn addresses() -> io::Result<Vec<(String, InterfaceAddress)>> {
     let mut list = ptr::null_mut();
-    // SAFETY: `list` is a place for the pointer that the call writes.
+    // SAFETY: `list` is valid for the pointer that the call writes.
     if unsafe { libc::getifaddrs(&mut list) } != 0 {
         return Err(io::Error::last_os_error());
     }
@@ -114,21 +117,21 @@ fn addresses() -> io::Result<Vec<(String, Address)>> {
 
 /// # Safety
 /// `entry` must be part of a live list from `getifaddrs`.
-unsafe fn read_entry(entry: &libc::ifaddrs) -> Option<(String, Address)> {
+unsafe fn read_entry(entry: &libc::ifaddrs) -> Option<(String, InterfaceAddress)> {
     // SAFETY: such an entry has a C string as its name, and its address is null or of the type that its family names.
     unsafe {
         let is_up = entry.ifa_flags & libc::IFF_UP as u32 != 0;
         let address = match entry.ifa_addr.as_ref().map(|address| i32::from(address.sa_family)) {
-            None => Address::Link { index: 0, mac: None, is_up },
+            None => InterfaceAddress::Link { index: 0, mac: None, is_up },
             Some(libc::AF_PACKET) => {
                 let link = entry.ifa_addr.cast::<libc::sockaddr_ll>().read_unaligned();
                 let mac = EthernetAddress::from_bytes(&link.sll_addr[..6]);
                 let mac = (link.sll_hatype == libc::ARPHRD_ETHER).then_some(mac);
-                Address::Link { index: link.sll_ifindex as u32, mac, is_up }
+                InterfaceAddress::Link { index: link.sll_ifindex as u32, mac, is_up }
             }
             Some(libc::AF_INET) => {
                 let ip = entry.ifa_addr.cast::<libc::sockaddr_in>().read_unaligned().sin_addr;
-                Address::Ip(ip.s_addr.to_ne_bytes().into())
+                InterfaceAddress::Ip(ip.s_addr.to_ne_bytes().into())
             }
             Some(_) => return None,
         };
@@ -137,8 +140,8 @@ unsafe fn read_entry(entry: &libc::ifaddrs) -> Option<(String, Address)> {
 }
 
 fn mtu(interface: &str) -> io::Result<usize> {
-    // SAFETY: this request follows no pointer, and leaves an integer in the union.
-    unsafe { Ok(ask(interface, libc::SIOCGIFMTU, ptr::null_mut())?.ifr_ifru.ifru_mtu as usize) }
+    // SAFETY: this request uses no data pointer, and stores an integer in the union.
+    unsafe { Ok(interface_ioctl(interface, libc::SIOCGIFMTU, ptr::null_mut())?.ifr_ifru.ifru_mtu as usize) }
 }
 
 fn is_veth(interface: &str) -> bool {
@@ -146,17 +149,17 @@ fn is_veth(interface: &str) -> bool {
     let mut info = [0; 196];
     info[..4].copy_from_slice(&ETHTOOL_GDRVINFO.to_ne_bytes());
     // SAFETY: `info` is as large as the structure that this command fills in.
-    unsafe { ask(interface, libc::SIOCETHTOOL, info.as_mut_ptr()) }.is_ok()
+    unsafe { interface_ioctl(interface, libc::SIOCETHTOOL, info.as_mut_ptr()) }.is_ok()
         && info[4..].starts_with(b"veth\0")
 }
 
-fn queues(interface: &str) -> Queues {
+fn queues(interface: &str) -> QueueCounts {
     // `struct ethtool_channels`: the command, and then the limits and the counts of rx, tx, other and combined.
     let mut channels = [ETHTOOL_GCHANNELS, 0, 0, 0, 0, 0, 0, 0, 0];
     // SAFETY: `channels` is as large as the structure that this command fills in.
-    match unsafe { ask(interface, libc::SIOCETHTOOL, channels.as_mut_ptr().cast()) } {
-        Ok(_) => Queues { receive_only: channels[5], combined: channels[8] },
-        Err(_) => Queues::default(),
+    match unsafe { interface_ioctl(interface, libc::SIOCETHTOOL, channels.as_mut_ptr().cast()) } {
+        Ok(_) => QueueCounts { receive_only: channels[5], combined: channels[8] },
+        Err(_) => QueueCounts::default(),
     }
 }
 
@@ -164,22 +167,23 @@ fn ring_size(interface: &str) -> u32 {
     // `struct ethtool_ringparam`: the command, and then the limits and the sizes of rx, rx-mini, rx-jumbo and tx.
     let mut rings = [ETHTOOL_GRINGPARAM, 0, 0, 0, 0, 0, 0, 0, 0];
     // SAFETY: `rings` is as large as the structure that this command fills in.
-    unsafe { ask(interface, libc::SIOCETHTOOL, rings.as_mut_ptr().cast()) }.map_or(0, |_| rings[5])
+    unsafe { interface_ioctl(interface, libc::SIOCETHTOOL, rings.as_mut_ptr().cast()) }
+        .map_or(0, |_| rings[5])
 }
 
 /// # Safety
 /// `data` must be valid for what `request` reads and writes through it.
-unsafe fn ask(interface: &str, request: libc::c_ulong, data: *mut u8) -> io::Result<libc::ifreq> {
+unsafe fn interface_ioctl(interface: &str, request: libc::c_ulong, data: *mut u8) -> io::Result<libc::ifreq> {
     let socket = Socket::new(Domain::IPV4, Type::DGRAM, None)?;
     // SAFETY: it holds only integers and a raw pointer, for which zero is valid.
-    let mut question: libc::ifreq = unsafe { mem::zeroed() };
-    for (to, from) in question.ifr_name[..libc::IFNAMSIZ - 1].iter_mut().zip(interface.bytes()) {
+    let mut ifreq: libc::ifreq = unsafe { mem::zeroed() };
+    for (to, from) in ifreq.ifr_name[..libc::IFNAMSIZ - 1].iter_mut().zip(interface.bytes()) {
         *to = from as libc::c_char;
     }
-    question.ifr_ifru.ifru_data = data.cast();
-    // SAFETY: `question` outlives the call, and the caller answers for `data`.
-    match unsafe { libc::ioctl(socket.as_raw_fd(), request as _, &mut question) } {
-        0 => Ok(question),
+    ifreq.ifr_ifru.ifru_data = data.cast();
+    // SAFETY: `ifreq` outlives the call, and the caller guarantees that `data` is valid.
+    match unsafe { libc::ioctl(socket.as_raw_fd(), request as _, &mut ifreq) } {
+        0 => Ok(ifreq),
         _ => Err(io::Error::last_os_error()),
     }
 }

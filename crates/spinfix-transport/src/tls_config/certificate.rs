@@ -1,4 +1,4 @@
-//! Reading certificates, and checking the chain of one of any version.
+//! Reads fields of X.509 certificates, and verifies chains, including those of version 1 certificates.
 
 use rustls::pki_types::{
     AlgorithmIdentifier, CertificateDer, InvalidSignature, ServerName, SignatureVerificationAlgorithm,
@@ -11,19 +11,19 @@ use x509_cert::der::{Decode, Encode, Tag};
 use x509_cert::ext::pkix::name::GeneralName;
 use x509_cert::ext::pkix::{BasicConstraints, NameConstraints, SubjectAltName};
 
-/// The field `version`, with the value for version 3. A certificate of version 1 lacks the field.
+/// The DER of the `version` field for version 3. A version 1 certificate has no such field.
 const VERSION_3: [u8; 5] = [0xa0, 3, 2, 1, 2];
 
-/// Whom a certificate is for. One that cannot be read has no names.
+/// A certificate's subject names. A certificate that cannot be parsed has none.
 #[derive(Debug, Default)]
-pub(super) struct Names {
+pub(crate) struct SubjectNames {
     common: Option<String>,
     dns: Vec<String>,
     has_subject_alt_name: bool,
 }
 
-impl Names {
-    pub(super) fn of(der: &[u8]) -> Self {
+impl SubjectNames {
+    pub(crate) fn of(der: &[u8]) -> Self {
         let Ok(certificate) = Certificate::from_der(der) else { return Self::default() };
         let fields = certificate.tbs_certificate();
         let extension = fields.get_extension::<SubjectAltName>();
@@ -54,7 +54,7 @@ impl Names {
     }
 
     /// The common name, and then the DNS names.
-    pub(super) fn into_vec(self) -> Vec<String> {
+    pub(crate) fn into_vec(self) -> Vec<String> {
         self.common.into_iter().chain(self.dns).collect()
     }
 
@@ -69,7 +69,7 @@ pub(super) fn has_alternative_name(der: &CertificateDer<'_>, wanted: &ServerName
     EndEntityCert::try_from(der).is_ok_and(|parsed| parsed.verify_is_valid_for_subject_name(wanted).is_ok())
 }
 
-/// The key of a certificate of any version.
+/// The public key of a certificate of any version.
 pub(super) fn public_key(der: &CertificateDer<'_>) -> Result<SubjectPublicKeyInfoDer<'static>, Error> {
     webpki::anchor_from_trusted_cert(der).map(|anchor| webpki::spki_for_anchor(&anchor))
 }
@@ -84,7 +84,7 @@ pub(super) fn is_self_issued(der: &[u8]) -> bool {
         .is_ok_and(|parsed| parsed.tbs_certificate().issuer() == parsed.tbs_certificate().subject())
 }
 
-/// Whether it says CA:FALSE. One that says nothing, as version 1 cannot, may be an authority.
+/// Whether the certificate has CA:FALSE. One without basicConstraints, such as any of version 1, may be a CA.
 pub(super) fn is_end_entity(der: &[u8]) -> bool {
     let constraints =
         |parsed: Certificate| parsed.tbs_certificate().get_extension::<BasicConstraints>().ok()?;
@@ -106,28 +106,32 @@ pub(super) fn check_dates(der: &[u8], time: UnixTime) -> Result<(), Error> {
 }
 
 /// A chain that leads to a trusted certificate.
-pub(super) struct Chain {
+pub(super) struct VerifiedChain {
+    /// Whether a CA in the chain restricts the names that it may certify.
     pub(super) has_name_constraints: bool,
 }
 
 pub(super) fn verify_chain(
-    (shown, intermediates): (&CertificateDer<'_>, &[CertificateDer<'_>]),
+    end_entity: &CertificateDer<'_>,
+    intermediates: &[CertificateDer<'_>],
     anchors: &[TrustAnchor<'_>],
     algorithms: &[&'static dyn SignatureVerificationAlgorithm],
     usage: KeyUsage,
     now: UnixTime,
-) -> Result<Chain, Error> {
-    let verify = |shown: &CertificateDer<'_>, algorithms: &[&dyn SignatureVerificationAlgorithm]| {
-        let parsed = EndEntityCert::try_from(shown)?;
+) -> Result<VerifiedChain, Error> {
+    let verify = |end_entity: &CertificateDer<'_>, algorithms: &[&dyn SignatureVerificationAlgorithm]| {
+        let parsed = EndEntityCert::try_from(end_entity)?;
         let path = parsed.verify_for_usage(algorithms, anchors, intermediates, now, usage, None, None)?;
         let has_name_constraints = path.anchor().name_constraints.is_some()
-            || path.intermediate_certificates().any(|link| may_constrain_names(&link.der()));
-        Ok(Chain { has_name_constraints })
+            || path.intermediate_certificates().any(|issuer| may_constrain_names(&issuer.der()));
+        Ok(VerifiedChain { has_name_constraints })
     };
-    let Some(upgraded) = Upgraded::from_version_1(shown) else { return verify(shown, algorithms) };
+    let Some(upgraded) = UpgradedCertificate::from_version_1(end_entity) else {
+        return verify(end_entity, algorithms);
+    };
     let adapted: Vec<_> = algorithms
         .iter()
-        .map(|algorithm| OverOriginal { algorithm: *algorithm, upgraded: &upgraded })
+        .map(|algorithm| OriginalBytesVerifier { algorithm: *algorithm, upgraded: &upgraded })
         .collect();
     verify(&upgraded.certificate, &adapted.iter().map(|algorithm| algorithm as _).collect::<Vec<_>>())
 }
@@ -139,17 +143,17 @@ fn may_constrain_names(der: &[u8]) -> bool {
 
 /// A version 1 certificate, rewritten as one of version 3 without extensions.
 ///
-/// `openssl x509 -req` makes version 1, which webpki does not parse. It is given this copy, so that all its checks
-/// apply, and [`OverOriginal`] verifies the issuer's signature over the bytes that were signed.
+/// `openssl x509 -req` makes version 1 certificates, which webpki does not parse. webpki gets this copy instead, so
+/// that all its checks apply. [`OriginalBytesVerifier`] then verifies the issuer's signature over the original bytes.
 #[derive(Debug)]
-struct Upgraded {
+struct UpgradedCertificate {
     certificate: CertificateDer<'static>,
     /// The `tbsCertificate` of the copy.
     fields: Vec<u8>,
     original_fields: Vec<u8>,
 }
 
-impl Upgraded {
+impl UpgradedCertificate {
     fn from_version_1(der: &[u8]) -> Option<Self> {
         let parsed = Certificate::from_der(der).ok()?;
         let content = AnyRef::from_der(der).ok()?.value();
@@ -164,13 +168,14 @@ impl Upgraded {
     }
 }
 
+/// A signature algorithm that substitutes the original `tbsCertificate` for that of the [`UpgradedCertificate`] copy.
 #[derive(Debug)]
-struct OverOriginal<'a> {
+struct OriginalBytesVerifier<'a> {
     algorithm: &'static dyn SignatureVerificationAlgorithm,
-    upgraded: &'a Upgraded,
+    upgraded: &'a UpgradedCertificate,
 }
 
-impl SignatureVerificationAlgorithm for OverOriginal<'_> {
+impl SignatureVerificationAlgorithm for OriginalBytesVerifier<'_> {
     fn verify_signature(&self, key: &[u8], message: &[u8], signature: &[u8]) -> Result<(), InvalidSignature> {
         let signed = if message == self.upgraded.fields { &self.upgraded.original_fields } else { message };
         self.algorithm.verify_signature(key, signed, signature)
@@ -192,7 +197,7 @@ mod tests {
     #[test]
     fn a_wildcard_in_a_common_name_stands_for_one_label() {
         let matches = |common: &str, wanted: &str| {
-            let names = Names { common: Some(common.into()), ..Names::default() };
+            let names = SubjectNames { common: Some(common.into()), ..SubjectNames::default() };
             names.common_name_matches(&wanted.try_into().unwrap())
         };
         assert!(matches("*.venue.test", "FIX.Venue.test") && matches("127.0.0.1", "127.0.0.1"));

@@ -1,18 +1,18 @@
-//! Without the `tls` feature there are no TLS options, and asking for some says why.
+//! Stands in for `TlsOptions` in a build without the `tls` feature.
 
-use crate::{PinnedCertificate, TlsSettings};
+use super::settings::{PinnedCertificate, TlsSettings};
 
-/// See the `tls` feature.
+/// Has no values, because this build lacks the `tls` feature.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum TlsOptions {}
 
 impl TlsOptions {
-    /// Fails.
+    /// Always fails, with a message that names the missing feature.
     pub fn client(_: &TlsSettings) -> Result<Self, String> {
         Err("TLS needs spinfix's `tls` feature, which this build does not have".into())
     }
 
-    /// Fails.
+    /// Always fails, like [`client`](Self::client).
     pub fn server(settings: &TlsSettings) -> Result<Self, String> {
         Self::client(settings)
     }

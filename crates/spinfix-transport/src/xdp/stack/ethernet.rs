@@ -1,8 +1,6 @@
-//! Ethernet below smoltcp, which sees only IP packets.
+//! The Ethernet layer: headers, VLAN tags and ARP. smoltcp sees only IP packets.
 
 use std::net::Ipv4Addr;
-use std::ops::Deref;
-use std::time::Duration;
 
 use smoltcp::phy::{self, DeviceCapabilities, Medium};
 use smoltcp::time::Instant;
@@ -11,42 +9,58 @@ use smoltcp::wire::{
     EthernetRepr, IPV4_HEADER_LEN, TcpPacket,
 };
 
-use super::connection::Marks;
-use super::device::MAX_MTU;
+use super::sequence::SequenceTracker;
+use crate::xdp::frame_io::{FrameIo, VLAN_ETHER_TYPE, VLAN_ID_MASK, VLAN_TAG_LEN};
 
-pub(super) const MAX_FRAME_LEN: usize = ETHERNET_HEADER_LEN + VLAN_TAG_LEN + MAX_MTU;
-pub(super) const VLAN_ETHER_TYPE: u16 = 0x8100;
-pub(super) const VLAN_ID_MASK: u16 = 0x0fff;
-const VLAN_TAG_LEN: usize = 4;
 /// Not every device pads a shorter frame.
 const MIN_FRAME_LEN: usize = 60;
 
-/// The stack's outside world: frames and time.
-pub(super) trait Wire {
-    type Frame: Deref<Target = [u8]>;
-
-    /// The time since the start.
-    fn now(&self) -> Duration;
-    /// The next frame that has arrived.
-    fn take(&mut self) -> Option<Self::Frame>;
-    fn give_back(&mut self, frame: Self::Frame);
-    fn has_room(&mut self) -> bool;
-    /// Queues a frame. Without room it is lost.
-    fn send<R>(&mut self, len: usize, fill: impl FnOnce(&mut [u8]) -> R) -> R;
-    /// Puts what is queued on the wire.
-    fn flush(&mut self);
+/// The frame I/O, with our addresses on the link.
+pub(super) struct Ethernet<Io> {
+    io: Io,
+    mac: EthernetAddress,
+    address: Ipv4Addr,
+    mtu: usize,
+    vlan: Option<u16>,
 }
 
-/// A wire, and who we are on it.
-pub(super) struct Ethernet<W> {
-    pub(super) wire: W,
-    pub(super) mac: EthernetAddress,
-    pub(super) address: Ipv4Addr,
-    pub(super) mtu: usize,
-    pub(super) vlan: Option<u16>,
-}
+impl<Io: FrameIo> Ethernet<Io> {
+    pub(super) fn new(
+        io: Io,
+        mac: EthernetAddress,
+        address: Ipv4Addr,
+        mtu: usize,
+        vlan: Option<u16>,
+    ) -> Self {
+        Self { io, mac, address, mtu, vlan }
+    }
 
-impl<W: Wire> Ethernet<W> {
+    #[inline]
+    pub(super) fn io(&self) -> &Io {
+        &self.io
+    }
+
+    #[inline]
+    pub(super) fn io_mut(&mut self) -> &mut Io {
+        &mut self.io
+    }
+
+    #[inline]
+    pub(super) fn mac(&self) -> EthernetAddress {
+        self.mac
+    }
+
+    #[inline]
+    pub(super) fn address(&self) -> Ipv4Addr {
+        self.address
+    }
+
+    /// Transmits the queued frames.
+    #[inline]
+    pub(super) fn flush(&mut self) {
+        self.io.flush();
+    }
+
     #[inline]
     fn send<R>(
         &mut self,
@@ -60,7 +74,7 @@ impl<W: Wire> Ethernet<W> {
             None => (ethertype, 0),
         };
         let header = EthernetRepr { src_addr: self.mac, dst_addr: to, ethertype: outer_type };
-        self.wire.send(tag_len + (ETHERNET_HEADER_LEN + len).max(MIN_FRAME_LEN), |frame| {
+        self.io.send(tag_len + (ETHERNET_HEADER_LEN + len).max(MIN_FRAME_LEN), |frame| {
             let mut frame = EthernetFrame::new_unchecked(frame);
             header.emit(&mut frame);
             let (tag, payload) = frame.payload_mut().split_at_mut(tag_len);
@@ -73,7 +87,8 @@ impl<W: Wire> Ethernet<W> {
         })
     }
 
-    /// A frame's type and packet, unless it has another VLAN's tag. The NIC may have stripped ours.
+    /// Returns a frame's EtherType and payload, or `None` if it is tagged for another VLAN. An untagged frame is
+    /// accepted, because the NIC may have stripped our tag.
     #[inline]
     pub(super) fn untag<'a>(&self, frame: &EthernetFrame<&'a [u8]>) -> Option<(EthernetProtocol, &'a [u8])> {
         if u16::from(frame.ethertype()) != VLAN_ETHER_TYPE {
@@ -84,17 +99,17 @@ impl<W: Wire> Ethernet<W> {
         is_ours.then(|| (u16::from_be_bytes([type_high, type_low]).into(), packet))
     }
 
-    /// Sends an IP packet that smoltcp has not made.
+    /// Sends an IP packet that was built outside smoltcp.
     pub(super) fn send_packet(&mut self, to: EthernetAddress, packet: &[u8]) {
         self.send(to, EthernetProtocol::Ipv4, packet.len(), |space| space.copy_from_slice(packet));
     }
 
-    /// Asks who has `address`. Asking for our own tells the subnet where it is now.
-    pub(super) fn ask_for(&mut self, address: Ipv4Addr) {
+    /// Broadcasts an ARP request for `address`. A request for our own address announces it (gratuitous ARP).
+    pub(super) fn send_arp_request(&mut self, address: Ipv4Addr) {
         self.send_arp(EthernetAddress::BROADCAST, ArpOperation::Request, EthernetAddress([0; 6]), address);
     }
 
-    pub(super) fn answer(&mut self, mac: EthernetAddress, address: Ipv4Addr) {
+    pub(super) fn send_arp_reply(&mut self, mac: EthernetAddress, address: Ipv4Addr) {
         self.send_arp(mac, ArpOperation::Reply, mac, address);
     }
 
@@ -118,58 +133,71 @@ impl<W: Wire> Ethernet<W> {
     }
 }
 
-/// smoltcp's device for one call about one connection.
-pub(super) struct Port<'a, W> {
-    pub(super) ethernet: &'a mut Ethernet<W>,
-    pub(super) next_hop: EthernetAddress,
-    pub(super) marks: &'a mut Marks,
-    pub(super) arrived: Option<&'a [u8]>,
+/// The device that smoltcp gets for one call on one connection. It yields at most one received packet.
+pub(super) struct ConnectionDevice<'a, Io> {
+    ethernet: &'a mut Ethernet<Io>,
+    next_hop: EthernetAddress,
+    sequence: &'a mut SequenceTracker,
+    received: Option<&'a [u8]>,
 }
 
-pub(super) struct Arrived<'a>(&'a [u8]);
+impl<'a, Io> ConnectionDevice<'a, Io> {
+    #[inline]
+    pub(super) fn new(
+        ethernet: &'a mut Ethernet<Io>,
+        next_hop: EthernetAddress,
+        sequence: &'a mut SequenceTracker,
+        received: Option<&'a [u8]>,
+    ) -> Self {
+        Self { ethernet, next_hop, sequence, received }
+    }
+}
 
-impl<'p, W: Wire> phy::Device for Port<'p, W> {
+pub(super) struct ReceivedPacket<'a>(&'a [u8]);
+
+impl<'p, Io: FrameIo> phy::Device for ConnectionDevice<'p, Io> {
     type RxToken<'a>
-        = Arrived<'a>
+        = ReceivedPacket<'a>
     where
         Self: 'a;
     type TxToken<'a>
-        = &'a mut Port<'p, W>
+        = &'a mut ConnectionDevice<'p, Io>
     where
         Self: 'a;
 
     #[inline]
-    fn receive(&mut self, _: Instant) -> Option<(Arrived<'_>, &mut Self)> {
-        Some((Arrived(self.arrived.take()?), self))
+    fn receive(&mut self, _: Instant) -> Option<(ReceivedPacket<'_>, &mut Self)> {
+        Some((ReceivedPacket(self.received.take()?), self))
     }
 
     #[inline]
     fn transmit(&mut self, _: Instant) -> Option<&mut Self> {
-        self.ethernet.wire.has_room().then_some(self)
+        self.ethernet.io.has_room().then_some(self)
     }
 
     #[inline]
     fn capabilities(&self) -> DeviceCapabilities {
         let mut capabilities = DeviceCapabilities::default();
-        (capabilities.medium, capabilities.max_transmission_unit) = (Medium::Ip, self.ethernet.mtu);
+        capabilities.medium = Medium::Ip;
+        capabilities.max_transmission_unit = self.ethernet.mtu;
         capabilities
     }
 }
 
-impl phy::RxToken for Arrived<'_> {
+impl phy::RxToken for ReceivedPacket<'_> {
     #[inline]
     fn consume<R, F: FnOnce(&[u8]) -> R>(self, read: F) -> R {
         read(self.0)
     }
 }
 
-impl<W: Wire> phy::TxToken for &mut Port<'_, W> {
+impl<Io: FrameIo> phy::TxToken for &mut ConnectionDevice<'_, Io> {
     #[inline]
     fn consume<R, F: FnOnce(&mut [u8]) -> R>(self, len: usize, fill: F) -> R {
         self.ethernet.send(self.next_hop, EthernetProtocol::Ipv4, len, |packet| {
             let result = fill(packet);
-            // smoltcp is given only TCP, so it sends only TCP, and with no IP options.
-            self.marks.note_sent(&TcpPacket::new_unchecked(&packet[IPV4_HEADER_LEN..]));
+            // smoltcp receives only TCP, so it sends only TCP. It adds no IP options.
+            self.sequence.on_segment_sent(&TcpPacket::new_unchecked(&packet[IPV4_HEADER_LEN..]));
             result
         })
     }

@@ -1,15 +1,15 @@
 //! Events that wait for the next `poll`.
 
-use crate::{Event, Token};
+use crate::transport::{Event, Token};
 
-/// At most one event for each source, so it never grows.
-pub(super) struct Events {
+/// Holds at most one event for each source, so it never allocates.
+pub(super) struct EventQueue {
     sources: Vec<usize>,
-    /// For each source, whether it is in `sources`, and its event unless that has been taken back.
+    /// For each source: whether it is in `sources`, and its event unless that was cancelled.
     pending: Box<[(bool, Option<Event>)]>,
 }
 
-impl Events {
+impl EventQueue {
     pub(super) fn new(sources: usize) -> Self {
         Self { sources: Vec::with_capacity(sources), pending: vec![(false, None); sources].into() }
     }
@@ -25,17 +25,20 @@ impl Events {
         }
     }
 
-    pub(super) fn take_back(&mut self, source: usize) {
+    pub(super) fn cancel(&mut self, source: usize) {
         self.pending[source].1 = None;
     }
 
-    /// Returns whether there were any.
+    /// Reports and removes all events. Returns whether there were any.
     #[inline]
     pub(super) fn drain(&mut self, mut on_event: impl FnMut(Event)) -> bool {
-        let events = self.sources.drain(..).filter_map(|source| std::mem::take(&mut self.pending[source]).1);
-        events.fold(false, |_, event| {
-            on_event(event);
-            true
-        })
+        let mut has_events = false;
+        for source in self.sources.drain(..) {
+            if let (_, Some(event)) = std::mem::take(&mut self.pending[source]) {
+                on_event(event);
+                has_events = true;
+            }
+        }
+        has_events
     }
 }

@@ -1,8 +1,8 @@
-//! When each connection needs attention. One with nothing pending costs nothing.
+//! One timer for each connection. A connection with nothing pending costs nothing.
 
 use std::time::Duration;
 
-/// A binary heap with at most one entry for each connection, so it never grows.
+/// A binary heap with at most one entry for each connection, so it never allocates.
 pub(super) struct Timers {
     heap: Vec<(Duration, usize)>,
     positions: Box<[Option<usize>]>,
@@ -18,7 +18,7 @@ impl Timers {
         self.heap.first().map(|(at, _)| *at)
     }
 
-    /// Makes the connection due at `at` or before. Waking early is cheaper than moving a timer for each segment.
+    /// Makes the connection due no later than `at`. Firing early is cheaper than moving the timer for each segment.
     #[inline]
     pub(super) fn wake_by(&mut self, index: usize, at: Duration) {
         let mut position = match self.positions[index] {

@@ -2,15 +2,15 @@
 
 use std::net::SocketAddrV4;
 
-/// What tells connections apart. The local address is the same for all.
+/// Identifies a connection: the peer and the local port. All connections have the same local address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Flow {
     pub(super) peer: SocketAddrV4,
     pub(super) port: u16,
 }
 
-/// A hash table whose chains run through the connections' indices.
-pub(super) struct Flows {
+/// A hash table with chaining. The chains are linked lists of connection indices.
+pub(super) struct FlowTable {
     heads: Box<[Option<usize>]>,
     /// For each connection, its flow and the next in its chain.
     links: Box<[(Option<Flow>, Option<usize>)]>,
@@ -18,7 +18,7 @@ pub(super) struct Flows {
     multiplier: u64,
 }
 
-impl Flows {
+impl FlowTable {
     pub(super) fn new(connections: usize, seed: u64) -> Self {
         Self {
             heads: vec![None; (2 * connections).next_power_of_two()].into(),
@@ -43,7 +43,7 @@ impl Flows {
         self.chain(flow).find(|index| self.links[*index].0 == Some(flow))
     }
 
-    /// The flow of a connection that is still on the network.
+    /// The connection's flow, or `None` once the connection has ended.
     #[inline]
     pub(super) fn of(&self, index: usize) -> Option<Flow> {
         self.links[index].0
@@ -53,7 +53,7 @@ impl Flows {
         self.links[index] = (Some(flow), self.heads[self.bucket(flow)].replace(index));
     }
 
-    /// Returns whether it was there.
+    /// Returns whether the connection was in the table.
     pub(super) fn remove(&mut self, index: usize) -> bool {
         let (Some(flow), next) = self.links[index] else { return false };
         let before = self.chain(flow).find(|other| self.links[*other].1 == Some(index));
@@ -73,9 +73,11 @@ mod tests {
     #[test]
     fn flows_that_share_a_chain_are_found_and_removed_one_by_one() {
         let flow = |index| Flow { peer: SocketAddrV4::new([192, 0, 2, 1].into(), 1), port: index as u16 };
-        // With a multiplier of one, the port has no part in the bucket.
-        let mut flows = Flows::new(4, 1);
-        (0..4).for_each(|index| flows.insert(index, flow(index)));
+        // With a multiplier of one, the port does not affect the bucket.
+        let mut flows = FlowTable::new(4, 1);
+        for index in 0..4 {
+            flows.insert(index, flow(index));
+        }
         let mut left = vec![0, 1, 2, 3];
         for gone in [2, 3, 0, 1] {
             assert!(flows.remove(gone) && !flows.remove(gone));

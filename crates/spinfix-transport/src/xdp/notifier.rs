@@ -1,4 +1,5 @@
-//! What other threads tell the transport. It goes through memory unless the transport sleeps.
+//! Notifications from other threads: wake-ups and dropped listeners. They cost a system call only if the transport
+//! is asleep.
 
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
@@ -8,31 +9,31 @@ use std::time::Duration;
 use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec};
 use rustix::io::Errno;
 
-pub(super) struct Signals {
+pub(super) struct Notifier {
     is_woken: AtomicBool,
     is_asleep: AtomicBool,
     eventfd: OwnedFd,
-    /// For each door, whether its listener has been dropped.
+    /// For each listener slot, whether its listener has been dropped.
     dropped: Box<[AtomicBool]>,
     is_any_dropped: AtomicBool,
 }
 
-impl Signals {
-    pub(super) fn new(doors: usize) -> io::Result<Self> {
+impl Notifier {
+    pub(super) fn new(listeners: usize) -> io::Result<Self> {
         Ok(Self {
             is_woken: false.into(),
             is_asleep: false.into(),
             eventfd: rustix::event::eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
-            dropped: (0..doors).map(|_| false.into()).collect(),
+            dropped: (0..listeners).map(|_| false.into()).collect(),
             is_any_dropped: false.into(),
         })
     }
 
     pub(super) fn wake(&self) {
-        // Each side sets its flag before it reads the other's, so at least one of them sees both.
+        // Each side sets its own flag before it reads the other's, so at least one side sees both flags set.
         self.is_woken.store(true, Ordering::SeqCst);
         if self.is_asleep.load(Ordering::SeqCst) {
-            // It fails only when the counter is full, and so already wakes.
+            // The write fails only if the counter is full, and then the eventfd is already readable.
             _ = rustix::io::write(&self.eventfd, &1u64.to_ne_bytes());
         }
     }
@@ -56,18 +57,18 @@ impl Signals {
         }
     }
 
-    pub(super) fn drop_listener(&self, door: usize) {
-        self.dropped[door].store(true, Ordering::Release);
+    pub(super) fn drop_listener(&self, listener: usize) {
+        self.dropped[listener].store(true, Ordering::Release);
         self.is_any_dropped.store(true, Ordering::Release);
         self.wake();
     }
 
-    /// Calls `close` with the door of each listener that has been dropped since the last call.
+    /// Calls `close` with the index of each listener that has been dropped since the last call.
     #[inline]
     pub(super) fn take_dropped(&self, close: impl FnMut(usize)) {
         if self.is_any_dropped.load(Ordering::Relaxed) && self.is_any_dropped.swap(false, Ordering::Acquire) {
             (0..self.dropped.len())
-                .filter(|door| self.dropped[*door].swap(false, Ordering::Acquire))
+                .filter(|listener| self.dropped[*listener].swap(false, Ordering::Acquire))
                 .for_each(close);
         }
     }
