@@ -1,4 +1,4 @@
-//! The codec and validation on their own: `cargo bench -p spinfix-bench`.
+//! Micro-benchmarks of the codec and of validation: `cargo bench -p spinfix-bench`.
 
 use divan::{Bencher, black_box};
 use spinfix_bench::samples::Sample;
@@ -11,13 +11,14 @@ fn main() {
 
 /// Framing, checksum and field index.
 fn decode_with(scanner: Scanner, bencher: Bencher, sample: Sample) {
-    let (bytes, data_fields) = (sample.frame(1000, Timestamp::default()), DataFields::standard());
+    let bytes = sample.frame(1000, Timestamp::default());
+    let data_fields = DataFields::standard();
     let mut decoder = Decoder::with_scanner(1024, scanner);
     bencher.bench_local(|| {
         let Frame::Complete(len) = Framer::default().next(black_box(&bytes), usize::MAX) else {
-            panic!("the sample is whole")
+            panic!("the sample is a complete frame")
         };
-        decoder.decode(&bytes[..len], &data_fields).expect("the sample is sound").spans().len()
+        decoder.decode(&bytes[..len], &data_fields).expect("the sample decodes").spans().len()
     });
 }
 
@@ -34,10 +35,11 @@ fn decode_portable(bencher: Bencher, sample: Sample) {
 #[divan::bench(args = Sample::ALL)]
 fn validate(bencher: Bencher, sample: Sample) {
     let spec = Spec::standard(ApplVerId::Fix44).expect("FIX.4.4 is built in");
-    let dictionary = Dictionary::compile(&spec, None).expect("the standard dictionary is sound");
-    let (bytes, mut decoder, checks) =
-        (sample.frame(1000, Timestamp::default()), Decoder::new(1024), Checks::default());
-    let message = decoder.decode(&bytes, dictionary.data_fields()).expect("the sample is sound");
+    let dictionary = Dictionary::compile(&spec, None).expect("the standard dictionary compiles");
+    let bytes = sample.frame(1000, Timestamp::default());
+    let mut decoder = Decoder::new(1024);
+    let checks = Checks::default();
+    let message = decoder.decode(&bytes, dictionary.data_fields()).expect("the sample decodes");
     bencher.bench_local(|| dictionary.validate(black_box(&message), &checks).expect("the sample is valid"));
 }
 

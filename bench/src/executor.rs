@@ -28,14 +28,19 @@ impl Strategy for Executor {
         if order.msg_type() != NEW_ORDER_SINGLE {
             return Err(Reject::unsupported_message_type());
         }
-        let (id, symbol, side) = (order.get(CL_ORD_ID)?, order.get(SYMBOL)?, order.get(SIDE)?);
-        let (quantity, price, number) = (order.get(ORDER_QTY)?, order.get(PRICE)?, self.handled() + 1);
+        let id = order.get(CL_ORD_ID)?;
+        let symbol = order.get(SYMBOL)?;
+        let side = order.get(SIDE)?;
+        let quantity = order.get(ORDER_QTY)?;
+        let price = order.get(PRICE)?;
+        let number = self.handled() + 1;
         out.reply(EXECUTION_REPORT, |report| {
             report.set(ORDER_ID, number).set(CL_ORD_ID, id).set(EXEC_ID, number).set(EXEC_TYPE, 'F');
             report.set(ORD_STATUS, '2').set(SYMBOL, symbol).set(SIDE, side).set(LAST_QTY, quantity);
             report.set(LAST_PX, price).set(LEAVES_QTY, 0).set(CUM_QTY, quantity).set(AVG_PX, price)
         });
-        // A plain store, since a locked add would stall the loop until a watching client gave up the line.
+        // A plain store: an atomic add would stall the loop until the client, which polls the count, released the
+        // cache line.
         self.0.0.store(number, Ordering::Relaxed);
         Ok(())
     }

@@ -28,7 +28,7 @@ int checked(int result, const char* call) {
   return result;
 }
 
-struct Filler : FIX::NullApplication {
+struct Executor : FIX::NullApplication {
   FIX::Session* session = nullptr;
   long fills = 0;
 
@@ -69,7 +69,7 @@ class Connection : FIX::Responder {
     session.setResponder(this);
     FIX::Parser parser;
     std::string frame;
-    // The size that QuickFIX reads with. Its parser moves what is left after each message, so more is slower.
+    // The read size that QuickFIX uses. Its parser moves the remaining bytes after each message, so a larger one is slower.
     char input[BUFSIZ];
     while (is_open_) {
       const ssize_t count = recv(socket_, input, sizeof input, MSG_DONTWAIT);
@@ -103,17 +103,17 @@ int open_listener() {
 }
 
 [[noreturn]] void run(const FIX::SessionSettings& settings) {
-  Filler filler;
+  Executor executor;
   FIX::FileStoreFactory store(settings);
-  FIX::SessionFactory factory(filler, store, nullptr);
+  FIX::SessionFactory factory(executor, store, nullptr);
   const auto ids = settings.getSessions();
   if (ids.size() != 1) throw std::runtime_error("the settings must have one session");
-  filler.session = factory.create(*ids.begin(), settings.get(*ids.begin()));
+  executor.session = factory.create(*ids.begin(), settings.get(*ids.begin()));
   const int listener = open_listener();
   while (true) {
     const int socket = accept(listener, nullptr, nullptr);
     if (socket < 0 && errno == EAGAIN) continue;
-    Connection(checked(socket, "accept")).serve(*filler.session);
+    Connection(checked(socket, "accept")).serve(*executor.session);
   }
 }
 

@@ -1,5 +1,5 @@
-//! What the two comparisons, `decoders` and `engines`, have in common.
+//! Code that the two comparisons, `decoders` and `engines`, share.
 
-pub mod machine;
+pub mod affinity;
 
 pub use spinfix_test_support::{samples, stats};

@@ -5,7 +5,7 @@ use std::fmt;
 use spinfix_codec::tag::*;
 use spinfix_codec::{Decimal, MsgType, Timestamp, Writer, encode, msg_type};
 
-/// A message to measure with.
+/// A sample message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sample {
     /// A NewOrderSingle of about 150 bytes.
@@ -60,7 +60,7 @@ impl fmt::Display for Sample {
     }
 }
 
-/// The session's fields of a message from `CLIENT` to `SERVER`.
+/// Writes the header fields of a message from `CLIENT` to `SERVER`.
 pub fn header(writer: &mut Writer<'_>, seq_num: u64, time: Timestamp) {
     writer
         .set(MSG_SEQ_NUM, seq_num)

@@ -1,18 +1,20 @@
-//! Summaries that hold up on a machine whose speed drifts.
+//! Statistics that stay meaningful on a machine whose speed drifts.
 
-/// The value that `share` of `values` do not exceed, by nearest rank. NaN if there are none.
-pub fn percentile(values: &[f64], share: f64) -> f64 {
-    let rank = (share * values.len() as f64).ceil() as usize;
+/// The nearest-rank percentile, with `quantile` from 0 to 1. NaN if there are no values.
+pub fn percentile(values: &[f64], quantile: f64) -> f64 {
+    let rank = (quantile * values.len() as f64).ceil() as usize;
     sorted(values).get(rank.saturating_sub(1)).copied().unwrap_or(f64::NAN)
 }
 
-/// Between the middle two of an even count, since either alone would bias a few rounds. NaN if there are none.
+/// For an even count, the mean of the middle two: either one alone would bias a small sample. NaN if there are no
+/// values.
 pub fn median(values: &[f64]) -> f64 {
-    let (values, len) = (sorted(values), values.len());
+    let values = sorted(values);
+    let len = values.len();
     if len == 0 { f64::NAN } else { values[(len - 1) / 2].midpoint(values[len / 2]) }
 }
 
-/// The median of each round's value over the same round's baseline, which cancels drift between rounds.
+/// The median of the per-round ratios of value to baseline. This cancels drift between rounds.
 ///
 /// # Panics
 /// If the two have different numbers of rounds.
@@ -21,9 +23,9 @@ pub fn median_ratio(values: &[f64], baseline: &[f64]) -> f64 {
     median(&values.iter().zip(baseline).map(|(value, base)| value / base).collect::<Vec<_>>())
 }
 
-/// The order of the turns in a round. It rotates, so that nobody always goes first.
-pub fn turns(round: usize, contenders: usize) -> impl Iterator<Item = usize> {
-    (0..contenders).map(move |turn| (round + turn) % contenders)
+/// The order in which the candidates run in a round. It rotates, so that none always goes first.
+pub fn run_order(round: usize, candidates: usize) -> impl Iterator<Item = usize> {
+    (0..candidates).map(move |position| (round + position) % candidates)
 }
 
 fn sorted(values: &[f64]) -> Vec<f64> {
@@ -39,7 +41,7 @@ mod tests {
     #[test]
     fn a_percentile_is_the_sample_of_nearest_rank() {
         let values: Vec<_> = (1..=1000).rev().map(f64::from).collect();
-        let found = [0.0, 0.5, 0.99, 0.999, 1.0].map(|share| percentile(&values, share));
+        let found = [0.0, 0.5, 0.99, 0.999, 1.0].map(|quantile| percentile(&values, quantile));
         assert_eq!(found, [1.0, 500.0, 990.0, 999.0, 1000.0]);
         assert!(percentile(&[], 0.5).is_nan());
     }
@@ -64,8 +66,8 @@ mod tests {
     }
 
     #[test]
-    fn each_round_starts_with_the_next_contender() {
-        let rounds: Vec<Vec<_>> = (0..4).map(|round| turns(round, 3).collect()).collect();
+    fn each_round_starts_with_the_next_candidate() {
+        let rounds: Vec<Vec<_>> = (0..4).map(|round| run_order(round, 3).collect()).collect();
         assert_eq!(rounds, [[0, 1, 2], [1, 2, 0], [2, 0, 1], [0, 1, 2]]);
     }
 }

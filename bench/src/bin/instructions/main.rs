@@ -1,8 +1,9 @@
-//! Instruction counts by callgrind, which a noisy host does not change:
+//! Counts instructions with callgrind, so the result does not depend on the host's load:
 //! `cargo run --release -p spinfix-bench --bin instructions`.
 
-mod memory;
-mod work;
+mod markers;
+mod memory_transport;
+mod workload;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -11,20 +12,21 @@ use std::{env, fs};
 use anyhow::{Context, ensure};
 use clap::Parser;
 
-use self::work::Work;
+use self::markers::REPEATS;
+use self::workload::Workload;
 
-/// How far above its recorded count a piece of work may be. Compilers differ by a few percent.
+/// The largest allowed ratio of a count to its recorded value. Compilers differ by a few percent.
 const TOLERANCE: f64 = 1.10;
 
-/// Counts the instructions of the hot path, and fails on a clear rise.
+/// Counts the instructions of the hot path, and fails if a count is more than 10% above its recorded value.
 #[derive(Parser)]
 struct Arguments {
     /// Keep callgrind's files in this folder, for callgrind_annotate.
     #[arg(long, value_name = "FOLDER")]
     keep: Option<PathBuf>,
-    /// Do this work; callgrind runs the program so.
+    /// Run only this workload. The program passes this option to itself under callgrind.
     #[arg(long, hide = true)]
-    work: Option<Work>,
+    work: Option<Workload>,
 }
 
 fn main() -> anyhow::Result<()> {
@@ -37,22 +39,24 @@ fn main() -> anyhow::Result<()> {
     let folder = arguments.keep.as_deref().unwrap_or(temporary.path());
     fs::create_dir_all(folder)?;
     println!("{:<44}{:>14}{:>10}", "", "instructions", "recorded");
-    let mut risen = Vec::new();
-    for (work, title, recorded) in Work::RECORDED {
+    let mut regressions = Vec::new();
+    for (work, title, recorded) in Workload::RECORDED {
         let count = count(work, folder)?;
         println!("{title:<44}{count:>14}{recorded:>10}");
-        risen.extend((count as f64 > recorded as f64 * TOLERANCE).then_some(title));
+        if count as f64 > recorded as f64 * TOLERANCE {
+            regressions.push(title);
+        }
     }
     if !spinfix_codec::Scanner::detect().is_avx2() {
-        println!("The recorded counts are for x86-64 with AVX2, so they say nothing here.");
+        println!("The recorded counts are for x86-64 with AVX2, so they do not apply to this host.");
         return Ok(());
     }
-    ensure!(risen.is_empty(), "clearly more instructions than recorded: {}", risen.join("; "));
+    ensure!(regressions.is_empty(), "clearly more instructions than recorded: {}", regressions.join("; "));
     Ok(())
 }
 
-/// The median of the stretches between a pair of marks.
-fn count(work: Work, folder: &Path) -> anyhow::Result<u64> {
+/// Runs a workload under callgrind, and returns the median of its counts.
+fn count(work: Workload, folder: &Path) -> anyhow::Result<u64> {
     let dumps = folder.join(work.name());
     let output = Command::new("valgrind")
         .args(["--tool=callgrind", "--separate-threads=yes", "--fair-sched=yes", "--dump-instr=yes"])
@@ -70,12 +74,12 @@ fn count(work: Work, folder: &Path) -> anyhow::Result<u64> {
             counts.extend(marked_total(&fs::read_to_string(entry.path())?));
         }
     }
-    ensure!(counts.len() == work::REPEATS, "callgrind wrote {} of {} counts", counts.len(), work::REPEATS);
+    ensure!(counts.len() == REPEATS, "callgrind wrote {} of {REPEATS} counts", counts.len());
     counts.sort_unstable();
     Ok(counts[counts.len() / 2])
 }
 
-/// The count of a dump that a mark caused.
+/// The instruction count in a callgrind dump, if `count_to_here` triggered that dump.
 fn marked_total(dump: &str) -> Option<u64> {
     let total = dump.lines().find_map(|line| line.strip_prefix("totals: ")?.trim().parse().ok());
     total.filter(|total| *total > 0 && dump.contains("Trigger: --dump-before"))

@@ -1,4 +1,4 @@
-//! The peer of one session, which spins on a plain socket.
+//! The FIX client of one session. It spins on a plain socket.
 
 use std::io::{ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
@@ -8,13 +8,15 @@ use anyhow::{Context, Result, bail, ensure};
 use spinfix_codec::tag::*;
 use spinfix_codec::{Decimal, MsgType, Timestamp, Writer, encode, msg_type};
 
-use crate::frame::Frame;
-use crate::rounds::Turn;
-use crate::venue::COMP_ID;
+use crate::raw_message::RawMessage;
+use crate::rounds::Latencies;
 
-/// Only a scenario that fails waits this long for one step.
-const PATIENCE: Duration = Duration::from_secs(20);
-/// Longer than a scenario, so that nothing comes unasked.
+/// The gateway's CompID.
+pub const COMP_ID: &str = "VENUE";
+
+/// The longest wait for one step. Only a failing scenario reaches it.
+const TIMEOUT: Duration = Duration::from_secs(20);
+/// Longer than any scenario, so that the gateway sends no Heartbeat of its own.
 const HEARTBEAT_S: u32 = 3600;
 const WARM_UP_ORDERS: u32 = 500;
 /// Few enough that neither the orders nor their reports fill a socket.
@@ -31,7 +33,7 @@ pub fn spin_until(what: &str, mut is_done: impl FnMut() -> Result<bool>) -> Resu
             }
         }
         let now = Instant::now();
-        ensure!(now < *deadline.get_or_insert(now + PATIENCE), "waited {PATIENCE:?} for {what}");
+        ensure!(now < *deadline.get_or_insert(now + TIMEOUT), "waited {TIMEOUT:?} for {what}");
     }
 }
 
@@ -41,19 +43,19 @@ pub struct Client {
     next_out: u32,
     next_in: u32,
     output: Vec<u8>,
-    /// What has come and has not been taken is `input[taken..filled]`.
+    /// The bytes that have been read and not yet consumed are `input[consumed..filled]`.
     input: Vec<u8>,
-    taken: usize,
+    consumed: usize,
     filled: usize,
 }
 
 impl Client {
     pub fn connect(address: SocketAddr, name: &str) -> Result<Self> {
-        let stream = TcpStream::connect_timeout(&address, PATIENCE)
+        let stream = TcpStream::connect_timeout(&address, TIMEOUT)
             .with_context(|| format!("{name} cannot connect"))?;
         stream.set_nodelay(true)?;
         stream.set_nonblocking(true)?;
-        // Small, since a thousand clients count towards the gateway's memory.
+        // Small, because a thousand clients count towards the measured memory.
         let input = vec![0; 1024];
         Ok(Self {
             stream,
@@ -62,7 +64,7 @@ impl Client {
             next_in: 1,
             output: Vec::new(),
             input,
-            taken: 0,
+            consumed: 0,
             filled: 0,
         })
     }
@@ -74,9 +76,13 @@ impl Client {
         self.flush()
     }
 
-    /// Whether the Logon's answer has come. It does not wait.
+    /// Whether the Logon reply has arrived. It does not wait.
     pub fn poll_logon(&mut self) -> Result<bool> {
-        Ok(self.poll_frame()? && self.take_next("A").map(|_| true)?)
+        if !self.poll_frame()? {
+            return Ok(false);
+        }
+        self.take_next("A")?;
+        Ok(true)
     }
 
     pub fn send_resend_request(&mut self, first: u32, last: u32) -> Result<()> {
@@ -94,7 +100,7 @@ impl Client {
         self.take_next("0")?.expect(TEST_REQ_ID, "PING")
     }
 
-    /// The microseconds from sending an order to having all of its report.
+    /// Sends an order, and returns the microseconds until its whole report has arrived.
     pub fn order(&mut self) -> Result<f64> {
         self.order_with(|| Ok(()))
     }
@@ -111,16 +117,16 @@ impl Client {
         Ok(elapsed.as_secs_f64() * 1e6)
     }
 
-    pub fn orders(&mut self, count: u32) -> Result<Turn> {
+    pub fn orders(&mut self, count: u32) -> Result<Latencies> {
         (0..count).map(|_| self.order()).collect()
     }
 
-    /// Fills the caches, and makes this one of the sockets that the loop reads directly.
+    /// Warms the caches, and makes this connection one of the loop's hot sockets.
     pub fn warm_up(&mut self) -> Result<()> {
         self.orders(WARM_UP_ORDERS).map(drop)
     }
 
-    /// Trades as fast as it can, and returns the reports' total length.
+    /// Sends orders in batches as fast as possible, and returns the total length of the reports.
     pub fn pipeline(&mut self, count: u32) -> Result<usize> {
         let mut len = 0;
         for done in (0..count).step_by(ORDERS_IN_FLIGHT as usize) {
@@ -140,7 +146,7 @@ impl Client {
         self.next_in
     }
 
-    /// For a session that has a history.
+    /// For a session whose journal already holds messages.
     pub fn set_next_in(&mut self, next_in: u32) {
         self.next_in = next_in;
     }
@@ -150,11 +156,12 @@ impl Client {
         self.input.resize(len.max(self.input.len()), 1);
     }
 
-    /// Reads once without waiting, and returns all that has not been taken.
+    /// Reads once without waiting, and returns all unconsumed bytes.
     pub fn read(&mut self) -> Result<&[u8]> {
-        if self.taken > 0 {
-            self.input.copy_within(self.taken..self.filled, 0);
-            (self.taken, self.filled) = (0, self.filled - self.taken);
+        if self.consumed > 0 {
+            self.input.copy_within(self.consumed..self.filled, 0);
+            self.filled -= self.consumed;
+            self.consumed = 0;
         }
         ensure!(self.filled < self.input.len(), "{} received more than it expected", self.name);
         match self.stream.read(&mut self.input[self.filled..]) {
@@ -166,19 +173,20 @@ impl Client {
         Ok(&self.input[..self.filled])
     }
 
-    /// Takes a message that has been read, and checks its sum, type and number.
-    pub fn take(&mut self, msg_type: &str, seq_num: u32) -> Result<Frame<'_>> {
-        let unread = &self.input[self.taken..self.filled];
-        let len = Frame::len_in(unread)?.with_context(|| format!("message {seq_num} has not come"))?;
-        self.taken += len;
-        let frame = Frame(&unread[..len]);
+    /// Consumes a message that has been read, and checks its CheckSum, MsgType and MsgSeqNum.
+    pub fn take(&mut self, msg_type: &str, seq_num: u32) -> Result<RawMessage<'_>> {
+        let unread = &self.input[self.consumed..self.filled];
+        let len =
+            RawMessage::len_in(unread)?.with_context(|| format!("message {seq_num} has not arrived"))?;
+        self.consumed += len;
+        let frame = RawMessage::new(&unread[..len]);
         frame.check_sum()?;
         frame.expect(MSG_TYPE, msg_type)?;
         frame.expect_number(MSG_SEQ_NUM, seq_num)?;
         Ok(frame)
     }
 
-    fn take_next(&mut self, msg_type: &str) -> Result<Frame<'_>> {
+    fn take_next(&mut self, msg_type: &str) -> Result<RawMessage<'_>> {
         self.next_in += 1;
         self.take(msg_type, self.next_in - 1)
     }
@@ -186,18 +194,19 @@ impl Client {
     fn take_report(&mut self, id: u32) -> Result<usize> {
         let report = self.take_next("8")?;
         report.expect_number(CL_ORD_ID, id)?;
-        Ok(report.0.len())
+        Ok(report.bytes().len())
     }
 
-    /// Whether a whole message has come. It does not wait.
+    /// Whether a whole message has arrived. It does not wait.
     pub fn poll_frame(&mut self) -> Result<bool> {
-        Ok(Frame::len_in(&self.input[self.taken..self.filled])?.is_some()
-            || Frame::len_in(self.read()?)?.is_some())
+        Ok(RawMessage::len_in(&self.input[self.consumed..self.filled])?.is_some()
+            || RawMessage::len_in(self.read()?)?.is_some())
     }
 
     /// Returns the ClOrdID.
     fn queue_order(&mut self) -> Result<u32> {
-        let (id, now) = (1_000_000_000 + self.next_out, Timestamp::from(SystemTime::now()));
+        let id = 1_000_000_000 + self.next_out;
+        let now = Timestamp::from(SystemTime::now());
         self.queue(msg_type::NEW_ORDER_SINGLE, |order| {
             order.set(CL_ORD_ID, id).set(HANDL_INST, '1').set(SYMBOL, "EURUSD").set(SIDE, '1');
             order

@@ -1,12 +1,13 @@
-//! What the scenarios ask of the operating system.
+//! Operating system calls: core affinity, resident memory and preemption counts.
 
 use anyhow::{Context, Result, ensure};
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
-/// Keeps this thread on one core. Dropping it gives the others back, which the next gateway must see.
-pub struct Pin(CpuSet);
+/// Pins this thread to one core. Dropping it restores the previous affinity, which the next gateway needs at its
+/// start.
+pub struct CorePin(CpuSet);
 
-impl Pin {
+impl CorePin {
     pub fn to(core: usize) -> Result<Self> {
         let before = sched_getaffinity(None)?;
         let is_pinned =
@@ -16,7 +17,7 @@ impl Pin {
     }
 }
 
-impl Drop for Pin {
+impl Drop for CorePin {
     fn drop(&mut self) {
         if let Err(error) = sched_setaffinity(None, &self.0) {
             eprintln!("cannot unpin the client: {error}");
@@ -26,14 +27,14 @@ impl Drop for Pin {
 
 /// The process's resident memory.
 #[derive(Clone, Copy, Default)]
-pub struct Resident {
+pub struct ResidentMemory {
     pub total_mib: f64,
     pub anonymous_mib: f64,
-    /// The highest total since [`forget_peak`](Self::forget_peak).
+    /// The highest total since [`reset_peak`](Self::forget_peak).
     pub peak_mib: f64,
 }
 
-impl Resident {
+impl ResidentMemory {
     pub fn now() -> Result<Self> {
         let status = std::fs::read_to_string("/proc/self/status")?;
         let mib = |key: &str| {
@@ -46,12 +47,12 @@ impl Resident {
         Ok(Self { total_mib: mib("VmRSS:")?, anonymous_mib: mib("RssAnon:")?, peak_mib: mib("VmHWM:")? })
     }
 
-    pub fn forget_peak() -> Result<()> {
+    pub fn reset_peak() -> Result<()> {
         std::fs::write("/proc/self/clear_refs", "5").context("cannot reset the peak of resident memory")
     }
 }
 
-/// How often this thread has had to give its core to another.
+/// The number of times that this thread has been preempted.
 pub fn preemptions() -> Result<libc::c_long> {
     let mut usage = std::mem::MaybeUninit::uninit();
     // SAFETY: the pointer is to room for one `rusage`.

@@ -1,37 +1,39 @@
-//! What the rings add, with one thread as both client and strategy so that two cores are enough.
+//! The latency that the rings add. One thread is both client and strategy, so two cores are enough.
 
 use anyhow::{Context, Result};
 use spinfix::Placement;
 use spinfix_bench::executor::Executor;
 
-use crate::Options;
 use crate::client::spin_until;
+use crate::gateway::{BenchGateway, session};
+use crate::options::Options;
 use crate::rounds::{Case, Rounds, Target};
-use crate::venue::{Venue, session};
 
 const INLINE: &str = "INLINE";
 const POLLED: &str = "POLLED";
-/// Untimed at the start of a turn, while the loop takes to the other socket.
+/// Untimed orders at the start of a run, while the loop makes this run's socket hot.
 const LEAD_IN_ORDERS: u32 = 100;
 
 pub fn run(options: &Options) -> Result<()> {
-    println!("rings: order round trip with the strategy behind the rings");
-    // One gateway has both, so that turns can be short and close together.
+    println!("rings: order round trip with the strategy through the rings");
+    // One gateway has both strategies, so that runs can be short and close together.
     let sections = session(INLINE, "strategy = 'inline'") + &session(POLLED, "strategy = 'polled'");
-    let (inline_executor, mut polled_executor) = (Executor::default(), Executor::default());
-    let mut venue = Venue::start_with(options, &sections, |builder| {
+    let inline_executor = Executor::default();
+    let mut polled_executor = Executor::default();
+    let mut gateway = BenchGateway::start_with(options, &sections, |builder| {
         builder.strategy_at("inline", inline_executor.clone(), Placement::inline()).polled_strategy("polled")
     })?;
-    let mut rings = venue.gateway.take_rings("polled").context("the strategy has no rings")?;
-    let (mut inline, mut polled) = (venue.log_on(INLINE)?, venue.log_on(POLLED)?);
+    let mut rings = gateway.take_rings("polled").context("the strategy has no rings")?;
+    let mut inline = gateway.log_on(INLINE)?;
+    let mut polled = gateway.log_on(POLLED)?;
 
     // In both cases the client spins on memory until the order is handled, and only then on its socket.
     let mut order = |case| match case {
-        Case::Quiet => {
+        Case::Baseline => {
             let before = inline_executor.handled();
             inline.order_with(|| spin_until("the inline strategy", || Ok(inline_executor.handled() > before)))
         }
-        Case::Disturbed => {
+        Case::Variant => {
             let before = polled_executor.handled();
             polled.order_with(|| {
                 spin_until("the ring", || {
@@ -41,10 +43,12 @@ pub fn run(options: &Options) -> Result<()> {
         }
     };
     let rounds = Rounds::alternate(options.rounds.unwrap_or(101), |case| {
-        (0..LEAD_IN_ORDERS).try_for_each(|_| order(case).map(drop))?;
+        for _ in 0..LEAD_IN_ORDERS {
+            order(case)?;
+        }
         (0..options.orders.unwrap_or(1000)).map(|_| order(case)).collect()
     })?;
-    rounds.print_head("inline", "rings");
+    rounds.print_heading("inline", "rings");
     rounds.print("p50", 0.5, Some(Target::AddedNanos(400.0)));
     rounds.print("p99", 0.99, None);
     Ok(())

@@ -9,40 +9,43 @@ use std::time::Duration;
 use anyhow::{Result, bail, ensure};
 
 use crate::client::Client;
-use crate::rounds::{Case, Rounds, Target, Turn};
-use crate::venue::{Venue, session};
-use crate::{Options, host};
+use crate::gateway::{BenchGateway, session};
+use crate::host;
+use crate::options::Options;
+use crate::rounds::{Case, Latencies, Rounds, Target};
 
 const LARGE: &str = "LARGE";
 const SMALL: &str = "SMALL";
 const FIRST_RECORD_OFFSET: u64 = 64;
-/// Segments start small whatever their limit, so the first quiet turns meet a change.
-const QUIET_ATTEMPTS: u32 = 8;
-/// For the next large segment to be prepared, which would disturb the turn that follows.
-const SETTLING_TIME: Duration = Duration::from_millis(300);
+/// Segments start small whatever their size limit, so the first baseline runs cross a segment boundary.
+const BASELINE_ATTEMPTS: u32 = 8;
+/// Time for the journal to preallocate the next large segment, which would otherwise disturb the next run.
+const PREALLOCATION_WAIT: Duration = Duration::from_millis(300);
 
 pub fn run(options: &Options) -> Result<()> {
     println!("segments: order round trip across journal segments of {} KiB", options.segment_kib);
     let small_keys = format!("file_store_segment_size = '{}KiB'", options.segment_kib);
-    let venue = Venue::start(options, &(session(LARGE, "") + &session(SMALL, &small_keys)))?;
-    let (mut large, mut small) = (Trader::log_on(&venue, LARGE)?, Trader::log_on(&venue, SMALL)?);
+    let gateway = BenchGateway::start(options, &(session(LARGE, "") + &session(SMALL, &small_keys)))?;
+    let mut large = Trader::log_on(&gateway, LARGE)?;
+    let mut small = Trader::log_on(&gateway, SMALL)?;
     let orders = options.orders.unwrap_or(10_000);
 
-    let (mut changes, mut unpreempted) = (0, Rounds::default());
+    let mut changes = 0;
+    let mut unpreempted = Rounds::default();
     let rounds = Rounds::alternate(options.rounds.unwrap_or(15), |case| {
-        let turn =
-            if case == Case::Quiet { large.turn_without_change(orders)? } else { small.turn(orders)? };
-        changes += turn.changes;
-        unpreempted.push(case, turn.unpreempted);
-        Ok(turn.all)
+        let run =
+            if case == Case::Baseline { large.run_without_change(orders)? } else { small.run(orders)? };
+        changes += run.changes;
+        unpreempted.push(case, run.unpreempted);
+        Ok(run.all)
     })?;
     ensure!(changes > 0, "no segment filled: raise --orders or lower --segment-kib");
-    rounds.print_head("no change", "changes");
+    rounds.print_heading("no change", "changes");
     rounds.print("p50", 0.5, None);
     rounds.print("p99.9", 0.999, Some(Target::Ratio(2.0)));
     unpreempted.print("p99.9, unpreempted", 0.999, None);
     println!(
-        "  {changes} segment changes; unpreempted leaves out the orders in which the client lost its core"
+        "  {changes} segment changes; unpreempted leaves out the orders during which the client was preempted"
     );
     Ok(())
 }
@@ -54,46 +57,48 @@ struct Trader {
 }
 
 #[derive(Default)]
-struct WatchedTurn {
-    all: Turn,
-    /// On two cores the journal's thread shares the client's, and that delay is not the gateway's.
-    unpreempted: Turn,
+struct SegmentRun {
+    all: Latencies,
+    /// The orders during which the client was not preempted. On two cores the journal's manager thread shares the
+    /// client's core, and that delay is not the gateway's.
+    unpreempted: Latencies,
     changes: u32,
 }
 
 impl Trader {
-    fn log_on(venue: &Venue, name: &str) -> Result<Self> {
-        Ok(Self { client: venue.log_on(name)?, folder: venue.journal_folder(name), segment: 0 })
+    fn log_on(gateway: &BenchGateway, name: &str) -> Result<Self> {
+        Ok(Self { client: gateway.log_on(name)?, folder: gateway.journal_folder(name), segment: 0 })
     }
 
-    fn turn_without_change(&mut self, orders: u32) -> Result<WatchedTurn> {
-        for _ in 0..QUIET_ATTEMPTS {
+    fn run_without_change(&mut self, orders: u32) -> Result<SegmentRun> {
+        for _ in 0..BASELINE_ATTEMPTS {
             let segment = self.segment;
-            let turn = self.turn(orders)?;
+            let run = self.run(orders)?;
             if self.segment == segment {
-                return Ok(turn);
+                return Ok(run);
             }
-            std::thread::sleep(SETTLING_TIME);
+            std::thread::sleep(PREALLOCATION_WAIT);
         }
-        bail!("no turn fitted into one segment: lower --orders")
+        bail!("no run fitted into one segment: lower --orders")
     }
 
-    fn turn(&mut self, orders: u32) -> Result<WatchedTurn> {
+    fn run(&mut self, orders: u32) -> Result<SegmentRun> {
         self.client.warm_up()?;
-        let (first, mut turn) = (self.find_segment()?, WatchedTurn::default());
+        let first = self.find_segment()?;
+        let mut run = SegmentRun::default();
         for _ in 0..orders {
             let preemptions = host::preemptions()?;
             let round_trip = self.client.order()?;
-            turn.all.push(round_trip);
+            run.all.push(round_trip);
             if host::preemptions()? == preemptions {
-                turn.unpreempted.push(round_trip);
+                run.unpreempted.push(round_trip);
             }
         }
-        turn.changes = self.find_segment()? - first;
-        Ok(turn)
+        run.changes = self.find_segment()? - first;
+        Ok(run)
     }
 
-    /// The last segment with a record. The one after it is made ahead of time, so files cannot just be counted.
+    /// The last segment that holds a record. The next one is preallocated, so counting the files would be wrong.
     fn find_segment(&mut self) -> Result<u32> {
         while self.has_record(self.segment + 1)? {
             self.segment += 1;
@@ -103,7 +108,8 @@ impl Trader {
     }
 
     fn has_record(&self, segment: u32) -> Result<bool> {
-        let (path, mut head) = (self.folder.join(format!("{segment:010}.journal")), [0; 8]);
+        let path = self.folder.join(format!("{segment:010}.journal"));
+        let mut head = [0; 8];
         match File::open(path).and_then(|file| file.read_at(&mut head, FIRST_RECORD_OFFSET)) {
             Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
             _ => Ok(head != [0; 8]),

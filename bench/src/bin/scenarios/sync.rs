@@ -1,25 +1,25 @@
-//! What syncing the journal costs an order, and a burst of them.
+//! The cost of syncing the journal, for single orders and for bursts.
 
 use std::time::Instant;
 
 use anyhow::Result;
 
-use crate::Options;
 use crate::client::{Client, ORDERS_IN_FLIGHT};
-use crate::rounds::{Case, Rounds, Turn};
-use crate::venue::{Venue, session};
+use crate::gateway::{BenchGateway, session};
+use crate::options::Options;
+use crate::rounds::{Case, Latencies, Rounds};
 
 const UNSYNCED: &str = "UNSYNCED";
 const SYNCED: &str = "SYNCED";
-/// Untimed at the start of a turn, while the loop takes to the other socket.
+/// Untimed orders at the start of a run, while the loop makes this run's socket hot.
 const LEAD_IN_ORDERS: u32 = 100;
-/// How many more orders a turn of bursts has than one of single orders.
+/// A run of bursts has this many times the orders of a run of single orders.
 const BURST_FACTOR: u32 = 10;
 
 pub fn run(options: &Options) -> Result<()> {
     let interval_ms = options.sync_interval_ms;
     println!("sync: order round trip with a sync every {interval_ms} ms");
-    // A turn must span several intervals.
+    // A run must span several intervals.
     compare(
         options,
         "interval",
@@ -31,19 +31,22 @@ pub fn run(options: &Options) -> Result<()> {
 }
 
 fn compare(options: &Options, mode: &str, keys: &str, orders: u32) -> Result<()> {
-    let venue = Venue::start(options, &(session(UNSYNCED, "") + &session(SYNCED, keys)))?;
-    let (mut unsynced, mut synced) = (venue.log_on(UNSYNCED)?, venue.log_on(SYNCED)?);
-    [&mut unsynced, &mut synced].into_iter().for_each(|client| client.reserve(64 << 10));
-    let (orders, mut bursts) = (options.orders.unwrap_or(orders), Rounds::default());
+    let gateway = BenchGateway::start(options, &(session(UNSYNCED, "") + &session(SYNCED, keys)))?;
+    let mut unsynced = gateway.log_on(UNSYNCED)?;
+    let mut synced = gateway.log_on(SYNCED)?;
+    unsynced.reserve(64 << 10);
+    synced.reserve(64 << 10);
+    let orders = options.orders.unwrap_or(orders);
+    let mut bursts = Rounds::default();
     let rounds = Rounds::alternate(options.rounds.unwrap_or(7), |case| {
-        let client = if case == Case::Quiet { &mut unsynced } else { &mut synced };
+        let client = if case == Case::Baseline { &mut unsynced } else { &mut synced };
         client.orders(LEAD_IN_ORDERS)?;
-        let turn = client.orders(orders)?;
+        let latencies = client.orders(orders)?;
         bursts
             .push(case, time_bursts(client, orders.saturating_mul(BURST_FACTOR).div_ceil(ORDERS_IN_FLIGHT))?);
-        Ok(turn)
+        Ok(latencies)
     })?;
-    rounds.print_head("none", mode);
+    rounds.print_heading("none", mode);
     rounds.print("p50", 0.5, None);
     rounds.print("p99", 0.99, None);
     rounds.print("p99.9", 0.999, None);
@@ -53,7 +56,7 @@ fn compare(options: &Options, mode: &str, keys: &str, orders: u32) -> Result<()>
 }
 
 /// The microseconds from writing each burst to having checked its last report.
-fn time_bursts(client: &mut Client, count: u32) -> Result<Turn> {
+fn time_bursts(client: &mut Client, count: u32) -> Result<Latencies> {
     let mut burst = || {
         let start = Instant::now();
         client.pipeline(ORDERS_IN_FLIGHT)?;

@@ -1,4 +1,4 @@
-//! The side that sends an order whenever the last is filled.
+//! The client's strategy, which sends the next order when the previous one is filled.
 
 use std::mem;
 use std::sync::mpsc::Sender;
@@ -12,25 +12,26 @@ use spinfix::{Decimal, Event, Message, Outbox, Reject, SessionId, Strategy};
 const WARM_UP: usize = 2000;
 
 pub struct Trader {
-    /// Filled from the start, so that no page is first touched while the clock runs.
+    /// Written in full at the start, so that no page fault is timed.
     round_trips: Vec<Duration>,
     filled: usize,
     sent_at: Instant,
-    report: Sender<Vec<Duration>>,
+    results: Sender<Vec<Duration>>,
 }
 
 impl Trader {
-    pub fn new(orders: usize, report: Sender<Vec<Duration>>) -> Self {
+    pub fn new(orders: usize, results: Sender<Vec<Duration>>) -> Self {
         Self {
             round_trips: vec![Duration::MAX; WARM_UP + orders],
             filled: 0,
             sent_at: Instant::now(),
-            report,
+            results,
         }
     }
 
     fn order(&mut self, out: &mut Outbox<'_>) {
-        let (id, now) = (self.filled as u64, out.now());
+        let id = self.filled as u64;
+        let now = out.now();
         self.sent_at = Instant::now();
         out.reply(NEW_ORDER_SINGLE, |order| {
             order.set(CL_ORD_ID, id).set(SYMBOL, "EURUSD").set(SIDE, '1').set(TRANSACT_TIME, now);
@@ -47,8 +48,8 @@ impl Strategy for Trader {
         if self.filled < self.round_trips.len() {
             self.order(out);
         } else {
-            // Nobody listens once the benchmark has given up.
-            let _ = self.report.send(mem::take(&mut self.round_trips).split_off(WARM_UP));
+            // The receiver is gone if the benchmark has timed out.
+            let _ = self.results.send(mem::take(&mut self.round_trips).split_off(WARM_UP));
         }
         Ok(())
     }

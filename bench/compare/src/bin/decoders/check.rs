@@ -1,4 +1,4 @@
-//! Making sure that a parser does the work that it is timed for.
+//! Verifies that a parser really does the work that is timed.
 
 use anyhow::{Context, Result, ensure};
 use spinfix_codec::{SOH, TRAILER_LEN, tag};
@@ -12,17 +12,18 @@ pub fn check<P: Parser>(parser: &mut P, frame: &[u8]) -> Result<()> {
     expected.sort();
     let symbol = expected.iter().find(|field| field.0 == tag::SYMBOL.0).map(|field| &field.1);
 
-    // The timed loop reuses the parser, so what one message leaves behind must not spoil the next.
+    // The timed loop reuses the parser, so state left from one message must not affect the next.
     for pass in ["first", "second"] {
         let mut decoded = parser.inspect(frame, tag::SYMBOL).context("refuses the sample")?;
         decoded.fields.sort();
-        let (count, wanted) = (decoded.fields.len(), expected.len());
+        let count = decoded.fields.len();
+        let wanted = expected.len();
         ensure!(count == wanted, "indexes {count} of {wanted} fields in the {pass} message");
         ensure!(decoded.fields == expected, "has wrong values in the {pass} message");
         ensure!(decoded.found.as_ref() == symbol, "cannot look up Symbol(55) in the {pass} message");
     }
 
-    // The last digit of the last value becomes another digit, so that only the sum is wrong.
+    // Change the last digit of the last value, so that only the checksum is wrong.
     let mut damaged = frame.to_vec();
     damaged[frame.len() - TRAILER_LEN - 2] ^= 1;
     ensure!(parser.inspect(&damaged, tag::SYMBOL).is_err(), "accepts a wrong CheckSum(10)");

@@ -1,4 +1,4 @@
-//! Times spinfix-codec and other FIX parsers on the same messages, in alternating turns.
+//! Times spinfix-codec and other FIX parsers on the same messages. Each round runs every parser once.
 
 mod check;
 mod parsers;
@@ -8,18 +8,18 @@ use std::num::NonZeroUsize;
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Result, bail, ensure};
-use spinfix_compare::machine::pin;
+use spinfix_compare::affinity::pin;
 use spinfix_compare::samples::Sample;
-use spinfix_compare::stats::{median, median_ratio, turns};
+use spinfix_compare::stats::{median, median_ratio, run_order};
 
 use crate::parsers::{Fefix, Hotfix, Nanofix, Parser, Spinfix};
 
 const USAGE: &str = "usage: decoders [--rounds N] [--core N]
-  --rounds N   turns for each parser and sample [301]
+  --rounds N   runs of each parser and sample [301]
   --core N     the core to run on [any]";
 
-/// Long beside a reading of the clock, and short beside a time slice.
-const TURN: Duration = Duration::from_micros(500);
+/// The minimum length of a run: much longer than a clock read, and much shorter than a scheduler time slice.
+const MIN_RUN_TIME: Duration = Duration::from_micros(500);
 
 fn main() -> Result<()> {
     let mut arguments = pico_args::Arguments::from_env();
@@ -54,45 +54,50 @@ fn about<P: Parser>() -> (&'static str, &'static str) {
 }
 
 fn compare(frame: &[u8], rounds: usize) -> Result<()> {
-    let mut entrants = [
-        Entrant::new(Spinfix::new(), frame),
-        Entrant::new(Nanofix::new(), frame),
-        Entrant::new(Hotfix::new()?, frame),
-        Entrant::new(Fefix::new(), frame),
+    let mut candidates = [
+        Candidate::new(Spinfix::new(), frame),
+        Candidate::new(Nanofix::new(), frame),
+        Candidate::new(Hotfix::new()?, frame),
+        Candidate::new(Fefix::new(), frame),
     ];
-    if let Some(fault) = &entrants[0].fault {
-        bail!("{} {fault:#}", entrants[0].name);
+    if let Some(fault) = &candidates[0].fault {
+        bail!("{} {fault:#}", candidates[0].name);
     }
     for round in 0..rounds {
-        for turn in turns(round, entrants.len()) {
-            entrants[turn].take_turn();
+        for index in run_order(round, candidates.len()) {
+            candidates[index].run_once();
         }
     }
 
-    let ratio = |entrant: &Entrant| median_ratio(&entrant.nanos, &entrants[0].nanos);
-    for entrant in &entrants {
-        let fault = entrant.fault.as_ref().map(|fault| format!("   FAILS: {fault:#}")).unwrap_or_default();
-        println!("  {:<22}{:>10.1}{:>12.2}{fault}", entrant.name, median(&entrant.nanos), ratio(entrant));
+    let ratio = |candidate: &Candidate| median_ratio(&candidate.nanos, &candidates[0].nanos);
+    for candidate in &candidates {
+        let fault = candidate.fault.as_ref().map(|fault| format!("   FAILS: {fault:#}")).unwrap_or_default();
+        println!(
+            "  {:<22}{:>10.1}{:>12.2}{fault}",
+            candidate.name,
+            median(&candidate.nanos),
+            ratio(candidate)
+        );
     }
-    let sound = entrants[1..].iter().filter(|entrant| entrant.fault.is_none());
-    if let Some(best) = sound.min_by(|a, b| ratio(a).total_cmp(&ratio(b))) {
+    let correct = candidates[1..].iter().filter(|candidate| candidate.fault.is_none());
+    if let Some(best) = correct.min_by(|a, b| ratio(a).total_cmp(&ratio(b))) {
         println!("  spinfix is {:.2} × as fast as the fastest other, {}", ratio(best), best.name);
     }
     Ok(())
 }
 
-/// One parser with one sample. One that fails the check is still timed, but is not ranked.
-struct Entrant<'a> {
+/// One parser with one sample. A parser that fails the check is still timed, but is not ranked.
+struct Candidate<'a> {
     name: &'static str,
     fault: Option<anyhow::Error>,
-    /// Decodes so many times. The loop is inside, so that no message pays for a virtual call.
+    /// Times the given number of decodes. The loop is inside the closure, so no decode pays for a virtual call.
     time: Box<dyn FnMut(u32) -> Duration + 'a>,
     batch: u32,
-    /// For one message, in each round.
+    /// The nanoseconds per message, for each round.
     nanos: Vec<f64>,
 }
 
-impl<'a> Entrant<'a> {
+impl<'a> Candidate<'a> {
     fn new<P: Parser + 'a>(mut parser: P, frame: &'a [u8]) -> Self {
         let fault = check::check(&mut parser, frame).err();
         let mut time = move |count| {
@@ -102,15 +107,15 @@ impl<'a> Entrant<'a> {
             }
             start.elapsed()
         };
-        // The least of three, since one interruption would leave the batch too small.
+        // Use the shortest of three timings, because one interruption would make the batch too small.
         let mut batch = 1;
-        while (0..3).any(|_| time(batch) < TURN) {
+        while (0..3).any(|_| time(batch) < MIN_RUN_TIME) {
             batch *= 2;
         }
         Self { name: P::NAME, fault, time: Box::new(time), batch, nanos: Vec::new() }
     }
 
-    fn take_turn(&mut self) {
+    fn run_once(&mut self) {
         self.nanos.push((self.time)(self.batch).as_nanos() as f64 / f64::from(self.batch));
     }
 }

@@ -1,4 +1,4 @@
-//! Each parser, made to do the same job: find the frame, verify its checksum and index its fields.
+//! Adapters that give each parser the same job: find the frame, verify its checksum and index its fields.
 
 use std::hint::black_box;
 
@@ -11,11 +11,11 @@ use spinfix_codec::{DataFields, Decoder, Frame, Framer, Tag, tag};
 /// A tag and its value.
 pub type Field = (u32, Vec<u8>);
 
-/// What a parser made of a message.
+/// A parser's result for one message.
 pub struct Decoded {
-    /// All that it indexed, in any order.
+    /// Every field that the parser indexed, in any order.
     pub fields: Vec<Field>,
-    /// What its own look-up by tag gave.
+    /// The result of the parser's own look-up by tag.
     pub found: Option<Vec<u8>>,
 }
 
@@ -26,8 +26,7 @@ pub trait Parser {
     /// Tags that it checks and leaves out of its index.
     const UNINDEXED: &[Tag] = &[];
 
-    /// The timed work. The result goes to `black_box` by reference, so that it is neither dropped from the
-    /// program nor copied.
+    /// The timed work. The result goes to `black_box` by reference, so it is neither optimised away nor copied.
     fn decode(&mut self, input: &[u8]);
 
     /// The same work, with the result copied out to be checked.
@@ -38,7 +37,7 @@ pub trait Parser {
 fn frame(input: &[u8]) -> &[u8] {
     match Framer::default().next(input, usize::MAX) {
         Frame::Complete(len) => &input[..len],
-        _ => panic!("the sample is whole"),
+        _ => panic!("the sample is a complete frame"),
     }
 }
 
@@ -83,7 +82,7 @@ impl Parser for Nanofix {
 
     fn inspect(&mut self, input: &[u8], wanted: Tag) -> Result<Decoded> {
         let parsed = self.0.try_parse_prefix(input).map_err(|error| anyhow!("{error:?}"))?;
-        let Some((view, _)) = parsed else { bail!("it finds no whole message") };
+        let Some((view, _)) = parsed else { bail!("the parser finds no complete message") };
         let value = |offset: u32, length: u16| input[offset as usize..][..length.into()].to_vec();
         let fields = view.fields().iter().map(|field| (field.tag, value(field.offset, field.length)));
         Ok(Decoded { fields: fields.collect(), found: view.get_field(wanted.0).map(Vec::from) })
@@ -115,8 +114,11 @@ impl Parser for Hotfix {
     }
 
     fn inspect(&mut self, input: &[u8], wanted: Tag) -> Result<Decoded> {
-        let ParsedMessage::Valid(message) = self.0.build(frame(input)) else { bail!("it finds it invalid") };
-        let (body, mut fields) = (message.get_field_map(), Vec::new());
+        let ParsedMessage::Valid(message) = self.0.build(frame(input)) else {
+            bail!("the parser reports an invalid message")
+        };
+        let body = message.get_field_map();
+        let mut fields = Vec::new();
         for map in [message.header().get_field_map(), body, message.trailer().get_field_map()] {
             Self::flatten(map, &mut fields);
         }

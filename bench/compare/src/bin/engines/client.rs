@@ -9,8 +9,8 @@ use spinfix_codec::tag::{CL_ORD_ID, ENCRYPT_METHOD, HEART_BT_INT, TEST_REQ_ID};
 use spinfix_codec::{DataFields, Decoder, Message, MsgType, Tag, encode};
 use spinfix_compare::samples::{Sample, header};
 
+use crate::connection::{Connection, Replies, Requests};
 use crate::engine::Engine;
-use crate::link::{Link, Replies, Requests};
 use crate::options::Options;
 
 pub struct Client {
@@ -36,33 +36,35 @@ impl Client {
         }
     }
 
-    /// Also gives the time from before `connect` until the session has shown that it is ready, by answering
-    /// a TestRequest that follows the Logons.
-    pub fn log_on(&mut self) -> Result<(Link, Duration)> {
+    /// Connects and logs on. Also returns the time from before `connect` until the server has answered a
+    /// TestRequest, which shows that the session is ready.
+    pub fn log_on(&mut self) -> Result<(Connection, Duration)> {
         if !self.keeps_numbers {
             self.last_seq_num = 0;
         }
         let (logon, mut reply) = self.session_message(LOGON, &[(ENCRYPT_METHOD, 0), (HEART_BT_INT, 30)])?;
         let (test_request, mut heartbeat) = self.session_message(TEST_REQUEST, &[(TEST_REQ_ID, 1)])?;
         let start = Instant::now();
-        let mut link = Link::connect(self.address, self.yields)?;
-        link.exchange(&logon, &mut reply)?;
-        link.exchange(&test_request, &mut heartbeat)?;
+        let mut connection = Connection::connect(self.address, self.yields)?;
+        connection.exchange(&logon, &mut reply)?;
+        connection.exchange(&test_request, &mut heartbeat)?;
         let elapsed = start.elapsed();
         reply.frames().try_for_each(|frame| self.expect(frame, LOGON).map(drop))?;
         heartbeat.frames().try_for_each(|frame| self.expect(frame, HEARTBEAT).map(drop))?;
-        Ok((link, elapsed))
+        Ok((connection, elapsed))
     }
 
-    pub fn log_out(&mut self, mut link: Link) -> Result<()> {
+    pub fn log_out(&mut self, mut connection: Connection) -> Result<()> {
         let (logout, mut reply) = self.session_message(LOGOUT, &[])?;
-        link.exchange(&logout, &mut reply)?;
+        connection.exchange(&logout, &mut reply)?;
         reply.frames().try_for_each(|frame| self.expect(frame, LOGOUT).map(drop))
     }
 
     /// The time from sending the first of `count` orders until the last is filled.
-    pub fn trade(&mut self, link: &mut Link, count: usize) -> Result<Duration> {
-        let (mut orders, mut ids, mut buffer) = (Requests::default(), Vec::new(), [0; 256]);
+    pub fn trade(&mut self, connection: &mut Connection, count: usize) -> Result<Duration> {
+        let mut orders = Requests::default();
+        let mut ids = Vec::new();
+        let mut buffer = [0; 256];
         for _ in 0..count {
             self.last_seq_num += 1;
             let order = Sample::Order.write(&mut buffer, self.last_seq_num, SystemTime::now().into());
@@ -71,7 +73,7 @@ impl Client {
         }
         let mut reports = Replies::room_for(&orders);
         let start = Instant::now();
-        link.exchange(&orders, &mut reports)?;
+        connection.exchange(&orders, &mut reports)?;
         let elapsed = start.elapsed();
         for (frame, id) in reports.frames().zip(ids) {
             let filled: u64 = self.expect(frame, EXECUTION_REPORT)?.parse(CL_ORD_ID)?;

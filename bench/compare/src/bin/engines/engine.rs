@@ -7,13 +7,13 @@ use std::time::UNIX_EPOCH;
 use std::{env, fs};
 
 use anyhow::{Context, Result};
-use spinfix_compare::machine::pin;
+use spinfix_compare::affinity::pin;
 
 use crate::options::Options;
 use crate::process::Process;
 use crate::programs::QuickFix;
 
-/// Both engines that have a store read this, with `store` in their working folder.
+/// The settings that spinfix and QuickFIX share. `store` is relative to each server's working folder.
 const SESSION: &str = "[SESSION]
 ConnectionType=acceptor
 BeginString=FIX.4.4
@@ -43,7 +43,7 @@ impl Engine {
         }
     }
 
-    pub fn does(&self, options: &Options) -> &'static str {
+    pub fn description(&self, options: &Options) -> &'static str {
         match self {
             Self::Floor => "fixed replies, no session",
             Self::SpinfixRings(_) if self.shares_client_core(options) => {
@@ -59,7 +59,7 @@ impl Engine {
         matches!(self, Self::SpinfixRings(_)) && options.strategy_core == options.client_core
     }
 
-    /// Whether sequence numbers go on from one connection to the next.
+    /// Whether sequence numbers continue from one connection to the next.
     pub fn has_store(&self) -> bool {
         !matches!(self, Self::Floor | Self::Nanofix)
     }
@@ -70,8 +70,7 @@ impl Engine {
         let mut command = self.command(folder, options)?;
         command.current_dir(folder);
         let mut process = Process::spawn(command, folder.join("log"))?;
-        let address =
-            process.address().with_context(|| format!("its log ends: {:?}", process.last_words()))?;
+        let address = process.address().with_context(|| format!("its log ends: {:?}", process.log_tail()))?;
         // spinfix pins its own threads, and the others have only one.
         if !matches!(self, Self::SpinfixInline(_) | Self::SpinfixRings(_)) {
             pin(Some(process.pid()), options.server_core)?;
@@ -104,7 +103,7 @@ impl Engine {
                 spinfix(program, &["--strategy-core", &core, "--strategy-idle", idle])
             }
             Self::QuickFix(QuickFix { program, dictionary }) => {
-                // QuickFIX resets its numbers at the end of its day, so that is put half a day away.
+                // QuickFIX resets its sequence numbers at EndTime, so put that 12 hours from now.
                 let time = format!("{:02}:00", (UNIX_EPOCH.elapsed()?.as_secs() / 3600 + 12) % 24);
                 let dictionary = dictionary.display();
                 configure(&format!("StartTime={time}:01\nEndTime={time}:00\nDataDictionary={dictionary}"))?;

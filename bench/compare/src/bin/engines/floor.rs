@@ -1,4 +1,4 @@
-//! What the kernel's TCP costs: a server that spins on `recv` and answers with bytes made beforehand.
+//! The floor, which is the cost of kernel TCP alone: a server that spins on `recv` and sends pre-encoded replies.
 
 use std::io::{Read, Write};
 use std::time::SystemTime;
@@ -28,20 +28,22 @@ const FILL: &[(Tag, &str)] = &[
 ];
 
 pub fn serve() -> Result<()> {
-    let logon = fixed(LOGON, &[(ENCRYPT_METHOD, "0"), (HEART_BT_INT, "30")])?;
-    let heartbeat = fixed(HEARTBEAT, &[(TEST_REQ_ID, "1")])?;
-    let (report, logout) = (fixed(EXECUTION_REPORT, FILL)?, fixed(LOGOUT, &[])?);
-    let (mut input, mut output) = (vec![0; 1 << 16], Vec::new());
+    let logon = encode_reply(LOGON, &[(ENCRYPT_METHOD, "0"), (HEART_BT_INT, "30")])?;
+    let heartbeat = encode_reply(HEARTBEAT, &[(TEST_REQ_ID, "1")])?;
+    let report = encode_reply(EXECUTION_REPORT, FILL)?;
+    let logout = encode_reply(LOGOUT, &[])?;
+    let mut input = vec![0; 1 << 16];
+    let mut output = Vec::new();
     socket::serve(|mut stream| {
-        let mut held = 0;
+        let mut filled = 0;
         loop {
-            match ready(stream.read(&mut input[held..]))? {
+            match ready(stream.read(&mut input[filled..]))? {
                 None => continue,
                 Some(0) => return Ok(()),
-                Some(count) => held += count,
+                Some(count) => filled += count,
             }
             let mut at = 0;
-            while let Frame::Complete(len) = Framer::default().next(&input[at..held], usize::MAX) {
+            while let Frame::Complete(len) = Framer::default().next(&input[at..filled], usize::MAX) {
                 output.extend_from_slice(match input[at..].split(|&byte| byte == SOH).nth(2) {
                     Some(b"35=A") => &logon,
                     Some(b"35=1") => &heartbeat,
@@ -50,8 +52,8 @@ pub fn serve() -> Result<()> {
                 });
                 at += len;
             }
-            input.copy_within(at..held, 0);
-            held -= at;
+            input.copy_within(at..filled, 0);
+            filled -= at;
             let mut sent = 0;
             while sent < output.len() {
                 sent += ready(stream.write(&output[sent..]))?.unwrap_or(0);
@@ -61,7 +63,7 @@ pub fn serve() -> Result<()> {
     })
 }
 
-fn fixed(msg_type: MsgType, body: &[(Tag, &str)]) -> Result<Vec<u8>> {
+fn encode_reply(msg_type: MsgType, body: &[(Tag, &str)]) -> Result<Vec<u8>> {
     let mut buffer = [0; 512];
     let frame = encode(&mut buffer, "FIX.4.4", msg_type, |writer| {
         writer.set(MSG_SEQ_NUM, 10_000).set(SENDER_COMP_ID, "SERVER").set(TARGET_COMP_ID, "CLIENT");

@@ -1,27 +1,27 @@
-//! Times spinfix, other FIX engines and a bare socket over loopback, in alternating turns.
+//! Times spinfix, other FIX engines and a bare socket over loopback. Each round runs every server once.
 
 mod client;
+mod connection;
 mod deadline;
 mod engine;
 mod floor;
-mod link;
+mod measure;
 mod nanofix_executor;
 mod options;
 mod process;
 mod programs;
 mod socket;
 mod table;
-mod turn;
 
 use anyhow::{Context, Result, bail};
-use spinfix_compare::machine::pin;
-use spinfix_compare::stats::turns;
+use spinfix_compare::affinity::pin;
+use spinfix_compare::stats::run_order;
 
 use crate::client::Client;
 use crate::engine::Engine;
+use crate::measure::Measurements;
 use crate::options::{Options, USAGE};
 use crate::process::Process;
-use crate::turn::Figures;
 
 fn main() -> Result<()> {
     let mut arguments = pico_args::Arguments::from_env();
@@ -29,7 +29,7 @@ fn main() -> Result<()> {
         println!("{USAGE}");
         return Ok(());
     }
-    // The servers that are written in Rust are this program, started again.
+    // The floor and nanofix servers are this same program, started with `--serve`.
     match arguments.opt_value_from_str::<_, String>("--serve")?.as_deref() {
         None => compare(&Options::parse(arguments)?),
         Some("floor") => floor::serve(),
@@ -38,17 +38,17 @@ fn main() -> Result<()> {
     }
 }
 
-struct Entrant {
+struct Candidate {
     engine: Engine,
     process: Process,
     client: Client,
-    rounds: Vec<Figures>,
+    rounds: Vec<Measurements>,
 }
 
-impl Entrant {
-    fn take_turn(&mut self, options: &Options) -> Result<()> {
+impl Candidate {
+    fn run_once(&mut self, options: &Options) -> Result<()> {
         self.process.resume()?;
-        self.rounds.push(turn::take(&mut self.client, options)?);
+        self.rounds.push(measure::run(&mut self.client, options)?);
         self.process.suspend()
     }
 }
@@ -60,24 +60,24 @@ fn compare(options: &Options) -> Result<()> {
     let engines = engines(options)?;
     deadline::catch_signals()?;
     let folder = tempfile::tempdir()?;
-    let mut entrants = Vec::new();
+    let mut candidates = Vec::new();
     for engine in engines {
         let started = engine.start(&folder.path().join(engine.name()), options);
         let (process, address) = started.with_context(|| format!("cannot start {}", engine.name()))?;
         let client = Client::new(&engine, address, options);
-        entrants.push(Entrant { engine, process, client, rounds: Vec::new() });
+        candidates.push(Candidate { engine, process, client, rounds: Vec::new() });
     }
-    // Only now, or the servers' background threads would inherit the client's core.
+    // Pin only now, or the servers' background threads would inherit the client's core.
     pin(None, options.client_core)?;
 
     for round in 0..options.rounds {
-        for turn in turns(round, entrants.len()) {
-            let entrant = &mut entrants[turn];
-            entrant.take_turn(options).with_context(|| {
+        for index in run_order(round, candidates.len()) {
+            let candidate = &mut candidates[index];
+            candidate.run_once(options).with_context(|| {
                 format!(
-                    "in the turn of {}, whose log ends:\n{}",
-                    entrant.engine.name(),
-                    entrant.process.last_words()
+                    "in the run of {}, whose log ends:\n{}",
+                    candidate.engine.name(),
+                    candidate.process.log_tail()
                 )
             })?;
         }
@@ -88,20 +88,21 @@ fn compare(options: &Options) -> Result<()> {
         "Medians of {rounds} rounds, each of {orders} round trips, a burst of {burst} and {connects} Logons\n"
     );
     table::print_heading();
-    for Entrant { engine, rounds, .. } in &entrants {
-        table::print_row(engine.name(), engine.does(options), rounds, &entrants[0].rounds);
+    for Candidate { engine, rounds, .. } in &candidates {
+        table::print_row(engine.name(), engine.description(options), rounds, &candidates[0].rounds);
     }
     Ok(())
 }
 
-/// The floor comes first.
+/// The engines to compare. The first is the floor, which is the baseline for the ratios.
 fn engines(options: &Options) -> Result<Vec<Engine>> {
     // Each server runs in a folder of its own, where a relative path would mean something else.
     let spinfix = match &options.spinfix {
         Some(path) => path.canonicalize().with_context(|| format!("cannot find {}", path.display()))?,
         None => programs::spinfix()?,
     };
-    let (inline, rings) = (Engine::SpinfixInline(spinfix.clone()), Engine::SpinfixRings(spinfix));
+    let inline = Engine::SpinfixInline(spinfix.clone());
+    let rings = Engine::SpinfixRings(spinfix);
     let mut engines = vec![Engine::Floor, inline, rings, Engine::Nanofix];
     match programs::quickfix()? {
         Some(quickfix) => engines.push(Engine::QuickFix(quickfix)),

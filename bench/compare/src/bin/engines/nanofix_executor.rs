@@ -48,7 +48,9 @@ impl FixApp for Executor {
         out: &mut EngineContext<'_>,
     ) -> io::Result<()> {
         let get = |tag| order.get_field(tag).ok_or_else(|| io::Error::other(format!("tag {tag} is missing")));
-        let (quantity, price, seq_num) = (get(ORDER_QTY)?, get(PRICE)?, out.next_seq_num());
+        let quantity = get(ORDER_QTY)?;
+        let price = get(PRICE)?;
+        let seq_num = out.next_seq_num();
         let now = HrTimestamp::now(TimestampSource::System).to_fix_timestamp();
         let mut report = FixSerializer::new(&mut self.0);
         report.begin(b"FIX.4.4", b"8").add_u64(MSG_SEQ_NUM, seq_num).add_str(SENDING_TIME, &now);

@@ -10,11 +10,11 @@ pub const USAGE: &str = "usage: engines [OPTIONS]
   --spinfix PATH      a spinfix binary to use, in place of building one
   --server-core N     the core of each server's loop [1]
   --client-core N     the client's core [0]
-  --strategy-core N   the core of the strategy behind the rings [the client's: both then yield when idle]
-  --rounds N          turns for each server [15]
-  --orders N          timed round trips in a turn [5000]
-  --burst N           orders in a turn's burst [10000]
-  --connects N        timed Logons in a turn [15]
+  --strategy-core N   the core of the strategy thread, with rings [the client's: both then yield when idle]
+  --rounds N          runs of each server [15]
+  --orders N          timed round trips in a run [5000]
+  --burst N           orders in a run's burst [10000]
+  --connects N        timed Logons in a run [15]
 The stores go to a temporary folder, which TMPDIR can move.";
 
 pub struct Options {

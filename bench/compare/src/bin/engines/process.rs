@@ -1,4 +1,4 @@
-//! A server's process, which runs only in its turn and never outlives this one.
+//! A server's process. It is suspended except while it is measured, and never outlives this program.
 
 use std::fs::{self, File};
 use std::net::SocketAddr;
@@ -15,7 +15,7 @@ use rustix::process::{
 
 use crate::deadline::Deadline;
 
-const POLL: Duration = Duration::from_millis(1);
+const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 pub struct Process {
     child: Child,
@@ -24,7 +24,7 @@ pub struct Process {
 
 impl Process {
     pub fn spawn(mut command: Command, log: PathBuf) -> Result<Self> {
-        // In a group of its own, it is not woken or ended by signals from the terminal.
+        // In its own process group, the server is not resumed or ended by signals from the terminal.
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(File::create(&log)?).process_group(0);
         // SAFETY: the closure makes one system call, and neither allocates nor takes a lock.
         unsafe {
@@ -39,7 +39,7 @@ impl Process {
         Pid::from_child(&self.child)
     }
 
-    /// Waits for the server to log the address that it was given.
+    /// Waits for the server to log the address that it listens on.
     pub fn address(&mut self) -> Result<SocketAddr> {
         let deadline = Deadline::new();
         loop {
@@ -48,16 +48,16 @@ impl Process {
             if let Some((address, _)) = line {
                 return address.parse().with_context(|| format!("{address:?} is not an address"));
             }
-            self.wait_a_little(&deadline, "the server to listen")?;
+            self.pause(&deadline, "the server to listen")?;
         }
     }
 
-    /// Returns once all its threads have left their cores.
+    /// Stops the process, and returns once all its threads have stopped.
     pub fn suspend(&mut self) -> Result<()> {
         kill_process(self.pid(), Signal::STOP)?;
         let deadline = Deadline::new();
         while waitid(WaitId::Pid(self.pid()), WaitIdOptions::STOPPED | WaitIdOptions::NOHANG)?.is_none() {
-            self.wait_a_little(&deadline, "the server to stop")?;
+            self.pause(&deadline, "the server to stop")?;
         }
         Ok(())
     }
@@ -67,17 +67,17 @@ impl Process {
     }
 
     /// The end of its log, to go with an error.
-    pub fn last_words(&self) -> String {
+    pub fn log_tail(&self) -> String {
         let log = fs::read_to_string(&self.log).unwrap_or_default();
         let lines: Vec<_> = log.lines().collect();
         lines[lines.len().saturating_sub(5)..].join("\n")
     }
 
-    fn wait_a_little(&mut self, deadline: &Deadline, awaited: &str) -> Result<()> {
+    fn pause(&mut self, deadline: &Deadline, awaited: &str) -> Result<()> {
         if let Some(status) = self.child.try_wait()? {
             bail!("the server ended with {status}");
         }
-        sleep(POLL);
+        sleep(POLL_INTERVAL);
         deadline.check(awaited)
     }
 }

@@ -39,7 +39,7 @@ pub fn quickfix() -> Result<Option<QuickFix>> {
     Ok(Some(QuickFix { program, dictionary: dictionary()? }))
 }
 
-/// The file that spinfix builds in, so that both validate by the same rules.
+/// The dictionary file that is built into spinfix, so that both engines validate by the same rules.
 fn dictionary() -> Result<PathBuf> {
     let platform = format!("--filter-platform={}-unknown-linux-gnu", env::consts::ARCH);
     let json =

@@ -2,12 +2,12 @@
 
 use spinfix_compare::stats::{median, median_ratio};
 
-use crate::turn::Figures;
+use crate::measure::Measurements;
 
 struct Column {
     title: &'static str,
     decimals: usize,
-    figure: fn(&Figures) -> f64,
+    figure: fn(&Measurements) -> f64,
 }
 
 const COLUMNS: [Column; 4] = [
@@ -22,10 +22,10 @@ pub fn print_heading() {
     println!("{:<14}{}  does", "", titles.concat());
 }
 
-pub fn print_row(name: &str, does: &str, rounds: &[Figures], floor: &[Figures]) {
+pub fn print_row(name: &str, description: &str, rounds: &[Measurements], floor: &[Measurements]) {
     let cells = COLUMNS.map(|Column { decimals, figure, .. }| {
         let [values, floor] = [rounds, floor].map(|rounds| rounds.iter().map(figure).collect::<Vec<_>>());
         format!("{:>12.decimals$}{:>8.3}", median(&values), median_ratio(&values, &floor))
     });
-    println!("{name:<14}{}  {does}", cells.concat());
+    println!("{name:<14}{}  {description}", cells.concat());
 }

@@ -1,4 +1,4 @@
-//! The pieces of work that are counted, each between two marks.
+//! The workloads whose instructions are counted.
 
 use std::hint::black_box;
 use std::sync::mpsc;
@@ -11,20 +11,19 @@ use spinfix_bench::samples::Sample;
 use spinfix_codec::{DataFields, Decoder, Frame, Framer};
 use spinfix_executor::Executor;
 
-use crate::memory::Memory;
-
-pub const REPEATS: usize = 11;
+use crate::markers::{REPEATS, count_from_here, count_to_here};
+use crate::memory_transport::MemoryTransport;
 
 #[derive(Clone, Copy, ValueEnum)]
-pub enum Work {
+pub enum Workload {
     Order,
     DecodeOrder,
     DecodeReport,
     DecodeSnapshot,
 }
 
-impl Work {
-    /// Each with its title and its count. Lower a count when a change lowers it.
+impl Workload {
+    /// Each workload with its title and recorded count. When a change lowers a count, lower it here too.
     pub const RECORDED: [(Self, &str, u64); 4] = [
         (Self::Order, "order bytes in to report bytes out, inline", 6789),
         (Self::DecodeOrder, "decode 150 bytes", 962),
@@ -46,22 +45,7 @@ impl Work {
     }
 }
 
-// SAFETY: no other symbol has this name, by which callgrind finds the function.
-#[unsafe(no_mangle)]
-#[inline(never)]
-pub fn count_from_here() {
-    // The two bodies differ, so that the linker does not merge them.
-    black_box(0);
-}
-
-// SAFETY: as above.
-#[unsafe(no_mangle)]
-#[inline(never)]
-pub fn count_to_here() {
-    black_box(1);
-}
-
-/// A whole gateway with its journal and dictionary, on a connection that is only memory.
+/// Runs a whole gateway, with journal and validation, on an in-memory connection.
 fn trade() -> anyhow::Result<()> {
     let store = tempfile::tempdir()?;
     let config = Config::from_toml(&format!(
@@ -76,17 +60,18 @@ fn trade() -> anyhow::Result<()> {
     ))?;
     let (done, has_traded) = mpsc::channel();
     let builder = Gateway::builder(config).strategy_at("executor", Executor, Placement::inline());
-    let _gateway = builder.start_on(Memory::new(done))?;
+    let _gateway = builder.start_on(MemoryTransport::new(done))?;
     has_traded.recv_timeout(Duration::from_secs(120)).context("the orders were not all filled")
 }
 
 fn decode(sample: Sample) -> anyhow::Result<()> {
-    let (bytes, data_fields) = (sample.frame(1000, Timestamp::default()), DataFields::standard());
+    let bytes = sample.frame(1000, Timestamp::default());
+    let data_fields = DataFields::standard();
     let mut decoder = Decoder::new(1024);
     for _ in 0..REPEATS {
         count_from_here();
         let Frame::Complete(len) = Framer::default().next(black_box(&bytes), usize::MAX) else {
-            anyhow::bail!("the sample is not whole");
+            anyhow::bail!("the sample is not a complete frame");
         };
         black_box(decoder.decode(&bytes[..len], &data_fields)?);
         count_to_here();

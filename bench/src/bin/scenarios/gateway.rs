@@ -1,33 +1,32 @@
-//! The gateway under measurement, with a store that goes when it does.
+//! The gateway that is measured, with a temporary store.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use spinfix::{Config, Gateway, GatewayBuilder, Placement};
+use spinfix::{Config, Gateway, GatewayBuilder, Placement, Rings};
 use spinfix_bench::executor::Executor;
 use tempfile::TempDir;
 
-use crate::Options;
-use crate::client::{Client, spin_until};
-use crate::host::Pin;
+use crate::client::{COMP_ID, Client, spin_until};
+use crate::host::CorePin;
+use crate::options::Options;
 
-pub const COMP_ID: &str = "VENUE";
 /// The session whose orders are timed.
 pub const TRADER: &str = "TRADER";
 
-/// The section of an acceptor for the peer `name`.
+/// The TOML section of an acceptor for the peer `name`.
 pub fn session(name: &str, keys: &str) -> String {
     format!("[[session]]\nname = '{name}'\ntarget_comp_id = '{name}'\n{keys}\n")
 }
 
-/// While it lives, the thread that started it is pinned to the client's core.
-pub struct Venue {
-    pub gateway: Gateway,
+/// A running gateway. Until it is dropped, the thread that started it is pinned to the client's core.
+pub struct BenchGateway {
+    gateway: Gateway,
     store: TempDir,
-    _pin: Pin,
+    _pin: CorePin,
 }
 
-impl Venue {
+impl BenchGateway {
     /// Starts a gateway of these TOML sections, with an inline executor.
     pub fn start(options: &Options, sections: &str) -> Result<Self> {
         Self::start_with(options, sections, inline_executor)
@@ -53,10 +52,16 @@ impl Venue {
              socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\nfile_store_path = '{}'\n{sections}",
             store.path().display()
         ))?;
-        config.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+        for warning in config.warnings() {
+            eprintln!("warning: {warning}");
+        }
         let gateway = add_strategies(Gateway::builder(config).core(options.loop_core)).start()?;
-        // Only now, because the gateway chooses its background threads' cores from those of this thread.
-        Ok(Self { gateway, store, _pin: Pin::to(options.client_core)? })
+        // Pin only after the start, because the gateway's background threads inherit this thread's cores.
+        Ok(Self { gateway, store, _pin: CorePin::to(options.client_core)? })
+    }
+
+    pub fn take_rings(&mut self, strategy: &str) -> Option<Rings> {
+        self.gateway.take_rings(strategy)
     }
 
     pub fn connect(&self, name: &str) -> Result<Client> {
@@ -75,7 +80,7 @@ impl Venue {
         journal_folder(self.store.path(), name)
     }
 
-    /// Stops the gateway.
+    /// Stops the gateway, and returns its store.
     pub fn into_store(self) -> TempDir {
         self.store
     }

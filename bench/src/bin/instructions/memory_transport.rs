@@ -1,4 +1,4 @@
-//! A transport with one connection, whose peer logs on and then answers each report with an order.
+//! An in-memory transport with one connection. Its peer logs on, and then sends an order after each reply.
 
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, SocketAddr};
@@ -11,14 +11,14 @@ use spinfix::{msg_type, tag};
 use spinfix_bench::samples::{Sample, header};
 use spinfix_codec::encode;
 
-use crate::work::{REPEATS, count_from_here, count_to_here};
+use crate::markers::{REPEATS, count_from_here, count_to_here};
 
-/// The orders before this number warm the caches of dates and times, and give the numbers a usual length.
+/// Earlier orders are not counted. They warm the date and time caches, and bring MsgSeqNum to a typical length.
 const FIRST_COUNTED: u64 = 1000;
 const LAST: u64 = FIRST_COUNTED + REPEATS as u64 - 1;
 
-pub struct Memory {
-    /// The door's token until the connection is accepted, and then the connection's.
+pub struct MemoryTransport {
+    /// The listener's token until the connection is accepted, and then the connection's.
     token: Token,
     is_accepted: bool,
     last_sent: u64,
@@ -26,13 +26,13 @@ pub struct Memory {
     done: Sender<()>,
 }
 
-impl Memory {
+impl MemoryTransport {
     pub fn new(done: Sender<()>) -> Self {
         Self { token: Token(0), is_accepted: false, last_sent: 0, awaits_reply: false, done }
     }
 }
 
-impl Transport for Memory {
+impl Transport for MemoryTransport {
     type Listener = ();
     type Stream = ();
 
@@ -69,7 +69,8 @@ impl Transport for Memory {
         if self.last_sent == LAST {
             return Ok(0);
         }
-        (self.last_sent, self.awaits_reply) = (self.last_sent + 1, true);
+        self.last_sent += 1;
+        self.awaits_reply = true;
         let frame = match self.last_sent {
             1 => encode(buffer, "FIX.4.4", msg_type::LOGON, |logon| {
                 header(logon, 1, SystemTime::now().into());

@@ -1,4 +1,4 @@
-//! Finding and checking the gateway's frames, without the decoder that is being measured.
+//! Frames and checks the gateway's messages without using the decoder that is being measured.
 
 use std::fmt::Display;
 
@@ -11,9 +11,18 @@ const TRAILER_LEN: usize = b"10=000\x01".len();
 
 /// One whole message.
 #[derive(Clone, Copy)]
-pub struct Frame<'a>(pub &'a [u8]);
+pub struct RawMessage<'a>(&'a [u8]);
 
-impl Frame<'_> {
+impl<'a> RawMessage<'a> {
+    /// `bytes` must have the length that [`len_in`](Self::len_in) returned.
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self(bytes)
+    }
+
+    pub fn bytes(self) -> &'a [u8] {
+        self.0
+    }
+
     /// The length of the first frame in `bytes`, once all of it is there.
     pub fn len_in(bytes: &[u8]) -> Result<Option<usize>> {
         let Some((start, rest)) = bytes.split_at_checked(START.len()) else { return Ok(None) };
@@ -30,11 +39,11 @@ impl Frame<'_> {
     }
 
     pub fn expect(self, tag: Tag, value: &str) -> Result<()> {
-        if self.find(tag) == Some(value.as_bytes()) { Ok(()) } else { Err(self.lacks(tag, value)) }
+        if self.find(tag) == Some(value.as_bytes()) { Ok(()) } else { Err(self.mismatch(tag, value)) }
     }
 
     pub fn expect_number(self, tag: Tag, value: u32) -> Result<()> {
-        if self.find(tag).and_then(number) == Some(value) { Ok(()) } else { Err(self.lacks(tag, value)) }
+        if self.find(tag).and_then(number) == Some(value) { Ok(()) } else { Err(self.mismatch(tag, value)) }
     }
 
     fn find(&self, tag: Tag) -> Option<&[u8]> {
@@ -44,7 +53,7 @@ impl Frame<'_> {
         })
     }
 
-    fn lacks(self, tag: Tag, value: impl Display) -> anyhow::Error {
+    fn mismatch(self, tag: Tag, value: impl Display) -> anyhow::Error {
         anyhow::anyhow!("expected {}={value}, and received {}", tag.0, Escaped(self.0))
     }
 }

@@ -1,4 +1,4 @@
-//! One turn: two new gateways log on, trade and stop, so that only two loops spin at a time.
+//! Two hosts on a veth pair. Each run starts and stops two new gateways, so only two loops spin at a time.
 
 use std::net::Ipv4Addr;
 use std::path::Path;
@@ -12,8 +12,8 @@ use spinfix_test_support::netns::{INTERFACE, LEFT, Namespace, Network, PREFIX_LE
 
 use crate::trader::Trader;
 
-/// A turn may take this long, and a millisecond more for each order.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// A run may take this long, plus a millisecond for each order.
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stack {
@@ -21,29 +21,30 @@ pub enum Stack {
     Xdp,
 }
 
-struct End {
+struct Endpoint {
     host: Namespace,
     core: usize,
     kernel_address: Ipv4Addr,
     xdp_address: Ipv4Addr,
 }
 
-pub struct Link {
-    venue: End,
-    client: End,
+pub struct Testbed {
+    venue: Endpoint,
+    client: Endpoint,
 }
 
-impl Link {
+impl Testbed {
     pub fn new(network: Network, venue_core: usize, client_core: usize) -> Self {
         Self {
-            venue: End::new(network.right, venue_core, RIGHT, Ipv4Addr::new(192, 0, 2, 4)),
-            client: End::new(network.left, client_core, LEFT, Ipv4Addr::new(192, 0, 2, 3)),
+            venue: Endpoint::new(network.right, venue_core, RIGHT, Ipv4Addr::new(192, 0, 2, 4)),
+            client: Endpoint::new(network.left, client_core, LEFT, Ipv4Addr::new(192, 0, 2, 3)),
         }
     }
 
-    /// The round trips, in microseconds.
-    pub fn turn(&self, stack: Stack, orders: usize) -> anyhow::Result<Vec<f64>> {
-        let (store, address) = (tempfile::tempdir()?, self.venue.address(stack));
+    /// Trades `orders` on `stack`, and returns the round trips in microseconds.
+    pub fn run(&self, stack: Stack, orders: usize) -> anyhow::Result<Vec<f64>> {
+        let store = tempfile::tempdir()?;
+        let address = self.venue.address(stack);
         let acceptor = format!(
             "role = 'acceptor'\nsender_comp_id = 'VENUE'\ntarget_comp_id = 'CLIENT'\n\
              socket_accept_address = '{address}'\nsocket_accept_port = 0"
@@ -55,10 +56,10 @@ impl Link {
             "role = 'initiator'\nsender_comp_id = 'CLIENT'\ntarget_comp_id = 'VENUE'\n\
              socket_connect_host = '{address}'\nsocket_connect_port = {port}"
         );
-        let (report, done) = mpsc::channel();
-        let mut client = self.client.start(stack, store.path(), &initiator, Trader::new(orders, report))?;
+        let (results, done) = mpsc::channel();
+        let mut client = self.client.start(stack, store.path(), &initiator, Trader::new(orders, results))?;
         let round_trips = done
-            .recv_timeout(PATIENCE + Duration::from_millis(orders as u64))
+            .recv_timeout(TIMEOUT + Duration::from_millis(orders as u64))
             .with_context(|| format!("the gateways stopped trading on the stack {stack:?}"))?;
         client.stop()?;
         venue.stop()?;
@@ -66,10 +67,11 @@ impl Link {
     }
 }
 
-impl End {
+impl Endpoint {
     fn new(host: Namespace, core: usize, kernel_address: Ipv4Addr, xdp_address: Ipv4Addr) -> Self {
         host.add_address(kernel_address);
-        // The kernel only talks to itself here, so it may keep the offload that makes it faster.
+        // Here a kernel stack talks only to another kernel stack, so it can keep checksum offload, which makes it
+        // faster.
         host.run(&format!("ethtool -K {INTERFACE} tx on"));
         Self { host, core, kernel_address, xdp_address }
     }

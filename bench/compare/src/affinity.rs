@@ -1,10 +1,10 @@
-//! Placing work on cores.
+//! Pins threads to cores.
 
 use anyhow::{Context, Result, ensure};
 use rustix::process::Pid;
 use rustix::thread::{CpuSet, sched_setaffinity};
 
-/// Keeps a thread on one core. `None` is the calling thread.
+/// Pins a thread to one core. `None` is the calling thread.
 pub fn pin(thread: Option<Pid>, core: usize) -> Result<()> {
     ensure!(core < CpuSet::MAX_CPU, "there is no core {core}");
     let mut cores = CpuSet::new();
