@@ -255,9 +255,9 @@ impl fmt::Display for Config {
             .filter_map(|account| Some((format!("account {}", account.name.as_ref()?), &account.shown)));
         for (title, shown) in gateway.into_iter().chain(strategies).chain(accounts).chain(sessions) {
             writeln!(f, "{}", printable(&title))?;
-            shown
-                .iter()
-                .try_for_each(|(key, value)| writeln!(f, "  {} = {}", printable(key), printable(value)))?;
+            for (key, value) in shown {
+                writeln!(f, "  {} = {}", printable(key), printable(value))?;
+            }
         }
         Ok(())
     }

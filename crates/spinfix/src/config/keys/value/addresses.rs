@@ -49,7 +49,8 @@ pub(crate) fn allowed(value: &mut Value<'_>) -> ValueResult<Vec<IpNet>> {
         let network = text.parse().ok().or_else(|| ip_address(text).map(IpNet::from));
         (network.is_some() || is_host_name(text)).then(|| (text.to_owned(), network))
     })?;
-    let (mut networks, mut unresolved) = (Vec::new(), Vec::new());
+    let mut networks = Vec::new();
+    let mut unresolved = Vec::new();
     for (text, network) in items {
         match network {
             Some(network) => networks.push(network),

@@ -29,7 +29,8 @@ pub(crate) fn without_scheme(path: &str) -> &str {
 
 /// The file that Windows, which ignores case, would open for `path`.
 fn in_other_case(path: &Path) -> Option<PathBuf> {
-    let (folder, name) = (path.parent()?, path.file_name()?);
+    let folder = path.parent()?;
+    let name = path.file_name()?;
     let files = Path::new(".").join(folder).read_dir().ok()?.flatten().map(|file| file.file_name());
     match &files.filter(|other| other.eq_ignore_ascii_case(name)).collect::<Vec<_>>()[..] {
         [only] => Some(folder.join(only)).filter(|found| found.is_file()),
