@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use spinfix::{Config, Diagnostic};
 
+use crate::config_file;
+
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The configuration: TOML if its name ends in .toml, and QuickFIX settings otherwise.
@@ -19,8 +21,8 @@ pub struct Arguments {
 
 pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     let output = if arguments.toml {
-        let (toml, warnings) =
-            Config::cfg_to_toml(&arguments.config, arguments.show_secrets).map_err(with_others)?;
+        let (toml, warnings) = Config::cfg_to_toml(&arguments.config, arguments.show_secrets)
+            .map_err(config_file::all_errors)?;
         warn(&warnings);
         toml
     } else {
@@ -31,21 +33,10 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
 
 /// Loads a configuration, and writes its warnings to standard error.
 pub fn load(path: &Path) -> anyhow::Result<Config> {
-    let config = load_quietly(path)?;
+    let config = config_file::load(path)?;
     warn(config.warnings());
     crate::journal::warn_of_unimported_stores(&config, path);
     Ok(config)
-}
-
-/// Loads a configuration without showing its warnings. A failure lists all its errors.
-pub fn load_quietly(path: &Path) -> anyhow::Result<Config> {
-    Config::load(path).map_err(with_others)
-}
-
-/// All the errors, one on each line. `main` writes the first line's `error:`.
-fn with_others(first: Diagnostic) -> anyhow::Error {
-    let others: String = first.others().iter().map(|other| format!("\nerror: {other}")).collect();
-    anyhow::anyhow!("{first}{others}")
 }
 
 fn warn(warnings: &[Diagnostic]) {

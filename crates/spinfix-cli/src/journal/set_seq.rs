@@ -32,7 +32,7 @@ pub(super) fn seq_num(text: &str) -> Result<u64, &'static str> {
 }
 
 pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
-    let all = sessions::all(&crate::check::load_quietly(&arguments.config)?)?;
+    let all = sessions::all(&crate::config_file::load(&arguments.config)?)?;
     let session = sessions::named(&arguments.session, all.iter())?;
     let name = session.name();
     let folder = session.folder();
