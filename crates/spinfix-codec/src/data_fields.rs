@@ -1,6 +1,10 @@
-//! Which fields are read by length.
+//! Data fields: those whose length is given by another field, because their value may contain SOH.
 
-use crate::Tag;
+use crate::tag::Tag;
+use crate::wire::SOH;
+
+/// How many fields before a data field its length field may be. Engines that sort by tag can separate the two.
+pub(crate) const LENGTH_LOOKBACK: usize = 16;
 
 const STANDARD_LENGTH_AND_DATA: [(u32, u32); 24] = [
     (90, 91),
@@ -31,12 +35,13 @@ const STANDARD_LENGTH_AND_DATA: [(u32, u32); 24] = [
 
 const FILTER_LEN: usize = 2048;
 
-/// The pairs of a length field and a data field, whose value may hold any byte.
+/// The known pairs of a length field and its data field. A data field's value may contain any byte.
 #[derive(Clone, Debug)]
 pub struct DataFields {
     /// `(data, length)`, sorted.
     pairs: Vec<(Tag, Tag)>,
-    /// By the tag's low bits: whether it may be data or a password. One load clears all other fields.
+    /// Indexed by a tag's low bits: true if the tag may be a data field or a password. One load rules out any
+    /// other tag.
     filter: Box<[bool; FILTER_LEN]>,
 }
 
@@ -60,7 +65,7 @@ impl DataFields {
         self.filter[data.0 as usize % FILTER_LEN] = true;
     }
 
-    /// Keeps the pairs for which `keep(length, data)` holds, for venues that reuse standard tags.
+    /// Keeps only the pairs for which `keep(length, data)` is true. Some venues reuse standard tags.
     pub fn retain(&mut self, mut keep: impl FnMut(Tag, Tag) -> bool) {
         self.pairs.retain(|&(data, length)| keep(length, data));
     }
@@ -75,8 +80,22 @@ impl DataFields {
         self.position(data).ok().map(|at| self.pairs[at].1)
     }
 
+    /// Finds the field that gives the length of `data`, among the `earlier` fields of its message in wire order.
+    /// A length field serves only one data field, so the search stops at an earlier field with the tag `data`.
+    #[inline(always)]
+    pub(crate) fn length_field<'a, F>(
+        &self,
+        data: Tag,
+        earlier: &'a [F],
+        tag_of: impl Fn(&F) -> Tag,
+    ) -> Option<&'a F> {
+        let length = self.length_of(data)?;
+        let recent = earlier.iter().rev().take(LENGTH_LOOKBACK);
+        recent.take_while(|field| tag_of(field) != data).find(|field| tag_of(field) == length)
+    }
+
     #[inline]
-    pub(crate) fn may_be_special(&self, tag: u32) -> bool {
+    pub(crate) fn may_be_data_or_password(&self, tag: u32) -> bool {
         self.filter[tag as usize % FILTER_LEN]
     }
 
@@ -88,4 +107,11 @@ impl DataFields {
     fn position(&self, data: Tag) -> Result<usize, usize> {
         self.pairs.binary_search_by_key(&data, |pair| pair.0)
     }
+}
+
+/// Where a data value of `len` bytes from `start` ends, if an SOH is there. `body` is the frame without its trailer.
+#[inline(always)]
+pub(crate) fn data_end(body: &[u8], start: usize, len: u64) -> Option<usize> {
+    let end = start.saturating_add(usize::try_from(len).ok()?);
+    (body.get(end) == Some(&SOH)).then_some(end)
 }

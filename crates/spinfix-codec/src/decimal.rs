@@ -5,9 +5,11 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::str::FromStr;
 
-use crate::{Escaped, FromValue, ToValue, digits};
+use crate::digits;
+use crate::text::Escaped;
+use crate::value::{FromValue, ToValue};
 
-/// `mantissa / 10^scale`, with no rounding anywhere. It keeps its scale when written, so `1.50` stays
+/// The number `mantissa / 10^scale`. No operation rounds. It keeps its scale when written, so `1.50` stays
 /// `1.50`, and compares by value, so `1.50` equals `1.5`.
 #[derive(Clone, Copy, Default)]
 pub struct Decimal {
@@ -22,7 +24,7 @@ pub struct Decimal {
 pub struct ParseDecimalError;
 
 impl Decimal {
-    /// The most digits after the point.
+    /// The maximum number of digits after the point.
     pub const MAX_SCALE: u32 = 18;
 
     /// Zero.
@@ -42,7 +44,7 @@ impl Decimal {
         self.mantissa
     }
 
-    /// How many digits stand after the point.
+    /// The number of digits after the point.
     pub const fn scale(self) -> u32 {
         self.scale
     }
@@ -76,12 +78,15 @@ impl Decimal {
         i128::from(self.mantissa) * 10i128.pow(scale - self.scale)
     }
 
-    /// Drops trailing zeros only as far as it must.
+    /// Removes only as many trailing zeros as are needed to make the value fit.
     fn fit(mut mantissa: i128, mut scale: u32) -> Option<Self> {
         loop {
             match i64::try_from(mantissa) {
                 Ok(mantissa) if scale <= Self::MAX_SCALE => return Some(Self { mantissa, scale }),
-                _ if scale > 0 && mantissa % 10 == 0 => (mantissa, scale) = (mantissa / 10, scale - 1),
+                _ if scale > 0 && mantissa % 10 == 0 => {
+                    mantissa /= 10;
+                    scale -= 1;
+                }
                 _ => return None,
             }
         }
@@ -124,7 +129,8 @@ impl ToValue for Decimal {
     const MAY_HOLD_SOH: bool = false;
 
     fn write_value(&self, out: &mut [u8]) -> Option<usize> {
-        let (magnitude, unit) = (self.mantissa.unsigned_abs(), 10u64.pow(self.scale));
+        let magnitude = self.mantissa.unsigned_abs();
+        let unit = 10u64.pow(self.scale);
         let sign = if self.mantissa < 0 { b"-".write_value(out)? } else { 0 };
         let point = sign + digits::write(&mut out[sign..], magnitude / unit)?;
         if self.scale == 0 {

@@ -2,50 +2,18 @@
 
 use std::ops::Range;
 
-use crate::scan::{self, BLOCK};
-use crate::{DataFields, Message, SOH, Scanner, Span, TRAILER_LEN, Tag, digits, tag};
-
-/// How far before a data field its length may stand. Engines that sort by tag can part the two.
-pub(crate) const LENGTH_LOOKBACK: usize = 16;
-
-/// Why bytes are not a message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Garbled {
-    /// The bytes do not start with `8=FIX`.
-    #[error("the bytes do not start with a BeginString(8)")]
-    BeginString,
-    /// The first three fields are not 8, 9 and 35.
-    #[error("the first three fields are not BeginString(8), BodyLength(9) and MsgType(35)")]
-    FieldOrder,
-    /// No trailer stands where BodyLength says.
-    #[error("BodyLength(9) is wrong")]
-    BodyLength,
-    /// CheckSum is not three digits.
-    #[error("CheckSum(10) is not three digits")]
-    Trailer,
-    /// CheckSum does not match the bytes.
-    #[error("CheckSum(10) is {declared:03} but the bytes sum to {computed:03}")]
-    CheckSum {
-        /// What the message says.
-        declared: u16,
-        /// What its bytes give.
-        computed: u8,
-    },
-    /// The field at this offset does not start with a number and `=`.
-    #[error("the field at byte {0} has no tag number")]
-    Field(u32),
-    /// This data field does not end where its length field says.
-    #[error("{0} does not have the length given before it")]
-    DataLength(Tag),
-    /// The message has more fields than this limit.
-    #[error("the message has more than {0} fields (FieldLimit)")]
-    TooManyFields(u32),
-}
+use crate::data_fields::{DataFields, data_end};
+use crate::fields::Span;
+use crate::garbled::Garbled;
+use crate::message::Message;
+use crate::scan::{self, BLOCK, Scanner};
+use crate::tag::{self, Tag};
+use crate::wire::{SOH, TRAILER_LEN, read_tag};
+use crate::{digits, salvage};
 
 /// Decodes frames, one at a time, into an index that it owns.
 pub struct Decoder {
-    /// With room for one block's fields past the limit, so that the limit is checked once for each block.
+    /// Has room for one block of fields beyond the limit, so that the limit is checked only once per block.
     spans: Box<[Span]>,
     scanner: Scanner,
 }
@@ -56,7 +24,7 @@ impl Decoder {
         Self::with_scanner(max_fields, Scanner::detect())
     }
 
-    /// The same, with a chosen instruction set.
+    /// Like [`new`](Self::new), with a chosen instruction set.
     pub fn with_scanner(max_fields: usize, scanner: Scanner) -> Self {
         Self { spans: vec![Span::default(); max_fields + BLOCK].into(), scanner }
     }
@@ -64,14 +32,15 @@ impl Decoder {
     /// Verifies the checksum of a frame that a [`Framer`](crate::Framer) found, and indexes its fields.
     #[inline]
     pub fn decode<'a>(&'a mut self, frame: &'a [u8], data: &DataFields) -> Result<Message<'a>, Garbled> {
-        let mut index = Index { frame, data, spans: &mut self.spans, holds_password: false };
-        let count = index.build(self.scanner)?;
-        let holds_password = index.holds_password;
+        let mut indexer = Indexer { frame, data, spans: &mut self.spans, holds_password: false };
+        let count = indexer.build(self.scanner)?;
+        let holds_password = indexer.holds_password;
         Message::from_parts(frame, &self.spans[..count], holds_password).ok_or(Garbled::FieldOrder)
     }
 
-    /// Like [`decode`](Self::decode). If only the fields are at fault, so that a resend would bring the same bytes,
-    /// it gives those that can be read, and the fault.
+    /// Like [`decode`](Self::decode), but if the framing and checksum are right and only the fields are
+    /// garbled, returns the readable fields together with the fault. A resend of such a message would bring
+    /// the same bytes.
     pub fn decode_leniently<'a>(
         &'a mut self,
         frame: &'a [u8],
@@ -84,24 +53,21 @@ impl Decoder {
             }
             Err(fault @ (Garbled::Field(_) | Garbled::DataLength(_) | Garbled::FieldOrder)) => {
                 let max_fields = self.spans.len() - BLOCK;
-                Ok((
-                    crate::salvage::index(frame, data, &mut self.spans[..max_fields]).ok_or(fault)?,
-                    Some(fault),
-                ))
+                Ok((salvage::index(frame, data, &mut self.spans[..max_fields]).ok_or(fault)?, Some(fault)))
             }
             Err(fault) => Err(fault),
         }
     }
 }
 
-struct Index<'a> {
+struct Indexer<'a> {
     frame: &'a [u8],
     data: &'a DataFields,
     spans: &'a mut [Span],
     holds_password: bool,
 }
 
-impl Index<'_> {
+impl Indexer<'_> {
     #[inline]
     fn build(&mut self, scanner: Scanner) -> Result<usize, Garbled> {
         #[cfg(target_arch = "x86_64")]
@@ -127,7 +93,8 @@ impl Index<'_> {
         checksum: impl Fn(&[u8]) -> u8,
         delimiters: impl Fn(&[u8], usize) -> u64,
     ) -> Result<usize, Garbled> {
-        let (frame, data) = (self.frame, self.data);
+        let frame = self.frame;
+        let data = self.data;
         let (summed, declared) = split_trailer(frame)?;
         let computed = checksum(summed);
         if declared != u16::from(computed) {
@@ -135,18 +102,22 @@ impl Index<'_> {
         }
 
         let max_fields = self.spans.len() - BLOCK;
-        let (mut count, mut field_at, mut block_at) = (0, 0, 0);
+        let mut count = 0;
+        let mut field_at = 0;
+        let mut block_at = 0;
         while block_at < summed.len() && count < max_fields {
-            let out = self.spans[count..].first_chunk_mut().expect("there is room past the limit");
+            let out = self.spans[count..].first_chunk_mut().expect("there is room beyond the limit");
             let ends = delimiters(summed, block_at);
-            // SAFETY: the bits are for bytes of `summed` from `block_at` on, and a field starts behind the last SOH of
-            // an earlier block, or at `block_at` itself.
-            let run = unsafe { index_block(frame, data, (block_at, ends), field_at, out) };
-            (count, field_at) = (count + run.count, run.next_field_at);
+            // SAFETY: the bits of `ends` are for bytes of `summed` from `block_at` on. `field_at` is at most
+            // `block_at`: a field starts after the last SOH of an earlier block, or at `block_at` itself.
+            let progress = unsafe { index_block(frame, data, block_at, ends, field_at, out) };
+            count += progress.count;
+            field_at = progress.next_field_at;
             block_at += BLOCK;
-            if let Some(end) = run.unusual_end {
-                field_at = self.read_unusual(count, field_at..end)? + 1;
-                (count, block_at) = (count + 1, field_at);
+            if let Some(end) = progress.slow_field_end {
+                field_at = self.index_slow_field(count, field_at..end)? + 1;
+                count += 1;
+                block_at = field_at;
             }
         }
         if count >= max_fields {
@@ -157,39 +128,34 @@ impl Index<'_> {
         Ok(count + 1)
     }
 
-    /// Indexes a field that has a long tag, or may be data or a password. Returns where it ends.
+    /// The slow path, for a field that has a long tag or may be data or a password. Returns where the field
+    /// ends.
     #[inline(never)]
-    fn read_unusual(&mut self, at: usize, field: Range<usize>) -> Result<usize, Garbled> {
-        let (tag, len) =
-            read_long_tag(&self.frame[field.start..]).ok_or(Garbled::Field(field.start as u32))?;
+    fn index_slow_field(&mut self, at: usize, field: Range<usize>) -> Result<usize, Garbled> {
+        let (tag, len) = read_tag(&self.frame[field.start..]).ok_or(Garbled::Field(field.start as u32))?;
         self.spans[at] = Span { tag, start: (field.start + len) as u32, end: field.end as u32 };
-        if self.data.may_be_special(tag) { self.read_special(at) } else { Ok(field.end) }
+        if self.data.may_be_data_or_password(tag) { self.index_data_or_password(at) } else { Ok(field.end) }
     }
 
-    /// Notes a password, and stretches a data field to its declared length. Returns where the field ends.
+    /// Records a password, and extends a data field to its declared length. Returns where the field ends.
     #[cold]
-    fn read_special(&mut self, at: usize) -> Result<usize, Garbled> {
+    fn index_data_or_password(&mut self, at: usize) -> Result<usize, Garbled> {
         let span = self.spans[at];
         let tag = Tag(span.tag);
         self.holds_password |= tag.is_password();
-        let length = self.data.length_of(tag).and_then(|length_tag| {
-            let before = self.spans[..at].iter().rev().take(LENGTH_LOOKBACK);
-            before.take_while(|earlier| earlier.tag != span.tag).find(|earlier| earlier.tag == length_tag.0)
-        });
-        // A length that is no number is for validation to reject.
+        let length = self.data.length_field(tag, &self.spans[..at], Span::tag);
+        // A length that is not a number is ignored here. Validation rejects it.
         let Some(length) = length.and_then(|length| digits::parse(length.value(self.frame))) else {
             return Ok(span.end as usize);
         };
-        let end = length.saturating_add(u64::from(span.start));
-        if end >= (self.frame.len() - TRAILER_LEN) as u64 || self.frame[end as usize] != SOH {
-            return Err(Garbled::DataLength(tag));
-        }
+        let body = &self.frame[..self.frame.len() - TRAILER_LEN];
+        let end = data_end(body, span.start as usize, length).ok_or(Garbled::DataLength(tag))?;
         self.spans[at].end = end as u32;
-        Ok(end as usize)
+        Ok(end)
     }
 }
 
-/// The bytes that the checksum covers, which end in SOH, and the declared sum.
+/// Returns the bytes that the checksum covers, which end in SOH, and the declared checksum.
 #[inline(always)]
 fn split_trailer(frame: &[u8]) -> Result<(&[u8], u16), Garbled> {
     match frame.split_last_chunk::<TRAILER_LEN>() {
@@ -203,52 +169,63 @@ fn split_trailer(frame: &[u8]) -> Result<(&[u8], u16), Garbled> {
 }
 
 /// How far one block's fields were indexed.
-struct Run {
+struct BlockProgress {
     count: usize,
     next_field_at: usize,
-    /// The first SOH behind `next_field_at`, if that field is not for [`index_block`].
-    unusual_end: Option<usize>,
+    /// If the field at `next_field_at` needs the slow path, the position of its first SOH.
+    slow_field_end: Option<usize>,
 }
 
-/// Indexes the fields that end at the set bits of `ends`, up to the first unusual one.
+/// Indexes the fields that end at the set bits of `ends`. Stops at the first field that needs the slow path.
 ///
 /// # Safety
-/// Each set bit stands for a byte of `frame` that is before its trailer, and not before `field_at`.
+/// Each set bit must mark a byte of `frame` that is before the trailer, and not before `field_at`.
 #[inline(always)]
 unsafe fn index_block(
     frame: &[u8],
     data: &DataFields,
-    (block_at, mut ends): (usize, u64),
+    block_at: usize,
+    mut ends: u64,
     field_at: usize,
     out: &mut [Span; BLOCK],
-) -> Run {
-    let (mut field_at, block_at, mut count) = (field_at as u32, block_at as u32, 0);
+) -> BlockProgress {
+    let mut field_at = field_at as u32;
+    let block_at = block_at as u32;
+    let mut count = 0;
     let filter = data.filter();
     while ends != 0 {
         let end = block_at + ends.trailing_zeros();
-        // SAFETY: a field starts no later than its SOH, and the seven bytes of the trailer follow the last SOH
-        // that a block has, so these eight bytes are in the frame.
-        let opening = unsafe { frame.as_ptr().add(field_at as usize).cast::<[u8; 8]>().read() };
-        let Some((tag, len)) = read_short_tag(u64::from_le_bytes(opening))
+        // SAFETY: a field starts at or before its SOH, and at least the trailer's seven bytes follow that
+        // SOH, so these eight bytes are inside the frame.
+        let first_bytes = unsafe { frame.as_ptr().add(field_at as usize).cast::<[u8; 8]>().read() };
+        let Some((tag, len)) = read_short_tag(u64::from_le_bytes(first_bytes))
             .filter(|(tag, _)| !filter[*tag as usize % filter.len()])
         else {
-            return Run { count, next_field_at: field_at as usize, unusual_end: Some(end as usize) };
+            return BlockProgress {
+                count,
+                next_field_at: field_at as usize,
+                slow_field_end: Some(end as usize),
+            };
         };
         out[count % BLOCK] = Span { tag, start: field_at + len, end };
-        (count, field_at, ends) = (count + 1, end + 1, ends & (ends - 1));
+        count += 1;
+        field_at = end + 1;
+        ends &= ends - 1;
     }
-    Run { count, next_field_at: field_at as usize, unusual_end: None }
+    BlockProgress { count, next_field_at: field_at as usize, slow_field_end: None }
 }
 
-/// The tag of up to four digits that a field opens with, and its length with the `=`.
+/// Parses a tag of up to four digits from a field's first eight bytes. Returns the tag, and its length
+/// including the `=`.
 #[inline(always)]
-fn read_short_tag(opening: u64) -> Option<(u32, u32)> {
-    // After the XOR a digit is below 10 and the `=` is 0. The sum sets the top bit of any byte that is more.
+fn read_short_tag(first_bytes: u64) -> Option<(u32, u32)> {
+    // After the XOR, a digit is below 10 and the `=` is 0. Adding `headroom` sets the top bit of any larger
+    // byte.
     let digits = |zeros: u32, headroom: u32, tops: u32| {
-        let values = opening as u32 ^ zeros;
+        let values = first_bytes as u32 ^ zeros;
         ((values.wrapping_add(headroom) | values) & tops == 0).then_some(values)
     };
-    // The product has ten times one digit plus the next in every other byte.
+    // In every second byte, the product holds a two-digit number: ten times one digit, plus the next.
     let pairs = |values: u32| values.wrapping_mul(0x0a01) >> 8;
     if let Some(values) = digits(0x003d_3030, 0x007f_7676, 0x0080_8080) {
         Some((pairs(values) & 0xff, 3))
@@ -258,15 +235,7 @@ fn read_short_tag(opening: u64) -> Option<(u32, u32)> {
         Some((values & 0xff, 2))
     } else {
         let values =
-            digits(0x3030_3030, 0x7676_7676, 0x8080_8080).filter(|_| (opening >> 32) as u8 == b'=')?;
+            digits(0x3030_3030, 0x7676_7676, 0x8080_8080).filter(|_| (first_bytes >> 32) as u8 == b'=')?;
         Some(((pairs(values) & 0xff) * 100 + (pairs(values) >> 16 & 0xff), 5))
     }
-}
-
-/// A number that cannot be a tag, negative or huge, reads as 0: it earns a Reject, where text is garbled.
-pub(crate) fn read_long_tag(field: &[u8]) -> Option<(u32, usize)> {
-    let sign = usize::from(field.first() == Some(&b'-'));
-    let end = sign + field[sign..].iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let tag = digits::parse(&field[..end]).and_then(|tag| u32::try_from(tag).ok());
-    (end > sign && field.get(end) == Some(&b'=')).then_some((tag.unwrap_or(0), end + 1))
 }

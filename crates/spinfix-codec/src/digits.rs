@@ -11,7 +11,8 @@ const PAIRS: [[u8; 2]; 100] = {
 };
 
 const POWERS: [u64; 20] = {
-    let (mut powers, mut exponent) = ([1; 20], 1);
+    let mut powers = [1; 20];
+    let mut exponent = 1;
     while exponent < 20 {
         powers[exponent] = 10 * powers[exponent - 1];
         exponent += 1;
@@ -22,7 +23,7 @@ const POWERS: [u64; 20] = {
 /// How many digits `number` has.
 #[inline]
 pub const fn count(number: u64) -> usize {
-    // 1233 / 4096 is just below the logarithm of 2, so this is right or one too few.
+    // 1233 / 4096 is just below log10(2), so this estimate is exact or one too low.
     let at_least = (((number | 1).ilog2() + 1) * 1233) as usize >> 12;
     at_least + ((number | 1) >= POWERS[at_least]) as usize
 }
@@ -45,7 +46,7 @@ pub fn fill(out: &mut [u8], mut number: u64) {
     }
 }
 
-/// Halves the digits three times, with each step's parts side by side in one word.
+/// Splits eight digits into fours, twos and ones. Each step works on all its parts at once, in one `u64`.
 #[inline(always)]
 fn eight_digits(number: u64) -> [u8; 8] {
     let fours = (number / 10_000) | (number % 10_000) << 32;
@@ -63,14 +64,14 @@ pub fn write(out: &mut [u8], number: u64) -> Option<usize> {
     Some(len)
 }
 
-/// Reads a run of digits and nothing else. Leading zeros are allowed.
+/// Parses text that consists only of digits. Leading zeros are allowed.
 #[inline]
 pub fn parse(text: &[u8]) -> Option<u64> {
     if text.is_empty() {
         return None;
     }
     if text.len() < 20 {
-        // So few digits cannot overflow.
+        // Fewer than 20 digits cannot overflow.
         let add =
             |number: u64, byte: &u8| byte.is_ascii_digit().then(|| number * 10 + u64::from(byte - b'0'));
         return text.iter().try_fold(0, add);
@@ -89,7 +90,7 @@ mod tests {
     fn numbers_are_written_as_the_standard_library_writes_them() {
         let edges =
             (0..64).map(|bit| 1 << bit).chain(POWERS).flat_map(|edge: u64| [edge - 1, edge, edge + 1]);
-        // Each half of a run of eight digits takes every value.
+        // Gives each half of an eight-digit block every possible value.
         let halves = (0..10_000).map(|half| 100_000_000 + half * 10_000 + (9_999 - half));
         for number in edges.chain(halves).chain([u64::MAX]) {
             let mut text = [0; 20];

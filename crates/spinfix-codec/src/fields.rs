@@ -2,7 +2,10 @@
 
 use std::fmt;
 
-use crate::{Entries, Escaped, FromValue, Group, SOH, Tag};
+use crate::tag::Tag;
+use crate::text::{Escaped, MASK};
+use crate::value::FromValue;
+use crate::wire::SOH;
 
 /// One entry of a field index: a tag and where its value lies.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
@@ -26,7 +29,7 @@ impl Span {
         self.start >= self.end
     }
 
-    /// The value, out of the message's bytes.
+    /// The field's value, given the bytes of its message.
     #[inline]
     pub fn value<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
         bytes.get(self.start as usize..self.end as usize).unwrap_or_default()
@@ -47,7 +50,7 @@ pub struct Field<'a> {
 }
 
 impl<'a> Field<'a> {
-    /// The tag. It is 0 where the peer wrote a number that cannot be one.
+    /// The tag, or 0 if the peer wrote a number that is negative or too large.
     #[inline]
     pub fn tag(&self) -> Tag {
         self.tag
@@ -62,7 +65,7 @@ impl<'a> Field<'a> {
 
 impl fmt::Debug for Field<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let value = if self.tag.is_credential() { b"***" } else { self.value };
+        let value = if self.tag.is_credential() { MASK } else { self.value };
         write!(f, "{}={}", self.tag.0, Escaped(value))
     }
 }
@@ -71,21 +74,21 @@ impl fmt::Debug for Field<'_> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum FieldError {
-    /// The field is not there.
+    /// The field is absent.
     #[error("{0} is missing")]
     Missing(Tag),
     /// The value is not of the type that was asked for.
     #[error("{0} has the wrong format")]
     Malformed(Tag),
-    /// This count field does not match the entries behind it.
+    /// This count field does not match the number of entries that follow it.
     #[error("{0} does not match the number of entries")]
     GroupCount(Tag),
-    /// The value is none of those that the dictionary lists.
+    /// The dictionary does not list the value.
     #[error("{0} has a value that the dictionary does not list")]
     Unlisted(Tag),
 }
 
-/// A run of fields: a whole message, or one entry of a repeating group. `Debug` masks credentials.
+/// A sequence of fields: a whole message, or one entry of a repeating group. `Debug` masks credentials.
 #[derive(Clone, Copy)]
 pub struct Fields<'a> {
     pub(crate) bytes: &'a [u8],
@@ -96,19 +99,19 @@ impl<'a> Fields<'a> {
     /// The value of the first field with this tag, if there is one.
     #[inline]
     pub fn find(&self, tag: Tag) -> Option<&'a [u8]> {
-        // Four at a time, since the loop's own test costs more than a comparison.
+        // Unrolled by four, because the loop condition costs more than a tag comparison.
         let (fours, rest) = self.spans.as_chunks::<4>();
         let first = |spans: &'a [Span]| spans.iter().find(|span| span.tag == tag.0);
         fours.iter().find_map(|four| first(four)).or_else(|| first(rest)).map(|span| span.value(self.bytes))
     }
 
-    /// The value of a field that must be there.
+    /// The value of a required field.
     #[inline]
     pub fn get(&self, tag: Tag) -> Result<&'a [u8], FieldError> {
         self.find(tag).ok_or(FieldError::Missing(tag))
     }
 
-    /// The value of a field that must be there, as a number, decimal, timestamp or other type.
+    /// The value of a required field, as a number, decimal, timestamp or other type.
     #[inline]
     pub fn parse<T: FromValue<'a>>(&self, tag: Tag) -> Result<T, FieldError> {
         self.parse_optional(tag)?.ok_or(FieldError::Missing(tag))
@@ -120,18 +123,13 @@ impl<'a> Fields<'a> {
         self.find(tag).map(|value| T::from_value(value).ok_or(FieldError::Malformed(tag))).transpose()
     }
 
-    /// Whether the field is there and says `Y`.
+    /// Whether the field is present with the value `Y`.
     #[inline]
     pub fn flag(&self, tag: Tag) -> bool {
         matches!(self.find(tag), Some(b"Y"))
     }
 
-    /// The entries of a repeating group. An absent group has none.
-    pub fn group(&self, group: &Group<'_>) -> Result<Entries<'a>, FieldError> {
-        group.entries(*self)
-    }
-
-    /// Every field in wire order, those of groups included.
+    /// Every field in wire order, including the fields inside groups.
     #[inline]
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Field<'a>> + Clone + use<'a> {
         let bytes = self.bytes;

@@ -1,35 +1,36 @@
-//! Cutting a byte stream into frames, and finding the next one after damage.
+//! Splitting a byte stream into frames, and finding the next frame after garbled bytes.
 
 use memchr::memmem;
 
-use crate::{Garbled, SOH, Scanner, digits};
+use crate::digits;
+use crate::garbled::Garbled;
+use crate::scan::Scanner;
+use crate::wire::{SOH, TRAILER_LEN};
 
-/// The length of `10=123|`.
-pub const TRAILER_LEN: usize = 7;
-
-const START: &[u8] = b"8=FIX";
-const TRAILER_MARK: &[u8] = b"\x0110=";
+const FRAME_START: &[u8] = b"8=FIX";
+const TRAILER_START: &[u8] = b"\x0110=";
 const MAX_BEGIN_STRING_FIELD: usize = 16;
 const MAX_LENGTH_DIGITS: usize = 19;
 
-/// What stands at the start of the input.
+/// What the input starts with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Frame {
     /// A frame of this many bytes, from BeginString through CheckSum.
     Complete(usize),
-    /// Nothing can be said until the input has at least this many bytes.
+    /// The input must have at least this many bytes before the framer can decide.
     Incomplete(usize),
-    /// Bytes to throw away.
+    /// Bytes to discard.
     Garbled {
         /// How many. Never zero.
         skip: usize,
-        /// What was wrong, the first time; `None` while the same damage goes on.
+        /// The fault. It is reported once, and is `None` for further bytes of the same garbled stretch.
         cause: Option<Garbled>,
     },
     /// A frame that declares this many bytes, which is more than the limit.
     TooLarge(u64),
 }
 
+/// What the framer is searching for, to resynchronise after garbled bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Seeking {
     #[default]
@@ -45,8 +46,8 @@ pub struct Framer {
 }
 
 impl Framer {
-    /// Looks at the start of `input`. The caller drops what `Complete` or `Garbled` covers before it calls
-    /// again; it may also ask for the same `Complete` frame twice.
+    /// Examines the start of `input`. To advance, the caller removes the bytes that `Complete` or `Garbled`
+    /// covers and calls again. If it leaves a `Complete` frame in place, it gets the same frame again.
     #[inline(always)]
     pub fn next(&mut self, input: &[u8], max_len: usize) -> Frame {
         if self.seeking != Seeking::Nothing
@@ -54,8 +55,8 @@ impl Framer {
         {
             return frame;
         }
-        let (body_at, body_len) = match read_head(input) {
-            Ok(Some(head)) => head,
+        let (body_at, body_len) = match read_prefix(input) {
+            Ok(Some(prefix)) => prefix,
             Ok(None) => return Frame::Incomplete(input.len() + 1),
             Err(cause) => return self.garbled(1, cause, Seeking::Start),
         };
@@ -78,22 +79,22 @@ impl Framer {
         Frame::Garbled { skip, cause: Some(cause) }
     }
 
-    /// Skips towards the next frame; `None` once the input starts with one.
+    /// Skips towards the next frame. Returns `None` once the input starts with a frame.
     #[cold]
     fn seek(&mut self, input: &[u8]) -> Option<Frame> {
-        let mark = if self.seeking == Seeking::Trailer { TRAILER_MARK } else { START };
-        let skip = match (memmem::find(input, mark), self.seeking) {
+        let pattern = if self.seeking == Seeking::Trailer { TRAILER_START } else { FRAME_START };
+        let skip = match (memmem::find(input, pattern), self.seeking) {
             (Some(at), Seeking::Trailer) => {
                 self.seeking = Seeking::Start;
-                at + mark.len()
+                at + pattern.len()
             }
             (Some(0), _) => {
                 self.seeking = Seeking::Nothing;
                 return None;
             }
             (Some(at), _) => at,
-            // The end of the input may be the start of the mark.
-            (None, _) => input.len().saturating_sub(mark.len() - 1),
+            // The input may end with the first bytes of the pattern.
+            (None, _) => input.len().saturating_sub(pattern.len() - 1),
         };
         Some(if skip == 0 {
             Frame::Incomplete(input.len() + 1)
@@ -103,23 +104,24 @@ impl Framer {
     }
 }
 
-/// Where the body starts and its declared length, once the first two fields are there.
+/// Parses BeginString and BodyLength. Returns the body's offset and declared length, or `None` if the input
+/// is too short.
 #[inline(always)]
-fn read_head(input: &[u8]) -> Result<Option<(usize, u64)>, Garbled> {
-    read_usual_head(input).map_or_else(|| read_any_head(input), |head| Ok(Some(head)))
+fn read_prefix(input: &[u8]) -> Result<Option<(usize, u64)>, Garbled> {
+    read_standard_prefix(input).map_or_else(|| read_any_prefix(input), |prefix| Ok(Some(prefix)))
 }
 
-/// The same for a standard BeginString and a length of up to four digits.
+/// The fast path of [`read_prefix`], for a standard BeginString and a length of up to four digits.
 #[inline(always)]
-fn read_usual_head(input: &[u8]) -> Option<(usize, u64)> {
-    let head = input.first_chunk::<18>()?;
-    let length_at = match head {
-        _ if head[..8] == *b"8=FIX.4." && head[8].is_ascii_digit() && head[9..12] == *b"\x019=" => 12,
-        _ if head[..13] == *b"8=FIXT.1.1\x019=" => 13,
+fn read_standard_prefix(input: &[u8]) -> Option<(usize, u64)> {
+    let prefix = input.first_chunk::<18>()?;
+    let length_at = match prefix {
+        _ if prefix[..8] == *b"8=FIX.4." && prefix[8].is_ascii_digit() && prefix[9..12] == *b"\x019=" => 12,
+        _ if prefix[..13] == *b"8=FIXT.1.1\x019=" => 13,
         _ => return None,
     };
     let mut body_len = 0;
-    for (count, &byte) in head[length_at..][..5].iter().enumerate() {
+    for (count, &byte) in prefix[length_at..][..5].iter().enumerate() {
         match byte {
             b'0'..=b'9' => body_len = body_len * 10 + u64::from(byte - b'0'),
             SOH if count > 0 => return Some((length_at + count + 1, body_len)),
@@ -130,11 +132,11 @@ fn read_usual_head(input: &[u8]) -> Option<(usize, u64)> {
 }
 
 #[inline(never)]
-fn read_any_head(input: &[u8]) -> Result<Option<(usize, u64)>, Garbled> {
-    if !input.starts_with(START) {
-        return if START.starts_with(input) { Ok(None) } else { Err(Garbled::BeginString) };
+fn read_any_prefix(input: &[u8]) -> Result<Option<(usize, u64)>, Garbled> {
+    if !input.starts_with(FRAME_START) {
+        return if FRAME_START.starts_with(input) { Ok(None) } else { Err(Garbled::BeginString) };
     }
-    let mut at = START.len();
+    let mut at = FRAME_START.len();
     loop {
         match input.get(at) {
             None => return Ok(None),

@@ -1,6 +1,8 @@
 //! Repeating groups, read without a dictionary.
 
-use crate::{FieldError, Fields, Tag, digits};
+use crate::digits;
+use crate::fields::{FieldError, Fields};
+use crate::tag::Tag;
 
 /// The layout of a repeating group.
 #[derive(Clone, Copy, Debug)]
@@ -10,28 +12,36 @@ pub struct Group<'a> {
 }
 
 impl<'a> Group<'a> {
-    /// A group counted by `count`. `members` lists every field that an entry may hold, those of nested groups
-    /// too: any other tag ends the group. The member that follows the count opens each entry.
+    /// A group whose count field is `count`. `members` lists every tag that an entry may contain, including
+    /// those of nested groups: any other tag ends the group. The first tag after the count field is the
+    /// delimiter, which starts each entry.
     pub const fn new(count: Tag, members: &'a [Tag]) -> Self {
         Self { count, members }
     }
 
-    pub(crate) fn entries<'m>(&self, fields: Fields<'m>) -> Result<Entries<'m>, FieldError> {
+    fn entries<'m>(&self, fields: Fields<'m>) -> Result<Entries<'m>, FieldError> {
         let Some(at) = fields.spans.iter().position(|span| span.tag == self.count.0) else {
-            return Ok(Entries { rest: Fields { spans: &[], ..fields }, delimiter: 0, left: 0 });
+            return Ok(Entries { rest: Fields { spans: &[], ..fields }, delimiter: 0, remaining: 0 });
         };
         let declared =
             digits::parse(fields.spans[at].value(fields.bytes)).ok_or(FieldError::Malformed(self.count))?;
-        let behind = &fields.spans[at + 1..];
-        let delimiter = behind.first().map_or(0, |span| span.tag);
+        let following = &fields.spans[at + 1..];
+        let delimiter = following.first().map_or(0, |span| span.tag);
         let len =
-            behind.iter().take_while(|span| declared > 0 && self.members.contains(&Tag(span.tag))).count();
-        let spans = &behind[..len];
-        let left = spans.iter().filter(|span| span.tag == delimiter).count();
-        if left as u64 != declared {
+            following.iter().take_while(|span| declared > 0 && self.members.contains(&Tag(span.tag))).count();
+        let spans = &following[..len];
+        let remaining = spans.iter().filter(|span| span.tag == delimiter).count();
+        if remaining as u64 != declared {
             return Err(FieldError::GroupCount(self.count));
         }
-        Ok(Entries { rest: Fields { spans, ..fields }, delimiter, left })
+        Ok(Entries { rest: Fields { spans, ..fields }, delimiter, remaining })
+    }
+}
+
+impl<'a> Fields<'a> {
+    /// The entries of a repeating group. An absent group has none.
+    pub fn group(&self, group: &Group<'_>) -> Result<Entries<'a>, FieldError> {
+        group.entries(*self)
     }
 }
 
@@ -40,7 +50,7 @@ impl<'a> Group<'a> {
 pub struct Entries<'a> {
     rest: Fields<'a>,
     delimiter: u32,
-    left: usize,
+    remaining: usize,
 }
 
 impl<'a> Iterator for Entries<'a> {
@@ -51,12 +61,12 @@ impl<'a> Iterator for Entries<'a> {
         let len = 1 + others.iter().take_while(|span| span.tag != self.delimiter).count();
         let (spans, rest) = self.rest.spans.split_at(len);
         self.rest.spans = rest;
-        self.left -= 1;
+        self.remaining -= 1;
         Some(Fields { spans, ..self.rest })
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.left, Some(self.left))
+        (self.remaining, Some(self.remaining))
     }
 }
 

@@ -3,9 +3,10 @@
 use std::fmt;
 use std::ops::Deref;
 
-use crate::{Fields, MsgType, Span};
+use crate::fields::{Fields, Span};
+use crate::msg_type::MsgType;
 
-/// A frame with its field index. It reads like [`Fields`].
+/// A frame with its field index. It dereferences to [`Fields`].
 #[derive(Clone, Copy)]
 pub struct Message<'a> {
     fields: Fields<'a>,
@@ -14,8 +15,8 @@ pub struct Message<'a> {
 }
 
 impl<'a> Message<'a> {
-    /// Puts a message together from [`bytes`](Self::bytes) and [`spans`](Self::spans) without parsing it
-    /// again. `None` unless it starts with tags 8, 9 and 35.
+    /// Rebuilds a message from its [`bytes`](Self::bytes) and [`spans`](Self::spans) without parsing it
+    /// again. Returns `None` unless the first three tags are 8, 9 and 35.
     #[inline]
     pub fn from_parts(bytes: &'a [u8], spans: &'a [Span], holds_password: bool) -> Option<Self> {
         let [Span { tag: 8, .. }, Span { tag: 9, .. }, msg_type @ Span { tag: 35, .. }, ..] = spans else {
@@ -25,7 +26,7 @@ impl<'a> Message<'a> {
         Some(Self { fields: Fields { bytes, spans }, msg_type, holds_password })
     }
 
-    /// The frame as it came.
+    /// The frame as it was received.
     #[inline]
     pub fn bytes(&self) -> &'a [u8] {
         self.fields.bytes
@@ -43,19 +44,19 @@ impl<'a> Message<'a> {
         self.spans()[0].value(self.bytes())
     }
 
-    /// The type. Its code is empty if tag 35 holds something that cannot be a type.
+    /// The message type. Its code is empty if the value of MsgType(35) is malformed.
     #[inline]
     pub fn msg_type(&self) -> MsgType {
         self.msg_type
     }
 
-    /// Whether any field is a password, so that the bytes must not be stored or logged as they are.
+    /// Whether any field is a password. If so, the bytes must be masked before they are stored or logged.
     #[inline]
     pub fn holds_password(&self) -> bool {
         self.holds_password
     }
 
-    /// The tag of the field at `position` as the peer wrote it, which need not be a valid number.
+    /// The text of the tag at `position`, as the peer wrote it. It may be a number that is not a valid tag.
     pub fn tag_text(&self, position: usize) -> Option<&'a [u8]> {
         let span = self.spans().get(position)?;
         self.bytes().get(span.field_start(self.bytes())..(span.start as usize).checked_sub(1)?)

@@ -1,15 +1,16 @@
-//! Message types: the session layer's and the common ones. Write any other as `MsgType::new("U1")`.
+//! Constants for the session-level message types and the common application ones. Write any other type as
+//! `MsgType::new("U1")`.
 
 use std::fmt;
 
-use crate::Escaped;
+use crate::text::Escaped;
 
 /// The value of MsgType(35): one to eight printable ASCII characters.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct MsgType([u8; 8]);
 
 impl MsgType {
-    /// Stands for a value that cannot be a type. No dictionary defines it.
+    /// Represents a malformed value of MsgType(35). No dictionary defines it.
     pub(crate) const MALFORMED: Self = Self([0; 8]);
 
     /// The type with this code, for constants.
@@ -20,13 +21,14 @@ impl MsgType {
         Self::from_bytes(code.as_bytes()).expect("a MsgType has one to eight printable ASCII characters")
     }
 
-    /// The type with this code, if it can be one.
+    /// The type with this code, or `None` unless the code is one to eight printable ASCII characters.
     #[inline]
     pub const fn from_bytes(code: &[u8]) -> Option<Self> {
         if code.is_empty() || code.len() > 8 {
             return None;
         }
-        let (mut packed, mut at) = (0, 0);
+        let mut packed = 0;
+        let mut at = 0;
         while at < code.len() {
             if !code[at].is_ascii_graphic() {
                 return None;
@@ -37,7 +39,7 @@ impl MsgType {
         Some(Self(packed.to_le_bytes()))
     }
 
-    /// The code as it stands on the wire.
+    /// The code as it appears on the wire.
     #[inline]
     pub fn as_bytes(&self) -> &[u8] {
         &self.0[..8 - u64::from_le_bytes(self.0).leading_zeros() as usize / 8]

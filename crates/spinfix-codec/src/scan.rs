@@ -1,6 +1,6 @@
 //! The two passes over every byte: finding delimiters, and the checksum.
 
-use crate::SOH;
+use crate::wire::SOH;
 
 /// How many bytes one delimiter mask covers.
 pub(crate) const BLOCK: usize = 64;
@@ -8,7 +8,7 @@ pub(crate) const BLOCK: usize = 64;
 /// The instruction set that scans bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Scanner {
-    /// True only on a processor that has every feature which the `avx2` module enables.
+    /// True only if the processor has AVX2 and BMI1. The `unsafe` calls rely on this.
     avx2: bool,
 }
 
@@ -16,7 +16,7 @@ impl Scanner {
     /// Plain Rust, for any processor.
     pub const PORTABLE: Self = Self { avx2: false };
 
-    /// The fastest that this processor runs.
+    /// The fastest scanner that this processor supports.
     #[inline]
     pub fn detect() -> Self {
         #[cfg(target_arch = "x86_64")]
@@ -37,7 +37,7 @@ impl Scanner {
     pub fn checksum(self, bytes: &[u8]) -> u8 {
         #[cfg(target_arch = "x86_64")]
         if self.avx2 {
-            // SAFETY: the flag is set only after the processor was asked.
+            // SAFETY: `avx2` is true only if the processor supports AVX2.
             return unsafe { avx2::checksum(bytes) };
         }
         portable::checksum(bytes)
@@ -101,7 +101,8 @@ pub(crate) mod avx2 {
     }
 
     const fn countdown() -> [u8; 32] {
-        let (mut lanes, mut lane) = ([0; 32], 0);
+        let mut lanes = [0; 32];
+        let mut lane = 0;
         while lane < 32 {
             lanes[lane] = 31 - lane as u8;
             lane += 1;

@@ -1,8 +1,9 @@
-//! Tag numbers: the session layer's, and the common ones of order flow. Write any other as `Tag(9407)`.
+//! Constants for the session-level tags and the common tags of order flow. Write any other tag as
+//! `Tag(9407)`.
 
 use std::fmt;
 
-/// The number of a field. It displays as `ClOrdID(11)` when this module names it.
+/// The number of a field. It displays as `ClOrdID(11)` if this module has a constant for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Tag(pub u32);
 
@@ -29,7 +30,8 @@ impl Tag {
         matches!(self, PASSWORD | NEW_PASSWORD | ENCRYPTED_PASSWORD | ENCRYPTED_NEW_PASSWORD)
     }
 
-    /// Whether the value must be masked in a message that holds a password. RawData may carry its signature.
+    /// Whether the value must be masked in a Logon, or in a message that contains a password. RawData is
+    /// included because it may carry a signature.
     #[doc(hidden)]
     pub const fn is_credential(self) -> bool {
         self.is_password() || matches!(self, RAW_DATA | SIGNATURE)

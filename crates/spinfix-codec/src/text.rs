@@ -1,8 +1,11 @@
-//! Showing a peer's bytes to people.
+//! Displaying a peer's bytes safely.
 
 use std::fmt::{self, Write};
 
-use crate::SOH;
+use crate::wire::SOH;
+
+/// Displayed in place of a secret, whatever the secret's length.
+pub const MASK: &[u8] = b"***";
 
 /// Displays bytes on one line: SOH as `|`, and control characters and invalid UTF-8 as escapes.
 #[derive(Clone, Copy)]
@@ -30,7 +33,7 @@ impl fmt::Debug for Escaped<'_> {
     }
 }
 
-/// The first `N` bytes of a text, held inline so that it crosses threads without allocation.
+/// The first `N` bytes of a text, stored inline so that it can be sent to another thread without allocating.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct ShortText<const N: usize> {
     bytes: [u8; N],
@@ -45,10 +48,10 @@ impl<const N: usize> ShortText<N> {
         short
     }
 
-    /// Keeps as much of what `value` displays as fits.
+    /// Formats `value`, and keeps as much of the result as fits.
     pub fn of(value: impl fmt::Display) -> Self {
         let mut short = Self::new(b"");
-        // Writing here cannot fail, and a value that fails to display leaves what it wrote.
+        // Writing to a `ShortText` cannot fail. If `value` fails to format, its partial output is kept.
         let _ = write!(short, "{value}");
         short
     }

@@ -3,8 +3,10 @@
 use std::fmt;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use crate::digits;
+use crate::text::Escaped;
 use crate::typed::Input;
-use crate::{Escaped, FromValue, ToValue, digits};
+use crate::value::{FromValue, ToValue};
 
 const SECONDS_LEN: usize = 17;
 const NANOS_PER_SECOND: u32 = 1_000_000_000;
@@ -12,14 +14,14 @@ const SECONDS_PER_DAY: i64 = 86_400;
 /// Days from 0000-03-01, where the calendar's 400-year cycle starts, to 1970-01-01.
 const DAYS_TO_EPOCH: i64 = 719_468;
 const DAYS_PER_CYCLE: i64 = 146_097;
-/// The years 0000 to 9999, which four digits can spell.
+/// The years 0000 to 9999, which fit in four digits.
 const SECONDS_RANGE: (i64, i64) = (-62_167_219_200, 253_402_300_799);
 
-/// How many digits of a second are written.
+/// How many fractional digits of a second are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Precision {
-    /// None. FIX.4.0 and FIX.4.1 allow no other.
+    /// None. This is the only precision that FIX.4.0 and FIX.4.1 allow.
     Seconds = 0,
     /// Three.
     Millis = 3,
@@ -40,7 +42,8 @@ impl Precision {
     }
 }
 
-/// A moment in UTC, to the nanosecond. Alone it is written in milliseconds; see [`Timestamp::with`].
+/// A moment in UTC, to the nanosecond. It is written with milliseconds, unless [`Timestamp::with`] chooses
+/// another precision.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Timestamp {
     seconds: i64,
@@ -48,26 +51,26 @@ pub struct Timestamp {
 }
 
 impl Timestamp {
-    /// The moment this many nanoseconds after 1970 began.
+    /// The moment this many nanoseconds after the Unix epoch.
     #[inline]
     pub const fn from_unix_nanos(nanos: u64) -> Self {
         let unit = NANOS_PER_SECOND as u64;
         Self { seconds: (nanos / unit) as i64, nanos: (nanos % unit) as u32 }
     }
 
-    /// Whole seconds since 1970 began.
+    /// Whole seconds since the Unix epoch.
     #[inline]
     pub const fn unix_seconds(self) -> i64 {
         self.seconds
     }
 
-    /// Nanoseconds since the second began.
+    /// The fraction of the second, in nanoseconds.
     #[inline]
     pub const fn subsec_nanos(self) -> u32 {
         self.nanos
     }
 
-    /// Nanoseconds since 1970 began.
+    /// Nanoseconds since the Unix epoch.
     #[inline]
     pub const fn unix_nanos(self) -> i128 {
         self.seconds as i128 * NANOS_PER_SECOND as i128 + self.nanos as i128
@@ -76,12 +79,12 @@ impl Timestamp {
     /// This moment as a value that is written with `precision`.
     #[inline]
     pub fn with(self, precision: Precision) -> impl ToValue + Input<Self> + Copy {
-        Precise(self, precision)
+        WithPrecision(self, precision)
     }
 }
 
 impl From<SystemTime> for Timestamp {
-    /// A time outside the years 1970 to 9999 becomes the nearest inside them.
+    /// A time outside the years 1970 to 9999 is clamped to that range.
     fn from(time: SystemTime) -> Self {
         let since = time.duration_since(UNIX_EPOCH).unwrap_or(Duration::ZERO);
         Self { seconds: since.as_secs().min(SECONDS_RANGE.1 as u64) as i64, nanos: since.subsec_nanos() }
@@ -89,7 +92,7 @@ impl From<SystemTime> for Timestamp {
 }
 
 impl FromValue<'_> for Timestamp {
-    /// Takes any number of fractional digits, and drops those past the ninth.
+    /// Accepts any number of fractional digits, and ignores those after the ninth.
     #[inline]
     fn from_value(value: &[u8]) -> Option<Self> {
         let (date, [b'-', time @ ..]) = value.split_first_chunk::<8>()? else { return None };
@@ -103,14 +106,14 @@ impl ToValue for Timestamp {
     const MAY_HOLD_SOH: bool = false;
 
     fn write_value(&self, out: &mut [u8]) -> Option<usize> {
-        Precise(*self, Precision::Millis).write_value(out)
+        WithPrecision(*self, Precision::Millis).write_value(out)
     }
 }
 
 #[derive(Clone, Copy)]
-struct Precise(Timestamp, Precision);
+struct WithPrecision(Timestamp, Precision);
 
-impl Input<Timestamp> for Precise {
+impl Input<Timestamp> for WithPrecision {
     type Value = Self;
 
     #[inline(always)]
@@ -119,7 +122,7 @@ impl Input<Timestamp> for Precise {
     }
 }
 
-impl ToValue for Precise {
+impl ToValue for WithPrecision {
     const MAY_HOLD_SOH: bool = false;
 
     fn write_value(&self, out: &mut [u8]) -> Option<usize> {
@@ -144,7 +147,7 @@ impl fmt::Debug for Timestamp {
     }
 }
 
-/// Remembers the text of one second, so that a stream of timestamps needs no calendar arithmetic.
+/// Caches the text of the latest second, so that most timestamps need no calendar arithmetic.
 #[derive(Clone, Debug)]
 pub struct TimestampCache {
     seconds: i64,
@@ -158,7 +161,7 @@ impl Default for TimestampCache {
 }
 
 impl TimestampCache {
-    /// Fills `out`, which has the length that `precision` needs.
+    /// Writes `time` to `out`, whose length must be [`Precision::text_len`].
     #[inline]
     pub fn write(&mut self, out: &mut [u8], time: Timestamp, precision: Precision) {
         if self.seconds != time.seconds {
@@ -179,7 +182,7 @@ impl TimestampCache {
     }
 }
 
-/// Whether `value` is a day of the calendar, as `YYYYMMDD`.
+/// Whether `value` is a valid date in the form `YYYYMMDD`.
 #[inline(always)]
 pub fn is_date(value: &[u8]) -> bool {
     value.try_into().ok().and_then(parse_date).is_some()
@@ -191,7 +194,8 @@ pub fn is_time_of_day(value: &[u8]) -> bool {
     parse_time(value).is_some()
 }
 
-/// For each byte, ten times its digit plus the next one; `None` unless all eight bytes are digits.
+/// Returns, for each byte, ten times its digit plus the next digit. Returns `None` unless all eight bytes are
+/// digits.
 #[inline(always)]
 fn digit_pairs(text: u64) -> Option<[u8; 8]> {
     let values = text ^ 0x3030_3030_3030_3030;
@@ -212,7 +216,7 @@ fn parse_date(text: &[u8; 8]) -> Option<(u32, u32, u32)> {
         .then_some((year, month, day))
 }
 
-/// The second of the day, where a leap second counts as the next one, and the nanoseconds.
+/// Returns the second of the day and the nanoseconds. A leap second counts as the second after it.
 #[inline(always)]
 fn parse_time(value: &[u8]) -> Option<(u32, u32)> {
     const COLONS_TO_ZEROS: u64 = u64::from_le_bytes([0, 0, b':' ^ b'0', 0, 0, b':' ^ b'0', 0, 0]);

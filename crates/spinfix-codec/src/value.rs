@@ -1,10 +1,11 @@
 //! Conversions between Rust values and the bytes of a field.
 
-use crate::{MsgType, digits};
+use crate::digits;
+use crate::msg_type::MsgType;
 
 /// A type that a field's value can be read as.
 pub trait FromValue<'a>: Sized {
-    /// The value that these bytes spell, if they spell one.
+    /// Parses the bytes of a field's value. Returns `None` if they are malformed.
     fn from_value(value: &'a [u8]) -> Option<Self>;
 }
 
@@ -16,7 +17,8 @@ pub trait ToValue {
     /// Writes the value at the start of `out` and returns its length, or `None` if it does not fit.
     fn write_value(&self, out: &mut [u8]) -> Option<usize>;
 
-    /// The value's bytes, if it is nothing else. The writer then copies and checks them in one step.
+    /// The value's bytes, if they need no formatting. The writer then copies them and checks for SOH in one
+    /// step.
     #[doc(hidden)]
     #[inline(always)]
     fn as_text(&self) -> Option<&[u8]> {
@@ -127,7 +129,8 @@ impl ToValue for char {
     #[inline(always)]
     fn write_value(&self, out: &mut [u8]) -> Option<usize> {
         if self.is_ascii() {
-            return out.first_mut().map(|first| *first = *self as u8).map(|()| 1);
+            *out.first_mut()? = *self as u8;
+            return Some(1);
         }
         self.encode_utf8(&mut [0; 4]).as_bytes().write_value(out)
     }

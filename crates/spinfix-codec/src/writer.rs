@@ -1,7 +1,16 @@
 //! Writing fields in place.
 
+use std::ops::Range;
+
+use crate::copy::copy_short;
+use crate::digits;
+use crate::fields::Field;
+use crate::frame::write_trailer;
+use crate::msg_type::MsgType;
+use crate::scan::Scanner;
 use crate::tag::{self, Tag};
-use crate::{Field, MsgType, SOH, Scanner, TRAILER_LEN, ToValue, copy_short, digits, write_trailer};
+use crate::value::ToValue;
+use crate::wire::{SOH, TRAILER_LEN};
 
 /// Why a message could not be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -10,16 +19,16 @@ pub enum WriteError {
     /// The buffer is too small.
     #[error("the message does not fit its buffer")]
     Full,
-    /// A text value holds SOH, which would end the field early.
-    #[error("{0} holds SOH, which only a data field may")]
+    /// A text value contains SOH, which would end the field early.
+    #[error("{0} contains SOH, which is allowed only in a data field")]
     Delimiter(Tag),
     /// A value is empty, which FIX does not allow.
     #[error("{0} is empty")]
     Empty(Tag),
-    /// The session or the framing writes this tag, or it is 0.
-    #[error("{0} is not the application's to set")]
+    /// The tag is 0, or is one that the session or the framing writes.
+    #[error("{0} is reserved, so the application cannot set it")]
     Reserved(Tag),
-    /// A typed writer was not given a field that the dictionary requires, or that opens an entry.
+    /// A typed writer was not given a required field, or the first field of a group's entry.
     #[error("{0} is required, and was not set")]
     Missing(Tag),
     /// A typed writer was given the same field or group twice.
@@ -39,11 +48,12 @@ pub struct Body<'a> {
 /// Writes fields into a buffer, in the order of the calls. Standard header fields, such as PossResend(97),
 /// move ahead of the body. A repeating group is its count field followed by its entries' fields.
 ///
-/// The first error sticks and the message is not sent, so calls chain without checks.
+/// The writer keeps its first error, and the message is then not sent. Calls can therefore be chained without
+/// checking each one.
 pub struct Writer<'a> {
-    pub(crate) buffer: &'a mut [u8],
-    pub(crate) len: usize,
-    pub(crate) header_len: usize,
+    buffer: &'a mut [u8],
+    len: usize,
+    header_len: usize,
     error: Option<WriteError>,
     holds_password: bool,
     writes_session_fields: bool,
@@ -92,7 +102,7 @@ impl<'a> Writer<'a> {
         self.set(length, value.len()).copy(Field { tag: data, value })
     }
 
-    /// Adds a field of a received message as it came. Copy a data field together with its length field.
+    /// Copies a field of a received message unchanged. If it is a data field, copy its length field too.
     #[inline]
     pub fn copy(&mut self, field: Field<'_>) -> &mut Self {
         self.push::<true>(field.tag, |out| field.value.write_value(out).ok_or(WriteError::Full))
@@ -124,10 +134,11 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Adds a field behind all others. With `HOISTS`, one of the standard header moves ahead of the body.
-    // Inlined so that, for a constant tag, its digits and every test on it fold away.
+    /// Appends a field. If `MOVES_HEADER_FIELDS` is true, a standard header field is then moved ahead of the
+    /// body.
+    // Inlined so that, for a constant tag, the compiler computes the digits and the checks.
     #[inline(always)]
-    pub(crate) fn push<const HOISTS: bool>(
+    pub(crate) fn push<const MOVES_HEADER_FIELDS: bool>(
         &mut self,
         tag: Tag,
         write: impl FnOnce(&mut [u8]) -> Result<usize, WriteError>,
@@ -141,7 +152,7 @@ impl<'a> Writer<'a> {
             Ok(field_len) => {
                 self.len += field_len;
                 self.holds_password |= tag.is_password();
-                if HOISTS && tag.is_header() {
+                if MOVES_HEADER_FIELDS && tag.is_header() {
                     self.move_to_header(field_len);
                 }
             }
@@ -150,6 +161,32 @@ impl<'a> Writer<'a> {
         self
     }
 
+    /// The number of bytes written.
+    #[inline(always)]
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The length of the standard header fields written.
+    #[inline(always)]
+    pub(crate) fn header_len(&self) -> usize {
+        self.header_len
+    }
+
+    /// The bytes written from `start` on, so that the caller can reorder fields.
+    #[inline(always)]
+    pub(crate) fn written_from(&mut self, start: usize) -> &mut [u8] {
+        &mut self.buffer[start..self.len]
+    }
+
+    /// Removes whole fields from the body.
+    #[inline(always)]
+    pub(crate) fn remove(&mut self, fields: Range<usize>) {
+        self.buffer.copy_within(fields.end..self.len, fields.start);
+        self.len -= fields.len();
+    }
+
+    /// Moves the last field written to the end of the header.
     pub(crate) fn move_to_header(&mut self, field_len: usize) {
         self.buffer[self.header_len..self.len].rotate_right(field_len);
         self.header_len += field_len;
@@ -161,7 +198,7 @@ impl<'a> Writer<'a> {
     }
 }
 
-/// Writes a value that is not data, and so may be neither empty nor hold SOH.
+/// Writes the value of a field that is not a data field. It must not be empty or contain SOH.
 #[inline(always)]
 #[expect(clippy::manual_contains, reason = "`contains` is a call, and the value is mostly one constant byte")]
 pub(crate) fn write_checked<V: ToValue>(tag: Tag, value: &V, out: &mut [u8]) -> Result<usize, WriteError> {
@@ -200,8 +237,8 @@ fn write_field(
     Ok(tag_len + len + 2)
 }
 
-/// The length of the standard header fields that `fields` start with. It stops at SecureDataLen and XmlDataLen,
-/// since what follows those may look like fields without being any.
+/// The length of the standard header fields at the start of `fields`. It stops at SecureDataLen and
+/// XmlDataLen, because the data that follows them may look like fields.
 pub fn header_len(fields: &[u8]) -> usize {
     let is_plain_header = |field: &&[u8]| {
         let number = field
@@ -225,16 +262,16 @@ pub fn encode<'a>(
         return Err(WriteError::Delimiter(tag::BEGIN_STRING));
     }
     let type_len = "35=|".len() + msg_type.as_bytes().len();
-    let head_len = |length_digits: usize| "8=|9=|".len() + begin_string.len() + length_digits + type_len;
-    // Most bodies have a three-digit length; any other is moved once it is known.
-    let guessed_at = head_len(3);
+    let prefix_len = |length_digits: usize| "8=|9=|".len() + begin_string.len() + length_digits + type_len;
+    // Most bodies have a three-digit length. Any other body is moved once its length is known.
+    let guessed_at = prefix_len(3);
     let mut writer = Writer::new(buffer.get_mut(guessed_at..).ok_or(WriteError::Full)?);
     writer.writes_session_fields = true;
     fill(&mut writer);
     let fields_len = writer.finish()?.bytes.len();
 
     let body_len = type_len + fields_len;
-    let fields_at = head_len(digits::count(body_len as u64));
+    let fields_at = prefix_len(digits::count(body_len as u64));
     let frame_len = fields_at + fields_len + TRAILER_LEN;
     let frame = buffer.get_mut(..frame_len).ok_or(WriteError::Full)?;
     if fields_at != guessed_at {

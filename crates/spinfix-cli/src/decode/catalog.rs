@@ -1,4 +1,4 @@
-//! Which dictionary gives a message its names and layouts.
+//! Choosing the dictionaries that give a message its names and layouts.
 
 use std::borrow::Cow;
 use std::cell::OnceCell;
@@ -7,59 +7,61 @@ use std::path::{Path, PathBuf};
 
 use spinfix::tag::MSG_TYPE;
 use spinfix::{ApplVerId, MsgType, Tag};
-use spinfix_codec::DataFields;
-use spinfix_dictionary::{Dictionary, FieldSpec, Format, Spec};
+use spinfix_codec::{DataFields, is_secret_name};
+use spinfix_dictionary::{Dictionary, Format, Spec};
 
-use super::book::{Book, Layout};
+use super::dictionary::{DictionaryIndex, Layout};
 
-/// The user's dictionaries, and the standard ones, each of which is read when it is first needed.
-pub struct Catalog {
-    own: Vec<Book>,
+/// The user's dictionaries and the standard ones. A standard dictionary is loaded when it is first needed.
+pub struct DictionaryCatalog {
+    custom: Vec<DictionaryIndex>,
     /// By ApplVerID.
-    standard: [OnceCell<Book>; ApplVerId::Latest.code() as usize],
-    transport: OnceCell<Book>,
+    standard: [OnceCell<DictionaryIndex>; ApplVerId::Latest.code() as usize],
+    transport: OnceCell<DictionaryIndex>,
     data_fields: DataFields,
 }
 
-impl Catalog {
+impl DictionaryCatalog {
     pub fn load(paths: &[PathBuf]) -> anyhow::Result<Self> {
-        let (mut own, mut data_fields) = (Vec::new(), DataFields::standard());
+        let mut custom = Vec::new();
+        let mut data_fields = DataFields::standard();
         for path in paths {
             let spec = load(path)?;
-            // Compiling refuses a component that contains itself, which `Book::unfold` relies on.
+            // Compiling refuses a component that contains itself. `DictionaryIndex::expand` relies on that.
             let compiled = Dictionary::compile(&spec, None).map_err(|problem| problem.in_file(path))?;
-            compiled.data_fields().iter().for_each(|(length, data)| data_fields.insert(length, data));
-            own.push(Book::new(spec));
+            for (length, data) in compiled.data_fields().iter() {
+                data_fields.insert(length, data);
+            }
+            custom.push(DictionaryIndex::new(spec));
         }
-        Ok(Self { own, standard: Default::default(), transport: OnceCell::new(), data_fields })
+        Ok(Self { custom, standard: Default::default(), transport: OnceCell::new(), data_fields })
     }
 
     pub fn data_fields(&self) -> &DataFields {
         &self.data_fields
     }
 
-    /// The fields that the user's dictionaries name as secrets.
-    pub fn secret_tags(&self) -> impl Iterator<Item = u32> {
-        let is_secret = |field: &&FieldSpec| {
-            ["password", "passphrase", "secret"]
-                .iter()
-                .any(|ending| field.name.to_lowercase().ends_with(ending))
-        };
-        self.own.iter().flat_map(|book| book.fields.values()).filter(is_secret).map(|field| field.tag.0)
+    /// The fields of the user's dictionaries whose names show that they are secret.
+    pub fn secret_tags(&self) -> impl Iterator<Item = Tag> {
+        self.custom
+            .iter()
+            .flat_map(DictionaryIndex::fields)
+            .filter(|field| is_secret_name(&field.name))
+            .map(|field| field.tag)
     }
 
-    pub fn names(&self, version: ApplVerId) -> Names<'_> {
-        Names { catalog: self, version }
+    pub fn names(&self, version: ApplVerId) -> NameLookup<'_> {
+        NameLookup { catalog: self, version }
     }
 
-    fn standard(&self, version: ApplVerId) -> &Book {
+    fn standard(&self, version: ApplVerId) -> &DictionaryIndex {
         let version = version.min(ApplVerId::Fix50Sp2);
         self.standard[version.code() as usize]
-            .get_or_init(|| Book::new(Spec::standard(version).unwrap_or_default()))
+            .get_or_init(|| DictionaryIndex::new(Spec::standard(version).unwrap_or_default()))
     }
 
-    fn transport(&self) -> &Book {
-        self.transport.get_or_init(|| Book::new(Spec::standard_transport()))
+    fn transport(&self) -> &DictionaryIndex {
+        self.transport.get_or_init(|| DictionaryIndex::new(Spec::standard_transport()))
     }
 }
 
@@ -71,28 +73,28 @@ fn load(path: &Path) -> anyhow::Result<Spec> {
     Ok(spec)
 }
 
-/// The dictionaries of one message.
+/// Looks up names and layouts for the messages of one version.
 #[derive(Clone, Copy)]
-pub struct Names<'a> {
-    catalog: &'a Catalog,
+pub struct NameLookup<'a> {
+    catalog: &'a DictionaryCatalog,
     version: ApplVerId,
 }
 
-impl<'a> Names<'a> {
+impl<'a> NameLookup<'a> {
     pub fn field(self, tag: Tag) -> Option<&'a str> {
-        Some(&self.first(|book| book.fields.get(&tag))?.name)
+        Some(&self.first(|dictionary| dictionary.field(tag))?.name)
     }
 
     pub fn message(self, code: &[u8]) -> Option<&'a str> {
         let msg_type = MsgType::from_bytes(code)?;
-        self.first(|book| book.message_name(msg_type))
+        self.first(|dictionary| dictionary.message_name(msg_type))
     }
 
     pub fn value(self, tag: Tag, value: &[u8]) -> Option<Cow<'a, str>> {
         if tag == MSG_TYPE {
             return self.message(value).map(Cow::from);
         }
-        let field = self.first(|book| book.fields.get(&tag))?;
+        let field = self.first(|dictionary| dictionary.field(tag))?;
         let name = |value: &[u8]| {
             let (_, name) =
                 field.values.iter().find(|(known, name)| known.as_bytes() == value && !name.is_empty())?;
@@ -104,18 +106,21 @@ impl<'a> Names<'a> {
         Some(value.split(|byte| *byte == b' ').map(name).collect::<Option<Vec<_>>>()?.join(" ").into())
     }
 
-    /// The layouts of a message's top level: its own, and the header of FIXT.
+    /// The layouts of a message's top level: its body, the headers of the user's dictionaries, and the FIXT
+    /// header.
     pub fn layouts(self, code: Option<&[u8]>) -> Vec<&'a Layout> {
-        let own =
-            code.and_then(MsgType::from_bytes).and_then(|msg_type| self.first(|book| book.layout(msg_type)));
-        let own_headers = self.catalog.own.iter().map(Book::header);
-        own.into_iter().chain(own_headers).chain([self.catalog.transport().header()]).collect()
+        let body = code
+            .and_then(MsgType::from_bytes)
+            .and_then(|msg_type| self.first(|dictionary| dictionary.layout(msg_type)));
+        let custom_headers = self.catalog.custom.iter().map(DictionaryIndex::header);
+        body.into_iter().chain(custom_headers).chain([self.catalog.transport().header()]).collect()
     }
 
-    /// Venues use fields and messages of later versions, so the latest is asked last.
-    fn first<T>(self, look_up: impl Fn(&'a Book) -> Option<T>) -> Option<T> {
+    /// Searches the user's dictionaries, the version's, FIXT, and finally the latest version's, because
+    /// venues use fields and messages of later versions.
+    fn first<T>(self, look_up: impl Fn(&'a DictionaryIndex) -> Option<T>) -> Option<T> {
         let catalog = self.catalog;
-        (catalog.own.iter().find_map(&look_up))
+        (catalog.custom.iter().find_map(&look_up))
             .or_else(|| look_up(catalog.standard(self.version)))
             .or_else(|| look_up(catalog.transport()))
             .or_else(|| look_up(catalog.standard(ApplVerId::Latest)))

@@ -4,47 +4,48 @@ use std::str::FromStr;
 
 use spinfix::Tag;
 
-use super::view::{Field, View};
+use super::field::MaskedField;
+use super::view::MessageView;
 
 #[derive(clap::Args)]
-pub struct Filter {
-    /// Only messages of one of these types, by code or name: D,ExecutionReport
+pub struct MessageFilter {
+    /// Show only messages of these types, by code or name: D,ExecutionReport
     #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = clap::builder::NonEmptyStringValueParser::new())]
     types: Vec<String>,
-    /// Only messages with this field: 11, 11=A or Side=BUY. If it is repeated, all must be there.
+    /// Show only messages with this field: 11, 11=A or Side=BUY. If the option is repeated, all must match.
     #[arg(long = "tag", value_name = "TAG[=VALUE]")]
-    fields: Vec<Wanted>,
+    fields: Vec<FieldCondition>,
 }
 
-impl Filter {
-    pub fn passes(&self, view: &View<'_>) -> bool {
-        // Codes differ by letter case alone, and names do not.
+impl MessageFilter {
+    pub fn passes(&self, view: &MessageView<'_>) -> bool {
+        // Codes are case-sensitive. Names are not.
         let is_type = |wanted: &String| {
             view.msg_type.as_deref() == Some(wanted.as_bytes())
                 || (wanted.len() > 2 && view.msg_name().is_some_and(|name| name.eq_ignore_ascii_case(wanted)))
         };
         (self.types.is_empty() || self.types.iter().any(is_type))
-            && self.fields.iter().all(|wanted| view.fields.iter().any(|field| wanted.is(field, view)))
+            && self.fields.iter().all(|wanted| view.fields.iter().any(|field| wanted.matches(field, view)))
     }
 }
 
 #[derive(Clone)]
-struct Wanted {
-    key: Key,
+struct FieldCondition {
+    key: FieldKey,
     value: Option<String>,
 }
 
 #[derive(Clone)]
-enum Key {
+enum FieldKey {
     Number(Tag),
     Name(String),
 }
 
-impl Wanted {
-    fn is(&self, field: &Field<'_>, view: &View<'_>) -> bool {
+impl FieldCondition {
+    fn matches(&self, field: &MaskedField<'_>, view: &MessageView<'_>) -> bool {
         let has_tag = match &self.key {
-            Key::Number(tag) => field.tag == Some(*tag),
-            Key::Name(wanted) => view.name(field).is_some_and(|name| name.eq_ignore_ascii_case(wanted)),
+            FieldKey::Number(tag) => field.tag == Some(*tag),
+            FieldKey::Name(wanted) => view.name(field).is_some_and(|name| name.eq_ignore_ascii_case(wanted)),
         };
         let has_value = |wanted: &String| {
             *field.value == *wanted.as_bytes()
@@ -54,15 +55,15 @@ impl Wanted {
     }
 }
 
-impl FromStr for Wanted {
+impl FromStr for FieldCondition {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let (key, value) =
             text.split_once('=').map_or((text, None), |(key, value)| (key, Some(value.to_owned())));
         let key = match key.parse() {
-            Ok(number @ 1..) => Key::Number(Tag(number)),
-            _ if key.starts_with(char::is_alphabetic) => Key::Name(key.to_owned()),
+            Ok(number @ 1..) => FieldKey::Number(Tag(number)),
+            _ if key.starts_with(char::is_alphabetic) => FieldKey::Name(key.to_owned()),
             _ => return Err("it must start with a field's number or name, as in 11, 11=A or Side=BUY"),
         };
         Ok(Self { key, value })

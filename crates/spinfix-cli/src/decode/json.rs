@@ -1,12 +1,14 @@
-//! A message as one line of JSON. docs/tools.md has the shape, to which keys may only be added.
+//! A message as one line of JSON. docs/tools.md describes the format. Keys may be added, but not changed or
+//! removed.
 
 use std::io::{self, Write};
 
+use super::field::MaskedField;
 use super::problems::Problem;
-use super::view::{Field, View};
+use super::view::MessageView;
 
-pub fn print(out: &mut impl Write, view: &View<'_>) -> io::Result<()> {
-    let mut object = Object::open(out)?;
+pub fn print(out: &mut impl Write, view: &MessageView<'_>) -> io::Result<()> {
+    let mut object = JsonObject::open(out)?;
     object.text("file", view.file)?;
     object.bytes("prefix", Some(&view.prefix))?;
     object.bytes("msg_type", view.msg_type.as_deref())?;
@@ -16,9 +18,9 @@ pub fn print(out: &mut impl Write, view: &View<'_>) -> io::Result<()> {
     out.write_all(b"}\n")
 }
 
-fn print_fields<W: Write>(out: &mut W, view: &View<'_>, fields: &[Field<'_>]) -> io::Result<()> {
+fn print_fields<W: Write>(out: &mut W, view: &MessageView<'_>, fields: &[MaskedField<'_>]) -> io::Result<()> {
     print_array(out, fields, |out, field| {
-        let mut object = Object::open(out)?;
+        let mut object = JsonObject::open(out)?;
         match field.tag {
             Some(tag) => write!(object.key("tag")?, "{}", tag.0),
             None => write!(object.key("tag")?, "null"),
@@ -37,7 +39,7 @@ fn print_fields<W: Write>(out: &mut W, view: &View<'_>, fields: &[Field<'_>]) ->
 }
 
 fn print_problem(out: &mut impl Write, problem: &Problem) -> io::Result<()> {
-    let mut object = Object::open(out)?;
+    let mut object = JsonObject::open(out)?;
     object.text("kind", Some(problem.kind))?;
     if let Some(tag) = problem.tag {
         write!(object.key("tag")?, "{}", tag.0)?;
@@ -53,14 +55,15 @@ fn print_array<W: Write, T>(
     print: impl Fn(&mut W, &T) -> io::Result<()>,
 ) -> io::Result<()> {
     out.write_all(b"[")?;
-    for (place, item) in items.iter().enumerate() {
-        out.write_all(if place == 0 { b"" } else { b"," })?;
+    for (index, item) in items.iter().enumerate() {
+        out.write_all(if index == 0 { b"" } else { b"," })?;
         print(out, item)?;
     }
     out.write_all(b"]")
 }
 
-/// It escapes more than JSON asks: all that could steer a terminal, or that some readers take for a line end.
+/// Escapes more than JSON requires: every character that could control a terminal, or that some readers treat
+/// as a line end.
 fn print_string(out: &mut impl Write, text: &str) -> io::Result<()> {
     let needs_escape = |character: char| {
         character.is_control()
@@ -70,7 +73,7 @@ fn print_string(out: &mut impl Write, text: &str) -> io::Result<()> {
     for piece in text.split_inclusive(needs_escape) {
         out.write_all(piece.strip_suffix(needs_escape).unwrap_or(piece).as_bytes())?;
         match piece.chars().next_back().filter(|last| needs_escape(*last)) {
-            Some(sign @ ('"' | '\\')) => write!(out, "\\{sign}")?,
+            Some(character @ ('"' | '\\')) => write!(out, "\\{character}")?,
             Some(other) => write!(out, "\\u{:04x}", u32::from(other))?,
             None => {}
         }
@@ -78,12 +81,12 @@ fn print_string(out: &mut impl Write, text: &str) -> io::Result<()> {
     out.write_all(b"\"")
 }
 
-struct Object<'a, W> {
+struct JsonObject<'a, W> {
     out: &'a mut W,
     comma: &'static str,
 }
 
-impl<'a, W: Write> Object<'a, W> {
+impl<'a, W: Write> JsonObject<'a, W> {
     fn open(out: &'a mut W) -> io::Result<Self> {
         out.write_all(b"{")?;
         Ok(Self { out, comma: "" })
@@ -98,7 +101,7 @@ impl<'a, W: Write> Object<'a, W> {
         text.map_or(Ok(()), |text| print_string(self.key(key)?, text))
     }
 
-    /// Bytes that are not UTF-8 are given twice: read as Latin-1, and in hexadecimal.
+    /// Bytes that are not UTF-8 are printed twice: as Latin-1, and in hexadecimal under `<key>_hex`.
     fn bytes(&mut self, key: &str, bytes: Option<&[u8]>) -> io::Result<()> {
         let Some(bytes) = bytes else { return Ok(()) };
         if let Ok(text) = str::from_utf8(bytes) {

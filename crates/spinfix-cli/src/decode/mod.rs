@@ -1,19 +1,18 @@
 //! `spinfix decode`
 //!
-//! A [`Scanner`] finds each message in a [`Window`] on the log, and restores its bytes as they were sent. A
-//! [`View`] is what may be shown of it: filters and printers see nothing else, so they cannot reveal a secret.
+//! A [`LogScanner`] finds each message in a [`LogWindow`] on the log, and restores the bytes that were sent. A
+//! [`MessageView`] is the message with its secrets masked. Filters and printers see only the view, so they cannot
+//! reveal a secret.
 
-mod book;
 mod catalog;
+mod dictionary;
+mod field;
 mod filter;
 mod groups;
 mod json;
 mod message;
-mod parser;
 mod problems;
-mod readings;
 mod scanner;
-mod secrets;
 mod syntax;
 mod text;
 mod versions;
@@ -26,96 +25,103 @@ use std::io::{self, BufWriter, IsTerminal, Read, StdoutLock, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
+use spinfix::Tag;
 
-use self::catalog::Catalog;
-use self::filter::Filter;
-use self::scanner::Scanner;
-use self::secrets::Secrets;
-use self::versions::Versions;
-use self::view::View;
-use self::window::{Failure, Window};
+use self::catalog::DictionaryCatalog;
+use self::filter::MessageFilter;
+use self::scanner::LogScanner;
+use self::versions::VersionTracker;
+use self::view::MessageView;
+use self::window::{LogWindow, StreamError};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// Logs in any form, also compressed with gzip. None, or `-`, is standard input.
+    /// Log files in any format, plain or compressed with gzip. With no FILE, or `-`, standard input is read.
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Print one line of JSON for each message.
     #[arg(long)]
     json: bool,
-    /// QuickFIX XML, which goes before the standard dictionaries. It may be repeated.
+    /// A QuickFIX XML dictionary, which takes precedence over the standard ones. The option may be repeated.
     #[arg(long, value_name = "FILE")]
     dictionary: Vec<PathBuf>,
     #[command(flatten)]
-    filter: Filter,
-    /// More tags whose values are secret: 9407,20001
+    filter: MessageFilter,
+    /// Also mask the values of these tags: 9407,20001
     #[arg(long, value_name = "TAG", value_delimiter = ',')]
     mask: Vec<u32>,
 }
 
 pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
-    let catalog = Catalog::load(&arguments.dictionary)?;
-    let secrets = Secrets::new(catalog.secret_tags().chain(arguments.mask.iter().copied()));
+    let catalog = DictionaryCatalog::load(&arguments.dictionary)?;
+    let secret_tags = catalog.secret_tags().chain(arguments.mask.iter().copied().map(Tag)).collect();
     let out = RefCell::new(BufWriter::with_capacity(64 << 10, io::stdout().lock()));
-    let mut run =
-        Run { arguments, catalog: &catalog, secrets, versions: Versions::default(), found: 0, shown: 0 };
+    let mut decoder = LogDecoder {
+        arguments,
+        catalog: &catalog,
+        secret_tags,
+        versions: VersionTracker::default(),
+        found: 0,
+        shown: 0,
+    };
     let standard_input = [PathBuf::from("-")];
     let files = if arguments.files.is_empty() { &standard_input[..] } else { &arguments.files };
-    let mut unread = 0;
+    let mut unreadable = 0;
     for path in files {
-        let outcome = run.decode(path, &out);
+        let outcome = decoder.decode(path, &out);
         out.borrow_mut().flush()?;
         match outcome {
             Ok(()) => {}
-            Err(Failure::Write(error)) => return Err(error.into()),
-            Err(Failure::Read(error)) => {
+            Err(StreamError::Write(error)) => return Err(error.into()),
+            Err(StreamError::Read(error)) => {
                 let message = format!("cannot read {}: {error}", name_of(path));
                 ensure!(files.len() > 1, message);
                 let _ = writeln!(io::stderr(), "error: {message}");
-                unread += 1;
+                unreadable += 1;
             }
         }
     }
-    if run.shown == 0 && run.found > 0 {
-        let _ = writeln!(io::stderr(), "warning: no message passes the filters, out of {}", run.found);
+    if decoder.shown == 0 && decoder.found > 0 {
+        let _ = writeln!(io::stderr(), "warning: none of the {} messages matches the filters", decoder.found);
     }
-    ensure!(unread == 0, "{unread} of {} files could not be read", files.len());
+    ensure!(unreadable == 0, "{unreadable} of {} files could not be read", files.len());
     Ok(())
 }
 
-struct Run<'a> {
+struct LogDecoder<'a> {
     arguments: &'a Arguments,
-    catalog: &'a Catalog,
-    secrets: Secrets,
-    /// A Logon in one file holds for the next, as in rotated logs.
-    versions: Versions,
+    catalog: &'a DictionaryCatalog,
+    /// The tags to mask in addition to the standard secrets.
+    secret_tags: Vec<Tag>,
+    /// Kept from file to file, because a Logon still applies after a log is rotated.
+    versions: VersionTracker,
     found: u64,
     shown: u64,
 }
 
-impl Run<'_> {
-    fn decode(&mut self, path: &Path, out: &RefCell<BufWriter<StdoutLock<'_>>>) -> Result<(), Failure> {
+impl LogDecoder<'_> {
+    fn decode(&mut self, path: &Path, out: &RefCell<BufWriter<StdoutLock<'_>>>) -> Result<(), StreamError> {
         let flush = || out.borrow_mut().flush();
-        let window = open(path).and_then(|input| Window::new(input, &flush)).map_err(Failure::Read)?;
-        let mut scanner = Scanner::new(window, self.catalog.data_fields());
+        let window = open(path).and_then(|input| LogWindow::new(input, &flush)).map_err(StreamError::Read)?;
+        let mut scanner = LogScanner::new(window, self.catalog.data_fields());
         let file = (self.arguments.files.len() > 1).then(|| path.to_string_lossy());
         let found_before = self.found;
         while let Some((prefix, message)) = scanner.next() {
             self.found += 1;
             let names = self.catalog.names(self.versions.of(&message));
-            let mut view = View::new(file.as_deref(), &prefix, &message, names, &self.secrets);
+            let mut view = MessageView::new(file.as_deref(), &prefix, &message, names, &self.secret_tags);
             if self.arguments.filter.passes(&view) {
                 self.shown += 1;
-                view.examine(&message);
+                view.analyse(&message);
                 let out = &mut *out.borrow_mut();
                 let printed =
                     if self.arguments.json { json::print(out, &view) } else { text::print(out, &view) };
-                printed.map_err(Failure::Write)?;
+                printed.map_err(StreamError::Write)?;
             }
         }
         scanner.finish()?;
         if self.found == found_before {
-            let _ = writeln!(io::stderr(), "warning: {} holds no FIX message", name_of(path));
+            let _ = writeln!(io::stderr(), "warning: {} contains no FIX message", name_of(path));
         }
         Ok(())
     }

@@ -1,11 +1,11 @@
-//! What is wrong with a message. No text here quotes a value, which might hide a secret.
+//! What is wrong with a message. No problem's text quotes a value, because the value might contain a secret.
 
 use spinfix::Tag;
 use spinfix::tag::*;
 
-use super::message::{Message, sum};
+use super::message::{LoggedMessage, sum};
 
-/// These must lead, in this order.
+/// The first three fields, in this order.
 const FRAMING: [Tag; 3] = [BEGIN_STRING, BODY_LENGTH, MSG_TYPE];
 const HEADER: [Tag; 4] = [SENDER_COMP_ID, TARGET_COMP_ID, MSG_SEQ_NUM, SENDING_TIME];
 
@@ -13,7 +13,7 @@ pub struct Problem {
     /// Its name in JSON.
     pub kind: &'static str,
     pub tag: Option<Tag>,
-    /// The field beside which it is shown.
+    /// The position of the field beside which it is shown.
     pub position: Option<usize>,
     /// The right value.
     pub expected: Option<String>,
@@ -36,8 +36,8 @@ impl Problem {
     }
 }
 
-pub fn of(message: &Message) -> Vec<Problem> {
-    if message.is_too_long {
+pub fn find(message: &LoggedMessage) -> Vec<Problem> {
+    if message.is_too_long() {
         return vec![Problem::new(
             "too_long",
             None,
@@ -57,29 +57,33 @@ pub fn of(message: &Message) -> Vec<Problem> {
     problems
 }
 
-fn garbled(message: &Message) -> Option<Problem> {
-    let position = message.spans.iter().position(|span| span.tag.is_none())?;
+fn garbled(message: &LoggedMessage) -> Option<Problem> {
+    let position = message.spans().iter().position(|span| span.tag.is_none())?;
     Some(Problem {
         position: Some(position),
         ..Problem::new("garbled", None, "a field is not tag=value".into())
     })
 }
 
-fn cut_short(message: &Message) -> Option<Problem> {
-    let (stated, len) = (message.number(BODY_LENGTH)?, message.body_length());
-    let text =
-        || format!("the message is cut short: {BODY_LENGTH} is {stated}, and about {len} bytes are there");
+fn cut_short(message: &LoggedMessage) -> Option<Problem> {
+    let stated = message.number(BODY_LENGTH)?;
+    let len = message.body_length();
+    let text = || {
+        format!(
+            "the message is cut short: {BODY_LENGTH} is {stated}, but the body has only about {len} bytes"
+        )
+    };
     (!message.has_trailer() && stated > len as u64).then(|| Problem::new("cut_short", None, text()))
 }
 
-fn misplaced(message: &Message) -> Option<Problem> {
+fn misplaced(message: &LoggedMessage) -> Option<Problem> {
     let present = FRAMING.into_iter().filter_map(|tag| Some((tag, message.position(tag)?)));
-    let (_, (tag, position)) = present.enumerate().find(|(place, (_, position))| place != position)?;
+    let (_, (tag, position)) = present.enumerate().find(|(index, (_, position))| index != position)?;
     let text = format!("{tag} is misplaced: a message starts with tags 8, 9 and 35");
     Some(Problem { position: Some(position), ..Problem::new("misplaced", Some(tag), text) })
 }
 
-fn body_length(message: &Message) -> Option<Problem> {
+fn body_length(message: &LoggedMessage) -> Option<Problem> {
     let Some(position) = message.position(BODY_LENGTH) else {
         let expected = message.position(MSG_TYPE).map(|_| message.body_length().to_string());
         return Some(Problem::missing(BODY_LENGTH, expected));
@@ -87,23 +91,24 @@ fn body_length(message: &Message) -> Option<Problem> {
     if message.has_right_length() || position > 1 {
         return None;
     }
-    let (stated, expected) = (message.value(&message.spans[position]), message.body_length().to_string());
-    let mended =
+    let stated = message.value(&message.spans()[position]);
+    let expected = message.body_length().to_string();
+    let corrected_sum =
         sum(message.before_trailer()).wrapping_sub(sum(stated)).wrapping_add(sum(expected.as_bytes()));
     let mut problem = Problem::wrong(BODY_LENGTH, position, expected);
     if message.position(BEGIN_STRING).is_some() {
-        problem.text += &format!(", which makes {CHECK_SUM} {mended:03}");
+        problem.text += &format!(", which makes {CHECK_SUM} {corrected_sum:03}");
     }
     Some(problem)
 }
 
-/// The sum is that of the bytes as they stand. It cannot be told without BeginString.
-fn check_sum(message: &Message) -> Option<Problem> {
+/// The expected sum is that of the bytes as logged. It is unknown if BeginString is missing.
+fn check_sum(message: &LoggedMessage) -> Option<Problem> {
     let expected = message.position(BEGIN_STRING).map(|_| format!("{:03}", sum(message.before_trailer())));
     if !message.has_trailer() {
         return Some(Problem::missing(CHECK_SUM, expected.filter(|_| message.has_right_length())));
     }
     expected
-        .filter(|_| !message.has_right_sum())
-        .map(|sum| Problem::wrong(CHECK_SUM, message.spans.len() - 1, sum))
+        .filter(|_| !message.has_right_checksum())
+        .map(|sum| Problem::wrong(CHECK_SUM, message.spans().len() - 1, sum))
 }

@@ -1,13 +1,13 @@
-//! How logs spell a message: its start, its separators and its escapes.
+//! How logs represent a message: its start, its separators and its escapes.
 
-use super::window::Window;
+use super::window::LogWindow;
 
 pub const MAX_TAG_LEN: usize = 9;
 const MAX_PADDING: usize = 64;
 const MAX_FIRST_VALUE_LEN: usize = 256;
 
-/// Spellings of SOH that stand for nothing else.
-const SPELLINGS: [&str; 17] = [
+/// Representations of SOH that cannot mean anything else.
+const SOH_SEPARATORS: [&str; 17] = [
     "\x01",
     "^A",
     "\\x01",
@@ -26,46 +26,52 @@ const SPELLINGS: [&str; 17] = [
     "&#x01;",
     "%01",
 ];
-/// Signs that a value may hold too.
-const SIGNS: [&str; 3] = ["|", "^", "¦"];
-/// Signs so common in other text that they count only between a BeginString and a tag.
-const COMMON_SIGNS: [&str; 8] = [";", ",", "~", "\t", " ", "\r\n", "\n", "\r"];
+/// Separators that may also occur inside a value.
+const AMBIGUOUS_SEPARATORS: [&str; 3] = ["|", "^", "¦"];
+/// Characters that are so common in other text that they count as separators only if they appear between a
+/// BeginString and a tag.
+const COMMON_CHARACTERS: [&str; 8] = [";", ",", "~", "\t", " ", "\r\n", "\n", "\r"];
 
-/// What parts the fields of one message.
+/// The separator between the fields of one message.
 #[derive(Clone, Copy)]
 pub struct Separator {
     text: &'static [u8],
-    /// Whether it may also be a part of a value.
-    pub is_sign: bool,
-    /// Whether spaces stand before it.
+    /// Whether it may also occur inside a value.
+    pub is_ambiguous: bool,
+    /// Whether spaces come before it.
     pub is_padded: bool,
 }
 
 impl Separator {
-    fn among(list: &[&'static str], is_sign: bool, window: &mut Window<'_>, at: usize) -> Option<Self> {
+    fn among(
+        list: &[&'static str],
+        is_ambiguous: bool,
+        window: &mut LogWindow<'_>,
+        at: usize,
+    ) -> Option<Self> {
         let text = list.iter().map(|text| text.as_bytes()).find(|text| window.has(at, text))?;
-        Some(Self { text, is_sign, is_padded: false })
+        Some(Self { text, is_ambiguous, is_padded: false })
     }
 
-    /// One of the usual separators, and the position behind it.
-    fn usual(window: &mut Window<'_>, from: usize) -> Option<(Self, usize)> {
+    /// One of the usual separators at `from`, and the position after it.
+    fn usual(window: &mut LogWindow<'_>, from: usize) -> Option<(Self, usize)> {
         let at = skip_spaces(window, from);
-        let found =
-            Self::among(&SPELLINGS, false, window, at).or_else(|| Self::among(&SIGNS, true, window, at))?;
+        let found = Self::among(&SOH_SEPARATORS, false, window, at)
+            .or_else(|| Self::among(&AMBIGUOUS_SEPARATORS, true, window, at))?;
         Some((Self { is_padded: at > from, ..found }, at + found.text.len()))
     }
 
-    fn after_begin_string(window: &mut Window<'_>, at: usize) -> Option<(Self, usize)> {
+    fn after_begin_string(window: &mut LogWindow<'_>, at: usize) -> Option<(Self, usize)> {
         Self::usual(window, at).or_else(|| {
-            let found = Self::among(&COMMON_SIGNS, true, window, at)?;
+            let found = Self::among(&COMMON_CHARACTERS, true, window, at)?;
             let end = at + found.text.len();
             has_tag(window, end).then_some((found, end))
         })
     }
 
-    /// Its length, if it stands here. SOH itself parts fields in any message.
+    /// The separator's length, if it is at `at`. A real SOH separates fields in any message.
     #[inline]
-    pub fn len_at(&self, window: &mut Window<'_>, at: usize, byte: u8) -> Option<usize> {
+    pub fn len_at(&self, window: &mut LogWindow<'_>, at: usize, byte: u8) -> Option<usize> {
         if byte == spinfix_codec::SOH {
             return Some(1);
         }
@@ -88,25 +94,31 @@ impl Separator {
     }
 }
 
-/// Where a message starts, if the `=` at this position is that of its first field.
-pub fn start_of_message(window: &mut Window<'_>, equals: usize) -> Option<(usize, Separator)> {
+/// Where a message starts and its separator, if the `=` at `equals` belongs to a message's first field.
+pub fn start_of_message(window: &mut LogWindow<'_>, equals: usize) -> Option<(usize, Separator)> {
     let before = window.slice(0..equals);
     let digits = before.iter().rev().take(MAX_TAG_LEN).take_while(|byte| byte.is_ascii_digit()).count();
     let is_in_word = |at: usize| at > 0 && (before[at - 1].is_ascii_alphanumeric() || before[at - 1] == b'_');
-    let (start, starts_word) = (equals - digits, !is_in_word(equals - digits));
+    let start = equals - digits;
+    let starts_word = !is_in_word(start);
     if digits == 0 {
         return None;
     }
     if let Some(end) = end_of_begin_string(window, equals - 1) {
         let (separator, next) = Separator::after_begin_string(window, end)?;
-        // Without line ends, it may follow a time or a checksum at once. So may 1128=FIX.5.0.
+        // In a log without line ends, `8=` may directly follow the digits of a time or a checksum. A
+        // BodyLength distinguishes that case from `1128=FIX.5.0`.
         return (digits == 1 || has_field(window, next, b"9=")).then_some((equals - 1, separator));
     }
-    starts_word.then(|| headless_separator(window, equals + 1)).flatten().map(|separator| (start, separator))
+    starts_word
+        .then(|| separator_without_begin_string(window, equals + 1))
+        .flatten()
+        .map(|separator| (start, separator))
 }
 
-/// A message without BeginString shows by a usual separator, followed by a tag or by the end of the line.
-fn headless_separator(window: &mut Window<'_>, value: usize) -> Option<Separator> {
+/// A message without BeginString is recognised by one of the usual separators, followed by a tag or by the
+/// end of the line.
+fn separator_without_begin_string(window: &mut LogWindow<'_>, value: usize) -> Option<Separator> {
     for at in value..value + MAX_FIRST_VALUE_LEN {
         let byte = window.get(at).filter(|byte| *byte != b'=' && !is_line_end(*byte))?;
         let may_begin = !byte.is_ascii_alphanumeric() && (byte != b' ' || window.get(at - 1) != Some(b' '));
@@ -120,31 +132,31 @@ fn headless_separator(window: &mut Window<'_>, value: usize) -> Option<Separator
     None
 }
 
-/// Whether a BeginString and a BodyLength stand here, as when a message follows one that was cut short.
-pub fn starts_anew(window: &mut Window<'_>, at: usize, separator: &Separator) -> bool {
+/// Whether a BeginString and a BodyLength are at `at`, as when a message follows one that was cut short.
+pub fn starts_new_message(window: &mut LogWindow<'_>, at: usize, separator: &Separator) -> bool {
     let found = end_of_begin_string(window, at).and_then(|end| Separator::after_begin_string(window, end));
     found.is_some_and(|(found, next)| found.text == separator.text && has_field(window, next, b"9="))
 }
 
-fn end_of_begin_string(window: &mut Window<'_>, at: usize) -> Option<usize> {
+fn end_of_begin_string(window: &mut LogWindow<'_>, at: usize) -> Option<usize> {
     let dot = window.has(at, b"8=FIX").then_some(at + 5)?;
     let dot = dot + usize::from(window.has(dot, b"T"));
     window.has(dot, b".").then(|| window.skip(dot, 12, |byte| byte.is_ascii_alphanumeric() || byte == b'.'))
 }
 
-fn has_field(window: &mut Window<'_>, at: usize, tag: &[u8]) -> bool {
+fn has_field(window: &mut LogWindow<'_>, at: usize, tag: &[u8]) -> bool {
     let at = skip_spaces(window, at);
     window.has(at, tag)
 }
 
-/// Whether a number and `=` stand here, after any spaces.
-pub fn has_tag(window: &mut Window<'_>, at: usize) -> bool {
+/// Whether a number and `=` are at `at`, after any spaces.
+pub fn has_tag(window: &mut LogWindow<'_>, at: usize) -> bool {
     let start = skip_spaces(window, at);
     let end = window.skip(start, MAX_TAG_LEN, |byte| byte.is_ascii_digit());
     end > start && window.get(end) == Some(b'=')
 }
 
-pub fn skip_spaces(window: &mut Window<'_>, at: usize) -> usize {
+pub fn skip_spaces(window: &mut LogWindow<'_>, at: usize) -> usize {
     window.skip(at, MAX_PADDING, |byte| byte == b' ')
 }
 
@@ -152,7 +164,7 @@ pub fn is_line_end(byte: u8) -> bool {
     matches!(byte, b'\n' | b'\r')
 }
 
-/// What ends a message that follows this byte.
+/// The closing quote or bracket for `opener`.
 pub fn closer_of(opener: u8) -> Option<u8> {
     match opener {
         b'"' | b'\'' | b'`' => Some(opener),
@@ -162,8 +174,8 @@ pub fn closer_of(opener: u8) -> Option<u8> {
     }
 }
 
-/// Adds to `out` what the backslash here stands for, in JSON or C or Python, and returns the escape's length.
-pub fn unescape(window: &mut Window<'_>, at: usize, out: &mut Vec<u8>) -> Option<usize> {
+/// Decodes the JSON, C or Python escape at `at` into `out`, and returns the escape's length.
+pub fn unescape(window: &mut LogWindow<'_>, at: usize, out: &mut Vec<u8>) -> Option<usize> {
     let (byte, len) = match window.get(at + 1)? {
         b'x' => (hex(window, at + 2, 2)? as u8, 4),
         b'u' => return unescape_utf16(window, at, out),
@@ -179,7 +191,7 @@ pub fn unescape(window: &mut Window<'_>, at: usize, out: &mut Vec<u8>) -> Option
     Some(len)
 }
 
-fn unescape_utf16(window: &mut Window<'_>, at: usize, out: &mut Vec<u8>) -> Option<usize> {
+fn unescape_utf16(window: &mut LogWindow<'_>, at: usize, out: &mut Vec<u8>) -> Option<usize> {
     let units =
         [at, at + 6].into_iter().map_while(|at| window.has(at, b"\\u").then(|| hex(window, at + 2, 4))?);
     let character = char::decode_utf16(units).next()?.ok()?;
@@ -187,7 +199,7 @@ fn unescape_utf16(window: &mut Window<'_>, at: usize, out: &mut Vec<u8>) -> Opti
     Some(6 * character.len_utf16())
 }
 
-fn hex(window: &mut Window<'_>, at: usize, len: usize) -> Option<u16> {
+fn hex(window: &mut LogWindow<'_>, at: usize, len: usize) -> Option<u16> {
     (at..at + len)
         .try_fold(0, |number, at| Some(number << 4 | char::from(window.get(at)?).to_digit(16)? as u16))
 }

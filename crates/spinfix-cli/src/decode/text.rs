@@ -1,25 +1,28 @@
-//! A message for people to read.
+//! A message as text for people to read.
 
 use std::fmt;
 use std::io::{self, Write};
 
 use spinfix::Escaped;
 
-use super::view::{Field, View};
+use super::field::MaskedField;
+use super::view::MessageView;
 
 /// The width of a field's indentation, name and tag.
 const LABEL_WIDTH: usize = 32;
 
-pub fn print(out: &mut impl Write, view: &View<'_>) -> io::Result<()> {
+pub fn print(out: &mut impl Write, view: &MessageView<'_>) -> io::Result<()> {
     if let Some(file) = view.file {
-        write!(out, "{}: ", Safe(file.as_bytes()))?;
+        write!(out, "{}: ", TerminalSafe(file.as_bytes()))?;
     }
     if !view.prefix.is_empty() {
-        write!(out, "{} : ", Safe(&view.prefix))?;
+        write!(out, "{} : ", TerminalSafe(&view.prefix))?;
     }
     match (view.msg_name(), &view.msg_type) {
-        (Some(name), Some(code)) => writeln!(out, "{} ({})", Safe(name.as_bytes()), Safe(code)),
-        (None, Some(code)) => writeln!(out, "unknown type ({})", Safe(code)),
+        (Some(name), Some(code)) => {
+            writeln!(out, "{} ({})", TerminalSafe(name.as_bytes()), TerminalSafe(code))
+        }
+        (None, Some(code)) => writeln!(out, "unknown type ({})", TerminalSafe(code)),
         (_, None) => writeln!(out, "no type"),
     }?;
     view.fields.iter().try_for_each(|field| print_field(out, view, field, 0, "  "))?;
@@ -31,20 +34,20 @@ pub fn print(out: &mut impl Write, view: &View<'_>) -> io::Result<()> {
 
 fn print_field(
     out: &mut impl Write,
-    view: &View<'_>,
-    field: &Field<'_>,
+    view: &MessageView<'_>,
+    field: &MaskedField<'_>,
     indent: usize,
     bullet: &str,
 ) -> io::Result<()> {
     let label = match (field.tag, view.name(field)) {
-        (Some(tag), Some(name)) => format!("{}({})", Safe(name.as_bytes()), tag.0),
+        (Some(tag), Some(name)) => format!("{}({})", TerminalSafe(name.as_bytes()), tag.0),
         (Some(tag), None) => tag.0.to_string(),
         (None, _) => "?".into(),
     };
     let width = LABEL_WIDTH.saturating_sub(indent + bullet.len());
-    write!(out, "{:indent$}{bullet}{label:width$} {}", "", Safe(&field.value))?;
+    write!(out, "{:indent$}{bullet}{label:width$} {}", "", TerminalSafe(&field.value))?;
     if let Some(name) = view.value_name(field) {
-        write!(out, " ({})", Safe(name.as_bytes()))?;
+        write!(out, " ({})", TerminalSafe(name.as_bytes()))?;
     }
     let first =
         view.problems.partition_point(|problem| problem.position.is_some_and(|at| at < field.position));
@@ -54,16 +57,17 @@ fn print_field(
         write!(out, "  ! {}", problem.text)?;
     }
     writeln!(out)?;
-    for (place, member) in field.entries.iter().flatten().flat_map(|entry| entry.iter().enumerate()) {
-        print_field(out, view, member, indent + 4, if place == 0 { "- " } else { "  " })?;
+    for (index, member) in field.entries.iter().flatten().flat_map(|entry| entry.iter().enumerate()) {
+        print_field(out, view, member, indent + 4, if index == 0 { "- " } else { "  " })?;
     }
     Ok(())
 }
 
-/// Bytes that cannot steer a terminal. SOH is `\x01`, so that it differs from a `|` in the value.
-struct Safe<'a>(&'a [u8]);
+/// Displays bytes so that they cannot control a terminal. SOH is `\x01`, to distinguish it from a `|` in the
+/// value.
+struct TerminalSafe<'a>(&'a [u8]);
 
-impl fmt::Display for Safe<'_> {
+impl fmt::Display for TerminalSafe<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for run in self.0.chunk_by(|one, other| one.is_ascii() == other.is_ascii()) {
             match str::from_utf8(run) {

@@ -1,4 +1,4 @@
-//! The part of a log that is being looked at.
+//! A sliding window over a log, which is read on demand.
 
 use std::io::{self, Cursor, Read};
 use std::ops::Range;
@@ -10,39 +10,41 @@ use flate2::read::MultiGzDecoder;
 
 use crate::unicode;
 
-/// The most text that one message may take: the gateway's default limit, with every byte escaped.
+/// The maximum length of one message in a log: the gateway's default limit, with every byte escaped.
 pub const MAX_MESSAGE_LEN: usize = 4 << 20;
 const CHUNK_LEN: usize = 64 << 10;
-/// How long a message that may go on in the next line waits for it, when a pipe falls silent.
-const PATIENCE: Duration = Duration::from_secs(1);
-const LOOKS_PER_BYTE: u64 = 32;
+/// How long to wait on a silent pipe for the next line of a message that may continue.
+const NEXT_LINE_TIMEOUT: Duration = Duration::from_secs(1);
+/// The look-ahead budget: how many times each consumed byte may be read, on average.
+const READS_PER_BYTE: u64 = 32;
 
-pub enum Failure {
+pub enum StreamError {
     Read(io::Error),
     Write(io::Error),
 }
 
+/// The state of the wait for a message's next line.
 #[derive(Clone, Copy)]
-enum Wait {
-    NotBegun,
+enum NextLineWait {
+    NotStarted,
     Until(Instant),
-    GivenUp,
+    TimedOut,
 }
 
 /// Positions count from the first byte that has not been consumed.
-pub struct Window<'a> {
+pub struct LogWindow<'a> {
     buffer: Vec<u8>,
     start: usize,
     chunks: Receiver<io::Result<Vec<u8>>>,
-    /// Called before each wait for input, and so not for each message of a file.
+    /// Flushes the output. It is called only before waiting for input, not after every message.
     flush: &'a dyn Fn() -> io::Result<()>,
-    wait: Wait,
-    failure: Option<Failure>,
-    looks: u64,
-    allowed_looks: u64,
+    wait: NextLineWait,
+    failure: Option<StreamError>,
+    reads: u64,
+    read_budget: u64,
 }
 
-impl<'a> Window<'a> {
+impl<'a> LogWindow<'a> {
     /// A thread reads the input, so that a wait can time out.
     pub fn new(input: Box<dyn Read + Send>, flush: &'a dyn Fn() -> io::Result<()>) -> io::Result<Self> {
         let (sender, chunks) = mpsc::sync_channel(2);
@@ -51,9 +53,17 @@ impl<'a> Window<'a> {
                 let _ = sender.send(Err(error));
             }
         })?;
-        let allowed_looks = 8 * MAX_MESSAGE_LEN as u64;
-        let (buffer, wait) = (Vec::new(), Wait::NotBegun);
-        Ok(Self { buffer, start: 0, chunks, flush, wait, failure: None, looks: 0, allowed_looks })
+        let read_budget = 8 * MAX_MESSAGE_LEN as u64;
+        Ok(Self {
+            buffer: Vec::new(),
+            start: 0,
+            chunks,
+            flush,
+            wait: NextLineWait::NotStarted,
+            failure: None,
+            reads: 0,
+            read_budget,
+        })
     }
 
     /// What has been read so far.
@@ -65,14 +75,15 @@ impl<'a> Window<'a> {
         &self.bytes()[range]
     }
 
-    /// A byte, which is waited for. `None` at the end of input, or if a silence after a line end lasts.
+    /// The byte at `at`, waiting for it if necessary. Returns `None` at the end of input, or if no more input
+    /// follows a line end within [`NEXT_LINE_TIMEOUT`].
     #[inline]
     pub fn get(&mut self, at: usize) -> Option<u8> {
-        self.looks += 1;
+        self.reads += 1;
         self.buffer.get(self.start + at).copied().or_else(|| self.wait_for(at))
     }
 
-    /// Whether `text` stands here, in any letter case. It waits for no more than it needs to tell.
+    /// Whether `text` is at `at`, in any letter case. It waits for no more input than it needs to decide.
     #[inline]
     pub fn has(&mut self, at: usize, text: &[u8]) -> bool {
         text.iter()
@@ -80,28 +91,29 @@ impl<'a> Window<'a> {
             .all(|(wanted, at)| self.get(at).is_some_and(|byte| byte.eq_ignore_ascii_case(wanted)))
     }
 
-    /// The position behind up to `limit` bytes of a kind.
-    pub fn skip(&mut self, at: usize, limit: usize, is_of_kind: impl Fn(u8) -> bool) -> usize {
-        (at..at + limit).find(|at| !self.get(*at).is_some_and(&is_of_kind)).unwrap_or(at + limit)
+    /// The position after up to `limit` bytes that satisfy `predicate`.
+    pub fn skip(&mut self, at: usize, limit: usize, predicate: impl Fn(u8) -> bool) -> usize {
+        (at..at + limit).find(|at| !self.get(*at).is_some_and(&predicate)).unwrap_or(at + limit)
     }
 
-    /// Whether looking ahead has been cheap so far. Asking this first keeps the time linear on any input.
-    pub fn may_guess(&self) -> bool {
-        self.looks <= self.allowed_looks
+    /// Whether the look-ahead budget has not been used up. Checking this before each look-ahead keeps the
+    /// time linear on any input.
+    pub fn may_look_ahead(&self) -> bool {
+        self.reads <= self.read_budget
     }
 
     pub fn consume(&mut self, len: usize) {
         self.start += len;
-        self.allowed_looks += LOOKS_PER_BYTE * len as u64;
-        self.wait = Wait::NotBegun;
+        self.read_budget += READS_PER_BYTE * len as u64;
+        self.wait = NextLineWait::NotStarted;
     }
 
-    /// Waits for more input for as long as it takes. False at its end.
+    /// Waits for more input, without a timeout. Returns false at the end of input.
     pub fn extend(&mut self) -> bool {
         self.receive(None)
     }
 
-    pub fn finish(self) -> Result<(), Failure> {
+    pub fn finish(self) -> Result<(), StreamError> {
         self.failure.map_or(Ok(()), Err)
     }
 
@@ -109,14 +121,14 @@ impl<'a> Window<'a> {
     fn wait_for(&mut self, at: usize) -> Option<u8> {
         while at >= self.bytes().len() {
             let deadline = match self.wait {
-                Wait::GivenUp => return None,
+                NextLineWait::TimedOut => return None,
                 _ if !matches!(self.buffer.last(), Some(b'\n' | b'\r')) => None,
-                Wait::Until(deadline) => Some(deadline),
-                Wait::NotBegun => Some(Instant::now() + PATIENCE),
+                NextLineWait::Until(deadline) => Some(deadline),
+                NextLineWait::NotStarted => Some(Instant::now() + NEXT_LINE_TIMEOUT),
             };
-            self.wait = deadline.map_or(self.wait, Wait::Until);
+            self.wait = deadline.map_or(self.wait, NextLineWait::Until);
             if !self.receive(deadline) {
-                self.wait = Wait::GivenUp;
+                self.wait = NextLineWait::TimedOut;
             }
         }
         Some(self.bytes()[at])
@@ -137,11 +149,11 @@ impl<'a> Window<'a> {
         false
     }
 
-    fn next_chunk(&self, deadline: Option<Instant>) -> Result<Option<Vec<u8>>, Failure> {
+    fn next_chunk(&self, deadline: Option<Instant>) -> Result<Option<Vec<u8>>, StreamError> {
         let chunk = match (self.chunks.try_recv(), deadline) {
             (Ok(chunk), _) => Ok(chunk),
             (Err(_), deadline) => {
-                (self.flush)().map_err(Failure::Write)?;
+                (self.flush)().map_err(StreamError::Write)?;
                 match deadline {
                     Some(deadline) => {
                         self.chunks.recv_timeout(deadline.saturating_duration_since(Instant::now()))
@@ -150,7 +162,7 @@ impl<'a> Window<'a> {
                 }
             }
         };
-        chunk.ok().transpose().map_err(Failure::Read)
+        chunk.ok().transpose().map_err(StreamError::Read)
     }
 }
 

@@ -1,14 +1,16 @@
 //! Writing a message, header or entry by its layout.
 //!
-//! All of it is inlined, so that for a chain of setters the compiler works out the marks and drops them. What
-//! is left is the code of [`Writer::set`].
+//! Everything here is inlined, so that for a chain of setters the compiler evaluates the marks at compile
+//! time and removes them. What remains is the code of [`Writer::set`].
 
 use std::fmt;
 
-use crate::writer::write_checked;
-use crate::{Fields, Tag, ToValue, WriteError, Writer};
+use crate::fields::Fields;
+use crate::tag::Tag;
+use crate::value::ToValue;
+use crate::writer::{WriteError, Writer, write_checked};
 
-/// The bit of a mark that says that its member was written. The other bits say where in the body.
+/// Set in a mark once its member is written. The other bits are the member's offset in the body.
 const WRITTEN: u32 = 1 << 31;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,33 +22,35 @@ enum Part {
 
 /// A [`Writer`] that knows which members of a message, header or entry it has written, and keeps them in order.
 ///
-/// A member is a field, a data field with its length, or a group. Members are numbered from 0, and the caller
-/// lends one zeroed mark for each.
+/// A member is a field, a data field with its length field, or a group. Members are numbered from 0. The
+/// caller provides one zeroed `u32` for each, its mark, which records whether and where the member was
+/// written.
 ///
 /// # Panics
-/// If a member's number is beyond the marks.
+/// If a member's number is not an index into the marks.
 pub struct Draft<'d, 'b> {
     writer: &'d mut Writer<'b>,
     marks: &'d mut [u32],
     part: Part,
-    /// The members below this number stand in the order of their numbers.
+    /// Members with a number below this must appear in the order of their numbers.
     ordered: usize,
-    /// A member below this number is late, and must move.
+    /// A member with a number below this is being written out of order, and must be moved.
     next: usize,
-    /// The length of the venue's own header fields, which stand between the standard header and the body.
+    /// The length of the venue's own header fields, which go between the standard header and the body.
     venue_header_len: usize,
 }
 
 impl<'d, 'b> Draft<'d, 'b> {
-    /// A message's body. Its first `ordered` members are the fields that share a tag with a group, and then
-    /// those groups: behind the group, such a field would be taken for part of the last entry.
+    /// Starts a message's body. Its first `ordered` members are the fields that share a tag with a group,
+    /// followed by those groups. If such a field came after the group, a reader would count it as part of the
+    /// last entry.
     #[inline(always)]
     pub fn message(writer: &'d mut Writer<'b>, marks: &'d mut [u32], ordered: usize) -> Self {
         Self { writer, marks, part: Part::Body, ordered, next: 0, venue_header_len: 0 }
     }
 
-    /// An entry of the [`group`](Self::group) that is being written. It takes one more mark than it has
-    /// members, for the fields of [`unlisted`](Self::unlisted).
+    /// Starts an entry of the [`group`](Self::group) that is being written. `marks` needs one extra mark, for
+    /// the fields of [`unlisted`](Self::unlisted).
     #[inline(always)]
     pub fn entry(writer: &'d mut Writer<'b>, marks: &'d mut [u32]) -> Self {
         let ordered = marks.len();
@@ -65,34 +69,35 @@ impl<'d, 'b> Draft<'d, 'b> {
     #[inline(always)]
     pub fn field(&mut self, member: usize, tag: Tag, value: Option<impl ToValue>) {
         if let Some(value) = value {
-            let start = self.writer.len;
+            let start = self.writer.len();
             push(self.writer, tag, &value);
             self.place_field(member, tag, start);
         }
     }
 
-    /// Writes a data field behind its length, if there is a value.
+    /// Writes a length field and its data field, if there is a value.
     #[inline(always)]
     pub fn data(&mut self, member: usize, length: Tag, tag: Tag, value: Option<impl AsRef<[u8]>>) {
         if let Some(value) = value {
-            let start = self.writer.len;
+            let start = self.writer.len();
             push_data(self.writer, length, tag, value.as_ref());
             self.place_field(member, tag, start);
         }
     }
 
-    /// Writes a field of values parted by spaces, if there are any.
+    /// Writes a field of space-separated values, if there are any.
     #[inline(always)]
     pub fn words(&mut self, member: usize, tag: Tag, words: impl Iterator<Item = impl ToValue>) {
-        let (start, mut words) = (self.writer.len, words.peekable());
+        let start = self.writer.len();
+        let mut words = words.peekable();
         if words.peek().is_some() {
             self.writer.push::<false>(tag, |out| write_words(tag, words, out));
             self.place_field(member, tag, start);
         }
     }
 
-    /// Writes a counter, and has `fill` write one entry for each item. With no items, only a required group is
-    /// written.
+    /// Writes a count field, and calls `fill` to write one entry for each item. A group with no items is
+    /// written only if it is required.
     #[inline(always)]
     pub fn group<T>(
         &mut self,
@@ -102,29 +107,31 @@ impl<'d, 'b> Draft<'d, 'b> {
         items: impl Iterator<Item = T>,
         mut fill: impl FnMut(&mut Writer<'b>, T),
     ) {
-        let shown = |count: usize| (count > 0 || is_required).then_some(count);
-        let (start, expected) = (self.writer.len, items.size_hint().0);
-        if let Some(count) = shown(expected) {
+        let count_to_write = |count: usize| (count > 0 || is_required).then_some(count);
+        let start = self.writer.len();
+        let expected = items.size_hint().0;
+        if let Some(count) = count_to_write(expected) {
             push(self.writer, counter, &count);
         }
-        let (entries_at, mut count) = (self.writer.len, 0);
+        let entries_at = self.writer.len();
+        let mut count = 0;
         for item in items {
             fill(self.writer, item);
             count += 1;
         }
         if count != expected {
-            recount(self.writer, start..entries_at, counter, shown(count));
+            recount(self.writer, start..entries_at, counter, count_to_write(count));
         }
-        if shown(count).is_some() {
+        if count_to_write(count).is_some() {
             self.place(member, counter, start);
-            self.keep_behind(member);
+            self.advance_order(member);
         }
     }
 
-    /// Writes a field that is no member. In an entry it stays behind all members.
+    /// Writes a field that is not a member. In an entry, it goes after all members.
     #[inline(always)]
     pub fn unlisted(&mut self, tag: Tag, value: impl ToValue) {
-        let start = self.writer.len;
+        let start = self.writer.len();
         push(self.writer, tag, &value);
         match (self.part, self.marks.len().checked_sub(1)) {
             (Part::Entry, Some(last)) if self.marks[last] == 0 => self.place_field(last, tag, start),
@@ -134,7 +141,8 @@ impl<'d, 'b> Draft<'d, 'b> {
         }
     }
 
-    /// Writes a received entry as it came. It stands for every member, so none may be set beside it.
+    /// Copies a received entry unchanged. That counts as setting every member, so no member may be set as
+    /// well.
     #[inline]
     pub fn copy(&mut self, entry: Fields<'_>) {
         let mark = self.body_len() as u32 | WRITTEN;
@@ -161,12 +169,12 @@ impl<'d, 'b> Draft<'d, 'b> {
 
     #[inline(always)]
     fn body_at(&self) -> usize {
-        self.writer.header_len + self.venue_header_len
+        self.writer.header_len() + self.venue_header_len
     }
 
     #[inline(always)]
     fn body_len(&self) -> usize {
-        self.writer.len - self.body_at()
+        self.writer.len() - self.body_at()
     }
 
     #[inline(always)]
@@ -174,18 +182,18 @@ impl<'d, 'b> Draft<'d, 'b> {
         self.place(member, tag, start);
         // The fields of a body need no order among themselves.
         if self.part == Part::Entry {
-            self.keep_behind(member);
+            self.advance_order(member);
         }
     }
 
     #[inline(always)]
-    fn keep_behind(&mut self, member: usize) {
+    fn advance_order(&mut self, member: usize) {
         if member < self.ordered {
             self.next = self.next.max(member + 1);
         }
     }
 
-    /// Marks the member that was written from `start` on, and moves it to where it belongs.
+    /// Marks `member` as written at offset `start`, and moves it if it is out of order.
     #[inline(always)]
     fn place(&mut self, member: usize, tag: Tag, start: usize) {
         if self.marks[member] != 0 {
@@ -196,7 +204,7 @@ impl<'d, 'b> Draft<'d, 'b> {
         if self.part == Part::Header {
             move_ahead_of_body(self.writer, tag, start);
         } else if member < self.next {
-            let body = &mut self.writer.buffer[body_at..self.writer.len];
+            let body = self.writer.written_from(body_at);
             move_into_order(body, &mut self.marks[..self.next], member);
         }
     }
@@ -243,30 +251,31 @@ fn write_words(
     Ok(len)
 }
 
-/// Puts the true count in place of the one that was expected.
+/// Replaces the count field at `expected`, which came from the iterator's size hint, with the actual count.
 #[inline(never)]
 fn recount(writer: &mut Writer<'_>, expected: std::ops::Range<usize>, counter: Tag, count: Option<usize>) {
-    writer.buffer.copy_within(expected.end..writer.len, expected.start);
-    writer.len -= expected.len();
-    let entries_end = writer.len;
+    writer.remove(expected.clone());
+    let entries_end = writer.len();
     if let Some(count) = count {
         push(writer, counter, &count);
-        writer.buffer[expected.start..writer.len].rotate_right(writer.len - entries_end);
+        let counter_len = writer.len() - entries_end;
+        writer.written_from(expected.start).rotate_right(counter_len);
     }
 }
 
-/// The session looks for standard header fields only up to the first other tag, so a venue's own follow them.
+/// Moves the last field, which begins at `start`, into the header. A venue's own header fields go after the
+/// standard ones, because the session stops looking for standard header fields at the first other tag.
 #[inline(always)]
 fn move_ahead_of_body(writer: &mut Writer<'_>, tag: Tag, start: usize) {
-    let len = writer.len - start;
+    let len = writer.len() - start;
     if tag.is_header() {
         writer.move_to_header(len);
     } else {
-        writer.buffer[writer.header_len..writer.len].rotate_right(len);
+        writer.written_from(writer.header_len()).rotate_right(len);
     }
 }
 
-/// Moves `member`, with which `body` ends, ahead of every member with a higher number.
+/// Moves `member`, which is at the end of `body`, ahead of every member with a higher number.
 #[inline(never)]
 fn move_into_order(body: &mut [u8], marks: &mut [u32], member: usize) {
     let offset = |mark: u32| (mark & !WRITTEN) as usize;

@@ -4,20 +4,23 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
 
-use super::layout::{Around, Layout};
-use crate::{FieldError, Fields, Span, Tag, digits};
+use super::layout::{Layout, OuterScopes};
+use crate::digits;
+use crate::fields::{FieldError, Fields, Span};
+use crate::tag::Tag;
 
 /// The entries of a repeating group, in order, each as a reader of type `T`.
 #[derive(Clone)]
 pub struct GroupEntries<'a, T> {
     rest: Fields<'a>,
-    left: usize,
+    remaining: usize,
     entry: &'static Layout,
     reader: PhantomData<fn() -> T>,
 }
 
 impl<'a, T> GroupEntries<'a, T> {
-    /// The entries behind the first `counter` in `fields`, whose layout is `parent`. An absent group has none.
+    /// The entries after the first `counter` in `fields`. `parent` is the layout of `fields`. An absent group
+    /// has no entries.
     #[inline]
     pub fn new(
         fields: Fields<'a>,
@@ -25,49 +28,54 @@ impl<'a, T> GroupEntries<'a, T> {
         counter: Tag,
         entry: &'static Layout,
     ) -> Result<Self, FieldError> {
-        let (spans, left) = match fields.spans.iter().position(|span| span.tag == counter.0) {
+        let (spans, remaining) = match fields.spans.iter().position(|span| span.tag == counter.0) {
             Some(at) => {
                 let declared = digits::parse(fields.spans[at].value(fields.bytes));
-                let behind = Fields { spans: &fields.spans[at + 1..], ..fields };
-                delimit(behind, declared.ok_or(FieldError::Malformed(counter))?, parent, entry)
+                let following = Fields { spans: &fields.spans[at + 1..], ..fields };
+                delimit(following, declared.ok_or(FieldError::Malformed(counter))?, parent, entry)
                     .ok_or(FieldError::GroupCount(counter))?
             }
             None => (&[][..], 0),
         };
-        Ok(Self { rest: Fields { spans, ..fields }, left, entry, reader: PhantomData })
+        Ok(Self { rest: Fields { spans, ..fields }, remaining, entry, reader: PhantomData })
     }
 
     /// Whether no entry is left.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.left == 0
+        self.remaining == 0
     }
 }
 
-/// The entries that `fields` start with and their number, if that is as declared.
+/// Returns the spans of the entries at the start of `fields`, and the number of entries. Returns `None` if
+/// that number is not `declared`.
 fn delimit<'a>(
     fields: Fields<'a>,
     declared: u64,
     parent: &Layout,
     entry: &Layout,
 ) -> Option<(&'a [Span], usize)> {
-    let (mut behind, mut entries) = (fields.spans, 0);
-    while let [span, later @ ..] = behind
+    let mut following = fields.spans;
+    let mut entries = 0;
+    while let [span, later @ ..] = following
         && !parent.defines(span.tag)
     {
-        (behind, entries) = (later, entries + u64::from(span.tag == entry.delimiter));
+        following = later;
+        entries += u64::from(span.tag == entry.delimiter());
     }
-    if entry.nests_delimiter || behind.first().is_some_and(|span| entry.may_hold(span.tag)) {
-        (behind, entries) = entry.skip_entries(fields, declared, &Around(parent, None));
+    if entry.nests_delimiter() || following.first().is_some_and(|span| entry.may_hold(span.tag)) {
+        (following, entries) = entry.skip_entries(fields, declared, &OuterScopes::new(parent, None));
     }
-    let mut spans = &fields.spans[..fields.spans.len() - behind.len()];
-    // Only tags that the dictionary does not know may stand before the first entry.
+    let mut spans = &fields.spans[..fields.spans.len() - following.len()];
+    // Only tags that the dictionary does not define may come before the first entry.
     while let [span, later @ ..] = spans
-        && span.tag != entry.delimiter
+        && span.tag != entry.delimiter()
     {
         if entry.defines(span.tag) {
-            let from_first =
-                Fields { spans: &fields.spans[fields.spans.len() - behind.len() - spans.len()..], ..fields };
+            let from_first = Fields {
+                spans: &fields.spans[fields.spans.len() - following.len() - spans.len()..],
+                ..fields
+            };
             return delimit_by_first(from_first, declared, parent, entry);
         }
         spans = later;
@@ -75,8 +83,8 @@ fn delimit<'a>(
     (entries == declared).then_some((spans, entries as usize))
 }
 
-/// The same for entries that open with another member than the dictionary's first, as `fields` do. Validation
-/// lets those through with `FirstFieldInGroupIsDelimiter`.
+/// Like [`delimit`], for entries that do not start with the dictionary's delimiter. Validation accepts them
+/// if `FirstFieldInGroupIsDelimiter` is set.
 #[cold]
 fn delimit_by_first<'a>(
     fields: Fields<'a>,
@@ -84,12 +92,13 @@ fn delimit_by_first<'a>(
     parent: &Layout,
     entry: &Layout,
 ) -> Option<(&'a [Span], usize)> {
-    let (behind, entries) = entry.skip_entries(fields, declared, &Around(parent, None));
-    let spans = &fields.spans[..fields.spans.len() - behind.len()];
+    let (following, entries) = entry.skip_entries(fields, declared, &OuterScopes::new(parent, None));
+    let spans = &fields.spans[..fields.spans.len() - following.len()];
     (entries == declared && declared > 0).then_some((spans, entries as usize))
 }
 
-/// The length of the entry that `fields` start with, where a nested group may hold its delimiter.
+/// The number of fields in the first entry of `fields`, for a group whose nested groups may contain its
+/// delimiter.
 #[cold]
 fn nested_entry_len(fields: Fields<'_>, entry: &Layout) -> usize {
     let delimiter = fields.spans.first().map(|span| span.tag);
@@ -105,11 +114,12 @@ impl<'a, T: From<Fields<'a>>> Iterator for GroupEntries<'a, T> {
 
     #[inline]
     fn next(&mut self) -> Option<T> {
-        self.left = self.left.checked_sub(1)?;
-        let (delimiter, all) = (self.entry.delimiter, self.rest.spans);
-        let len = match self.left {
+        self.remaining = self.remaining.checked_sub(1)?;
+        let delimiter = self.entry.delimiter();
+        let all = self.rest.spans;
+        let len = match self.remaining {
             0 => all.len(),
-            _ if self.entry.nests_delimiter || all.first()?.tag != delimiter => {
+            _ if self.entry.nests_delimiter() || all.first()?.tag != delimiter => {
                 nested_entry_len(self.rest, self.entry)
             }
             _ => 1 + all.get(1..)?.iter().take_while(|span| span.tag != delimiter).count(),
@@ -121,7 +131,7 @@ impl<'a, T: From<Fields<'a>>> Iterator for GroupEntries<'a, T> {
 
     #[inline]
     fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.left, Some(self.left))
+        (self.remaining, Some(self.remaining))
     }
 }
 

@@ -1,13 +1,14 @@
-//! What the setters of typed writers take.
+//! The values that the setters of typed writers accept.
 
-use crate::{Decimal, ToValue};
+use crate::decimal::Decimal;
+use crate::value::ToValue;
 
-/// What may be set for a field of type `T`: a `T`, an `Option` of one, or [`Raw`]. `None` sets nothing.
+/// A value that can be set for a field of type `T`: a `T`, an `Option<T>`, or [`Raw`]. `None` sets nothing.
 ///
-/// A [`Decimal`] field also takes integers, a [`Timestamp`](crate::Timestamp) field what
-/// [`Timestamp::with`](crate::Timestamp::with) returns, and a [`Text`] field any [`ToValue`].
+/// A [`Decimal`] field also accepts integers. A [`Timestamp`](crate::Timestamp) field also accepts the result
+/// of [`Timestamp::with`](crate::Timestamp::with). A [`Text`] field accepts any [`ToValue`].
 #[diagnostic::on_unimplemented(
-    message = "a field of type `{T}` does not take `{Self}`",
+    message = "a field of type `{T}` does not accept `{Self}`",
     note = "`spinfix::typed::Raw(value)` writes any value as it is"
 )]
 pub trait Input<T> {
@@ -22,8 +23,8 @@ pub trait Input<T> {
 #[derive(Debug)]
 pub enum Text {}
 
-/// A value for a field of any type, such as one that the dictionary does not list, or the bytes of a price that
-/// is only passed on.
+/// Writes any value to a field of any type. Use it for a value that the dictionary does not list, or to pass
+/// on the bytes of a price without parsing them.
 #[derive(Clone, Copy, Debug)]
 pub struct Raw<V>(pub V);
 

@@ -1,24 +1,27 @@
-//! Telling the fields of a message or entry from those of its groups.
+//! Distinguishing the fields of a message or entry from the fields of its groups.
 //!
-//! The rules are the validator's. A group goes on until a tag that a scope around it defines. If the group
-//! defines that tag as well, it is the group's until the last entry has had it. The first member after the
-//! count opens each entry; whether it may be another than the dictionary's first is for validation to say.
+//! The rules are the same as the validator's. A group ends at the first tag that an outer scope defines. If
+//! the group also defines that tag, the tag belongs to the group until the last entry has used it. The first
+//! member after the count field is the delimiter, which starts each entry. Only validation checks whether
+//! that member is the dictionary's delimiter.
 
 use std::fmt;
 
-use crate::{Fields, Span, Tag, digits};
+use crate::digits;
+use crate::fields::{Fields, Span};
+use crate::tag::Tag;
 
 /// Tags below this have a bit of their own.
 const LOW_TAGS: u32 = 2048;
-/// The most fields that a dictionary may give one scope.
+/// The maximum number of fields that a dictionary may define for one scope.
 const MAX_TAGS: usize = 4096;
 
-/// A set of numbers, of which only the low bits count.
-struct Bits<const WORDS: usize>([u64; WORDS]);
+/// A set of numbers. Numbers with the same low bits share one bit.
+struct BitSet<const WORDS: usize>([u64; WORDS]);
 
-type TagBits = Bits<{ LOW_TAGS as usize / 64 }>;
+type TagBits = BitSet<{ LOW_TAGS as usize / 64 }>;
 
-impl<const WORDS: usize> Bits<WORDS> {
+impl<const WORDS: usize> BitSet<WORDS> {
     const EMPTY: Self = Self([0; WORDS]);
 
     #[inline(always)]
@@ -43,29 +46,32 @@ impl<const WORDS: usize> Bits<WORDS> {
 pub struct Layout {
     tags: &'static [u32],
     groups: &'static [(u32, &'static Layout)],
-    pub(super) delimiter: u32,
+    delimiter: u32,
     low_tags: TagBits,
-    /// These two may also hold a tag that is not there, which only costs time.
+    /// This set and the next may have false positives, which only cost time.
     counters: TagBits,
     at_any_depth: TagBits,
-    /// Whether a nested group may hold the delimiter too, so that not each one opens an entry.
-    pub(super) nests_delimiter: bool,
+    /// Whether a nested group may contain the delimiter too. If so, not every occurrence starts an entry.
+    nests_delimiter: bool,
 }
 
 impl Layout {
-    /// A message with these `tags`, which include those of its header, its trailer and its groups' counters.
-    /// `groups` has each counter with the layout of an entry. Both are in rising order.
+    /// The layout of a message. `tags` includes the tags of the header, the trailer and the groups' count
+    /// fields. `groups` pairs each count field with the layout of its entries. Both are sorted in ascending
+    /// order.
     pub const fn message(tags: &'static [u32], groups: &'static [(u32, &'static Layout)]) -> Self {
         Self::entry(0, tags, groups)
     }
 
-    /// The same for an entry, which opens with `delimiter`.
+    /// Like [`message`](Self::message), for an entry that starts with `delimiter`.
     pub const fn entry(
         delimiter: u32,
         tags: &'static [u32],
         groups: &'static [(u32, &'static Layout)],
     ) -> Self {
-        let (mut low_tags, mut counters, mut at_any_depth) = (Bits::EMPTY, Bits::EMPTY, Bits::EMPTY);
+        let mut low_tags = BitSet::EMPTY;
+        let mut counters = BitSet::EMPTY;
+        let mut at_any_depth = BitSet::EMPTY;
         let mut rest = groups;
         while let [(counter, entry), later @ ..] = rest {
             counters.add(*counter);
@@ -84,14 +90,24 @@ impl Layout {
         Self { tags, groups, delimiter, low_tags, counters, at_any_depth, nests_delimiter }
     }
 
-    /// `fields` from where `tag` stands outside every group, or none of them. It is for a tag that a group may
-    /// hold too, where [`Fields::find`] could give the group's.
+    /// Returns `fields` from the first `tag` that is outside every group, or no fields if there is none. Use
+    /// it for a tag that a group may contain too, because [`Fields::find`] could return the group's field.
     pub fn seek<'a>(&self, fields: Fields<'a>, tag: Tag) -> Fields<'a> {
         let mut rest = fields;
         while rest.spans.first().is_some_and(|span| span.tag != tag.0) {
             rest.spans = self.skip_member(rest, None);
         }
         rest
+    }
+
+    #[inline(always)]
+    pub(super) fn delimiter(&self) -> u32 {
+        self.delimiter
+    }
+
+    #[inline(always)]
+    pub(super) fn nests_delimiter(&self) -> bool {
+        self.nests_delimiter
     }
 
     #[inline(always)]
@@ -104,9 +120,9 @@ impl Layout {
         self.at_any_depth.has(tag)
     }
 
-    /// What follows the first of `fields`, and its entries if it counts a group.
+    /// Skips the first of `fields`, and its entries if it is a group's count field. Returns the rest.
     #[inline]
-    pub(super) fn skip_member<'a>(&self, fields: Fields<'a>, around: Option<&Around<'_>>) -> &'a [Span] {
+    pub(super) fn skip_member<'a>(&self, fields: Fields<'a>, outer: Option<&OuterScopes<'_>>) -> &'a [Span] {
         let Some((first, spans)) = fields.spans.split_first() else { return &[] };
         if self.counters.has(first.tag)
             && let Ok(at) = self.groups.binary_search_by_key(&first.tag, |group| group.0)
@@ -114,24 +130,25 @@ impl Layout {
             let declared = digits::parse(first.value(fields.bytes)).unwrap_or(u64::MAX);
             return self.groups[at]
                 .1
-                .skip_entries(Fields { spans, ..fields }, declared, &Around(self, around))
+                .skip_entries(Fields { spans, ..fields }, declared, &OuterScopes::new(self, outer))
                 .0;
         }
         spans
     }
 
-    /// What follows the entries that `fields` start with, and how many those are.
+    /// Skips the entries at the start of `fields`. Returns the rest, and the number of entries.
     pub(super) fn skip_entries<'a>(
         &self,
         mut fields: Fields<'a>,
         declared: u64,
-        around: &Around<'_>,
+        outer: &OuterScopes<'_>,
     ) -> (&'a [Span], u64) {
-        let (mut entries, mut in_last_entry) = (0, Bits::<{ MAX_TAGS / 64 }>::EMPTY);
+        let mut entries = 0;
+        let mut in_last_entry = BitSet::<{ MAX_TAGS / 64 }>::EMPTY;
         let mut tags = fields.spans.iter().map(|span| span.tag).take_while(|_| declared > 0);
         let delimiter = tags.find(|tag| self.defines(*tag)).unwrap_or(self.delimiter);
         while let Some(&Span { tag, .. }) = fields.spans.first() {
-            if around.defines(tag) {
+            if outer.defines(tag) {
                 let Ok(position) = self.tags.binary_search(&tag) else { break };
                 if entries == declared {
                     if declared == 0 || tag == delimiter || in_last_entry.has(position as u32) {
@@ -141,7 +158,7 @@ impl Layout {
                 }
             }
             entries += u64::from(tag == delimiter);
-            fields.spans = self.skip_member(fields, Some(around));
+            fields.spans = self.skip_member(fields, Some(outer));
         }
         (fields.spans, entries)
     }
@@ -153,11 +170,19 @@ impl fmt::Debug for Layout {
     }
 }
 
-/// The scopes around a group, innermost first.
-pub(super) struct Around<'a>(pub(super) &'a Layout, pub(super) Option<&'a Around<'a>>);
+/// The scopes that enclose a group, innermost first.
+pub(super) struct OuterScopes<'a> {
+    innermost: &'a Layout,
+    next: Option<&'a OuterScopes<'a>>,
+}
 
-impl Around<'_> {
+impl<'a> OuterScopes<'a> {
+    #[inline(always)]
+    pub(super) fn new(innermost: &'a Layout, next: Option<&'a Self>) -> Self {
+        Self { innermost, next }
+    }
+
     fn defines(&self, tag: u32) -> bool {
-        self.0.defines(tag) || self.1.is_some_and(|outer| outer.defines(tag))
+        self.innermost.defines(tag) || self.next.is_some_and(|next| next.defines(tag))
     }
 }

@@ -1,7 +1,7 @@
-//! What the readers and writers that `spinfix-codegen` generates are made of.
+//! Run-time support for the readers and writers that `spinfix-codegen` generates.
 //!
-//! A program meets [`Input`], [`Raw`], [`Words`] and [`GroupEntries`]. [`Layout`], [`Draft`] and [`unlisted`]
-//! are for the generated code to use.
+//! Applications use [`Input`], [`Raw`], [`Words`] and [`GroupEntries`]. [`Layout`], [`Draft`] and
+//! [`unlisted`] are only for generated code.
 
 mod draft;
 mod entries;
@@ -14,9 +14,10 @@ pub use self::entries::GroupEntries;
 pub use self::input::{Input, Raw, Text};
 pub use self::layout::Layout;
 pub use self::words::Words;
-use crate::FieldError;
+use crate::fields::FieldError;
 
-/// The error for a field with listed values: one that could not be read is not on the list.
+/// Converts `Malformed` to `Unlisted`. For a field with listed values, a value that fails to parse is one
+/// that the dictionary does not list.
 #[inline]
 pub fn unlisted(error: FieldError) -> FieldError {
     match error {

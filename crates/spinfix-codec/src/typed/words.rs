@@ -3,10 +3,13 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use crate::{Escaped, FieldError, FromValue, Tag};
+use crate::fields::FieldError;
+use crate::tag::Tag;
+use crate::text::Escaped;
+use crate::value::FromValue;
 
-/// The values of a field such as ExecInst(18), which spaces part. An absent field has none. A value that is no
-/// `T` is [`FieldError::Unlisted`], and the others can still be read.
+/// The space-separated values of a field such as ExecInst(18). An absent field has none. A value that is not
+/// a valid `T` yields [`FieldError::Unlisted`], and the other values can still be read.
 #[derive(Clone)]
 pub struct Words<'a, T> {
     tag: Tag,
@@ -15,7 +18,7 @@ pub struct Words<'a, T> {
 }
 
 impl<'a, T: FromValue<'a>> Words<'a, T> {
-    /// The words of `value`, which is that of `tag`.
+    /// Splits `value`, the value of the field `tag`.
     #[inline]
     pub fn new(tag: Tag, value: &'a [u8]) -> Self {
         Self { tag, rest: value, word: PhantomData }

@@ -37,7 +37,8 @@ fn a_short_body_length_skips_only_its_own_message() {
 
 #[test]
 fn a_long_body_length_skips_through_the_next_trailer() {
-    let (swallowed, good) = (framed(&soh("35=0|34=3|")), framed(&soh("35=0|34=4|")));
+    let swallowed = framed(&soh("35=0|34=3|"));
+    let good = framed(&soh("35=0|34=4|"));
     let stream = [soh("8=FIX.4.4|9=25|35=0|34=2|10=000|"), swallowed, good.clone()].concat();
     assert_eq!(frames_of(&stream, &[100]), [Err(Garbled::BodyLength), Ok(good)]);
 }
@@ -49,7 +50,7 @@ fn a_huge_body_length_is_refused_before_its_bytes_arrive() {
 }
 
 #[test]
-fn a_zero_padded_body_length_is_a_length() {
+fn a_zero_padded_body_length_is_accepted() {
     let frame = soh("8=FIX.4.4|9=000005|35=0|10=000|");
     assert_eq!(Framer::default().next(&frame, MAX_LEN), Frame::Complete(frame.len()));
 }
@@ -83,7 +84,7 @@ fn data_fields_are_read_by_length() {
 }
 
 #[test]
-fn a_length_serves_one_data_field() {
+fn a_length_field_applies_to_only_one_data_field() {
     let fields = decode_with(Scanner::detect(), &framed(&soh("35=B|354=3|355=a|b|355=c|"))).unwrap();
     assert_eq!(fields[4..6], [(355, soh("a|b")), (355, soh("c"))]);
 }
@@ -97,7 +98,7 @@ fn too_many_fields_names_the_limit() {
 }
 
 #[test]
-fn groups_nest_and_end_at_the_first_stranger() {
+fn groups_nest_and_end_at_the_first_tag_that_is_not_a_member() {
     const SUB_IDS: Group = Group::new(Tag(802), &[Tag(523)]);
     const PARTIES: Group = Group::new(NO_PARTY_IDS, &[PARTY_ID, PARTY_ROLE, Tag(802), Tag(523)]);
     let read = |message: Message| -> Result<Vec<(String, usize)>, FieldError> {
@@ -160,7 +161,7 @@ fn written(
 }
 
 #[test]
-fn the_writer_spells_each_type() {
+fn the_writer_formats_each_type() {
     let body = written(|w| {
         w.set(SIDE, '1').set(PRICE, Decimal::new(-50, 3)).set(Tag(100_001), -7).set(Tag(1), true)
     });

@@ -13,7 +13,7 @@ fn timestamp(text: &str) -> Option<Timestamp> {
 }
 
 #[test]
-fn integers_take_leading_zeros_and_refuse_the_rest() {
+fn integers_may_have_leading_zeros_but_no_other_characters() {
     assert_eq!(u32::from_value(b"007"), Some(7));
     assert_eq!(i64::from_value(b"-9223372036854775808"), Some(i64::MIN));
     for bad in ["", "-", "+1", "1.0", " 1", "-1", "4294967296"] {
@@ -49,16 +49,16 @@ fn a_decimal_is_never_rounded() {
 
 #[test]
 fn timestamps_match_the_calendar() {
-    for (spelled, seconds) in [
+    for (written, seconds) in [
         ("19700101-00:00:00", 0),
         ("20000229-12:00:00", 951_825_600),
         ("20380119-03:14:08", 1 << 31),
         ("99991231-23:59:59", 253_402_300_799),
         ("00000101-00:00:00", -62_167_219_200),
     ] {
-        let parsed = timestamp(spelled).unwrap();
+        let parsed = timestamp(written).unwrap();
         assert_eq!(parsed.unix_seconds(), seconds);
-        assert_eq!(text(parsed.with(Precision::Seconds)), spelled);
+        assert_eq!(text(parsed.with(Precision::Seconds)), written);
     }
     assert_eq!(timestamp("20161231-23:59:60"), timestamp("20170101-00:00:00"));
 }

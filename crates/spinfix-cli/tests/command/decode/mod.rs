@@ -1,8 +1,8 @@
 //! `spinfix decode`
 
-mod forms;
+mod formats;
+mod output;
 mod secrets;
-mod shown;
 mod streams;
 
 use std::fs;
@@ -13,7 +13,7 @@ use crate::support::process::{Ended, Process, spinfix};
 
 const HEADER: &str = "34=2|49=A|52=20240102-03:04:05|56=B|";
 
-/// A right frame with SOH. In `body`, `|` is SOH and `¬` is a `|`.
+/// A valid frame with SOH. In `body`, `|` stands for SOH and `¬` for a literal `|`.
 fn frame(begin_string: &str, msg_type: &str, body: &str) -> String {
     let fields = format!("35={msg_type}|{HEADER}{body}").replace('|', "\x01").replace('¬', "|");
     let text = format!("8={begin_string}\x019={}\x01{fields}", fields.len());
@@ -27,7 +27,9 @@ fn fix44(msg_type: &str, body: &str) -> String {
 /// Runs `decode` in a folder with these files.
 fn run(files: &[(&str, &[u8])], arguments: &[&str]) -> Ended {
     let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, bytes)| fs::write(folder.path().join(name), bytes).unwrap());
+    for (name, bytes) in files {
+        fs::write(folder.path().join(name), bytes).unwrap();
+    }
     Process::start(spinfix(folder.path(), &[&["decode"], arguments].concat())).finish()
 }
 

@@ -1,9 +1,9 @@
-//! What is never shown.
+//! Masking secrets.
 
 use super::{field, fix44, frame, json, problems, text};
 
 #[test]
-fn no_output_holds_a_secret_however_garbled_its_message_is() {
+fn no_output_contains_a_secret_however_garbled_its_message_is() {
     let logon = fix44("A", "98=0|108=30|553=user|554=SECRET|925=SECRET|");
     let lines = [
         logon.clone(),
@@ -35,9 +35,10 @@ fn no_output_holds_a_secret_however_garbled_its_message_is() {
 }
 
 #[test]
-fn masking_is_marked_and_spares_the_checksum_and_the_other_fields() {
+fn masking_is_flagged_and_does_not_affect_the_checksum_or_other_fields() {
     let messages = json(fix44("A", "553=user|554=x|") + &fix44("B", "95=2|96=hi|58=1196=2, Zm554=|"), &[]);
-    let (logon, news) = (&messages[0], &messages[1]);
+    let logon = &messages[0];
+    let news = &messages[1];
     assert_eq!(field(logon, 554).to_string(), r#"{"masked":true,"name":"Password","tag":554,"value":"***"}"#);
     assert_eq!(
         [field(logon, 553), field(news, 96), field(news, 58)].map(|field| &field["value"]),

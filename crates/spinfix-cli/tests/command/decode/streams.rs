@@ -1,4 +1,4 @@
-//! Pipes, and input without end.
+//! Pipes, and unbounded input.
 
 use std::fs;
 use std::io::Write;
@@ -29,12 +29,14 @@ fn each_message_is_shown_while_the_input_stays_open() {
 #[test]
 fn a_message_may_come_a_byte_at_a_time() {
     let mut decode = start(&[]);
-    fix44("D", "11=A|").replace('\x01', "<SOH>").bytes().for_each(|byte| decode.write([byte]));
+    for byte in fix44("D", "11=A|").replace('\x01', "<SOH>").bytes() {
+        decode.write([byte]);
+    }
     assert!(decode.line().ends_with(r#""problems":[]}"#));
 }
 
 #[test]
-fn a_closed_output_ends_it_quietly_though_the_input_stays_open() {
+fn a_closed_output_ends_decode_quietly_while_the_input_stays_open() {
     let mut decode = start(&[]);
     decode.close_output();
     decode.write(fix44("0", ""));
@@ -44,10 +46,12 @@ fn a_closed_output_ends_it_quietly_though_the_input_stays_open() {
 }
 
 #[test]
-fn memory_does_not_follow_a_line_without_end() {
+fn an_endless_line_uses_bounded_memory() {
     let mut decode = start(&[]);
     let noise = vec![b'x'; 1 << 20];
-    (0..128).for_each(|_| decode.stdin.write_all(&noise).unwrap());
+    for _ in 0..128 {
+        decode.stdin.write_all(&noise).unwrap();
+    }
     decode.write(fix44("0", ""));
     assert!(decode.line().contains("Heartbeat"));
     let status = fs::read_to_string(format!("/proc/{}/status", decode.child.id())).unwrap();
@@ -56,7 +60,7 @@ fn memory_does_not_follow_a_line_without_end() {
 }
 
 #[test]
-fn a_password_beyond_the_limit_is_cut_off_and_its_rest_is_not_a_prefix() {
+fn the_rest_of_a_password_that_exceeds_the_limit_is_not_shown_as_a_prefix() {
     let log = format!("8=FIX.4.4|9=5|35=A|554={}{}", "S".repeat((4 << 20) + 99), fix44("0", ""));
     let messages = json(log, &[]);
     assert_eq!(messages.iter().map(problems).collect::<Vec<_>>(), [vec!["too_long"], vec![]]);

@@ -1,4 +1,7 @@
-//! A message as it was sent, as far as its log tells.
+//! A message as it was sent, as far as that can be recovered from a log.
+
+mod best_parse;
+mod parser;
 
 use std::ops::Range;
 
@@ -6,27 +9,36 @@ use spinfix::Tag;
 use spinfix::tag::{BODY_LENGTH, CHECK_SUM};
 use spinfix_codec::digits;
 
-/// Where a field lies in [`Message::wire`].
+pub use self::best_parse::best_parse;
+
+/// Where a field is in its message's bytes.
 #[derive(Clone)]
-pub struct Span {
-    /// `None` for text between separators that is no `tag=value`. All of it is then the value.
+pub struct FieldSpan {
+    /// `None` for text between separators that is not `tag=value`. The value is then all of that text.
     pub tag: Option<Tag>,
     pub start: usize,
     pub value: Range<usize>,
 }
 
-/// It holds secrets.
-#[derive(Default)]
-pub struct Message {
+/// Its secrets are not masked, so it must be shown only through a `MessageView`.
+pub struct LoggedMessage {
     /// The fields, each ending in SOH.
-    pub wire: Vec<u8>,
-    pub spans: Vec<Span>,
-    /// Whether it went on beyond a limit.
-    pub is_too_long: bool,
+    wire: Vec<u8>,
+    spans: Vec<FieldSpan>,
+    /// Whether it was cut off at the limit on its length or its number of fields.
+    is_too_long: bool,
 }
 
-impl Message {
-    pub fn value(&self, span: &Span) -> &[u8] {
+impl LoggedMessage {
+    pub fn spans(&self) -> &[FieldSpan] {
+        &self.spans
+    }
+
+    pub fn is_too_long(&self) -> bool {
+        self.is_too_long
+    }
+
+    pub fn value(&self, span: &FieldSpan) -> &[u8] {
         &self.wire[span.value.clone()]
     }
 
@@ -52,7 +64,7 @@ impl Message {
         &self.wire[..trailer.map_or(self.wire.len(), |span| span.start)]
     }
 
-    /// What BodyLength should say.
+    /// The correct value of BodyLength.
     pub fn body_length(&self) -> usize {
         let framing = self.spans.iter().take(2).take_while(|span| matches!(span.tag, Some(Tag(8 | 9))));
         self.before_trailer().len() - framing.last().map_or(0, |span| span.value.end + 1)
@@ -62,7 +74,7 @@ impl Message {
         self.number(BODY_LENGTH) == Some(self.body_length() as u64)
     }
 
-    pub fn has_right_sum(&self) -> bool {
+    pub fn has_right_checksum(&self) -> bool {
         let stated = self.spans.last().filter(|_| self.has_trailer()).map(|span| self.value(span));
         stated.is_some_and(|text| {
             text.len() == 3 && digits::parse(text) == Some(sum(self.before_trailer()).into())

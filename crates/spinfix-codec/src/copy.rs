@@ -1,6 +1,6 @@
-//! Copying a few bytes, for which a call to `memcpy` costs more than the copy.
+//! Copying short values inline, where a call to `memcpy` would cost more than the copy.
 
-use crate::SOH;
+use crate::wire::SOH;
 
 /// Copies `bytes` to `out`, and returns whether one of them is SOH.
 ///
@@ -12,8 +12,11 @@ pub fn copy_short(out: &mut [u8], bytes: &[u8]) -> bool {
     match *bytes {
         [] => false,
         [first] | [first, _] | [first, _, _] => {
-            let (middle, last) = (bytes.len() / 2, bytes.len() - 1);
-            (out[0], out[middle], out[last]) = (first, bytes[middle], bytes[last]);
+            let middle = bytes.len() / 2;
+            let last = bytes.len() - 1;
+            out[0] = first;
+            out[middle] = bytes[middle];
+            out[last] = bytes[last];
             (first == SOH) | (bytes[middle] == SOH) | (bytes[last] == SOH)
         }
         _ if bytes.len() <= 8 => {
@@ -31,7 +34,8 @@ pub fn copy_short(out: &mut [u8], bytes: &[u8]) -> bool {
     }
 }
 
-/// Two moves that overlap cover any length from `N` to twice that.
+/// Copies the first and the last `N` bytes, and returns them. Together they cover any length from `N` to `2 *
+/// N`.
 #[inline(always)]
 fn copy_ends<const N: usize>(out: &mut [u8], bytes: &[u8]) -> [[u8; N]; 2] {
     let tail = bytes.len() - N;
@@ -56,7 +60,8 @@ mod tests {
         for len in 0..40 {
             for soh_at in 0..=len {
                 let byte = |at: usize| if at == soh_at { SOH } else { [0, 2, 0x81, 0xff, b'a'][at % 5] };
-                let (bytes, mut out): (Vec<_>, _) = ((0..len).map(byte).collect(), vec![7; len]);
+                let bytes: Vec<_> = (0..len).map(byte).collect();
+                let mut out = vec![7; len];
                 assert_eq!((copy_short(&mut out, &bytes), out), (soh_at < len, bytes));
             }
         }

@@ -75,7 +75,7 @@ fn each_kind_of_problem_is_named() {
 }
 
 #[test]
-fn nothing_in_a_log_steers_the_terminal() {
+fn nothing_in_a_log_can_control_the_terminal() {
     let shown =
         text([b"\x1b[2J\xff ", fix44("\x07", "58=\x1b]0;\u{9b}\u{202e}é\\|").as_bytes()].concat(), &[]);
     assert!(shown.starts_with("\\x1b[2J\\xff : unknown type (\\x07)\n"), "{shown}");
@@ -107,7 +107,7 @@ fn the_dictionary_follows_begin_string_then_appl_ver_id_then_the_logon() {
 }
 
 #[test]
-fn a_dictionary_of_the_users_gives_names_groups_data_fields_and_secrets() {
+fn a_users_dictionary_gives_names_groups_data_fields_and_secrets() {
     let xml = "\u{feff}<fix major='4' minor='4'><header/><trailer/><messages><message name='Basket' msgtype='U1'>\
         <group name='NoEggs'><field name='Egg'/></group></message></messages><fields>\
         <field number='7000' name='NoEggs' type='INT'/>\
@@ -127,7 +127,7 @@ fn a_dictionary_of_the_users_gives_names_groups_data_fields_and_secrets() {
 }
 
 #[test]
-fn any_type_and_all_tags_must_match_by_number_or_name() {
+fn a_message_must_match_one_type_and_every_tag_by_number_or_name() {
     let log = [fix44("D", "11=A|54=1|453=1|448=P|"), fix44("d", "11=B|"), fix44("8", "11=C|54=2|")].concat();
     for (options, expected) in [
         ("--type D", "A"),
@@ -143,7 +143,7 @@ fn any_type_and_all_tags_must_match_by_number_or_name() {
         assert_eq!(ids, expected, "{options}");
     }
     let misspelt = run(&[("log", log.as_bytes())], &["log", "--type", "NewOrdr"]);
-    assert_eq!(misspelt.stderr, "warning: no message passes the filters, out of 3\n");
+    assert_eq!(misspelt.stderr, "warning: none of the 3 messages matches the filters\n");
 }
 
 #[test]
@@ -152,6 +152,6 @@ fn a_file_that_cannot_be_read_fails_the_run_and_the_others_are_shown_by_name() {
     let ended = run(&[("prose", b"hello"), ("log", log.as_bytes())], &["absent", "prose", "log"]);
     assert!(ended.code == Some(1) && ended.stdout.starts_with("log: Heartbeat (0)\n"), "{ended:?}");
     assert!(
-        ended.stderr.contains("cannot read absent") && ended.stderr.contains("prose holds no FIX message")
+        ended.stderr.contains("cannot read absent") && ended.stderr.contains("prose contains no FIX message")
     );
 }
