@@ -1,63 +1,45 @@
-//! Streams that Windows saved as UTF-16 or UTF-32.
+//! Converting a UTF-16 or UTF-32 stream to UTF-8.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use spinfix_dictionary::text::{Nuls, WideEncoding};
 
 /// UTF-8's byte-order mark.
 pub const BOM: &[u8] = b"\xef\xbb\xbf";
 
-/// The stream as UTF-8 if it is UTF-16 or UTF-32, and otherwise as it is. It waits for the first four bytes.
+/// Converts a UTF-16 or UTF-32 stream to UTF-8, and leaves any other unchanged. Waits for the first four bytes.
 pub fn as_utf8(mut input: impl Read + 'static) -> io::Result<Box<dyn Read>> {
-    let mut head = Vec::new();
-    input.by_ref().take(4).read_to_end(&mut head)?;
-    let layout = match *head {
-        [0xff, 0xfe, 0, 0] | [1..=255, 0, 0, 0] => Some((4, false)),
-        [0, 0, 0xfe, 0xff] => Some((4, true)),
-        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => Some((2, false)),
-        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => Some((2, true)),
-        _ => None,
-    };
-    let input = Cursor::new(head).chain(input);
-    let Some((width, is_big_endian)) = layout else { return Ok(Box::new(input)) };
+    let mut start = Vec::new();
+    input.by_ref().take(WideEncoding::DETECTION_LEN as u64).read_to_end(&mut start)?;
+    let encoding = WideEncoding::detect(&start, Nuls::Allowed);
+    let input = Cursor::new(start).chain(input);
+    let Some(encoding) = encoding else { return Ok(Box::new(input)) };
     let input = BufReader::with_capacity(64 << 10, input);
-    Ok(Box::new(Wide { input, width, is_big_endian, undecoded: Vec::new(), decoded: Cursor::default() }))
+    Ok(Box::new(Transcoder { input, encoding, undecoded: Vec::new(), decoded: Cursor::default() }))
 }
 
-struct Wide<R> {
+struct Transcoder<R> {
     input: R,
-    /// The bytes in a code unit.
-    width: usize,
-    is_big_endian: bool,
+    encoding: WideEncoding,
     undecoded: Vec<u8>,
     decoded: Cursor<Vec<u8>>,
 }
 
-impl<R> Wide<R> {
-    fn unit(&self, at: usize) -> Option<u32> {
-        let bytes = self.undecoded.get(at..at + self.width)?.iter();
-        let join = |unit: u32, byte: &u8| unit << 8 | u32::from(*byte);
-        Some(if self.is_big_endian { bytes.fold(0, join) } else { bytes.rfold(0, join) })
-    }
-
-    /// Decodes the whole characters, and leaves a part of one for the next time.
+impl<R> Transcoder<R> {
+    /// Decodes the complete characters, and keeps an incomplete one for the next call.
     fn decode(&mut self) {
-        let (mut text, mut at) = (String::new(), 0);
-        while let Some(mut code) = self.unit(at) {
-            if (0xd800..0xdc00).contains(&code) {
-                let Some(low) = self.unit(at + self.width) else { break };
-                if (0xdc00..0xe000).contains(&low) {
-                    code = 0x10000 + ((code - 0xd800) << 10) + (low - 0xdc00);
-                    at += self.width;
-                }
-            }
-            text.push(char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER));
-            at += self.width;
+        let mut text = String::new();
+        let mut at = 0;
+        while let Some((character, len)) = self.encoding.decode_first(&self.undecoded[at..]) {
+            text.push(character.unwrap_or(char::REPLACEMENT_CHARACTER));
+            at += len;
         }
         self.undecoded.drain(..at);
         self.decoded = Cursor::new(text.into_bytes());
     }
 }
 
-impl<R: BufRead> Read for Wide<R> {
+impl<R: BufRead> Read for Transcoder<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         while self.decoded.fill_buf()?.is_empty() {
             let bytes = self.input.fill_buf()?;
@@ -97,6 +79,13 @@ mod tests {
         for bytes in forms {
             let input = as_utf8(ByteByByte(Cursor::new(bytes))).unwrap();
             assert_eq!(io::read_to_string(input).unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn text_with_stray_nuls_at_its_start_is_unchanged() {
+        for text in ["\x008=FIX", "\0\0\x008=FIX", "a\x008=FIX"] {
+            assert_eq!(io::read_to_string(as_utf8(text.as_bytes()).unwrap()).unwrap(), text);
         }
     }
 }

@@ -8,7 +8,7 @@ pub enum Format {
     /// Anything without SOH.
     #[default]
     Text,
-    /// Words parted by spaces, each checked against the field's values.
+    /// Space-separated values. Each is checked against the field's listed values.
     Words,
     /// Any bytes, read by length.
     Data,
@@ -33,7 +33,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// The format of a type as QuickFIX or the FIX repository spells it.
+    /// The format of a type name from QuickFIX or the FIX Repository.
     pub(crate) fn of_type(name: &str) -> Option<Self> {
         Some(match name.to_ascii_uppercase().as_str() {
             "MULTIPLEVALUESTRING" | "MULTIPLESTRINGVALUE" | "MULTIPLECHARVALUE" => Self::Words,
@@ -47,14 +47,14 @@ impl Format {
             "UTCTIMESTAMP" | "TIME" => Self::Timestamp,
             "UTCDATE" | "UTCDATEONLY" | "DATE" => Self::Date,
             "UTCTIMEONLY" => Self::TimeOfDay,
-            // Venues put tenors and the like in the local date and time types, and QuickFIX lets them.
+            // Venues put tenors and similar text in the local date and time types, and QuickFIX accepts that.
             "STRING" | "CURRENCY" | "EXCHANGE" | "COUNTRY" | "LANGUAGE" | "MONTHYEAR" | "LOCALMKTDATE"
             | "LOCALMKTTIME" | "TZTIMEONLY" | "TZTIMESTAMP" | "XID" | "XIDREF" => Self::Text,
             _ => return None,
         })
     }
 
-    /// This format in a dictionary of the given version: before FIX.4.2, CHAR is the name of any text.
+    /// This format in a dictionary of the given version. Before FIX.4.2, CHAR means any text.
     pub(crate) fn in_version(self, begin_string: Option<&str>) -> Self {
         if self == Self::Char && matches!(begin_string, Some("FIX.4.0" | "FIX.4.1")) {
             Self::Text
@@ -65,7 +65,7 @@ impl Format {
 
     /// Whether a value that is not empty has this format.
     #[inline(always)]
-    pub(crate) fn admits(self, value: &[u8]) -> bool {
+    pub(crate) fn accepts(self, value: &[u8]) -> bool {
         match self {
             Self::Text | Self::Words | Self::Data => true,
             Self::Char => value.len() == 1,
@@ -102,35 +102,35 @@ fn is_decimal(value: &[u8]) -> bool {
     }
 }
 
-/// Values that the standard allows beside a field's list, and that are too many to list.
+/// Values that the standard allows in addition to a field's list, and that are too many to list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(not(feature = "standard"), expect(dead_code, reason = "only standard dictionaries have them"))]
 pub(crate) enum Pattern {
     Any,
-    /// The range that is left to the two parties.
+    /// Any number from this one up. The standard reserves that range for bilateral agreement.
     NumberFrom(u32),
     Quantity,
-    /// `D`, `W`, `M` or `Y` and how many days, weeks, months or years.
+    /// `D`, `W`, `M` or `Y`, followed by a number of days, weeks, months or years.
     Tenor,
 }
 
 impl Pattern {
     #[cold]
-    fn admits(self, value: &[u8]) -> bool {
-        let is_from = |least: u32, text| digits::parse(text).is_some_and(|number| number >= least.into());
+    fn accepts(self, value: &[u8]) -> bool {
+        let is_at_least = |min: u32, text| digits::parse(text).is_some_and(|number| number >= min.into());
         match self {
             Self::Any => true,
-            Self::NumberFrom(least) => is_from(least, value),
+            Self::NumberFrom(min) => is_at_least(min, value),
             Self::Quantity => is_decimal(value),
-            Self::Tenor => matches!(value, [b'D' | b'W' | b'M' | b'Y', count @ ..] if is_from(1, count)),
+            Self::Tenor => matches!(value, [b'D' | b'W' | b'M' | b'Y', count @ ..] if is_at_least(1, count)),
         }
     }
 }
 
-/// The values that a field may take.
+/// The valid values of a field.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ValueSet {
-    /// One bit for each value of a single byte, which most are.
+    /// One bit for each one-byte value. Most values have one byte.
     single: [u64; 4],
     /// Sorted.
     longer: Vec<Box<[u8]>>,
@@ -151,10 +151,10 @@ impl ValueSet {
     }
 
     #[inline]
-    pub(crate) fn admits(&self, value: &[u8], format: Format) -> bool {
+    pub(crate) fn accepts(&self, value: &[u8], format: Format) -> bool {
         self.contains(value)
             || (format == Format::Words && value.split(|byte| *byte == b' ').all(|word| self.contains(word)))
-            || self.pattern.is_some_and(|pattern| pattern.admits(value))
+            || self.pattern.is_some_and(|pattern| pattern.accepts(value))
     }
 
     #[inline]

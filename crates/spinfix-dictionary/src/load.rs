@@ -1,4 +1,4 @@
-//! Reading a dictionary from its file.
+//! Loading a dictionary from a file, or a built-in one.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -15,21 +15,34 @@ impl Spec {
             Text::read(path, MAX_FILE_LEN).map_err(|error| LoadError::Unreadable(path.into(), error))?;
         Self::from_xml(text.as_str()).map_err(|problem| problem.in_file(path))
     }
+
+    /// The standard dictionary of an application version. FIX Latest has none.
+    #[cfg(feature = "standard")]
+    pub fn standard(version: crate::version::ApplVerId) -> Option<Self> {
+        crate::standard::application(version)
+    }
+
+    /// The standard dictionary of FIXT.1.1.
+    #[cfg(feature = "standard")]
+    pub fn standard_transport() -> Self {
+        crate::standard::transport()
+    }
 }
 
 impl Problem {
-    /// This problem with the file that has it, such as one that [`Dictionary::compile`](crate::Dictionary::compile) found.
+    /// Adds the name of the file, for example to a problem that
+    /// [`Dictionary::compile`](crate::Dictionary::compile) found.
     pub fn in_file(self, path: impl AsRef<Path>) -> LoadError {
         LoadError::Invalid(path.as_ref().into(), self)
     }
 }
 
-/// Why a file gives no dictionary. It displays as `file:line: cause`.
+/// Why a dictionary file could not be loaded. It displays as `file:line: cause`.
 #[derive(Debug)]
 pub enum LoadError {
-    /// The file gives no text.
+    /// The file could not be read as text.
     Unreadable(PathBuf, TextError),
-    /// Its text is not a dictionary.
+    /// The text is not a valid dictionary.
     Invalid(PathBuf, Problem),
 }
 

@@ -12,13 +12,13 @@ const LAST_HEADER_TAG: u32 = 1156;
 /// NoHops and the members of its entries, in their order.
 pub(crate) const HOP_TAGS: [u32; 4] = [627, 628, 629, 630];
 
-/// Something wrong with a dictionary: an error, or a warning where a choice was made.
+/// An error in a dictionary, or a warning about something that was tolerated.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}: {cause}")]
 pub struct Problem {
     /// The line of the XML, from 1.
     pub line: u32,
-    /// What is wrong there, and how to mend it.
+    /// What is wrong there, and how to fix it.
     pub cause: String,
 }
 
@@ -46,17 +46,17 @@ pub struct Spec {
 }
 
 impl Spec {
-    /// The version that the file declares, spelled as a BeginString.
+    /// The version that the file declares, in the form of a BeginString.
     pub fn begin_string(&self) -> Option<&str> {
         self.begin_string.as_deref()
     }
 
-    /// The oddities that were accepted.
+    /// The irregularities that were tolerated.
     pub fn warnings(&self) -> &[Problem] {
         &self.warnings
     }
 
-    /// The tags that each field's name stands for. A file may give one name to several.
+    /// The tags of each field name. A file may give one name to several tags.
     pub fn tags_by_name(&self) -> HashMap<&str, Vec<Tag>> {
         let mut tags = HashMap::<_, Vec<_>>::new();
         for field in &self.fields {
@@ -68,15 +68,16 @@ impl Spec {
         tags
     }
 
-    /// The fields that the header and the trailer may hold although the file does not list them: what a session
-    /// itself may send, since venues trim their headers, and every standard one if the header is empty.
+    /// The tags that the header and the trailer may contain even if the file does not list them. These are
+    /// the tags that a session itself sends, because venues trim their headers. If the file's header is
+    /// empty, they include every standard header and trailer tag.
     pub fn implied_tags(&self) -> impl Iterator<Item = Tag> {
-        let of_session = |tag: Tag| matches!(tag.0, 8 | 9 | 10 | 34 | 35 | 43 | 49 | 52 | 56 | 97 | 122);
+        let is_session_tag = |tag: Tag| matches!(tag.0, 8 | 9 | 10 | 34 | 35 | 43 | 49 | 52 | 56 | 97 | 122);
         // The hops are a group, and not single fields.
-        let of_standard = |tag: Tag| (tag.is_header() || tag.is_trailer()) && !HOP_TAGS.contains(&tag.0);
+        let is_standard_tag = |tag: Tag| (tag.is_header() || tag.is_trailer()) && !HOP_TAGS.contains(&tag.0);
         (1..=LAST_HEADER_TAG)
             .map(Tag)
-            .filter(move |tag| of_session(*tag) || (self.header.is_empty() && of_standard(*tag)))
+            .filter(move |tag| is_session_tag(*tag) || (self.header.is_empty() && is_standard_tag(*tag)))
     }
 }
 
@@ -85,7 +86,7 @@ impl Spec {
 pub struct FieldSpec {
     /// Its number.
     pub tag: Tag,
-    /// The name by which layouts mention it.
+    /// The name by which messages and components refer to it.
     pub name: String,
     /// What its values look like.
     pub format: Format,
@@ -98,12 +99,13 @@ pub struct FieldSpec {
 
 impl FieldSpec {
     pub(crate) fn new(tag: Tag, name: &str, format: Format) -> Self {
-        let (name, also_valid) = (name.to_owned(), AlsoValid::default());
+        let name = name.to_owned();
+        let also_valid = AlsoValid::default();
         Self { tag, name, format, values: Vec::new(), allows_other_values: false, also_valid }
     }
 
-    /// Whether validation holds its values to a list. The list of messages says which types exist; the values of
-    /// tag 35 often lag behind it.
+    /// Whether validation accepts only listed values. MsgType(35) is exempt: the list of messages defines
+    /// which types exist, and the values of tag 35 are often out of date.
     pub(crate) fn is_closed(&self) -> bool {
         !self.values.is_empty()
             && !self.allows_other_values
@@ -111,13 +113,13 @@ impl FieldSpec {
             && self.tag != tag::MSG_TYPE
     }
 
-    /// Each value that validation finds on its list.
+    /// Every value that validation treats as listed.
     pub(crate) fn valid_values(&self) -> impl Iterator<Item = &str> {
         self.values.iter().map(|(value, _)| value).chain(&self.also_valid.values).map(String::as_str)
     }
 }
 
-/// What validation accepts beyond a field's public definition, from which code is generated.
+/// What validation accepts in addition to a field's public definition. Code generation does not see it.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct AlsoValid {
     pub(crate) values: Vec<String>,
@@ -136,20 +138,20 @@ pub struct MessageSpec {
     pub items: Vec<Item>,
 }
 
-/// A mention of a field, component or group in a layout.
+/// A reference to a field, component or group in a layout.
 #[derive(Clone, Debug)]
 pub struct Item {
     /// The name of the field, of the component, or of the group's counter.
     pub name: String,
     /// Which of the three it is.
     pub kind: ItemKind,
-    /// Whether it must be there wherever its parent is.
+    /// Whether it must be present whenever its parent is.
     pub required: bool,
     /// The line of the XML, or 0 in a standard dictionary.
     pub line: u32,
 }
 
-/// What an [`Item`] mentions.
+/// What an [`Item`] refers to.
 #[derive(Clone, Debug)]
 pub enum ItemKind {
     /// One field.

@@ -101,7 +101,7 @@ impl ApplVerId {
         Self::NAMES.get(code.checked_sub(2)? as usize).map(|(version, _)| *version)
     }
 
-    /// The version that a setting names, as `FIX.5.0SP2`, `FIX50SP2` or `9`.
+    /// Parses the value of a setting, such as `FIX.5.0SP2`, `FIX50SP2` or `9`.
     pub fn from_name(name: &str) -> Option<Self> {
         let plain = |text: &str| text.replace(['.', '_', '-', ' '], "").to_ascii_uppercase();
         let named = Self::NAMES.iter().find(|(_, known)| plain(known) == plain(name));

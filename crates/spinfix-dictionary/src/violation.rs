@@ -1,4 +1,4 @@
-//! What validation finds.
+//! The rules that a message can break.
 
 use std::fmt;
 
@@ -26,10 +26,10 @@ pub enum SessionRejectReason {
     /// The value is not of the field's type.
     #[error("Incorrect data format for value")]
     IncorrectDataFormat = 6,
-    /// SecureData could not be opened.
+    /// SecureData could not be decrypted.
     #[error("Decryption problem")]
     DecryptionProblem = 7,
-    /// The parties are not the session's.
+    /// The CompIDs are not the session's.
     #[error("CompID problem")]
     CompIdProblem = 9,
     /// SendingTime is too far from our clock, or before OrigSendingTime.
@@ -38,10 +38,10 @@ pub enum SessionRejectReason {
     /// The type is not in the dictionary.
     #[error("Invalid MsgType")]
     InvalidMsgType = 11,
-    /// A field outside any group stands twice.
+    /// A field outside any group appears twice.
     #[error("Tag appears more than once")]
     TagAppearsMoreThanOnce = 13,
-    /// Header, body and trailer are mixed.
+    /// The header, body and trailer are not in that order.
     #[error("Tag specified out of required order")]
     TagOutOfOrder = 14,
     /// A group's entry does not follow its layout.

@@ -7,7 +7,7 @@ use spinfix_codec::{MsgType, Tag};
 
 use crate::format::Format;
 use crate::limits::{MAX_FILE_LEN, MAX_NAME_LEN, MAX_WARNINGS};
-use crate::markup::{Markup, root_name};
+use crate::markup::{normalise, root_name};
 use crate::spec::{FieldSpec, Item, ItemKind, MessageSpec, Problem, Spec};
 use crate::text::{LineIndex, TextError, is_blank, nearest};
 
@@ -23,24 +23,25 @@ impl Spec {
         if let Some(cause) = other_format(xml) {
             return Err(Problem::new(1, cause));
         }
-        let Markup { tags, warnings, .. } = Markup::of(xml)?;
-        let mut reader = Reader { lines: LineIndex::new(&tags), spec: Self { warnings, ..Self::default() } };
+        let (tags, warnings) = normalise(xml)?;
+        let mut reader =
+            XmlReader { lines: LineIndex::new(&tags), spec: Self { warnings, ..Self::default() } };
         let document = Document::parse(&tags).map_err(|error| ill_formed(&error, &tags))?;
         reader.read(document.root_element())?;
         Ok(reader.spec)
     }
 }
 
-/// What to say of a file that describes FIX in another format. These need not pass the limits of a dictionary, so
-/// only the root's name is read.
+/// The error for a file that describes FIX in another format. Such a file may exceed the limits of a
+/// dictionary, so only the name of its root is read.
 fn other_format(xml: &str) -> Option<&'static str> {
     Some(match root_name(xml)?.to_ascii_lowercase().as_str() {
         "repository" | "orchestra" => {
-            "this is a FIX Orchestra file; convert it to a QuickFIX dictionary, as the tool repository-quickfix does"
+            "this is a FIX Orchestra file; convert it to a QuickFIX dictionary, for example with the tool repository-quickfix"
         }
-        "fixrepository" => "this is a FIX Repository file; name a QuickFIX dictionary, whose root is <fix>",
-        "messageschema" => "this is an SBE schema; name a QuickFIX dictionary, whose root is <fix>",
-        "templates" => "these are FAST templates; name a QuickFIX dictionary, whose root is <fix>",
+        "fixrepository" => "this is a FIX Repository file; use a QuickFIX dictionary, whose root is <fix>",
+        "messageschema" => "this is an SBE schema; use a QuickFIX dictionary, whose root is <fix>",
+        "templates" => "these are FAST templates; use a QuickFIX dictionary, whose root is <fix>",
         _ => return None,
     })
 }
@@ -52,34 +53,36 @@ fn ill_formed(error: &Error, tags: &str) -> Problem {
             return Problem::new(1, "this is a web page; download the raw XML file");
         }
         Error::NoRootNode => {
-            "there is no element; name a QuickFIX dictionary, which starts with <fix>".into()
+            "the file has no XML element; use a QuickFIX dictionary, which starts with <fix>".into()
         }
         Error::UnexpectedEndOfStream | Error::UnclosedRootNode => {
             line = LineIndex::new(tags).line_at(tags.len());
-            "it ends early; add the closing tags, or fetch the file again".into()
+            "the file ends early; add the closing tags, or download the file again".into()
         }
         Error::UnexpectedCloseTag(open, found, _) => {
-            format!("</{found}> closes nothing; end the <{open}> above it with </{open}> or />")
+            format!("</{found}> has no opening tag; end the <{open}> above it with </{open}> or />")
         }
         Error::DuplicatedAttribute(name, _) => format!("{name} is given twice; keep one"),
-        Error::UnknownToken(_) => "this stands behind </fix>; move it inside, or remove it".into(),
-        Error::MalformedEntityReference(_) => "&# starts no character's number; write &amp; for &".into(),
-        Error::NonXmlChar(character, _) => format!("XML cannot hold {character:?}; remove it"),
+        Error::UnknownToken(_) => "this is after </fix>; move it inside, or remove it".into(),
+        Error::MalformedEntityReference(_) => {
+            "&# is not followed by a character code; write &amp; for &".into()
+        }
+        Error::NonXmlChar(character, _) => format!("XML cannot contain {character:?}; remove it"),
         _ => r#"this tag cannot be read; write it as <element name="value">"#.into(),
     };
     Problem::new(line, &format!("not well-formed XML: {cause}"))
 }
 
-struct Reader<'a> {
+struct XmlReader<'a> {
     lines: LineIndex<'a>,
     spec: Spec,
 }
 
-impl Reader<'_> {
+impl XmlReader<'_> {
     fn read(&mut self, root: Node) -> Result<(), Problem> {
-        if !is(root, "fix") {
+        if !has_name(root, "fix") {
             let cause = format!(
-                "the root element is <{}>; name a QuickFIX dictionary, whose root is <fix>",
+                "the root element is <{}>; use a QuickFIX dictionary, whose root is <fix>",
                 root.tag_name().name()
             );
             return Err(self.problem(root, cause));
@@ -94,7 +97,8 @@ impl Reader<'_> {
         self.spec.header = self.items(children_of(root, "header"))?;
         self.spec.trailer = self.items(children_of(root, "trailer"))?;
         for node in self.definitions(root, "components", &["name"]) {
-            let (name, items) = (self.required(node, "name")?, self.items(elements(node))?);
+            let name = self.required_attribute(node, "name")?;
+            let items = self.items(elements(node))?;
             if self.spec.components.insert(name.to_owned(), items).is_some() {
                 self.warn(node, format!("component {name} is defined twice; the later definition is used"));
             }
@@ -103,16 +107,16 @@ impl Reader<'_> {
     }
 
     fn check_sections(&mut self, root: Node) -> Result<(), Problem> {
-        for node in elements(root).filter(|node| !SECTIONS.iter().any(|section| is(*node, section))) {
+        for node in elements(root).filter(|node| !SECTIONS.iter().any(|section| has_name(*node, section))) {
             let name = node.tag_name().name();
-            // A <field> is out of place here, and not a slip for <fields>.
-            let is_absent = |meant: &&str| !elements(root).any(|section| is(section, meant));
+            // A `<field>` with a name is misplaced here. It is not a misspelling of `<fields>`.
+            let is_absent = |meant: &&str| !elements(root).any(|section| has_name(section, meant));
             if let Some(meant) = nearest(name, SECTIONS).filter(is_absent)
-                && !(ELEMENTS.iter().any(|element| is(node, element)) && node.has_attribute("name"))
+                && !(ELEMENTS.iter().any(|element| has_name(node, element)) && node.has_attribute("name"))
             {
-                return Err(self.problem(node, format!("<{name}> is no section; did you mean <{meant}>?")));
+                return Err(self.problem(node, format!("<{name}> is not a section; did you mean <{meant}>?")));
             }
-            self.warn(node, format!("<{name}> is no section, and is ignored"));
+            self.warn(node, format!("<{name}> is not a section, and is ignored"));
         }
         match ["fields", "messages"].into_iter().find(|section| children_of(root, section).next().is_none()) {
             Some(section) => Err(self.problem(
@@ -123,7 +127,8 @@ impl Reader<'_> {
         }
     }
 
-    /// The definitions in a section. An element of another name is one only if it has all of these attributes.
+    /// The definitions in a section. An element with an unexpected name counts as one only if it has all of
+    /// `attributes`.
     fn definitions<'a, 'x>(
         &mut self,
         root: Node<'a, 'x>,
@@ -132,7 +137,7 @@ impl Reader<'_> {
     ) -> Vec<Node<'a, 'x>> {
         let element = section.trim_end_matches('s');
         let is_definition = |node: &Node| {
-            if is(*node, element) {
+            if has_name(*node, element) {
                 return true;
             }
             let is_complete = attributes.iter().all(|name| attribute(*node, name).is_some());
@@ -149,22 +154,24 @@ impl Reader<'_> {
         children_of(root, section).filter(is_definition).collect()
     }
 
-    /// Warns of an element that stands where only the `expected` ones mean something.
+    /// Warns about an element in a place where only the `expected` elements are allowed.
     fn skip(&mut self, node: Node, expected: &[&str]) {
         let name = node.tag_name().name();
         let parent = node.parent_element().map_or("", |parent| parent.tag_name().name());
         let hint = nearest(name, expected.iter().copied()).map(|meant| format!("; did you mean <{meant}>?"));
         self.warn(
             node,
-            format!("<{name}> cannot stand in <{parent}>, and is ignored{}", hint.unwrap_or_default()),
+            format!("<{name}> is not allowed in <{parent}>, and is ignored{}", hint.unwrap_or_default()),
         );
     }
 
     fn read_fields(&mut self, root: Node) -> Result<(), Problem> {
-        let (mut names, mut tags) = (HashMap::new(), HashMap::new());
+        let mut names = HashMap::new();
+        let mut tags = HashMap::new();
         for node in self.definitions(root, "fields", &["name", "number", "type"]) {
             let field = self.field(node)?;
-            let (name, tag) = (&field.name, field.tag.0);
+            let name = &field.name;
+            let tag = field.tag.0;
             if let Some(earlier) = names.insert(tag, name.clone()) {
                 self.warn(
                     node,
@@ -174,7 +181,7 @@ impl Reader<'_> {
             if let Some(earlier) = tags.insert(name.clone(), tag).filter(|earlier| *earlier != tag) {
                 self.warn(
                     node,
-                    format!("{name} names both {earlier} and {tag}; either is accepted where it is listed"),
+                    format!("tags {earlier} and {tag} are both named {name}; either is accepted where that name is listed"),
                 );
             }
             self.spec.fields.push(field);
@@ -183,15 +190,16 @@ impl Reader<'_> {
     }
 
     fn field(&mut self, node: Node) -> Result<FieldSpec, Problem> {
-        let (name, number) = (self.required(node, "name")?, self.required(node, "number")?);
+        let name = self.required_attribute(node, "name")?;
+        let number = self.required_attribute(node, "number")?;
         let tag = number.parse().ok().filter(|tag| *tag > 0).map(Tag);
         let tag = tag.ok_or_else(|| {
             self.problem(
                 node,
-                format!("the number of {name} is {number:?}, which is no tag; give a whole number from 1"),
+                format!("the number of {name} is {number:?}, which is not a tag; give a whole number from 1"),
             )
         })?;
-        let type_name = self.required(node, "type")?;
+        let type_name = self.required_attribute(node, "type")?;
         let format = Format::of_type(type_name).unwrap_or_else(|| {
             self.warn(
                 node,
@@ -201,12 +209,12 @@ impl Reader<'_> {
         });
         let mut values = Vec::new();
         for value in elements(node) {
-            if !is(value, "value") {
+            if !has_name(value, "value") {
                 self.skip(value, &["value"]);
                 continue;
             }
             let description = attribute(value, "description").unwrap_or_default();
-            values.push((self.required(value, "enum")?.to_owned(), description.to_owned()));
+            values.push((self.required_attribute(value, "enum")?.to_owned(), description.to_owned()));
         }
         Ok(FieldSpec {
             values,
@@ -218,7 +226,8 @@ impl Reader<'_> {
     fn read_messages(&mut self, root: Node) -> Result<(), Problem> {
         let mut positions = HashMap::new();
         for node in self.definitions(root, "messages", &["name", "msgtype"]) {
-            let (name, code) = (self.required(node, "name")?, self.required(node, "msgtype")?);
+            let name = self.required_attribute(node, "name")?;
+            let code = self.required_attribute(node, "msgtype")?;
             let msg_type = MsgType::from_bytes(code.as_bytes()).ok_or_else(|| {
                 self.problem(
                     node,
@@ -255,22 +264,25 @@ impl Reader<'_> {
                 }
             };
             if !matches!(kind, ItemKind::Group(_)) {
-                elements(node).for_each(|child| self.skip(child, &[]));
+                for child in elements(node) {
+                    self.skip(child, &[]);
+                }
             }
-            let name = self.required(node, "name")?.to_owned();
-            let (required, line) = (self.flag(node, "required"), self.lines.line_at(node.range().start));
+            let name = self.required_attribute(node, "name")?.to_owned();
+            let required = self.flag(node, "required");
+            let line = self.lines.line_at(node.range().start);
             items.push(Item { name, kind, required, line });
         }
         Ok(items)
     }
 
-    fn required<'a>(&self, node: Node<'a, '_>, name: &str) -> Result<&'a str, Problem> {
+    fn required_attribute<'a>(&self, node: Node<'a, '_>, name: &str) -> Result<&'a str, Problem> {
         let element = node.tag_name().name();
         let cause = match attribute(node, name) {
             Some(value) if value.len() <= MAX_NAME_LEN => return Ok(value),
             Some(_) => format!("this {name} is longer than the limit of {MAX_NAME_LEN} bytes; shorten it"),
             None => match nearest(name, node.attributes().map(|found| found.name())) {
-                Some(slip) => format!("<{element}> has {slip}; did you mean {name}?"),
+                Some(misspelt) => format!("<{element}> has {misspelt}; did you mean {name}?"),
                 None => format!("<{element}> has no {name} attribute; add {name}=\"…\""),
             },
         };
@@ -283,8 +295,8 @@ impl Reader<'_> {
             Some("n" | "no" | "false" | "0" | "") => {}
             Some(other) => self.warn(node, format!("{name} is {other:?}, and is read as N; write Y or N")),
             None => {
-                if let Some(slip) = nearest(name, node.attributes().map(|found| found.name())) {
-                    self.warn(node, format!("{slip} is ignored; did you mean {name}?"));
+                if let Some(misspelt) = nearest(name, node.attributes().map(|found| found.name())) {
+                    self.warn(node, format!("{misspelt} is ignored; did you mean {name}?"));
                 }
             }
         }
@@ -302,7 +314,7 @@ impl Reader<'_> {
     }
 }
 
-fn is(node: Node, name: &str) -> bool {
+fn has_name(node: Node, name: &str) -> bool {
     node.tag_name().name().eq_ignore_ascii_case(name)
 }
 
@@ -311,11 +323,11 @@ fn elements<'a, 'x>(node: Node<'a, 'x>) -> impl Iterator<Item = Node<'a, 'x>> {
 }
 
 fn children_of<'a, 'x>(root: Node<'a, 'x>, section: &'static str) -> impl Iterator<Item = Node<'a, 'x>> {
-    elements(root).filter(move |node| is(*node, section)).flat_map(elements)
+    elements(root).filter(move |node| has_name(*node, section)).flat_map(elements)
 }
 
 fn attribute<'a>(node: Node<'a, '_>, name: &str) -> Option<&'a str> {
     let value = node.attributes().find(|found| found.name().eq_ignore_ascii_case(name))?.value();
-    // A space alone is a value that some venues list.
+    // Some venues list a single space as a value.
     Some(if (name, value) == ("enum", " ") { value } else { value.trim_matches(is_blank) })
 }

@@ -1,5 +1,5 @@
-//! Fields that the standard has in a layout and the source leaves out. All are optional, so generated code only
-//! gains methods.
+//! Fields that the standard lists in a message and `hotfix-dictionary` omits. All are optional, so adding
+//! them only adds methods to generated code.
 
 use spinfix_codec::Tag;
 
@@ -40,10 +40,13 @@ pub(super) fn add_to_transport(spec: &mut Spec) {
     }
 }
 
-/// From FIX 5.0 on, LegPrice ends InstrumentLeg. An entry that lists it elsewhere keeps its order.
+/// From FIX 5.0 on, LegPrice is the last field of InstrumentLeg. An entry that already lists it is not
+/// changed.
 pub(super) fn add_leg_price(spec: &mut Spec) {
     let messages = spec.messages.iter_mut().map(|message| &mut message.items);
-    messages.chain(spec.components.values_mut()).for_each(add_leg_price_to);
+    for items in messages.chain(spec.components.values_mut()) {
+        add_leg_price_to(items);
+    }
 }
 
 fn add_leg_price_to(items: &mut Vec<Item>) {

@@ -1,4 +1,4 @@
-//! The standard dictionaries, taken from the `hotfix-dictionary` crate and completed.
+//! The standard dictionaries. They come from the `hotfix-dictionary` crate, with its omissions filled in.
 
 mod members;
 mod values;
@@ -7,40 +7,36 @@ use hotfix_dictionary::{Dictionary as Source, LayoutItem, LayoutItemKind};
 use spinfix_codec::{MsgType, Tag};
 
 use crate::format::Format;
-use crate::spec::{FieldSpec, Item, ItemKind, MessageSpec};
-use crate::{ApplVerId, Spec};
+use crate::spec::{FieldSpec, Item, ItemKind, MessageSpec, Spec};
+use crate::version::ApplVerId;
 
-/// Times with a zone, which the source files under the UTC types.
+/// Times with a time zone, to which `hotfix-dictionary` wrongly gives the UTC types.
 const ZONED_TIME_TAGS: [u32; 6] = [1079, 1132, 1212, 1213, 1253, 1405];
 
-impl Spec {
-    /// The standard dictionary of an application version. FIX Latest has none.
-    pub fn standard(version: ApplVerId) -> Option<Self> {
-        let mut spec = convert(&match version {
-            ApplVerId::Fix40 => Source::fix40(),
-            ApplVerId::Fix41 => Source::fix41(),
-            ApplVerId::Fix42 => Source::fix42(),
-            ApplVerId::Fix43 => Source::fix43(),
-            ApplVerId::Fix44 => Source::fix44(),
-            ApplVerId::Fix50 => Source::fix50(),
-            ApplVerId::Fix50Sp1 => Source::fix50sp1(),
-            ApplVerId::Fix50Sp2 => Source::fix50sp2(),
-            ApplVerId::Latest => return None,
-        });
-        values::add_to_application(&mut spec.fields, version);
-        if version >= ApplVerId::Fix50 {
-            members::add_leg_price(&mut spec);
-        }
-        Some(spec)
+pub(crate) fn application(version: ApplVerId) -> Option<Spec> {
+    let mut spec = convert(&match version {
+        ApplVerId::Fix40 => Source::fix40(),
+        ApplVerId::Fix41 => Source::fix41(),
+        ApplVerId::Fix42 => Source::fix42(),
+        ApplVerId::Fix43 => Source::fix43(),
+        ApplVerId::Fix44 => Source::fix44(),
+        ApplVerId::Fix50 => Source::fix50(),
+        ApplVerId::Fix50Sp1 => Source::fix50sp1(),
+        ApplVerId::Fix50Sp2 => Source::fix50sp2(),
+        ApplVerId::Latest => return None,
+    });
+    values::add_to_application(&mut spec.fields, version);
+    if version >= ApplVerId::Fix50 {
+        members::add_leg_price(&mut spec);
     }
+    Some(spec)
+}
 
-    /// The standard dictionary of FIXT.1.1.
-    pub fn standard_transport() -> Self {
-        let mut spec = convert(&Source::fixt11());
-        values::add_to_transport(&mut spec.fields);
-        members::add_to_transport(&mut spec);
-        spec
-    }
+pub(crate) fn transport() -> Spec {
+    let mut spec = convert(&Source::fixt11());
+    values::add_to_transport(&mut spec.fields);
+    members::add_to_transport(&mut spec);
+    spec
 }
 
 fn convert(source: &Source) -> Spec {
@@ -62,7 +58,8 @@ fn convert(source: &Source) -> Spec {
     spec.trailer = spec.components.remove("StandardTrailer").unwrap_or_default();
     for message in source.messages() {
         if let Some(msg_type) = MsgType::from_bytes(message.msg_type().as_bytes()) {
-            let (name, items) = (message.name().to_owned(), message.layout().map(item).collect());
+            let name = message.name().to_owned();
+            let items = message.layout().map(item).collect();
             spec.messages.push(MessageSpec { msg_type, name, items });
         }
     }

@@ -1,15 +1,16 @@
-//! Values that the standard allows and the source's lists lack.
+//! Values that the standard allows and `hotfix-dictionary` does not list.
 //!
-//! They widen validation only. A generated enum is exhaustive, so a new variant or type would break users' code.
+//! They affect only validation. A generated enum is exhaustive, so a new variant or type would break users'
+//! code.
 
 use std::ops::RangeInclusive;
 
-use crate::ApplVerId::{self, *};
 use crate::format::{Format, Pattern};
 use crate::spec::FieldSpec;
+use crate::version::ApplVerId::{self, *};
 
-/// Each entry is `tag: values;`. A value is as written, `1..3` is 1, 2 and 3, `100..` is every number from 100,
-/// and a name in `<>` is a [`Pattern`].
+/// Each entry is `tag: values;`. `1..3` means 1, 2 and 3, `100..` means every number from 100 up, and a name
+/// in `<>` is a [`Pattern`]. Any other value is literal.
 const VALUES: [(RangeInclusive<ApplVerId>, &str); 8] = [
     (Fix40..=Fix50Sp2, "22: 100..; 27: <quantity>;"),
     (Fix41..=Fix42, "156: <any>;"),
@@ -79,7 +80,7 @@ const EXTENSION_PACK_VALUES: &str = "
     1430: A B C D H N O Q R V z; 1439: 5..9 99; 1446: 3; 1450: JR MZ SN; 1477: 3; 1482: 4..8 99;
     1484: 10..23; 1489: 4..8; 1035: <any>; 1395: <any>;";
 
-/// Fields whose values may have a wider format than the source gives them.
+/// Fields whose values may have a wider format than `hotfix-dictionary` gives them.
 const FORMATS: [(RangeInclusive<ApplVerId>, u32, Format); 7] = [
     // LegSettlType may be a tenor.
     (Fix50..=Fix50Sp2, 587, Format::Text),

@@ -1,6 +1,6 @@
-//! From an offset to its line.
+//! Converting a byte offset to a line number.
 
-/// Finds the line of a place in a text.
+/// Finds the line number of any offset in a text.
 pub struct LineIndex<'a> {
     bytes: &'a [u8],
     /// The line at the start of each block. An entry for each line could take many times the size of the text.

@@ -1,4 +1,4 @@
-//! Files as people save them.
+//! Dictionary files in every encoding, and with common mistakes.
 
 use spinfix_dictionary::text::{LineIndex, Text};
 use spinfix_dictionary::{LoadError, Spec};
@@ -95,6 +95,15 @@ fn a_file_that_is_not_text_says_what_it_is() {
 }
 
 #[test]
+fn utf_16_without_a_mark_needs_only_its_first_character_to_be_ascii() {
+    for text in ["x", "#東京😀\n"] {
+        for unit in [u16::to_le_bytes, u16::to_be_bytes] {
+            assert_eq!(Text::decode(&utf16(text, unit)).unwrap().as_str(), text);
+        }
+    }
+}
+
+#[test]
 fn every_offset_has_its_line() {
     let text = "abc\n\n".repeat(128);
     let index = LineIndex::new(&text);
@@ -104,7 +113,7 @@ fn every_offset_has_its_line() {
 }
 
 #[test]
-fn a_broken_dictionary_names_its_line_and_the_mend() {
+fn an_error_gives_its_line_and_the_fix() {
     for (from, to, line, expected) in [
         (r#""Size"/>"#, r#""Sise"/>"#, 6, "Sise is not defined under <fields>; did you mean Size?"),
         (r#""Size"/>"#, r#""A&#x9b;B"/>"#, 6, "A\\u{9b}B is not defined under <fields>; add it there"),
@@ -114,30 +123,35 @@ fn a_broken_dictionary_names_its_line_and_the_mend() {
             6,
             "Blob is not defined under <components>; add it there",
         ),
-        ("6001", "6o01", 13, "the number of Ref is \"6o01\", which is no tag; give a whole number from 1"),
+        ("6001", "6o01", 13, "the number of Ref is \"6o01\", which is not a tag; give a whole number from 1"),
         (r#" msgtype="UQTE1""#, "", 3, "<message> has no msgtype attribute; add msgtype=\"…\""),
         ("msgtype", "msgtpye", 3, "<message> has msgtpye; did you mean msgtype?"),
-        ("<messages>", "<heder/><messages>", 2, "<heder> is no section; did you mean <header>?"),
-        ("</group>", "</grupo>", 7, "</grupo> closes nothing; end the <group> above it with </group> or />"),
-        ("</fix>", "", 19, "it ends early; add the closing tags, or fetch the file again"),
-        ("</fix>", "</fix>\n<fix/>", 21, "this stands behind </fix>; move it inside, or remove it"),
+        ("<messages>", "<heder/><messages>", 2, "<heder> is not a section; did you mean <header>?"),
+        (
+            "</group>",
+            "</grupo>",
+            7,
+            "</grupo> has no opening tag; end the <group> above it with </group> or />",
+        ),
+        ("</fix>", "", 19, "the file ends early; add the closing tags, or download the file again"),
+        ("</fix>", "</fix>\n<fix/>", 21, "this is after </fix>; move it inside, or remove it"),
         ("\"Old\"", "Old", 3, "this tag cannot be read; write it as <element name=\"value\">"),
         ("\"UQTE1\"/>", "\"UQTE1/>", 3, "add the quote, or write &lt;"),
-        ("<fields>", "<!-- <fields>", 10, "this <!-- never ends; add -->"),
+        ("<fields>", "<!-- <fields>", 10, "this <!-- is not closed; add -->"),
         (VENUE, "<!DOCTYPE html>\n<html><br></html>", 1, "this is a web page; download the raw XML file"),
         (
             VENUE,
             ORCHESTRA,
             1,
-            "this is a FIX Orchestra file; convert it to a QuickFIX dictionary, as the tool repository-quickfix does",
+            "this is a FIX Orchestra file; convert it to a QuickFIX dictionary, for example with the tool repository-quickfix",
         ),
         (
             VENUE,
             "<sbe:messageSchema/>",
             1,
-            "this is an SBE schema; name a QuickFIX dictionary, whose root is <fix>",
+            "this is an SBE schema; use a QuickFIX dictionary, whose root is <fix>",
         ),
-        (VENUE, "", 1, "name a QuickFIX dictionary, which starts with <fix>"),
+        (VENUE, "", 1, "use a QuickFIX dictionary, which starts with <fix>"),
     ] {
         let problem = load(&VENUE.replacen(from, to, 1)).unwrap_err();
         assert!(problem.line == line && problem.cause.ends_with(expected), "{to}: {problem}");
@@ -145,11 +159,11 @@ fn a_broken_dictionary_names_its_line_and_the_mend() {
 }
 
 #[test]
-fn a_slip_that_would_change_validation_unnoticed_warns() {
+fn a_typo_that_would_silently_change_validation_gives_a_warning() {
     for (from, to, expected) in [
         ("required", "requird", "line 2: requird is ignored; did you mean required?"),
         ("\"Y\"", "\"C\"", "line 2: required is \"c\", and is read as N; write Y or N"),
-        ("<value", "value", "line 3: this is no element, and is ignored; put < before it"),
+        ("<value", "value", "line 3: this is not an element, and is ignored; put < before it"),
     ] {
         let spec = Spec::from_xml(&SMALL.replacen(from, to, 1)).unwrap();
         assert_eq!(spec.warnings().iter().map(ToString::to_string).collect::<Vec<_>>(), [expected]);
@@ -162,23 +176,27 @@ fn a_stray_element_is_skipped_with_a_warning() {
         (
             "</message>",
             "<feild name='Shade'/>",
-            "<feild> cannot stand in <message>, and is ignored; did you mean <field>?",
+            "<feild> is not allowed in <message>, and is ignored; did you mean <field>?",
         ),
         (
             "</message>",
             "<message name='In' msgtype='E'/>",
-            "<message> cannot stand in <message>, and is ignored",
+            "<message> is not allowed in <message>, and is ignored",
         ),
-        ("</messages>", "<field name='Place'/>", "<field> cannot stand in <messages>, and is ignored"),
-        ("</fields>", "<value enum='L'/>", "<value> cannot stand in <fields>, and is ignored"),
+        ("</messages>", "<field name='Place'/>", "<field> is not allowed in <messages>, and is ignored"),
+        ("</fields>", "<value enum='L'/>", "<value> is not allowed in <fields>, and is ignored"),
         (
             "</field>",
             "<vaule enum='L'/>",
-            "<vaule> cannot stand in <field>, and is ignored; did you mean <value>?",
+            "<vaule> is not allowed in <field>, and is ignored; did you mean <value>?",
         ),
-        ("</fix>", "<components><note/></components>", "<note> cannot stand in <components>, and is ignored"),
-        ("</fix>", "<component name='Lost'/>", "<component> is no section, and is ignored"),
-        ("</fix>", "<field number='1' name='Lost' type='INT'/>", "<field> is no section, and is ignored"),
+        (
+            "</fix>",
+            "<components><note/></components>",
+            "<note> is not allowed in <components>, and is ignored",
+        ),
+        ("</fix>", "<component name='Lost'/>", "<component> is not a section, and is ignored"),
+        ("</fix>", "<field number='1' name='Lost' type='INT'/>", "<field> is not a section, and is ignored"),
     ] {
         let spec = Spec::from_xml(&SMALL.replacen(place, &format!("{stray}{place}"), 1)).unwrap();
         assert_eq!(spec.warnings().iter().map(|warning| &warning.cause).collect::<Vec<_>>(), [expected]);
@@ -199,7 +217,7 @@ fn a_stray_element_is_skipped_with_a_warning() {
 }
 
 #[test]
-fn a_transport_dictionary_may_lack_its_type_and_have_an_empty_group() {
+fn a_transport_dictionary_may_omit_its_type_and_have_an_empty_group() {
     let xml = SMALL
         .replace(r#"major="4" minor="4""#, r#"major="1" minor="1""#)
         .replace("</message>", "<component name='MsgTypeGrp'/><group name='Place'/></message>")

@@ -1,4 +1,4 @@
-//! Dictionaries past each limit.
+//! Dictionaries that exceed each limit.
 
 use spinfix_dictionary::Spec;
 
@@ -29,7 +29,7 @@ fn a_component_that_contains_itself_is_named() {
 }
 
 #[test]
-fn components_and_entities_cannot_multiply() {
+fn components_and_entities_cannot_expand_exponentially() {
     let doubling =
         |n| format!("<component name='C{n}'>{0}{0}</component>", format!("<component name='C{}'/>", n + 1));
     let bomb = (0..30).map(doubling).collect::<String>() + "<component name='C30'/>";
@@ -41,7 +41,7 @@ fn components_and_entities_cannot_multiply() {
 }
 
 #[test]
-fn groups_have_a_depth_even_if_the_inner_ones_were_compiled_before() {
+fn the_nesting_limit_counts_groups_that_were_already_compiled() {
     let level = |n| {
         format!("<component name='C{n}'><group name='F'><component name='C{}'/></group></component>", n - 1)
     };
@@ -52,7 +52,7 @@ fn groups_have_a_depth_even_if_the_inner_ones_were_compiled_before() {
 }
 
 #[test]
-fn xml_past_a_limit_is_refused_before_it_is_parsed() {
+fn xml_over_a_limit_is_refused_before_it_is_parsed() {
     assert_refused(&"<a b='/>'>".repeat(100_000), "nested deeper than the limit of 64");
     assert_refused(&format!("<fix {}/>", "a='' ".repeat(65)), "limit of 64 attributes");
     assert_refused(&"<a/>".repeat(2_000_001), "limit of 2000000 elements and attributes");
@@ -61,7 +61,7 @@ fn xml_past_a_limit_is_refused_before_it_is_parsed() {
 }
 
 #[test]
-fn a_message_has_a_limit_of_fields() {
+fn a_message_with_too_many_fields_is_refused() {
     let each = |write: fn(u32) -> String| (5000..9100).map(write).collect::<String>();
     let xml = format!(
         "<fix><messages><message name='M' msgtype='M'>{}</message></messages><fields>{}</fields></fix>",
@@ -72,7 +72,7 @@ fn a_message_has_a_limit_of_fields() {
 }
 
 #[test]
-fn a_file_past_the_limit_is_refused() {
+fn a_file_over_the_size_limit_is_refused() {
     let file = tempfile::NamedTempFile::new().unwrap();
     file.as_file().set_len((64 << 20) + 1).unwrap();
     assert!(Spec::load(&file).unwrap_err().to_string().contains("larger than the limit of 64 MiB"));

@@ -30,7 +30,8 @@ fn frame(fields: &str) -> Vec<u8> {
 
 fn verdict(dictionary: Option<&Dictionary>, checks: Checks, fields: &str) -> Verdict {
     let frame = frame(fields);
-    let (mut decoder, standard) = (Decoder::new(64), DataFields::standard());
+    let mut decoder = Decoder::new(64);
+    let standard = DataFields::standard();
     let message = decoder.decode(&frame, dictionary.map_or(&standard, Dictionary::data_fields)).unwrap();
     let result = match dictionary {
         Some(dictionary) => dictionary.validate(&message, &checks),
@@ -40,7 +41,7 @@ fn verdict(dictionary: Option<&Dictionary>, checks: Checks, fields: &str) -> Ver
 }
 
 #[test]
-fn every_standard_dictionary_compiles_and_names_things() {
+fn every_standard_dictionary_compiles_and_has_names() {
     for code in 2..=9 {
         let dictionary = standard(ApplVerId::from_code(code).unwrap());
         assert!(dictionary.message_name(MsgType::new("D")).unwrap().contains("Order"));
@@ -92,26 +93,29 @@ fn each_fault_has_its_reason_and_tag() {
 }
 
 #[test]
-fn each_switch_changes_one_rule() {
-    let (dictionary, usual) = (standard(ApplVerId::Fix44), Checks::default());
+fn each_option_changes_one_rule() {
+    let dictionary = standard(ApplVerId::Fix44);
+    let defaults = Checks::default();
     let check =
         |checks, more: &str| verdict(Some(&dictionary), checks, &format!("35=D|{HEADER}{ORDER}{more}"));
-    assert_eq!(check(Checks { section_order: false, ..usual }, "50=DESK|"), Ok(()));
-    assert_eq!(check(Checks { values_present: false, ..usual }, "38=|"), Ok(()));
-    let no_user_tags = Checks { user_defined_tags: false, ..usual };
+    assert_eq!(check(Checks { section_order: false, ..defaults }, "50=DESK|"), Ok(()));
+    assert_eq!(check(Checks { values_present: false, ..defaults }, "38=|"), Ok(()));
+    let no_user_tags = Checks { user_defined_tags: false, ..defaults };
     assert_eq!(check(no_user_tags, "453=2|448=A|7777=x|448=B|7777=y|"), Ok(()));
     assert_eq!(check(no_user_tags, "4999=x|"), Err((InvalidTagNumber, 4999)));
-    assert_eq!(check(Checks { standard_tags: false, ..usual }, "112=x|4999=x|"), Ok(()));
+    assert_eq!(check(Checks { standard_tags: false, ..defaults }, "112=x|4999=x|"), Ok(()));
     let unordered = "453=1|448=A|452=1|447=D|";
-    assert_eq!(check(usual, unordered), Ok(()));
-    assert_eq!(check(Checks { group_order: true, ..usual }, unordered), Err((GroupFieldsOutOfOrder, 447)));
+    assert_eq!(check(defaults, unordered), Ok(()));
+    assert_eq!(check(Checks { group_order: true, ..defaults }, unordered), Err((GroupFieldsOutOfOrder, 447)));
 }
 
 #[test]
 fn unlisted_values_are_tolerated_in_groups_or_anywhere_and_reported() {
-    let (dictionary, usual) = (standard(ApplVerId::Fix44), Checks::default());
+    let dictionary = standard(ApplVerId::Fix44);
+    let defaults = Checks::default();
     let check = |checks: Checks, more: &str| {
-        let (frame, mut decoder) = (frame(&format!("35=D|{HEADER}{ORDER}{more}")), Decoder::new(64));
+        let frame = frame(&format!("35=D|{HEADER}{ORDER}{more}"));
+        let mut decoder = Decoder::new(64);
         let message = decoder.decode(&frame, dictionary.data_fields()).unwrap();
         let mut reported = String::new();
         let result =
@@ -120,10 +124,10 @@ fn unlisted_values_are_tolerated_in_groups_or_anywhere_and_reported() {
         assert!(result.is_ok() || reported.is_empty(), "{reported}");
         result.map(|()| reported).map_err(|violation| (violation.reason, violation.tag.unwrap().0))
     };
-    let in_groups = Checks { listed_values_in_groups: false, ..usual };
-    let anywhere = Checks { listed_values: false, ..usual };
+    let in_groups = Checks { listed_values_in_groups: false, ..defaults };
+    let anywhere = Checks { listed_values: false, ..defaults };
     for (checks, more, expected) in [
-        (usual, "453=1|448=A|452=999|", Err((ValueIsIncorrect, 452))),
+        (defaults, "453=1|448=A|452=999|", Err((ValueIsIncorrect, 452))),
         (in_groups, "453=1|448=A|452=1|", Ok("")),
         (in_groups, "453=2|448=A|452=999|448=B|452=998|", Ok("452=999|")),
         (in_groups, "453=1|448=A|447=?|452=999|", Ok("447=?|452=999|")),
@@ -131,7 +135,7 @@ fn unlisted_values_are_tolerated_in_groups_or_anywhere_and_reported() {
         (in_groups, "453=1|448=A|447=AA|452=x|", Ok("447=AA|452=x|")),
         (in_groups, "711=1|311=A|317=AB|", Ok("317=AB|")),
         (in_groups, "78=1|79=A|80=x|", Err((IncorrectDataFormat, 80))),
-        (usual, "453=1|448=A|447=AA|", Err((IncorrectDataFormat, 447))),
+        (defaults, "453=1|448=A|447=AA|", Err((IncorrectDataFormat, 447))),
         (anywhere, "59=AA|", Err((IncorrectDataFormat, 59))),
         (in_groups, "453=2|448=A|452=999|", Err((IncorrectNumInGroup, 453))),
         (anywhere, "59=?|453=1|448=A|452=999|18=1 ?|", Ok("59=?|452=999|18=1 ?|")),
@@ -143,7 +147,7 @@ fn unlisted_values_are_tolerated_in_groups_or_anywhere_and_reported() {
 }
 
 #[test]
-fn entries_may_be_asked_only_for_what_a_required_group_lists_itself() {
+fn without_complete_entries_only_fields_listed_directly_in_a_required_group_are_required() {
     let dictionary = load(
         r#"<fix major="4" minor="4"><messages><message name="Fill" msgtype="U1">
           <group name="Must" required="Y">
@@ -180,10 +184,11 @@ fn entries_may_be_asked_only_for_what_a_required_group_lists_itself() {
 
 #[test]
 fn the_first_field_may_delimit_a_group() {
-    let (dictionary, usual) = (standard(ApplVerId::Fix44), Checks::default());
-    let first = Checks { first_field_delimits: true, ..usual };
+    let dictionary = standard(ApplVerId::Fix44);
+    let defaults = Checks::default();
+    let first = Checks { first_field_delimits: true, ..defaults };
     for (checks, more, expected) in [
-        (usual, "453=1|447=D|448=A|", Err((GroupFieldsOutOfOrder, 447))),
+        (defaults, "453=1|447=D|448=A|", Err((GroupFieldsOutOfOrder, 447))),
         (first, "453=2|447=D|448=A|802=2|803=1|523=x|803=2|447=D|448=B|58=after|", Ok(())),
         (first, "453=2|448=A|447=D|448=B|", Ok(())),
         (first, "453=2|802=1|523=x|448=A|802=0|448=B|", Ok(())),
@@ -238,7 +243,7 @@ const VENUE: &str = r#"<fix major="4" minor="4">
 </fix>"#;
 
 #[test]
-fn a_venues_oddities_load_with_warnings() {
+fn an_irregular_venue_dictionary_loads_with_warnings() {
     let lines: Vec<_> =
         Spec::from_xml(VENUE).unwrap().warnings().iter().map(|warning| warning.line).collect();
     assert_eq!(lines, [14, 16, 18, 4]);
@@ -251,7 +256,7 @@ fn a_venues_oddities_load_with_warnings() {
 }
 
 #[test]
-fn a_standard_header_or_trailer_field_is_taken_if_the_dictionary_defines_it() {
+fn a_standard_header_or_trailer_field_is_accepted_if_the_dictionary_defines_it() {
     let dictionary = load(
         r#"<fix major="4" minor="4"><header><field name="MsgType"/></header>
         <messages><message name="Wish" msgtype="U1"><field name="Text"/><field name="Lots"/></message></messages>

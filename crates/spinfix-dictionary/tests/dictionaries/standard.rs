@@ -1,4 +1,4 @@
-//! What the built-in dictionaries take beyond their source.
+//! What the built-in dictionaries accept in addition to what `hotfix-dictionary` lists.
 
 use spinfix_dictionary::ApplVerId::*;
 use spinfix_dictionary::SessionRejectReason::*;
@@ -9,7 +9,7 @@ use crate::{HEADER, ORDER, standard, verdict};
 const FILL: &str = "37=1|17=1|150=8|39=8|55=ACME|54=1|151=0|14=0|6=0|";
 
 #[test]
-fn the_standards_spellings_and_ranges_are_taken_in_the_versions_that_have_them() {
+fn the_standards_values_and_ranges_are_accepted_in_the_versions_that_define_them() {
     let order = |header: &str, body: &str| format!("35=D|{HEADER}{header}{ORDER}21=1|38=5|{body}");
     let fill = |body: &str| format!("35=8|{HEADER}{FILL}{body}");
     let ioi = |quantity: &str| format!("35=6|{HEADER}23=1|28=N|55=ACME|54=1|27={quantity}|");

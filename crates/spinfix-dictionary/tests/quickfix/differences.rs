@@ -17,7 +17,7 @@ pub struct Disagreement<'a> {
 
 type Difference = (&'static str, fn(&Disagreement) -> bool);
 
-/// The first that fits counts.
+/// A disagreement is counted under the first entry that matches it.
 pub const DIFFERENCES: [Difference; 14] = [
     // We reject, and QuickFIX's validator accepts.
     ("a required header field is missing", |case| {

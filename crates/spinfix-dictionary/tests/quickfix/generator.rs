@@ -11,7 +11,7 @@ pub struct Field {
     pub tag: Tag,
     pub value: String,
     pub format: Format,
-    /// How many groups are around it.
+    /// How many groups enclose it.
     pub depth: usize,
     pub is_count: bool,
     pub is_listed: bool,
@@ -47,7 +47,7 @@ pub struct Generator<'a> {
     data_fields: &'a DataFields,
 }
 
-/// The fields of a message or of one entry, as far as they are chosen.
+/// The fields chosen so far for a message or for one entry.
 struct Scope {
     fields: Vec<Field>,
     tags: HashSet<Tag>,
@@ -76,7 +76,7 @@ impl<'a> Generator<'a> {
         scope.fields
     }
 
-    /// Any field of the dictionary that needs no other.
+    /// A random body field of the dictionary that is neither a data field nor a length field.
     pub fn any_field(&self, rng: &mut Rng) -> Field {
         loop {
             let spec = rng.choice(&self.spec.fields).unwrap();
@@ -104,7 +104,8 @@ impl<'a> Generator<'a> {
             }
             let field = self.field(spec, scope.depth, rng);
             if let ItemKind::Group(entry) = &item.kind {
-                let (count, depth) = (rng.u8(1..=2), scope.depth + 1);
+                let count = rng.u8(1..=2);
+                let depth = scope.depth + 1;
                 scope.fields.push(Field { value: count.to_string(), is_count: true, ..field });
                 for _ in 0..count {
                     let mut inner = Scope { fields: Vec::new(), tags: HashSet::new(), depth };

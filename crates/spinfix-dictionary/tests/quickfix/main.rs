@@ -1,4 +1,4 @@
-//! QuickFIX's validator and ours judge the same messages, valid and mutated, by the same dictionaries.
+//! Runs QuickFIX's validator and ours on the same valid and mutated messages, with the same dictionaries.
 //!
 //! Run with `cargo test -p spinfix-dictionary --test quickfix -- --ignored --nocapture`.
 
@@ -37,7 +37,8 @@ struct Case {
 
 /// Each message type with each mutation in turn.
 fn cases(spec: &Spec, transport: &Spec, data_fields: &DataFields) -> Vec<Case> {
-    let (body, header) = (Generator::new(spec, data_fields), Generator::new(transport, data_fields));
+    let body = Generator::new(spec, data_fields);
+    let header = Generator::new(transport, data_fields);
     let types = &transport.fields.iter().find(|field| field.tag == tag::MSG_TYPE).unwrap().values;
     let mut rng = fastrand::Rng::with_seed(1);
     let plans = spec.messages.iter().cycle().flat_map(|message| Mutation::ALL.map(|each| (message, each)));
@@ -55,8 +56,10 @@ fn cases(spec: &Spec, transport: &Spec, data_fields: &DataFields) -> Vec<Case> {
 #[test]
 #[ignore = "needs g++ and libquickfix-dev"]
 fn the_validators_differ_only_in_the_documented_ways() {
-    let (quickfix, folder) = (QuickFix::build(), dictionary_folder());
-    let (mut counts, mut unexplained) = (BTreeMap::<_, usize>::new(), Vec::new());
+    let quickfix = QuickFix::build();
+    let folder = dictionary_folder();
+    let mut counts = BTreeMap::<_, usize>::new();
+    let mut unexplained = Vec::new();
     for (version, file) in VERSIONS {
         let is_fixt = version >= ApplVerId::Fix50;
         let paths = [if is_fixt { "FIXT-1.1.xml" } else { file }, file].map(|file| folder.join(file));

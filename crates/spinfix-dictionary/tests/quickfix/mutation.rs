@@ -1,4 +1,4 @@
-//! One fault, put into a valid message.
+//! Putting one fault into a valid message.
 
 use fastrand::Rng;
 use spinfix_codec::Tag;
@@ -13,14 +13,14 @@ pub enum Mutation {
     Repeat,
     Empty,
     Unlisted,
-    OddValue,
+    EdgeValue,
     /// A tag that the dictionary lacks.
     InsertUnknown,
     /// Any field of the dictionary.
     InsertDefined,
-    /// With the field after it.
+    /// Swaps a field with the next.
     Swap,
-    /// To the end of the message.
+    /// Moves a field to the end of the message.
     Move,
     WrongCount,
     WrongType,
@@ -28,7 +28,7 @@ pub enum Mutation {
     SohInData,
 }
 
-/// Where a mutation struck.
+/// What a mutation changed.
 #[derive(Debug)]
 pub struct Change {
     /// The field that it changed, moved or added.
@@ -45,7 +45,7 @@ impl Mutation {
         Self::Repeat,
         Self::Empty,
         Self::Unlisted,
-        Self::OddValue,
+        Self::EdgeValue,
         Self::InsertUnknown,
         Self::InsertDefined,
         Self::Swap,
@@ -60,10 +60,10 @@ impl Mutation {
         let fits = |at: &usize| match (self, &fields[*at]) {
             (Self::None | Self::WrongType, _) => *at == 0,
             (Self::SohInData, field) => field.format == Format::Data && field.is_paired,
-            // Parting a length from its data is a fault of framing, and not of validation.
+            // Separating a length field from its data is a fault of framing, not of validation.
             (_, field) if *at == 0 || field.is_paired => false,
             (Self::Unlisted, field) => field.is_listed,
-            (Self::OddValue, field) => !odd_values(field.format).is_empty(),
+            (Self::EdgeValue, field) => !edge_values(field.format).is_empty(),
             (Self::Swap, _) => fields.get(at + 1).is_some_and(|next| !next.is_paired),
             (Self::WrongCount, field) => field.is_count,
             _ => true,
@@ -83,7 +83,7 @@ impl Mutation {
             Self::Empty => &[""],
             Self::Unlisted if matches!(field.format, Format::Int | Format::Unsigned) => &["77777"],
             Self::Unlisted => &["~"],
-            Self::OddValue => odd_values(field.format),
+            Self::EdgeValue => edge_values(field.format),
             Self::WrongCount => &["0", "3"],
             Self::WrongType => &["~", "ZZZ"],
             Self::SohInData => &["a\x0158=b"],
@@ -94,7 +94,9 @@ impl Mutation {
             fields[at] = field.clone();
         }
         match self {
-            Self::Remove => drop(fields.remove(at)),
+            Self::Remove => {
+                fields.remove(at);
+            }
             Self::Repeat => fields.insert(at, field.clone()),
             Self::InsertUnknown | Self::InsertDefined => {
                 let unknown = Field::plain(Tag(if rng.bool() { 4999 } else { 7777 }), "x");
@@ -111,7 +113,7 @@ impl Mutation {
 }
 
 /// Values at and beyond the edge of a format.
-fn odd_values(format: Format) -> &'static [&'static str] {
+fn edge_values(format: Format) -> &'static [&'static str] {
     match format {
         Format::Text | Format::Words | Format::Data => &[],
         Format::Char => &["AB"],

@@ -1,4 +1,4 @@
-//! The two validators, behind one kind of verdict.
+//! The two validators, with a common type for their results.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -16,14 +16,14 @@ pub enum Verdict {
     Garbled,
 }
 
-/// The four switches that both engines have: all on, or all off.
+/// The four options that both engines have: all on, or all off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mode {
     Strict,
     Lenient,
 }
 
-/// With an initiator's defaults.
+/// Our validator's result, with an initiator's defaults for the other options.
 pub fn ours(dictionary: &Dictionary, mode: Mode, frame: &str) -> Verdict {
     let is_strict = mode == Mode::Strict;
     let checks = Checks {
@@ -84,7 +84,8 @@ impl QuickFix {
     }
 }
 
-/// Debian ships no dictionaries, and the source of `hotfix-dictionary` has QuickFIX's.
+/// The folder of QuickFIX's dictionaries. Debian's package has none, but the source of `hotfix-dictionary`
+/// includes them.
 pub fn dictionary_folder() -> PathBuf {
     let cargo = |arguments: &[&str]| output_of(Command::new(env!("CARGO")).args(arguments), "ask cargo");
     let version = cargo(&["-vV"]);

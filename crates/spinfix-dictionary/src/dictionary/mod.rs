@@ -1,34 +1,39 @@
 //! A compiled dictionary.
 
+mod compile;
+mod scope;
+mod validate;
+
 use std::collections::BTreeMap;
 use std::fmt;
 
 use spinfix_codec::{DataFields, MsgType, Tag};
 
+use self::scope::Scope;
+pub use self::validate::{Checks, validate_structure};
 use crate::format::ValueSet;
-use crate::scope::Scope;
 use crate::spec::FieldSpec;
 
-/// The tables that validate one version's messages and name their parts.
+/// The tables for validating one version's messages, and for naming their fields and values.
 pub struct Dictionary {
-    pub(crate) fields: BTreeMap<Tag, FieldSpec>,
+    fields: BTreeMap<Tag, FieldSpec>,
     /// Sorted by type.
-    pub(crate) messages: Vec<MessageLayout>,
-    /// For each type of one ASCII character, which most are, its place in `messages`.
-    pub(crate) by_character: [Option<u16>; 128],
-    pub(crate) groups: Vec<Scope>,
-    pub(crate) value_sets: Vec<ValueSet>,
-    pub(crate) data_fields: DataFields,
+    messages: Vec<MessageLayout>,
+    /// The index in `messages` of each one-character type. Most types have one character.
+    by_character: [Option<u16>; 128],
+    groups: Vec<Scope>,
+    value_sets: Vec<ValueSet>,
+    data_fields: DataFields,
 }
 
-pub(crate) struct MessageLayout {
-    pub(crate) msg_type: MsgType,
-    pub(crate) name: String,
-    pub(crate) scope: Scope,
+struct MessageLayout {
+    msg_type: MsgType,
+    name: String,
+    scope: Scope,
 }
 
 impl Dictionary {
-    /// The fields that this dictionary's messages read by length.
+    /// The data fields of this dictionary, with their length fields.
     pub fn data_fields(&self) -> &DataFields {
         &self.data_fields
     }
@@ -50,7 +55,7 @@ impl Dictionary {
     }
 
     #[inline]
-    pub(crate) fn layout(&self, msg_type: MsgType) -> Option<&MessageLayout> {
+    fn layout(&self, msg_type: MsgType) -> Option<&MessageLayout> {
         self.messages.get(match *msg_type.as_bytes() {
             [character] => usize::from((*self.by_character.get(usize::from(character))?)?),
             _ => self.messages.binary_search_by_key(&msg_type, |layout| layout.msg_type).ok()?,

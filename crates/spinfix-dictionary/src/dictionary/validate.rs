@@ -2,34 +2,38 @@
 
 use spinfix_codec::{Field, Fields, Message, Tag, digits, tag};
 
-use crate::SessionRejectReason::{self, *};
+use super::Dictionary;
+use super::scope::{Member, Rule, Scope, Section};
 use crate::format::{Format, ValueSet};
 use crate::limits::MAX_MEMBERS;
-use crate::scope::{Member, Rule, Scope, Section};
-use crate::{Dictionary, Violation};
+use crate::violation::SessionRejectReason::{self, *};
+use crate::violation::Violation;
 
 const FIRST_USER_DEFINED_TAG: u32 = 5000;
 
-/// The switches of validation. The defaults are QuickFIX's, except that groups are checked in full.
+/// The validation options. The defaults are QuickFIX's, except that groups are checked in full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Checks {
-    /// Header, body and trailer stand in that order.
+    /// The header, body and trailer are in that order.
     pub section_order: bool,
     /// No value is empty.
     pub values_present: bool,
-    /// The message type defines every tag from 5000 on that it holds.
+    /// Every tag from 5000 up is defined for the message's type.
     pub user_defined_tags: bool,
-    /// The message type defines every tag below 5000 that it holds.
+    /// Every tag below 5000 is defined for the message's type.
     pub standard_tags: bool,
-    /// The fields of a group's entry stand in the dictionary's order.
+    /// The fields of a group's entry are in the dictionary's order.
     pub group_order: bool,
-    /// A field for which the dictionary lists values has one of them. Outside groups its format is checked either way.
+    /// A field with listed values has one of those values. Outside groups, its format is checked even if this
+    /// is off.
     pub listed_values: bool,
-    /// `listed_values` holds inside groups too.
+    /// `listed_values` applies inside groups too.
     pub listed_values_in_groups: bool,
-    /// An entry has all its required fields, also if its group is optional or they belong to a component.
+    /// An entry has all its required fields, even if its group is optional or the fields belong to a
+    /// component.
     pub complete_entries: bool,
-    /// The member that follows a group's count opens each entry, even if the dictionary puts another first.
+    /// The first member after a group's count field is the delimiter, even if the dictionary lists another
+    /// member first.
     pub first_field_delimits: bool,
 }
 
@@ -56,7 +60,7 @@ impl Checks {
     }
 }
 
-/// Checks what needs no dictionary: tag numbers, empty values, and the place of standard header fields.
+/// The checks that need no dictionary: tag numbers, empty values, and the position of standard header fields.
 pub fn validate_structure(message: &Message<'_>, checks: &Checks) -> Result<(), Violation> {
     let mut in_body = false;
     for field in message.iter() {
@@ -77,15 +81,15 @@ pub fn validate_structure(message: &Message<'_>, checks: &Checks) -> Result<(), 
 }
 
 impl Dictionary {
-    /// Checks a message. Of several faults it reports one of shape before a missing field, and that before
-    /// the first bad value.
+    /// Checks a message. If it has several faults, a fault of structure is reported first, then a missing
+    /// field, then the first bad value.
     #[inline]
     pub fn validate(&self, message: &Message<'_>, checks: &Checks) -> Result<(), Violation> {
         self.validate_reporting(message, checks, |_| {})
     }
 
-    /// Like [`validate`](Self::validate). If the message passes, `on_unlisted` gets the fields whose unlisted
-    /// values `checks` let through: at least the first with each tag.
+    /// Like [`validate`](Self::validate). If the message is valid, calls `on_unlisted` for fields with an
+    /// unlisted value that `checks` tolerates: at least once for each such tag.
     #[inline]
     pub fn validate_reporting(
         &self,
@@ -94,29 +98,30 @@ impl Dictionary {
         mut on_unlisted: impl FnMut(Field<'_>),
     ) -> Result<(), Violation> {
         let layout = self.layout(message.msg_type()).ok_or(Violation::at(tag::MSG_TYPE, InvalidMsgType))?;
-        let mut walk = Walk { dictionary: self, fields: **message, checks, values: Values::Right };
-        walk.message(&layout.scope, message)?;
-        match walk.values {
-            Values::Right => Ok(()),
-            _ => walk.conclude(message, &mut on_unlisted),
+        let mut validator =
+            Validator { dictionary: self, fields: **message, checks, values: ValueStatus::Valid };
+        validator.check_message(&layout.scope, message)?;
+        match validator.values {
+            ValueStatus::Valid => Ok(()),
+            _ => validator.finish(message, &mut on_unlisted),
         }
     }
 }
 
-/// What a walk has found in the values so far.
-enum Values<'a> {
-    Right,
-    /// The first one that is rejected.
+/// What the validator has found in the values so far.
+enum ValueStatus<'a> {
+    Valid,
+    /// The first value that is rejected.
     Bad(Violation),
-    /// Unlisted values were tolerated under one tag. This is the first.
+    /// Unlisted values were tolerated for one tag. This is the first such field.
     Unlisted(Field<'a>),
-    /// Unlisted values were tolerated under several tags. It takes a second walk to report them.
+    /// Unlisted values were tolerated for several tags. A second pass reports them.
     SeveralUnlisted,
-    /// The second walk.
+    /// The second pass.
     Reporting(&'a mut dyn FnMut(Field<'_>)),
 }
 
-/// Which members of a scope have been met.
+/// Which members of a scope have been seen.
 struct Seen {
     bits: [u64; MAX_MEMBERS / 64],
     required_count: usize,
@@ -139,7 +144,7 @@ impl Seen {
         self.required_count += usize::from(member.required);
     }
 
-    /// Whether it is new. The caller counts the required ones.
+    /// Returns whether `member` is new. Unlike [`add`](Self::add), it leaves `required_count` to the caller.
     #[inline(always)]
     fn insert(&mut self, member: &Member) -> bool {
         let word = &mut self.bits[usize::from(member.position) % MAX_MEMBERS / 64];
@@ -149,13 +154,13 @@ impl Seen {
     }
 
     fn clear(&mut self, scope: &Scope) {
-        self.bits[..scope.member_count.div_ceil(64)].fill(0);
+        self.bits[..scope.member_count().div_ceil(64)].fill(0);
         self.required_count = 0;
     }
 
     #[inline]
     fn check_complete(&self, scope: &Scope) -> Result<(), Violation> {
-        if self.required_count == scope.required_count {
+        if self.required_count == scope.required_count() {
             return Ok(());
         }
         self.check_required(scope, true)
@@ -163,37 +168,38 @@ impl Seen {
 
     #[inline]
     fn check_entry(&self, scope: &Scope, checks: &Checks) -> Result<(), Violation> {
-        if self.required_count == scope.required_count {
+        if self.required_count == scope.required_count() {
             return Ok(());
         }
         self.check_required(scope, checks.complete_entries)
     }
 
     #[cold]
-    fn check_required(&self, scope: &Scope, demands_all: bool) -> Result<(), Violation> {
-        let demanded = scope.required().filter(|member| demands_all || member.required_by_group);
+    fn check_required(&self, scope: &Scope, requires_all: bool) -> Result<(), Violation> {
+        let required = scope.required().filter(|member| requires_all || member.required_by_group);
         let missing =
-            demanded.filter(|member| !self.has(member)).map(|member| (member.sections.0, member.tag));
+            required.filter(|member| !self.has(member)).map(|member| (member.sections.0, member.tag));
         missing.min().map_or(Ok(()), |(_, tag)| Err(Violation::at(Tag(tag), RequiredTagMissing)))
     }
 }
 
-/// Takes the fields from `at` on for as long as they are plainly right, which most of most messages are. The
-/// first that is not, or that counts a group, is left to the [`Walk`].
+/// The fast path. Accepts the fields from `at` on while a simple check shows them to be valid, as most fields
+/// are. Stops at any other field, or at a group's count field, and leaves it to the [`Validator`].
 #[inline(never)]
-fn pass_plain_fields(
+fn accept_simple_fields(
     scope: &Scope,
     value_sets: &[ValueSet],
     message: &Message<'_>,
     (at, mut section): (usize, Section),
     seen: &mut Seen,
 ) -> (usize, Section) {
-    let (bytes, mut rest) = (message.bytes(), message.spans().get(at..).unwrap_or_default());
+    let bytes = message.bytes();
+    let mut rest = message.spans().get(at..).unwrap_or_default();
     let mut required_count = seen.required_count;
     while let [span, later @ ..] = rest
         && let Some(member) = scope.get(span.tag())
         && !span.is_empty()
-        && (member.takes_any_value || is_plainly_right(member, span.value(bytes), value_sets))
+        && (member.accepts_any_value || is_simple_and_valid(member, span.value(bytes), value_sets))
     {
         if member.sections.0 != section {
             if member.sections.1 < section {
@@ -204,51 +210,57 @@ fn pass_plain_fields(
         if !seen.insert(member) {
             break;
         }
-        (required_count, rest) = (required_count + usize::from(member.required), later);
+        required_count += usize::from(member.required);
+        rest = later;
     }
     seen.required_count = required_count;
     (message.spans().len() - rest.len(), section)
 }
 
 #[inline(always)]
-fn is_plainly_right(member: &Member, value: &[u8], value_sets: &[ValueSet]) -> bool {
+fn is_simple_and_valid(member: &Member, value: &[u8], value_sets: &[ValueSet]) -> bool {
     match (member.rule, value) {
-        (Rule::None, _) => member.format.admits(value),
+        (Rule::None, _) => member.format.accepts(value),
         (Rule::OneOf(set), &[byte]) => {
-            (matches!(member.format, Format::Char | Format::Text) || member.format.admits(&[byte]))
+            (matches!(member.format, Format::Char | Format::Text) || member.format.accepts(&[byte]))
                 && value_sets.get(set as usize).is_some_and(|set| set.has_byte(byte))
         }
         _ => false,
     }
 }
 
-/// The scopes around a group, innermost first.
-struct Around<'a>(&'a Scope, Option<&'a Around<'a>>);
+/// The scopes that enclose a group, innermost first.
+struct OuterScopes<'a> {
+    innermost: &'a Scope,
+    next: Option<&'a OuterScopes<'a>>,
+}
 
-impl Around<'_> {
+impl OuterScopes<'_> {
     fn defines(&self, tag: Tag) -> bool {
-        self.0.get(tag).is_some() || self.1.is_some_and(|outer| outer.defines(tag))
+        self.innermost.get(tag).is_some() || self.next.is_some_and(|next| next.defines(tag))
     }
 }
 
-struct Walk<'a> {
+struct Validator<'a> {
     dictionary: &'a Dictionary,
     fields: Fields<'a>,
     checks: &'a Checks,
-    values: Values<'a>,
+    values: ValueStatus<'a>,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> Validator<'a> {
     #[inline]
-    fn message(&mut self, scope: &Scope, message: &Message<'a>) -> Result<(), Violation> {
-        let (mut seen, mut section, mut at) = (Seen::new(), Section::Header, 0);
+    fn check_message(&mut self, scope: &Scope, message: &Message<'a>) -> Result<(), Violation> {
+        let mut seen = Seen::new();
+        let mut section = Section::Header;
+        let mut at = 0;
         loop {
             (at, section) =
-                pass_plain_fields(scope, &self.dictionary.value_sets, message, (at, section), &mut seen);
+                accept_simple_fields(scope, &self.dictionary.value_sets, message, (at, section), &mut seen);
             let Some(field) = message.at(at) else { return seen.check_complete(scope) };
             at += 1;
             let Some(member) = scope.get(field.tag()) else {
-                self.stranger(field);
+                self.on_undefined_tag(field);
                 continue;
             };
             if member.sections.1 < section && self.checks.section_order {
@@ -259,56 +271,53 @@ impl<'a> Walk<'a> {
                 return Err(Violation::at(field.tag(), TagAppearsMoreThanOnce));
             }
             seen.add(member);
-            at = self.member(member, field, at, &Around(scope, None))?;
+            at = self.check_member(member, field, at, &OuterScopes { innermost: scope, next: None })?;
         }
     }
 
-    /// The verdict on a message of the right shape whose values are not all right.
+    /// The result for a message whose structure is valid, but which has bad or unlisted values.
     #[cold]
-    fn conclude(
-        &self,
-        message: &Message<'_>,
-        on_unlisted: &mut dyn FnMut(Field<'_>),
-    ) -> Result<(), Violation> {
+    fn finish(&self, message: &Message<'_>, on_unlisted: &mut dyn FnMut(Field<'_>)) -> Result<(), Violation> {
         match self.values {
-            Values::Bad(violation) => return Err(violation),
-            Values::Unlisted(field) => on_unlisted(field),
-            Values::SeveralUnlisted => {
+            ValueStatus::Bad(violation) => return Err(violation),
+            ValueStatus::Unlisted(field) => on_unlisted(field),
+            ValueStatus::SeveralUnlisted => {
                 if let Some(layout) = self.dictionary.layout(message.msg_type()) {
-                    let (dictionary, fields, checks) = (self.dictionary, self.fields, self.checks);
-                    Walk { dictionary, fields, checks, values: Values::Reporting(on_unlisted) }
-                        .message(&layout.scope, message)?;
+                    let Self { dictionary, fields, checks, .. } = *self;
+                    Validator { dictionary, fields, checks, values: ValueStatus::Reporting(on_unlisted) }
+                        .check_message(&layout.scope, message)?;
                 }
             }
-            Values::Right | Values::Reporting(_) => {}
+            ValueStatus::Valid | ValueStatus::Reporting(_) => {}
         }
         Ok(())
     }
 
-    /// Checks a field's value, and the entries behind it if it counts a group. Returns the next position.
+    /// Checks a field's value and, if it is a group's count field, the entries after it. Returns the next
+    /// position.
     #[inline(always)]
-    fn member(
+    fn check_member(
         &mut self,
         member: &Member,
         field: Field<'a>,
         next: usize,
-        around: &Around,
+        outer: &OuterScopes,
     ) -> Result<usize, Violation> {
         let value = field.value();
         if value.is_empty() {
             if self.checks.values_present {
-                self.note(field, TagWithoutValue);
+                self.record_violation(field, TagWithoutValue);
             }
-        } else if !member.format.admits(value) {
-            self.malformed(member, field, around.1.is_some());
+        } else if !member.format.accepts(value) {
+            self.on_malformed(member, field, outer.next.is_some());
         } else {
             match member.rule {
                 Rule::None => {}
-                Rule::OneOf(set) if self.dictionary.value_sets[set as usize].admits(value, member.format) => {
-                }
-                Rule::OneOf(_) => self.unlisted(field, around.1.is_some()),
+                Rule::OneOf(set)
+                    if self.dictionary.value_sets[set as usize].accepts(value, member.format) => {}
+                Rule::OneOf(_) => self.on_unlisted(field, outer.next.is_some()),
                 Rule::Counts(group) => {
-                    return self.group(&self.dictionary.groups[group as usize], field, next, around);
+                    return self.check_group(&self.dictionary.groups[group as usize], field, next, outer);
                 }
             }
         }
@@ -316,27 +325,29 @@ impl<'a> Walk<'a> {
     }
 
     #[inline(never)]
-    fn group(
+    fn check_group(
         &mut self,
         scope: &Scope,
         count: Field<'_>,
         mut at: usize,
-        around: &Around,
+        outer: &OuterScopes,
     ) -> Result<usize, Violation> {
         let declared = digits::parse(count.value()).unwrap_or(u64::MAX);
         let delimiter = if self.checks.first_field_delimits && declared > 0 {
             self.first_member(scope, at)
         } else {
-            scope.first_tag
+            scope.first_tag()
         };
-        let (mut seen, mut entries, mut last_position) = (Seen::new(), 0, 0);
+        let mut seen = Seen::new();
+        let mut entries = 0;
+        let mut last_position = 0;
         while let Some(field) = self.fields.at(at) {
             let tag = field.tag();
             let Some(member) = scope.get(tag) else {
-                if around.defines(tag) {
+                if outer.defines(tag) {
                     break;
                 }
-                self.stranger(field);
+                self.on_undefined_tag(field);
                 at += 1;
                 continue;
             };
@@ -345,8 +356,8 @@ impl<'a> Walk<'a> {
                 && (entries == 0
                     || seen.has(member)
                     || (self.checks.group_order && member.position < last_position));
-            // A tag that the group shares with a scope around it belongs there once the group is complete.
-            if (opens_entry || is_misplaced) && entries == declared && around.defines(tag) {
+            // Once the group is complete, a tag that it shares with an outer scope belongs to that scope.
+            if (opens_entry || is_misplaced) && entries == declared && outer.defines(tag) {
                 break;
             }
             if is_misplaced {
@@ -363,7 +374,12 @@ impl<'a> Walk<'a> {
                 entries += 1;
             }
             seen.add(member);
-            at = self.member(member, field, at + 1, &Around(scope, Some(around)))?;
+            at = self.check_member(
+                member,
+                field,
+                at + 1,
+                &OuterScopes { innermost: scope, next: Some(outer) },
+            )?;
         }
         if entries != declared {
             return Err(Violation::at(count.tag(), IncorrectNumInGroup));
@@ -378,50 +394,56 @@ impl<'a> Walk<'a> {
     #[inline(never)]
     fn first_member(&self, scope: &Scope, at: usize) -> u32 {
         let mut fields = (at..).map_while(|at| self.fields.at(at));
-        fields.find_map(|field| scope.get(field.tag())).map_or(scope.first_tag, |member| member.tag)
+        fields.find_map(|field| scope.get(field.tag())).map_or(scope.first_tag(), |member| member.tag)
     }
 
-    /// Inside a group, a code such as `AA` in a CHAR field is one more value that the dictionary does not list.
+    /// Handles a value with the wrong format. Inside a group, a code such as `AA` in a CHAR field counts as
+    /// an unlisted value.
     #[cold]
-    fn malformed(&mut self, member: &Member, field: Field<'a>, is_in_group: bool) {
-        let demands_listed = self.checks.listed_values && self.checks.listed_values_in_groups;
+    fn on_malformed(&mut self, member: &Member, field: Field<'a>, is_in_group: bool) {
+        let requires_listed = self.checks.listed_values && self.checks.listed_values_in_groups;
         let is_code = member.format == Format::Char || matches!(member.rule, Rule::OneOf(_));
-        if is_in_group && is_code && !demands_listed {
-            self.unlisted(field, true);
+        if is_in_group && is_code && !requires_listed {
+            self.on_unlisted(field, true);
         } else {
-            self.note(field, IncorrectDataFormat);
+            self.record_violation(field, IncorrectDataFormat);
         }
     }
 
-    /// A field with a value that the dictionary does not list.
+    /// Handles a value that the dictionary does not list.
     #[cold]
-    fn unlisted(&mut self, field: Field<'a>, is_in_group: bool) {
+    fn on_unlisted(&mut self, field: Field<'a>, is_in_group: bool) {
         if self.checks.listed_values && (self.checks.listed_values_in_groups || !is_in_group) {
-            return self.note(field, ValueIsIncorrect);
+            return self.record_violation(field, ValueIsIncorrect);
         }
         match &mut self.values {
-            Values::Right => self.values = Values::Unlisted(field),
-            Values::Unlisted(first) if first.tag() != field.tag() => self.values = Values::SeveralUnlisted,
-            Values::Reporting(report) => report(field),
+            ValueStatus::Valid => self.values = ValueStatus::Unlisted(field),
+            ValueStatus::Unlisted(first) if first.tag() != field.tag() => {
+                self.values = ValueStatus::SeveralUnlisted
+            }
+            ValueStatus::Reporting(report) => report(field),
             _ => {}
         }
     }
 
-    /// A field that the layout does not have.
+    /// Handles a field that is not defined for this message.
     #[cold]
-    fn stranger(&mut self, field: Field<'_>) {
+    fn on_undefined_tag(&mut self, field: Field<'_>) {
         if field.value().is_empty() && self.checks.values_present {
-            self.note(field, TagWithoutValue);
+            self.record_violation(field, TagWithoutValue);
         } else if !self.checks.tolerates_unknown(field.tag()) {
             let is_defined = self.dictionary.fields.contains_key(&field.tag());
-            self.note(field, if is_defined { TagNotDefinedForMessageType } else { InvalidTagNumber });
+            self.record_violation(
+                field,
+                if is_defined { TagNotDefinedForMessageType } else { InvalidTagNumber },
+            );
         }
     }
 
     #[cold]
-    fn note(&mut self, field: Field<'_>, reason: SessionRejectReason) {
-        if !matches!(self.values, Values::Bad(_)) {
-            self.values = Values::Bad(Violation::at(field.tag(), reason));
+    fn record_violation(&mut self, field: Field<'_>, reason: SessionRejectReason) {
+        if !matches!(self.values, ValueStatus::Bad(_)) {
+            self.values = ValueStatus::Bad(Violation::at(field.tag(), reason));
         }
     }
 }

@@ -1,34 +1,35 @@
-//! From a [`Spec`] to tables: names are resolved and components unfolded.
+//! Compiling a [`Spec`] to tables: names are resolved and components are expanded.
 
 use std::collections::{BTreeMap, HashMap};
 
 use spinfix_codec::{DataFields, Tag};
 
-use crate::dictionary::{Dictionary, MessageLayout};
+use super::scope::{Member, Rule, Scope, Section};
+use super::{Dictionary, MessageLayout};
 use crate::format::{Format, ValueSet};
-use crate::limits::{MAX_MEMBERS, MAX_NESTING, MAX_UNFOLDED_ITEMS};
-use crate::scope::{Member, Rule, Scope, Section};
+use crate::limits::{MAX_EXPANDED_ITEMS, MAX_MEMBERS, MAX_NESTING};
 use crate::spec::{FieldSpec, HOP_TAGS, Item, ItemKind, Problem, Spec};
 use crate::text::nearest;
 
 impl Dictionary {
     /// Compiles `spec`. FIX 5.0 and later take their header and trailer from a `transport` dictionary.
     pub fn compile(spec: &Spec, transport: Option<&Spec>) -> Result<Self, Problem> {
-        let frame_spec = transport.unwrap_or(spec);
-        let (names, frame_names) = (Names::of(spec), Names::of(frame_spec));
+        let header_spec = transport.unwrap_or(spec);
+        let names = NameResolver::of(spec);
+        let header_names = NameResolver::of(header_spec);
         let mut compiler = Compiler::new(definitions(spec, transport));
 
         let mut header = Members::default();
-        compiler.unfold(&frame_names, &frame_spec.header, Place::top(Section::Header), &mut header)?;
-        compiler.unfold(&frame_names, &frame_spec.trailer, Place::top(Section::Trailer), &mut header)?;
-        for tag in frame_spec.implied_tags() {
-            header.add(in_frame(tag));
+        compiler.expand(&header_names, &header_spec.header, Nesting::top(Section::Header), &mut header)?;
+        compiler.expand(&header_names, &header_spec.trailer, Nesting::top(Section::Trailer), &mut header)?;
+        for tag in header_spec.implied_tags() {
+            header.add(header_or_trailer_member(tag));
         }
-        compiler.add_defined_frame_fields(&mut header);
+        compiler.add_unlisted_standard_fields(&mut header);
 
         for message in &spec.messages {
             let mut members = header.clone();
-            compiler.unfold(&names, &message.items, Place::top(Section::Body), &mut members)?;
+            compiler.expand(&names, &message.items, Nesting::top(Section::Body), &mut members)?;
             let scope = compiler.scope(&members, message.items.first().map_or(1, |item| item.line))?;
             let layout = MessageLayout { msg_type: message.msg_type, name: message.name.clone(), scope };
             compiler.dictionary.messages.push(layout);
@@ -37,36 +38,39 @@ impl Dictionary {
     }
 }
 
-/// The definition of each tag. The application's counts, but it cannot narrow the values of the transport's header.
+/// The definition of each tag. The application dictionary's takes precedence, but a header field also accepts
+/// every value that the transport dictionary allows.
 fn definitions(spec: &Spec, transport: Option<&Spec>) -> BTreeMap<Tag, FieldSpec> {
     let by_tag = |spec: &Spec| spec.fields.iter().map(|field| (field.tag, field.clone())).collect();
     let mut fields: BTreeMap<_, _> = by_tag(spec);
-    for (tag, of_transport) in transport.map(by_tag).unwrap_or_default() {
+    for (tag, transport_field) in transport.map(by_tag).unwrap_or_default() {
         match fields.get_mut(&tag) {
             Some(field) if tag.is_header() => {
-                field.allows_other_values |= !of_transport.is_closed();
-                field.also_valid.values.extend(of_transport.valid_values().map(str::to_owned));
+                field.allows_other_values |= !transport_field.is_closed();
+                field.also_valid.values.extend(transport_field.valid_values().map(str::to_owned));
             }
             Some(_) => {}
-            None => drop(fields.insert(tag, of_transport)),
+            None => {
+                fields.insert(tag, transport_field);
+            }
         }
     }
     fields
 }
 
-/// An optional member of the header or the trailer that takes any value.
-fn in_frame(tag: Tag) -> Member {
+/// An optional member of the header or the trailer that accepts any value.
+fn header_or_trailer_member(tag: Tag) -> Member {
     let section = if tag.is_trailer() { Section::Trailer } else { Section::Header };
     Member { tag: tag.0, sections: (section, section), ..Member::default() }
 }
 
-/// What the names in one file's layouts mean.
-struct Names<'a> {
+/// Resolves the names of fields and components in one dictionary file.
+struct NameResolver<'a> {
     tags: HashMap<&'a str, Vec<Tag>>,
     components: &'a HashMap<String, Vec<Item>>,
 }
 
-impl<'a> Names<'a> {
+impl<'a> NameResolver<'a> {
     fn of(spec: &'a Spec) -> Self {
         Self { tags: spec.tags_by_name(), components: &spec.components }
     }
@@ -83,13 +87,14 @@ impl<'a> Names<'a> {
 }
 
 fn undefined<'a>(item: &Item, section: &str, defined: impl Iterator<Item = &'a str>) -> Problem {
-    let mend =
+    let advice =
         nearest(&item.name, defined).map_or("add it there".into(), |name| format!("did you mean {name}?"));
-    Problem::new(item.line, &format!("{} is not defined under <{section}>; {mend}", item.name))
+    Problem::new(item.line, &format!("{} is not defined under <{section}>; {advice}", item.name))
 }
 
+/// Where in a message a list of items is being expanded.
 #[derive(Clone, Copy)]
-struct Place {
+struct Nesting {
     section: Section,
     /// False inside an optional component, whose required fields are required only if it is used.
     required: bool,
@@ -98,7 +103,7 @@ struct Place {
     depth: usize,
 }
 
-impl Place {
+impl Nesting {
     fn top(section: Section) -> Self {
         Self { section, required: true, in_required_group: false, depth: 0 }
     }
@@ -127,19 +132,20 @@ struct Compiler {
     dictionary: Dictionary,
     rules: HashMap<Tag, Rule>,
     formats: HashMap<Tag, Format>,
-    /// Groups by the address of their definition, so that every use of a component shares one table.
-    /// Each comes with the levels of nesting inside it.
+    /// Each group's rule and the depth of nesting inside it. The key is the address of its definition, so
+    /// that every use of a component shares one table.
     compiled_groups: HashMap<*const Item, (Rule, usize)>,
-    /// The components that are being unfolded.
+    /// The components that are being expanded, to detect one that contains itself.
     open_components: Vec<*const [Item]>,
-    /// The deepest place so far inside the group that is being compiled.
+    /// The greatest depth so far inside the group that is being compiled.
     deepest: usize,
-    unfolded_items: usize,
+    expanded_items: usize,
 }
 
 impl Compiler {
     fn new(fields: BTreeMap<Tag, FieldSpec>) -> Self {
-        let (mut rules, mut value_sets) = (HashMap::new(), Vec::new());
+        let mut rules = HashMap::new();
+        let mut value_sets = Vec::new();
         for field in fields.values().filter(|field| field.is_closed()) {
             rules.insert(field.tag, Rule::OneOf(value_sets.len() as u32));
             value_sets.push(ValueSet::new(field.valid_values(), field.also_valid.pattern));
@@ -161,57 +167,59 @@ impl Compiler {
             compiled_groups: HashMap::new(),
             open_components: Vec::new(),
             deepest: 0,
-            unfolded_items: 0,
+            expanded_items: 0,
         }
     }
 
-    /// Adds the standard header and trailer fields that the dictionary defines but does not list there.
-    /// They may stand anywhere, since the venue may use one in its bodies.
-    fn add_defined_frame_fields(&mut self, frame: &mut Members) {
+    /// Adds the standard header and trailer fields that the dictionary defines but does not list in its
+    /// header or trailer. They may appear anywhere, because the venue may use one in a message body.
+    fn add_unlisted_standard_fields(&mut self, header: &mut Members) {
         let defined = self.dictionary.fields.keys().filter(|tag| tag.is_header() || tag.is_trailer());
         let member = |tag: &Tag| Member {
             rule: self.rules.get(tag).copied().unwrap_or_default(),
             format: self.formats.get(tag).copied().unwrap_or_default(),
             sections: (Section::Header, Section::Trailer),
-            ..in_frame(*tag)
+            ..header_or_trailer_member(*tag)
         };
-        let unlisted = defined.filter(|tag| !frame.positions.contains_key(&tag.0)).map(member);
+        let unlisted = defined.filter(|tag| !header.positions.contains_key(&tag.0)).map(member);
         let (hops, single): (Vec<_>, Vec<_>) = unlisted.partition(|member| HOP_TAGS.contains(&member.tag));
-        single.into_iter().for_each(|member| frame.add(member));
+        for member in single {
+            header.add(member);
+        }
         if let [count, entry @ ..] = hops.as_slice()
             && [count.tag, entry.first().map_or(0, |first| first.tag)] == HOP_TAGS[..2]
         {
             let rule = Rule::Counts(self.dictionary.groups.len() as u32);
             self.dictionary.groups.push(Scope::new(entry));
-            frame.add(Member { rule, format: Format::Unsigned, ..*count });
+            header.add(Member { rule, format: Format::Unsigned, ..*count });
         }
     }
 
-    fn unfold(
+    fn expand(
         &mut self,
-        names: &Names,
+        names: &NameResolver,
         items: &[Item],
-        place: Place,
+        nesting: Nesting,
         members: &mut Members,
     ) -> Result<(), Problem> {
         for item in items {
-            self.spend(1, item.line)?;
-            self.reach(place.depth, item)?;
-            let required = place.required && item.required;
-            let inside = Place { required, in_required_group: false, depth: place.depth + 1, ..place };
+            self.count_items(1, item.line)?;
+            self.check_depth(nesting.depth, item)?;
+            let required = nesting.required && item.required;
+            let inside = Nesting { required, in_required_group: false, depth: nesting.depth + 1, ..nesting };
             let group = match &item.kind {
                 ItemKind::Component => {
                     self.component(names, item, inside, members)?;
                     continue;
                 }
                 ItemKind::Group(entry) => {
-                    let inside = Place { required: true, in_required_group: item.required, ..inside };
+                    let inside = Nesting { required: true, in_required_group: item.required, ..inside };
                     Some(self.group(names, item, entry, inside)?)
                 }
                 ItemKind::Field => None,
             };
             let tags = names.tags(item)?;
-            self.spend(tags.len(), item.line)?;
+            self.count_items(tags.len(), item.line)?;
             let required = required && tags.len() == 1;
             for &tag in tags {
                 let format = self.formats.get(&tag).copied().unwrap_or_default();
@@ -221,8 +229,8 @@ impl Compiler {
                     rule: group.or_else(|| self.rules.get(&tag).copied()).unwrap_or_default(),
                     format: if group.is_some() { Format::Unsigned } else { format },
                     required,
-                    required_by_group: required && place.in_required_group,
-                    sections: (place.section, place.section),
+                    required_by_group: required && nesting.in_required_group,
+                    sections: (nesting.section, nesting.section),
                     ..Member::default()
                 });
             }
@@ -232,9 +240,9 @@ impl Compiler {
 
     fn component(
         &mut self,
-        names: &Names,
+        names: &NameResolver,
         item: &Item,
-        place: Place,
+        nesting: Nesting,
         members: &mut Members,
     ) -> Result<(), Problem> {
         let items = names.component(item)?;
@@ -243,28 +251,35 @@ impl Compiler {
             return Err(Problem::new(item.line, &cause));
         }
         self.open_components.push(items);
-        self.unfold(names, items, place, members)?;
+        self.expand(names, items, nesting, members)?;
         self.open_components.pop();
         Ok(())
     }
 
-    fn group(&mut self, names: &Names, item: &Item, entry: &[Item], place: Place) -> Result<Rule, Problem> {
+    fn group(
+        &mut self,
+        names: &NameResolver,
+        item: &Item,
+        entry: &[Item],
+        nesting: Nesting,
+    ) -> Result<Rule, Problem> {
         if let Some(&(rule, levels)) = self.compiled_groups.get(&std::ptr::from_ref(item)) {
-            self.reach(place.depth + levels, item)?;
+            self.check_depth(nesting.depth + levels, item)?;
             return Ok(rule);
         }
-        let (mut members, deepest_outside) = (Members::default(), std::mem::take(&mut self.deepest));
-        self.reach(place.depth, item)?;
-        self.unfold(names, entry, place, &mut members)?;
+        let mut members = Members::default();
+        let deepest_outside = std::mem::take(&mut self.deepest);
+        self.check_depth(nesting.depth, item)?;
+        self.expand(names, entry, nesting, &mut members)?;
         let scope = self.scope(&members, item.line)?;
         let rule = Rule::Counts(self.dictionary.groups.len() as u32);
         self.dictionary.groups.push(scope);
-        self.compiled_groups.insert(item, (rule, self.deepest - place.depth));
+        self.compiled_groups.insert(item, (rule, self.deepest - nesting.depth));
         self.deepest = self.deepest.max(deepest_outside);
         Ok(rule)
     }
 
-    fn reach(&mut self, depth: usize, item: &Item) -> Result<(), Problem> {
+    fn check_depth(&mut self, depth: usize, item: &Item) -> Result<(), Problem> {
         self.deepest = self.deepest.max(depth);
         if depth > MAX_NESTING {
             let cause = format!(
@@ -277,32 +292,32 @@ impl Compiler {
     }
 
     fn scope(&mut self, members: &Members, line: u32) -> Result<Scope, Problem> {
-        self.spend(members.list.len(), line)?;
+        self.count_items(members.list.len(), line)?;
         if members.list.len() > MAX_MEMBERS {
             return Err(Problem {
                 line,
                 cause: format!(
-                    "this message or group passes the limit of {MAX_MEMBERS} fields; remove those that are not used"
+                    "this message or group exceeds the limit of {MAX_MEMBERS} fields; remove the unused ones"
                 ),
             });
         }
         Ok(Scope::new(&members.list))
     }
 
-    fn spend(&mut self, items: usize, line: u32) -> Result<(), Problem> {
-        self.unfolded_items += items;
-        if self.unfolded_items > MAX_UNFOLDED_ITEMS {
+    fn count_items(&mut self, items: usize, line: u32) -> Result<(), Problem> {
+        self.expanded_items += items;
+        if self.expanded_items > MAX_EXPANDED_ITEMS {
             return Err(Problem {
                 line,
                 cause: format!(
-                    "the messages unfold to more than the limit of {MAX_UNFOLDED_ITEMS} fields; remove components that repeat each other"
+                    "the messages expand to more than the limit of {MAX_EXPANDED_ITEMS} fields; remove components that repeat each other"
                 ),
             });
         }
         Ok(())
     }
 
-    /// A data field whose name does not reveal its length field takes the one listed before it.
+    /// If a data field's length field was not found by name, uses the LENGTH field listed just before it.
     fn pair_with_length(&mut self, tag: Tag, format: Format, previous: Option<&Member>) {
         let data_fields = &mut self.dictionary.data_fields;
         if let Some(previous) = previous.filter(|previous| previous.format == Format::Length)
@@ -332,7 +347,8 @@ fn format_of(field: &FieldSpec) -> Format {
     }
 }
 
-/// The standard pairs that the dictionary does not use for something else, and those that its names reveal.
+/// The standard length and data pairs whose tags the dictionary does not reuse, and the pairs that it names
+/// `X` and `XLen` or `XLength`.
 fn named_data_fields(fields: &BTreeMap<Tag, FieldSpec>) -> DataFields {
     let tags: HashMap<_, _> = fields.values().map(|field| (field.name.as_str(), field.tag)).collect();
     let length_by_name = |data: &FieldSpec| {
