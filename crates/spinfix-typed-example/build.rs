@@ -7,7 +7,7 @@ fn main() -> Result<(), Error> {
         .messages(["NewOrderSingle", "ExecutionReport", "W"])
         .write("venue.rs")?;
 
-    // For the tests. `generate` prints none of the warnings that this dictionary is made to earn.
+    // For the tests. This dictionary is meant to cause warnings, and `generate` does not print them.
     println!("cargo:rerun-if-changed=dictionaries");
     let odd = Generator::from_file("dictionaries/odd.xml").all_messages().generate()?;
     let folder = std::env::var("OUT_DIR").expect("Cargo sets it");

@@ -1,14 +1,15 @@
 //! Naming the entries of groups.
 //!
-//! One counter has different entries in different places, so an entry is named after the place that defines it.
-//! The whole dictionary is named, so that listing one more message renames nothing.
+//! The same count field has different entries in different places, so an entry is named after the message or
+//! component that defines it. Every group in the dictionary gets a name, so that listing another message
+//! renames nothing.
 
 use std::collections::{BTreeMap, HashMap};
 
 use spinfix_dictionary::{Item, ItemKind, Spec};
 
 use crate::names::Namespace;
-use crate::source::Loaded;
+use crate::source::Dictionaries;
 
 pub(crate) struct EntryNames {
     /// By the address of the group's definition.
@@ -17,15 +18,17 @@ pub(crate) struct EntryNames {
 }
 
 impl EntryNames {
-    pub(crate) fn new(loaded: &Loaded) -> Self {
+    pub(crate) fn new(dictionaries: &Dictionaries) -> Self {
         let mut names = Self { names: HashMap::new(), namespace: Namespace::readers_with_writers() };
-        names.name_components(&loaded.spec);
-        for message in &loaded.spec.messages {
+        names.name_components(&dictionaries.spec);
+        for message in &dictionaries.spec.messages {
             names.name_groups(&message.name, &message.items);
         }
-        loaded.transport.iter().for_each(|transport| names.name_components(transport));
-        names.name_groups("Header", &loaded.frame().header);
-        names.name_groups("Trailer", &loaded.frame().trailer);
+        if let Some(transport) = &dictionaries.transport {
+            names.name_components(transport);
+        }
+        names.name_groups("Header", &dictionaries.header_spec().header);
+        names.name_groups("Trailer", &dictionaries.header_spec().trailer);
         names
     }
 

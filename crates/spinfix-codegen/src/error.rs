@@ -4,7 +4,7 @@ use std::fmt;
 
 use spinfix_dictionary::text::printable;
 
-/// Why no code was generated: the file, the line where there is one, the cause and the mend. `Debug` gives the
+/// Why no code was generated: the file, the line if there is one, the cause and the fix. `Debug` gives the
 /// same text as `Display`, so a build script may return it from `main`.
 pub struct Error(String);
 

@@ -6,9 +6,9 @@ use spinfix_codec::{Tag, tag};
 use spinfix_dictionary::{FieldSpec, Format};
 
 use crate::names::Namespace;
-use crate::source::Loaded;
+use crate::source::Dictionaries;
 
-/// The type of one value, or what the values of an enum are made of.
+/// The type of one value, or the underlying type of an enum's values.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Scalar {
     Text,
@@ -37,14 +37,18 @@ pub(crate) struct Variant<'a> {
 }
 
 impl<'a> Field<'a> {
-    /// Every field, so that names do not depend on the messages that are listed. The later definition of a tag
-    /// counts, and the lowest tag keeps a contested name.
-    pub(crate) fn all(loaded: &'a Loaded) -> BTreeMap<Tag, Self> {
-        let definitions = loaded.transport.iter().chain([&loaded.spec]).flat_map(|spec| &spec.fields);
+    /// Names every field of the dictionary, so that names do not depend on which messages are listed. If a
+    /// tag is defined twice, the later definition is used. If names collide, the lowest tag keeps the plain
+    /// name.
+    pub(crate) fn all(dictionaries: &'a Dictionaries) -> BTreeMap<Tag, Self> {
+        let definitions =
+            dictionaries.transport.iter().chain([&dictionaries.spec]).flat_map(|spec| &spec.fields);
         let specs: BTreeMap<_, _> = definitions.map(|spec| (spec.tag, spec)).collect();
-        let (mut methods, mut enums) = (Namespace::methods(), Namespace::types());
+        let mut methods = Namespace::methods();
+        let mut enums = Namespace::types();
         let field = |(tag, spec): (Tag, &'a FieldSpec)| {
-            let (number, is_enum) = (tag.0.to_string(), is_enum(spec));
+            let number = tag.0.to_string();
+            let is_enum = is_enum(spec);
             let method = methods.claim(&spec.name, "Tag", &number);
             let enum_name = is_enum.then(|| enums.claim(&spec.name, "Tag", &number));
             (
@@ -71,7 +75,8 @@ impl<'a> Field<'a> {
 
     /// A value that is listed twice keeps its first name.
     pub(crate) fn variants(&self) -> Vec<Variant<'a>> {
-        let (mut names, mut seen) = (Namespace::variants(), HashSet::new());
+        let mut names = Namespace::variants();
+        let mut seen = HashSet::new();
         let listed = self.spec.values.iter().filter(|(value, _)| !value.is_empty() && seen.insert(value));
         let variant = |(value, description): &'a (String, String)| Variant {
             name: names.claim(description, "Value", value),
@@ -89,11 +94,12 @@ fn values(spec: &FieldSpec) -> impl Iterator<Item = &str> {
 fn is_enum(spec: &FieldSpec) -> bool {
     let has_names = match spec.format {
         Format::Text | Format::Char | Format::Int | Format::Unsigned => true,
-        // A listed value with a space in it is valid although its words are not.
+        // A listed value that contains a space is valid as a whole, so it cannot be read word by word.
         Format::Words => !values(spec).any(|value| value.contains(' ')),
         _ => false,
     };
-    // The list of messages says which types exist; the values of tag 35 often lag behind it.
+    // MsgType(35) gets no enum: the list of messages defines which types exist, and the values of tag 35 are
+    // often out of date.
     has_names && spec.tag != tag::MSG_TYPE && values(spec).next().is_some()
 }
 
@@ -110,7 +116,7 @@ fn scalar(spec: &FieldSpec) -> Scalar {
     }
 }
 
-/// The narrowest type that spells every value as the dictionary does.
+/// The narrowest type that writes every value exactly as the dictionary does.
 fn enum_scalar(spec: &FieldSpec) -> Scalar {
     let is_number = |value: &str| value.parse::<i64>().is_ok_and(|number| number.to_string() == value);
     let may_be_longer = spec.allows_other_values && spec.format != Format::Char;

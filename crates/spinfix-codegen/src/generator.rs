@@ -1,13 +1,14 @@
-//! What a build script calls.
+//! The API for build scripts.
 
 use std::panic::Location;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
+use crate::emit;
+use crate::error::Error;
 use crate::model::Model;
 use crate::selection::Selection;
-use crate::source::{Loaded, Source};
-use crate::{Error, emit};
+use crate::source::{Dictionaries, Source};
 
 /// Generates the code for some messages of one dictionary.
 #[derive(Clone, Debug)]
@@ -19,7 +20,8 @@ pub struct Generator {
 }
 
 impl Generator {
-    /// Starts from a QuickFIX XML file. In a build script, a relative path starts at the package's folder.
+    /// Starts from a QuickFIX XML file. In a build script, a relative path is relative to the package's
+    /// folder.
     pub fn from_file(path: impl AsRef<Path>) -> Self {
         let dictionary = Source::File(path.as_ref().to_owned());
         Self { dictionary, transport: None, selection: Selection::default() }
@@ -28,8 +30,9 @@ impl Generator {
     /// Starts from the standard dictionary that a session uses when it names no file. FIX 5.0 and later get the
     /// header of FIXT.1.1. It needs the feature `standard-dictionaries`.
     #[cfg(feature = "standard-dictionaries")]
-    pub fn standard(version: crate::ApplVerId) -> Self {
-        let transport = (version >= crate::ApplVerId::Fix50).then_some(Source::StandardTransport);
+    pub fn standard(version: spinfix_dictionary::ApplVerId) -> Self {
+        let transport =
+            (version >= spinfix_dictionary::ApplVerId::Fix50).then_some(Source::StandardTransport);
         Self { dictionary: Source::Standard(version), transport, selection: Selection::default() }
     }
 
@@ -42,14 +45,15 @@ impl Generator {
     /// Adds messages, each by its name (`"NewOrderSingle"`) or its type (`"D"`).
     #[track_caller]
     pub fn messages(mut self, messages: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        let call = Location::caller();
-        self.selection.listed.extend(messages.into_iter().map(|message| (message.as_ref().to_owned(), call)));
+        for message in messages {
+            self.selection.add(message.as_ref(), Location::caller());
+        }
         self
     }
 
-    /// Adds every message of the dictionary. For a large one, that makes a slow build.
+    /// Adds every message of the dictionary. With a large dictionary, the build becomes slow.
     pub fn all_messages(mut self) -> Self {
-        self.selection.takes_all = true;
+        self.selection.add_all();
         self
     }
 
@@ -63,7 +67,7 @@ impl Generator {
         })?;
         let files: Vec<_> =
             self.transport.iter().chain([&self.dictionary]).filter_map(Source::path).collect();
-        // Told of no file, Cargo would run the script after every edit in the package.
+        // If no file is named, Cargo runs the script again after every edit in the package.
         for path in if files.is_empty() { vec![Path::new("Cargo.toml")] } else { files } {
             println!("cargo:rerun-if-changed={}", path.display());
         }
@@ -84,9 +88,9 @@ impl Generator {
     }
 
     fn run(&self, call: &Location<'_>) -> Result<(String, Vec<Error>), Error> {
-        let loaded = Loaded::new(&self.dictionary, self.transport.as_ref())?;
-        let wanted = self.selection.resolve(&loaded.spec, &self.dictionary, call)?;
-        let code = emit::module(&Model::new(&loaded, &wanted), &self.dictionary.title());
-        Ok((code, loaded.warnings))
+        let dictionaries = Dictionaries::new(&self.dictionary, self.transport.as_ref())?;
+        let wanted = self.selection.resolve(&dictionaries.spec, &self.dictionary, call)?;
+        let code = emit::module(&Model::new(&dictionaries, &wanted), &self.dictionary.title());
+        Ok((code, dictionaries.warnings))
     }
 }

@@ -19,7 +19,7 @@
 //! | `Header`, `HeaderWriter` | The dictionary's header |
 //! | `enums`, `groups`, `tag` | The listed values, the entries of groups, and the tags of those messages |
 //!
-//! The code depends on the `spinfix` crate alone, and the same input always gives the same code.
+//! The code depends only on the `spinfix` crate, and the same input always gives the same code.
 
 mod emit;
 mod entry_names;

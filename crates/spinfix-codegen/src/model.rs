@@ -1,4 +1,4 @@
-//! The listed messages, with components unfolded by the validator's rules.
+//! The listed messages, with their components expanded by the same rules as in the validator.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
@@ -9,7 +9,7 @@ use spinfix_dictionary::{Item, ItemKind, MessageSpec, Spec};
 use crate::entry_names::EntryNames;
 use crate::field::Field;
 use crate::names::Namespace;
-use crate::source::Loaded;
+use crate::source::Dictionaries;
 
 pub(crate) struct Model<'a> {
     pub(crate) fields: BTreeMap<Tag, Field<'a>>,
@@ -40,22 +40,34 @@ pub(crate) struct Entry {
 pub(crate) struct Member {
     pub(crate) tag: Tag,
     pub(crate) is_required: bool,
-    /// The entry, if the member counts a group.
+    /// The entry, if the member is a group's count field.
     pub(crate) entry: Option<Rc<Entry>>,
 }
 
 /// Members with distinct tags, in the dictionary's order.
 #[derive(Clone, Default)]
 pub(crate) struct Scope {
-    pub(crate) members: Vec<Member>,
+    members: Vec<Member>,
     positions: HashMap<Tag, usize>,
     /// The tags inside its groups, at any depth.
-    pub(crate) nested: BTreeSet<Tag>,
-    /// How deep its groups nest.
-    pub(crate) depth: usize,
+    nested: BTreeSet<Tag>,
+    /// How deeply its groups nest.
+    depth: usize,
 }
 
 impl Scope {
+    pub(crate) fn members(&self) -> &[Member] {
+        &self.members
+    }
+
+    pub(crate) fn nested_tags(&self) -> &BTreeSet<Tag> {
+        &self.nested
+    }
+
+    pub(crate) fn depth(&self) -> usize {
+        self.depth
+    }
+
     pub(crate) fn get(&self, tag: Tag) -> Option<&Member> {
         self.positions.get(&tag).map(|position| &self.members[*position])
     }
@@ -77,48 +89,57 @@ impl Scope {
     }
 
     fn with(mut self, other: &Self) -> Self {
-        other.members.iter().for_each(|member| self.add(member.clone()));
+        for member in &other.members {
+            self.add(member.clone());
+        }
         self
     }
 }
 
 impl<'a> Model<'a> {
-    pub(crate) fn new(loaded: &'a Loaded, wanted: &BTreeSet<MsgType>) -> Self {
-        let entry_names = EntryNames::new(loaded);
-        let mut unfolder = Unfolder::new(loaded.frame(), &entry_names);
-        let mut header = unfolder.scope(&loaded.frame().header);
-        let mut trailer = unfolder.scope(&loaded.frame().trailer);
-        for tag in loaded.frame().implied_tags() {
+    pub(crate) fn new(dictionaries: &'a Dictionaries, wanted: &BTreeSet<MsgType>) -> Self {
+        let entry_names = EntryNames::new(dictionaries);
+        let mut expander = Expander::new(dictionaries.header_spec(), &entry_names);
+        let mut header = expander.scope(&dictionaries.header_spec().header);
+        let mut trailer = expander.scope(&dictionaries.header_spec().trailer);
+        for tag in dictionaries.header_spec().implied_tags() {
             let scope = if tag.is_trailer() { &mut trailer } else { &mut header };
             scope.add(Member { tag, is_required: false, entry: None });
         }
-        let frame = header.clone().with(&trailer);
+        let header_and_trailer = header.clone().with(&trailer);
 
-        let mut unfolder =
-            Unfolder { entries: unfolder.entries, ..Unfolder::new(&loaded.spec, &entry_names) };
-        let (mut names, mut messages) = (Namespace::readers_with_writers(), Vec::new());
-        for spec in &loaded.spec.messages {
-            // Those that are not listed claim their names too, so that listing one renames no other.
+        let mut expander =
+            Expander { entries: expander.entries, ..Expander::new(&dictionaries.spec, &entry_names) };
+        let mut names = Namespace::readers_with_writers();
+        let mut messages = Vec::new();
+        for spec in &dictionaries.spec.messages {
+            // Messages that are not listed claim their names too, so that listing one never renames another.
             let name = names.claim(&spec.name, "Message", &spec.msg_type.to_string());
             if wanted.contains(&spec.msg_type) {
-                let body = unfolder.scope(&spec.items);
-                messages.push(Message { name, spec, whole: frame.clone().with(&body), body });
+                let body = expander.scope(&spec.items);
+                messages.push(Message { name, spec, whole: header_and_trailer.clone().with(&body), body });
             }
         }
-        let mut entries: Vec<_> = unfolder.entries.into_values().flatten().collect();
+        let mut entries: Vec<_> = expander.entries.into_values().flatten().collect();
         entries.sort_by(|one, other| one.name.cmp(&other.name));
-        Self { fields: Field::all(loaded), data_fields: &loaded.data_fields, header, messages, entries }
+        Self {
+            fields: Field::all(dictionaries),
+            data_fields: &dictionaries.data_fields,
+            header,
+            messages,
+            entries,
+        }
     }
 
-    /// The fields that the generated code reads and writes, by rising tag.
+    /// The fields that the generated code reads and writes, in ascending order of tags.
     pub(crate) fn fields_in_use(&self) -> impl Iterator<Item = &Field<'a>> {
         let tags: BTreeSet<_> = self.messages.iter().flat_map(|message| message.whole.all_tags()).collect();
         tags.into_iter().filter_map(|tag| self.fields.get(&tag))
     }
 }
 
-/// Unfolds the layouts of one file.
-struct Unfolder<'a> {
+/// Expands the components in the layouts of one file.
+struct Expander<'a> {
     spec: &'a Spec,
     tags: HashMap<&'a str, Vec<Tag>>,
     entry_names: &'a EntryNames,
@@ -126,29 +147,29 @@ struct Unfolder<'a> {
     entries: HashMap<*const Item, Option<Rc<Entry>>>,
 }
 
-impl<'a> Unfolder<'a> {
+impl<'a> Expander<'a> {
     fn new(spec: &'a Spec, entry_names: &'a EntryNames) -> Self {
         Self { spec, tags: spec.tags_by_name(), entry_names, entries: HashMap::new() }
     }
 
     fn scope(&mut self, items: &[Item]) -> Scope {
         let mut scope = Scope::default();
-        self.unfold(items, true, &mut scope);
+        self.expand(items, true, &mut scope);
         scope
     }
 
-    fn unfold(&mut self, items: &[Item], is_required: bool, scope: &mut Scope) {
+    fn expand(&mut self, items: &[Item], is_required: bool, scope: &mut Scope) {
         for item in items {
             let is_required = is_required && item.required;
             let entry = match &item.kind {
                 ItemKind::Component => {
-                    self.unfold(&self.spec.components[&item.name], is_required, scope);
+                    self.expand(&self.spec.components[&item.name], is_required, scope);
                     continue;
                 }
                 ItemKind::Group(items) => self.entry(item, items),
                 ItemKind::Field => None,
             };
-            // Where a name stands for two tags, either may come, so neither is required.
+            // If two tags have the same name, either may appear, so neither is required.
             let tags = &self.tags[item.name.as_str()];
             for &tag in tags {
                 scope.add(Member { tag, is_required: is_required && tags.len() == 1, entry: entry.clone() });
@@ -156,13 +177,14 @@ impl<'a> Unfolder<'a> {
         }
     }
 
-    /// A group with no members has no entry, and its counter is a plain field.
+    /// A group with no members has no entry, and its count field is a plain field.
     fn entry(&mut self, group: &Item, items: &[Item]) -> Option<Rc<Entry>> {
         if let Some(entry) = self.entries.get(&std::ptr::from_ref(group)) {
             return entry.clone();
         }
         let mut scope = self.scope(items);
-        let (name, counter) = (self.entry_names.of(group).to_owned(), self.tags[group.name.as_str()][0]);
+        let name = self.entry_names.of(group).to_owned();
+        let counter = self.tags[group.name.as_str()][0];
         let entry = (!scope.members.is_empty()).then(|| {
             scope.members[0].is_required = true;
             Rc::new(Entry { name, counter, scope })

@@ -1,35 +1,35 @@
-//! From a dictionary's names to Rust's.
+//! Converting a dictionary's names to Rust identifiers.
 
 use std::collections::HashSet;
 
-/// Rust's keywords in any edition, and the methods that readers and writers have of their own.
-const TAKEN_METHODS: &str = "abstract as async await become box break const continue crate do dyn else enum extern \
+/// Rust's keywords in any edition, and the methods that every reader or writer has.
+const RESERVED_METHODS: &str = "abstract as async await become box break const continue crate do dyn else enum extern \
     false final fn for gen if impl in let loop macro match mod move mut override priv pub ref return self static \
     struct super trait true try type typeof unsafe unsized use virtual where while yield \
     clone copy fields from header into read reply send set write";
 
 /// The names that the generated code uses without a path, and its own types.
-const TAKEN_TYPES: &str = "Self AsRef Err FnMut FnOnce From IntoIterator Iterator None Ok Option Result Some T \
+const RESERVED_TYPES: &str = "Self AsRef Err FnMut FnOnce From IntoIterator Iterator None Ok Option Result Some T \
     AnyMessage Header HeaderWriter";
 
-const TAKEN_VARIANTS: &str = "Self Unlisted";
+const RESERVED_VARIANTS: &str = "Self Unlisted";
 
-/// The names of one kind that must differ from each other.
+/// A set of identifiers that must differ from each other.
 pub(crate) struct Namespace {
     case: fn(&str) -> String,
-    taken: &'static str,
-    /// Whether every name also takes that of its writer.
+    reserved: &'static str,
+    /// Whether each name also reserves the name of its writer.
     has_writers: bool,
     claimed: HashSet<String>,
 }
 
 impl Namespace {
     pub(crate) fn methods() -> Self {
-        Self { case: snake_case, taken: TAKEN_METHODS, has_writers: false, claimed: HashSet::new() }
+        Self { case: snake_case, reserved: RESERVED_METHODS, has_writers: false, claimed: HashSet::new() }
     }
 
     pub(crate) fn types() -> Self {
-        Self { case: camel_case, taken: TAKEN_TYPES, ..Self::methods() }
+        Self { case: camel_case, reserved: RESERVED_TYPES, ..Self::methods() }
     }
 
     pub(crate) fn readers_with_writers() -> Self {
@@ -37,11 +37,11 @@ impl Namespace {
     }
 
     pub(crate) fn variants() -> Self {
-        Self { taken: TAKEN_VARIANTS, ..Self::types() }
+        Self { reserved: RESERVED_VARIANTS, ..Self::types() }
     }
 
-    /// An identifier for `name`. If an earlier claim has it, `code` is added: a tag, a type or a value. A name
-    /// with no ASCII letter or digit becomes `kind` with `code`.
+    /// Returns a unique identifier for `name`. If an earlier claim has that identifier, `code` (a tag, a type
+    /// or a value) is appended. A name with no ASCII letter or digit becomes `kind` followed by `code`.
     pub(crate) fn claim(&mut self, name: &str, kind: &str, code: &str) -> String {
         let coded = format!("{} {code}", if words(name).is_empty() { kind } else { name });
         let plain = (!words(name).is_empty()).then(|| name.to_owned());
@@ -49,9 +49,9 @@ impl Namespace {
             plain.into_iter().chain([coded.clone()]).chain((2..).map(|n| format!("{coded} {n}")));
         loop {
             let identifier = self.identifier(&candidates.next().expect("the numbers do not end"));
-            let twin = if self.has_writers { writer_of(&identifier) } else { identifier.clone() };
-            if !self.claimed.contains(&identifier) && !self.claimed.contains(&twin) {
-                self.claimed.extend([identifier.clone(), twin]);
+            let writer = if self.has_writers { writer_of(&identifier) } else { identifier.clone() };
+            if !self.claimed.contains(&identifier) && !self.claimed.contains(&writer) {
+                self.claimed.extend([identifier.clone(), writer]);
                 return identifier;
             }
         }
@@ -61,7 +61,7 @@ impl Namespace {
         let plain = (self.case)(name);
         if plain.starts_with(|first: char| first.is_ascii_digit()) {
             format!("_{plain}")
-        } else if self.taken.split_whitespace().any(|taken| taken == plain) {
+        } else if self.reserved.split_whitespace().any(|reserved| reserved == plain) {
             format!("{plain}_")
         } else {
             plain
@@ -85,7 +85,7 @@ fn camel_case(name: &str) -> String {
     words(name).iter().map(|word| word[..1].to_ascii_uppercase() + &word[1..].to_ascii_lowercase()).collect()
 }
 
-/// The usual case converters make `no_party_i_ds` of `NoPartyIDs`.
+/// Splits a name into words. The usual case converters would turn `NoPartyIDs` into `no_party_i_ds`.
 fn words(name: &str) -> Vec<&str> {
     let mut words = Vec::new();
     for part in name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|part| !part.is_empty()) {

@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use spinfix_codec::DataFields;
 use spinfix_dictionary::{Dictionary, Problem, Spec};
 
-use crate::Error;
+use crate::error::Error;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Source {
     File(PathBuf),
     #[cfg(feature = "standard-dictionaries")]
-    Standard(crate::ApplVerId),
+    Standard(spinfix_dictionary::ApplVerId),
     #[cfg(feature = "standard-dictionaries")]
     StandardTransport,
 }
@@ -47,7 +47,7 @@ impl Source {
         }
     }
 
-    fn blame(&self, problem: Problem) -> Error {
+    fn locate(&self, problem: Problem) -> Error {
         Error::new(problem.in_file(self.to_string()))
     }
 }
@@ -64,31 +64,32 @@ impl fmt::Display for Source {
     }
 }
 
-/// Dictionaries that the validator has compiled: every name in use is defined, and the nesting is bounded.
-pub(crate) struct Loaded {
+/// Dictionaries that compiled without error, so every name in use is defined and the nesting is bounded.
+pub(crate) struct Dictionaries {
     pub(crate) spec: Spec,
     pub(crate) transport: Option<Spec>,
     pub(crate) data_fields: DataFields,
     pub(crate) warnings: Vec<Error>,
 }
 
-impl Loaded {
+impl Dictionaries {
     pub(crate) fn new(dictionary: &Source, transport: Option<&Source>) -> Result<Self, Error> {
         let mut warnings = Vec::new();
         let mut load = |source: &Source, transport: Option<&Spec>| {
             let spec = source.load()?;
-            warnings.extend(spec.warnings().iter().map(|warning| source.blame(warning.clone())));
-            let compiled = Dictionary::compile(&spec, transport).map_err(|problem| source.blame(problem))?;
+            warnings.extend(spec.warnings().iter().map(|warning| source.locate(warning.clone())));
+            let compiled = Dictionary::compile(&spec, transport).map_err(|problem| source.locate(problem))?;
             Ok((spec, compiled.data_fields().clone()))
         };
-        // The transport alone goes first, so that a fault in it is blamed on its own file.
+        // The transport dictionary is first compiled alone, so that a fault in it is reported with its own
+        // file.
         let transport = transport.map(|source| load(source, None)).transpose()?.map(|(spec, _)| spec);
         let (spec, data_fields) = load(dictionary, transport.as_ref())?;
         Ok(Self { spec, transport, data_fields, warnings })
     }
 
     /// The dictionary that has the header and the trailer.
-    pub(crate) fn frame(&self) -> &Spec {
+    pub(crate) fn header_spec(&self) -> &Spec {
         self.transport.as_ref().unwrap_or(&self.spec)
     }
 }

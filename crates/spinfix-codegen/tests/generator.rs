@@ -1,4 +1,4 @@
-//! The generator as a build script sees it. `spinfix-typed-example` compiles and tests the code itself.
+//! The generator's API. `spinfix-typed-example` compiles and tests the generated code.
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -65,8 +65,8 @@ fn a_name_does_not_depend_on_which_messages_are_listed() {
 fn a_misspelt_message_names_the_call_and_suggests_the_right_one() {
     for wrong in ["NewOrderSingel", "new_order_single", "NewOrder", "d", "35=D"] {
         let error = generate(VENUE, &[wrong]).unwrap_err();
-        let mend = format!("venue.xml has no message {wrong:?}; did you mean \"NewOrderSingle\" (35=D)?");
-        assert!(error.starts_with(concat!(file!(), ":")) && error.ends_with(&mend), "{error}");
+        let advice = format!("venue.xml has no message {wrong:?}; did you mean \"NewOrderSingle\" (35=D)?");
+        assert!(error.starts_with(concat!(file!(), ":")) && error.ends_with(&advice), "{error}");
     }
     let error = generate(VENUE, &["Z"]).unwrap_err();
     assert!(error.ends_with(r#"such as "NewOrderSingle" (35=D), "News" (35=B)"#), "{error}");
@@ -91,7 +91,7 @@ fn a_fault_in_the_dictionary_names_its_file_and_line() {
 }
 
 #[test]
-fn a_fault_in_the_transport_is_blamed_on_the_transport() {
+fn a_fault_in_the_transport_dictionary_names_that_file() {
     let (_folder, application) = saved(VENUE);
     let (_other, faulty) =
         saved(VENUE.replace("<messages>", r#"<header><field name="Who"/></header><messages>"#));
@@ -113,8 +113,8 @@ fn a_standard_version_needs_no_file() {
 }
 
 #[test]
-fn write_fills_out_dir_and_tells_cargo_of_the_files_and_their_warnings() {
-    // The test runs itself as the build script, to have an environment and an output of its own.
+fn write_fills_out_dir_and_tells_cargo_about_the_files_and_their_warnings() {
+    // The test runs itself as the build script, in a process with its own environment and output.
     if let Some(path) = env::var_os("DICTIONARY_OF_THE_SCRIPT") {
         return Generator::from_file(path).messages(["D"]).write("venue.rs").unwrap();
     }
@@ -126,8 +126,8 @@ fn write_fills_out_dir_and_tells_cargo_of_the_files_and_their_warnings() {
     assert!(printed.contains(&format!("cargo:warning={}:13: ", path.display())), "{printed}");
     assert_eq!(fs::read_to_string(folder.path().join("venue.rs")).ok(), generate(VENUE, &["D"]).ok());
 
-    let complaint = String::from_utf8(script.env_remove("OUT_DIR").output().unwrap().stderr).unwrap();
-    assert!(complaint.contains("OUT_DIR is not set"), "{complaint}");
+    let stderr = String::from_utf8(script.env_remove("OUT_DIR").output().unwrap().stderr).unwrap();
+    assert!(stderr.contains("OUT_DIR is not set"), "{stderr}");
 }
 
 /// Users' code depends on every name, signature, variant and required field that version 0.1.0 generates. The

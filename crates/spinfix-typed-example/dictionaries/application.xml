@@ -1,4 +1,4 @@
-<!-- The application half of a FIXT pair. Its HopGrp is not that of the transport. -->
+<!-- The application half of a FIXT pair. Its HopGrp differs from the transport dictionary's. -->
 <fix type="FIX" major="5" minor="0">
   <header/>
   <messages>

@@ -1,4 +1,4 @@
-<!-- Every oddity that the generator must cope with. It has no root type, msgcat or ResendRequest. -->
+<!-- Every irregularity that the generator must handle. It has no root type, msgcat or ResendRequest. -->
 <fix major="4" minor="4">
   <header>
     <!-- Trimmed, and with fields and a group of the venue. -->
@@ -72,7 +72,7 @@
         <field name="Route" required="N"/>
       </group>
     </message>
-    <!-- Text, Memo and NoNotes stand both in groups and outside. NoSteps may hold the tag that opens a leg. -->
+    <!-- Text, Memo and NoNotes appear both in groups and outside. NoSteps may contain the tag that starts a leg. -->
     <message name="Shared" msgtype="U4">
       <field name="Account" required="N"/>
       <group name="NoLegs" required="N">
@@ -222,7 +222,7 @@
     </field>
     <!-- A standard tag with a meaning of its own. -->
     <field number="54" name="Side" type="PRICE"/>
-    <!-- Data without its length, with one that its name reveals, and with the one before it. 355 is no data here. -->
+    <!-- Data fields: without a length field, with one found by name, and with one listed before it. 355 is not data here. -->
     <field number="96" name="RawData" type="DATA"/>
     <field number="5201" name="BlobLen" type="INT"/>
     <field number="5202" name="Blob" type="DATA"/>
@@ -231,7 +231,7 @@
     <field number="355" name="EncodedText" type="INT"/>
     <field number="5205" name="FileLen" type="LENGTH"/>
     <field number="5206" name="File" type="DATA"/>
-    <!-- Counters typed INT, and one name for two of them. -->
+    <!-- Count fields of type INT, and one name for two of them. -->
     <field number="5300" name="NoFiles" type="INT"/>
     <field number="5301" name="NoRoutes" type="INT"/>
     <field number="5302" name="NoLegs" type="INT">

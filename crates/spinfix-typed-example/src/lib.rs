@@ -1,4 +1,5 @@
-//! A strategy on typed messages. `build.rs` generates them, and `docs/typed-messages.md` explains them.
+//! A strategy that uses typed messages. `build.rs` generates them, and `docs/typed-messages.md` explains
+//! them.
 
 use spinfix::{Decimal, FieldError, Message, Outbox, Reject, Strategy};
 
@@ -10,18 +11,20 @@ pub mod venue {
     include!(concat!(env!("OUT_DIR"), "/venue.rs"));
 }
 
-/// The messages of `dictionaries/odd.xml`, which has every oddity that the generator must cope with.
+/// The messages of `dictionaries/odd.xml`, which has every irregularity that the generator must handle.
 pub mod odd {
     include!(concat!(env!("OUT_DIR"), "/odd.rs"));
 }
 
-/// Fills every order at its limit.
+/// Fills every order at its limit price.
 pub struct Filler;
 
 impl Strategy for Filler {
     fn on_message(&mut self, message: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
         let order = NewOrderSingle::read(message)?;
-        let (id, side, parties) = (order.cl_ord_id()?, order.side()?, order.no_party_ids()?);
+        let id = order.cl_ord_id()?;
+        let side = order.side()?;
+        let parties = order.no_party_ids()?;
         let quantity = order.order_qty()?;
         let price = order.price()?.ok_or(FieldError::Missing(tag::PRICE))?;
         ExecutionReport::reply(out, |report| {
@@ -34,7 +37,7 @@ impl Strategy for Filler {
     }
 }
 
-/// The manual's examples compile.
+/// Compiles the manual's examples as doctests.
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/typed-messages.md")]
 struct Manual;

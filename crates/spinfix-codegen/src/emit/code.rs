@@ -9,7 +9,7 @@ macro_rules! put {
 
 pub(super) use put;
 
-/// Source that indents itself by the braces that end and start its lines.
+/// Source code that is indented automatically, by the braces at the start and end of its lines.
 #[derive(Default)]
 pub(super) struct Code {
     text: String,
@@ -34,7 +34,8 @@ impl Code {
     }
 }
 
-/// A dictionary's text as a code span of a comment, in which nothing can be taken for markup or end the line.
+/// Quotes a dictionary's text as a code span for a doc comment, so that it cannot be read as markup or end
+/// the line.
 pub(super) fn quoted(text: impl Display) -> String {
     let shown = |c: char| match c {
         '`' => "'".to_owned(),

@@ -9,7 +9,7 @@ pub(super) fn emit(code: &mut Code, model: &Model) {
     for field in model.fields_in_use() {
         let Some(name) = &field.enum_name else { continue };
         let (generics, lifetime) = if field.enum_borrows() { ("<'a>", "'a") } else { ("", "'static") };
-        let listed = Enum {
+        let emitter = EnumEmitter {
             field,
             variants: field.variants(),
             name: format!("{name}{generics}"),
@@ -17,25 +17,27 @@ pub(super) fn emit(code: &mut Code, model: &Model) {
             scalar: types::scalar(field.scalar, lifetime),
             is_open: field.spec.allows_other_values,
         };
-        listed.declare(code);
-        listed.read(code);
-        listed.write(code);
+        emitter.declare(code);
+        emitter.read(code);
+        emitter.write(code);
     }
 }
 
-struct Enum<'m> {
+struct EnumEmitter<'m> {
     field: &'m Field<'m>,
     variants: Vec<Variant<'m>>,
     /// With its generics.
     name: String,
     generics: &'static str,
     scalar: String,
+    /// Whether the dictionary allows values that it does not list.
     is_open: bool,
 }
 
-impl Enum<'_> {
+impl EnumEmitter<'_> {
     fn declare(&self, code: &mut Code) {
-        let (Self { name, scalar, .. }, title) = (self, types::title(self.field));
+        let Self { name, scalar, .. } = self;
+        let title = types::title(self.field);
         put!(code, "", "/// The values of {title}.", "#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]");
         put!(code, "pub enum {name} {{");
         for Variant { name, value, description } in &self.variants {
@@ -67,7 +69,7 @@ impl Enum<'_> {
 
     fn write(&self, code: &mut Code) {
         let Self { name, generics, scalar, .. } = self;
-        put!(code, "", "impl{generics} {name} {{", "/// The value as the field spells it.");
+        put!(code, "", "impl{generics} {name} {{", "/// The value on the wire.");
         put!(code, "#[inline]", "pub const fn value(self) -> {scalar} {{", "match self {{");
         for variant in &self.variants {
             code.line(format_args!("Self::{} => {},", variant.name, self.literal(variant)));

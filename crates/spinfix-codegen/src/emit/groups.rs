@@ -1,7 +1,8 @@
 //! A reader and a writer for the entry of each group.
 
+use super::accessor::accessors_of;
 use super::code::{Code, put};
-use super::{accessor, getters, setters, types};
+use super::{getters, setters, types};
 use crate::model::{Entry, Model};
 use crate::names::writer_of;
 
@@ -13,7 +14,7 @@ pub(super) fn emit(code: &mut Code, model: &Model) {
         put!(
             code,
             "",
-            "/// Writes an entry of {title}, in the dictionary's order whatever that of the calls."
+            "/// Writes an entry of {title}, in the dictionary's order, whatever the order of the calls."
         );
         writer(code, model, entry);
     }
@@ -23,14 +24,20 @@ fn reader(code: &mut Code, model: &Model, Entry { name, scope, .. }: &Entry) {
     getters::declare(code, name);
     put!(code, "", "impl<'a> {name}<'a> {{");
     let layout = format!("&super::layouts::groups::{name}");
-    getters::emit(code, &accessor::of(model, scope, true), &layout, &scope.nested);
+    getters::emit(code, &accessors_of(model, scope, true), &layout, scope.nested_tags());
     put!(code, "}}");
 }
 
 fn writer(code: &mut Code, model: &Model, Entry { name, scope, .. }: &Entry) {
-    let (writer, accessors) = (writer_of(name), setters::writable(accessor::of(model, scope, true)));
+    let writer = writer_of(name);
+    let accessors = setters::writable(accessors_of(model, scope, true));
     setters::open(code, &writer);
-    put!(code, "", "/// Writes a received entry as it came, in place of all the setters below.", "#[inline]");
+    put!(
+        code,
+        "",
+        "/// Copies a received entry unchanged. Use it instead of the other setters.",
+        "#[inline]"
+    );
     put!(
         code,
         "pub fn copy(&mut self, entry: {name}<'_>) -> &mut Self {{",
@@ -40,7 +47,8 @@ fn writer(code: &mut Code, model: &Model, Entry { name, scope, .. }: &Entry) {
     );
     setters::emit(code, &accessors);
 
-    let (fill, marks) = (setters::closure("FnMut", &writer, ", T"), accessors.len() + 1);
+    let fill = setters::closure("FnMut", &writer, ", T");
+    let marks = accessors.len() + 1;
     put!(code, "", "#[inline(always)]");
     put!(code, "pub(super) fn write<T>(writer: &mut spinfix::Writer<'_>, item: T, fill: &mut {fill}) {{");
     put!(code, "let mut marks = [0; {marks}];");

@@ -1,11 +1,12 @@
-//! The tables by which readers find where a group ends.
+//! The tables that readers use to find where a group ends.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::code::{Code, put};
 use crate::model::{Model, Scope};
 
-/// Each layout has the name of its reader, and messages and entries may share a name.
+/// Each layout is named after its reader. A message and an entry may have the same name, so each kind has its
+/// own module.
 pub(super) fn emit(code: &mut Code, model: &Model) {
     put!(code, "#[allow(non_upper_case_globals)]", "pub mod messages {{");
     for message in &model.messages {
@@ -13,16 +14,16 @@ pub(super) fn emit(code: &mut Code, model: &Model) {
     }
     put!(code, "}}", "", "#[allow(non_upper_case_globals)]", "pub mod groups {{");
     for entry in &model.entries {
-        layout(code, &entry.name, &format!("entry({}, ", entry.scope.members[0].tag.0), &entry.scope);
+        layout(code, &entry.name, &format!("entry({}, ", entry.scope.members()[0].tag.0), &entry.scope);
     }
     put!(code, "}}");
 }
 
 fn layout(code: &mut Code, name: &str, call: &str, scope: &Scope) {
-    let tags: BTreeSet<_> = scope.members.iter().map(|member| member.tag.0).collect();
+    let tags: BTreeSet<_> = scope.members().iter().map(|member| member.tag.0).collect();
     let tags = Vec::from_iter(tags);
     let entries: BTreeMap<_, _> = scope
-        .members
+        .members()
         .iter()
         .filter_map(|member| Some((member.tag.0, &member.entry.as_ref()?.name)))
         .collect();

@@ -1,4 +1,5 @@
-//! The methods of a writer, whose one field is its `Draft`. A member's number is its place among the setters.
+//! The methods of a writer, whose only field is its `Draft`. A member's number is its position among the
+//! setters.
 
 use spinfix_codec::{Tag, WriteError, Writer};
 
@@ -8,7 +9,7 @@ use super::types;
 use crate::field::Scalar;
 use crate::names::writer_of;
 
-/// Those of `accessors` that are an application's to write.
+/// Keeps the accessors of the fields that an application may write.
 pub(super) fn writable(mut accessors: Vec<Accessor>) -> Vec<Accessor> {
     accessors.retain(|accessor| !is_reserved(accessor.member.tag));
     accessors
@@ -20,12 +21,12 @@ fn is_reserved(tag: Tag) -> bool {
     matches!(writer.finish(), Err(WriteError::Reserved(_)))
 }
 
-/// The bound of a closure that takes and returns `writer`. `more` are its other parameters.
+/// The trait bound of a closure that takes and returns `writer`. `more` lists its other parameters.
 pub(super) fn closure(kind: &str, writer: &str, more: &str) -> String {
     format!("impl for<'x, 'y, 'z> {kind}(&'x mut {writer}<'y, 'z>{more}) -> &'x mut {writer}<'y, 'z>")
 }
 
-/// Declares a writer, and opens the block of its methods. The caller has written its comment.
+/// Declares a writer, and opens its `impl` block. The caller has already emitted its doc comment.
 pub(super) fn open(code: &mut Code, writer: &str) {
     put!(code, "#[derive(Debug)]", "pub struct {writer}<'d, 'b>(spinfix::typed::Draft<'d, 'b>);", "");
     put!(code, "impl {writer}<'_, '_> {{", "/// Sets a field that the dictionary does not list here.");
@@ -36,8 +37,8 @@ pub(super) fn open(code: &mut Code, writer: &str) {
 
 pub(super) fn emit(code: &mut Code, accessors: &[Accessor]) {
     for (number, accessor) in accessors.iter().enumerate() {
-        let need = if is_required(accessor) { "required" } else { "optional" };
-        setter(code, accessor, need, &call(number, accessor));
+        let presence = if is_required(accessor) { "required" } else { "optional" };
+        setter(code, accessor, presence, &call(number, accessor));
     }
 }
 
@@ -63,10 +64,11 @@ fn is_required(accessor: &Accessor) -> bool {
 }
 
 fn setter(code: &mut Code, accessor: &Accessor, note: &str, call: &str) {
-    let (method, title) = (&accessor.field.method, types::title(accessor.field));
+    let method = &accessor.field.method;
+    let title = types::title(accessor.field);
     let more = match accessor {
         _ if accessor.member.entry.is_some() => {
-            " `fill` writes an entry for each item, and they are counted.".into()
+            " `fill` writes an entry for each item. The count field is written automatically.".into()
         }
         Accessor { length: Some(length), .. } => format!(" Its length goes in tag {}.", length.tag.0),
         _ => String::new(),

@@ -1,5 +1,5 @@
-//! Typed messages against access by tag, in instructions counted by callgrind:
-//! `cargo bench -p spinfix-typed-example`.
+//! Compares typed messages with access by tag, in instructions counted by callgrind: `cargo bench -p
+//! spinfix-typed-example`.
 
 mod read;
 mod write;
@@ -15,13 +15,14 @@ use spinfix_typed_example::venue::{ExecutionReport, MarketDataSnapshotFullRefres
 
 use self::write::Values;
 
-/// How far above access by tag a count may be. The compiler's choices of registers and inlining move both.
+/// The highest allowed ratio of a typed count to the count by tag. Register allocation and inlining make both
+/// vary.
 const TOLERANCE: f64 = 1.05;
 
 type Write = fn(&mut Writer<'_>, &Values);
 type Read = fn(Fields<'_>) -> Result<i64, FieldError>;
 
-/// One message, with each function by tag and then typed.
+/// One message. Each array has the function by tag, then the typed one.
 struct Case {
     title: &'static str,
     msg_type: spinfix::MsgType,
@@ -54,15 +55,17 @@ fn main() -> anyhow::Result<()> {
     if env::args().any(|argument| argument == "--work") {
         return CASES.iter().try_for_each(work);
     }
-    ensure!(!cfg!(debug_assertions), "the counts are those of a release build; use `cargo bench`");
+    ensure!(!cfg!(debug_assertions), "the counts need a release build; use `cargo bench`");
     let titles = CASES.iter().flat_map(|case| ["write", "read"].map(|verb| format!("{verb} {}", case.title)));
-    let mut dearer = Vec::new();
+    let mut too_slow = Vec::new();
     println!("{:<32}{:>8}{:>8}", "", "by tag", "typed");
     for (title, [by_tag, typed]) in titles.zip(counts()?.as_chunks().0) {
         println!("{title:<32}{by_tag:>8}{typed:>8}");
-        dearer.extend((*typed as f64 > *by_tag as f64 * TOLERANCE).then_some(title));
+        if *typed as f64 > *by_tag as f64 * TOLERANCE {
+            too_slow.push(title);
+        }
     }
-    ensure!(dearer.is_empty(), "typed access clearly costs more: {}", dearer.join("; "));
+    ensure!(too_slow.is_empty(), "typed access clearly costs more: {}", too_slow.join("; "));
     Ok(())
 }
 
@@ -93,9 +96,10 @@ fn counted(work: &mut dyn FnMut()) {
     black_box(());
 }
 
-/// Both ways must give the same result, or the counts would say nothing.
+/// Runs one case both ways. They must give the same result, or the counts would not be comparable.
 fn work(case: &Case) -> anyhow::Result<()> {
-    let (values, mut buffer) = (Values::sample(), [0; 2048]);
+    let values = Values::sample();
+    let mut buffer = [0; 2048];
     let frames = case.write.map(|write| {
         let frame = encode(&mut buffer, "FIX.4.4", case.msg_type, |writer| {
             write::header(writer, &values);
@@ -106,7 +110,7 @@ fn work(case: &Case) -> anyhow::Result<()> {
     });
     let [by_tag, typed] = frames;
     let frame = by_tag?;
-    ensure!(frame == typed?, "{} is written in two ways", case.title);
+    ensure!(frame == typed?, "{} is written differently by tag and typed", case.title);
 
     let mut decoder = Decoder::new(256);
     let message = decoder.decode(&frame, &DataFields::standard())?;
@@ -115,6 +119,6 @@ fn work(case: &Case) -> anyhow::Result<()> {
         counted(&mut || sum = read(*message));
         sum
     });
-    ensure!(by_tag? == typed?, "{} is read in two ways", case.title);
+    ensure!(by_tag? == typed?, "{} is read differently by tag and typed", case.title);
     Ok(())
 }

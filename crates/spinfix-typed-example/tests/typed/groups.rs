@@ -1,4 +1,4 @@
-//! Where a group ends, and whose a tag is that stands both inside and outside.
+//! Where a group ends, and where a tag belongs that appears both inside and outside a group.
 
 use proptest::prelude::*;
 use spinfix::{FieldError, Tag};
@@ -21,7 +21,7 @@ fn an_entry_holds_its_nested_groups_and_ends_at_a_field_of_the_message() {
 }
 
 #[test]
-fn a_tag_that_the_dictionary_lacks_does_not_end_a_group() {
+fn an_undefined_tag_does_not_end_a_group() {
     assert_eq!(
         parties("453=2|9000=a|448=A|9000=b|452=3|448=B|55=X|").unwrap(),
         ["448=A|9000=b|452=3|", "448=B|"]
@@ -29,7 +29,7 @@ fn a_tag_that_the_dictionary_lacks_does_not_end_a_group() {
 }
 
 #[test]
-fn the_member_after_the_count_opens_each_entry() {
+fn the_member_after_the_count_starts_each_entry() {
     assert_eq!(
         parties("453=2|9000=a|452=3|448=A|802=1|523=x|452=1|448=B|55=X|").unwrap(),
         ["452=3|448=A|802=1|523=x|", "452=1|448=B|"]
@@ -55,7 +55,7 @@ fn a_count_that_does_not_match_is_an_error() {
 }
 
 #[test]
-fn a_shared_tag_is_the_last_entry_s_once_and_then_the_message_s() {
+fn a_shared_tag_belongs_to_the_last_entry_once_and_then_to_the_message() {
     let texts = |fields: &str| {
         let message: Shared = read(&format!("35=U4|{fields}"));
         let notes: Vec<_> = message.no_notes().unwrap().map(|note| note.text().map(text)).collect();
@@ -70,7 +70,7 @@ fn a_shared_tag_is_the_last_entry_s_once_and_then_the_message_s() {
 }
 
 #[test]
-fn a_header_tag_in_an_entry_is_not_the_header_s() {
+fn a_header_tag_in_an_entry_does_not_belong_to_the_header() {
     let fields = written(|writer| {
         Shared::write(writer, |message| message.no_legs([1], |leg, n| leg.leg(n).qty(n).sender_sub_id("LEG")))
     });
@@ -84,7 +84,8 @@ type Note = (String, Option<String>);
 struct Leg {
     text: Option<String>,
     notes: Vec<Note>,
-    /// Each has its own Leg and Memo, since the wire cannot say whose those are otherwise.
+    /// Each step has its own Leg and Memo. Otherwise it would be ambiguous on the wire where those fields
+    /// belong.
     steps: Vec<String>,
     memo: Option<String>,
 }
@@ -148,7 +149,7 @@ fn read_back(message: Shared<'_>) -> Result<Content, FieldError> {
     Ok(Content { legs, notes, text: message.text().map(owned), memo: message.memo().map(owned) })
 }
 
-/// Any run of the fields that `Shared` may hold, with counts that are often right.
+/// Any sequence of the fields that `Shared` may contain, with counts that are often right.
 fn any_fields() -> impl Strategy<Value = String> {
     let pieces = "1=a 58=t 5406=m 5302=0 5302=1|5402=l|5403=1 5302=2|5402=l|5403=1 5402=l|5403=1 5402=l \
         5303=0 5303=1|5404=n 5303=2|5404=n 5404=n 5304=1|5405=s 5405=s";

@@ -1,7 +1,7 @@
 //! The generated code, as a program uses it.
 
 mod groups;
-mod oddities;
+mod irregular;
 mod reading;
 mod strategy;
 mod wire;

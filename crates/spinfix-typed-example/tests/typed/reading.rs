@@ -28,7 +28,7 @@ fn only_a_required_field_is_an_error_when_absent() {
 }
 
 #[test]
-fn a_malformed_optional_field_is_not_taken_for_an_absent_one() {
+fn a_malformed_optional_field_is_not_treated_as_absent() {
     assert_eq!(read::<NewOrderSingle>("35=D|44=1,5|").price(), Err(FieldError::Malformed(tag::PRICE)));
 }
 
@@ -41,7 +41,7 @@ fn a_value_that_is_not_listed_is_refused_as_incorrect_and_can_be_read_by_tag() {
 }
 
 #[test]
-fn a_field_that_allows_other_values_gives_them() {
+fn a_field_that_allows_other_values_returns_them() {
     let reason = |value| read::<ExecutionReport>(&format!("35=8|103={value}|")).ord_rej_reason();
     assert_eq!(reason("99"), Ok(Some(OrdRejReason::Other)));
     assert_eq!(reason("001"), Ok(Some(OrdRejReason::UnknownSymbol)));

@@ -1,4 +1,4 @@
-//! Two gateways trade typed messages over loopback, and validate them by the same dictionary.
+//! Two gateways trade typed messages over loopback, and validate them with the same dictionary.
 
 use std::sync::mpsc;
 use std::time::Duration;
@@ -12,7 +12,7 @@ use spinfix_typed_example::venue::{AnyMessage, MarketDataSnapshotFullRefresh, Ne
 
 use crate::wire::text;
 
-/// Tells what comes of its sends.
+/// Reports the outcome of each of its sends.
 struct Buyer(mpsc::Sender<String>);
 
 fn order(
@@ -41,7 +41,9 @@ impl Strategy for Buyer {
             Event::Ready => {
                 let price = Some(Decimal::new(15, 1));
                 for (id, price) in [(None, price), (Some("A"), price), (Some("B"), None)] {
-                    order(out, session, id, price).inspect(|error| self.0.send(error.to_string()).unwrap());
+                    if let Some(error) = order(out, session, id, price) {
+                        self.0.send(error.to_string()).unwrap();
+                    }
                 }
                 MarketDataSnapshotFullRefresh::reply(out, |book| book.no_md_entries(0..0, |entry, _| entry));
             }
@@ -53,7 +55,9 @@ impl Strategy for Buyer {
 
     fn on_message(&mut self, message: Message<'_>, _: &mut Outbox<'_>) -> Result<(), Reject> {
         if let AnyMessage::ExecutionReport(report) = AnyMessage::read(message)? {
-            let (status, quantity, price) = (report.ord_status()?, report.cum_qty()?, report.avg_px()?);
+            let status = report.ord_status()?;
+            let quantity = report.cum_qty()?;
+            let price = report.avg_px()?;
             self.0
                 .send(format!("{status:?} {quantity} at {price} for {:?}", report.no_party_ids()?))
                 .unwrap();
@@ -82,13 +86,13 @@ fn a_typed_strategy_fills_an_order_and_its_errors_reach_the_peer() {
         "role = 'initiator'\nsender_comp_id = 'C'\ntarget_comp_id = 'V'\nheart_bt_int = 30\n\
         socket_connect_host = '127.0.0.1'\nsocket_connect_port = {port}"
     );
-    let (tell, told) = mpsc::channel();
-    let _client = start(&initiator, &stores[1], Buyer(tell));
+    let (sender, receiver) = mpsc::channel();
+    let _client = start(&initiator, &stores[1], Buyer(sender));
     let outcomes = [
         "ClOrdID(11) is required, and was not set",
         "Filled 5 at 1.5 for 448=DESK|452=3|",
         "Conditionally required field missing: Price(44)",
         "Unsupported Message Type",
     ];
-    assert_eq!(outcomes.map(|_| told.recv_timeout(Duration::from_secs(60)).unwrap()), outcomes);
+    assert_eq!(outcomes.map(|_| receiver.recv_timeout(Duration::from_secs(60)).unwrap()), outcomes);
 }

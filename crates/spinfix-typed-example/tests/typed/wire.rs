@@ -28,7 +28,7 @@ pub fn read<T: From<Fields<'static>>>(text: &str) -> T {
     T::from(*message(text))
 }
 
-/// What the strictest validation by `odd.xml` says.
+/// Validates against `odd.xml`, with every check on.
 pub fn validate(text: &str) -> Result<(), Violation> {
     ODD.validate(&message(text), &Checks { group_order: true, ..Checks::default() })
 }
@@ -40,10 +40,10 @@ pub fn written(
 }
 
 pub fn written_in(
-    room: usize,
+    capacity: usize,
     fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
 ) -> Result<String, WriteError> {
-    let mut buffer = vec![0; room];
+    let mut buffer = vec![0; capacity];
     let mut writer = Writer::new(&mut buffer);
     fill(&mut writer);
     Ok(text(writer.finish()?.bytes).replace('\x01', "|"))

@@ -24,7 +24,7 @@ fn order_with(
 }
 
 #[test]
-fn setters_take_values_and_options() {
+fn setters_accept_values_and_options() {
     let order = order_with(|order| {
         order.order_qty(100).price(Some(Decimal::new(15, 1))).account(None::<&str>).symbol(b"X");
         order.time_in_force(Raw('Z')).set(Tag(9000), true)
@@ -76,7 +76,7 @@ fn data_gets_its_length_and_only_data_may_hold_soh() {
 }
 
 #[test]
-fn words_are_parted_by_spaces_and_none_write_nothing() {
+fn words_are_separated_by_spaces_and_an_empty_list_writes_nothing() {
     let both = [ExecInst::AllOrNone, ExecInst::ParticipateDontInitiate];
     assert_eq!(order_with(|order| order.exec_inst(both)).unwrap(), "…18=G 6|");
     assert_eq!(order_with(|order| order.exec_inst([None::<ExecInst>])).unwrap(), "…");
@@ -90,9 +90,9 @@ fn header_fields_go_ahead_of_the_body() {
 }
 
 #[test]
-fn entries_are_counted_whatever_their_iterator_promised() {
-    struct Promises(usize, std::ops::Range<usize>);
-    impl Iterator for Promises {
+fn entries_are_counted_whatever_the_size_hint_says() {
+    struct WithSizeHint(usize, std::ops::Range<usize>);
+    impl Iterator for WithSizeHint {
         type Item = usize;
         fn next(&mut self) -> Option<usize> {
             self.1.next()
@@ -101,10 +101,9 @@ fn entries_are_counted_whatever_their_iterator_promised() {
             (self.0, None)
         }
     }
-    for (promised, count) in [0, 1, 9, 10].into_iter().flat_map(|one| [0, 1, 9, 10].map(|other| (one, other)))
-    {
+    for (hint, count) in [0, 1, 9, 10].into_iter().flat_map(|one| [0, 1, 9, 10].map(|other| (one, other))) {
         let order = order_with(|order| {
-            order.no_party_ids(Promises(promised, 0..count), |e, id| e.party_id(id)).text("x")
+            order.no_party_ids(WithSizeHint(hint, 0..count), |e, id| e.party_id(id)).text("x")
         });
         let counter = if count > 0 { format!("453={count}|") } else { String::new() };
         let entries: String = (0..count).map(|id| format!("448={id}|")).collect();
@@ -138,7 +137,7 @@ fn an_entry_keeps_the_order_of_the_dictionary_with_unlisted_fields_last() {
 }
 
 #[test]
-fn received_entries_are_copied_as_they_came() {
+fn received_entries_are_copied_unchanged() {
     let group = "453=2|448=A|452=77|802=1|523=x|448=B|";
     let parties = read::<NewOrderSingle>(&format!("35=D|{group}55=X|")).no_party_ids().unwrap();
     let copied = order_with(|order| order.no_party_ids(parties.clone(), |entry, party| entry.copy(party)));
@@ -151,8 +150,8 @@ fn received_entries_are_copied_as_they_came() {
 
 #[test]
 fn a_buffer_that_is_too_small_by_any_amount_is_an_error() {
-    let order = |room| {
-        written_in(room, |writer| {
+    let order = |capacity| {
+        written_in(capacity, |writer| {
             NewOrderSingle::write(writer, |order| {
                 order.cl_ord_id("A").exec_inst([ExecInst::AllOrNone; 2]).encoded_text("abc");
                 order
@@ -164,5 +163,5 @@ fn a_buffer_that_is_too_small_by_any_amount_is_an_error() {
     };
     let whole = "57=DESK|9000=1|11=A|18=G G|354=3|355=abc|453=2|448=0|452=5|448=1|452=5|54=1|40=1|60=T|";
     assert_eq!(order(whole.len()).unwrap(), whole);
-    assert!((0..whole.len()).all(|room| order(room) == Err(WriteError::Full)));
+    assert!((0..whole.len()).all(|capacity| order(capacity) == Err(WriteError::Full)));
 }

@@ -1,4 +1,4 @@
-//! What the oddities of `odd.xml` become, and a FIXT pair.
+//! The code generated for the irregular dictionary `odd.xml`, and for a pair of FIXT dictionaries.
 
 use spinfix::{Decimal, FieldError, FromValue, Tag, WriteError};
 use spinfix_typed_example::odd::enums::*;
@@ -6,13 +6,13 @@ use spinfix_typed_example::odd::{self, Blobs, Names, Nested, Routed, Values, tag
 
 use crate::wire::{read, text, validate, written};
 
-/// Private, so that what is not used would earn a warning.
+/// Private, so that the compiler would warn if the generated code did not allow unused items.
 mod pair {
     include!(concat!(env!("OUT_DIR"), "/pair.rs"));
 }
 
 #[test]
-fn names_that_rust_or_the_generated_code_has_taken_still_reach_their_tags() {
+fn fields_with_reserved_names_keep_their_tags() {
     let fields = written(|writer| {
         Names::write(writer, |names| {
             names
@@ -39,7 +39,7 @@ fn names_that_rust_or_the_generated_code_has_taken_still_reach_their_tags() {
 }
 
 #[test]
-fn messages_with_contested_names_keep_their_types() {
+fn messages_with_colliding_names_keep_their_types() {
     let types = [
         Names::MSG_TYPE,
         odd::Option_::MSG_TYPE,
@@ -97,7 +97,7 @@ fn values_of_every_shape_are_written_and_read() {
 }
 
 #[test]
-fn an_unlisted_value_cannot_smuggle_in_a_field() {
+fn an_unlisted_value_cannot_inject_a_field() {
     let fields =
         written(|writer| Values::write(writer, |values| values.venue(Venue::Unlisted(b"X\x0158=x"))));
     assert_eq!(fields, Err(WriteError::Delimiter(tag::VENUE)));
@@ -120,7 +120,7 @@ fn data_has_the_length_field_that_the_validator_expects() {
 }
 
 #[test]
-fn a_field_goes_where_the_dictionary_s_header_says_and_the_venue_s_own_behind_the_standard_ones() {
+fn the_dictionary_defines_the_header_and_venue_fields_follow_the_standard_ones() {
     let fields = written(|writer| {
         Routed::write(writer, |routed| {
             routed.text("t").on_behalf_of_comp_id("B").recv_window(5);
@@ -145,7 +145,7 @@ fn a_field_is_required_if_every_component_around_it_is_or_if_any_mention_is() {
 }
 
 #[test]
-fn a_group_may_open_an_entry_be_empty_or_have_two_counters() {
+fn a_group_may_start_an_entry_be_empty_or_have_two_count_fields() {
     let fields = written(|writer| {
         Nested::write(writer, |nested| {
             nested.leg("l").account("a").no_nothings(0).no_twins_5309([1], |entry, n| entry.item2(n));
