@@ -13,5 +13,3 @@ mod refusals;
 mod restart;
 mod signals;
 mod stdio;
-
-use spinfix_test_support::cli as support;

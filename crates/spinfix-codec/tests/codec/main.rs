@@ -3,5 +3,3 @@
 mod messages;
 mod properties;
 mod values;
-
-use spinfix_test_support::codec as laws;

@@ -2,8 +2,7 @@
 
 use spinfix_codec::tag::*;
 use spinfix_codec::*;
-
-use crate::laws::{framed, frames_of};
+use spinfix_test_support::codec::{framed, frames_of};
 
 const MAX_LEN: usize = 4096;
 

@@ -1,8 +1,7 @@
 //! Numbers, decimals and timestamps.
 
 use spinfix_codec::{Decimal, FromValue, Precision, Timestamp, TimestampCache};
-
-use crate::laws::text;
+use spinfix_test_support::codec::text;
 
 fn decimal(text: &str) -> Decimal {
     text.parse().unwrap()

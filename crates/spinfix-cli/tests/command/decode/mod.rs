@@ -8,8 +8,7 @@ mod streams;
 use std::fs;
 
 use serde_json::Value;
-
-use crate::support::process::{Ended, Process, spinfix};
+use spinfix_test_support::cli::process::{Ended, Process, spinfix};
 
 const HEADER: &str = "34=2|49=A|52=20240102-03:04:05|56=B|";
 
