@@ -144,11 +144,11 @@ struct Summary {
 impl Summary {
     fn of(mut entry: Entry<'_>) -> Self {
         let bytes = match &mut entry.record {
-            Record::Sent(Sent { frame, .. }) | Record::Received { frame, .. } => std::mem::read_header(frame),
+            Record::Sent(Sent { frame, .. }) | Record::Received { frame, .. } => std::mem::take(frame),
             Record::Consumed { frame: bytes, .. } | Record::Queued { body: bytes, .. } => {
-                std::mem::read_header(bytes)
+                std::mem::take(bytes)
             }
-            Record::Note { bytes } => std::mem::read_header(bytes),
+            Record::Note { bytes } => std::mem::take(bytes),
             _ => &[],
         };
         let must_be_kept = !matches!(entry.record, Record::Checkpoint(_) | Record::Seal);
