@@ -29,6 +29,18 @@ pub(crate) struct Folder {
     is_durable: bool,
     copy_on_write: Option<CopyOnWrite>,
     lock: File,
+    /// The id of the process that took the lock.
+    locked_by: u32,
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        // Closing the file is not enough: a child process that is being started has a copy of the descriptor. Such a
+        // child must not release its parent's lock, though.
+        if self.locked_by == std::process::id() {
+            let _ = self.lock.unlock();
+        }
+    }
 }
 
 impl Folder {
@@ -50,7 +62,13 @@ impl Folder {
                 .try_for_each(|parent| sync_folder(parent, &lock))
                 .map_err(&io_error)?;
         }
-        Ok(Self { copy_on_write: CopyOnWrite::of(&path), path, is_durable, lock })
+        Ok(Self {
+            copy_on_write: CopyOnWrite::of(&path),
+            path,
+            is_durable,
+            lock,
+            locked_by: std::process::id(),
+        })
     }
 
     pub(crate) fn copy_on_write(&self) -> Option<CopyOnWrite> {
@@ -239,4 +257,19 @@ pub(crate) fn is_journal_file(path: &Path) -> bool {
         || path.ends_with(TEMP_NAME)
         || path.ends_with(HINT_NAME)
         || path.ends_with(LOCK_NAME)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_copy_of_the_descriptor_as_in_a_child_process_does_not_keep_a_closed_folder_locked() {
+        let store = tempfile::tempdir().unwrap();
+        let folder = Folder::lock(store.path(), false).unwrap();
+        let _inherited = folder.lock.try_clone().unwrap();
+        assert!(matches!(Folder::lock(store.path(), false), Err(OpenError::Locked { .. })));
+        drop(folder);
+        assert!(Folder::lock(store.path(), false).is_ok());
+    }
 }
