@@ -11,7 +11,7 @@ use spinfix_session::SessionStatus;
 use crate::attempt::{Authenticator, Denial, LogonAttempt};
 use crate::hash::PasswordHash;
 use crate::password_file::{self, PasswordFile};
-use crate::policy::Policy;
+use crate::policy::PasswordPolicy;
 use crate::secret::Secret;
 
 /// A password as it appears in the configuration.
@@ -42,7 +42,7 @@ pub struct AccountSettings {
     /// When the configured password expires, in seconds since 1970.
     pub expires: Option<i64>,
     /// The password policy.
-    pub policy: Policy,
+    pub policy: PasswordPolicy,
     /// The file that stores the hash of a changed password.
     pub file: PathBuf,
 }

@@ -37,7 +37,7 @@ impl fmt::Debug for CredentialsSettings {
 
 /// What the acceptor's answer to our Logon says about a password change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reply {
+pub enum LogonReply {
     /// The Logon was refused, or there was no answer.
     Failed = 1,
     /// The Logon was accepted, without a SessionStatus.
@@ -50,7 +50,7 @@ pub enum Reply {
     Refused,
 }
 
-impl Reply {
+impl LogonReply {
     /// What a Logon or Logout with this SessionStatus means.
     pub fn of(is_logon: bool, status: Option<SessionStatus>) -> Self {
         match status {
@@ -75,7 +75,7 @@ enum Offer {
 
 /// The outcome of a password change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Change {
+pub enum PasswordChange {
     /// The new password is in effect.
     Made,
     /// The old password stays in effect, and the new one is no longer sent.
@@ -99,7 +99,7 @@ pub struct Credentials {
     passwords: Mutex<Passwords>,
     /// Whether the configured values can be sent as they are, with no password change and no encryption.
     is_plain: AtomicBool,
-    /// The [`Reply`] that has not been processed yet, or 0.
+    /// The [`LogonReply`] that has not been processed yet, or 0.
     last_reply: AtomicU8,
 }
 
@@ -137,7 +137,7 @@ impl Credentials {
         self.is_plain.store(false, Ordering::Release);
     }
 
-    /// Whether [`write_now`](Self::write_now) is enough, and replies need no [`settle`](Self::settle).
+    /// Whether [`write_now`](Self::write_now) is enough, and replies need no [`process_reply`](Self::process_reply).
     pub fn is_plain(&self) -> bool {
         self.is_plain.load(Ordering::Acquire)
     }
@@ -169,34 +169,44 @@ impl Credentials {
     }
 
     /// Records the reply to the last Logon.
-    pub fn answered_now(&self, reply: Reply) {
+    pub fn record_reply_now(&self, reply: LogonReply) {
         self.last_reply.store(reply as u8, Ordering::Release);
     }
 
     /// Updates the password change from the last recorded reply. Call it before the next [`write`](Self::write).
-    pub fn settle(&self) -> io::Result<Option<Change>> {
+    pub fn process_reply(&self) -> io::Result<Option<PasswordChange>> {
         let mut passwords = self.lock();
         let code = self.last_reply.swap(0, Ordering::AcqRel);
-        let reply = [Reply::Failed, Reply::Silent, Reply::Unchanged, Reply::Changed, Reply::Refused]
-            .into_iter()
-            .find(|reply| *reply as u8 == code);
+        let reply = [
+            LogonReply::Failed,
+            LogonReply::Silent,
+            LogonReply::Unchanged,
+            LogonReply::Changed,
+            LogonReply::Refused,
+        ]
+        .into_iter()
+        .find(|reply| *reply as u8 == code);
         let Some(reply) = reply else { return Ok(None) };
         if !std::mem::take(&mut passwords.is_change_in_flight) {
             return Ok(None);
         }
         let (offer, change) = match (reply, passwords.offer) {
-            (Reply::Failed, Offer::Both) => (Offer::NewOnly, None),
-            (Reply::Failed, Offer::NewOnly) => (Offer::OldOnly, None),
-            (Reply::Failed, Offer::OldOnly) => (Offer::Both, None),
-            (Reply::Silent, Offer::Both) => (Offer::NewOnly, Some(Change::Unconfirmed)),
-            (Reply::Unchanged, Offer::Both) => (Offer::Both, Some(Change::Unconfirmed)),
-            (Reply::Refused, Offer::Both) | (_, Offer::OldOnly) => (Offer::Both, Some(Change::Refused)),
-            (Reply::Changed, Offer::Both) | (_, Offer::NewOnly) => (Offer::Both, Some(Change::Made)),
+            (LogonReply::Failed, Offer::Both) => (Offer::NewOnly, None),
+            (LogonReply::Failed, Offer::NewOnly) => (Offer::OldOnly, None),
+            (LogonReply::Failed, Offer::OldOnly) => (Offer::Both, None),
+            (LogonReply::Silent, Offer::Both) => (Offer::NewOnly, Some(PasswordChange::Unconfirmed)),
+            (LogonReply::Unchanged, Offer::Both) => (Offer::Both, Some(PasswordChange::Unconfirmed)),
+            (LogonReply::Refused, Offer::Both) | (_, Offer::OldOnly) => {
+                (Offer::Both, Some(PasswordChange::Refused))
+            }
+            (LogonReply::Changed, Offer::Both) | (_, Offer::NewOnly) => {
+                (Offer::Both, Some(PasswordChange::Made))
+            }
         };
         passwords.offer = offer;
-        if change == Some(Change::Refused) {
+        if change == Some(PasswordChange::Refused) {
             passwords.new = None;
-        } else if change == Some(Change::Made) {
+        } else if change == Some(PasswordChange::Made) {
             passwords.current = passwords.new.take();
             let hash = PasswordHash::of(passwords.current.as_ref().map_or(&[], Secret::expose))
                 .map_err(io::Error::other)?;

@@ -23,11 +23,11 @@ mod venue;
 
 pub use account::{Account, AccountSettings, StoredPassword};
 pub use attempt::{Authenticator, Denial, LogonAttempt};
-pub use credentials::{Change, Credentials, CredentialsSettings, Reply};
+pub use credentials::{Credentials, CredentialsSettings, LogonReply, PasswordChange};
 pub use hash::{HashError, PasswordHash, hash_password};
-pub use logon_limiter::{Caller, Slowdown};
+pub use logon_limiter::{LogonLimiter, LogonSource};
 pub use logon_rules::{Assignment, LogonRules};
-pub use policy::Policy;
+pub use policy::PasswordPolicy;
 pub use secret::Secret;
 pub use signer::{LogonSigner, SignError};
 pub use signing::{PasswordDecrypter, PasswordEncrypter, VenueKey};

@@ -16,12 +16,12 @@ const FORGET_AFTER: Duration = Duration::from_secs(300);
 /// The source of a Logon: an address, and the session that it names. So clients that share a NAT router are not
 /// delayed by each other's failures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Caller {
+pub struct LogonSource {
     address: IpAddr,
     session: usize,
 }
 
-impl Caller {
+impl LogonSource {
     /// An IPv6 /64 counts as one address, since one host usually has a whole /64.
     pub fn new(address: IpAddr, session: usize) -> Self {
         let address = match address.to_canonical() {
@@ -33,7 +33,7 @@ impl Caller {
 }
 
 struct FailureRecord {
-    source: Caller,
+    source: LogonSource,
     failures: u32,
     last_failure: Moment,
     next_allowed: Moment,
@@ -48,19 +48,19 @@ impl FailureRecord {
 }
 
 /// The sources that have failed recently. It does not allocate after construction.
-pub struct Slowdown {
+pub struct LogonLimiter {
     records: Vec<FailureRecord>,
 }
 
-impl Default for Slowdown {
+impl Default for LogonLimiter {
     fn default() -> Self {
         Self { records: Vec::with_capacity(MAX_SOURCES) }
     }
 }
 
-impl Slowdown {
+impl LogonLimiter {
     /// Whether a Logon from `source` may be checked now. If so, the delay starts again for its next Logon.
-    pub fn take_turn(&mut self, source: Caller, now: Moment) -> bool {
+    pub fn try_acquire(&mut self, source: LogonSource, now: Moment) -> bool {
         self.records.retain(|record| now < record.last_failure + FORGET_AFTER);
         let Some(record) = self.find(source) else { return true };
         let is_due = record.next_allowed <= now;
@@ -72,14 +72,14 @@ impl Slowdown {
 
     /// Records a successful Logon. It adds no delay, so clients that share a source with a failing one can all log on.
     /// Earlier failures stay counted, or one valid login would allow unlimited guesses at other logins.
-    pub fn succeeded(&mut self, source: Caller, now: Moment) {
+    pub fn succeeded(&mut self, source: LogonSource, now: Moment) {
         if let Some(record) = self.find(source) {
             record.next_allowed = now.max(record.last_failure + record.delay());
         }
     }
 
     /// Records that a Logon from `source` had wrong credentials.
-    pub fn failed(&mut self, source: Caller, now: Moment) {
+    pub fn failed(&mut self, source: LogonSource, now: Moment) {
         if self.find(source).is_none() {
             if self.records.len() == MAX_SOURCES
                 && let Some(oldest) = (0..MAX_SOURCES).min_by_key(|at| self.records[*at].last_failure)
@@ -95,7 +95,7 @@ impl Slowdown {
         }
     }
 
-    fn find(&mut self, source: Caller) -> Option<&mut FailureRecord> {
+    fn find(&mut self, source: LogonSource) -> Option<&mut FailureRecord> {
         self.records.iter_mut().find(|record| record.source == source)
     }
 }

@@ -6,7 +6,7 @@ const MAX_LEN: usize = 1024;
 
 /// The rules for an account's passwords.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Policy {
+pub struct PasswordPolicy {
     /// Whether the peer may change its password.
     pub allows_change: bool,
     /// The minimum number of characters.
@@ -19,7 +19,7 @@ pub struct Policy {
     pub warning: Duration,
 }
 
-impl Default for Policy {
+impl Default for PasswordPolicy {
     fn default() -> Self {
         Self {
             allows_change: false,
@@ -31,7 +31,7 @@ impl Default for Policy {
     }
 }
 
-impl Policy {
+impl PasswordPolicy {
     /// Fails with the rule that `new` breaks.
     pub(crate) fn check(&self, new: &[u8], current: &[u8], username: Option<&[u8]>) -> Result<(), String> {
         let classes: [fn(&u8) -> bool; 4] =

@@ -20,7 +20,12 @@ fn settings(folder: &TempDir, password: &str) -> AccountSettings {
         login: Some("304".into()),
         password: Some(StoredPassword::Plain(Secret::new(password))),
         expires: None,
-        policy: Policy { allows_change: true, min_classes: 2, max_age: Some(30 * DAY), ..Policy::default() },
+        policy: PasswordPolicy {
+            allows_change: true,
+            min_classes: 2,
+            max_age: Some(30 * DAY),
+            ..PasswordPolicy::default()
+        },
         file: folder.path().join("accounts/fund.password"),
     }
 }
@@ -149,26 +154,28 @@ fn an_allowed_network_also_matches_ipv4_mapped_addresses() {
 
 #[test]
 fn failed_logons_delay_only_their_own_source_and_expire() {
-    let caller = |address: &str, session| Caller::new(address.parse::<IpAddr>().unwrap(), session);
+    let caller = |address: &str, session| LogonSource::new(address.parse::<IpAddr>().unwrap(), session);
     let [guesser, client, other_session] =
         [caller("2001:db8::1", 0), caller("2001:db8:0:1::1", 0), caller("2001:db8::1", 1)];
-    let mut slowdown = Slowdown::default();
+    let mut slowdown = LogonLimiter::default();
     let at = |millis: u64| Moment(millis * 1_000_000);
     let guesses = (0..10_000).filter(|millis| {
-        let is_turn = slowdown.take_turn(guesser, at(*millis));
+        let is_turn = slowdown.try_acquire(guesser, at(*millis));
         if is_turn {
             slowdown.failed(guesser, at(*millis));
         }
-        assert!(slowdown.take_turn(client, at(*millis)) && slowdown.take_turn(other_session, at(*millis)));
+        assert!(
+            slowdown.try_acquire(client, at(*millis)) && slowdown.try_acquire(other_session, at(*millis))
+        );
         is_turn
     });
     assert_eq!(guesses.collect::<Vec<_>>(), [0, 1, 2, 127, 377, 877, 1877, 3877, 5877, 7877, 9877]);
-    assert!(!slowdown.take_turn(caller("2001:db8::2", 0), at(10_000)));
+    assert!(!slowdown.try_acquire(caller("2001:db8::2", 0), at(10_000)));
     for _ in 0..3 {
-        assert!(slowdown.take_turn(guesser, at(12_000)));
+        assert!(slowdown.try_acquire(guesser, at(12_000)));
         slowdown.succeeded(guesser, at(12_000));
     }
-    assert!((0..3).all(|_| slowdown.take_turn(guesser, at(400_000))));
+    assert!((0..3).all(|_| slowdown.try_acquire(guesser, at(400_000))));
 }
 
 #[test]
@@ -183,23 +190,29 @@ fn an_initiator_tries_both_passwords_until_it_knows_which_is_valid() {
         })
         .unwrap()
     };
-    let logons = |replies: &[Reply]| {
+    let logons = |replies: &[LogonReply]| {
         let credentials = open();
-        let logon = |reply: &Reply| {
+        let logon = |reply: &LogonReply| {
             let fields = written(|out| credentials.write(out).unwrap());
-            credentials.answered_now(*reply);
-            credentials.settle().unwrap();
+            credentials.record_reply_now(*reply);
+            credentials.process_reply().unwrap();
             fields
         };
         replies.iter().map(logon).collect::<Vec<_>>()
     };
-    assert_eq!(logons(&[Reply::Refused, Reply::Silent]), ["554=old|925=new", "554=old"]);
+    assert_eq!(logons(&[LogonReply::Refused, LogonReply::Silent]), ["554=old|925=new", "554=old"]);
     assert_eq!(
-        logons(&[Reply::Failed, Reply::Failed, Reply::Silent, Reply::Silent]),
+        logons(&[LogonReply::Failed, LogonReply::Failed, LogonReply::Silent, LogonReply::Silent]),
         ["554=old|925=new", "554=new", "554=old", "554=old"]
     );
-    let unconfirmed = [Reply::Unchanged, Reply::Silent, Reply::Silent, Reply::Failed, Reply::Silent];
+    let unconfirmed = [
+        LogonReply::Unchanged,
+        LogonReply::Silent,
+        LogonReply::Silent,
+        LogonReply::Failed,
+        LogonReply::Silent,
+    ];
     assert_eq!(logons(&unconfirmed), ["554=old|925=new", "554=old|925=new", "554=new", "554=new", "554=new"]);
-    assert_eq!(logons(&[Reply::Failed, Reply::Failed]), ["554=new", "554=new"]);
+    assert_eq!(logons(&[LogonReply::Failed, LogonReply::Failed]), ["554=new", "554=new"]);
     assert!(open().is_plain());
 }

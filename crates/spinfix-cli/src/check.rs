@@ -8,7 +8,7 @@ use spinfix::{Config, Diagnostic};
 use crate::config_file;
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct CheckArgs {
     /// The configuration: TOML if its name ends in .toml, and QuickFIX settings otherwise.
     config: PathBuf,
     /// Convert QuickFIX settings to TOML. Each secret is replaced by an environment variable, which a warning names.
@@ -19,7 +19,7 @@ pub struct Arguments {
     show_secrets: bool,
 }
 
-pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
+pub fn main(arguments: &CheckArgs) -> anyhow::Result<()> {
     let output = if arguments.toml {
         let (toml, warnings) = Config::cfg_to_toml(&arguments.config, arguments.show_secrets)
             .map_err(config_file::all_errors)?;

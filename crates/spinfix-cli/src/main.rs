@@ -48,7 +48,7 @@ enum Command {
     /// Inspect and control a running gateway: status, log out, disable, reset, reload.
     Ctl(ctl::CtlArgs),
     /// Load a configuration and every file that it names, and list its sessions.
-    Check(check::Arguments),
+    Check(check::CheckArgs),
     /// Read a password from the terminal or standard input, and print its hash for the PasswordHash key.
     HashPassword,
     /// Plot HdrHistogram interval logs by percentile, as SVG.
@@ -59,7 +59,7 @@ enum Command {
     #[command(subcommand)]
     Journal(journal::JournalCommand),
     /// Show the FIX messages in a log, with the names of fields and values. Secrets are masked.
-    Decode(decode::Arguments),
+    Decode(decode::DecodeArgs),
     /// Print a shell completion script for this command.
     Completions {
         /// The shell that will read the script.

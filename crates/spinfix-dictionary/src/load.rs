@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 
 use crate::limits::MAX_FILE_LEN;
 use crate::spec::{Problem, Spec};
-use crate::text::{Text, TextError, printable};
+use crate::text::{TextError, TextFile, printable};
 
 impl Spec {
     /// Reads a QuickFIX data dictionary of up to 64 MiB, in any encoding that [`Text`] reads.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = path.as_ref();
         let text =
-            Text::read(path, MAX_FILE_LEN).map_err(|error| LoadError::Unreadable(path.into(), error))?;
+            TextFile::read(path, MAX_FILE_LEN).map_err(|error| LoadError::Unreadable(path.into(), error))?;
         Self::from_xml(text.as_str()).map_err(|problem| problem.in_file(path))
     }
 

@@ -184,7 +184,7 @@ impl Journal {
 
     /// Prefetches the memory for the next records into the CPU cache. Call it when the loop is idle.
     #[inline]
-    pub fn fetch_ahead(&self) {
+    pub fn prefetch(&self) {
         self.writer.prefetch();
     }
 

@@ -62,7 +62,7 @@ impl Identity {
     }
 
     /// Whether a peer's Logon matches this session or template.
-    pub fn is_named_by(&self, logon: &Message<'_>) -> bool {
+    pub fn matches_logon(&self, logon: &Message<'_>) -> bool {
         self.rank(logon).is_some()
     }
 
@@ -94,7 +94,7 @@ impl Identity {
 
     /// The identity that this template gives to a Logon. Each `*` is replaced by the Logon's value, or removed if the
     /// Logon has no such SubID or LocationID. Fails with the tag of an ID that is too long or is not printable ASCII.
-    pub fn filled_from(&self, logon: &Message<'_>) -> Result<Self, Tag> {
+    pub fn instantiate_for(&self, logon: &Message<'_>) -> Result<Self, Tag> {
         let mut wildcard_tags = Vec::new();
         let mut fill = |(tag, ours): (Tag, Option<&str>)| {
             if ours != Some(Self::ANY_COMP_ID) {
@@ -102,7 +102,7 @@ impl Identity {
             }
             wildcard_tags.push(tag);
             let is_usable = |text: &&str| {
-                text.len() <= Self::MAX_FILLED_LEN
+                text.len() <= Self::MAX_WILDCARD_ID_LEN
                     && *text != Self::ANY_COMP_ID
                     && text.bytes().all(|byte| (b' '..=b'~').contains(&byte))
             };
@@ -125,7 +125,7 @@ impl Identity {
     }
 
     /// The longest ID that a template accepts from a Logon. The escaped ID must fit in a folder name.
-    pub const MAX_FILLED_LEN: usize = 64;
+    pub const MAX_WILDCARD_ID_LEN: usize = 64;
 
     /// Each ID, with the tag that it has in the peer's messages.
     fn ids(&self) -> [(Tag, Option<&str>); 6] {

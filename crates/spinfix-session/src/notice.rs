@@ -17,7 +17,7 @@ pub enum Notice {
     /// The session is ready: the Logons left no gap, or that gap is closed. Reported once for each connection.
     Ready,
     /// We requested a resend from the first number through the second. A second number of 0 means to the end.
-    AskedForResend(SeqNum, SeqNum),
+    SentResendRequest(SeqNum, SeqNum),
     /// We began to resend the messages from the first number through the second.
     Resending(SeqNum, SeqNum),
     /// The gap queue is full, so this message was dropped. It will be requested again.
@@ -31,7 +31,7 @@ pub enum Notice {
     /// We sent a Reject.
     Rejected(SeqNum, MsgType, Violation),
     /// We rejected this message because it exceeded the receive rate limit.
-    RejectedAsExcess(SeqNum),
+    RejectedOverRate(SeqNum),
     /// The peer rejected our message with this number, for this reason.
     RejectedByPeer(SeqNum, PeerText),
     /// Like `RejectedByPeer`, but the reject cannot be delivered to the strategy yet, or at all.
@@ -66,8 +66,8 @@ impl fmt::Display for Notice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Ready => write!(f, "ready"),
-            Self::AskedForResend(begin, SeqNum(0)) => write!(f, "asked for the messages from {begin} on"),
-            Self::AskedForResend(begin, end) => write!(f, "asked for the messages {begin} to {end}"),
+            Self::SentResendRequest(begin, SeqNum(0)) => write!(f, "asked for the messages from {begin} on"),
+            Self::SentResendRequest(begin, end) => write!(f, "asked for the messages {begin} to {end}"),
             Self::Resending(begin, end) => write!(f, "resending {begin} to {end}"),
             Self::GapQueueFull(first) => {
                 write!(
@@ -83,7 +83,7 @@ impl fmt::Display for Notice {
             Self::Rejected(seq_num, msg_type, violation) => {
                 write!(f, "rejected message {seq_num} (35={msg_type}): {violation}")
             }
-            Self::RejectedAsExcess(seq_num) => {
+            Self::RejectedOverRate(seq_num) => {
                 write!(f, "rejected message {seq_num}, which exceeded ReceiveRate")
             }
             Self::RejectedByPeer(seq_num, text) | Self::RejectedByPeerOutOfSequence(seq_num, text) => {

@@ -14,7 +14,7 @@ pub use spinfix_session::Identity;
 
 /// A configured session, a template, or a session of a template.
 #[derive(Clone)]
-pub struct Session {
+pub struct OfflineSession {
     config: Arc<SessionConfig>,
     name: String,
     identity: Identity,
@@ -23,7 +23,7 @@ pub struct Session {
     max_message_len: usize,
 }
 
-/// The result of [`Session::check_period`].
+/// The result of [`OfflineSession::check_period`].
 pub struct PeriodCheck {
     /// Whether a gateway would reset the stored sequence numbers.
     pub is_reset_due: bool,
@@ -34,8 +34,8 @@ pub struct PeriodCheck {
 }
 
 /// The configured sessions and templates, in the order of the file.
-pub fn sessions(config: &Config) -> Vec<Session> {
-    let session = |session: &SessionConfig| Session {
+pub fn sessions(config: &Config) -> Vec<OfflineSession> {
+    let session = |session: &SessionConfig| OfflineSession {
         config: Arc::new(session.clone()),
         name: session.info.name().to_owned(),
         identity: session.settings.identity.clone(),
@@ -47,12 +47,12 @@ pub fn sessions(config: &Config) -> Vec<Session> {
 }
 
 /// A send token for an imported message, which no strategy sent. Events about it go to the session's own strategy.
-pub fn foreign_token(seq_num: u64) -> u64 {
+pub fn imported_token(seq_num: u64) -> u64 {
     let strategies = SendToken::MAX_STRATEGIES as u64;
     seq_num.wrapping_mul(strategies) | (strategies - 1)
 }
 
-impl Session {
+impl OfflineSession {
     pub fn name(&self) -> &str {
         &self.name
     }

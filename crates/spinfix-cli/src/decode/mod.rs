@@ -35,7 +35,7 @@ use self::view::MessageView;
 use self::window::{LogWindow, StreamError};
 
 #[derive(clap::Args)]
-pub struct Arguments {
+pub struct DecodeArgs {
     /// Log files in any format, plain or compressed with gzip. With no FILE, or `-`, standard input is read.
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -52,7 +52,7 @@ pub struct Arguments {
     mask: Vec<u32>,
 }
 
-pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
+pub fn main(arguments: &DecodeArgs) -> anyhow::Result<()> {
     let catalog = DictionaryCatalog::load(&arguments.dictionary)?;
     let secret_tags = catalog.secret_tags().chain(arguments.mask.iter().copied().map(Tag)).collect();
     let out = RefCell::new(BufWriter::with_capacity(64 << 10, io::stdout().lock()));
@@ -89,7 +89,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
 }
 
 struct LogDecoder<'a> {
-    arguments: &'a Arguments,
+    arguments: &'a DecodeArgs,
     catalog: &'a DictionaryCatalog,
     /// The tags to mask in addition to the standard secrets.
     secret_tags: Vec<Tag>,

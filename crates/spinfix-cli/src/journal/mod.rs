@@ -28,7 +28,7 @@ pub enum JournalCommand {
     /// Import the file stores of QuickFIX and QuickFIX/J from FileStorePath. Their files are only read.
     Import(import::ImportArgs),
     /// Set a session's sequence numbers while no gateway runs.
-    SetSeq(set_seq::Arguments),
+    SetSeq(set_seq::SetSeqArgs),
 }
 
 #[derive(clap::Args)]
@@ -65,7 +65,7 @@ fn describe(Damage { path, offset, cause, .. }: &Damage) -> String {
 }
 
 /// Prints a line. A closed pipe must neither stop the work nor turn a failure into a success.
-fn say(line: impl Display) {
+fn print_line(line: impl Display) {
     let _ = writeln!(io::stdout(), "{line}");
 }
 

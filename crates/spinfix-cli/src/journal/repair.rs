@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::bail;
 use spinfix_journal::{Losses, OpenError, Repaired, check_unused, repair};
 
-use super::{describe, say};
+use super::{describe, print_line};
 
 pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
     for folder in folders {
@@ -19,13 +19,13 @@ pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
     }
     for folder in folders {
         match repair(folder)? {
-            None => say(format_args!("{}: nothing to repair", folder.display())),
+            None => print_line(format_args!("{}: nothing to repair", folder.display())),
             Some(Repaired { original, losses }) => {
-                say(format_args!("{}: repaired, {} records kept", folder.display(), losses.kept));
+                print_line(format_args!("{}: repaired, {} records kept", folder.display(), losses.kept));
                 for line in describe_losses(&losses) {
-                    say(format_args!("  {line}"));
+                    print_line(format_args!("  {line}"));
                 }
-                say(format_args!("  the original is in {}", original.display()));
+                print_line(format_args!("  the original is in {}", original.display()));
             }
         }
     }

@@ -8,12 +8,12 @@ use spinfix::SeqNum;
 use spinfix::offline::PeriodCheck;
 use spinfix_journal::{OpenError, State};
 
-use super::writer::{Writer, copy_owner};
-use super::{say, sessions, warn};
+use super::writer::{OfflineWriter, copy_owner};
+use super::{print_line, sessions, warn};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("numbers").required(true).multiple(true))]
-pub struct Arguments {
+pub struct SetSeqArgs {
     /// The configuration: TOML if its name ends in .toml, and QuickFIX settings otherwise.
     config: PathBuf,
     /// The session's name, or its peer's CompID.
@@ -31,14 +31,14 @@ pub(super) fn seq_num(text: &str) -> Result<u64, &'static str> {
     number.ok_or("the least is 1, and a sequence number has at most 16 digits")
 }
 
-pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
+pub fn main(arguments: &SetSeqArgs) -> anyhow::Result<()> {
     let all = sessions::all(&crate::config_file::load(&arguments.config)?)?;
     let session = sessions::named(&arguments.session, all.iter())?;
     let name = session.name();
     let folder = session.folder();
     let now = Timestamp::now();
     let owner = if folder.exists() { folder } else { session.store() };
-    let mut writer = match Writer::open(folder, session.journal_options(0)) {
+    let mut writer = match OfflineWriter::open(folder, session.journal_options(0)) {
         Err(OpenError::Locked { .. }) => {
             bail!("a gateway is running {name}; stop it, or use `spinfix ctl ... set-seq`")
         }
@@ -61,7 +61,7 @@ pub fn main(arguments: &Arguments) -> anyhow::Result<()> {
     writer.finish()?;
     copy_owner(owner, folder).with_context(|| format!("cannot set the owner of {}", folder.display()))?;
 
-    say(format_args!(
+    print_line(format_args!(
         "{name}: next MsgSeqNum inbound {next_in} (was {}), outbound {next_out} (was {})",
         before.next_in, before.next_out
     ));
@@ -94,7 +94,7 @@ mod tests {
         std::fs::write(&path, toml).unwrap();
         let config = Config::load(&path).unwrap();
         let session = offline::sessions(&config).remove(0);
-        let open = || Writer::open(session.folder(), session.journal_options(0)).unwrap();
+        let open = || OfflineWriter::open(session.folder(), session.journal_options(0)).unwrap();
 
         let then = Timestamp::now() + (24 * days_ahead).hours();
         let mut writer = open();
@@ -104,7 +104,8 @@ mod tests {
         }
         writer.finish().unwrap();
 
-        main(&Arguments { config: path, session: "THEM".into(), next_in: set[0], next_out: set[1] }).unwrap();
+        main(&SetSeqArgs { config: path, session: "THEM".into(), next_in: set[0], next_out: set[1] })
+            .unwrap();
 
         let mut gateway = Gateway::builder(config).polled_strategy("default").start_stepped().unwrap();
         while gateway.step().unwrap() {}

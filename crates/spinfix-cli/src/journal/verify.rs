@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::ensure;
 use spinfix_journal::{Finding, OpenError, scan};
 
-use super::{describe, say};
+use super::{describe, print_line};
 
 pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
     let mut damaged = 0;
@@ -14,7 +14,7 @@ pub fn main(folders: &[PathBuf]) -> anyhow::Result<()> {
         match verify(folder) {
             Ok(is_intact) => damaged += usize::from(!is_intact),
             Err(error) => {
-                say(error);
+                print_line(error);
                 unreadable += 1;
             }
         }
@@ -36,10 +36,10 @@ fn verify(folder: &Path) -> Result<bool, OpenError> {
         match finding {
             Finding::Record { .. } => records += 1,
             Finding::Damage(damage) => {
-                say(describe(&damage));
+                print_line(describe(&damage));
                 is_intact = false;
             }
-            Finding::TornTail { path, offset, .. } => say(format_args!(
+            Finding::TornTail { path, offset, .. } => print_line(format_args!(
                 "{} has a torn tail at byte {offset}: an unfinished write, which needs no repair",
                 path.display()
             )),
@@ -47,6 +47,6 @@ fn verify(folder: &Path) -> Result<bool, OpenError> {
         Ok::<_, OpenError>(())
     })?;
     let verdict = if is_intact { "ok" } else { "DAMAGED" };
-    say(format_args!("{}: {verdict}, {records} whole records", folder.display()));
+    print_line(format_args!("{}: {verdict}, {records} whole records", folder.display()));
     Ok(is_intact)
 }

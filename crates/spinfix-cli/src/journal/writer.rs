@@ -14,7 +14,7 @@ use spinfix_journal::{
 /// A large record may need several tries: the journal first moves to its next segment, and then to a longer one.
 const SEGMENT_ATTEMPTS: usize = 4;
 
-pub struct Writer {
+pub struct OfflineWriter {
     manager: JournalManager,
     journal: Journal,
     folder: PathBuf,
@@ -23,11 +23,11 @@ pub struct Writer {
     last_inbound_time_ns: u64,
 }
 
-impl Writer {
+impl OfflineWriter {
     pub fn open(folder: &Path, options: Options) -> Result<Self, OpenError> {
         let mut manager = JournalManager::manual();
         let recovered = manager.open(folder, options)?;
-        for tear in &recovered.tears {
+        for tear in &recovered.torn_files {
             super::warn(format_args!(
                 "a crash left {} bytes after the journal's last whole record; they are now in {}",
                 tear.len,

@@ -44,12 +44,12 @@ fn advice_for(error: &io::Error) -> Cow<'static, str> {
 /// The file may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. A line that is not valid UTF-8
 /// is decoded with the encoding in the XML declaration. If there is none, it is decoded as Windows-1252,
 /// which includes Latin-1.
-pub struct Text {
+pub struct TextFile {
     content: String,
     guessed_lines: Vec<u32>,
 }
 
-impl Text {
+impl TextFile {
     /// Reads a file of at most `max_len` bytes.
     pub fn read(path: &Path, max_len: u64) -> Result<Self, TextError> {
         let file = File::open(path)?;

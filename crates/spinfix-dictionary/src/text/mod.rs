@@ -7,7 +7,7 @@ mod nearest;
 mod wide;
 
 pub use characters::{is_blank, printable};
-pub use file::{Text, TextError};
+pub use file::{TextError, TextFile};
 pub use line_index::LineIndex;
 pub use nearest::nearest;
 pub use wide::{Nuls, WideEncoding};

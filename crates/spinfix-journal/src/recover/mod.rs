@@ -41,7 +41,7 @@ pub struct Recovered {
     /// A cursor at the first send that is still queued.
     pub queued: Option<Cursor>,
     /// The files that hold what recovery removed from the end of the journal.
-    pub tears: Vec<TornFile>,
+    pub torn_files: Vec<TornFile>,
 }
 
 impl Recovered {
@@ -57,7 +57,7 @@ impl Recovered {
             last_inbound_time_ns: 0,
             unacknowledged: None,
             queued: None,
-            tears: Vec::new(),
+            torn_files: Vec::new(),
         })
     }
 
@@ -88,7 +88,7 @@ impl Recovered {
             last_inbound_time_ns: replay.last_inbound_time_ns(),
             unacknowledged,
             queued,
-            tears: torn_files,
+            torn_files,
         })
     }
 }

@@ -84,9 +84,9 @@ fn the_sample_opens_with_all_its_records() {
     let mut journal = try_open(folder.path(), SyncMode::Always).unwrap();
     assert_eq!(journal.state(), State { next_out: 4, ..AT_THE_SEAL });
     assert_eq!(journal.sent(2).as_deref(), Some(ORDER));
-    let Recovered { journal, last_id, unacknowledged, queued, tears, .. } = &journal.recovered;
+    let Recovered { journal, last_id, unacknowledged, queued, torn_files, .. } = &journal.recovered;
     let id_at = |cursor: &Option<Cursor>| cursor.as_ref().unwrap().entry().unwrap().id;
-    assert_eq!((*last_id, id_at(unacknowledged), id_at(queued), tears.len()), (14, 5, 9, 0));
+    assert_eq!((*last_id, id_at(unacknowledged), id_at(queued), torn_files.len()), (14, 5, 9, 0));
     let mut cursor = journal.sequence_start().clone();
     for (.., entry) in content().into_iter().skip(1) {
         assert_eq!(cursor.entry(), Some(entry));

@@ -248,7 +248,7 @@ fn a_hole_in_an_old_segment_loses_only_the_rest_of_that_segment() {
             fs::remove_file(folder.path().join(HINT)).unwrap();
         }
         let mut journal = manual(&folder);
-        assert_eq!((journal.state().next_out, journal.recovered.tears.len()), (MANY + 1, 0));
+        assert_eq!((journal.state().next_out, journal.recovered.torn_files.len()), (MANY + 1, 0));
         for seq_num in 1..3000 {
             assert_eq!(
                 loaded(&mut journal, seq_num),
@@ -294,7 +294,7 @@ fn turning_syncing_on_does_not_go_back_to_an_old_hole() {
     edit(&segment(&folder, 3), |bytes| bytes[8192..][..4096].fill(0));
     manual(&folder).send(1, "a");
     let mut journal = open_manual(&folder, options(SyncMode::Always));
-    assert_eq!((loaded(&mut journal, MANY), journal.recovered.tears.len()), (Some(frame("a", MANY)), 0));
+    assert_eq!((loaded(&mut journal, MANY), journal.recovered.torn_files.len()), (Some(frame("a", MANY)), 0));
 }
 
 /// Writes `len` bytes at 8 KiB a minute, with a reset after every `sequence_len` bytes.

@@ -29,7 +29,7 @@ fn after_any_lost_page_all_earlier_records_remain_and_no_number_is_reused() {
         for torn_files in [1, 0] {
             let mut journal = open(&folder);
             assert_eq!(
-                (journal.state().next_out, journal.recovered.tears.len()),
+                (journal.state().next_out, journal.recovered.torn_files.len()),
                 (151, torn_files),
                 "page {page}"
             );
@@ -49,7 +49,7 @@ fn everything_after_the_hole_is_saved_in_torn_files() {
     lose_page(&folder, 2);
     let journal = open(&folder);
     let saved: Vec<u8> =
-        journal.recovered.tears.iter().flat_map(|tear| fs::read(&tear.saved_as).unwrap()).collect();
+        journal.recovered.torn_files.iter().flat_map(|tear| fs::read(&tear.saved_as).unwrap()).collect();
     let saved = String::from_utf8_lossy(&saved);
     assert!((96..=1000).all(|seq_num| saved.contains(&format!("a {seq_num:06} "))));
     assert_eq!(journal.state().next_out, 1001);

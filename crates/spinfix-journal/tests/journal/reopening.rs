@@ -146,9 +146,9 @@ fn a_record_without_its_first_word_is_a_torn_tail() {
     let (folder, first) = written(3, SyncMode::None);
     edit(&segment(&folder, 1), |bytes| bytes[first + 256..][..8].fill(0));
     let journal = open(&folder);
-    assert_eq!((journal.state().next_out, journal.recovered.tears.len()), (3, 1));
+    assert_eq!((journal.state().next_out, journal.recovered.torn_files.len()), (3, 1));
     drop(journal);
-    assert!(open(&folder).recovered.tears.is_empty());
+    assert!(open(&folder).recovered.torn_files.is_empty());
 }
 
 #[test]
@@ -320,7 +320,7 @@ fn every_file_and_folder_of_a_store_is_private() {
     let path = parent.path().join("store/session");
     try_open(&path, SyncMode::None).unwrap().send(20, "a");
     edit(&path.join("0000000001.journal"), |bytes| bytes[9000] = 1);
-    assert_eq!(try_open(&path, SyncMode::None).unwrap().recovered.tears.len(), 1);
+    assert_eq!(try_open(&path, SyncMode::None).unwrap().recovered.torn_files.len(), 1);
     edit(&path.join("0000000001.journal"), |bytes| bytes[1000] ^= 1);
     repair(&path).unwrap().unwrap();
     // The store, and two folders that each hold a lock, a segment and a `.torn` file.

@@ -20,7 +20,7 @@ impl<M: Memory> Session<M> {
     }
 
     /// Tells the session that there is no more input. If a reset will follow, a gap can never be filled, so the
-    /// messages in the gap queue are released. Returns whether [`next_held`](Self::next_held) now has one.
+    /// messages in the gap queue are released. Returns whether [`next_from_gap_queue`](Self::next_from_gap_queue) now has one.
     pub fn end_input(&mut self, host: &mut impl Host, cause: Disconnect) -> bool {
         if self.gap_queue.first().is_none() || !self.is_logged_on() || !self.is_reset_coming() {
             return false;
@@ -38,7 +38,9 @@ impl<M: Memory> Session<M> {
     #[cold]
     pub(super) fn wants_final_input(&self) -> bool {
         match self.phase {
-            Phase::Draining(AfterDrain::Reset(LogonPurpose::ConfirmReset)) => self.next_held().is_some(),
+            Phase::Draining(AfterDrain::Reset(LogonPurpose::ConfirmReset)) => {
+                self.next_from_gap_queue().is_some()
+            }
             Phase::Closing(_) => {
                 // An acceptor ignores input from a peer that has not logged on.
                 let is_known = self.is_logged_on() || self.settings.role == Role::Initiator;
@@ -62,7 +64,7 @@ impl<M: Memory> Session<M> {
             }
             Ok(())
         });
-        self.next_held().is_some() || self.skips_final_input
+        self.next_from_gap_queue().is_some() || self.skips_final_input
     }
 
     /// Reports the messages that are missing when a logged-on connection ends. Reports nothing after a lost

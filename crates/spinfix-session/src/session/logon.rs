@@ -42,7 +42,7 @@ enum SeqNumAction {
 
 impl<M: Memory> Session<M> {
     /// The checks before authentication. If one fails, the connection is closed without a Logout. Changes no state.
-    pub fn screen_logon(&self, logon: &Message<'_>, now: Now) -> Result<(), Disconnect> {
+    pub fn precheck_logon(&self, logon: &Message<'_>, now: Now) -> Result<(), Disconnect> {
         let invalid = |error: FieldError| InvalidLogon.because(error);
         logon.parse::<SeqNum>(tag::MSG_SEQ_NUM).map_err(invalid)?;
         let sending_time = logon.parse(tag::SENDING_TIME).map_err(invalid)?;
@@ -53,7 +53,7 @@ impl<M: Memory> Session<M> {
     }
 
     /// Whether the terms and numbers of a Logon would be accepted.
-    pub fn would_agree(&self, logon: &Message<'_>, now: Now) -> bool {
+    pub fn would_accept_logon(&self, logon: &Message<'_>, now: Now) -> bool {
         self.negotiate_as_acceptor(logon, now).is_ok()
     }
 
@@ -202,7 +202,7 @@ impl<M: Memory> Session<M> {
             (Ok(()), _) if is_refusal => {
                 return self.on_logon_refused(host, message, header.seq_num, sent_reset);
             }
-            (Ok(()), msg_type::LOGON) => self.screen_logon(message, host.now()),
+            (Ok(()), msg_type::LOGON) => self.precheck_logon(message, host.now()),
             (Ok(()), other) => {
                 Err(InvalidLogon.because(format_args!("the first message is of type {other}")))
             }

@@ -339,7 +339,7 @@ impl<M: Memory> Session<M> {
 
     /// Validates `message` and frames a reply, to keep that code and its tables in the CPU caches. Nothing is
     /// consumed, stored or sent.
-    pub fn rehearse(&mut self, host: &impl Host, message: &Message<'_>, reply: &[u8]) {
+    pub fn warm_up(&mut self, host: &impl Host, message: &Message<'_>, reply: &[u8]) {
         let header = Header::read(message);
         // Parsing this SendingTime would evict the peer's from the timestamp cache.
         header.is_time_parsed.set(true);

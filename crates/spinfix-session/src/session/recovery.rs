@@ -48,15 +48,19 @@ impl Gap {
 
 impl<M: Memory> Session<M> {
     /// The first message in the gap queue, if it has the expected number. The caller decodes a copy of it and calls
-    /// [`receive_held`](Self::receive_held), before passing in any new input.
+    /// [`receive_from_gap_queue`](Self::receive_from_gap_queue), before passing in any new input.
     #[inline]
-    pub fn next_held(&self) -> Option<&[u8]> {
+    pub fn next_from_gap_queue(&self) -> Option<&[u8]> {
         self.gap_queue.first().filter(|(seq_num, _)| *seq_num == self.next_in).map(|(_, frame)| frame)
     }
 
-    /// Processes the message that [`next_held`](Self::next_held) returned, as far as its fields could be parsed.
+    /// Processes the message that [`next_from_gap_queue`](Self::next_from_gap_queue) returned, as far as its fields could be parsed.
     /// `None` drops the message, so that it is requested again.
-    pub fn receive_held(&mut self, host: &mut impl Host, message: Option<(Message<'_>, Option<Garbled>)>) {
+    pub fn receive_from_gap_queue(
+        &mut self,
+        host: &mut impl Host,
+        message: Option<(Message<'_>, Option<Garbled>)>,
+    ) {
         self.gap_queue.pop();
         self.run_or_close(host, |session, host| {
             let Some((message, garbled)) = &message else { return Ok(()) };
@@ -140,7 +144,7 @@ impl<M: Memory> Session<M> {
         };
         gap.requested_through = requested_through;
         gap.deadline = deadline;
-        host.notify(Notice::AskedForResend(begin, end));
+        host.notify(Notice::SentResendRequest(begin, end));
         self.send_admin(host, msg_type::RESEND_REQUEST, |request| {
             request.set(tag::BEGIN_SEQ_NO, begin).set(tag::END_SEQ_NO, end)
         })
@@ -217,7 +221,7 @@ impl<M: Memory> Session<M> {
             self.enter_for(Phase::RecoveringBeforeLogout, host.now(), self.settings.logout_timeout);
         }
         let deadline = self.gap_deadline(host);
-        let is_waiting = self.next_held().is_none() && self.wants_input();
+        let is_waiting = self.next_from_gap_queue().is_none() && self.wants_input();
         let Some(gap) = &mut self.gap else { return Ok(()) };
         gap.deadline = deadline;
         gap.is_request_repeated = false;

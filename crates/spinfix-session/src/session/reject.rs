@@ -110,7 +110,7 @@ impl<M: Memory> Session<M> {
     // FIX has BusinessRejectReason 8 for this, but the dictionaries of most peers are too old to know it.
     #[cold]
     pub(super) fn reject_over_rate(&mut self, host: &mut impl Host, message: &Message<'_>) -> StoreResult {
-        host.notify(Notice::RejectedAsExcess(self.next_in));
+        host.notify(Notice::RejectedOverRate(self.next_in));
         let reject = Reject::business(BusinessRejectReason::Other).with_text("Throttle limit exceeded");
         self.send_reject(host, message, reject)?;
         self.consume(host, message)

@@ -37,7 +37,7 @@ impl<M: Memory> Session<M> {
 
     /// Resets a disconnected session by its schedule. The peer has the same schedule, so the next Logon needs no
     /// ResetSeqNumFlag.
-    pub fn reset_silently(&mut self, host: &mut impl Host) -> Result<(), StoreFull> {
+    pub fn reset_by_schedule(&mut self, host: &mut impl Host) -> Result<(), StoreFull> {
         let is_unused = (self.next_in, self.next_out()) == (SeqNum::FIRST, SeqNum::FIRST);
         // An acceptor that has just announced its reset will not reset again, so we must announce ours.
         let peer_has_reset =

@@ -56,7 +56,7 @@ impl<M: Memory> Session<M> {
 
     /// Tells the session that the caller has not read the connection from `since` until now. That time counts neither
     /// as the peer's silence nor towards the age of a SendingTime.
-    pub fn excuse_silence(&mut self, host: &impl Host, since: Timestamp) {
+    pub fn note_read_pause(&mut self, host: &impl Host, since: Timestamp) {
         self.note_received(host.now());
         let since = self.read_pause.map_or(since, |(earlier, _)| earlier.min(since));
         self.read_pause = Some((since, host.now().utc()));

@@ -339,9 +339,9 @@ impl Conversation {
             return false;
         }
         let mut decoder = Decoder::new(4096);
-        if let Some(frame) = self.session.next_held().map(<[u8]>::to_vec) {
+        if let Some(frame) = self.session.next_from_gap_queue().map(<[u8]>::to_vec) {
             let queued = decoder.decode_leniently(&frame, &DataFields::standard()).unwrap();
-            self.session.receive_held(&mut self.host, Some(queued));
+            self.session.receive_from_gap_queue(&mut self.host, Some(queued));
             return true;
         }
         let Some((frame, rate)) = self.unread.pop_front() else { return false };
@@ -356,7 +356,7 @@ impl Conversation {
             }
         } else if self.is_connected {
             self.session.receive(&mut self.host, &message, rate);
-        } else if let Err(cause) = self.session.screen_logon(&message, self.host.now) {
+        } else if let Err(cause) = self.session.precheck_logon(&message, self.host.now) {
             self.ended = Some(cause);
         } else {
             self.is_connected = true;

@@ -31,7 +31,7 @@ fn after_trading(mut conv: Conversation) -> Conversation {
 }
 
 fn after_scheduled_reset(mut conv: Conversation) -> Conversation {
-    conv.session.reset_silently(&mut conv.host).unwrap();
+    conv.session.reset_by_schedule(&mut conv.host).unwrap();
     conv
 }
 

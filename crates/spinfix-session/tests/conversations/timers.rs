@@ -42,7 +42,7 @@ fn a_pause_in_our_reading_causes_no_timeout_and_no_sending_time_error() {
     let paused = conv.host.now().utc();
     for seq_num in 2..12 {
         conv.wait(30.0).expect(&format!("35=0|34={seq_num}"));
-        conv.session.excuse_silence(&conv.host, paused);
+        conv.session.note_read_pause(&conv.host, paused);
     }
     conv.peer_sends(&format!("35=D|34=2|52={paused}|11=X")).peer_sends("35=D|34=3|11=Y").expect_nothing();
     conv.peer_sends(&format!("35=D|34=4|52={paused}|11=Z")).expect("35=3|34=12|45=4|371=52|372=D|373=10");
@@ -57,7 +57,7 @@ fn a_warm_up_sends_and_stores_nothing_and_changes_no_number_or_timer() {
     let mut decoder = Decoder::new(16);
     let order = decoder.decode(order.unwrap(), &DataFields::standard()).unwrap();
     conv.wait(29.9);
-    conv.session.rehearse(&conv.host, &order, b"37=1\x01");
+    conv.session.warm_up(&conv.host, &order, b"37=1\x01");
     assert!(conv.run().expect_nothing().host.delivered.is_empty());
     conv.wait(0.1).expect("35=0|34=2").peer_sends("35=1|34=2|112=X").expect("35=0|34=3|112=X");
 }

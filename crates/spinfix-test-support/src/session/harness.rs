@@ -297,11 +297,11 @@ impl SessionHarness {
         if self.is_connected && !self.session.wants_input() {
             return false;
         }
-        if let Some(held) = self.session.next_held().map(<[u8]>::to_vec) {
+        if let Some(held) = self.session.next_from_gap_queue().map(<[u8]>::to_vec) {
             let data_fields = self.session.settings().dictionaries.data_fields();
             let message = self.decoder.decode_leniently(&held, data_fields).ok();
             assert!(message.is_some() || held.is_empty(), "it was decoded before it was held");
-            self.session.receive_held(&mut self.host, message);
+            self.session.receive_from_gap_queue(&mut self.host, message);
             self.host.count("held");
             return true;
         }
@@ -337,8 +337,8 @@ impl SessionHarness {
             session.receive(host, &message, RateVerdict::Within);
         } else if session.settings().role == Role::Acceptor
             && message.msg_type() == msg_type::LOGON
-            && session.settings().identity.is_named_by(&message)
-            && session.screen_logon(&message, host.now).is_ok()
+            && session.settings().identity.matches_logon(&message)
+            && session.precheck_logon(&message, host.now).is_ok()
         {
             self.is_connected = true;
             session.accept_logon(host, &message);

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use spinfix_auth::{
-    Account, Authenticator, Change, Credentials, Denial, LogonAttempt, LogonSigner, PasswordDecrypter, Reply,
-    Secret, SignError, VenueKey,
+    Account, Authenticator, Credentials, Denial, LogonAttempt, LogonReply, LogonSigner, PasswordChange,
+    PasswordDecrypter, Secret, SignError, VenueKey,
 };
 use spinfix_codec::{DataFields, Decoder, Scanner, TRAILER_LEN, Writer, tag, write_trailer};
 use spinfix_session::SessionStatus;
@@ -46,7 +46,7 @@ impl SessionCredentials {
     ) -> Result<Self, Error> {
         let SessionConfig { auth, info, .. } = config;
         let account = auth.account.map(|index| accounts.get(index));
-        let has_password = auth.takes_account_by_comp_id
+        let has_password = auth.selects_account_by_comp_id
             || account.as_ref().is_some_and(|account| account.settings().password.is_some());
         if info.is_template() && !has_password && auth.venue_key.is_none() && authenticator.is_none() {
             return Err(Error::Setup(format!(
@@ -65,7 +65,7 @@ impl SessionCredentials {
             data_fields: Arc::clone(config.settings.dictionaries.data_fields()),
             is_template: info.is_template(),
             account,
-            accounts_by_name: auth.takes_account_by_comp_id.then(|| accounts.enabled_by_name()),
+            accounts_by_name: auth.selects_account_by_comp_id.then(|| accounts.enabled_by_name()),
             decrypter: auth.decrypter.clone(),
             venue_key: auth.venue_key.clone(),
             authenticator,
@@ -115,10 +115,10 @@ impl SessionCredentials {
     }
 
     /// Notes how our Logon was answered. Returns whether the pool may now have a password change to record.
-    pub(crate) fn note_reply(&self, reply: Reply) -> bool {
+    pub(crate) fn note_reply(&self, reply: LogonReply) -> bool {
         let may_change = !self.own.is_plain();
         if may_change {
-            self.own.answered_now(reply);
+            self.own.record_reply_now(reply);
         }
         may_change
     }
@@ -170,15 +170,17 @@ impl SessionCredentials {
 
     /// Records and logs what the answer to our last Logon means for a password change.
     pub(super) fn record_password_change(&self) {
-        match self.own.settle() {
-            Ok(Some(Change::Made)) => tracing::info!(session = self.session, "the password has been changed"),
-            Ok(Some(Change::Refused)) => {
+        match self.own.process_reply() {
+            Ok(Some(PasswordChange::Made)) => {
+                tracing::info!(session = self.session, "the password has been changed")
+            }
+            Ok(Some(PasswordChange::Refused)) => {
                 tracing::warn!(
                     session = self.session,
                     "the new password was not accepted; the old one is still valid"
                 )
             }
-            Ok(Some(Change::Unconfirmed)) => tracing::warn!(
+            Ok(Some(PasswordChange::Unconfirmed)) => tracing::warn!(
                 session = self.session,
                 "the password change was not confirmed; the next Logon will show which password is valid"
             ),

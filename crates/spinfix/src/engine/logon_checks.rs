@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use spinfix_auth::{Caller, Denial, LogonAttempt, Slowdown};
+use spinfix_auth::{Denial, LogonAttempt, LogonLimiter, LogonSource};
 use spinfix_codec::Message;
 use spinfix_session::{Moment, Now, SessionStatus};
 use spinfix_transport::{TlsPeer, Transport};
@@ -35,7 +35,7 @@ pub(super) trait LogonTarget {
     fn check_rules(&self, now: Now) -> Result<(), Denial>;
 
     /// Whether the session would accept the Logon's terms. Only then may the Logon change a password.
-    fn would_agree(&self, logon: &Message<'_>, now: Now) -> bool;
+    fn would_accept_logon(&self, logon: &Message<'_>, now: Now) -> bool;
 }
 
 #[derive(Clone, Copy)]
@@ -62,16 +62,16 @@ impl Check {
 }
 
 struct RunningCheck {
-    caller: Caller,
+    source: LogonSource,
     ticket: u64,
     deadline: Moment,
 }
 
 pub(super) struct LogonChecks {
     pool: AuthPool,
-    slowdown: Slowdown,
+    limiter: LogonLimiter,
     by_connection: Box<[Check]>,
-    /// A caller has one check at a time, so that parallel guesses are slowed down like consecutive ones.
+    /// A source has one check at a time, so that parallel guesses are slowed down like consecutive ones.
     running: Vec<RunningCheck>,
 }
 
@@ -80,7 +80,7 @@ impl LogonChecks {
         Self {
             running: Vec::with_capacity(pool.capacity()),
             pool,
-            slowdown: Slowdown::default(),
+            limiter: LogonLimiter::default(),
             by_connection: vec![Check::NONE; connections].into(),
         }
     }
@@ -151,17 +151,17 @@ impl LogonChecks {
         logon: &Message<'_>,
         now: Now,
     ) -> CheckState {
-        let caller = Caller::new(peer.ip(), target.id().index());
+        let source = LogonSource::new(peer.ip(), target.id().index());
         let retry = CheckState::Waiting(now.moment + RETRY_INTERVAL);
         let has_other_check =
-            self.running.iter().any(|check| check.caller == caller && now.moment < check.deadline);
-        if has_other_check || !self.slowdown.take_turn(caller, now.moment) {
+            self.running.iter().any(|check| check.source == source && now.moment < check.deadline);
+        if has_other_check || !self.limiter.try_acquire(source, now.moment) {
             return retry;
         }
         if let Err(denial) = target.check_rules(now) {
             // Each Logout uses a sequence number and room in the journal, so these attempts are slowed down too.
             if target.auth_config().logout_on_failure {
-                self.slowdown.failed(caller, now.moment);
+                self.limiter.failed(source, now.moment);
             }
             return CheckState::Decided(Err(denial));
         }
@@ -177,7 +177,7 @@ impl LogonChecks {
             Some(Ok(SessionStatus::ACTIVE))
         };
         if let Some(verdict) = quick_verdict {
-            self.update_slowdown(caller, verdict, now.moment);
+            self.update_limiter(source, verdict, now.moment);
             return CheckState::Decided(verdict);
         }
         let task = AuthTask::Authenticate {
@@ -185,7 +185,7 @@ impl LogonChecks {
             peer,
             tls: tls.cloned(),
             now: now.utc(),
-            may_change_password: target.would_agree(logon, now),
+            may_change_password: target.would_accept_logon(logon, now),
         };
         let deadline = now.moment + target.auth_config().timeout;
         let Some(ticket) =
@@ -193,17 +193,17 @@ impl LogonChecks {
         else {
             return retry;
         };
-        self.running.push(RunningCheck { caller, ticket, deadline });
+        self.running.push(RunningCheck { source, ticket, deadline });
         CheckState::Running { ticket, deadline }
     }
 
     /// Records the outcome of a job from the pool. Returns the connection that has been waiting for it.
     pub(super) fn finish(&mut self, ticket: u64, outcome: AuthOutcome, now: Moment) -> Option<ConnectionId> {
         let place = self.running.iter().position(|check| check.ticket == ticket)?;
-        let caller = self.running.swap_remove(place).caller;
+        let source = self.running.swap_remove(place).source;
         let AuthOutcome::Checked { connection, verdict } = outcome else { return None };
         // A failure counts even if its connection has closed.
-        self.update_slowdown(caller, verdict, now);
+        self.update_limiter(source, verdict, now);
         let state = &mut self.by_connection[connection].state;
         if !matches!(*state, CheckState::Running { ticket: awaited, .. } if awaited == ticket) {
             return None;
@@ -212,12 +212,12 @@ impl LogonChecks {
         Some(ConnectionId::new(connection))
     }
 
-    fn update_slowdown(&mut self, caller: Caller, verdict: Verdict, now: Moment) {
+    fn update_limiter(&mut self, source: LogonSource, verdict: Verdict, now: Moment) {
         match verdict {
             Err(denial) if denial.status() == SessionStatus::BAD_CREDENTIALS => {
-                self.slowdown.failed(caller, now)
+                self.limiter.failed(source, now)
             }
-            _ => self.slowdown.succeeded(caller, now),
+            _ => self.limiter.succeeded(source, now),
         }
     }
 }

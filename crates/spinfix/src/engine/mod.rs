@@ -201,7 +201,7 @@ impl<T: Transport> Engine<T> {
         let last_turn = self.context.begin_turn();
         if self.context.now().moment > last_turn.moment + planned_sleep + STALL {
             for session in self.sessions.all_mut().iter_mut().filter(|session| session.is_connected()) {
-                session.ignore_silence_since(last_turn.utc(), &mut self.context);
+                session.note_read_pause(last_turn.utc(), &mut self.context);
             }
         }
     }

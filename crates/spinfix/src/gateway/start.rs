@@ -94,7 +94,7 @@ impl Startup {
     pub(super) fn assemble(self) -> Result<Assembly, Error> {
         self.with_memory_policy(|startup| {
             let config = &startup.config.gateway;
-            if !config.xdp.is_asked_for() {
+            if !config.xdp.is_configured() {
                 return startup.wrap_transport(KernelTcp::new().map_err(Error::host("create a poll"))?);
             }
             let xdp = config.xdp.open(config.limits.max_connections(startup.capacity()))?;
@@ -106,7 +106,7 @@ impl Startup {
         self,
         transport: T,
     ) -> Result<Assembly, Error> {
-        if self.config.gateway.xdp.is_asked_for() {
+        if self.config.gateway.xdp.is_configured() {
             return Err(Error::Setup("AF_XDP is asked for, and the program brings its own transport".into()));
         }
         self.with_memory_policy(|startup| startup.wrap_transport(transport))

@@ -137,7 +137,7 @@ fn emit(session: Option<&str>, event: &LogEvent) {
             | Notice::Reset
             | Notice::LogoutText(_)
             | Notice::Resending(..)
-            | Notice::AskedForResend(..)),
+            | Notice::SentResendRequest(..)),
         ) => {
             info!(session, "{notice}");
         }

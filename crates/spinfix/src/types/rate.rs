@@ -21,13 +21,13 @@ pub(crate) struct ThrottleConfig {
     pub(crate) send_rate: Option<Rate>,
     pub(crate) refuses_excess: bool,
     pub(crate) receive_rate: Option<Rate>,
-    pub(crate) over_receive_rate: Excess,
+    pub(crate) over_receive_rate: OverRateAction,
     pub(crate) resend_max_age: Option<Duration>,
 }
 
 /// What happens to a message from the peer that exceeds the receive rate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Excess {
+pub(crate) enum OverRateAction {
     #[default]
     Hold,
     Reject,

@@ -103,9 +103,9 @@ counts! {
 impl Counts {
     pub(crate) fn count_notice(&mut self, notice: &Notice) {
         *match notice {
-            Notice::AskedForResend(..) => &mut self.resends_asked,
+            Notice::SentResendRequest(..) => &mut self.resends_asked,
             Notice::Resending(..) => &mut self.resends_served,
-            Notice::Rejected(..) | Notice::RejectedAsExcess(_) => &mut self.rejects_sent,
+            Notice::Rejected(..) | Notice::RejectedOverRate(_) => &mut self.rejects_sent,
             Notice::RejectedByPeer(..) => &mut self.rejects_received,
             Notice::Duplicate(_) => &mut self.duplicates,
             _ => return,

@@ -8,7 +8,7 @@ use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
-use spinfix::offline::{Identity, Session};
+use spinfix::offline::{Identity, OfflineSession};
 use spinfix::{FixVersion, tag};
 use spinfix_codec::{Decoder, Frame, Framer, Message};
 
@@ -20,7 +20,7 @@ const MAX_FRAME_LEN: usize = 1 << 28;
 const MIN_FIELD_LEN: usize = 3;
 
 pub struct BodyFile<'a> {
-    session: &'a Session,
+    session: &'a OfflineSession,
     path: PathBuf,
     /// The file and its length. An engine that does not persist messages may have no such file.
     file: Option<(File, u64)>,
@@ -32,7 +32,7 @@ pub struct BodyFile<'a> {
 }
 
 impl<'a> BodyFile<'a> {
-    pub fn open(store: &FileStore, session: &'a Session) -> anyhow::Result<Self> {
+    pub fn open(store: &FileStore, session: &'a OfflineSession) -> anyhow::Result<Self> {
         let path = store.file("body");
         let with_len = |file: File| file.metadata().map(|metadata| (file, metadata.len()));
         let file = open_optional(&path)?.map(with_len).transpose();

@@ -6,17 +6,17 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use spinfix::Config;
-use spinfix::offline::{Identity, Session};
+use spinfix::offline::{Identity, OfflineSession};
 
 use super::body::BodyFile;
 use super::store::{BOTH_NUMBERS, FileStore, NUMBER_FILES};
 use crate::journal::sessions;
 
 /// Every configured session with its store, if it has one, followed by the stores that match a template.
-pub fn find(config: &Config) -> anyhow::Result<Vec<(Session, Option<FileStore>)>> {
+pub fn find(config: &Config) -> anyhow::Result<Vec<(OfflineSession, Option<FileStore>)>> {
     let (templates, mut sessions) = sessions::templates_and_sessions(config);
     let own_names: BTreeSet<_> = sessions.iter().map(expected_path).collect();
-    let store_of = |session: &Session| {
+    let store_of = |session: &OfflineSession| {
         let stores =
             stems(session.identity(), session.qualifier()).map(|stem| FileStore::new(session.store(), stem));
         // A file name without the SubIDs may be the full name of another session's store.
@@ -46,7 +46,7 @@ pub fn find(config: &Config) -> anyhow::Result<Vec<(Session, Option<FileStore>)>
     Ok(sessions.into_iter().zip(stores).collect())
 }
 
-pub fn expected_path(session: &Session) -> PathBuf {
+pub fn expected_path(session: &OfflineSession) -> PathBuf {
     let [full, ..] = stems(session.identity(), session.qualifier());
     FileStore::new(session.store(), full).file(BOTH_NUMBERS)
 }
@@ -84,7 +84,7 @@ fn list(folder: &Path) -> anyhow::Result<Vec<FileStore>> {
 
 /// The template's session for this store. A file name does not show where one ID ends, so the IDs come from the
 /// first message. If there is no message, the rest of the name after our own IDs is the peer's CompID.
-fn session_of(template: &Session, store: &FileStore) -> anyhow::Result<Option<Session>> {
+fn session_of(template: &OfflineSession, store: &FileStore) -> anyhow::Result<Option<OfflineSession>> {
     let by_name = || {
         let mut peer = template.identity().clone();
         for id in [

@@ -13,14 +13,14 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail, ensure};
 use spinfix::Config;
-use spinfix::offline::Session;
+use spinfix::offline::OfflineSession;
 use spinfix_journal::{Finding, OpenError, Record, scan};
 
 use self::plan::ImportPlan;
 use self::staging::{FolderLock, StagedJournal};
 use self::store::FileStore;
 pub use self::warning::warn_of_unimported_stores;
-use super::{say, sessions, warn};
+use super::{print_line, sessions, warn};
 
 /// A file in the session's folder, with the numbers that were imported.
 const MARKER: &str = "imported";
@@ -64,7 +64,7 @@ pub fn main(arguments: &ImportArgs) -> anyhow::Result<()> {
     prepared.iter().try_for_each(|(plan, _)| plan.check_unchanged()).context("nothing was imported")?;
     staging::install(&journals)?;
     for (plan, _) in &prepared {
-        say(plan);
+        print_line(plan);
         for text in plan.warnings() {
             warn(format_args!("{}: {text}", plan.session().name()));
         }
@@ -73,7 +73,7 @@ pub fn main(arguments: &ImportArgs) -> anyhow::Result<()> {
 }
 
 /// The sessions to import, each with its store.
-fn choose(config: &Config, arguments: &ImportArgs) -> anyhow::Result<Vec<(Session, FileStore)>> {
+fn choose(config: &Config, arguments: &ImportArgs) -> anyhow::Result<Vec<(OfflineSession, FileStore)>> {
     let mut all = discovery::find(config)?;
     if !arguments.sessions.is_empty() {
         let find = |name: &String| {
@@ -82,7 +82,7 @@ fn choose(config: &Config, arguments: &ImportArgs) -> anyhow::Result<Vec<(Sessio
         let names = arguments.sessions.iter().map(find).collect::<anyhow::Result<Vec<_>>>()?;
         all.retain(|(session, _)| names.iter().any(|name| name == session.name()));
     }
-    let mut found = Vec::<(Session, FileStore)>::new();
+    let mut found = Vec::<(OfflineSession, FileStore)>::new();
     let mut missing = Vec::new();
     for (session, store) in all {
         let Some(store) = store else {
@@ -108,7 +108,7 @@ fn choose(config: &Config, arguments: &ImportArgs) -> anyhow::Result<Vec<(Sessio
 }
 
 fn prepare<'a>(
-    session: &'a Session,
+    session: &'a OfflineSession,
     store: &'a FileStore,
     skips_damaged: bool,
 ) -> anyhow::Result<(ImportPlan<'a>, FolderLock)> {
@@ -123,7 +123,7 @@ fn prepare<'a>(
 
 /// Whether the session has sent, received or queued anything. Also true for a damaged journal, which may have
 /// had messages.
-fn has_messages(session: &Session) -> Result<bool, OpenError> {
+fn has_messages(session: &OfflineSession) -> Result<bool, OpenError> {
     enum ScanStop {
         Found,
         Failed(OpenError),

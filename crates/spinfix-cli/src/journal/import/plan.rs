@@ -5,7 +5,7 @@ use std::fmt;
 
 use anyhow::ensure;
 use jiff::Timestamp;
-use spinfix::offline::Session;
+use spinfix::offline::OfflineSession;
 use spinfix::{SeqNum, tag};
 use spinfix_codec::Message;
 
@@ -23,7 +23,7 @@ pub struct MessageLocation {
 }
 
 pub struct ImportPlan<'a> {
-    session: &'a Session,
+    session: &'a OfflineSession,
     store: &'a FileStore,
     numbers: SeqNums,
     created: Timestamp,
@@ -36,7 +36,11 @@ pub struct ImportPlan<'a> {
 }
 
 impl<'a> ImportPlan<'a> {
-    pub fn read(session: &'a Session, store: &'a FileStore, skips_damaged: bool) -> anyhow::Result<Self> {
+    pub fn read(
+        session: &'a OfflineSession,
+        store: &'a FileStore,
+        skips_damaged: bool,
+    ) -> anyhow::Result<Self> {
         let (mut messages, first_damage) = scan(session, store)?;
         let listed = index::read(store)?;
         let numbers = numbers::read(store, messages.len() > 1)?;
@@ -79,7 +83,7 @@ impl<'a> ImportPlan<'a> {
         Ok(Self { session, store, numbers, created, messages, lost, beyond_next_out })
     }
 
-    pub fn session(&self) -> &'a Session {
+    pub fn session(&self) -> &'a OfflineSession {
         self.session
     }
 
@@ -143,7 +147,7 @@ impl fmt::Display for ImportPlan<'_> {
 
 /// Returns the last message with each number, and the offset of the first damage.
 fn scan(
-    session: &Session,
+    session: &OfflineSession,
     store: &FileStore,
 ) -> anyhow::Result<(BTreeMap<u64, MessageLocation>, Option<u64>)> {
     let mut body = BodyFile::open(store, session)?;

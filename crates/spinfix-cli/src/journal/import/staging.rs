@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use jiff::Timestamp;
 use rustix::fs::{CWD, RenameFlags, renameat_with};
-use spinfix::offline::{Session, foreign_token};
+use spinfix::offline::{OfflineSession, imported_token};
 use spinfix::{Tag, msg_type, tag};
 use spinfix_codec::{Message, SOH, Scanner, TRAILER_LEN, mask_credentials, write_trailer};
 use spinfix_journal::{Record, Sent, check_unused};
@@ -17,7 +17,7 @@ use tempfile::TempDir;
 use super::MARKER;
 use super::body::BodyFile;
 use super::plan::ImportPlan;
-use crate::journal::writer::{Writer, copy_owner};
+use crate::journal::writer::{OfflineWriter, copy_owner};
 
 const LOCK_NAME: &str = "lock";
 /// The approximate number of bytes that a journal record adds to a message.
@@ -129,7 +129,7 @@ fn write_journal(plan: &ImportPlan<'_>, folder: &Path) -> anyhow::Result<()> {
     let now = Timestamp::now();
     let messages = plan.messages().iter().filter(|_| session.persists_messages());
     let len: usize = messages.clone().map(|(_, location)| location.len + RECORD_OVERHEAD).sum();
-    let mut writer = Writer::open(folder, session.journal_options(len + SPARE_LEN))?;
+    let mut writer = OfflineWriter::open(folder, session.journal_options(len + SPARE_LEN))?;
     let first = messages.clone().next().map_or(numbers.next_out, |(number, _)| *number);
     writer.start_sequence(
         plan.created(),
@@ -149,7 +149,7 @@ fn write_journal(plan: &ImportPlan<'_>, folder: &Path) -> anyhow::Result<()> {
             is_application || (message.msg_type() == msg_type::REJECT && session.resends_rejects());
         let sent = Sent {
             seq_num,
-            token: if is_application { foreign_token(seq_num) } else { 0 },
+            token: if is_application { imported_token(seq_num) } else { 0 },
             queued_id: 0,
             resendable: is_repeated && !message.holds_password(),
             frame: &frame_to_store(&message, session),
@@ -163,7 +163,7 @@ fn write_journal(plan: &ImportPlan<'_>, folder: &Path) -> anyhow::Result<()> {
     writer.finish()
 }
 
-fn frame_to_store(message: &Message<'_>, session: &Session) -> Vec<u8> {
+fn frame_to_store(message: &Message<'_>, session: &OfflineSession) -> Vec<u8> {
     let is_logon = message.msg_type() == msg_type::LOGON;
     if !is_logon && !message.holds_password() {
         return without_resend_fields(message);

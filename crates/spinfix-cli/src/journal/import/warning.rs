@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use spinfix::Config;
-use spinfix::offline::Session;
+use spinfix::offline::OfflineSession;
 
 use super::discovery;
 use super::store::FileStore;
@@ -44,7 +44,7 @@ pub fn warn_of_unimported_stores(config: &Config, path: &Path) {
 }
 
 /// `None` if the store was imported as it is now.
-fn describe(session: &Session, store: &FileStore) -> Option<String> {
+fn describe(session: &OfflineSession, store: &FileStore) -> Option<String> {
     let numbers =
         numbers::read(store, false).map_or_else(|error| format!("{error:#}"), |numbers| numbers.to_string());
     match fs::read_to_string(session.folder().join(MARKER)) {

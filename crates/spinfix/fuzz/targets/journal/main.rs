@@ -121,7 +121,7 @@ fn check_use(mut open: OpenJournal, folder: &Path, sync: SyncMode, is_as_written
     let state = open.state();
     drop(open);
     let mut again = OpenJournal::new(folder, sync).unwrap();
-    assert_eq!((again.state(), &again.recovered.tears[..]), (state, &[][..]));
+    assert_eq!((again.state(), &again.recovered.torn_files[..]), (state, &[][..]));
     assert!(!is_as_written || again.recovered.journal.sent(sent.seq_num) == Some(sent));
 }
 

@@ -26,7 +26,7 @@ pub(crate) struct AuthConfig {
     /// The index of an acceptor's account in the configuration's accounts.
     pub(crate) account: Option<usize>,
     /// The session is a template, and each peer uses the account whose name is its CompID.
-    pub(crate) takes_account_by_comp_id: bool,
+    pub(crate) selects_account_by_comp_id: bool,
     pub(crate) decrypter: Option<Arc<PasswordDecrypter>>,
     pub(crate) credentials: CredentialsSettings,
     pub(crate) venue_key: Option<Arc<VenueKey>>,
@@ -42,7 +42,7 @@ impl AuthConfig {
     pub(super) fn assign_by_name(&mut self, name: &str, accounts: &[AccountConfig]) -> Option<()> {
         let index = accounts.iter().position(|account| account.name.as_deref() == Some(name))?;
         self.account = Some(index);
-        self.takes_account_by_comp_id = false;
+        self.selects_account_by_comp_id = false;
         if !accounts[index].is_enabled {
             self.rules.assignment = Assignment::ToDisabledAccount;
         }

@@ -79,12 +79,12 @@ impl SessionConfig {
     }
 
     /// Whether both have the same identity or name, so that one gateway cannot run both.
-    pub(crate) fn clashes_with(&self, other: &Self) -> bool {
+    pub(crate) fn conflicts_with(&self, other: &Self) -> bool {
         self.folder_name == other.folder_name || self.info.name() == other.info.name()
     }
 
     /// Whether both have the same settings, apart from credentials and the contents of the files that they name.
-    pub(crate) fn is_written_like(&self, other: &Self) -> bool {
+    pub(crate) fn has_same_settings(&self, other: &Self) -> bool {
         // `shown` hides secret Logon fields. Compare them too, since a session reads them only when it starts.
         self.shown == other.shown && self.settings.logon_fields.0 == other.settings.logon_fields.0
     }
@@ -97,7 +97,7 @@ impl SessionConfig {
         let strategy = self.info.strategy().map(str::to_owned);
         session.info = SessionInfo::new(settings.identity.to_string(), strategy, settings);
         session.folder_name = journal_folder_name(&settings.identity, None);
-        if self.auth.takes_account_by_comp_id {
+        if self.auth.selects_account_by_comp_id {
             session.auth.assign_by_name(comp_id, accounts)?;
         }
         Some(session)

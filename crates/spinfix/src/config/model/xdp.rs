@@ -39,7 +39,7 @@ pub(crate) struct XdpConfig {
 }
 
 impl XdpConfig {
-    pub(crate) fn is_asked_for(&self) -> bool {
+    pub(crate) fn is_configured(&self) -> bool {
         *self != Self::default()
     }
 

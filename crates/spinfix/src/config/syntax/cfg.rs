@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use spinfix_dictionary::text::{Text, is_blank};
+use spinfix_dictionary::text::{TextFile, is_blank};
 
 use super::document::{ConfigEntry, Document, SectionKind};
 use super::limits::{check_counts, check_unparsed_lines};
@@ -50,7 +50,7 @@ pub(crate) struct KnownKeys {
 
 /// Returns an error only if parsing cannot continue. Other errors are recorded in `diagnostics`.
 pub(crate) fn parse_cfg(
-    file: &Text,
+    file: &TextFile,
     folder: &Path,
     known: KnownKeys,
     diagnostics: &mut Diagnostics,

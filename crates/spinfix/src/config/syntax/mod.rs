@@ -11,7 +11,7 @@ mod variables;
 
 use std::path::Path;
 
-use spinfix_dictionary::text::{Text, TextError};
+use spinfix_dictionary::text::{TextError, TextFile};
 
 use self::limits::MAX_FILE_LEN;
 use super::diagnostic::{Diagnostic, Diagnostics};
@@ -46,13 +46,14 @@ pub(super) fn folder_of(path: &Path) -> &Path {
     path.parent().unwrap_or(Path::new(""))
 }
 
-pub(super) fn read_file(path: &Path, diagnostics: &Diagnostics) -> Result<Text, Diagnostic> {
-    Text::read(path, MAX_FILE_LEN).map_err(|cause| diagnostics.at(None, cause.to_string()))
+pub(super) fn read_file(path: &Path, diagnostics: &Diagnostics) -> Result<TextFile, Diagnostic> {
+    TextFile::read(path, MAX_FILE_LEN).map_err(|cause| diagnostics.at(None, cause.to_string()))
 }
 
 /// Treats text from a program like the contents of a file.
-pub(super) fn decode(text: &str, diagnostics: &Diagnostics) -> Result<Text, Diagnostic> {
+pub(super) fn decode(text: &str, diagnostics: &Diagnostics) -> Result<TextFile, Diagnostic> {
     let fits = text.len() as u64 <= MAX_FILE_LEN;
-    let decoded = if fits { Text::decode(text.as_bytes()) } else { Err(TextError::TooLarge(MAX_FILE_LEN)) };
+    let decoded =
+        if fits { TextFile::decode(text.as_bytes()) } else { Err(TextError::TooLarge(MAX_FILE_LEN)) };
     decoded.map_err(|cause| diagnostics.at(None, cause.to_string()))
 }

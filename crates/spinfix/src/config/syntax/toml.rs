@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use spinfix_dictionary::text::{LineIndex, Text, is_blank};
+use spinfix_dictionary::text::{LineIndex, TextFile, is_blank};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Error};
 
@@ -13,7 +13,7 @@ use crate::config::diagnostic::{Diagnostic, Diagnostics, MAX_ERRORS};
 
 /// Stops after reporting all syntax errors, since what the parser recovers may not be what the user meant.
 pub(crate) fn parse_toml(
-    file: &Text,
+    file: &TextFile,
     folder: &Path,
     diagnostics: &mut Diagnostics,
 ) -> Result<Document, Diagnostic> {
@@ -78,7 +78,7 @@ fn count_tokens(text: &str) -> usize {
 }
 
 struct TomlReader<'a> {
-    file: &'a Text,
+    file: &'a TextFile,
     lines: LineIndex<'a>,
     diagnostics: &'a mut Diagnostics,
 }

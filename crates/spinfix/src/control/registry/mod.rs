@@ -183,7 +183,7 @@ impl SessionRegistry {
         let unusable = |cause| Error::Journal { session: session.to_owned(), cause };
         let recovered =
             self.journals.open(&config.journal_folder(), options).map_err(|cause| unusable(cause.into()))?;
-        for tear in &recovered.tears {
+        for tear in &recovered.torn_files {
             tracing::warn!(
                 session,
                 "a crash left {} bytes after the journal's last whole record; they are now in {}",

@@ -99,7 +99,7 @@ impl SessionRegistry {
         let plan_one = |(config, template)| {
             let index = self.sessions.index_of(&config);
             let current = index.map(|index| &self.sessions[index]).filter(|session| session.is_active());
-            let is_unchanged = current.is_some_and(|session| session.config().is_written_like(&config));
+            let is_unchanged = current.is_some_and(|session| session.config().has_same_settings(&config));
             Ok(PlannedSession {
                 spec: self.make_spec(config, Some(accounts))?,
                 index,
@@ -129,7 +129,7 @@ impl SessionRegistry {
                 by_name.get(config.info.name()).copied(),
             ];
             let is_replaced =
-                similar.into_iter().flatten().any(|configured| configured.clashes_with(&config));
+                similar.into_iter().flatten().any(|configured| configured.conflicts_with(&config));
             (!is_replaced).then_some((config, Some(at)))
         });
         kept.collect()

@@ -33,8 +33,11 @@ impl SessionRegistry {
         let peer = Escaped(logon.find(tag::SENDER_COMP_ID).unwrap_or_default());
         let refused = |cause: &str| Error::Refused(format!("{peer} gets no session: {cause}"));
         let template = &self.sessions[template_index];
-        let identity = template.config().settings.identity.filled_from(logon).map_err(|tag| {
-            refused(&format!("{tag} must be 1 to {} characters of printable ASCII", Identity::MAX_FILLED_LEN))
+        let identity = template.config().settings.identity.instantiate_for(logon).map_err(|tag| {
+            refused(&format!(
+                "{tag} must be 1 to {} characters of printable ASCII",
+                Identity::MAX_WILDCARD_ID_LEN
+            ))
         })?;
         let is_current = template.is_active() && Arc::ptr_eq(template.credentials(), credentials);
         let config =

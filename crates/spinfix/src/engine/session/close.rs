@@ -1,6 +1,6 @@
 //! Ending a connection. It is usually drained first: nothing more is written, and what has arrived is still read.
 
-use spinfix_auth::Reply;
+use spinfix_auth::LogonReply;
 use spinfix_session::DisconnectReason::{ConnectionLost, JournalFailed, ResetFailed, Shutdown, SlowPeer};
 use spinfix_session::{Disconnect, Moment, Role};
 use spinfix_transport::Transport;
@@ -176,7 +176,7 @@ impl SessionDriver {
         let cause = session.disconnected(&mut host, cause);
         self.report_disconnect(context, was_logged_on, cause);
         if !was_logged_on {
-            self.state.logon_reply = Some(Reply::of(false, cause.session_status()));
+            self.state.logon_reply = Some(LogonReply::of(false, cause.session_status()));
         }
         if cause.reason() == ResetFailed {
             self.state.availability.hold();

@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
-use spinfix_auth::Reply;
+use spinfix_auth::LogonReply;
 use spinfix_codec::{FromValue, Message, SOH, Timestamp};
 use spinfix_session::{
     Host, Notice, Now, Outgoing, Reset, SeqNum, StoreFull, Stored, Terms, ValidationError,
@@ -291,7 +291,7 @@ impl Host for SessionHost<'_> {
         self.context.log(state.id, LogEvent::LoggedOn(state.connection.peer()));
         state.connection.timing().note_authenticated(self.context.now().moment);
         state.counts.logons += 1;
-        state.logon_reply = Some(Reply::of(true, terms.session_status()));
+        state.logon_reply = Some(LogonReply::of(true, terms.session_status()));
         let head = self.head().logged_on(terms.heartbeat().as_secs() as u32, terms.was_reset());
         self.send_event_masked(Delivery::with_message(head, terms.message()));
     }

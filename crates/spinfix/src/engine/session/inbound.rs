@@ -47,7 +47,7 @@ impl SessionDriver {
         if !self.session.wants_input() || self.session.waits_for_store() {
             return NextMessage::Blocked;
         }
-        if self.session.next_held().is_some() {
+        if self.session.next_from_gap_queue().is_some() {
             return self.handle_from_gap_queue(context, buffers);
         }
         let input = net.input_mut(id);
@@ -119,7 +119,7 @@ impl SessionDriver {
     }
 
     fn handle_from_gap_queue(&mut self, context: &mut Context, buffers: &mut MessageBuffers) -> NextMessage {
-        let held = self.session.next_held().unwrap_or_default();
+        let held = self.session.next_from_gap_queue().unwrap_or_default();
         let (decoder, copy) = buffers.split();
         let frame = &mut copy[..held.len()];
         frame.copy_from_slice(held);
@@ -130,7 +130,7 @@ impl SessionDriver {
             return NextMessage::Blocked;
         }
         let (session, mut host) = self.split(context);
-        session.receive_held(&mut host, message);
+        session.receive_from_gap_queue(&mut host, message);
         NextMessage::Handled
     }
 
@@ -381,7 +381,7 @@ impl SessionDriver {
         if let Some(id) = self.state.connection.id() {
             net.input_mut(id).restart_borrowing_timer();
         }
-        self.ignore_silence_since(since, context);
+        self.note_read_pause(since, context);
         // An acceptor finds out that its peer has left when the peer logs on again. An initiator has to check.
         if self.state.role == Role::Initiator && self.state.connection.take_peer_check(context.now().moment) {
             self.drain_if_peer_left(net, context);

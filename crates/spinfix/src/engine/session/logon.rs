@@ -139,7 +139,7 @@ impl SessionDriver {
                 _ => "the session is out of service",
             }));
         }
-        self.session.screen_logon(logon, now)?;
+        self.session.precheck_logon(logon, now)?;
         self.state
             .store
             .space_failure()
@@ -315,7 +315,7 @@ impl LogonTarget for SessionDriver {
         }
     }
 
-    fn would_agree(&self, logon: &Message<'_>, now: Now) -> bool {
-        self.session.would_agree(logon, now)
+    fn would_accept_logon(&self, logon: &Message<'_>, now: Now) -> bool {
+        self.session.would_accept_logon(logon, now)
     }
 }

@@ -21,7 +21,7 @@ mod throttle;
 
 use std::sync::Arc;
 
-use spinfix_auth::Reply;
+use spinfix_auth::LogonReply;
 use spinfix_codec::{DataFields, Decoder, Timestamp};
 use spinfix_session::DisconnectReason::JournalFailed;
 use spinfix_session::{ByteQueue, Disconnect, Moment, Role, Session};
@@ -126,7 +126,7 @@ struct HostState {
     resend_filter: Option<Arc<ResendFilter>>,
     data_fields: Arc<DataFields>,
     /// How our last Logon was answered, until the credentials have been told.
-    logon_reply: Option<Reply>,
+    logon_reply: Option<LogonReply>,
     counts: Counts,
 }
 
@@ -389,9 +389,9 @@ impl SessionDriver {
     }
 
     /// The peer is not to blame for its silence since this time, because we were not reading.
-    pub(super) fn ignore_silence_since(&mut self, since: Timestamp, context: &mut Context) {
+    pub(super) fn note_read_pause(&mut self, since: Timestamp, context: &mut Context) {
         let (session, host) = self.split(context);
-        session.excuse_silence(&host, since);
+        session.note_read_pause(&host, since);
     }
 
     /// Decodes and validates `order` and frames `reply`, without storing, numbering or sending anything.
@@ -405,7 +405,7 @@ impl SessionDriver {
     ) {
         if let Ok(order) = decoder.decode(order, self.state.store.data_fields()) {
             let (session, host) = self.split(context);
-            session.rehearse(&host, &order, reply);
+            session.warm_up(&host, &order, reply);
         }
     }
 

@@ -35,7 +35,7 @@ impl SessionDriver {
         if self.state.schedule.take_stored_far_ahead() {
             let (session, mut host) = self.split(context);
             // If the journal has no room, the Logon is refused for its low number.
-            let _ = session.reset_silently(&mut host);
+            let _ = session.reset_by_schedule(&mut host);
         }
     }
 
@@ -48,7 +48,7 @@ impl SessionDriver {
         let can_stay_connected = is_announced && self.session.settings().identity.version > FixVersion::Fix40;
         let (session, mut host) = self.split(context);
         if is_down && (!is_announced || is_unused) {
-            session.reset_silently(&mut host).is_ok()
+            session.reset_by_schedule(&mut host).is_ok()
         } else if is_down || can_stay_connected {
             session.reset(&mut host)
         } else {

@@ -3,7 +3,7 @@
 use spinfix_codec::{Message, tag};
 use spinfix_session::{Moment, RateVerdict, SeqNum};
 
-use crate::types::rate::{Excess, Rate, Throttle, ThrottleConfig};
+use crate::types::rate::{OverRateAction, Rate, Throttle, ThrottleConfig};
 
 /// What to do with an inbound message.
 pub(super) enum InboundAction {
@@ -106,8 +106,8 @@ impl Throttles {
         // We asked for the resend and kept the gap queue, so the peer is not to blame for their speed.
         let is_recovery = is_from_gap_queue || message.flag(tag::POSS_DUP_FLAG);
         match (self.config.over_receive_rate, self.config.receive_rate) {
-            (Excess::Reject, _) if !is_recovery => InboundAction::Receive(RateVerdict::Exceeded),
-            (Excess::Disconnect, Some(rate)) if !is_recovery => InboundAction::Disconnect(rate),
+            (OverRateAction::Reject, _) if !is_recovery => InboundAction::Receive(RateVerdict::Exceeded),
+            (OverRateAction::Disconnect, Some(rate)) if !is_recovery => InboundAction::Disconnect(rate),
             _ if !may_wait => InboundAction::Receive(RateVerdict::Within),
             _ => {
                 self.wake_at = self.wake_at.min(free_at);

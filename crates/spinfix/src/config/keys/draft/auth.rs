@@ -8,7 +8,7 @@ use jiff::civil::{Time, Weekday};
 use jiff::tz::TimeZone;
 use spinfix_auth::{
     AccountSettings, Assignment, CredentialsSettings, LogonRules, PasswordDecrypter, PasswordEncrypter,
-    Policy, Secret, StoredPassword, TimeWindow, Venue, VenueKey,
+    PasswordPolicy, Secret, StoredPassword, TimeWindow, Venue, VenueKey,
 };
 use spinfix_codec::{Tag, tag};
 use spinfix_session::{Identity, Role, Settings};
@@ -29,7 +29,7 @@ pub(crate) struct AuthDraft {
     pub(crate) password: Option<StoredPassword>,
     pub(crate) new_password: Option<Secret>,
     pub(crate) expires: Option<i64>,
-    pub(crate) policy: Policy,
+    pub(crate) policy: PasswordPolicy,
     pub(crate) password_method: Option<String>,
     pub(super) encrypter: Option<Arc<PasswordEncrypter>>,
     pub(crate) decrypter: Option<Arc<PasswordDecrypter>>,
@@ -105,23 +105,23 @@ impl AuthDraft {
         }
         let mut account = None;
         let mut credentials = CredentialsSettings::default();
-        let takes_account_by_comp_id =
+        let selects_account_by_comp_id =
             settings.identity.is_template() && self.account.as_deref() == Some(Identity::ANY_COMP_ID);
         match settings.role {
-            _ if takes_account_by_comp_id && (self.username.is_some() || self.password.is_some()) => {
+            _ if selects_account_by_comp_id && (self.username.is_some() || self.password.is_some()) => {
                 return Err(
                     "this session has a LogonAccount, so its Username and Password belong in the account"
                         .into(),
                 );
             }
-            _ if takes_account_by_comp_id => {}
+            _ if selects_account_by_comp_id => {}
             Role::Acceptor => account = self.assign_account(folder, accounts)?,
             Role::Initiator => credentials = self.credentials(folder)?,
         }
         Ok(AuthConfig {
             rules: self.rules,
             account,
-            takes_account_by_comp_id,
+            selects_account_by_comp_id,
             decrypter: self.decrypter,
             credentials,
             venue_key,

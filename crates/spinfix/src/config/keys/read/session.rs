@@ -287,7 +287,7 @@ impl<'a> SessionBuilder<'a> {
                 "this acceptor has a Username and needs a Password too; without one, it accepts any password",
             );
         }
-        let has_no_account = account.is_none() && !auth.takes_account_by_comp_id;
+        let has_no_account = account.is_none() && !auth.selects_account_by_comp_id;
         if self.draft.settings.identity.is_template() {
             if has_no_account {
                 self.diagnostics.warn(

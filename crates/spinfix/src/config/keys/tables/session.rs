@@ -15,7 +15,7 @@ use super::tls::TLS;
 use crate::config::keys::draft::{NamedDictionary, SessionDraft, header_field};
 use crate::config::keys::key::{Key, keys};
 use crate::config::keys::value::{Value, ValueResult, addresses};
-use crate::types::rate::{Excess, Rate};
+use crate::types::rate::{OverRateAction, Rate};
 
 /// The keys of a session, under their headings in the reference page. They are applied in this order. BeginString comes
 /// first, since other defaults depend on it.
@@ -264,7 +264,7 @@ const THROTTLES: &[Key<SessionDraft>] = keys! {
     "ReceiveRate", "none", "The most application messages accepted from the peer, in the same format as `SendRate`."
         => |d, v| d.throttles.receive_rate = Some(rate(v)?);
     "OverReceiveRate", "`hold`", "For a message over the rate. `hold` stops reading until the rate allows it, `reject` answers with a BusinessMessageReject, and `disconnect` logs out. Messages that fill a gap are always held."
-        => |d, v| d.throttles.over_receive_rate = v.choice(&[("hold", Excess::Hold), ("reject", Excess::Reject), ("disconnect", Excess::Disconnect)])?;
+        => |d, v| d.throttles.over_receive_rate = v.choice(&[("hold", OverRateAction::Hold), ("reject", OverRateAction::Reject), ("disconnect", OverRateAction::Disconnect)])?;
     "ResendMaxAge", "none", "A resend gap-fills an application message that is older than this many seconds, so that a stale order does not reach the market."
         => |d, v| d.throttles.resend_max_age = Some(v.seconds()?);
     "ResendFilter", "`default`, if there is one", "The name of the program's hook that decides which application messages are resent, among those that `ResendMaxAge` allows."

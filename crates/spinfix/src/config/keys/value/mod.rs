@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use spinfix_auth::Secret;
 use spinfix_codec::Tag;
-use spinfix_dictionary::text::{Text, is_blank, nearest};
+use spinfix_dictionary::text::{TextFile, is_blank, nearest};
 
 use self::file_search::FoundFile;
 use crate::config::syntax::{
@@ -419,7 +419,7 @@ impl<'a> Value<'a> {
     pub(super) fn multiline_secret_file(&mut self) -> ValueResult<Secret> {
         let path = self.input_file()?;
         let names = |cause: &dyn Display| format!("names {}, which {cause}", path.display());
-        let file = Text::read(&path, MAX_SECRET_FILE_LEN).map_err(|cause| names(&cause))?;
+        let file = TextFile::read(&path, MAX_SECRET_FILE_LEN).map_err(|cause| names(&cause))?;
         let text = file.as_str();
         let secret = text.trim_matches(is_blank);
         if (1..).zip(text.lines()).any(|(line, _)| file.is_guessed(line)) {

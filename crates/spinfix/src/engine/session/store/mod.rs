@@ -173,7 +173,7 @@ impl SessionStore {
 
     #[inline]
     pub(super) fn prefetch(&self) {
-        self.journal.fetch_ahead();
+        self.journal.prefetch();
     }
 
     /// Returns the record's id.
