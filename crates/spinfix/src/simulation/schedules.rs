@@ -2,16 +2,20 @@
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::mpsc;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use spinfix_codec::{Timestamp, msg_type, tag};
 use spinfix_journal::{Journal, JournalManager, Options, Record, Sent, SyncMode};
-use spinfix_session::{Moment, Now};
+use spinfix_session::{Moment, Now, SeqNum};
 use tempfile::TempDir;
 
 use crate::config::Config;
+use crate::control::Control;
 use crate::gateway::{Gateway, RunMode, SteppedGateway};
 use crate::sys::test_hooks::NOW;
+use crate::types::session_info::SessionId;
 
 const HOURS: &str = "time_zone = 'America/New_York'\nstart_time = '08:00'\nend_time = '17:00'";
 
@@ -26,6 +30,29 @@ fn unix_nanos(time: &str) -> u64 {
     let local = format!("2026-03-{time}").parse().unwrap();
     let zone = jiff::tz::TimeZone::get("America/New_York").unwrap();
     zone.to_ambiguous_timestamp(local).compatible().unwrap().as_nanosecond() as u64
+}
+
+fn set_clock(time: &str) {
+    NOW.set(Some(Now { moment: Moment(unix_nanos(time)), unix_nanos: unix_nanos(time) }));
+}
+
+/// Steps the gateway until `call`, on another thread, has returned.
+fn with_control<R: Send>(
+    gateway: &mut SteppedGateway,
+    call: impl FnOnce(Control, SessionId) -> R + Send,
+) -> R {
+    let control = gateway.control();
+    let session = control.session_at(0).unwrap();
+    let (sender, result) = mpsc::channel();
+    thread::scope(|scope| {
+        scope.spawn(move || sender.send(call(control, session)).unwrap());
+        loop {
+            match result.recv_timeout(Duration::from_millis(1)) {
+                Err(mpsc::RecvTimeoutError::Timeout) => _ = gateway.step().unwrap(),
+                outcome => return outcome.unwrap(),
+            }
+        }
+    })
 }
 
 fn log_on_and_disconnect(gateway: &mut SteppedGateway, seq_num: u64, time_ns: u64) {
@@ -52,15 +79,7 @@ impl ScheduleFixture {
         Self { store: TempDir::new().unwrap(), peer: TcpListener::bind("127.0.0.1:0").unwrap() }
     }
 
-    /// Starts a gateway at the first of `times`, steps it at each, and kills it. Returns the next outbound MsgSeqNum.
-    fn run(&self, keys: &str, times: &[&str]) -> u64 {
-        self.run_with_peer(keys, times, None)
-    }
-
-    /// Like `run`. At the first of `times`, a peer also logs on with `seq_num` and disconnects.
-    fn run_with_peer(&self, keys: &str, times: &[&str], mut seq_num: Option<u64>) -> u64 {
-        let set_clock =
-            |time| NOW.set(Some(Now { moment: Moment(unix_nanos(time)), unix_nanos: unix_nanos(time) }));
+    fn start(&self, keys: &str, time: &str) -> SteppedGateway {
         let toml = format!(
             "[[session]]\nbegin_string = 'FIX.4.4'\nsender_comp_id = 'A'\ntarget_comp_id = 'B'\nuse_data_dictionary = false\n\
              socket_accept_address = '127.0.0.1'\nsocket_accept_port = 0\nsocket_connect_host = '127.0.0.1'\n\
@@ -68,9 +87,19 @@ impl ScheduleFixture {
             self.peer.local_addr().unwrap().port(),
             self.store.path().display()
         );
-        set_clock(times[0]);
+        set_clock(time);
         let builder = Gateway::builder(Config::from_toml(&toml).unwrap()).polled_strategy("default");
-        let mut gateway = SteppedGateway::new(builder.assemble(RunMode::Simulated).unwrap()).unwrap();
+        SteppedGateway::new(builder.assemble(RunMode::Simulated).unwrap()).unwrap()
+    }
+
+    /// Starts a gateway at the first of `times`, steps it at each, and kills it. Returns the next outbound MsgSeqNum.
+    fn run(&self, keys: &str, times: &[&str]) -> u64 {
+        self.run_with_peer(keys, times, None)
+    }
+
+    /// Like `run`. At the first of `times`, a peer also logs on with `seq_num` and disconnects.
+    fn run_with_peer(&self, keys: &str, times: &[&str], mut seq_num: Option<u64>) -> u64 {
+        let mut gateway = self.start(keys, times[0]);
         for time in times {
             set_clock(time);
             while gateway.step().unwrap() {}
@@ -232,4 +261,17 @@ fn each_period_begins_by_connecting_to_the_first_host() {
         assert!(backup.accept().is_err());
         assert!(fixture.peer.accept().and(fixture.peer.accept()).is_ok());
     }
+}
+
+#[test]
+fn numbers_that_an_operator_sets_survive_a_restart_after_a_clock_that_was_ahead() {
+    let fixture = ScheduleFixture::new();
+    fixture.run(HOURS, &["30T09:00"]);
+    fixture.trade_through(5, "30T09:01");
+    let mut gateway = fixture.start(HOURS, "10T09:00");
+    with_control(&mut gateway, |control, session| {
+        control.set_sequence_numbers(session, Some(SeqNum(1)), Some(SeqNum(70))).unwrap();
+    });
+    gateway.crash();
+    assert_eq!(fixture.run(HOURS, &["10T10:00"]), 70);
 }

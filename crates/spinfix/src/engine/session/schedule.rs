@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
-use spinfix_session::{Moment, Now, SeqNum};
+use spinfix_session::{Moment, Now};
 
 use super::store::SessionStore;
-use crate::types::schedule::{Schedule, ScheduleState, has_new_period_begun};
+use crate::types::schedule::{
+    Schedule, ScheduleState, has_new_period_begun, is_period_far_ahead, is_sequence_unused,
+};
 
 /// The wall clock may be set at any time, so the schedule is checked at least this often.
 const CHECK_INTERVAL: Duration = Duration::from_secs(10);
 const NANOS: u64 = 1_000_000_000;
-/// A stored period that begins more than this many seconds from now shows a wrong clock, not a small adjustment.
-const FAR_AHEAD: u64 = 3600;
 
 /// A period is the time between two scheduled resets. It is identified by its start, in seconds since 1970.
 pub(super) struct ScheduleTracker {
@@ -97,6 +97,10 @@ impl ScheduleTracker {
         self.is_reset_due = false;
     }
 
+    pub(super) fn is_stored_far_ahead(&self) -> bool {
+        self.is_stored_far_ahead
+    }
+
     /// Whether the stored period is far in the future. It is true once, until the next update.
     pub(super) fn take_stored_far_ahead(&mut self) -> bool {
         std::mem::take(&mut self.is_stored_far_ahead)
@@ -123,9 +127,9 @@ impl ScheduleTracker {
         let current = self.state.period;
         let stored = if store.period() == 0 { self.assumed_period } else { store.period() };
         // Either the clock was wrong then or it is wrong now. Numbers that are in use are kept until the peer shows which.
-        let is_far_ahead = stored > now.unix_nanos / NANOS + FAR_AHEAD;
-        let is_unused = store.next_in() == SeqNum::FIRST
-            && (store.next_out() == SeqNum::FIRST || self.confirmed_period != stored);
+        let is_far_ahead = is_period_far_ahead(stored, now.unix_nanos / NANOS);
+        let is_unused =
+            is_sequence_unused(store.next_in().0, store.next_out().0, stored, self.confirmed_period);
         self.is_reset_due = has_new_period_begun(current, stored, self.confirmed_period)
             || (is_far_ahead && (is_unused || has_peer_reset));
         // A clock that is set back must not cause the same reset twice.

@@ -112,7 +112,10 @@ impl SessionDriver {
         if !self.state.store.has_room(0) {
             return Err(StoreFull);
         }
-        if next_out < self.session.next_out() {
+        // In a period that is far ahead, the next start would take an inbound number of 1 for an unused sequence, and
+        // reset it. A Reset record replaces that period with the current one.
+        let looks_unused = self.state.schedule.is_stored_far_ahead() && next_in == SeqNum::FIRST;
+        if looks_unused || next_out < self.session.next_out() {
             let (session, mut host) = self.split(context);
             host.store_reset(
                 next_in,
