@@ -65,11 +65,7 @@ impl CtlHandler {
             CtlAction::Logout => self.control.log_out(session),
             CtlAction::Enable => self.control.enable(session),
             CtlAction::Disable => self.control.disable(session),
-            CtlAction::Reset => {
-                self.control.reset(session);
-                // The loop resets only after it has made this report, so the reply needs a second one.
-                self.control.status_of(session)?;
-            }
+            CtlAction::Reset => self.control.reset(session),
             CtlAction::SetSeq { next_in, next_out } => {
                 self.control.set_sequence_numbers(session, next_in, next_out)?
             }

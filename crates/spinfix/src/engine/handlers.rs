@@ -67,7 +67,7 @@ impl<T: Transport> Engine<T> {
         for request in requests {
             match request {
                 Request::LogOut => session.log_out(context, Requested.into()),
-                Request::Reset => session.request_reset(),
+                Request::Reset => session.request_reset(context),
                 Request::Disable => session.disable(context),
                 Request::Enable => {
                     session.enable();

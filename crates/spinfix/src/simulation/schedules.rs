@@ -275,3 +275,18 @@ fn numbers_that_an_operator_sets_survive_a_restart_after_a_clock_that_was_ahead(
     gateway.crash();
     assert_eq!(fixture.run(HOURS, &["10T10:00"]), 70);
 }
+
+#[test]
+fn the_status_right_after_a_reset_of_a_disconnected_session_has_the_new_numbers() {
+    let fixture = ScheduleFixture::new();
+    fixture.run(HOURS, &["06T09:00"]);
+    fixture.trade_through(41, "06T10:00");
+    let mut gateway = fixture.start(HOURS, "06T11:00");
+    let reports = with_control(&mut gateway, |control, session| {
+        control.reset(session);
+        control.status().unwrap()
+    });
+    gateway.crash();
+    NOW.set(None);
+    assert_eq!((reports[0].next_in, reports[0].next_out), (SeqNum(1), SeqNum(1)));
+}

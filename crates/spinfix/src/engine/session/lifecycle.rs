@@ -77,10 +77,6 @@ impl SessionDriver {
         }
     }
 
-    pub(in crate::engine) fn request_reset(&mut self) {
-        self.is_reset_requested = true;
-    }
-
     pub(in crate::engine) fn enable(&mut self) {
         self.switch = OperatorSwitch::Enabled;
     }

@@ -70,6 +70,23 @@ impl SessionDriver {
         has_started
     }
 
+    /// A disconnected session is reset at once, so that the next report shows it.
+    pub(in crate::engine) fn request_reset(&mut self, context: &mut Context) {
+        self.is_reset_requested = true;
+        if !self.is_connected() && self.has_journal() {
+            self.apply_pending_resets(context);
+        }
+    }
+
+    fn apply_pending_resets(&mut self, context: &mut Context) {
+        if self.state.schedule.is_reset_due() {
+            self.advance_scheduled_reset(context);
+        }
+        if self.is_reset_requested {
+            self.try_requested_reset(context);
+        }
+    }
+
     /// `None` leaves a number as it is. An error's text continues a sentence that starts with the session's name.
     pub(in crate::engine) fn set_numbers(
         &mut self,
@@ -82,13 +99,8 @@ impl SessionDriver {
         if self.is_connected() {
             return Err("is connected; disable it first");
         }
-        // A reset that is due is made first, since it would otherwise replace the new numbers.
-        if self.state.schedule.is_reset_due() {
-            self.advance_scheduled_reset(context);
-        }
-        if self.is_reset_requested {
-            self.try_requested_reset(context);
-        }
+        // Otherwise a reset would replace the new numbers.
+        self.apply_pending_resets(context);
         let next_in = next_in.unwrap_or(self.session.next_in());
         let next_out = next_out.unwrap_or(self.session.next_out());
         if [next_in, next_out].iter().any(|number| !(SeqNum::FIRST..SeqNum::MAX).contains(number)) {
