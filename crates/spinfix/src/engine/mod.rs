@@ -279,10 +279,9 @@ impl<T: Transport> Engine<T> {
             session.advance(&mut self.context, &mut self.buffers);
             session.flush(&mut self.net, &mut self.context);
         }
-        moved |= match session.is_connected() {
-            true => session.close_if_finished(&mut self.net, &mut self.context),
-            false => self.serve_disconnected(index),
-        };
+        moved |= session.is_connected() && session.close_if_finished(&mut self.net, &mut self.context);
+        // The dialer must see a disconnect in the same turn, before anything can put the session back in service.
+        moved |= !session.is_connected() && self.serve_disconnected(index);
 
         let session = &mut self.sessions[index];
         let needs_polling = !moved && session.needs_polling();
