@@ -30,7 +30,7 @@ impl Drop for CorePin {
 pub struct ResidentMemory {
     pub total_mib: f64,
     pub anonymous_mib: f64,
-    /// The highest total since [`reset_peak`](Self::forget_peak).
+    /// The highest total since [`Self::reset_peak`].
     pub peak_mib: f64,
 }
 
