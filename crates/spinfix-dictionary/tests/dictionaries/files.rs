@@ -1,6 +1,6 @@
 //! Dictionary files in every encoding, and with common mistakes.
 
-use spinfix_dictionary::text::{LineIndex, Text};
+use spinfix_dictionary::text::{LineIndex, TextFile};
 use spinfix_dictionary::{LoadError, Spec};
 
 use crate::{VENUE, load};
@@ -82,7 +82,7 @@ fn a_description_is_read_in_the_declared_encoding() {
 
 #[test]
 fn a_file_that_is_not_text_says_what_it_is() {
-    let error = |bytes: &[u8]| Text::decode(bytes).err().unwrap().to_string();
+    let error = |bytes: &[u8]| TextFile::decode(bytes).err().unwrap().to_string();
     assert_eq!(error(b"{\\rtf1 a}"), "is rich text, not plain text; save the text itself as UTF-8");
     let wide = utf16("\u{feff}a\r\nb\r\n", u16::to_le_bytes);
     for mixed in
@@ -98,7 +98,7 @@ fn a_file_that_is_not_text_says_what_it_is() {
 fn utf_16_without_a_mark_needs_only_its_first_character_to_be_ascii() {
     for text in ["x", "#東京😀\n"] {
         for unit in [u16::to_le_bytes, u16::to_be_bytes] {
-            assert_eq!(Text::decode(&utf16(text, unit)).unwrap().as_str(), text);
+            assert_eq!(TextFile::decode(&utf16(text, unit)).unwrap().as_str(), text);
         }
     }
 }
