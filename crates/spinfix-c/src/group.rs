@@ -22,16 +22,16 @@ pub struct spinfix_group {
 }
 
 #[repr(C)]
-struct Cursor<'a> {
+struct GroupCursor<'a> {
     mark: u64,
     entries: Entries<'a>,
     entry: Option<spinfix_fields<'a>>,
 }
 
 const _: () = assert!(
-    size_of::<Cursor>() <= size_of::<spinfix_group>()
-        && align_of::<Cursor>() <= align_of::<spinfix_group>()
-        && !std::mem::needs_drop::<Cursor>()
+    size_of::<GroupCursor>() <= size_of::<spinfix_group>()
+        && align_of::<GroupCursor>() <= align_of::<spinfix_group>()
+        && !std::mem::needs_drop::<GroupCursor>()
 );
 
 /// Opens the group whose count field is `count_tag`, in a message or in an entry of another group. Stores the
@@ -61,8 +61,8 @@ pub unsafe extern "C" fn spinfix_get_group(
         let entries = entries(required(fields, "fields")?, Tag(count_tag), members)?;
         // SAFETY: the header asks for NULL or a place for the number.
         unsafe { store(count, entries.len() as u32) };
-        // SAFETY: as above, and a `Cursor` fits in that storage.
-        unsafe { group.cast::<Cursor>().write(Cursor { mark: OPEN, entries, entry: None }) };
+        // SAFETY: as above, and a `GroupCursor` fits in that storage.
+        unsafe { group.cast::<GroupCursor>().write(GroupCursor { mark: OPEN, entries, entry: None }) };
         Ok(SPINFIX_OK)
     })
 }
@@ -100,7 +100,7 @@ pub unsafe extern "C" fn spinfix_next_entry(
             ));
         }
         // SAFETY: the mark shows that a cursor was written here, and the header forbids its use after its message.
-        let cursor = unsafe { &mut *group.cast::<Cursor>() };
+        let cursor = unsafe { &mut *group.cast::<GroupCursor>() };
         let Some(next) = cursor.entries.next() else { return Ok(SPINFIX_DONE) };
         entry.write(std::ptr::from_ref(cursor.entry.insert(spinfix_fields(next))).cast());
         Ok(SPINFIX_OK)

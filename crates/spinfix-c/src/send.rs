@@ -20,13 +20,13 @@ pub type spinfix_fill =
 /// The payload that unwinds out of a failed write, so that nothing is left in the ring.
 struct FillFailed(Failure);
 
-struct Outgoing {
+struct SendArguments {
     msg_type: MsgType,
     fill: unsafe extern "C-unwind" fn(*mut c_void, *mut spinfix_writer),
     context: *mut c_void,
 }
 
-impl Outgoing {
+impl SendArguments {
     /// Sends the message on `session`, or as a reply if that is `None`.
     #[inline]
     fn write(&self, out: &mut Outbox<'_>, session: Option<SessionId>) -> Result<SendToken, Failure> {
@@ -72,7 +72,7 @@ unsafe fn send(
         let strategy = unsafe { shared(strategy, "strategy") }?;
         // SAFETY: the caller has promised a C string.
         let msg_type = MsgType::from_bytes(unsafe { c_bytes(msg_type, "msg_type") }?).ok_or(NO_TYPE)?;
-        let outgoing = Outgoing { msg_type, fill: required(fill, "fill")?, context };
+        let outgoing = SendArguments { msg_type, fill: required(fill, "fill")?, context };
         let session = session.map(|session| session_id(strategy.control(), session)).transpose()?;
         let sent = strategy.with_outbox(|out| outgoing.write(out, session))?;
         // SAFETY: the caller has promised NULL or a place for the token.

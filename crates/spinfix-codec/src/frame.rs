@@ -23,7 +23,7 @@ pub enum Frame {
     Garbled {
         /// How many. Never zero.
         skip: usize,
-        /// The fault. It is reported once, and is `None` for further bytes of the same garbled stretch.
+        /// The fault. It is reported once, and is `None` for further bytes of the same garbled input.
         cause: Option<Garbled>,
     },
     /// A frame that declares this many bytes, which is more than the limit.

@@ -24,7 +24,7 @@ fn the_header_is_what_cbindgen_makes() {
 }
 
 #[test]
-fn the_header_stands_alone_and_keeps_its_values_and_layouts_in_c_and_in_cpp() {
+fn the_header_compiles_alone_and_keeps_its_values_and_layouts_in_c_and_in_cpp() {
     for (is_cpp, language) in [(false, "c"), (true, "c++")] {
         let frozen = in_crate("tests/c_interface/programs/frozen.c");
         succeed(compiler(is_cpp).args(["-fsyntax-only", "-x", language]).arg(frozen).output());

@@ -19,7 +19,7 @@ const MAX_PINNED_CORE: usize = 1023;
 
 pub fn examine(host: &Host, core: usize, duration: Duration) -> CheckResult {
     let gaps = host.require_running().and_then(|()| on_core(core, || measure(duration))?);
-    Ok(gaps.with_context(|| format!("core {core}"))?.judge(core))
+    Ok(gaps.with_context(|| format!("core {core}"))?.verdict(core))
 }
 
 /// Runs `work` on a thread that is pinned to `core`. The core need not be in the affinity mask that the process
@@ -77,7 +77,7 @@ impl Gaps {
         }
     }
 
-    fn judge(&self, core: usize) -> Verdict {
+    fn verdict(&self, core: usize) -> Verdict {
         let at = |percentile| Nanos(self.histogram.value_at_percentile(percentile).min(self.longest_ns));
         let percentiles =
             PERCENTILES.map(|percentile| format!("p{percentile} {}", at(percentile))).join(", ");
@@ -100,25 +100,25 @@ impl Gaps {
 mod tests {
     use super::*;
 
-    fn judge(gaps_ns: &[u64], duration_ns: u64) -> Verdict {
+    fn verdict(gaps_ns: &[u64], duration_ns: u64) -> Verdict {
         let mut readings = [0].iter().chain(gaps_ns.iter().cycle()).scan(0, |now, gap| {
             *now += gap;
             Some(*now)
         });
         let mut gaps = Gaps::new().unwrap();
         gaps.sample(duration_ns, || readings.next().unwrap());
-        gaps.judge(3)
+        gaps.verdict(3)
     }
 
     #[test]
     fn a_core_without_stalls_is_fine() {
         let fact = "core 3, over 1 µs: p50 20 ns, p99 60 ns, p99.99 60 ns, p99.9999 60 ns, longest gap 60 ns";
-        assert_eq!(judge(&[20, 20, 60], 1000), Verdict::fine(fact));
+        assert_eq!(verdict(&[20, 20, 60], 1000), Verdict::fine(fact));
     }
 
     #[test]
     fn stalls_are_counted_and_count_towards_the_time_limit() {
-        let Verdict::Change { problem, .. } = judge(&[20, 10_000, 30_000, 4_000_000], 1_000_000) else {
+        let Verdict::Change { problem, .. } = verdict(&[20, 10_000, 30_000, 4_000_000], 1_000_000) else {
             panic!("the stalls went unnoticed");
         };
         assert!(problem.ends_with("longest gap 4 ms; 2 above 10 µs took 4.03 ms"), "{problem}");

@@ -114,10 +114,10 @@ pub fn mode(host: &Host, interface: &str) -> CheckResult {
     }
     host.require_running()?;
     let features = xdp_features(interface).context("cannot ask what the driver supports")?;
-    Ok(judge_features(features))
+    Ok(verdict_for_features(features))
 }
 
-fn judge_features(features: u64) -> Verdict {
+fn verdict_for_features(features: u64) -> Verdict {
     if features & (BASIC | REDIRECT) != BASIC | REDIRECT {
         return Verdict::change(
             "generic mode only: as it is set up now, the driver does not redirect frames itself",
@@ -136,9 +136,9 @@ mod tests {
 
     #[test]
     fn driver_mode_needs_redirection_and_zero_copy_needs_its_own_bit() {
-        assert!(matches!(judge_features(0), Verdict::Change { .. }));
-        assert!(matches!(judge_features(BASIC), Verdict::Change { .. }));
-        assert!(matches!(judge_features(BASIC | REDIRECT | 4), Verdict::Note(_)));
-        assert!(matches!(judge_features(BASIC | REDIRECT | ZERO_COPY), Verdict::Fine(_)));
+        assert!(matches!(verdict_for_features(0), Verdict::Change { .. }));
+        assert!(matches!(verdict_for_features(BASIC), Verdict::Change { .. }));
+        assert!(matches!(verdict_for_features(BASIC | REDIRECT | 4), Verdict::Note(_)));
+        assert!(matches!(verdict_for_features(BASIC | REDIRECT | ZERO_COPY), Verdict::Fine(_)));
     }
 }

@@ -13,7 +13,7 @@ const MAX_MERGED_LEN: usize = 1 << 30;
 /// The free space that the last segment gets, for the gateway to write in.
 const LAST_SEGMENT_ROOM: usize = 64 * 1024;
 
-pub(super) struct Draft<'a> {
+pub(super) struct DraftJournal<'a> {
     folder: &'a Path,
     number: u64,
     /// The current segment, with its header still blank.
@@ -25,7 +25,7 @@ pub(super) struct Draft<'a> {
     last_time_ns: u64,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> DraftJournal<'a> {
     pub(super) fn new(folder: &'a Path) -> Self {
         Self {
             folder,

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 
-use self::draft::Draft;
+use self::draft::DraftJournal;
 use self::salvage::salvage;
 use crate::error::OpenError;
 use crate::scan::{Finding, Losses, scan};
@@ -80,7 +80,7 @@ fn replace(folder: &Path) -> Result<(PathBuf, Losses), OpenError> {
     let draft = unused_sibling_path(folder, "draft");
     DirBuilder::new().mode(0o700).create(&draft).map_err(OpenError::io(&draft))?;
     let replace = || {
-        let losses = salvage(folder, Some(Draft::new(&draft)))?;
+        let losses = salvage(folder, Some(DraftJournal::new(&draft)))?;
         complete_draft(folder, &draft).map_err(OpenError::io(&draft))?;
         renameat_with(CWD, &draft, CWD, folder, RenameFlags::EXCHANGE)
             .map_err(|errno| OpenError::io(folder)(errno.into()))?;

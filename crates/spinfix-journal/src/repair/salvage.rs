@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use super::draft::Draft;
+use super::draft::DraftJournal;
 use crate::error::OpenError;
 use crate::scan::{LossTracker, Losses, PrefixCheck, ScanItem, scan_from};
 
 /// Works out what the journal in `folder` has lost. If there is a `draft`, also writes to it the valid records and the
 /// records that must replace lost ones.
-pub(super) fn salvage(folder: &Path, mut draft: Option<Draft<'_>>) -> Result<Losses, OpenError> {
+pub(super) fn salvage(folder: &Path, mut draft: Option<DraftJournal<'_>>) -> Result<Losses, OpenError> {
     let mut tracker = LossTracker::default();
     let mut prefix = PrefixCheck::default();
     let first = scan_from(folder, 0, |item| {

@@ -32,9 +32,9 @@ pub(crate) struct Progress {
     sequence_start: AtomicU64,
     /// The minimum length of the next segment, or 0 if the writer has not asked for one.
     requested_len: AtomicUsize,
-    space_failure: Failure,
-    sync_failure: Failure,
-    read_failure: Failure,
+    space_failure: AtomicErrno,
+    sync_failure: AtomicErrno,
+    read_failure: AtomicErrno,
     /// Encodes the [`Space`] in a form that costs the writer no branch.
     extra_reserve: AtomicUsize,
     is_sync_requested: AtomicBool,
@@ -167,9 +167,9 @@ impl Progress {
 
 /// An errno, or 0 for no failure.
 #[derive(Default)]
-struct Failure(AtomicI32);
+struct AtomicErrno(AtomicI32);
 
-impl Failure {
+impl AtomicErrno {
     fn get(&self) -> Option<io::Error> {
         match self.0.load(Ordering::Acquire) {
             0 => None,

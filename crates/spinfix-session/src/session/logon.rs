@@ -198,7 +198,7 @@ impl<M: Memory> Session<M> {
             return Ok(());
         }
         let identified = self.check_begin_string(message).and_then(|()| self.check_comp_ids(&header, true));
-        let screened = match (identified, message.msg_type()) {
+        let checked = match (identified, message.msg_type()) {
             (Ok(()), _) if is_refusal => {
                 return self.on_logon_refused(host, message, header.seq_num, sent_reset);
             }
@@ -208,7 +208,7 @@ impl<M: Memory> Session<M> {
             }
             (Err(cause), _) => Err(cause),
         };
-        if let Err(cause) = screened {
+        if let Err(cause) = checked {
             peer_text::report(host, message);
             self.close(host.now(), cause);
             return Ok(());
@@ -287,7 +287,7 @@ impl<M: Memory> Session<M> {
         } else if sent_reset && self.has_reset_flag() {
             // If the refusal were consumed, a restart would conclude that the peer has confirmed the reset.
             return Ok(());
-        } else if !is_in_sequence && blames_seq_num(&cause) {
+        } else if !is_in_sequence && is_about_seq_num(&cause) {
             self.resets.note_ignored(host.now().moment);
         }
         if is_in_sequence { self.consume(host, refusal) } else { Ok(()) }
@@ -381,14 +381,14 @@ impl<M: Memory> Session<M> {
         Ok(())
     }
 
-    /// Starts recovery in both directions, once the Logons are exchanged. `up_to_date` is the
+    /// Starts recovery in both directions, once the Logons are exchanged. `next_if_no_gap` is the
     /// NextExpectedMsgSeqNum(789) of a peer that has missed nothing.
     fn synchronise(
         &mut self,
         host: &mut impl Host,
         terms: Terms<'_>,
         peer: PeerLogon,
-        up_to_date: SeqNum,
+        next_if_no_gap: SeqNum,
     ) -> StoreResult {
         if self.is_ending() {
             return Ok(());
@@ -398,7 +398,7 @@ impl<M: Memory> Session<M> {
         self.resets.confirm();
         self.enter(Phase::Active, Moment::NEVER);
         self.ready_state = ReadyState::Recovering(peer.seq_num);
-        if let Some(expected) = peer.next_expected.filter(|expected| *expected < up_to_date) {
+        if let Some(expected) = peer.next_expected.filter(|expected| *expected < next_if_no_gap) {
             self.transmitter.resend(host, expected, self.logon_seq_num, self.next_in);
         }
         if peer.seq_num >= self.next_in {
@@ -456,7 +456,7 @@ pub(super) fn too_low(expected: SeqNum, received: SeqNum) -> Disconnect {
 }
 
 /// Whether the peer refused our Logon because of its MsgSeqNum. Before FIXT, only the Text can show that.
-fn blames_seq_num(refusal: &Disconnect) -> bool {
+fn is_about_seq_num(refusal: &Disconnect) -> bool {
     refusal.session_status() == Some(SessionStatus::SEQ_NUM_TOO_LOW)
         || refusal.detail().windows(3).any(|word| word.eq_ignore_ascii_case(b"seq"))
 }

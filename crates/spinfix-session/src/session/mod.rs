@@ -52,7 +52,8 @@ enum Phase {
         sent_reset: bool,
     },
     Active,
-    /// Input is paused until the strategy has answered its messages and the output is written.
+    /// Input is paused until the strategy has answered its messages and the output is written. The gateway's `Drain`
+    /// is something else: it reads the last input of a connection that is closing.
     Draining(AfterDrain),
     /// Before a reset, we have sent a TestRequest and wait for its Heartbeat.
     AwaitingResetHeartbeat,

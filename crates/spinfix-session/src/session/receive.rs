@@ -42,7 +42,7 @@ impl<M: Memory> Session<M> {
             return true;
         }
         let Some(seq_num) = header.seq_num else { return false };
-        let is_last_chance = self.settings.rejects_garbled
+        let must_handle_now = self.settings.rejects_garbled
             || message.flag(tag::POSS_DUP_FLAG)
             || self.gap.is_some()
             || self.settings.recovery == Recovery::None
@@ -51,7 +51,7 @@ impl<M: Memory> Session<M> {
         let is_processed = match message.msg_type() {
             msg_type::LOGOUT => true,
             msg_type::LOGON => false,
-            _ => seq_num >= self.next_in && (is_last_chance || message.msg_type().is_reject()),
+            _ => seq_num >= self.next_in && (must_handle_now || message.msg_type().is_reject()),
         };
         if !is_processed {
             peer_text::report(host, message);

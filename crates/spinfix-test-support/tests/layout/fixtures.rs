@@ -70,7 +70,7 @@ fn earlier_modules_test_modules_comments_and_variables_are_allowed() {
         }
         mod b { use crate::a::f; pub struct B; }"#);
     assert_allowed(rules::imports_against_order(&tree, A_THEN_B));
-    assert_allowed(rules::circles(&tree));
+    assert_allowed(rules::cycles(&tree));
 }
 
 #[test]
@@ -101,13 +101,13 @@ fn the_order_must_list_every_top_module_and_no_missing_one() {
 }
 
 #[test]
-fn a_circle_is_caught_at_any_depth_and_of_any_length() {
+fn a_cycle_is_caught_at_any_depth_and_of_any_length() {
     let three = "mod a { use super::b::B; } mod b { use super::c::C; } mod c { mod d { use super::super::a::A; } } \
                  mod outside { use super::a::A; }";
     for path in ["one", "one::two::three"] {
-        assert_eq!(rules::circles(&nested(path, three)).len(), 3);
+        assert_eq!(rules::cycles(&nested(path, three)).len(), 3);
     }
-    assert_allowed(rules::circles(&nested("parent", "struct P(a::A); mod a { pub struct A(super::P); }")));
+    assert_allowed(rules::cycles(&nested("parent", "struct P(a::A); mod a { pub struct A(super::P); }")));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Checks the structure of the source: the order of modules, circles between them, and who may use what in the engine.
+//! Checks the structure of the source: the order of modules, cycles between them, and who may use what in the engine.
 //!
 //! `order.rs` has the order. `docs/architecture.md` explains it.
 

@@ -4,8 +4,8 @@
 pub struct Order {
     /// Such as `engine::session`, or empty for the top of the crate.
     pub parent: &'static str,
-    /// Modules in one string may import each other, without a circle. Every module at the top of a crate must be
-    /// listed. At a lower level, a module that is not listed only has to be free of circles.
+    /// Modules in one string may import each other, without a cycle. Every module at the top of a crate must be
+    /// listed. At a lower level, a module that is not listed only has to be free of cycles.
     pub ranks: &'static [&'static str],
 }
 

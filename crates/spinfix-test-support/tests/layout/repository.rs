@@ -70,8 +70,8 @@ fn a_module_imports_only_those_before_it() {
 }
 
 #[test]
-fn no_crate_has_a_circle_between_sibling_modules() {
-    assert_none(crate_roots().iter().flat_map(|root| rules::circles(&parse(root))));
+fn no_crate_has_a_cycle_between_sibling_modules() {
+    assert_none(crate_roots().iter().flat_map(|root| rules::cycles(&parse(root))));
 }
 
 #[test]

@@ -119,8 +119,8 @@ pub fn differences_from_order(tree: &ModuleTree, orders: &[Order]) -> Vec<String
     violations
 }
 
-/// Every import that is part of a circle between sibling modules.
-pub fn circles(tree: &ModuleTree) -> Vec<String> {
+/// Every import that is part of a cycle between sibling modules.
+pub fn cycles(tree: &ModuleTree) -> Vec<String> {
     let mut violations = Vec::new();
     for imports in sibling_imports(tree).values() {
         for ((from, to), example) in imports {

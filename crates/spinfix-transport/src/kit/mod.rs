@@ -131,8 +131,8 @@ impl<'a> Kit<'a> {
 
     /// Sets how long the kit waits without progress before it reports a violation. The default is 20 seconds.
     #[must_use]
-    pub fn patience(self, patience: Duration) -> Self {
-        Self { stall_timeout: patience, ..self }
+    pub fn patience(self, stall_timeout: Duration) -> Self {
+        Self { stall_timeout, ..self }
     }
 
     /// Sets how many connections [`Rule::ManyConnections`] has open at once. The default is 100.

@@ -133,7 +133,7 @@ fn certificate_message(fault: &CertificateError) -> Cow<'static, str> {
         }
         CertificateError::Expired => "the peer's certificate has expired; it must renew it",
         CertificateError::UnknownIssuer => {
-            "the peer's certificate is from nobody whom we trust; add it, or its issuers, to \
+            "the peer's certificate has no trusted issuer; add it, or its issuers, to \
              CertificationAuthoritiesFile"
         }
         CertificateError::BadSignature => {

@@ -22,7 +22,7 @@ use crate::types::error::Error;
 use crate::types::session_info::{SessionId, SessionInfo};
 use crate::types::status::SessionReport;
 
-/// How many sessions the loop reports on between two turns.
+/// How many sessions the loop reports on in one turn.
 const REPORTS_PER_TURN: usize = 32;
 
 /// Controls a gateway from any thread, including a strategy's.
@@ -158,8 +158,7 @@ impl Control {
     ///
     /// A session whose settings have changed logs out and restarts with the same journal. It keeps its id, unless its
     /// [`SessionInfo`] has changed. The other sessions keep trading, and use new passwords, accounts and certificates
-    /// from their next Logon on. A configuration that
-    /// cannot be applied is refused before any session is touched.
+    /// from their next Logon on. A configuration that cannot be applied is refused before any session is touched.
     pub fn reload(&self, config: Config) -> Result<Reloaded, Error> {
         self.handle.check_thread()?;
         lock(&self.registry).as_mut().ok_or(Error::Stopped)?.reload(config)

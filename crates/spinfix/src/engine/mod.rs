@@ -58,7 +58,7 @@ const BACKLOG_RECORDS_PER_TURN: usize = 256;
 /// With less room than this in a session's output, the output is written before the next message is handled.
 const LOW_OUTPUT_ROOM: usize = 4096;
 
-/// How far the gateway is with stopping.
+/// The progress of a shutdown.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Stage {
     Running,
@@ -120,7 +120,8 @@ impl<T: Transport> MainLoop for Engine<T> {
 }
 
 impl<T: Transport> Engine<T> {
-    /// One pass of the loop. Each step does a limited amount of work. Returns whether anything moved.
+    /// One pass of the loop. Each step does a limited amount of work. Returns whether any step made progress, which the
+    /// engine calls "moved".
     #[inline]
     fn turn(&mut self, may_sleep: bool) -> io::Result<bool> {
         let polls = self.net.has_no_hot_sockets() || self.context.now().moment >= self.next_poll;

@@ -172,7 +172,7 @@ impl StrategyLink {
         at
     }
 
-    /// Lends out the ring of sends, since handling an entry may deliver an event through this link.
+    /// Takes the ring until `put_back_sends`, since handling an entry may deliver an event through this link.
     #[inline]
     pub(super) fn take_sends(&mut self) -> Option<ring::Receiver> {
         self.sends.take()

@@ -5,7 +5,7 @@
 //! random order. [`check`] compares what they store, write and deliver with the promises in `docs/reliability.md`.
 //! After the faults have stopped, both sessions must become ready and trade. [`seeds`] has the tests and their commands.
 //!
-//! A seed stands for one run, so a failure can be replayed. Adding, removing or reordering a call to the [`rng`]
+//! A seed determines one run, so a failure can be replayed. Adding, removing or reordering a call to the [`rng`]
 //! changes the run of every seed. One input is not simulated: the journal manager sizes its segments by the real
 //! clock, so a seed with a heavy load can, rarely, run differently.
 //!

@@ -273,7 +273,7 @@ impl Node {
 
 impl Drop for Node {
     fn drop(&mut self) {
-        // Dropping a gateway steps it until it has stopped, which never happens while virtual time stands still.
+        // Dropping a gateway steps it until it has stopped, which never happens while virtual time is paused.
         if let Some(process) = self.process.take() {
             process.gateway.crash();
         }

@@ -28,7 +28,7 @@ pub struct Outbox<'a> {
     /// The id of that message, or 0 for an event.
     message_id: u64,
     /// Whether room is still reserved for the first reply.
-    owes_reply: bool,
+    has_reply_room: bool,
     /// Why a reply was not sent.
     failure: Option<SendError>,
 }
@@ -37,12 +37,12 @@ impl<'a> Outbox<'a> {
     /// For sends outside `on_message` and `on_event`.
     #[inline]
     pub(crate) fn new(port: &'a mut Port) -> Self {
-        Self { port, origin: None, message_id: 0, owes_reply: false, failure: None }
+        Self { port, origin: None, message_id: 0, has_reply_room: false, failure: None }
     }
 
     #[inline]
     pub(super) fn for_delivery(port: &'a mut Port, session: SessionId, message_id: u64) -> Self {
-        Self { port, origin: Some(session), message_id, owes_reply: true, failure: None }
+        Self { port, origin: Some(session), message_id, has_reply_room: true, failure: None }
     }
 
     #[inline]
@@ -60,7 +60,7 @@ impl<'a> Outbox<'a> {
     ) -> Replied {
         let Some(session) = self.origin else { return Replied(Err(SendError::NothingToReplyTo)) };
         let result = self.write(SendKind::Reply, session, msg_type, RESERVED_ROOM, fill);
-        self.owes_reply &= result.is_err();
+        self.has_reply_room &= result.is_err();
         self.failure = self.failure.or(result.err());
         Replied(result)
     }
@@ -74,7 +74,7 @@ impl<'a> Outbox<'a> {
         msg_type: MsgType,
         fill: impl for<'w, 'b> FnOnce(&'w mut Writer<'b>) -> &'w mut Writer<'b>,
     ) -> Result<SendToken, SendError> {
-        let reserved = if self.owes_reply { self.port.delivery_room() } else { RESERVED_ROOM };
+        let reserved = if self.has_reply_room { self.port.delivery_room() } else { RESERVED_ROOM };
         self.write(SendKind::Send, session, msg_type, reserved, fill)
     }
 

@@ -147,7 +147,7 @@ fn a_server_certificate_that_is_not_pinned_is_verified_in_full() {
     folder.issue("grandchild", "venue.test", "misnamed", "");
     folder.join("grandchild", &["grandchild", "misnamed"]);
     for (name, expected) in [
-        ("twin", "from nobody whom we trust; add it"),
+        ("twin", "has no trusted issuer; add it"),
         ("forged", "does not verify; check"),
         ("misnamed", "not valid for name \"venue.test\" but for \"other.test\"; set ServerName"),
         ("expired", "has expired; it must renew"),
@@ -281,5 +281,5 @@ fn a_pinned_certificate_that_is_not_a_ca_is_not_trusted_as_an_issuer() {
     folder.issue("signed", "localhost", "leaf", "");
     let client = folder.trust_keys("leaf") + "socket_connect_host = 'localhost'";
     assert_trades(&folder.identity_keys("leaf"), &client);
-    assert_client_fails(&folder.identity_keys("signed"), &client, "nobody whom we trust");
+    assert_client_fails(&folder.identity_keys("signed"), &client, "no trusted issuer");
 }

@@ -70,7 +70,7 @@ fn a_server_that_cannot_be_verified_fails_with_the_cause() {
         (failure(authority.issue_expired("venue.test"), authority.trusted()), "expired"),
         (
             failure(Authority::named("unknown").issue("venue.test"), authority.trusted()),
-            "from nobody whom we trust",
+            "has no trusted issuer",
         ),
         (failure(String::new(), authority.trusted()), "port"),
     ] {
@@ -140,7 +140,7 @@ fn a_handshake_has_a_deadline_on_both_sides_and_plain_fix_is_recognised() {
     .unwrap();
     Peer::on(TcpStream::connect(address(&gateway, "SLOWTLS")).unwrap(), "silent").expect_close();
     gateway.stop().unwrap();
-    assert!(log().contains("TLS failed: the handshake was not over after 50ms"));
+    assert!(log().contains("TLS failed: the handshake had not ended after 50ms"));
 
     let mut gateway = venue(&store, &acceptor("SLOWTLS", &authority.issue("venue.test"))).start().unwrap();
     Peer::connect(&gateway, "SLOWTLS").send("35=A|98=0|108=30").expect_close();
@@ -156,7 +156,7 @@ fn a_handshake_has_a_deadline_on_both_sides_and_plain_fix_is_recognised() {
         &more,
         |builder| builder,
     );
-    assert!(client.failure().contains("the handshake was not over in time"));
+    assert!(client.failure().contains("the handshake had not ended in time"));
 }
 
 #[test]

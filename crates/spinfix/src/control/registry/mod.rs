@@ -239,7 +239,7 @@ impl SessionRegistry {
     }
 }
 
-/// Has the transport try each distinct set of socket options. Bad ones must fail now, and not when a session dials or
+/// Tries each distinct set of socket options on the transport. Bad ones must fail now, and not when a session dials or
 /// after a listener has been closed to apply them.
 pub(crate) fn check_sockets<'a>(
     sessions: impl Iterator<Item = &'a SessionConfig>,

@@ -13,7 +13,7 @@ use crate::engine::{Dialer, LoopHandle, SessionStore};
 use crate::types::error::Error;
 use crate::types::session_info::SessionId;
 
-/// A Logout waits twice, for the strategy and for the peer. A session has this much longer to finish.
+/// A Logout waits for the strategy and then for the peer. A reload waits this long in addition to both timeouts.
 const STOP_GRACE: Duration = Duration::from_secs(3);
 const STOP_POLL_INTERVAL: Duration = Duration::from_millis(2);
 
@@ -273,7 +273,7 @@ impl SessionRegistry {
                 self.close_store(store);
             }
             let name = config.info.name();
-            return Err(Error::Refused(format!("{name} waits for the room of a session that has not left")));
+            return Err(Error::Refused(format!("no room for {name} until a removed session has ended")));
         };
         Ok((index, opened.map_or_else(|| self.open_store(config, session_count), Ok)?))
     }

@@ -1,4 +1,4 @@
-//! What other threads can have the loop do between two turns.
+//! What other threads can ask the loop to do at the start of a turn.
 
 use std::io;
 use std::net::SocketAddr;
@@ -43,14 +43,14 @@ pub(crate) trait LoopCommands {
     /// Takes the removed sessions off the listeners, so that their driver indices can be reused.
     fn forget_removed(&mut self);
 
-    /// A session that was to restart will not.
+    /// Cancels a session's planned restart.
     fn cancel_restart(&mut self, session: SessionId);
 
     /// Adds a session, or puts it in the place of one whose journal is closed, and returns that one. `info` is needed
     /// for an id that is new.
     fn install(&mut self, session: NewSession, info: Option<SessionInfo>) -> Option<NewSession>;
 
-    /// Gives a session the same settings with new secrets and certificates, and leaves the old ones in their place.
+    /// Gives a session the same settings with new secrets and certificates, and returns the old ones in the arguments.
     fn refresh(
         &mut self,
         index: usize,
@@ -59,7 +59,7 @@ pub(crate) trait LoopCommands {
         dialer: Option<&mut Dialer>,
     );
 
-    /// Has the transport try these options. It allocates only for the warnings that it returns.
+    /// Asks the transport to try these options. It allocates only for the warnings that it returns.
     fn check_socket(&mut self, options: &SocketOptions) -> io::Result<Vec<String>>;
 
     /// Opens or updates a listener, and leaves its old settings in `config`. Returns its bound address.

@@ -69,7 +69,7 @@ impl LoopHandle {
         self.signals.wake();
     }
 
-    /// Runs `command` on the loop, between two turns, and waits for its result. After an error, it has not run and
+    /// Runs `command` on the loop, early in a turn, and waits for its result. After an error, it has not run and
     /// never will. Whatever it owns and does not return is dropped on the loop.
     pub(crate) fn call<R: Send + 'static>(
         &self,

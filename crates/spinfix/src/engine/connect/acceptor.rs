@@ -155,7 +155,7 @@ impl<T: Transport> Acceptor<T> {
         }
     }
 
-    /// Serves the pending and lingering connections that are due. Returns whether anything moved.
+    /// Serves the connections without a session (pending or lingering) that are due. Returns whether anything moved.
     #[inline]
     pub(in crate::engine) fn serve_unattached(
         &self,

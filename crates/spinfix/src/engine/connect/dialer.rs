@@ -251,7 +251,7 @@ impl Dialer {
                 self.enter(DialState::Handshaking(id, now), now + timeout);
             }
             _ if is_late && is_handshaking => {
-                let why = "the handshake was not over in time; check that the peer uses TLS on this port";
+                let why = "the handshake had not ended in time; check that the peer uses TLS on this port";
                 self.fail(why, session, net, context);
             }
             _ if is_late => self.fail("no answer in time", session, net, context),

@@ -87,7 +87,7 @@ impl<'a, T: Transport> PendingConnection<'a, T> {
             }
             FirstMessage::Incomplete(_) if is_late && is_handshaking => {
                 let remedy = "check that the peer uses TLS on this port";
-                let cause = format_args!("the handshake was not over after {timeout:?} ({key}); {remedy}");
+                let cause = format_args!("the handshake had not ended after {timeout:?} ({key}); {remedy}");
                 self.refuse(None, TlsFailed.because(cause));
             }
             FirstMessage::Incomplete(_) if is_late => {
@@ -98,7 +98,7 @@ impl<'a, T: Transport> PendingConnection<'a, T> {
             }
             FirstMessage::Complete(..) if is_late => {
                 let cause =
-                    format_args!("it waited {timeout:?} for its turn, as after failures from that address");
+                    format_args!("it waited {timeout:?} to be checked; earlier failures can delay that");
                 self.refuse(None, LogonTimeout.because(cause));
             }
             FirstMessage::Incomplete(_) => {

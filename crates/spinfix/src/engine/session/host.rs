@@ -36,7 +36,7 @@ impl<'a> SessionHost<'a> {
         }
     }
 
-    /// A head for the session's own strategy.
+    /// The start of a ring entry for the session's own strategy.
     #[inline]
     pub(super) fn head(&self) -> DeliveryHead {
         DeliveryHead::new(self.state.id, self.state.strategy)
@@ -185,7 +185,7 @@ impl<'a> SessionHost<'a> {
         }
         let filter = resend_filter.as_ref()?;
         let message = self.context.resend_decoder()?.decode(sent.frame, data_fields).ok()?;
-        // If the filter panics, the message is left out: the strategy is told of that, but not of a wrong resend.
+        // If the filter panics, the message is not resent. The strategy is told; a wrong resend would go unnoticed.
         let is_resent =
             catch_unwind(AssertUnwindSafe(|| filter(&Resend::new(message, *id, age)))).unwrap_or(false);
         (!is_resent).then_some((token, age))

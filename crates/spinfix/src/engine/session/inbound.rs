@@ -274,7 +274,7 @@ impl SessionDriver {
         }
     }
 
-    /// A draining connection is read however far behind the strategy is.
+    /// A draining connection is read even if the strategy has a backlog.
     #[cold]
     fn read_to_end<T: Transport>(
         &mut self,
@@ -338,13 +338,13 @@ impl SessionDriver {
         ReadProgress::Moved
     }
 
-    /// Whether more input would only pile up, because the strategy is behind or the peer does not read our output.
+    /// Whether to stop reading, because the strategy has a backlog or the peer does not read our output.
     #[inline]
     fn is_congested(&mut self, context: &Context) -> bool {
         let Self { session, state, .. } = self;
         let limit = context.limits().unsent_bytes;
         let is_over_limit = state.connection.queued_reply_bytes() > limit;
-        // If both sides stopped reading until the other read, they would deadlock. So an initiator always reads on, and
+        // If both sides stopped reading until the other read, they would deadlock. So an initiator keeps reading, and
         // so does a side that is resending.
         let has_too_much_unsent = state.role == Role::Acceptor
             && (is_over_limit || session.deferred_count() > MAX_DEFERRED)

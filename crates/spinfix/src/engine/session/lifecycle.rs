@@ -115,7 +115,7 @@ impl SessionDriver {
         true
     }
 
-    /// A session that was to restart will not, for instance because its journal cannot be opened.
+    /// Cancels a planned restart, for instance because the session's journal cannot be opened.
     pub(in crate::engine) fn cancel_restart(&mut self, context: &mut Context) {
         if self.state.availability == Availability::Restarting {
             self.state.availability = Availability::Removed;
@@ -124,7 +124,7 @@ impl SessionDriver {
         self.expire_timers(context);
     }
 
-    /// Takes the same settings with new secrets and certificates. The old ones are left in their place.
+    /// Takes the same settings with new secrets and certificates. The old ones are returned in the arguments.
     pub(in crate::engine) fn refresh(
         &mut self,
         context: &mut Context,

@@ -29,7 +29,7 @@ use crate::types::session_info::SessionId;
 const OLD_CONNECTION_GRACE: Duration = Duration::from_millis(100);
 const SIGNING_BUFFER_LEN: usize = 8192;
 
-/// What becomes of the Logon on a pending connection.
+/// The decision on the Logon of a pending connection.
 pub(in crate::engine) enum LogonDecision {
     /// The connection now belongs to the session.
     Attached,
@@ -62,7 +62,8 @@ impl SessionDriver {
             Ok(logon) => logon,
             Err(garbled) => return LogonDecision::Refused(InvalidLogon.because(garbled)),
         };
-        if let Err(cause) = self.screen(&logon, connection.peer(), net.tls_peer(id).map(|tls| &**tls), now) {
+        let tls = net.tls_peer(id).map(|tls| &**tls);
+        if let Err(cause) = self.check_before_authentication(&logon, connection.peer(), tls, now) {
             return LogonDecision::Refused(cause);
         }
         if self.state.schedule.is_reset_due()
@@ -75,7 +76,7 @@ impl SessionDriver {
             return LogonDecision::Checking(context.logon_checks().retry_at(id));
         };
         match verdict {
-            // A peer that has passed a template's check has its own session by now, and its Logon would name that.
+            // Passing a template's check creates the peer's own session, so this Logon should have matched that one.
             Ok(_) if self.state.is_template => return LogonDecision::Refused(UnknownSession.into()),
             Ok(_) if logon.parse(tag::MSG_SEQ_NUM) == Ok(1u64) => self.reset_if_clock_was_ahead(context),
             Ok(_) => {}
@@ -120,8 +121,8 @@ impl SessionDriver {
         })
     }
 
-    /// The checks that come before authentication. A Logon that fails one gets no Logout.
-    fn screen(
+    /// A Logon that fails one of these checks gets no Logout.
+    fn check_before_authentication(
         &mut self,
         logon: &Message<'_>,
         peer: SocketAddr,

@@ -263,7 +263,7 @@ impl SessionDriver {
         session.abort(&mut host, cause);
     }
 
-    /// Whether the journal can take a message of `len` bytes. If a full disk is the cause, the session logs out.
+    /// Whether the journal can take a message of `len` bytes. If the disk is full, the session logs out.
     #[inline]
     fn has_journal_room(&mut self, context: &mut Context, len: usize) -> bool {
         // The message may be stored a second time, as an event.
@@ -279,7 +279,7 @@ impl SessionDriver {
         self.state.store.space_failure().is_none() && self.state.store.has_room(0)
     }
 
-    /// A disconnected session makes no write that would commit a reset or a queued send, so this does.
+    /// Requests the commit of resets and queued sends. On a connected session, writing the output requests it.
     pub(super) fn commit_while_disconnected(&mut self) {
         self.state.store.request_commit(self.state.store.position());
     }
@@ -344,7 +344,7 @@ impl SessionDriver {
 
     #[inline(never)]
     fn run_timers<T: Transport>(&mut self, net: &mut Net<T>, context: &mut Context) {
-        // The transport reports a socket as writable only once it has much room. So try a write before blaming the peer.
+        // The transport reports a socket as writable only once it has much room. So try a write before any timeout.
         if let Some(id) = self.state.connection.id() {
             net.assume_writable(id);
             self.flush(net, context);
@@ -388,7 +388,7 @@ impl SessionDriver {
         context.session_scheduler().mark(self.state.index);
     }
 
-    /// The peer is not to blame for its silence since this time, because we were not reading.
+    /// The time from `since` until now does not count towards the peer's timeouts, because we were not reading.
     pub(super) fn note_read_pause(&mut self, since: Timestamp, context: &mut Context) {
         let (session, host) = self.split(context);
         session.note_read_pause(&host, since);

@@ -58,7 +58,7 @@ impl SessionDriver {
     /// there is no room.
     #[cold]
     fn park(&mut self, context: &mut Context, head: &SendHead, body: &[u8]) -> bool {
-        // Replies are limited by what was delivered, but new sends could go on for as long as the disk is full.
+        // Replies stop when deliveries stop, but new sends could keep coming while the disk is full.
         if head.kind() == SendKind::Send && self.state.store.space_failure().is_some() {
             self.refuse(context, head.token(), Refusal::JournalFailed);
             return true;

@@ -103,7 +103,7 @@ impl Throttles {
         if free_at <= now || !is_delivered_now {
             return InboundAction::Receive(RateVerdict::Within);
         }
-        // We asked for the resend and kept the gap queue, so the peer is not to blame for their speed.
+        // We asked for the resend and kept the gap queue, so the rate of these messages is not the peer's choice.
         let is_recovery = is_from_gap_queue || message.flag(tag::POSS_DUP_FLAG);
         match (self.config.over_receive_rate, self.config.receive_rate) {
             (OverRateAction::Reject, _) if !is_recovery => InboundAction::Receive(RateVerdict::Exceeded),

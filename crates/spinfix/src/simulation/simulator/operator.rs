@@ -52,7 +52,7 @@ impl Simulator {
         }
     }
 
-    /// Kills both processes, then starts and resets each of `nodes` while the network stands still.
+    /// Kills both processes, then starts and resets each of `nodes` while the network is paused.
     fn reset_while_down(&mut self, nodes: &[NodeId]) {
         for node in &mut self.nodes {
             node.exit(ProcessExit::Kill);

@@ -1,4 +1,4 @@
-//! A session's journal, with the places in it that the loop works from. Nothing else in the engine uses the journal.
+//! A session's journal, and the loop's cursors in it. Nothing else in the engine uses the journal.
 
 mod cursors;
 mod last_reset;
@@ -131,7 +131,7 @@ impl SessionStore {
     }
 
     /// Whether the records before `position` are as durable as the session requires. No message is written to the peer
-    /// or given to the strategy before this is true for its record.
+    /// or given to the strategy before this is true for its record, except an inbound message with a password.
     #[inline]
     pub(super) fn is_committed(&self, position: Position) -> bool {
         !self.requires_sync || self.journal.synced() >= position
@@ -156,7 +156,7 @@ impl SessionStore {
         self.journal.has_room(len)
     }
 
-    /// Why no new segment can be had, as on a full disk.
+    /// Why no new segment can be created, as on a full disk.
     pub(super) fn space_failure(&self) -> Option<io::Error> {
         self.journal.space_failure()
     }
@@ -319,7 +319,7 @@ impl SessionStore {
         self.append(context, Record::Acknowledged { id }).map(drop)
     }
 
-    /// Stores that a message of an earlier run is delivered again, and returns how often it has been delivered then.
+    /// Stores that a message of an earlier run is delivered again, and returns its new delivery count.
     pub(super) fn store_redelivered(&mut self, context: &mut Context, id: u64) -> Result<u32, StoreFull> {
         self.append(context, Record::Redelivered { id })?;
         Ok(u32::try_from(self.journal.state().redeliveries).map_or(u32::MAX, |again| again.saturating_add(1)))
@@ -384,7 +384,7 @@ impl SessionStore {
         self.backlog.is_some()
     }
 
-    /// Lends out the backlog, since delivering from it also changes the store.
+    /// Takes the backlog until `put_back_backlog`, since delivering from it also changes the store.
     pub(super) fn take_backlog(&mut self) -> Option<Backlog> {
         self.backlog.take()
     }
@@ -423,7 +423,7 @@ impl SessionStore {
         self.append(context, Record::Dropped { id }).map(drop)
     }
 
-    /// Lends out the queue, since sending from it also changes the store.
+    /// Takes the queue until `put_back_queue`, since sending from it also changes the store.
     pub(super) fn take_queue(&mut self) -> Option<SendQueue> {
         self.queue.take()
     }
