@@ -8,7 +8,7 @@ use crate::spec::{Problem, Spec};
 use crate::text::{TextError, TextFile, printable};
 
 impl Spec {
-    /// Reads a QuickFIX data dictionary of up to 64 MiB, in any encoding that [`Text`] reads.
+    /// Reads a QuickFIX data dictionary of up to 64 MiB, in any encoding that [`TextFile`] reads.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = path.as_ref();
         let text =

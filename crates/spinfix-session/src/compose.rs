@@ -15,7 +15,7 @@ const POSS_DUP: &[u8] = b"\x0143=Y\x01122=";
 
 /// A message about to be framed.
 #[derive(Clone, Copy)]
-pub(crate) struct Draft<'a> {
+pub(crate) struct Unframed<'a> {
     pub(crate) msg_type: MsgType,
     pub(crate) seq_num: SeqNum,
     pub(crate) time: Timestamp,
@@ -87,7 +87,7 @@ impl Composer {
 
     /// The value of BodyLength for `draft`.
     #[inline(always)]
-    pub(crate) fn body_length(&self, draft: &Draft<'_>) -> usize {
+    pub(crate) fn body_length(&self, draft: &Unframed<'_>) -> usize {
         let fixed = "35=|34=|".len() + self.comp_ids.len() + self.precision.text_len();
         let mut extra_len: usize = if self.extra_fields.is_empty() {
             0
@@ -112,7 +112,7 @@ impl Composer {
     /// Fills `frame`, which has the length that [`frame_len`](Self::frame_len) gives.
     // Not inlined, so that the warm-up runs the same machine code as a real send.
     #[inline(never)]
-    pub(crate) fn write(&mut self, frame: &mut [u8], body_length: usize, draft: &Draft<'_>) {
+    pub(crate) fn write(&mut self, frame: &mut [u8], body_length: usize, draft: &Unframed<'_>) {
         let mut out = FrameWriter::new(frame);
         out.put(&self.prefix).number(body_length as u64).put(b"\x0135=").put(draft.msg_type.as_bytes());
         out.put(b"\x0134=").number(draft.seq_num.0).put(&self.comp_ids);

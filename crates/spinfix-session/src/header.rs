@@ -8,7 +8,7 @@ use crate::host::RateVerdict;
 use crate::seq_num::SeqNum;
 
 #[derive(Default)]
-pub(crate) struct Header<'a> {
+pub(crate) struct InboundHeader<'a> {
     pub(crate) seq_num: Option<SeqNum>,
     pub(crate) sender: Option<&'a [u8]>,
     pub(crate) target: Option<&'a [u8]>,
@@ -22,7 +22,7 @@ pub(crate) struct Header<'a> {
     pub(crate) rate: RateVerdict,
 }
 
-impl<'a> Header<'a> {
+impl<'a> InboundHeader<'a> {
     #[inline(always)]
     pub(crate) fn read(message: &Message<'a>) -> Self {
         let mut header = Self::default();

@@ -6,7 +6,7 @@ use spinfix_codec::{Timestamp, Writer, msg_type, tag};
 
 use crate::buffer::{ByteQueue, Memory};
 use crate::cipher::Sealer;
-use crate::compose::{Composer, Draft, OriginalFrame};
+use crate::compose::{Composer, OriginalFrame, Unframed};
 use crate::host::{Host, Outgoing, SendOrigin, StoreFull};
 use crate::notice::Notice;
 use crate::seq_num::SeqNum;
@@ -18,7 +18,7 @@ pub(crate) const MAX_SESSION_BODY: usize = 4096;
 /// The maximum length of a session message's frame. The configuration refuses settings that would make the header too
 /// long for this.
 pub(crate) const MAX_SESSION_FRAME: usize = 2 * MAX_SESSION_BODY;
-/// How many stored messages one call of [`Transmit::stream`] reads.
+/// How many stored messages one call of [`Transmitter::stream`] reads.
 const SLICE_LEN: usize = 128;
 const CONTENDED_SLICE_LEN: usize = 4;
 const MAX_WAITING_RESENDS: usize = 16;
@@ -136,12 +136,12 @@ impl<M: Memory> Transmitter<M> {
     }
 
     /// The maximum length of the message on the wire, after any sealing.
-    pub(crate) fn wire_len(&self, draft: &Draft<'_>) -> usize {
+    pub(crate) fn wire_len(&self, draft: &Unframed<'_>) -> usize {
         room_for(&self.sealer, self.composer.frame_len(self.composer.body_length(draft)))
     }
 
     /// Frames a message without sending it.
-    pub(crate) fn compose<'a>(&mut self, draft: &Draft<'_>, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+    pub(crate) fn compose<'a>(&mut self, draft: &Unframed<'_>, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
         let body_length = self.composer.body_length(draft);
         let frame = buffer.get_mut(..self.composer.frame_len(body_length))?;
         self.composer.write(frame, body_length, draft);
@@ -149,7 +149,7 @@ impl<M: Memory> Transmitter<M> {
     }
 
     /// Frames a message in the output's free space, without adding it to the output.
-    pub(crate) fn warm_up(&mut self, draft: &Draft<'_>) {
+    pub(crate) fn warm_up(&mut self, draft: &Unframed<'_>) {
         let body_length = self.composer.body_length(draft);
         let len = self.composer.frame_len(body_length);
         if let Some(space) = self.output.space(len) {
@@ -163,7 +163,7 @@ impl<M: Memory> Transmitter<M> {
     pub(crate) fn try_send(
         &mut self,
         host: &mut impl Host,
-        draft: Draft<'_>,
+        draft: Unframed<'_>,
         holds_credentials: bool,
         stored: Option<&[u8]>,
         origin: SendOrigin,
@@ -187,7 +187,11 @@ impl<M: Memory> Transmitter<M> {
 
     /// Gives a session message the next number and stores it. If it cannot be sent now, it is sent later from the
     /// store.
-    pub(crate) fn send_or_defer(&mut self, host: &mut impl Host, draft: Draft<'_>) -> Result<(), StoreFull> {
+    pub(crate) fn send_or_defer(
+        &mut self,
+        host: &mut impl Host,
+        draft: Unframed<'_>,
+    ) -> Result<(), StoreFull> {
         if self.try_send(host, draft, false, None, SendOrigin::default())? {
             return Ok(());
         }
@@ -329,7 +333,7 @@ impl<M: Memory> Transmitter<M> {
         let mut writer = Writer::new(&mut fields);
         writer.set(tag::NEW_SEQ_NO, new_seq_no).set(tag::GAP_FILL_FLAG, true);
         let body = writer.finish().map_or(&[][..], |body| body.bytes);
-        let draft = Draft {
+        let draft = Unframed {
             msg_type: msg_type::SEQUENCE_RESET,
             seq_num,
             time,
@@ -344,12 +348,12 @@ impl<M: Memory> Transmitter<M> {
 
 #[inline]
 fn outgoing<'a>(
-    draft: &Draft<'_>,
+    draft: &Unframed<'_>,
     frame: &'a [u8],
     holds_credentials: bool,
     resend_rejects: bool,
 ) -> Outgoing<'a> {
-    let Draft { msg_type, seq_num, .. } = *draft;
+    let Unframed { msg_type, seq_num, .. } = *draft;
     let is_repeated = !msg_type.is_session() || (msg_type == msg_type::REJECT && resend_rejects);
     Outgoing {
         seq_num,

@@ -1,7 +1,7 @@
 //! Checks for a kernel-bypass library: OpenOnload or XLIO.
 
-use super::host::Host;
-use super::verdict::{CheckResult, Verdict};
+use super::host::HostInfo;
+use super::verdict::{CheckResult, Rating};
 
 pub struct BypassStack {
     library: &'static str,
@@ -22,32 +22,32 @@ pub const XLIO: BypassStack = BypassStack {
 };
 
 impl BypassStack {
-    pub fn examine(&self, host: &Host) -> CheckResult {
+    pub fn examine(&self, host: &HostInfo) -> CheckResult {
         let Self { library, module, launch } = self;
         let is_mapped = host.read("/proc/self/maps")?.contains(library);
         let has_module = host.list("/sys/module")?.contains(*module);
         Ok(match (is_mapped, has_module) {
             (true, true) => {
-                Verdict::fine(format!("{library} is in this process, and the {module} module is loaded"))
+                Rating::fine(format!("{library} is in this process, and the {module} module is loaded"))
             }
-            (true, false) => Verdict::change(
+            (true, false) => Rating::change(
                 format!("{library} is in this process, but the {module} module is not loaded"),
                 format!("modprobe {module}"),
             ),
-            (false, _) if self.is_requested(host)? => Verdict::change(
+            (false, _) if self.is_requested(host)? => Rating::change(
                 format!("{library} is to be preloaded, but is not in this process"),
                 "correct its path in LD_PRELOAD or /etc/ld.so.preload; a program with file capabilities ignores most of LD_PRELOAD",
             ),
-            (false, true) => Verdict::note(format!(
+            (false, true) => Rating::note(format!(
                 "the {module} module is loaded, but {library} is not preloaded: {launch}"
             )),
             (false, false) => {
-                Verdict::note(format!("not in use: neither {library} nor the {module} module is loaded"))
+                Rating::note(format!("not in use: neither {library} nor the {module} module is loaded"))
             }
         })
     }
 
-    fn is_requested(&self, host: &Host) -> anyhow::Result<bool> {
+    fn is_requested(&self, host: &HostInfo) -> anyhow::Result<bool> {
         let file = host.parse_optional::<String>("/etc/ld.so.preload")?.unwrap_or_default();
         let variable = host.require_running().ok().and_then(|()| std::env::var("LD_PRELOAD").ok());
         let lists = file.lines().filter_map(|line| line.split('#').next());

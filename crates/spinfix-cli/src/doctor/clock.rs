@@ -2,8 +2,8 @@
 
 use anyhow::{Context, bail};
 
-use super::host::Host;
-use super::verdict::{CheckResult, Verdict};
+use super::host::HostInfo;
+use super::verdict::{CheckResult, Rating};
 
 const SOURCES: &str = "/sys/devices/system/clocksource/clocksource0";
 /// The processor's own counters.
@@ -20,56 +20,56 @@ const DAEMONS: [(&str, &str); 6] = [
     ("ntp-daemon", "NTP"),
 ];
 
-pub fn source(host: &Host) -> CheckResult {
+pub fn source(host: &HostInfo) -> CheckResult {
     let current = host.read(&format!("{SOURCES}/current_clocksource"))?;
     if COUNTERS.contains(&&*current) {
-        return Ok(Verdict::fine(format!("{current}, which is read without a system call")));
+        return Ok(Rating::fine(format!("{current}, which is read without a system call")));
     }
     let available = host.read(&format!("{SOURCES}/available_clocksource"))?;
     let problem = format!("{current} is slower to read than the processor's counter");
     match available.split_whitespace().find(|source| COUNTERS.contains(source)) {
-        Some(counter) => Ok(Verdict::change(problem, format!("boot with clocksource={counter}"))),
-        None if SLOW.contains(&&*current) => Ok(Verdict::change(
+        Some(counter) => Ok(Rating::change(problem, format!("boot with clocksource={counter}"))),
+        None if SLOW.contains(&&*current) => Ok(Rating::change(
             problem,
             "check dmesg for why the kernel stopped using the TSC; the firmware is a usual cause",
         )),
         None if PARAVIRTUAL.contains(&&*current) => {
-            Ok(Verdict::note(format!("{problem}, which this host does not offer")))
+            Ok(Rating::note(format!("{problem}, which this host does not offer")))
         }
         None => bail!("the cost of reading the clock source {current:?} is not known"),
     }
 }
 
-pub fn daemon(host: &Host) -> CheckResult {
+pub fn daemon(host: &HostInfo) -> CheckResult {
     let runs = |name: &str| host.visible_processes().contains(name);
     let running = DAEMONS.iter().filter(|(name, _)| runs(name));
     let running: Vec<_> = running.map(|(name, protocol)| format!("{name} ({protocol})")).collect();
     if !running.is_empty() {
-        return Ok(Verdict::fine(format!("running: {}", running.join(", "))));
+        return Ok(Rating::fine(format!("running: {}", running.join(", "))));
     }
     if runs("ptp4l") {
-        return Ok(Verdict::change(
+        return Ok(Rating::change(
             "ptp4l (PTP) runs alone, and with hardware timestamps it adjusts only the network card's clock",
             "run phc2sys too, unless ptp4l uses software timestamps",
         ));
     }
     if runs("systemd-timesyn") {
-        return Ok(Verdict::note("systemd-timesyncd (SNTP) runs; chrony or PTP is more accurate"));
+        return Ok(Rating::note("systemd-timesyncd (SNTP) runs; chrony or PTP is more accurate"));
     }
     host.all_processes()?;
-    Ok(Verdict::change(
+    Ok(Rating::change(
         "no NTP or PTP daemon runs, and counterparties reject a SendingTime(52) that drifts",
         "run chronyd, or ptp4l with phc2sys",
     ))
 }
 
-pub fn synchronisation(host: &Host) -> CheckResult {
+pub fn synchronisation(host: &HostInfo) -> CheckResult {
     host.require_running()?;
     Ok(match error_bound_us().context("cannot ask the kernel with adjtimex")? {
         Some(bound_us) => {
-            Verdict::fine(format!("the kernel reports that the clock is accurate to {bound_us} µs"))
+            Rating::fine(format!("the kernel reports that the clock is accurate to {bound_us} µs"))
         }
-        None => Verdict::change(
+        None => Rating::change(
             "the kernel reports that the clock is unsynchronised",
             "check that a time daemon reaches its source; chronyd tells the kernel only with rtcsync",
         ),

@@ -26,13 +26,13 @@ pub enum Capability {
     Bpf = 39,
 }
 
-pub struct Host {
+pub struct HostInfo {
     /// The folder with the copy, or `None` for the running host.
     root: Option<PathBuf>,
     process_names: OnceCell<BTreeSet<String>>,
 }
 
-impl Host {
+impl HostInfo {
     pub fn running() -> Self {
         Self { root: None, process_names: OnceCell::new() }
     }

@@ -5,9 +5,9 @@ use std::cmp::Reverse;
 use anyhow::{Context, ensure};
 
 use super::cores::CoreSet;
-use super::host::Host;
+use super::host::HostInfo;
 use super::isolation;
-use super::verdict::{CheckResult, Verdict};
+use super::verdict::{CheckResult, Rating};
 
 /// How many interrupts a verdict names.
 const MAX_NAMED: usize = 3;
@@ -19,7 +19,7 @@ struct Interrupt {
     count: u64,
 }
 
-pub fn routing(host: &Host, cores: &CoreSet) -> CheckResult {
+pub fn routing(host: &HostInfo, cores: &CoreSet) -> CheckResult {
     let mut routed = Vec::new();
     let mut unreadable = None;
     let mut silent_queues = 0;
@@ -36,8 +36,8 @@ pub fn routing(host: &Host, cores: &CoreSet) -> CheckResult {
     if routed.is_empty() {
         return match (unreadable, silent_queues) {
             (Some(error), _) => Err(error),
-            (None, 0) => Ok(Verdict::fine(format!("no device interrupts {}", cores.named()))),
-            (None, _) => Ok(Verdict::note(format!(
+            (None, 0) => Ok(Rating::fine(format!("no device interrupts {}", cores.named()))),
+            (None, _) => Ok(Rating::note(format!(
                 "interrupts bound to {} that have never fired there: {silent_queues}",
                 cores.named()
             ))),
@@ -50,7 +50,7 @@ pub fn routing(host: &Host, cores: &CoreSet) -> CheckResult {
     if routed.len() > MAX_NAMED {
         names.push(format!("and {} more", routed.len() - MAX_NAMED));
     }
-    Ok(Verdict::change(
+    Ok(Rating::change(
         format!("routed to {}: IRQ {}", cores.named(), names.join(", ")),
         format!(
             "run perf/tune-host apply --cores {cores}; interrupts that cannot be moved need isolcpus=managed_irq"
@@ -59,13 +59,13 @@ pub fn routing(host: &Host, cores: &CoreSet) -> CheckResult {
 }
 
 /// Checks where interrupts will go that are set up or moved later.
-pub fn future_routing(host: &Host, cores: &CoreSet) -> CheckResult {
+pub fn future_routing(host: &HostInfo, cores: &CoreSet) -> CheckResult {
     let path = "/proc/irq/default_smp_affinity";
     let default =
         CoreSet::from_mask(&host.read(path)?).with_context(|| format!("cannot understand {path}"))?;
     let exposed = cores.intersection(&default);
     if !exposed.is_empty() {
-        return Ok(Verdict::change(
+        return Ok(Rating::change(
             format!("a new interrupt may be routed to {}", exposed.named()),
             format!(
                 "run perf/tune-host apply --cores {cores}, or boot with irqaffinity= and the other cores"
@@ -76,15 +76,15 @@ pub fn future_routing(host: &Host, cores: &CoreSet) -> CheckResult {
     let protected = isolation::isolated(host)?.union(&isolation::tickless(host)?.unwrap_or_default());
     let exposed = cores.difference(&protected);
     if !exposed.is_empty() && host.all_processes()?.contains("irqbalance") {
-        return Ok(Verdict::change(
+        return Ok(Rating::change(
             format!("irqbalance runs, and may move interrupts to {}", exposed.named()),
             format!("stop it, or make sure that it has IRQBALANCE_BANNED_CPULIST={cores}"),
         ));
     }
-    Ok(Verdict::fine(format!("new interrupts go to {}", default.named())))
+    Ok(Rating::fine(format!("new interrupts go to {}", default.named())))
 }
 
-fn interrupts(host: &Host, cores: &CoreSet) -> anyhow::Result<Vec<Interrupt>> {
+fn interrupts(host: &HostInfo, cores: &CoreSet) -> anyhow::Result<Vec<Interrupt>> {
     let table = host.read("/proc/interrupts")?;
     let mut lines = table.lines();
     // Offline cores have no column.
@@ -111,7 +111,7 @@ fn interrupts(host: &Host, cores: &CoreSet) -> anyhow::Result<Vec<Interrupt>> {
 }
 
 /// An interrupt's allowed cores and its effective cores.
-fn targets(host: &Host, number: u32) -> anyhow::Result<(CoreSet, CoreSet)> {
+fn targets(host: &HostInfo, number: u32) -> anyhow::Result<(CoreSet, CoreSet)> {
     let allowed: CoreSet = host.parse(&format!("/proc/irq/{number}/smp_affinity_list"))?;
     ensure!(!allowed.is_empty(), "IRQ {number} lists no cores");
     let effective = host.parse_optional::<CoreSet>(&format!("/proc/irq/{number}/effective_affinity_list"))?;

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow, ensure};
 use hdrhistogram::Histogram;
 
-use super::host::Host;
-use super::verdict::{CheckResult, Verdict};
+use super::host::HostInfo;
+use super::verdict::{CheckResult, Rating};
 use crate::nanos::Nanos;
 
 /// A longer gap counts as a stall. This is about one round trip through the kernel's network stack.
@@ -17,7 +17,7 @@ const PERCENTILES: [f64; 4] = [50.0, 99.0, 99.99, 99.9999];
 /// The highest core that fits in the C library's `cpu_set_t`.
 const MAX_PINNED_CORE: usize = 1023;
 
-pub fn examine(host: &Host, core: usize, duration: Duration) -> CheckResult {
+pub fn examine(host: &HostInfo, core: usize, duration: Duration) -> CheckResult {
     let gaps = host.require_running().and_then(|()| on_core(core, || measure(duration))?);
     Ok(gaps.with_context(|| format!("core {core}"))?.verdict(core))
 }
@@ -77,7 +77,7 @@ impl Gaps {
         }
     }
 
-    fn verdict(&self, core: usize) -> Verdict {
+    fn verdict(&self, core: usize) -> Rating {
         let at = |percentile| Nanos(self.histogram.value_at_percentile(percentile).min(self.longest_ns));
         let percentiles =
             PERCENTILES.map(|percentile| format!("p{percentile} {}", at(percentile))).join(", ");
@@ -87,9 +87,9 @@ impl Gaps {
             Nanos(self.longest_ns)
         );
         if self.stalls == 0 {
-            return Verdict::fine(fact);
+            return Rating::fine(fact);
         }
-        Verdict::change(
+        Rating::change(
             format!("{fact}; {} above {} took {}", self.stalls, Nanos(STALL_NS), Nanos(self.stalled_ns)),
             "make the changes above; any remaining jitter comes from another pinned task, the firmware or a hypervisor (try rtla osnoise)",
         )
@@ -100,7 +100,7 @@ impl Gaps {
 mod tests {
     use super::*;
 
-    fn verdict(gaps_ns: &[u64], duration_ns: u64) -> Verdict {
+    fn verdict(gaps_ns: &[u64], duration_ns: u64) -> Rating {
         let mut readings = [0].iter().chain(gaps_ns.iter().cycle()).scan(0, |now, gap| {
             *now += gap;
             Some(*now)
@@ -113,12 +113,12 @@ mod tests {
     #[test]
     fn a_core_without_stalls_is_fine() {
         let fact = "core 3, over 1 µs: p50 20 ns, p99 60 ns, p99.99 60 ns, p99.9999 60 ns, longest gap 60 ns";
-        assert_eq!(verdict(&[20, 20, 60], 1000), Verdict::fine(fact));
+        assert_eq!(verdict(&[20, 20, 60], 1000), Rating::fine(fact));
     }
 
     #[test]
     fn stalls_are_counted_and_count_towards_the_time_limit() {
-        let Verdict::Change { problem, .. } = verdict(&[20, 10_000, 30_000, 4_000_000], 1_000_000) else {
+        let Rating::Change { problem, .. } = verdict(&[20, 10_000, 30_000, 4_000_000], 1_000_000) else {
             panic!("the stalls went unnoticed");
         };
         assert!(problem.ends_with("longest gap 4 ms; 2 above 10 µs took 4.03 ms"), "{problem}");

@@ -21,8 +21,8 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 
 use self::cores::CoreSet;
-use self::host::Host;
-use self::verdict::{Checklist, Verdict};
+use self::host::HostInfo;
+use self::verdict::{Checklist, Rating};
 
 #[derive(clap::Args)]
 pub struct DoctorArgs {
@@ -50,7 +50,7 @@ pub struct DoctorArgs {
 }
 
 pub fn main(arguments: &DoctorArgs) -> anyhow::Result<()> {
-    let host = arguments.root.as_deref().map_or_else(|| Ok(Host::running()), Host::recorded)?;
+    let host = arguments.root.as_deref().map_or_else(|| Ok(HostInfo::running()), HostInfo::recorded)?;
     let (cores, why) = choose_cores(&host, arguments.cores.as_ref())?;
     writeln!(io::stdout(), "Examining {} ({why}).\n", cores.named())?;
 
@@ -85,7 +85,7 @@ pub fn main(arguments: &DoctorArgs) -> anyhow::Result<()> {
         list.add("XDP mode", xdp::mode(&host, interface))?;
     }
     match Duration::from_millis(arguments.jitter_ms) {
-        Duration::ZERO => list.add("jitter", Ok(Verdict::note("not measured, as asked")))?,
+        Duration::ZERO => list.add("jitter", Ok(Rating::note("not measured, as asked")))?,
         // One at a time, so that the measurements do not disturb each other.
         duration => {
             cores.iter().try_for_each(|core| list.add("jitter", jitter::examine(&host, core, duration)))?
@@ -96,7 +96,7 @@ pub fn main(arguments: &DoctorArgs) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn choose_cores(host: &Host, asked: Option<&CoreSet>) -> anyhow::Result<(CoreSet, &'static str)> {
+fn choose_cores(host: &HostInfo, asked: Option<&CoreSet>) -> anyhow::Result<(CoreSet, &'static str)> {
     let online = host.online_cores();
     if let Some(asked) = asked {
         ensure!(!asked.is_empty(), "--cores names no core");

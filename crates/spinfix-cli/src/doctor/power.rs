@@ -5,13 +5,13 @@ use std::collections::BTreeSet;
 use anyhow::ensure;
 
 use super::cores::CoreSet;
-use super::host::{CPU, Host};
-use super::verdict::{CheckResult, Verdict};
+use super::host::{CPU, HostInfo};
+use super::verdict::{CheckResult, Rating};
 
 /// Allows C1, and nothing deeper. perf/tune-host uses the same limit.
 const MAX_WAKE_US: u64 = 2;
 
-pub fn governor(host: &Host, cores: &CoreSet) -> CheckResult {
+pub fn governor(host: &HostInfo, cores: &CoreSet) -> CheckResult {
     let (slow, governors) = scan(cores, |core| {
         let folder = format!("{CPU}/cpu{core}/cpufreq");
         ensure!(
@@ -22,31 +22,31 @@ pub fn governor(host: &Host, cores: &CoreSet) -> CheckResult {
         Ok(Vec::from_iter((governor != "performance").then_some(governor)))
     })?;
     if slow.is_empty() {
-        return Ok(Verdict::fine(format!("performance on {}", cores.named())));
+        return Ok(Rating::fine(format!("performance on {}", cores.named())));
     }
-    Ok(Verdict::change(
+    Ok(Rating::change(
         format!("{governors} lets the frequency of {} drop", slow.named()),
         format!("set the performance governor: perf/tune-host apply --cores {cores}"),
     ))
 }
 
-pub fn idle_states(host: &Host, cores: &CoreSet) -> CheckResult {
+pub fn idle_states(host: &HostInfo, cores: &CoreSet) -> CheckResult {
     if host.boot_parameter("idle").is_ok_and(|idle| idle.as_deref() == Some("poll")) {
-        return Ok(Verdict::fine("idle=poll keeps every core awake"));
+        return Ok(Rating::fine("idle=poll keeps every core awake"));
     }
     let (affected, states) = scan(cores, |core| deep_states(host, core))?;
     if affected.is_empty() {
-        return Ok(Verdict::fine(format!(
+        return Ok(Rating::fine(format!(
             "none of the enabled states takes more than {MAX_WAKE_US} µs to leave"
         )));
     }
-    Ok(Verdict::change(
+    Ok(Rating::change(
         format!("{} may enter states that are slow to leave: {states}", affected.named()),
         format!("disable them: perf/tune-host apply --cores {cores}"),
     ))
 }
 
-fn deep_states(host: &Host, core: usize) -> anyhow::Result<Vec<String>> {
+fn deep_states(host: &HostInfo, core: usize) -> anyhow::Result<Vec<String>> {
     let folder = format!("{CPU}/cpu{core}/cpuidle");
     let mut states = if host.has(&folder)? { host.list(&folder)? } else { BTreeSet::new() };
     states.retain(|entry| entry.starts_with("state"));

@@ -5,20 +5,20 @@ use std::path::Path;
 use anyhow::Context;
 use spinfix_journal::CopyOnWrite;
 
-use super::host::Host;
-use super::verdict::{CheckResult, Verdict};
+use super::host::HostInfo;
+use super::verdict::{CheckResult, Rating};
 
 /// How many mounts of one kind are named.
 const MAX_NAMED: usize = 4;
 
-pub fn file_system(host: &Host, store: &Path) -> CheckResult {
+pub fn file_system(host: &HostInfo, store: &Path) -> CheckResult {
     host.require_running()?;
     let store = std::path::absolute(store)?;
     // The store need not exist yet: the gateway creates it.
     let folder = store.ancestors().find(|folder| folder.is_dir()).context("no part of the path exists")?;
     Ok(match CopyOnWrite::of(folder) {
-        None => Verdict::fine(format!("{} is not on a known copy-on-write file system", store.display())),
-        Some(kind) => Verdict::change(
+        None => Rating::fine(format!("{} is not on a known copy-on-write file system", store.display())),
+        Some(kind) => Rating::change(
             format!("{} is {}", store.display(), kind.risk()),
             "keep the store on ext4, or on XFS made with -m reflink=0",
         ),
@@ -26,7 +26,7 @@ pub fn file_system(host: &Host, store: &Path) -> CheckResult {
 }
 
 /// A note for each kind of writable mount on which a store would be at risk.
-pub fn risky_mounts(host: &Host) -> impl Iterator<Item = Verdict> {
+pub fn risky_mounts(host: &HostInfo) -> impl Iterator<Item = Rating> {
     let mounts = host.read("/proc/self/mounts").unwrap_or_default();
     let mut kinds: Vec<(CopyOnWrite, Vec<String>)> = Vec::new();
     for line in mounts.lines() {
@@ -42,7 +42,7 @@ pub fn risky_mounts(host: &Host) -> impl Iterator<Item = Verdict> {
             let others = folders.split_off(MAX_NAMED).len();
             folders.push(format!("{others} more"));
         }
-        Verdict::note(format!(
+        Rating::note(format!(
             "a store in {} would be {}; check yours with --store",
             folders.join(" or "),
             kind.risk()

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 #[derive(Debug, PartialEq)]
-pub enum Verdict {
+pub enum Rating {
     Fine(String),
     /// Neither good nor bad in itself.
     Note(String),
@@ -13,7 +13,7 @@ pub enum Verdict {
     },
 }
 
-impl Verdict {
+impl Rating {
     pub fn fine(fact: impl Into<String>) -> Self {
         Self::Fine(fact.into())
     }
@@ -28,7 +28,7 @@ impl Verdict {
 }
 
 /// An error is shown as "unknown", so a check that cannot read its input never passes.
-pub type CheckResult = anyhow::Result<Verdict>;
+pub type CheckResult = anyhow::Result<Rating>;
 
 pub struct Checklist<W> {
     out: W,
@@ -43,9 +43,9 @@ impl<W: Write> Checklist<W> {
 
     pub fn add(&mut self, topic: &str, outcome: CheckResult) -> io::Result<()> {
         match outcome {
-            Ok(Verdict::Fine(fact)) => self.row("ok", topic, &fact),
-            Ok(Verdict::Note(fact)) => self.row("note", topic, &fact),
-            Ok(Verdict::Change { problem, remedy }) => {
+            Ok(Rating::Fine(fact)) => self.row("ok", topic, &fact),
+            Ok(Rating::Note(fact)) => self.row("note", topic, &fact),
+            Ok(Rating::Change { problem, remedy }) => {
                 self.to_change += 1;
                 self.row("CHANGE", topic, &problem)?;
                 self.row("", "", &format!("-> {remedy}"))

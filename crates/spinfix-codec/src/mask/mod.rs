@@ -4,7 +4,8 @@
 //!
 //! | Field | Secret |
 //! |---|---|
-//! | The passwords (554, 925, 1402, 1404), Signature(89), and the `extra_tags` that the caller names | Always |
+//! | The passwords (554, 925, 1402, 1404) | Always |
+//! | Signature(89), and the `extra_tags` that the caller names | In whatever is masked. The gateway masks a whole message only if it authenticates |
 //! | RawData(96) | In a message that authenticates, and in a fragment |
 //! | SecureData(91), and a Text(58) that may be a signature | In a message that authenticates, if the venue is unknown |
 //!

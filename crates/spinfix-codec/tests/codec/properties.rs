@@ -173,8 +173,8 @@ let other = Decimal::new(other.0, other.1);
         pieces in vec(prop_oneof![noise(), Just(soh("|554=secret|plum|")), Just(soh("|35=D|"))], 1..4),
     ) {
         let frame = framed(&[pieces.concat(), vec![SOH]].concat());
-let mut decoder = Decoder::new(1024);
-let data = DataFields::standard();
+        let mut decoder = Decoder::new(1024);
+        let data = DataFields::standard();
         prop_assert!(decoder.decode_leniently(&frame, &data).is_ok());
         check_salvage(&frame, &data);
     }

@@ -17,7 +17,7 @@ const WAS_SYNCED: &str = "the bytes had been synced to the disk";
 pub(crate) const RECORDS_FOLLOW: &str = "no valid record starts there, but the journal continues after it";
 pub(crate) const NO_ROOM_FOR_SEAL: &str = "the records leave no room for a seal";
 
-/// Whether a reader accepts a hole, or counts it as damage. This is the only way in which the readers differ.
+/// Whether a reader accepts a hole, or counts it as damage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Holes {
     Accept,

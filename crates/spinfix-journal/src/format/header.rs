@@ -18,7 +18,7 @@ pub(crate) const HEADER_IS_MISSING: &str = "its header is missing or incomplete"
 const MAGIC: [u8; 8] = *b"spinfixj";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Header {
+pub(crate) struct SegmentHeader {
     version: u32,
     pub(crate) number: u64,
     /// The length with which the file was created.
@@ -36,7 +36,7 @@ pub(crate) enum HeaderError {
     Invalid(&'static str),
 }
 
-impl Header {
+impl SegmentHeader {
     pub(crate) fn encode(number: u64, len: usize, synced: usize) -> [u8; SEGMENT_HEADER_LEN] {
         let mut bytes = [0; SEGMENT_HEADER_LEN];
         bytes[..8].copy_from_slice(&MAGIC);
@@ -90,7 +90,7 @@ impl Header {
     }
 }
 
-/// The stored form of [`Header::synced`]. It has its own checksum, because it changes after the header is written.
+/// The stored form of [`SegmentHeader::synced`]. It has its own checksum, because it changes after the header is written.
 pub(crate) fn synced_word(offset: usize) -> u64 {
     let offset = offset as u32;
     u64::from(crc32c::crc32c(&offset.to_le_bytes())) << 32 | u64::from(offset)

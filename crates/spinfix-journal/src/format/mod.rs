@@ -11,8 +11,8 @@ mod words;
 
 pub(crate) use self::damage::{Holes, LaterSegments, NO_ROOM_FOR_SEAL, RECORDS_FOLLOW, find_damage};
 pub(crate) use self::header::{
-    FORMAT_VERSION, HEADER_IS_MISSING, Header, HeaderError, OVERHEAD, SECTOR, SEGMENT_HEADER_LEN,
-    SYNCED_WORD_AT, synced_word,
+    FORMAT_VERSION, HEADER_IS_MISSING, HeaderError, OVERHEAD, SECTOR, SEGMENT_HEADER_LEN, SYNCED_WORD_AT,
+    SegmentHeader, synced_word,
 };
 pub use self::position::Position;
 pub(crate) use self::record::{

@@ -1,6 +1,6 @@
 //! A view of a segment file that may be torn or damaged.
 
-use super::header::Header;
+use super::header::SegmentHeader;
 use super::position::Position;
 use super::record::{Entry, has_valid_checksum};
 use super::words::len_without_trailing_zeros;
@@ -9,18 +9,18 @@ use super::words::len_without_trailing_zeros;
 #[derive(Clone, Copy)]
 pub(crate) struct SegmentBytes<'a> {
     number: u64,
-    header: Option<Header>,
+    header: Option<SegmentHeader>,
     bytes: &'a [u8],
     data_len: usize,
 }
 
 impl<'a> SegmentBytes<'a> {
     /// `header` is `None` if the file has no usable header. All bytes from `data_len` on are known to be zero.
-    pub(crate) fn new(number: u64, header: Option<Header>, bytes: &'a [u8], data_len: usize) -> Self {
+    pub(crate) fn new(number: u64, header: Option<SegmentHeader>, bytes: &'a [u8], data_len: usize) -> Self {
         Self { number, header, bytes, data_len: data_len.min(bytes.len()) }
     }
 
-    pub(crate) fn header(&self) -> Option<Header> {
+    pub(crate) fn header(&self) -> Option<SegmentHeader> {
         self.header
     }
 

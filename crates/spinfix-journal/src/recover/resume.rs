@@ -7,7 +7,7 @@
 use super::replay::Replay;
 use super::unread_tail::UnreadTail;
 use crate::error::OpenError;
-use crate::format::{Entry, Header, Position, Record, SEGMENT_HEADER_LEN, State};
+use crate::format::{Entry, Position, Record, SEGMENT_HEADER_LEN, SegmentHeader, State};
 use crate::options::{MIN_SEGMENT_LEN, PAGE, SyncMode};
 use crate::scan::{LossTracker, Losses, ScanItem, scan_from};
 use crate::storage::Folder;
@@ -49,7 +49,7 @@ pub(super) fn resume(
         entry.apply_to(&mut state);
     }
     let len = (bytes.len() + MIN_SEGMENT_LEN).next_multiple_of(PAGE);
-    bytes[..SEGMENT_HEADER_LEN].copy_from_slice(&Header::encode(hole.segment(), len, tail.synced()));
+    bytes[..SEGMENT_HEADER_LEN].copy_from_slice(&SegmentHeader::encode(hole.segment(), len, tail.synced()));
     bytes.resize(len, 0);
     folder.replace_segment(hole.segment(), &bytes).map_err(OpenError::io(tail.path()))?;
 

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use crate::error::OpenError;
-use crate::format::{Entry, Epoch, Header, Record, SEGMENT_HEADER_LEN, State};
+use crate::format::{Entry, Epoch, Record, SEGMENT_HEADER_LEN, SegmentHeader, State};
 use crate::options::PAGE;
 use crate::storage::{check_file_size, private_file, segment_path};
 
@@ -108,7 +108,7 @@ impl<'a> DraftJournal<'a> {
         let synced = self.bytes.len();
         let len = (self.bytes.len() + room).next_multiple_of(PAGE);
         self.bytes.resize(len, 0);
-        self.bytes[..SEGMENT_HEADER_LEN].copy_from_slice(&Header::encode(self.number, len, synced));
+        self.bytes[..SEGMENT_HEADER_LEN].copy_from_slice(&SegmentHeader::encode(self.number, len, synced));
         let path = segment_path(self.folder, self.number);
         let file = check_file_size(len).and_then(|()| private_file().create_new(true).open(&path));
         file.and_then(|mut file| file.write_all(&self.bytes)).map_err(OpenError::io(&path))?;

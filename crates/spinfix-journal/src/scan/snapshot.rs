@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use super::finding::{Damage, ScanItem};
 use crate::error::OpenError;
 use crate::format::{
-    Epoch, HEADER_IS_MISSING, Header, HeaderError, Holes, LaterSegments, MIN_NUMBERED_LEN, Position, Record,
-    SEGMENT_HEADER_LEN, SegmentBytes, declared_len, find_damage, has_valid_checksum,
+    Epoch, HEADER_IS_MISSING, HeaderError, Holes, LaterSegments, MIN_NUMBERED_LEN, Position, Record,
+    SEGMENT_HEADER_LEN, SegmentBytes, SegmentHeader, declared_len, find_damage, has_valid_checksum,
     len_without_trailing_zeros, padded,
 };
 use crate::storage::segment_path;
@@ -39,7 +39,7 @@ pub(super) struct Snapshot {
     /// The length of `contents` without the zeros at the end.
     written_len: usize,
     /// The header, or what is wrong with it.
-    header: Result<Header, &'static str>,
+    header: Result<SegmentHeader, &'static str>,
 }
 
 impl Snapshot {
@@ -55,7 +55,7 @@ impl Snapshot {
         let len = file.metadata().map_err(&io_error)?.len().min(MAX_READ_LEN);
         contents.try_reserve_exact(len as usize).map_err(|_| io_error(io::ErrorKind::OutOfMemory.into()))?;
         (&file).take(MAX_READ_LEN).read_to_end(&mut contents).map_err(&io_error)?;
-        let header = match Header::of_file(&contents, number) {
+        let header = match SegmentHeader::of_file(&contents, number) {
             Ok(header) => Ok(header),
             Err(HeaderError::Invalid(cause)) => Err(cause),
             Err(HeaderError::Version(version)) => return Err(OpenError::Version { path, version }),
@@ -77,8 +77,11 @@ impl Snapshot {
         later_numbers: &[u64],
         visit: &mut impl FnMut(ScanItem<'_>) -> Result<(), E>,
     ) -> Result<Ending, E> {
-        let header_damage =
-            if Header::is_unwritten(&self.contents) { Some(HEADER_IS_MISSING) } else { self.header.err() };
+        let header_damage = if SegmentHeader::is_unwritten(&self.contents) {
+            Some(HEADER_IS_MISSING)
+        } else {
+            self.header.err()
+        };
         if let Some(cause) = header_damage {
             // Lost records are reported below. Their length is unknown only if nothing in this file can be read.
             let len = (previous == Ending::Last || self.header.is_ok() || self.has_record()).then_some(0);

@@ -13,7 +13,7 @@ use super::file_system::{
 };
 use super::segment::Segment;
 use crate::error::OpenError;
-use crate::format::{Header, SEGMENT_HEADER_LEN, SYNCED_WORD_AT, synced_word};
+use crate::format::{SEGMENT_HEADER_LEN, SYNCED_WORD_AT, SegmentHeader, synced_word};
 use crate::options::{HUGE_PAGE, MIN_SEGMENT_LEN, PAGE};
 
 const SEGMENT_EXTENSION: &str = "journal";
@@ -133,7 +133,7 @@ impl Folder {
             if !self.is_durable && window.min(len) >= HUGE_PAGE {
                 write_zeros(&file, 0, len.min(window))?;
             }
-            file.write_all_at(&Header::encode(number, len, 0), 0)?;
+            file.write_all_at(&SegmentHeader::encode(number, len, 0), 0)?;
             if self.is_durable {
                 file.sync_all()?;
             }
@@ -183,7 +183,9 @@ impl Folder {
         let file = self.open_segment(number)?;
         file.sync_data()?;
         let mut bytes = [0; SEGMENT_HEADER_LEN];
-        if let Some(header) = file.read_exact_at(&mut bytes, 0).ok().and_then(|()| Header::decode(&bytes)) {
+        if let Some(header) =
+            file.read_exact_at(&mut bytes, 0).ok().and_then(|()| SegmentHeader::decode(&bytes))
+        {
             // If this fails, the synced offset is too low, which is safe.
             let word = synced_word(header.len).to_le_bytes();
             let _ =

@@ -11,8 +11,8 @@ use super::folder::segment_path;
 use super::segment::Segment;
 use crate::error::OpenError;
 use crate::format::{
-    Entry, Epoch, HEADER_IS_MISSING, Header, HeaderError, Holes, LaterSegments, NO_ROOM_FOR_SEAL, Position,
-    Record, SECTOR, SEGMENT_HEADER_LEN, SegmentBytes, State, find_damage, has_valid_checksum,
+    Entry, Epoch, HEADER_IS_MISSING, HeaderError, Holes, LaterSegments, NO_ROOM_FOR_SEAL, Position, Record,
+    SECTOR, SEGMENT_HEADER_LEN, SegmentBytes, SegmentHeader, State, find_damage, has_valid_checksum,
 };
 
 /// How many bytes of a segment are in memory at once while its records are verified.
@@ -23,7 +23,7 @@ pub(crate) struct SegmentFile {
     path: PathBuf,
     segment: Segment,
     /// `None` if power was lost before the header reached the disk.
-    header: Option<Header>,
+    header: Option<SegmentHeader>,
     /// The file is zero from this offset on.
     data_len: usize,
 }
@@ -40,8 +40,8 @@ impl SegmentFile {
         // Read-ahead would fill the page cache with the zeros of the unused part.
         segment.set_read_ahead(false);
         segment.load(0, SECTOR).map_err(&io_error)?;
-        let is_unwritten = Header::is_unwritten(segment.contents());
-        let cause = match Header::of_file(segment.contents(), number) {
+        let is_unwritten = SegmentHeader::is_unwritten(segment.contents());
+        let cause = match SegmentHeader::of_file(segment.contents(), number) {
             // With syncing on, a segment gets its name only after its header is on the disk.
             _ if is_unwritten && is_durable => HEADER_IS_MISSING,
             _ if is_unwritten => return Ok(Self { path, segment, header: None, data_len }),
@@ -60,7 +60,7 @@ impl SegmentFile {
         self.segment.number()
     }
 
-    pub(crate) fn header(&self) -> Option<Header> {
+    pub(crate) fn header(&self) -> Option<SegmentHeader> {
         self.header
     }
 

@@ -10,7 +10,7 @@ use rustix::fs::{Advice, fadvise};
 use super::folder::segment_path;
 use crate::error::OpenError;
 use crate::format::{
-    Entry, Epoch, Header, Position, Record, SEGMENT_HEADER_LEN, State, has_valid_checksum, split_words,
+    Entry, Epoch, Position, Record, SEGMENT_HEADER_LEN, SegmentHeader, State, has_valid_checksum, split_words,
 };
 
 /// Enough for a header and a checkpoint, or for a reset.
@@ -18,7 +18,7 @@ const READ_LEN: usize = 256;
 
 /// The header and first record of a segment. Each is `None` unless it is valid.
 pub(crate) struct SegmentStart {
-    pub(crate) header: Option<Header>,
+    pub(crate) header: Option<SegmentHeader>,
     pub(crate) checkpoint: Option<Checkpoint>,
 }
 
@@ -35,7 +35,7 @@ pub(super) struct Fingerprint(pub(super) [u64; 2]);
 impl SegmentStart {
     pub(crate) fn read(folder: &Path, number: u64) -> Result<Self, OpenError> {
         let bytes = read_at(folder, Position::new(number, 0))?;
-        let header = Header::decode(&bytes).filter(|header| header.number == number);
+        let header = SegmentHeader::decode(&bytes).filter(|header| header.number == number);
         let checkpoint =
             match valid_entry(Position::new(number, SEGMENT_HEADER_LEN), &bytes[SEGMENT_HEADER_LEN..]) {
                 Some(Entry { time_ns, record: Record::Checkpoint(state), .. }) if header.is_some() => {

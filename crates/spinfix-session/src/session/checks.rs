@@ -8,7 +8,7 @@ use super::Session;
 use crate::buffer::Memory;
 use crate::dictionaries::ApplicationVersion;
 use crate::disconnect::{Disconnect, DisconnectReason};
-use crate::header::Header;
+use crate::header::InboundHeader;
 use crate::notice::Notice;
 use crate::time::Now;
 
@@ -28,7 +28,7 @@ impl<M: Memory> Session<M> {
     pub(super) fn check_arrival(
         &mut self,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
         now: Now,
     ) -> Result<(), FatalError> {
         let fatal = |reason, tag| move |cause| FatalError { cause, violation: Violation { reason, tag } };
@@ -75,7 +75,11 @@ impl<M: Memory> Session<M> {
     /// SubIDs and LocationIDs are not checked: venues change their letter case, and address a reply to the trader who
     /// sent the order.
     #[inline(always)]
-    pub(super) fn check_comp_ids(&self, header: &Header<'_>, are_required: bool) -> Result<(), Disconnect> {
+    pub(super) fn check_comp_ids(
+        &self,
+        header: &InboundHeader<'_>,
+        are_required: bool,
+    ) -> Result<(), Disconnect> {
         let identity = &self.settings.identity;
         let check = |tag: Tag, found: Option<&[u8]>, ours: &str| match found.unwrap_or_default() {
             found if found == ours.as_bytes() => Ok(()),
@@ -114,7 +118,7 @@ impl<M: Memory> Session<M> {
     pub(super) fn validate(
         &mut self,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
         notify: &mut dyn FnMut(Notice),
     ) -> Result<(), Violation> {
         if let Some(garbled) = header.garbled {
@@ -166,7 +170,7 @@ impl<M: Memory> Session<M> {
     fn dictionary_for(
         &self,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
     ) -> Result<Option<&Dictionary>, Violation> {
         let dictionaries = &self.settings.dictionaries;
         let msg_type = message.msg_type();

@@ -2,10 +2,10 @@
 
 use spinfix_codec::{Message, msg_type, tag};
 
-use super::{AfterDrain, LogonPurpose, Phase, Session, StoreResult, peer_text};
+use super::{AfterCatchUp, LogonPurpose, Phase, Session, StoreResult, peer_text};
 use crate::buffer::Memory;
 use crate::disconnect::Disconnect;
-use crate::header::Header;
+use crate::header::InboundHeader;
 use crate::host::Host;
 use crate::notice::Notice;
 use crate::seq_num::SeqNum;
@@ -32,13 +32,13 @@ impl<M: Memory> Session<M> {
     /// Whether the session only reads the remaining input.
     #[inline]
     pub(super) fn is_reading_final_input(&self) -> bool {
-        matches!(self.phase, Phase::Draining(_) | Phase::Closing(_))
+        matches!(self.phase, Phase::CatchingUp(_) | Phase::Closing(_))
     }
 
     #[cold]
     pub(super) fn wants_final_input(&self) -> bool {
         match self.phase {
-            Phase::Draining(AfterDrain::Reset(LogonPurpose::ConfirmReset)) => {
+            Phase::CatchingUp(AfterCatchUp::Reset(LogonPurpose::ConfirmReset)) => {
                 self.next_from_gap_queue().is_some()
             }
             Phase::Closing(_) => {
@@ -82,7 +82,7 @@ impl<M: Memory> Session<M> {
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
     ) -> StoreResult {
         let Some(seq_num) = header.seq_num.filter(|_| self.is_logged_on()) else {
             peer_text::report(host, message);
@@ -119,7 +119,7 @@ impl<M: Memory> Session<M> {
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
     ) -> StoreResult {
         if is_for_strategy(message) {
             self.on_in_sequence(host, message, header)?;

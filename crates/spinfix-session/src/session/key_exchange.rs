@@ -40,9 +40,9 @@ impl<M: Memory> Session<M> {
         self.transmitter.set_sealer(Sealer::new(cipher));
     }
 
-    /// Whether `message` must go through [`open`](Self::open) before it is received.
+    /// Whether `message` must go through [`decrypt`](Self::decrypt) before it is received.
     #[inline]
-    pub fn must_open(&self, message: &Message<'_>) -> bool {
+    pub fn must_decrypt(&self, message: &Message<'_>) -> bool {
         let may_be_unsealed = || match message.msg_type() {
             msg_type::LOGON => !message.flag(tag::RESET_SEQ_NUM_FLAG),
             // A peer that cannot agree on the key cannot seal its reason either.
@@ -56,7 +56,7 @@ impl<M: Memory> Session<M> {
 
     /// Writes the unsealed frame into `out`, and returns its range there. `out` must be at least 64 bytes longer than
     /// the message. On failure, the message is rejected and the connection ends.
-    pub fn open(
+    pub fn decrypt(
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,

@@ -11,7 +11,7 @@ use super::{Phase, ReadyState, Session, StoreResult};
 use crate::buffer::Memory;
 use crate::disconnect::Disconnect;
 use crate::disconnect::DisconnectReason::*;
-use crate::header::Header;
+use crate::header::InboundHeader;
 use crate::host::{Host, ResetKind};
 use crate::notice::Notice;
 use crate::seq_num::SeqNum;
@@ -187,7 +187,7 @@ impl<M: Memory> Session<M> {
         message: &Message<'_>,
         sent_reset: bool,
     ) -> StoreResult {
-        let header = Header::read(message);
+        let header = InboundHeader::read(message);
         let is_refusal = message.msg_type() == msg_type::LOGOUT || message.msg_type().is_reject();
         // The messages that the peer sent after its first Logon belong to the old sequence.
         if self.settings.role == Role::Acceptor

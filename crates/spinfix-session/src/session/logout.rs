@@ -3,7 +3,7 @@
 use spinfix_codec::{Message, ShortText, msg_type, tag};
 
 use super::peer_text::{self, disconnect_cause_from};
-use super::{AfterDrain, Phase, Session, StoreResult};
+use super::{AfterCatchUp, Phase, Session, StoreResult};
 use crate::buffer::Memory;
 use crate::disconnect::Disconnect;
 use crate::disconnect::DisconnectReason::*;
@@ -26,7 +26,7 @@ impl<M: Memory> Session<M> {
             }
             _ if self.is_logged_on() => {
                 self.disconnect_cause = Some(cause);
-                self.begin_draining(host, AfterDrain::LogOut);
+                self.begin_catch_up(host, AfterCatchUp::LogOut);
             }
             _ => self.close(host.now(), cause),
         }
@@ -44,8 +44,8 @@ impl<M: Memory> Session<M> {
         }
     }
 
-    pub(super) fn begin_draining(&mut self, host: &mut impl Host, after_drain: AfterDrain) {
-        self.enter_for(Phase::Draining(after_drain), host.now(), self.settings.logout_timeout);
+    pub(super) fn begin_catch_up(&mut self, host: &mut impl Host, after_catch_up: AfterCatchUp) {
+        self.enter_for(Phase::CatchingUp(after_catch_up), host.now(), self.settings.logout_timeout);
         self.poll(host);
     }
 
@@ -76,7 +76,7 @@ impl<M: Memory> Session<M> {
             self.enter_for(Phase::RecoveringBeforeLogout, host.now(), self.settings.logout_timeout);
             self.enqueue_and_request(host, seq_num, b"")?;
         } else {
-            self.begin_draining(host, AfterDrain::ConfirmLogout);
+            self.begin_catch_up(host, AfterCatchUp::ConfirmLogout);
         }
         Ok(())
     }

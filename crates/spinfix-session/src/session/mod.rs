@@ -27,10 +27,10 @@ use self::our_logon::OurLogon;
 use self::recovery::Gap;
 use self::reset_state::ResetState;
 use crate::buffer::{ByteQueue, Memory};
-use crate::compose::Draft;
+use crate::compose::Unframed;
 use crate::disconnect::{Disconnect, DisconnectReason};
 use crate::gap_queue::GapQueue;
-use crate::header::Header;
+use crate::header::InboundHeader;
 use crate::host::{Host, SendOrigin, StoreFull};
 use crate::notice::Notice;
 use crate::seq_num::SeqNum;
@@ -52,9 +52,8 @@ enum Phase {
         sent_reset: bool,
     },
     Active,
-    /// Input is paused until the strategy has answered its messages and the output is written. The gateway's `Drain`
-    /// is something else: it reads the last input of a connection that is closing.
-    Draining(AfterDrain),
+    /// Input is paused until the strategy has answered its messages and the output is written.
+    CatchingUp(AfterCatchUp),
     /// Before a reset, we have sent a TestRequest and wait for its Heartbeat.
     AwaitingResetHeartbeat,
     /// We have sent our reset Logon. Until the peer answers, its messages belong to the old sequence.
@@ -67,9 +66,9 @@ enum Phase {
     Closing(u64),
 }
 
-/// What the session does when [`Phase::Draining`] ends.
+/// What the session does when [`Phase::CatchingUp`] ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum AfterDrain {
+enum AfterCatchUp {
     ConfirmLogout,
     LogOut,
     Reset(LogonPurpose),
@@ -241,7 +240,7 @@ impl<M: Memory> Session<M> {
     pub fn wants_input(&self) -> bool {
         match self.phase {
             Phase::Disconnected | Phase::Signing(..) => false,
-            Phase::Draining(_) | Phase::Closing(_) => self.wants_final_input(),
+            Phase::CatchingUp(_) | Phase::Closing(_) => self.wants_final_input(),
             _ => true,
         }
     }
@@ -288,7 +287,7 @@ impl<M: Memory> Session<M> {
             Phase::Active => true,
             // The peer would ignore a message of the old sequence after it has answered our first Logon with a reset.
             // It would also ignore one of the new sequence if its Logout has crossed our reset Logon.
-            Phase::Draining(_) | Phase::RecoveringBeforeLogout => {
+            Phase::CatchingUp(_) | Phase::RecoveringBeforeLogout => {
                 self.is_logged_on() && self.resets.unconfirmed().is_none()
             }
             // A peer that has not reset would lose the message. Only a session that resets at every Logon accepts that
@@ -341,7 +340,7 @@ impl<M: Memory> Session<M> {
     /// Validates `message` and frames a reply, to keep that code and its tables in the CPU caches. Nothing is
     /// consumed, stored or sent.
     pub fn warm_up(&mut self, host: &impl Host, message: &Message<'_>, reply: &[u8]) {
-        let header = Header::read(message);
+        let header = InboundHeader::read(message);
         // Parsing this SendingTime would evict the peer's from the timestamp cache.
         header.is_time_parsed.set(true);
         std::hint::black_box(self.validate(message, &header, &mut |_| {}).is_ok());
@@ -352,26 +351,26 @@ impl<M: Memory> Session<M> {
     #[inline]
     pub fn has_work(&self) -> bool {
         !self.transmitter.is_caught_up()
-            || matches!(self.phase, Phase::Draining(_))
+            || matches!(self.phase, Phase::CatchingUp(_))
             || self.has_failed_to_seal()
     }
 
     /// Does a bounded amount of the work that needs no input. Returns whether it made progress.
     pub fn poll(&mut self, host: &mut impl Host) -> bool {
         let streamed = self.transmitter.stream(host) | self.close_on_seal_failure(host);
-        let Phase::Draining(after_drain) = self.phase else { return streamed };
-        if after_drain == AfterDrain::Reset(LogonPurpose::ConfirmReset) && self.skip_gap(host) {
+        let Phase::CatchingUp(after_catch_up) = self.phase else { return streamed };
+        if after_catch_up == AfterCatchUp::Reset(LogonPurpose::ConfirmReset) && self.skip_gap(host) {
             return streamed;
         }
-        let is_drained = self.unwritten_len.is_some()
+        let has_caught_up = self.unwritten_len.is_some()
             || (!host.awaits_acknowledgement()
                 && self.transmitter.is_caught_up()
                 && !(self.may_send() && host.has_waiting_sends())
                 && self.transmitter.output().is_empty());
-        if is_drained {
-            self.run_or_close(host, |session, host| session.finish_draining(host, after_drain));
+        if has_caught_up {
+            self.run_or_close(host, |session, host| session.finish_catch_up(host, after_catch_up));
         }
-        streamed || is_drained
+        streamed || has_caught_up
     }
 
     /// Whether the caller should [stop the output](Self::stop_output) as soon as it is written.
@@ -425,11 +424,11 @@ impl<M: Memory> Session<M> {
         self.enter(phase, now.moment + timeout);
     }
 
-    fn finish_draining(&mut self, host: &mut impl Host, after_drain: AfterDrain) -> StoreResult {
-        match after_drain {
-            AfterDrain::ConfirmLogout => self.confirm_logout(host),
-            AfterDrain::LogOut => self.send_logout_and_wait(host, DisconnectReason::Shutdown.into()),
-            AfterDrain::Reset(purpose) => {
+    fn finish_catch_up(&mut self, host: &mut impl Host, after_catch_up: AfterCatchUp) -> StoreResult {
+        match after_catch_up {
+            AfterCatchUp::ConfirmLogout => self.confirm_logout(host),
+            AfterCatchUp::LogOut => self.send_logout_and_wait(host, DisconnectReason::Shutdown.into()),
+            AfterCatchUp::Reset(purpose) => {
                 self.begin_logon(host, purpose);
                 Ok(())
             }
@@ -461,8 +460,8 @@ impl<M: Memory> Session<M> {
     }
 
     #[inline]
-    fn draft<'a>(&self, host: &impl Host, msg_type: MsgType, body: &'a [u8]) -> Draft<'a> {
-        Draft {
+    fn draft<'a>(&self, host: &impl Host, msg_type: MsgType, body: &'a [u8]) -> Unframed<'a> {
+        Unframed {
             msg_type,
             seq_num: self.transmitter.next_out(),
             time: host.now().utc(),

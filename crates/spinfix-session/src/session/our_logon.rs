@@ -5,7 +5,7 @@ use spinfix_dictionary::FixVersion;
 
 use super::{LogonPurpose, Phase, Session, StoreResult};
 use crate::buffer::Memory;
-use crate::compose::Draft;
+use crate::compose::Unframed;
 use crate::disconnect::DisconnectReason::{InvalidLogon, SlowPeer};
 use crate::host::{Host, ResetKind, SendOrigin};
 use crate::seq_num::SeqNum;
@@ -198,8 +198,8 @@ impl<M: Memory> Session<M> {
     }
 }
 
-fn draft<'a>(logon: &OurLogon, body: &'a [u8]) -> Draft<'a> {
-    Draft {
+fn draft<'a>(logon: &OurLogon, body: &'a [u8]) -> Unframed<'a> {
+    Unframed {
         msg_type: msg_type::LOGON,
         seq_num: logon.seq_num,
         time: logon.time,

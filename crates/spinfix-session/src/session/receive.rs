@@ -7,10 +7,10 @@ use spinfix_dictionary::{FixVersion, Violation};
 use super::logon::{READY_TEST_REQ_ID, too_low};
 use super::peer_text;
 use super::recovery::LEGACY_INFINITY;
-use super::{AfterDrain, LogonPurpose, Phase, ReadyState, Session, StoreResult};
+use super::{AfterCatchUp, LogonPurpose, Phase, ReadyState, Session, StoreResult};
 use crate::buffer::Memory;
 use crate::disconnect::DisconnectReason;
-use crate::header::Header;
+use crate::header::InboundHeader;
 use crate::host::{Host, RateVerdict};
 use crate::notice::Notice;
 use crate::seq_num::SeqNum;
@@ -24,7 +24,7 @@ impl<M: Memory> Session<M> {
     #[inline]
     pub fn receive(&mut self, host: &mut impl Host, message: &Message<'_>, rate: RateVerdict) {
         self.note_received(host.now());
-        let header = || Header { rate, ..Header::read(message) };
+        let header = || InboundHeader { rate, ..InboundHeader::read(message) };
         self.run_or_close(host, |session, host| match session.phase {
             Phase::AwaitingLogon { sent_reset } => session.on_logon_reply(host, message, sent_reset),
             Phase::Closing(_) => session.on_final_message(host, message, &header()),
@@ -36,7 +36,7 @@ impl<M: Memory> Session<M> {
     /// Returns false if the message is skipped, in which case it will be requested again.
     #[cold]
     pub fn receive_garbled(&mut self, host: &mut impl Host, message: &Message<'_>, garbled: Garbled) -> bool {
-        let header = Header { garbled: Some(garbled), ..Header::read(message) };
+        let header = InboundHeader { garbled: Some(garbled), ..InboundHeader::read(message) };
         if matches!(self.phase, Phase::AwaitingLogon { .. }) {
             self.receive(host, message, RateVerdict::Within);
             return true;
@@ -73,7 +73,7 @@ impl<M: Memory> Session<M> {
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
     ) -> StoreResult {
         let Some(seq_num) = header.seq_num else {
             peer_text::report(host, message);
@@ -107,7 +107,7 @@ impl<M: Memory> Session<M> {
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
         seq_num: SeqNum,
     ) -> StoreResult {
         let is_duplicate = seq_num < self.next_in && message.flag(tag::POSS_DUP_FLAG);
@@ -168,7 +168,7 @@ impl<M: Memory> Session<M> {
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
         seq_num: SeqNum,
     ) -> StoreResult {
         if seq_num == self.next_in {
@@ -210,7 +210,7 @@ impl<M: Memory> Session<M> {
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
     ) -> StoreResult {
         let msg_type = message.msg_type();
         if message.msg_type().is_reject() {
@@ -270,7 +270,7 @@ impl<M: Memory> Session<M> {
                 if self.phase == Phase::AwaitingResetHeartbeat
                     && id == self.reset_test_req_id().as_bytes() =>
             {
-                self.begin_draining(host, AfterDrain::Reset(LogonPurpose::RequestReset))
+                self.begin_catch_up(host, AfterCatchUp::Reset(LogonPurpose::RequestReset))
             }
             _ => {}
         }
@@ -303,7 +303,7 @@ impl<M: Memory> Session<M> {
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
         seq_num: SeqNum,
     ) -> StoreResult {
         let is_too_high = seq_num > self.next_in;
@@ -360,7 +360,7 @@ impl<M: Memory> Session<M> {
         &mut self,
         host: &mut impl Host,
         message: &Message<'_>,
-        header: &Header<'_>,
+        header: &InboundHeader<'_>,
         is_duplicate: bool,
     ) -> StoreResult {
         let validated = self.validate(message, header, &mut |notice| host.notify(notice));

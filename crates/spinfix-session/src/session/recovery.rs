@@ -5,10 +5,10 @@ use std::time::Duration;
 use spinfix_codec::{Garbled, Message, MsgType, SOH, msg_type, tag};
 use spinfix_dictionary::FixVersion;
 
-use super::{AfterDrain, Phase, Session, StoreResult};
+use super::{AfterCatchUp, Phase, Session, StoreResult};
 use crate::buffer::Memory;
 use crate::disconnect::{Disconnect, DisconnectReason};
-use crate::header::Header;
+use crate::header::InboundHeader;
 use crate::host::Host;
 use crate::notice::Notice;
 use crate::seq_num::SeqNum;
@@ -64,7 +64,7 @@ impl<M: Memory> Session<M> {
         self.gap_queue.pop();
         self.run_or_close(host, |session, host| {
             let Some((message, garbled)) = &message else { return Ok(()) };
-            let header = Header { garbled: *garbled, ..Header::read(message) };
+            let header = InboundHeader { garbled: *garbled, ..InboundHeader::read(message) };
             if session.is_reading_final_input() {
                 return session.on_final_in_sequence(host, message, &header);
             }
@@ -228,7 +228,7 @@ impl<M: Memory> Session<M> {
         if self.next_in > gap.highest {
             self.gap = None;
             if self.phase == Phase::RecoveringBeforeLogout {
-                self.begin_draining(host, AfterDrain::ConfirmLogout);
+                self.begin_catch_up(host, AfterCatchUp::ConfirmLogout);
             }
         } else if is_waiting
             && self.next_in > gap.requested_through

@@ -4,7 +4,7 @@ use spinfix_codec::{Message, ShortText, msg_type, tag};
 use spinfix_dictionary::FixVersion;
 
 use super::our_logon::OurLogon;
-use super::{AfterDrain, LogonPurpose, Phase, ReadyState, Session, StoreResult};
+use super::{AfterCatchUp, LogonPurpose, Phase, ReadyState, Session, StoreResult};
 use crate::buffer::Memory;
 use crate::disconnect::Disconnect;
 use crate::disconnect::DisconnectReason::PeerNotReset;
@@ -181,7 +181,7 @@ impl<M: Memory> Session<M> {
         if is_answer {
             return self.finish_reset(host, Some(logon));
         }
-        self.begin_draining(host, AfterDrain::Reset(LogonPurpose::ConfirmReset));
+        self.begin_catch_up(host, AfterCatchUp::Reset(LogonPurpose::ConfirmReset));
         Ok(())
     }
 

@@ -2,7 +2,7 @@
 
 use spinfix_codec::{Timestamp, msg_type, tag};
 
-use super::{AfterDrain, Phase, ReadyState, Session, StoreResult};
+use super::{AfterCatchUp, Phase, ReadyState, Session, StoreResult};
 use crate::buffer::Memory;
 use crate::disconnect::DisconnectReason::*;
 use crate::host::Host;
@@ -76,7 +76,7 @@ impl<M: Memory> Session<M> {
         };
         match (timer, self.ready_state) {
             (Timer::Phase, _) => self.phase_deadline,
-            (Timer::Heartbeat, _) if matches!(self.phase, Phase::Draining(_)) => {
+            (Timer::Heartbeat, _) if matches!(self.phase, Phase::CatchingUp(_)) => {
                 after_tenths(self.transmitter.last_sent(), 10)
             }
             _ if !is_live => Moment::NEVER,
@@ -145,8 +145,8 @@ impl<M: Memory> Session<M> {
                     ResetFailed.because(format_args!("our TestRequest had no answer within {waited:?}")),
                 );
             }
-            Phase::Draining(after_drain) => return self.finish_draining(host, after_drain),
-            Phase::RecoveringBeforeLogout => self.begin_draining(host, AfterDrain::ConfirmLogout),
+            Phase::CatchingUp(after_catch_up) => return self.finish_catch_up(host, after_catch_up),
+            Phase::RecoveringBeforeLogout => self.begin_catch_up(host, AfterCatchUp::ConfirmLogout),
             Phase::AwaitingLogout => self.close(now, ConnectionLost.into()),
             Phase::Closing(written) if self.transmitter.output().consumed() > written => {
                 self.enter_for(

@@ -348,9 +348,9 @@ impl Conversation {
         let (message, garbled) = decoder.decode_leniently(&frame, &DataFields::standard()).unwrap();
         if let Some(garbled) = garbled {
             self.session.receive_garbled(&mut self.host, &message, garbled);
-        } else if self.session.must_open(&message) {
+        } else if self.session.must_decrypt(&message) {
             let mut plain = vec![0; frame.len() + 64];
-            if let Some(opened) = self.session.open(&mut self.host, &message, &mut plain) {
+            if let Some(opened) = self.session.decrypt(&mut self.host, &message, &mut plain) {
                 let message = decoder.decode(&plain[opened], &DataFields::standard()).unwrap();
                 self.session.receive(&mut self.host, &message, rate);
             }

@@ -5,7 +5,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::steps::{ACCEPTOR, DIALER, Endpoint, POLL_SLICE, Progress, Transfer};
+use super::steps::{ACCEPTOR, DIALER, Endpoint, POLL_SLICE, StepProgress, Transfer};
 use super::{CheckResult, Kit};
 
 /// A stream that accepts this many bytes while nobody reads has no back-pressure.
@@ -41,12 +41,12 @@ impl Kit<'_> {
         };
         self.wait_for("the connection to be refused", |kit, ignore_readiness| {
             if !(ignore_readiness || kit.is_writable(end) || kit.is_readable(end)) {
-                return Ok(Progress::Stalled);
+                return Ok(StepProgress::Stalled);
             }
             match kit.sides[DIALER].finish_connect(end.id) {
-                Ok(None) => Ok(Progress::Stalled),
+                Ok(None) => Ok(StepProgress::Stalled),
                 Ok(Some(())) => Err(format!("the dialer connected to {address}, where nothing listens")),
-                Err(error) => expect_refused(error.kind()).map(|()| Progress::Done),
+                Err(error) => expect_refused(error.kind()).map(|()| StepProgress::Done),
             }
         })
     }
@@ -101,7 +101,7 @@ impl Kit<'_> {
         // Writes succeed until the peer's reset arrives, so they do not count as progress.
         self.wait_for(&format!("{}'s writes to fail", self.name(remaining_end)), |kit, ignore_readiness| {
             let may_write = ignore_readiness || kit.is_writable(remaining_end);
-            Ok(Progress::of(
+            Ok(StepProgress::of(
                 may_write && kit.sides[remaining_end.side].write(remaining_end.id, &[0; 200]).is_err(),
                 false,
             ))

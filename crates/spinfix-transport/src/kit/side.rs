@@ -10,7 +10,7 @@ use crate::transport::{Token, Transport, Waker};
 
 /// Which calls may be tried. Each flag starts true, is cleared by `WouldBlock`, and is set again by an event.
 #[derive(Clone, Copy)]
-pub(super) struct Readiness {
+pub(super) struct SeenEvents {
     pub(super) readable: bool,
     pub(super) writable: bool,
 }
@@ -21,7 +21,7 @@ pub(super) type Attempt<T> = io::Result<Option<T>>;
 /// Hides the transport's type, so that each rule can be checked in both directions.
 pub(super) trait Side {
     fn name(&self) -> &'static str;
-    fn readiness(&self, id: usize) -> Readiness;
+    fn readiness(&self, id: usize) -> SeenEvents;
     fn listen(&mut self, address: SocketAddr) -> io::Result<(usize, SocketAddr)>;
     fn accept(&mut self, listener: usize) -> Attempt<(usize, SocketAddr)>;
     fn connect(&mut self, address: SocketAddr) -> io::Result<usize>;
@@ -48,7 +48,7 @@ pub(super) struct TransportSide<'a, T: Transport> {
     name: &'static str,
     transport: &'a mut T,
     options: SocketOptions,
-    handles: Vec<(Handle<T>, Readiness)>,
+    handles: Vec<(Handle<T>, SeenEvents)>,
 }
 
 /// Uses both halves of the word, as the loop's tokens do, to catch a transport that truncates tokens.
@@ -80,11 +80,11 @@ impl<'a, T: Transport> TransportSide<'a, T> {
     }
 
     fn insert(&mut self, handle: Handle<T>) -> usize {
-        self.handles.push((handle, Readiness { readable: true, writable: true }));
+        self.handles.push((handle, SeenEvents { readable: true, writable: true }));
         self.handles.len() - 1
     }
 
-    fn stream(&mut self, id: usize) -> (&mut T, &mut T::Stream, &mut Readiness) {
+    fn stream(&mut self, id: usize) -> (&mut T, &mut T::Stream, &mut SeenEvents) {
         let (Handle::Stream(stream), readiness) = &mut self.handles[id] else {
             unreachable!("not an open stream")
         };
@@ -97,7 +97,7 @@ impl<T: Transport> Side for TransportSide<'_, T> {
         self.name
     }
 
-    fn readiness(&self, id: usize) -> Readiness {
+    fn readiness(&self, id: usize) -> SeenEvents {
         self.handles[id].1
     }
 
@@ -125,7 +125,7 @@ impl<T: Transport> Side for TransportSide<'_, T> {
         let (transport, stream, readiness) = self.stream(id);
         let mut is_ready = true;
         let outcome = attempt(&mut is_ready, || transport.finish_connect(stream));
-        *readiness = Readiness { readable: is_ready, writable: is_ready };
+        *readiness = SeenEvents { readable: is_ready, writable: is_ready };
         outcome
     }
 

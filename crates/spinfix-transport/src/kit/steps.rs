@@ -66,13 +66,13 @@ impl Transfer {
 
 /// The result of one step of [`Kit::wait_for`].
 #[derive(PartialEq, Eq)]
-pub(super) enum Progress {
+pub(super) enum StepProgress {
     Done,
     Advanced,
     Stalled,
 }
 
-impl Progress {
+impl StepProgress {
     pub(super) fn of(is_done: bool, has_progress: bool) -> Self {
         match (is_done, has_progress) {
             (true, _) => Self::Done,
@@ -114,22 +114,22 @@ impl Kit<'_> {
     pub(super) fn wait_for(
         &mut self,
         what: &str,
-        mut step: impl FnMut(&mut Self, bool) -> CheckResult<Progress>,
+        mut step: impl FnMut(&mut Self, bool) -> CheckResult<StepProgress>,
     ) -> CheckResult {
         let mut last_progress = Instant::now();
         loop {
             let is_late = last_progress.elapsed() > self.stall_timeout;
             self.poll_both(false)?;
             match step(self, false)? {
-                Progress::Done => return Ok(()),
-                Progress::Advanced => last_progress = Instant::now(),
-                Progress::Stalled if is_late => break,
-                Progress::Stalled => self.poll_both(true)?,
+                StepProgress::Done => return Ok(()),
+                StepProgress::Advanced => last_progress = Instant::now(),
+                StepProgress::Stalled if is_late => break,
+                StepProgress::Stalled => self.poll_both(true)?,
             }
         }
         let waited = format!("waited {:?} for {what}", self.stall_timeout);
         match step(self, true) {
-            Ok(Progress::Stalled) => Err(waited),
+            Ok(StepProgress::Stalled) => Err(waited),
             _ => Err(format!("{waited}: a call had stopped blocking, but no event said so")),
         }
     }
@@ -205,7 +205,7 @@ impl Kit<'_> {
                         has_progress |= len > 0;
                     }
                 }
-                Ok(Progress::of(
+                Ok(StepProgress::of(
                     accepted.iter().filter(|(_, received)| received.len() == 4).count() == count,
                     has_progress,
                 ))
@@ -303,7 +303,7 @@ impl Kit<'_> {
     pub(super) fn write_all(&mut self, transfer: &mut Transfer) -> CheckResult {
         self.wait_for("room for a small write", |kit, ignore_readiness| {
             let has_progress = kit.write_some(transfer, ignore_readiness)?;
-            Ok(Progress::of(transfer.is_written(), has_progress))
+            Ok(StepProgress::of(transfer.is_written(), has_progress))
         })
     }
 
@@ -314,7 +314,7 @@ impl Kit<'_> {
                 has_progress |= kit.write_some(transfer, ignore_readiness)?
                     | kit.read_some(transfer, ignore_readiness)?;
             }
-            Ok(Progress::of(transfers.iter().all(Transfer::is_done), has_progress))
+            Ok(StepProgress::of(transfers.iter().all(Transfer::is_done), has_progress))
         })
     }
 
@@ -328,13 +328,13 @@ impl Kit<'_> {
     pub(super) fn expect_end(&mut self, end: Endpoint, is_orderly: bool) -> CheckResult {
         self.wait_for(&format!("{} to read the end", self.name(end)), |kit, ignore_readiness| {
             if !(ignore_readiness || kit.is_readable(end)) {
-                return Ok(Progress::Stalled);
+                return Ok(StepProgress::Stalled);
             }
             match kit.sides[end.side].read(end.id, &mut [0; 64]) {
-                Ok(None) => Ok(Progress::Stalled),
+                Ok(None) => Ok(StepProgress::Stalled),
                 Ok(Some(1..)) => Err(format!("{} read bytes that nobody wrote", kit.name(end))),
                 Err(error) if is_orderly => Err(kit.failed(end.side, "read of the end")(error)),
-                Ok(Some(0)) | Err(_) => Ok(Progress::Done),
+                Ok(Some(0)) | Err(_) => Ok(StepProgress::Done),
             }
         })
     }

@@ -25,14 +25,14 @@ const PROTOCOL_VIOLATION: &str = "the peer violated the TLS protocol; ask it to 
 
 /// The stage at which a connection failed. The meaning of some alerts depends on it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stage {
+pub(super) enum TlsStage {
     /// No cipher suite has been agreed.
     Hello,
     Authentication,
     Open,
 }
 
-impl Stage {
+impl TlsStage {
     pub(super) fn of(connection: &Connection) -> Self {
         match connection.negotiated_cipher_suite() {
             None => Self::Hello,
@@ -43,11 +43,11 @@ impl Stage {
 }
 
 /// A TLS failure as an I/O error of the kind `InvalidData`.
-pub(super) fn to_io_error(error: &Error, stage: Stage) -> io::Error {
+pub(super) fn to_io_error(error: &Error, stage: TlsStage) -> io::Error {
     io::Error::new(ErrorKind::InvalidData, message(error, stage).into_owned())
 }
 
-fn message(error: &Error, stage: Stage) -> Cow<'static, str> {
+fn message(error: &Error, stage: TlsStage) -> Cow<'static, str> {
     Cow::Borrowed(match error {
         Error::InvalidCertificate(fault) => return certificate_message(fault),
         Error::AlertReceived(alert) => return alert_message(*alert, stage),
@@ -58,10 +58,10 @@ fn message(error: &Error, stage: Stage) -> Cow<'static, str> {
         }
         Error::InvalidMessage(
             InvalidMessage::InvalidContentType | InvalidMessage::UnknownProtocolVersion,
-        ) if stage == Stage::Hello => {
+        ) if stage == TlsStage::Hello => {
             "the peer does not speak TLS; check the port, and turn TLS on at the peer or off here (SocketUseSSL)"
         }
-        Error::InvalidMessage(_) if stage == Stage::Open => DAMAGED,
+        Error::InvalidMessage(_) if stage == TlsStage::Open => DAMAGED,
         Error::DecryptError | Error::PeerSentOversizedRecord => DAMAGED,
         Error::InvalidMessage(_)
         | Error::InappropriateMessage { .. }
@@ -182,9 +182,9 @@ fn chain_message(fault: Option<&webpki::Error>) -> &'static str {
     }
 }
 
-fn alert_message(alert: Alert, stage: Stage) -> Cow<'static, str> {
+fn alert_message(alert: Alert, stage: TlsStage) -> Cow<'static, str> {
     Cow::Borrowed(match alert {
-        Alert::HandshakeFailure | Alert::InsufficientSecurity if stage == Stage::Hello => {
+        Alert::HandshakeFailure | Alert::InsufficientSecurity if stage == TlsStage::Hello => {
             "the peer refused our hello: no cipher suite in common, a wrong ServerName, or a key that is not RSA, \
              P-256 or P-384; it must enable TLS 1.3, or ECDHE with AES-GCM"
         }
@@ -278,7 +278,7 @@ mod tests {
         ];
         let alerts = (0..=u8::MAX).map(|number| Error::AlertReceived(number.into()));
         for error in certificates.map(to_rustls_error).into_iter().chain(others).chain(alerts) {
-            for stage in [Stage::Hello, Stage::Authentication, Stage::Open] {
+            for stage in [TlsStage::Hello, TlsStage::Authentication, TlsStage::Open] {
                 let text = message(&error, stage);
                 assert!(text.len() <= 170 && text.contains("; ") && !text.contains("Other"), "{text}");
             }

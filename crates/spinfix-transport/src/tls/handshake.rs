@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustls::{Connection, ProtocolVersion};
 
-use super::errors::{CLOSED_IN_HANDSHAKE, Stage, to_io_error};
+use super::errors::{CLOSED_IN_HANDSHAKE, TlsStage, to_io_error};
 use super::inner_io::InnerIo;
 use super::records::RecordLayer;
 use crate::tls_config::certificate::SubjectNames;
@@ -94,9 +94,8 @@ impl Handshake {
     fn step(&mut self) -> io::Result<Option<Arc<TlsPeer>>> {
         let connection = match &mut self.connection {
             Some(connection) => connection,
-            none => {
-                none.insert(self.options.new_connection().map_err(|error| to_io_error(&error, Stage::Hello))?)
-            }
+            none => none
+                .insert(self.options.new_connection().map_err(|error| to_io_error(&error, TlsStage::Hello))?),
         };
         while connection.is_handshaking() && !self.received.is_empty() {
             let consumed = connection.read_tls(&mut &self.received[..]).map_err(|_| {
@@ -107,7 +106,7 @@ impl Handshake {
             match connection.process_new_packets() {
                 // The handshake completed and messages arrived before the error. `RecordLayer` reports it after them.
                 Err(_) if !connection.is_handshaking() && connection.reader().into_first_chunk().is_ok() => {}
-                Err(error) => return Err(to_io_error(&error, Stage::of(connection))),
+                Err(error) => return Err(to_io_error(&error, TlsStage::of(connection))),
                 Ok(_) if consumed == 0 => {
                     return Err(io::Error::new(ErrorKind::InvalidData, CLOSED_IN_HANDSHAKE));
                 }

@@ -45,10 +45,10 @@ pub struct TlsStream<S> {
 
 struct TlsState {
     token: Token,
-    phase: Phase,
+    phase: TlsPhase,
 }
 
-enum Phase {
+enum TlsPhase {
     /// The inner stream is not connected yet.
     Connecting(Box<Handshake>),
     /// The handshake waits for the peer.
@@ -70,7 +70,7 @@ impl TlsState {
     fn new(
         token: Token,
         options: Option<&TlsOptions>,
-        phase: fn(Box<Handshake>) -> Phase,
+        phase: fn(Box<Handshake>) -> TlsPhase,
     ) -> Option<Box<Self>> {
         options.map(|options| Box::new(Self { token, phase: phase(Handshake::new(options.clone())) }))
     }
@@ -81,13 +81,13 @@ impl TlsState {
         inner: &mut InnerIo<'_, T>,
         workers: &Workers,
     ) -> io::Result<&mut RecordLayer> {
-        while !matches!(self.phase, Phase::Open(..)) {
-            let phase = std::mem::replace(&mut self.phase, Phase::Failed);
+        while !matches!(self.phase, TlsPhase::Open(..)) {
+            let phase = std::mem::replace(&mut self.phase, TlsPhase::Failed);
             let (next, outcome) = self.step(phase, inner, workers);
             self.phase = next;
             outcome?;
         }
-        if let Phase::Open(records, _) = &mut self.phase {
+        if let TlsPhase::Open(records, _) = &mut self.phase {
             Ok(records)
         } else {
             Err(ErrorKind::NotConnected.into())
@@ -96,31 +96,31 @@ impl TlsState {
 
     fn step<T: Transport>(
         &self,
-        phase: Phase,
+        phase: TlsPhase,
         inner: &mut InnerIo<'_, T>,
         workers: &Workers,
-    ) -> (Phase, io::Result<()>) {
+    ) -> (TlsPhase, io::Result<()>) {
         match phase {
-            Phase::Connecting(handshake) => match inner.finish_connect() {
-                Ok(()) => (Phase::AwaitingWorker(workers.submit(handshake, self.token)), Ok(())),
-                error => (Phase::Connecting(handshake), error),
+            TlsPhase::Connecting(handshake) => match inner.finish_connect() {
+                Ok(()) => (TlsPhase::AwaitingWorker(workers.submit(handshake, self.token)), Ok(())),
+                error => (TlsPhase::Connecting(handshake), error),
             },
-            Phase::AwaitingWorker(receiver) => match receiver.try_recv() {
-                Ok(handshake) => (Phase::AwaitingPeer(handshake), Ok(())),
+            TlsPhase::AwaitingWorker(receiver) => match receiver.try_recv() {
+                Ok(handshake) => (TlsPhase::AwaitingPeer(handshake), Ok(())),
                 Err(TryRecvError::Empty) => {
-                    (Phase::AwaitingWorker(receiver), Err(ErrorKind::WouldBlock.into()))
+                    (TlsPhase::AwaitingWorker(receiver), Err(ErrorKind::WouldBlock.into()))
                 }
                 Err(TryRecvError::Disconnected) => {
-                    (Phase::Failed, Err(io::Error::other("no TLS handshake thread is running")))
+                    (TlsPhase::Failed, Err(io::Error::other("no TLS handshake thread is running")))
                 }
             },
-            Phase::AwaitingPeer(handshake) => match handshake.exchange(inner) {
+            TlsPhase::AwaitingPeer(handshake) => match handshake.exchange(inner) {
                 ExchangeOutcome::Received(handshake) => {
-                    (Phase::AwaitingWorker(workers.submit(handshake, self.token)), Ok(()))
+                    (TlsPhase::AwaitingWorker(workers.submit(handshake, self.token)), Ok(()))
                 }
-                ExchangeOutcome::Blocked(handshake, error) => (Phase::AwaitingPeer(handshake), Err(error)),
-                ExchangeOutcome::Open(records, peer) => (Phase::Open(records, peer), Ok(())),
-                ExchangeOutcome::Failed(error) => (Phase::Failed, Err(error)),
+                ExchangeOutcome::Blocked(handshake, error) => (TlsPhase::AwaitingPeer(handshake), Err(error)),
+                ExchangeOutcome::Open(records, peer) => (TlsPhase::Open(records, peer), Ok(())),
+                ExchangeOutcome::Failed(error) => (TlsPhase::Failed, Err(error)),
             },
             other => (other, Err(ErrorKind::NotConnected.into())),
         }
@@ -149,7 +149,7 @@ impl<T: Transport> Transport for Tls<T> {
     ) -> io::Result<(Self::Stream, SocketAddr)> {
         let (inner, peer) = self.inner.accept(&mut listener.inner, token)?;
         Ok((
-            TlsStream { inner, tls: TlsState::new(token, listener.options.as_ref(), Phase::AwaitingPeer) },
+            TlsStream { inner, tls: TlsState::new(token, listener.options.as_ref(), TlsPhase::AwaitingPeer) },
             peer,
         ))
     }
@@ -162,7 +162,7 @@ impl<T: Transport> Transport for Tls<T> {
     ) -> io::Result<Self::Stream> {
         let inner = self.inner.connect(address, options, token)?;
         self.is_used |= options.tls.is_some();
-        Ok(TlsStream { inner, tls: TlsState::new(token, options.tls.as_ref(), Phase::Connecting) })
+        Ok(TlsStream { inner, tls: TlsState::new(token, options.tls.as_ref(), TlsPhase::Connecting) })
     }
 
     fn finish_connect(&mut self, stream: &mut Self::Stream) -> io::Result<()> {
@@ -194,7 +194,7 @@ impl<T: Transport> Transport for Tls<T> {
     }
 
     fn shutdown(&mut self, stream: &mut Self::Stream) -> io::Result<()> {
-        if let Some(Phase::Open(records, _)) = stream.tls.as_mut().map(|tls| &mut tls.phase) {
+        if let Some(TlsPhase::Open(records, _)) = stream.tls.as_mut().map(|tls| &mut tls.phase) {
             records.send_close_notify(InnerIo::new(&mut self.inner, &mut stream.inner));
         }
         self.inner.shutdown(&mut stream.inner)
@@ -255,16 +255,16 @@ impl<T: Transport> Transport for Tls<T> {
         stream
             .tls
             .as_ref()
-            .is_some_and(|tls| matches!(tls.phase, Phase::AwaitingPeer(_) | Phase::AwaitingWorker(_)))
+            .is_some_and(|tls| matches!(tls.phase, TlsPhase::AwaitingPeer(_) | TlsPhase::AwaitingWorker(_)))
     }
 
     fn tls_peer<'a>(&self, stream: &'a Self::Stream) -> Option<&'a Arc<TlsPeer>> {
-        if let Phase::Open(_, peer) = &stream.tls.as_ref()?.phase { Some(peer) } else { None }
+        if let TlsPhase::Open(_, peer) = &stream.tls.as_ref()?.phase { Some(peer) } else { None }
     }
 
     #[inline]
     fn is_near_record_limit(&self, stream: &Self::Stream) -> bool {
         let phase = stream.tls.as_ref().map(|tls| &tls.phase);
-        matches!(phase, Some(Phase::Open(records, _)) if records.is_near_limit())
+        matches!(phase, Some(TlsPhase::Open(records, _)) if records.is_near_limit())
     }
 }

@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind, Read, Write};
 
 use rustls::{Connection, Error};
 
-use super::errors::{Stage, to_io_error};
+use super::errors::{TlsStage, to_io_error};
 use super::inner_io::InnerIo;
 use crate::tls_config::options::hard_record_limit;
 use crate::transport::Transport;
@@ -43,7 +43,7 @@ impl RecordLayer {
     }
 
     fn check_failure(&self) -> io::Result<()> {
-        self.failure.as_ref().map_or(Ok(()), |error| Err(to_io_error(error, Stage::Open)))
+        self.failure.as_ref().map_or(Ok(()), |error| Err(to_io_error(error, TlsStage::Open)))
     }
 
     pub(super) fn read<T: Transport>(
@@ -81,7 +81,7 @@ impl RecordLayer {
         if self.encrypted_len == 0 {
             inner.write_queued(&mut self.connection)?;
             let encrypted = self.connection.writer().write(bytes);
-            self.encrypted_len = encrypted.map_err(|_| to_io_error(&Error::EncryptError, Stage::Open))?;
+            self.encrypted_len = encrypted.map_err(|_| to_io_error(&Error::EncryptError, TlsStage::Open))?;
             if let Some(left) = &mut self.records_left {
                 *left = left.saturating_sub(self.encrypted_len.div_ceil(MAX_RECORD_LEN) as u64);
             }

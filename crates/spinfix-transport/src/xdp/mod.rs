@@ -21,7 +21,7 @@ pub use self::error::XdpError;
 use self::frame_io::FrameIo;
 use self::interface::InterfaceInfo;
 pub use self::mode::XdpMode;
-use self::notifier::Notifier;
+use self::notifier::XdpNotifier;
 pub use self::options::XdpOptions;
 use self::socket::XdpSocket;
 use self::stack::TcpStack;
@@ -35,7 +35,7 @@ use crate::transport::{Event, Token, Transport, Waker};
 /// delayed ACKs and retransmissions need regular calls to `poll`.
 pub struct Xdp {
     stack: TcpStack<XdpSocket>,
-    notifier: Arc<Notifier>,
+    notifier: Arc<XdpNotifier>,
     waker: Waker,
     queue_warning: Option<String>,
 }
@@ -43,7 +43,7 @@ pub struct Xdp {
 /// A listening port of an [`Xdp`]. Dropping it resets the connections that have not been accepted.
 pub struct XdpListener {
     index: usize,
-    notifier: Arc<Notifier>,
+    notifier: Arc<XdpNotifier>,
 }
 
 /// A connection of an [`Xdp`]. It keeps its slot in the connection pool until it is passed to `close`.
@@ -57,7 +57,7 @@ impl Xdp {
         options.check()?;
         let device = InterfaceInfo::find(options)?;
         let notifier =
-            Arc::new(Notifier::new(options.connections).map_err(XdpError::host("create an eventfd"))?);
+            Arc::new(XdpNotifier::new(options.connections).map_err(XdpError::host("create an eventfd"))?);
         let socket = XdpSocket::open(options, &device)?;
         let seeds = [0, 1, 2].map(|which| RandomState::new().hash_one(which));
         let stack = TcpStack::new(socket, device.mac, device.mtu, options, seeds);

@@ -9,7 +9,7 @@ use std::time::Duration;
 use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec};
 use rustix::io::Errno;
 
-pub(super) struct Notifier {
+pub(super) struct XdpNotifier {
     is_woken: AtomicBool,
     is_asleep: AtomicBool,
     eventfd: OwnedFd,
@@ -18,7 +18,7 @@ pub(super) struct Notifier {
     is_any_dropped: AtomicBool,
 }
 
-impl Notifier {
+impl XdpNotifier {
     pub(super) fn new(listeners: usize) -> io::Result<Self> {
         Ok(Self {
             is_woken: false.into(),

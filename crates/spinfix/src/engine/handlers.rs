@@ -12,7 +12,7 @@ use spinfix_transport::{SocketOptions, Transport};
 use super::command::{LoopCommands, NewSession, Request};
 use super::connect::{Dialer, ListenerConfig};
 use super::session::SessionStore;
-use super::{Engine, Stage};
+use super::{Engine, ShutdownStage};
 use crate::auth::credentials::SessionCredentials;
 use crate::config::SessionConfig;
 use crate::sys::arena::Pool;
@@ -125,8 +125,9 @@ impl<T: Transport> LoopCommands for Engine<T> {
         let id = driver.id();
         let index = driver.index();
         let has_no_strategy = self.context.strategy(driver.strategy()).is_closed();
-        let stopped =
-            (self.stage != Stage::Running).then_some(Shutdown).or(has_no_strategy.then_some(StrategyFailed));
+        let stopped = (self.stage != ShutdownStage::Running)
+            .then_some(Shutdown)
+            .or(has_no_strategy.then_some(StrategyFailed));
         let output_buffer = || self.arena.block(self.output_len, Pool::LargeOutputs);
         let old_driver =
             self.sessions.install(driver, stopped, output_buffer, &mut self.context, &mut self.buffers);
@@ -156,7 +157,7 @@ impl<T: Transport> LoopCommands for Engine<T> {
     }
 
     fn listen(&mut self, config: &mut ListenerConfig) -> io::Result<SocketAddr> {
-        if self.stage != Stage::Running {
+        if self.stage != ShutdownStage::Running {
             return Err(io::ErrorKind::NotConnected.into());
         }
         self.acceptor.listen(config, &mut self.net)

@@ -60,7 +60,7 @@ const LOW_OUTPUT_ROOM: usize = 4096;
 
 /// The progress of a shutdown.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Stage {
+enum ShutdownStage {
     Running,
     /// The sessions before this driver index are disconnected. Their own timeouts limit this stage.
     LoggingOut(usize),
@@ -82,7 +82,7 @@ pub(crate) struct Engine<T: Transport> {
     arena: Arc<Arena>,
     /// The size of each session's output buffer.
     output_len: usize,
-    stage: Stage,
+    stage: ShutdownStage,
     is_pinned: bool,
     next_poll: Moment,
     /// How many more waits for a strategy's answer are skipped, because the last one timed out.
@@ -115,7 +115,7 @@ impl<T: Transport> MainLoop for Engine<T> {
     }
 
     fn has_ended(&self) -> bool {
-        self.stage == Stage::Ended
+        self.stage == ShutdownStage::Ended
     }
 }
 
@@ -189,7 +189,7 @@ impl<T: Transport> Engine<T> {
         // Room in a strategy's ring appears without a wake-up, so whatever waits for it has to poll.
         let must_poll = context.session_scheduler().due_count() + context.connection_scheduler().due_count()
             > 0
-            || self.stage != Stage::Running
+            || self.stage != ShutdownStage::Running
             || context
                 .strategies()
                 .iter()

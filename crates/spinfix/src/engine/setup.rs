@@ -13,17 +13,17 @@ use super::net::{Net, Resolver};
 use super::session::{OpenedSession, SessionDriver, SessionDrivers};
 use super::strategy_link::{StrategyEnds, StrategyLink};
 use super::warm_up::WarmUp;
-use super::{Engine, Stage};
+use super::{Engine, ShutdownStage};
 use crate::auth::pool::AuthPool;
 use crate::config::{GatewayConfig, Limits};
-use crate::sys::arena::{Arena, PAGE, Pool};
+use crate::sys::arena::{ARENA_PAGE, Arena, Pool};
 use crate::telemetry::event_log::EventLog;
 use crate::telemetry::latency::Latencies;
 use crate::telemetry::message_log::MessageLogSender;
 use crate::types::error::Error;
 
 /// A session's own output buffer. It holds the replies to one read, so that they go out in one write.
-const OUTPUT_LEN: usize = 3 * PAGE;
+const OUTPUT_LEN: usize = 3 * ARENA_PAGE;
 /// With more sessions than this, each has only one page for its output, and a burst takes more writes.
 const FEW_SESSIONS: usize = 256;
 /// How many messages of the largest size, and how many full gap queues, the arena holds at one time.
@@ -64,7 +64,7 @@ impl<T: Transport> Engine<T> {
         let limits = config.limits;
         let capacity = handle.table().capacity();
         let connections = limits.max_connections(capacity);
-        let output_len = if sessions.len() <= FEW_SESSIONS { OUTPUT_LEN } else { PAGE };
+        let output_len = if sessions.len() <= FEW_SESSIONS { OUTPUT_LEN } else { ARENA_PAGE };
         let arena = map_arena(connections * Limits::INPUT_LEN + capacity * output_len, &limits)?;
         handle.attach(&arena);
 
@@ -94,7 +94,7 @@ impl<T: Transport> Engine<T> {
             handle,
             arena,
             output_len,
-            stage: Stage::Running,
+            stage: ShutdownStage::Running,
             is_pinned,
             next_poll: Moment(0),
             waits_to_skip: 0,
@@ -115,7 +115,7 @@ impl<T: Transport> Engine<T> {
 
 /// `owned` is the total of the buffers that connections and sessions keep for themselves.
 fn map_arena(owned: usize, limits: &Limits) -> Result<Arc<Arena>, Error> {
-    let large = limits.largest_frame().next_multiple_of(PAGE);
+    let large = limits.largest_frame().next_multiple_of(ARENA_PAGE);
     let pools =
         [LARGE_INPUTS * large, LARGE_OUTPUTS * large, (GAP_QUEUES * limits.gap_queue_bytes).max(large)];
     let arena = Arena::new(owned, pools).map_err(Error::host("map the arena"))?;

@@ -7,7 +7,7 @@ use spinfix_transport::Transport;
 
 use super::session::SessionDriver;
 use super::strategy_link::StrategyLink;
-use super::{Engine, Stage};
+use super::{Engine, ShutdownStage};
 use crate::telemetry::event_log::LogEvent;
 
 /// How long each of the last two stages waits for a strategy that is slow or stuck.
@@ -39,7 +39,7 @@ impl<T: Transport> Engine<T> {
         let now = self.context.now().moment;
         self.stage = match self.stage {
             // Without any strategy, the gateway has nothing to do.
-            Stage::Running
+            ShutdownStage::Running
                 if self.handle.signals().is_stop_requested() || self.have_all_strategies_exited() =>
             {
                 self.take_earlier_sends();
@@ -47,20 +47,22 @@ impl<T: Transport> Engine<T> {
                 for session in self.sessions.all_mut() {
                     session.stop(&mut self.context, Shutdown);
                 }
-                Stage::LoggingOut(0)
+                ShutdownStage::LoggingOut(0)
             }
-            Stage::LoggingOut(first) => {
+            ShutdownStage::LoggingOut(first) => {
                 match self.sessions.all()[first..].iter().position(SessionDriver::is_connected) {
                     Some(0) => return false,
-                    Some(disconnected) => Stage::LoggingOut(first + disconnected),
-                    None => Stage::Delivering(now + STRATEGY_GRACE),
+                    Some(disconnected) => ShutdownStage::LoggingOut(first + disconnected),
+                    None => ShutdownStage::Delivering(now + STRATEGY_GRACE),
                 }
             }
-            Stage::Delivering(deadline) if now >= deadline || self.is_all_delivered() => {
+            ShutdownStage::Delivering(deadline) if now >= deadline || self.is_all_delivered() => {
                 (0..self.context.strategies().len()).for_each(|index| self.context.strategy(index).finish());
-                Stage::Collecting(now + STRATEGY_GRACE)
+                ShutdownStage::Collecting(now + STRATEGY_GRACE)
             }
-            Stage::Collecting(deadline) if now >= deadline || self.is_all_collected() => Stage::Ended,
+            ShutdownStage::Collecting(deadline) if now >= deadline || self.is_all_collected() => {
+                ShutdownStage::Ended
+            }
             _ => return false,
         };
         true

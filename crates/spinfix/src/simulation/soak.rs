@@ -283,9 +283,7 @@ fn soak(days: u32) -> f64 {
 fn in_own_process(test: impl FnOnce()) {
     const MARKER: &str = "SPINFIX_TEST_CHILD";
     if std::env::var_os(MARKER).is_some() {
-        let maximum = rustix::process::getrlimit(rustix::process::Resource::Nofile).maximum;
-        let limit = rustix::process::Rlimit { current: maximum, maximum };
-        rustix::process::setrlimit(rustix::process::Resource::Nofile, limit).unwrap();
+        spinfix_test_support::file_limit::raise_file_limit();
         return test();
     }
     let name = std::thread::current().name().unwrap().to_owned();

@@ -9,7 +9,7 @@ use memmap2::{MmapMut, MmapOptions, MmapRaw};
 use spinfix_session::Memory;
 
 /// The unit in which blocks grow.
-pub(crate) const PAGE: usize = 16 * 1024;
+pub(crate) const ARENA_PAGE: usize = 16 * 1024;
 const HUGE_PAGE: usize = 2 << 20;
 
 /// The pools from which a block can borrow. They are separate, so that one use cannot starve the others.
@@ -50,12 +50,12 @@ impl fmt::Display for Backing {
 impl Arena {
     /// `fixed` bytes are for blocks to own, and `pools` gives the length of each [`Pool`].
     pub(crate) fn new(fixed: usize, pools: [usize; 3]) -> io::Result<Arc<Self>> {
-        let mut pages = fixed.div_ceil(PAGE);
+        let mut pages = fixed.div_ceil(ARENA_PAGE);
         let pools = pools.map(|len| {
-            pages += len.div_ceil(PAGE);
-            pages - len.div_ceil(PAGE)..pages
+            pages += len.div_ceil(ARENA_PAGE);
+            pages - len.div_ceil(ARENA_PAGE)..pages
         });
-        let (map, backing) = map_resident((pages * PAGE).next_multiple_of(HUGE_PAGE))?;
+        let (map, backing) = map_resident((pages * ARENA_PAGE).next_multiple_of(HUGE_PAGE))?;
         let taken = (0..pages).map(|_| AtomicBool::new(false)).collect();
         Ok(Arc::new(Self { map: map.into(), backing, taken, unassigned: AtomicUsize::new(0), pools }))
     }
@@ -64,17 +64,17 @@ impl Arena {
         self.backing
     }
 
-    /// A block that owns `len` bytes, a multiple of [`PAGE`], and borrows from `pool` when it needs more.
+    /// A block that owns `len` bytes, a multiple of [`ARENA_PAGE`], and borrows from `pool` when it needs more.
     ///
     /// # Panics
     /// If more is asked for than was set aside.
     pub(crate) fn block(self: &Arc<Self>, len: usize, pool: Pool) -> Block {
-        let start = self.unassigned.fetch_add(len / PAGE, Ordering::Relaxed);
-        let own = start..start + len / PAGE;
+        let start = self.unassigned.fetch_add(len / ARENA_PAGE, Ordering::Relaxed);
+        let own = start..start + len / ARENA_PAGE;
         assert!(own.end <= self.pools[0].start, "the arena was sized for fewer blocks");
         Block {
             start: self.address(start),
-            len: own.len() * PAGE,
+            len: own.len() * ARENA_PAGE,
             arena: Arc::clone(self),
             own,
             borrowed: None,
@@ -83,7 +83,7 @@ impl Arena {
     }
 
     fn address(&self, page: usize) -> *mut u8 {
-        self.map.as_mut_ptr().wrapping_add(page * PAGE)
+        self.map.as_mut_ptr().wrapping_add(page * ARENA_PAGE)
     }
 
     /// Takes the first run of `count` free pages.
@@ -161,7 +161,7 @@ impl Block {
     #[cold]
     fn move_to(&mut self, borrowed: Option<Range<usize>>) {
         let pages = borrowed.as_ref().unwrap_or(&self.own);
-        (self.start, self.len) = (self.arena.address(pages.start), pages.len() * PAGE);
+        (self.start, self.len) = (self.arena.address(pages.start), pages.len() * ARENA_PAGE);
         if let Some(returned) = std::mem::replace(&mut self.borrowed, borrowed) {
             self.arena.release(returned);
         }
@@ -182,12 +182,12 @@ impl Memory for Block {
     }
 
     fn grow(&mut self, len: usize, keep: usize) -> bool {
-        let Some(pages) = self.arena.borrow(self.pool, len.max(keep).div_ceil(PAGE).max(1)) else {
+        let Some(pages) = self.arena.borrow(self.pool, len.max(keep).div_ceil(ARENA_PAGE).max(1)) else {
             return false;
         };
         // SAFETY: the pages were free until now, so nothing else refers to them, and they are inside the mapping.
         let larger =
-            unsafe { slice::from_raw_parts_mut(self.arena.address(pages.start), pages.len() * PAGE) };
+            unsafe { slice::from_raw_parts_mut(self.arena.address(pages.start), pages.len() * ARENA_PAGE) };
         larger[..keep].copy_from_slice(&self.bytes()[..keep]);
         self.move_to(Some(pages));
         true
@@ -207,16 +207,16 @@ mod tests {
 
     #[test]
     fn blocks_borrow_until_their_pool_runs_out_and_keep_their_bytes() {
-        let arena = Arena::new(2 * PAGE, [5 * PAGE, 0, PAGE]).unwrap();
-        let [mut first, mut second] = [(); 2].map(|()| arena.block(PAGE, Pool::LargeInputs));
+        let arena = Arena::new(2 * ARENA_PAGE, [5 * ARENA_PAGE, 0, ARENA_PAGE]).unwrap();
+        let [mut first, mut second] = [(); 2].map(|()| arena.block(ARENA_PAGE, Pool::LargeInputs));
         first.bytes_mut().fill(1);
         second.bytes_mut().fill(2);
-        assert!(first.grow(3 * PAGE, PAGE));
-        assert!(!second.grow(2 * PAGE + 1, PAGE));
-        assert!(arena.block(0, Pool::Queues).grow(PAGE, 0));
-        assert_eq!((first.bytes().len(), first.bytes()[PAGE - 1]), (3 * PAGE, 1));
+        assert!(first.grow(3 * ARENA_PAGE, ARENA_PAGE));
+        assert!(!second.grow(2 * ARENA_PAGE + 1, ARENA_PAGE));
+        assert!(arena.block(0, Pool::Queues).grow(ARENA_PAGE, 0));
+        assert_eq!((first.bytes().len(), first.bytes()[ARENA_PAGE - 1]), (3 * ARENA_PAGE, 1));
         first.shrink();
-        assert!(second.grow(5 * PAGE, PAGE));
-        assert_eq!((first.bytes().len(), second.bytes()[PAGE - 1]), (PAGE, 2));
+        assert!(second.grow(5 * ARENA_PAGE, ARENA_PAGE));
+        assert_eq!((first.bytes().len(), second.bytes()[ARENA_PAGE - 1]), (ARENA_PAGE, 2));
     }
 }

@@ -22,14 +22,14 @@ use crate::xdp::options::is_peer;
 const FRAMES_PER_CALL: usize = 64;
 
 /// A TCP segment for our address. Its checksums have not been verified.
-struct Segment<'a> {
+struct TcpSegment<'a> {
     sender: EthernetAddress,
     flow: Flow,
     packet: &'a [u8],
     tcp: TcpPacket<&'a [u8]>,
 }
 
-impl Segment<'_> {
+impl TcpSegment<'_> {
     /// Whether it is a valid request for a new connection. smoltcp checks this too, but by then another connection
     /// may have been evicted.
     fn is_valid_syn(&self) -> bool {
@@ -77,7 +77,7 @@ impl<Io: FrameIo> TcpStack<Io> {
         }
     }
 
-    fn parse<'a>(&self, sender: EthernetAddress, packet: &'a [u8]) -> Option<Segment<'a>> {
+    fn parse<'a>(&self, sender: EthernetAddress, packet: &'a [u8]) -> Option<TcpSegment<'a>> {
         let ip = Ipv4Packet::new_checked(packet).ok()?;
         let is_ours = ip.next_header() == IpProtocol::Tcp
             && ip.dst_addr() == self.ethernet.address()
@@ -86,10 +86,10 @@ impl<Io: FrameIo> TcpStack<Io> {
             && ip.frag_offset() == 0;
         let tcp = TcpPacket::new_checked(ip.payload()).ok().filter(|_| is_ours)?;
         let flow = Flow { peer: SocketAddrV4::new(ip.src_addr(), tcp.src_port()), port: tcp.dst_port() };
-        Some(Segment { sender, flow, packet, tcp })
+        Some(TcpSegment { sender, flow, packet, tcp })
     }
 
-    fn process_segment(&mut self, segment: &Segment<'_>) {
+    fn process_segment(&mut self, segment: &TcpSegment<'_>) {
         match self.flows.find(segment.flow) {
             // A peer that connects from a fixed port need not wait for TIME-WAIT to end.
             Some(old) if self.connections[old].state() == State::TimeWait && segment.is_valid_syn() => {
@@ -108,7 +108,7 @@ impl<Io: FrameIo> TcpStack<Io> {
 
     /// smoltcp has no backlog: a listening socket becomes the connection. So each SYN gets its own listening
     /// socket.
-    fn process_syn(&mut self, syn: &Segment<'_>) {
+    fn process_syn(&mut self, syn: &TcpSegment<'_>) {
         let Some((listener, entry)) = self.listener_at(syn.flow.port) else { return self.send_reset(syn) };
         let Some(next_hop) = self.next_hop(*syn.flow.peer.ip()) else { return };
         // If there is no slot, the SYN is dropped, as with a full backlog. The peer will retransmit it.
@@ -127,7 +127,7 @@ impl<Io: FrameIo> TcpStack<Io> {
     }
 
     /// Answers a segment with a reset. smoltcp does that when no socket accepts the segment.
-    fn send_reset(&mut self, segment: &Segment<'_>) {
+    fn send_reset(&mut self, segment: &TcpSegment<'_>) {
         let mut sequence = SequenceTracker::default();
         let device = &mut ConnectionDevice::new(
             &mut self.ethernet,
@@ -143,7 +143,7 @@ impl<Io: FrameIo> TcpStack<Io> {
         );
     }
 
-    fn deliver(&mut self, index: usize, segment: &Segment<'_>) {
+    fn deliver(&mut self, index: usize, segment: &TcpSegment<'_>) {
         let connection = &self.connections[index];
         let old_state = connection.state();
         let old_len = connection.socket().recv_queue();

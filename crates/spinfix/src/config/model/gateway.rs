@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::ShownSettings;
 use super::xdp::XdpConfig;
-use crate::sys::arena::PAGE;
+use crate::sys::arena::ARENA_PAGE;
 use crate::types::placement::Placement;
 
 /// The limits on the memory and connections that a peer or a strategy can make the gateway use.
@@ -23,7 +23,7 @@ pub(crate) struct Limits {
 
 impl Limits {
     /// The size of a connection's input buffer. It limits the size of one read, and of a Logon.
-    pub(crate) const INPUT_LEN: usize = PAGE;
+    pub(crate) const INPUT_LEN: usize = ARENA_PAGE;
     /// The most bytes that a session adds to a body, or that a resend adds to a frame.
     const FRAMING_ROOM: usize = 8192;
 

@@ -103,7 +103,7 @@ impl<S> Connection<S> {
     }
 }
 
-struct Slot<S> {
+struct ConnectionSlot<S> {
     /// Counts the slot's connections, so that a late event for an earlier one is ignored.
     generation: u32,
     input: InputBuffer,
@@ -121,7 +121,7 @@ pub(super) enum ReadOutcome {
 
 pub(super) struct Net<T: Transport> {
     transport: T,
-    slots: Vec<Slot<T::Stream>>,
+    slots: Vec<ConnectionSlot<T::Stream>>,
     free: Vec<usize>,
     /// The slots that are read in every turn, the newest first.
     hot: Vec<usize>,
@@ -144,7 +144,7 @@ pub(super) fn listener_token(index: usize) -> Token {
 impl<T: Transport> Net<T> {
     pub(super) fn new(transport: T, inputs: impl Iterator<Item = Block>, max_hot: usize) -> Self {
         let slots: Vec<_> = inputs
-            .map(|block| Slot { generation: 0, input: InputBuffer::new(block), connection: None })
+            .map(|block| ConnectionSlot { generation: 0, input: InputBuffer::new(block), connection: None })
             .collect();
         Self {
             transport,
@@ -349,7 +349,7 @@ impl<T: Transport> Net<T> {
     /// Reads once, with room in the input buffer for a message of `needed` bytes.
     #[inline]
     pub(super) fn read(&mut self, id: ConnectionId, needed: usize, now: Moment) -> ReadOutcome {
-        let Slot { input, connection: Some(connection), .. } = &mut self.slots[id.0] else {
+        let ConnectionSlot { input, connection: Some(connection), .. } = &mut self.slots[id.0] else {
             return ReadOutcome::Nothing;
         };
         if !connection.readable {

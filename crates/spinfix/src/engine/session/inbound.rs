@@ -63,10 +63,10 @@ impl SessionDriver {
                 let frame = &input.bytes()[..len];
                 let (decoder, copy) = buffers.split();
                 let is_handled = match decoder.decode(frame, self.state.store.data_fields()) {
-                    Ok(message) if self.session.must_open(&message) && !input.is_first_decrypted() => {
+                    Ok(message) if self.session.must_decrypt(&message) && !input.is_first_decrypted() => {
                         // It is decrypted in place and only once: it may have to wait, and a cipher may count messages.
                         let (session, mut host) = self.split(context);
-                        if let Some(plain) = session.open(&mut host, &message, copy) {
+                        if let Some(plain) = session.decrypt(&mut host, &message, copy) {
                             net.input_mut(id).replace_with_decrypted(len, &copy[plain]);
                         }
                         return NextMessage::Handled;
@@ -215,7 +215,7 @@ impl SessionDriver {
         decoder: &mut Decoder,
     ) -> bool {
         if let Ok((message, _)) = decoder.decode_leniently(frame, self.state.store.data_fields())
-            && (is_decrypted || !self.session.must_open(&message))
+            && (is_decrypted || !self.session.must_decrypt(&message))
         {
             if self.admit(context, &message, false).is_none() {
                 return false;
