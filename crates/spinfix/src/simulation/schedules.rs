@@ -264,16 +264,21 @@ fn each_period_begins_by_connecting_to_the_first_host() {
 }
 
 #[test]
-fn numbers_that_an_operator_sets_survive_a_restart_after_a_clock_that_was_ahead() {
-    let fixture = ScheduleFixture::new();
-    fixture.run(HOURS, &["30T09:00"]);
-    fixture.trade_through(5, "30T09:01");
-    let mut gateway = fixture.start(HOURS, "10T09:00");
-    with_control(&mut gateway, |control, session| {
-        control.set_sequence_numbers(session, Some(SeqNum(1)), Some(SeqNum(70))).unwrap();
-    });
-    gateway.crash();
-    assert_eq!(fixture.run(HOURS, &["10T10:00"]), 70);
+fn numbers_that_an_operator_sets_after_a_clock_that_was_ahead_survive_a_logon_and_a_restart() {
+    for (peer_logs_on, next_out) in [(false, 70), (true, 71)] {
+        let fixture = ScheduleFixture::new();
+        fixture.run(HOURS, &["30T09:00"]);
+        fixture.trade_through(5, "30T09:01");
+        let mut gateway = fixture.start(HOURS, "10T09:00");
+        with_control(&mut gateway, |control, session| {
+            control.set_sequence_numbers(session, Some(SeqNum(1)), Some(SeqNum(70))).unwrap();
+        });
+        if peer_logs_on {
+            log_on_and_disconnect(&mut gateway, 1, unix_nanos("10T09:00"));
+        }
+        gateway.crash();
+        assert_eq!(fixture.run(HOURS, &["10T10:00"]), next_out);
+    }
 }
 
 #[test]

@@ -87,8 +87,10 @@ impl ScheduleTracker {
                 .is_some_and(|schedule| schedule.resets_before_opening(now.utc().unix_seconds()))
     }
 
+    /// A reset has been stored, with [`period`](Self::period).
     pub(super) fn note_reset(&mut self) {
         self.is_reset_due = false;
+        self.is_stored_far_ahead = false;
     }
 
     /// For a session whose journal is closed.
@@ -99,11 +101,6 @@ impl ScheduleTracker {
 
     pub(super) fn is_stored_far_ahead(&self) -> bool {
         self.is_stored_far_ahead
-    }
-
-    /// Whether the stored period is far in the future. It is true once, until the next update.
-    pub(super) fn take_stored_far_ahead(&mut self) -> bool {
-        std::mem::take(&mut self.is_stored_far_ahead)
     }
 
     /// `logons` is the session's count so far. Returns the stored period if it has just been found far in the future.

@@ -32,7 +32,7 @@ impl SessionDriver {
     /// the future came from a wrong clock, and has made us miss the reset that the peer has made.
     #[cold]
     pub(super) fn reset_if_clock_was_ahead(&mut self, context: &mut Context) {
-        if self.state.schedule.take_stored_far_ahead() {
+        if self.state.schedule.is_stored_far_ahead() {
             let (session, mut host) = self.split(context);
             // If the journal has no room, the Logon is refused for its low number.
             let _ = session.reset_by_schedule(&mut host);
