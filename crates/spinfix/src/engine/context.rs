@@ -13,7 +13,7 @@ use super::strategy_link::StrategyLink;
 use crate::config::Limits;
 use crate::sys::clock::{self, Clock};
 use crate::telemetry::event_log::{EventLog, LogEvent};
-use crate::telemetry::latency::Latencies;
+use crate::telemetry::latency::{Latencies, LatencyExchange};
 use crate::telemetry::message_log::MessageLogSender;
 use crate::types::session_info::SessionId;
 use crate::types::session_table::SessionTable;
@@ -246,8 +246,20 @@ impl Context {
     }
 
     #[inline]
-    pub(super) fn latencies(&mut self) -> &mut Box<Latencies> {
+    pub(super) fn latencies(&mut self) -> &mut Latencies {
         &mut self.latencies
+    }
+
+    /// Swaps the histograms for empty ones, if a reader has asked for them.
+    #[inline]
+    pub(super) fn serve_latencies(&mut self, exchange: &LatencyExchange) {
+        exchange.serve(&mut self.latencies);
+    }
+
+    /// Gives the reader the last samples, when the loop ends.
+    pub(super) fn finish_latencies(&mut self, exchange: &LatencyExchange) {
+        self.record_pending_samples();
+        exchange.finish(std::mem::replace(&mut self.latencies, Latencies::new()));
     }
 
     #[inline]
@@ -272,9 +284,16 @@ impl Context {
         self.resend_decoder.as_mut()
     }
 
-    /// An empty box can take its place without an allocation, so a caller may borrow it with `mem::take`.
-    pub(super) fn mask_buffer(&mut self) -> &mut Box<[u8]> {
+    pub(super) fn mask_buffer(&mut self) -> &mut [u8] {
         &mut self.mask_buffer
+    }
+
+    /// For a caller that needs the context while it uses the buffer. It must not mask another frame meanwhile.
+    pub(super) fn with_mask_buffer(&mut self, action: impl FnOnce(&mut Self, &mut [u8])) {
+        // The empty box that takes its place needs no allocation.
+        let mut buffer = std::mem::take(&mut self.mask_buffer);
+        action(self, &mut buffer);
+        self.mask_buffer = buffer;
     }
 
     pub(super) fn event_buffer(&mut self) -> &mut [u8] {

@@ -209,7 +209,7 @@ impl<T: Transport> Engine<T> {
 
     /// Handles what other threads have asked for or finished.
     fn serve_other_threads(&mut self) -> bool {
-        self.handle.latency_exchange().serve(self.context.latencies());
+        self.context.serve_latencies(self.handle.latency_exchange());
         self.take_requests()
             | self.take_command()
             | self.take_auth_result()

@@ -18,7 +18,6 @@ use crate::auth::pool::AuthPool;
 use crate::config::{GatewayConfig, Limits};
 use crate::sys::arena::{ARENA_PAGE, Arena, Pool};
 use crate::telemetry::event_log::EventLog;
-use crate::telemetry::latency::Latencies;
 use crate::telemetry::message_log::MessageLogSender;
 use crate::types::error::Error;
 
@@ -125,8 +124,7 @@ fn map_arena(owned: usize, limits: &Limits) -> Result<Arc<Arena>, Error> {
 
 impl<T: Transport> Drop for Engine<T> {
     fn drop(&mut self) {
-        self.context.record_pending_samples();
-        self.handle.latency_exchange().finish(std::mem::replace(self.context.latencies(), Latencies::new()));
+        self.context.finish_latencies(self.handle.latency_exchange());
         self.handle.signals().set_ended();
     }
 }

@@ -85,8 +85,9 @@ impl LoopHandle {
     }
 
     pub(crate) fn latencies(&self) -> Latencies {
+        let mut reader = lock(&self.latency_reader);
         let may_wait = self.check_thread().is_ok() && !self.signals.has_ended();
-        lock(&self.latency_reader).read(may_wait, || self.signals.wake())
+        reader.read(may_wait, || self.signals.wake())
     }
 
     /// The loop calls this once, on its own thread.

@@ -183,6 +183,10 @@ impl SessionDriver {
         }
         self.was_last_connection_ready = self.state.connection.has_been_ready();
         self.state.connection.reset();
+        // No timer may run until the next connection, so the segments of an unfinished resend are released now.
+        if !self.state.store.has_backlog() {
+            self.state.store.release_segments();
+        }
         match close_mode {
             CloseMode::Linger if net.linger(id, context.now().moment) => {
                 context.connection_scheduler().mark(id.index())

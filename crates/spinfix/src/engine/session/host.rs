@@ -117,10 +117,10 @@ impl<'a> SessionHost<'a> {
 
     /// For an event that carries a frame, since the event may have to wait in the journal.
     fn send_event_masked(&mut self, event: Delivery<'_>) {
-        let mut buffer = std::mem::take(self.context.mask_buffer());
-        let masked = self.state.store.mask(event.bytes(), &mut buffer);
-        self.send_event(&event.with_bytes(masked));
-        *self.context.mask_buffer() = buffer;
+        self.context.with_mask_buffer(|context, buffer| {
+            let masked = self.state.store.mask(event.bytes(), buffer);
+            SessionHost::new(self.state, context).send_event(&event.with_bytes(masked));
+        });
     }
 
     #[cold]
