@@ -25,10 +25,10 @@ pub enum Workload {
 impl Workload {
     /// Each workload with its title and recorded count. When a change lowers a count, lower it here too.
     pub const RECORDED: [(Self, &str, u64); 4] = [
-        (Self::Order, "order bytes in to report bytes out, inline", 6789),
-        (Self::DecodeOrder, "decode 150 bytes", 962),
-        (Self::DecodeReport, "decode 400 bytes", 1881),
-        (Self::DecodeSnapshot, "decode 4 KB", 20_600),
+        (Self::Order, "order bytes in to report bytes out, inline", 6714),
+        (Self::DecodeOrder, "decode 150 bytes", 961),
+        (Self::DecodeReport, "decode 400 bytes", 1880),
+        (Self::DecodeSnapshot, "decode 4 KB", 20_599),
     ];
 
     pub fn name(self) -> String {
