@@ -9,21 +9,21 @@ use spinfix::{Message, Outbox, Reject, Strategy};
 
 /// Fills every order. Clones share one count, and only one of them may run at a time.
 #[derive(Clone, Default)]
-pub struct Executor(Arc<Count>);
+pub struct CountingExecutor(Arc<Count>);
 
 /// Aligned, so that it shares no cache line with what another core writes.
 #[derive(Default)]
 #[repr(align(128))]
 struct Count(AtomicU64);
 
-impl Executor {
+impl CountingExecutor {
     /// How many orders it and its clones have filled.
     pub fn handled(&self) -> u64 {
         self.0.0.load(Ordering::Relaxed)
     }
 }
 
-impl Strategy for Executor {
+impl Strategy for CountingExecutor {
     fn on_message(&mut self, order: Message<'_>, out: &mut Outbox<'_>) -> Result<(), Reject> {
         if order.msg_type() != NEW_ORDER_SINGLE {
             return Err(Reject::unsupported_message_type());

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use spinfix::{Config, Gateway, GatewayBuilder, Placement, Rings};
-use spinfix_bench::executor::Executor;
+use spinfix_bench::executor::CountingExecutor;
 use tempfile::TempDir;
 
 use crate::client::{COMP_ID, Client, spin_until};
@@ -87,7 +87,7 @@ impl BenchGateway {
 }
 
 pub fn inline_executor(builder: GatewayBuilder) -> GatewayBuilder {
-    builder.strategy_at("executor", Executor::default(), Placement::inline())
+    builder.strategy_at("executor", CountingExecutor::default(), Placement::inline())
 }
 
 pub fn journal_folder(store: &Path, name: &str) -> PathBuf {

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use spinfix::Placement;
-use spinfix_bench::executor::Executor;
+use spinfix_bench::executor::CountingExecutor;
 
 use crate::client::spin_until;
 use crate::gateway::{BenchGateway, session};
@@ -18,8 +18,8 @@ pub fn run(options: &Options) -> Result<()> {
     println!("rings: order round trip with the strategy through the rings");
     // One gateway has both strategies, so that runs can be short and close together.
     let sections = session(INLINE, "strategy = 'inline'") + &session(POLLED, "strategy = 'polled'");
-    let inline_executor = Executor::default();
-    let mut polled_executor = Executor::default();
+    let inline_executor = CountingExecutor::default();
+    let mut polled_executor = CountingExecutor::default();
     let mut gateway = BenchGateway::start_with(options, &sections, |builder| {
         builder.strategy_at("inline", inline_executor.clone(), Placement::inline()).polled_strategy("polled")
     })?;

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::Context;
 use spinfix::{Config, Gateway, Placement, Strategy};
-use spinfix_bench::executor::Executor;
+use spinfix_bench::executor::CountingExecutor;
 use spinfix_test_support::netns::{INTERFACE, LEFT, Namespace, Network, PREFIX_LEN, RIGHT};
 
 use crate::trader::Trader;
@@ -49,7 +49,7 @@ impl Testbed {
             "role = 'acceptor'\nsender_comp_id = 'VENUE'\ntarget_comp_id = 'CLIENT'\n\
              socket_accept_address = '{address}'\nsocket_accept_port = 0"
         );
-        let mut venue = self.venue.start(stack, store.path(), &acceptor, Executor::default())?;
+        let mut venue = self.venue.start(stack, store.path(), &acceptor, CountingExecutor::default())?;
         let port =
             venue.session("bench").and_then(|session| venue.local_addr(session)).context("no port")?.port();
         let initiator = format!(
